@@ -1,0 +1,99 @@
+"""Decorators for Numba kernels, and their cache.
+
+Kernels run without Numba's memory manager: they cannot allocate, and threads share no reference counts.
+"""
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event, types
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PACKAGE = Path(__file__).parent.parent
+
+
+@functools.cache
+def kernel_digest() -> str:
+    """A hash of every file that holds kernels.
+
+    Numba notices a change to a kernel's own file, but not to a kernel it calls, and would run stale code.
+    """
+    digest = hashlib.sha256()
+    for layer in ("base", "model", "inference", "simulation"):
+        for path in sorted((_PACKAGE / layer).glob("*.py")):
+            source = path.read_bytes()
+            if b"base.compiler import" in source or b"(NamedTuple)" in source:
+                digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+@functools.cache
+def _cache_folder() -> str | None:
+    for root in (numba.config.CACHE_DIR, platformdirs.user_cache_dir("survborrow"), _PACKAGE / "__pycache__"):
+        if not root:
+            continue
+        folder = Path(root) / f"kernels-{kernel_digest()}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return os.fspath(folder)
+    return None
+
+
+def _compile(function: F, *, reorder: bool = False, **options: Any) -> F:
+    fastmath = {"contract", "reassoc", "nsz"} if reorder else {"contract"}
+    folder, usual = _cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or usual
+    try:
+        compiled = numba.njit(cache=folder is not None, fastmath=fastmath, **_OPTIONS, **options)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
+    # Numba would compile a kernel again for each constant it is called with.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda args, keywords: template(tuple(map(types.unliteral, args)), keywords)
+    return cast(F, compiled)
+
+
+def kernel(function: F) -> F:
+    """A kernel that Python may call."""
+    return _compile(function)
+
+
+def step(function: F) -> F:
+    """A kernel for other kernels only. It has no Python entry, which halves the time to compile it."""
+    return _compile(function, no_cpython_wrapper=True)
+
+
+def vector_step(function: F) -> F:
+    """A step whose sums may be reordered, so that its loops vectorise."""
+    return _compile(function, reorder=True, no_cpython_wrapper=True)
+
+
+def inline_step(function: F) -> F:
+    """A step that is always merged into its caller's loop."""
+    return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+def announce_compiling(tell: Callable[[], None]) -> None:
+    """Call `tell` once, if and when this process has to compile."""
+    tell_once = functools.cache(tell)
+
+    class Announcer(event.Listener):
+        def on_start(self, _: object) -> None:
+            tell_once()
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())

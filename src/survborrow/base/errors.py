@@ -1,0 +1,22 @@
+"""The one family of exceptions, and help in wording them."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class SurvborrowError(ValueError):
+    """Bad input, or a run that cannot go on. The message names the cause and the remedy."""
+
+
+def listing(values: Iterable[object], most: int = 12) -> str:
+    """Values quoted for a message, cut short when there are many."""
+    items = list(values)
+    shown = ", ".join(repr(item[:60] if isinstance(item, str) else item) for item in items[:most])
+    return shown + (f" and {len(items) - most:,} more" if len(items) > most else "") if items else "none"
+
+
+def nearest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that suggests the closest choice, or lists them all."""
+    by_key = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(word.casefold(), by_key, n=1)
+    return f"Did you mean {by_key[close[0]]!r}?" if close else f"The choices are {listing(by_key.values(), 30)}."

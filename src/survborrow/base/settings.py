@@ -1,0 +1,131 @@
+"""The base of every settings class, shared by the study file and the Python API."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from survborrow.base.errors import SurvborrowError, nearest
+
+
+def _not_a_flag(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("a number is needed, not true or false")
+    return value
+
+
+def _as_list(value: object) -> object:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+NotAFlag = BeforeValidator(_not_a_flag)
+OneOrMore = BeforeValidator(_as_list)
+Number = Annotated[float, Field(allow_inf_nan=False), NotAFlag]
+Limit = Annotated[float, NotAFlag]  # may be infinite
+Positive = Annotated[float, Field(gt=0, allow_inf_nan=False), NotAFlag]
+NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), NotAFlag]
+Share = Annotated[float, Field(ge=0, le=1), NotAFlag]
+OpenShare = Annotated[float, Field(gt=0, lt=1), NotAFlag]
+Count = Annotated[int, Field(ge=1), NotAFlag]
+
+
+def _plain(value: Any) -> Any:
+    """NumPy values as Python's own, and table keys as text, as a study file would give them."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    return value
+
+
+def _key_path(location: tuple[int | str, ...], given: Any) -> list[str]:
+    """The part of pydantic's location that the user wrote, without its names for the members of a union."""
+    path = []
+    for step in location:
+        if isinstance(given, Mapping) and step in given:
+            path.append(str(step))
+        elif isinstance(given, list) and isinstance(step, int) and step < len(given):
+            path[-1] += f"[{step + 1}]"
+        else:
+            continue
+        given = given[step]
+    return path
+
+
+def explain(error: ValidationError, given: Any) -> str:
+    """The most specific complaint about each key, in the user's terms."""
+    given = _plain(given)
+    best: dict[str, tuple[tuple[bool, int], str]] = {}
+    for fault in error.errors():
+        path = _key_path(fault["loc"], given)
+        context = fault.get("ctx", {})
+        if fault["type"] == "missing" and isinstance(fault["loc"][-1], str):
+            path, reason = [*path, fault["loc"][-1]], "this key is required"
+        elif fault["type"] == "value_error":
+            reason = str(context["error"])
+        elif fault["type"] == "union_tag_invalid":
+            kinds = context["expected_tags"].replace("'", "").split(", ")
+            reason = f"unknown kind {context['tag']!r}. {nearest(context['tag'], kinds)}"
+        elif fault["type"] == "union_tag_not_found":
+            reason = "the key 'kind' is required"
+        else:
+            reason = f"{fault['msg'].replace('Input should', 'should')}, got {fault['input']!r:.80}"
+        # A union fails once for each member; the member of the right type has the useful complaint.
+        rank = (not fault["type"].endswith("_type"), len(".".join(path)))
+        key = ".".join(step.split("[")[0] for step in path[:2])
+        if key not in best or rank > best[key][0]:
+            best[key] = (rank, f"{'.'.join(path)}: {reason}" if path else reason)
+    return "\n".join(message for _, message in list(best.values())[:5])
+
+
+if TYPE_CHECKING:
+    from pydantic._internal._model_construction import ModelMetaclass
+else:
+    ModelMetaclass = type(BaseModel)
+
+
+class _OwnErrors(ModelMetaclass):
+    def __call__(cls, *args: Any, **given: Any) -> Any:
+        try:
+            return super().__call__(*args, **given)
+        except ValidationError as error:
+            raise SurvborrowError(f"{cls.__name__}: {explain(error, given)}") from None
+
+
+class Settings(BaseModel, metaclass=_OwnErrors):
+    """Frozen, keyword-only and validated on creation. A nested setting may be given as a dict."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_unknown_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            return given
+        for key in given:
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {key!r}. {nearest(str(key), cls.model_fields)}")
+        return _plain(given)
+
+    def but(self, **changes: Any) -> Self:
+        """A validated copy with some settings changed."""
+        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+
+
+T = TypeVar("T", bound=Settings)
+
+
+def coerce(kind: type[T], value: T | Mapping[str, Any] | None, argument: str) -> T:
+    """An argument as its settings class, from an instance, a dict or nothing."""
+    if isinstance(value, kind):
+        return value
+    if value is None or isinstance(value, Mapping):
+        return kind(**(value or {}))
+    raise SurvborrowError(f"{argument} must be a {kind.__name__} or a dict, not a {type(value).__name__}.")
+
+
+def increasing(values: list[float] | tuple[float, ...]) -> bool:
+    return bool(np.all(np.diff(values) > 0))

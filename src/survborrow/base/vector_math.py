@@ -1,0 +1,114 @@
+"""Arithmetic for inner loops. The C library's exp and log stop a loop from vectorising; these do not."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.extending import intrinsic
+
+from survborrow.base.arrays import Floats
+from survborrow.base.compiler import inline_step, vector_step
+
+_LN2_HIGH = 6.93147180369123816490e-01
+_LN2_LOW = 1.90821492927058770002e-10
+_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_ONE_BITS = 0x3FF0000000000000
+_ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
+_MANTISSA = (1 << 52) - 1
+_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_ATANH_SERIES = tuple(2 / power for power in range(17, 0, -2))
+
+
+def _reinterpret(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.bitcast(args[0], context.get_value_type(signature.return_type))
+
+
+@intrinsic
+def to_bits(_: Any, value: Any = None) -> Any:
+    return types.int64(types.float64), _reinterpret
+
+
+@intrinsic
+def from_bits(_: Any, bits: Any = None) -> Any:
+    return types.float64(types.int64), _reinterpret
+
+
+@inline_step
+def exp(x: float) -> float:
+    """e**x to about 1e-15, with x held within ±700."""
+    x = min(max(x, -700.0), 700.0)
+    shifted = x * (1 / math.log(2.0)) + _ROUNDER
+    power = shifted - _ROUNDER
+    rest = x - power * _LN2_HIGH - power * _LN2_LOW
+    total = 0.0
+    for index in range(len(_EXP_SERIES)):
+        total = total * rest + _EXP_SERIES[index]
+    return from_bits(to_bits(total) + (to_bits(shifted) << 52))
+
+
+@inline_step
+def log(x: float) -> float:
+    """The logarithm of a finite x above 1e-300, to about 1e-15."""
+    bits = to_bits(x) + (_ONE_BITS - _ROOT_HALF_BITS)
+    mantissa = from_bits((bits & _MANTISSA) + _ROOT_HALF_BITS)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    square = ratio * ratio
+    total = 0.0
+    for index in range(len(_ATANH_SERIES)):
+        total = total * square + _ATANH_SERIES[index]
+    return float(np.int32((bits >> 52) - 1023)) * math.log(2.0) + ratio * total
+
+
+@inline_step
+def log_add(a: float, b: float) -> float:
+    """log(e**a + e**b)."""
+    high = max(a, b)
+    return high if min(a, b) == -math.inf else high + math.log1p(math.exp(-abs(a - b)))
+
+
+@inline_step
+def normal_cdf(z: float) -> float:
+    return 0.5 * math.erfc(-z / math.sqrt(2.0))
+
+
+@vector_step
+def fill(values: Floats, value: float) -> None:
+    for i in range(len(values)):
+        values[i] = value
+
+
+@vector_step
+def copy(source: Floats, target: Floats) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@vector_step
+def add_scaled(target: Floats, factor: float, values: Floats) -> None:
+    for i in range(len(target)):
+        target[i] += factor * values[i]
+
+
+@vector_step
+def dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@vector_step
+def dot3(a: Floats, b: Floats, c: Floats) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i] * c[i]
+    return total
+
+
+@vector_step
+def count_up_to(values: Floats, bound: float) -> int:
+    count = 0
+    for i in range(len(values)):
+        count += values[i] <= bound
+    return count

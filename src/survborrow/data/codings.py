@@ -1,0 +1,111 @@
+"""Columns to events, arms, strata and covariates."""
+
+import numpy as np
+import pandas as pd
+
+from survborrow.base import limits
+from survborrow.base.arrays import Flags, Floats
+from survborrow.base.errors import SurvborrowError, listing
+from survborrow.data.labels import Factor, key
+from survborrow.data.numbers import looks_numeric, read_amounts, read_numbers
+from survborrow.data.settings import Columns
+from survborrow.data.table import Table
+from survborrow.data.trial import ONE_STRATUM
+
+_YES, _NO = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
+
+
+def yes_or_no(table: Table, name: str) -> Flags | None:
+    """The column as flags, if it is plainly coded as such."""
+    yes = table.matches(name, _YES, labelled=False)
+    return yes if (yes | table.matches(name, _NO, labelled=False)).all() else None
+
+
+def read_flags(table: Table, name: str, remedy: str) -> Flags:
+    flags = yes_or_no(table, name)
+    if flags is None:
+        values = table.describe_values(name)
+        raise SurvborrowError(f"column {name!r} holds {values}, not 0/1, TRUE/FALSE or yes/no. {remedy}")
+    return flags
+
+
+def read_events(table: Table, columns: Columns, decimal: str | None) -> Flags:
+    if columns.censored:
+        flags = yes_or_no(table, columns.censored)
+        event = ~flags if flags is not None else read_amounts(table, columns.censored, decimal) == 0
+        if not event.any() and len(table.factor(columns.censored).levels) > 1:
+            table.notices.append(f"no row has {columns.censored!r} = 0. If it is coded 1/2, use event_values.")
+        return event
+    name = str(columns.event)
+    if columns.event_values is None:
+        if key(name) in ("cnsr", "censor", "censored"):
+            table.notices.append(f"1 in {name!r} was read as an event. If it means censored, use the key censored.")
+        return read_flags(table, name, "State which values mean an event with event_values.")
+    event = table.matches(name, columns.event_values)
+    unseen = [value for value in columns.event_values if not table.matches(name, [value]).any()]
+    values = table.describe_values(name)
+    if not event.any() and len(table.factor(name).levels) > 1:
+        raise SurvborrowError(f"no row of {name!r} has event_values {listing(unseen)}. Its values are {values}.")
+    if unseen:
+        table.notices.append(f"no row of {name!r} has the event value {listing(unseen)}; its values are {values}.")
+    if len((others := table.rows(~event)).factor(name).levels) > 1:
+        table.notices.append(f"in {name!r}, {others.describe_values(name)} were all read as censored.")
+    return event
+
+
+def read_arms(table: Table, columns: Columns) -> Flags:
+    if columns.arm:
+        return np.full(len(table.frame), columns.arm == "treated")
+    name = str(columns.treatment)
+    if columns.control is None and columns.treated is None:
+        remedy = "Name the two arms with control and treated, and leave any third arm out with where."
+        return read_flags(table, name, remedy)
+    control, treated = (table.matches(name, labels or ()) for labels in (columns.control, columns.treated))
+    if (control & treated).any():
+        raise SurvborrowError("control and treated name the same arm.")
+    others = ~(control | treated)
+    # Naming one arm of two names the other.
+    implied = None in (columns.control, columns.treated) and len(table.rows(others).factor(name).levels) == 1
+    if others.any() and not (implied and not others.all()):
+        raise SurvborrowError(
+            f"column {name!r} has {table.rows(others).describe_values(name)} in {table.describe_rows(others)}, "
+            f"which is neither control ({listing(columns.control or ())}) nor treated "
+            f"({listing(columns.treated or ())}). Correct the labels, or leave a third arm out with where."
+        )
+    return treated if columns.treated else others
+
+
+def read_strata(table: Table, names: tuple[str, ...]) -> Factor:
+    crossed = Factor(np.zeros(len(table.frame), dtype=np.int64), (ONE_STRATUM,))
+    for position, name in enumerate(names):
+        factor = table.factor(name)
+        width = len(factor.levels)
+        present, codes = np.unique(crossed.codes * width + factor.codes, return_inverse=True)
+        limits.check_limit(len(present), limits.STRATA, f"strata in {name!r}", "Use it as a covariate, or group it.")
+        prefixes = [f"{level}/" if position else "" for level in crossed.levels]
+        crossed = Factor.of(codes, [prefixes[code // width] + factor.levels[code % width] for code in present])
+    return crossed
+
+
+def read_covariate(table: Table, name: str, columns: Columns, decimal: str | None) -> Floats | Factor:
+    column = table.column(name)
+    stated = key(name) in map(key, (*columns.categorical, *columns.reference))
+    if not stated and not isinstance(column.dtype, pd.CategoricalDtype):
+        values = [] if pd.api.types.is_numeric_dtype(column) else table.cells(name)[1]
+        numeric = [looks_numeric(value) for value in values if value is not None]
+        if all(numeric):
+            if len(table.code_labels(name)) > 2:
+                table.notices.append(f"{name!r} has labelled codes but enters as a number. See categorical.")
+            return read_numbers(table, name, decimal)
+        if {key(value) for value in values if value is not None} <= {"true", "false"}:
+            return table.matches(name, ["true"]).astype(float)
+        if 2 * sum(numeric) >= len(numeric):
+            words = [value for value in values if value is not None and not looks_numeric(value)]
+            raise SurvborrowError(
+                f"covariate {name!r} mixes numbers with {listing(words, 3)} in "
+                f"{table.describe_rows(table.matches(name, words))}. "
+                "Correct those, list them in missing_values, or list the column in categorical."
+            )
+    factor = table.factor(name)
+    limits.check_limit(len(factor.levels), limits.COEFFICIENTS, f"levels of covariate {name!r}", "Group them.")
+    return factor

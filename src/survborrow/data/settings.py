@@ -1,0 +1,103 @@
+"""Which columns hold a trial, and how to read its file."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from survborrow.base.settings import Count, OneOrMore, Settings
+from survborrow.data.labels import label
+from survborrow.data.units import TimeUnit
+
+
+def _as_label(value: Any) -> str:
+    if isinstance(value, list | dict) or value is None:
+        raise ValueError(f"a number or text is needed, got {value!r}")
+    return label(value)
+
+
+Label = Annotated[str, BeforeValidator(_as_label)]
+Labels = Annotated[tuple[Label, ...], OneOrMore, Field(min_length=1)]
+Names = Annotated[tuple[str, ...], OneOrMore]
+
+# Stating one way of giving a thing, for one data set, cancels the other ways stated for all.
+_ALTERNATIVES = [
+    ({"time"}, {"start_date", "end_date", "count_first_day"}),
+    ({"event", "event_values"}, {"censored"}),
+    ({"treatment", "control", "treated"}, {"arm"}),
+]
+
+
+class Columns(Settings):
+    """The columns of a data set. Names and labels match in any letter case.
+
+    Attributes:
+        time: Follow-up time. Or give `start_date` and `end_date`; `count_first_day` adds one day, as ADaM does.
+        event: 0/1, TRUE/FALSE or yes/no; any other coding needs `event_values`, the values that mean an event.
+        censored: In place of `event`: 0 is an event and any positive number is censoring, as in ADaM.
+        treatment: 0/1, or labels named by `control` and `treated`. A data set of one arm may give `arm` instead.
+        strata: One column, or several to cross.
+        covariates: Numbers enter as they are. Text, and columns listed in `categorical`, get one coefficient for
+            each level but the `reference`, by default the first in order.
+        subject: An identifier that must not repeat. By default a column such as USUBJID; False turns that off.
+        dropped_out: In interim data, 1 for a censored subject who has left the trial.
+    """
+
+    time: str | None = None
+    start_date: str | None = None
+    end_date: str | None = None
+    count_first_day: bool = False
+    event: str | None = None
+    event_values: Labels | None = None
+    censored: str | None = None
+    treatment: str | None = None
+    control: Labels | None = None
+    treated: Labels | None = None
+    arm: Literal["control", "treated"] | None = None
+    strata: Names = ()
+    covariates: Names = ()
+    categorical: Names = ()
+    reference: dict[str, Label] = Field(default_factory=dict)
+    subject: str | Literal[False] | None = None
+    dropped_out: str | None = None
+
+    @model_validator(mode="after")
+    def _one_way_each(self) -> Self:
+        for ways in _ALTERNATIVES:
+            stated = [next((name for name in sorted(way) if getattr(self, name)), None) for way in ways]
+            if all(stated):
+                raise ValueError(f"give {stated[0]} or {stated[1]}, not both")
+        covariates = [name.casefold() for name in self.covariates]
+        for name in (*self.categorical, *self.reference):
+            if name.casefold() not in covariates:
+                raise ValueError(f"{name!r} is given as categorical but is not among the covariates")
+        if len(set(covariates)) < len(covariates):
+            raise ValueError("a covariate is listed twice, which makes the covariates collinear")
+        return self
+
+    def overridden_by(self, other: "Columns") -> "Columns":
+        stated = other.model_fields_set
+        cancelled: set[str] = set()
+        for first, second in _ALTERNATIVES:
+            cancelled |= (second if stated & first else set()) | (first if stated & second else set())
+        kept = {name: getattr(self, name) for name in self.model_fields_set - cancelled}
+        return Columns(**kept | {name: getattr(other, name) for name in stated})
+
+    def used(self) -> list[str]:
+        single = [self.time, self.start_date, self.end_date, self.event, self.censored, self.treatment]
+        return [name for name in (*single, *self.strata, *self.covariates, self.dropped_out) if name]
+
+
+class Reading(Settings):
+    """Which rows of a file to use, and overrides for what is otherwise worked out from the file."""
+
+    name: Label | None = None
+    where: dict[str, Labels] = Field(default_factory=dict)
+    time_unit: TimeUnit | None = None
+    missing: Literal["refuse", "drop"] = "refuse"
+    missing_values: Names = ("NA", "N/A", "#N/A", "NaN", "NULL", ".")
+    delimiter: Annotated[str, Field(min_length=1, max_length=1, pattern=r'[^"\r\n]')] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    header_row: Count | None = None
+    sheet: str | Count | None = None
+    date_order: Literal["dmy", "mdy"] | None = None

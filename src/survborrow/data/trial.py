@@ -1,0 +1,61 @@
+"""Validated, immutable data sets."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from survborrow.base.arrays import Flags, Floats, Ints
+from survborrow.data.labels import Factor
+
+ONE_STRATUM = "all"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class DataSet:
+    """Rows with a stratum and covariates. On its own, a pool to resample simulated subjects from."""
+
+    name: str | None
+    stratum: Factor
+    covariates: Mapping[str, Floats | Factor] = field(default_factory=dict)
+    reference: Mapping[str, str] = field(default_factory=dict)
+    time_unit: str | None = None
+    source: Mapping[str, Any] = field(default_factory=dict)  # file name, hash, settings and row counts
+    notices: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for value in (*vars(self).values(), *self.covariates.values()):
+            array = value.codes if isinstance(value, Factor) else value
+            if isinstance(array, np.ndarray):
+                array.flags.writeable = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Trial(DataSet):
+    """One row a subject."""
+
+    time: Floats
+    event: Flags
+    treated: Flags
+    dropped_out: Flags | None = None
+
+    def __repr__(self) -> str:
+        name = f" {self.name!r}" if self.name else ""
+        counts = f"{len(self.time):,} subjects, {self.treated.sum():,} treated, {self.event.sum():,} events"
+        return "\n".join([f"<Trial{name}: {counts}>", *self.notices])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Summary(DataSet):
+    """History without patient data: one row for each stratum, arm and interval."""
+
+    treated: Flags
+    interval: Ints  # from 0
+    events: Floats
+    time_at_risk: Floats
+    subjects: Floats | None  # who entered the interval
+    change_points: tuple[Floats, ...]  # for each level of `stratum`
+
+    def __repr__(self) -> str:
+        return f"<Summary {self.name!r}: {self.events.sum():,.0f} events in {len(self.events)} rows>"

@@ -1,0 +1,1 @@
+"""Questions about a design: power, size, calibration, sensitivity and prediction."""

@@ -1,0 +1,1 @@
+"""Study files to validated objects; results to and from disk."""
