@@ -1,0 +1,93 @@
+"""The base of every result: plain values that can be saved as JSON and loaded again."""
+
+import datetime
+import math
+import platform
+import secrets
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numba
+import numpy as np
+import pandas as pd
+import scipy
+from pydantic import BaseModel, BeforeValidator, ConfigDict
+
+from survborrow.base.errors import SurvborrowError
+from survborrow.base.version import RESULTS_FORMAT, VERSION
+
+
+def _finite_or_none(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+# JSON has no NaN or infinity.
+Maybe = Annotated[float | None, BeforeValidator(_finite_or_none)]
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+class Provenance(Record):
+    versions: dict[str, str]
+    created: str
+    seed: int
+    settings: dict[str, Any]  # with every default filled in
+    data: list[dict[str, Any]]  # each data set's file, hash and row counts
+    study_file: str | None = None
+    study_text: str | None = None
+
+
+class DataRow(Record):
+    data_set: str
+    stratum: str
+    arm: str
+    subjects: int | None
+    events: int
+    time_at_risk: float
+
+
+class Document(Record):
+    """What every result has."""
+
+    format: int = RESULTS_FORMAT
+    kind: str
+    notices: list[str]
+    provenance: Provenance
+    data: list[DataRow]
+    time_unit: str | None
+
+
+def plain(value: Any) -> Any:
+    """Settings as JSON values. An infinite bound becomes the text "inf"."""
+    if isinstance(value, BaseModel):
+        return plain(value.model_dump())
+    if isinstance(value, Mapping):
+        return {str(name): plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def versions() -> dict[str, str]:
+    libraries = {module.__name__: module.__version__ for module in (np, scipy, numba, pd)}
+    return {"survborrow": VERSION, "python": platform.python_version(), **libraries}
+
+
+def provenance(seed: int, settings: Mapping[str, Any], data: list[dict[str, Any]]) -> Provenance:
+    created = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
+    return Provenance(versions=versions(), created=created, seed=seed, settings=plain(settings), data=plain(data))
+
+
+def resolve_seed(seed: int | None) -> int:
+    if seed is None:
+        return secrets.randbelow(2**31)
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or seed < 0:
+        raise SurvborrowError(f"seed must be a whole number, 0 or more, got {seed!r}.")
+    return int(seed)
+
+
+def stream(seed: int, purpose: str, index: int = 0) -> np.random.Generator:
+    """A generator for one purpose, so that no result depends on what else was asked for."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(*purpose.encode(), index)))

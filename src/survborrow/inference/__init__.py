@@ -1,0 +1,1 @@
+"""Tables and a prior to a posterior."""

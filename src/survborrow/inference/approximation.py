@@ -1,0 +1,82 @@
+"""The paper's stand-in for the normalized power prior: draw a0, draw β given a0, fit normals to the draws."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from survborrow.base.arrays import Floats
+from survborrow.inference.arrays import new_work
+from survborrow.inference.clouds import SWEEPS, normal_approximation
+from survborrow.inference.expansion import Expansion
+from survborrow.inference.initial import power_pieces
+from survborrow.inference.slice_kernels import wander
+from survborrow.model.priors import Component, MixturePrior, NormalizedPowerPrior
+from survborrow.model.tables import Tables
+
+_MOST_COMPONENTS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Approximation:
+    beta: Floats
+    a0: Floats
+    mixture: MixturePrior
+    bic: dict[int, float]
+    distance: float  # the largest gap between the mixture's and the draws' distribution functions of β₁
+
+
+def draw_prior(tables: Tables, exact: Expansion, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """Independent draws of β and a0 from the normalized power prior."""
+    a0 = np.column_stack([rng.beta(*shapes, count) for shapes in exact.shapes])
+    work = new_work(tables)
+    mode, covariance = normal_approximation(tables, exact.typical.history_alone(), 0, work)
+    beta = np.tile(mode, (count, 1))
+    directions = np.ascontiguousarray(np.tile(np.linalg.cholesky(covariance).T, (SWEEPS, 1)))
+    wander(tables, power_pieces(exact.pieces.priors, a0).history_alone(), np.arange(count), directions, work, rng, beta)
+    return beta, a0
+
+
+def _fit_mixture(beta: Floats, sizes: list[int], rng: np.random.Generator) -> tuple[list[Component], dict[int, float]]:
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.mixture import GaussianMixture
+
+    # The prior is a scale mixture with very heavy tails. Standardise robustly, and start from nested components:
+    # k-means would spend them on single outliers.
+    centre, scale = np.median(beta, axis=0), np.subtract(*np.quantile(beta, [0.75, 0.25], axis=0))
+    z = (beta - centre) / scale
+    radius = np.sqrt((z**2).mean(axis=1))
+    fits = {}
+    for size in sizes:
+        spread = np.geomspace(*np.quantile(radius, [0.4, 0.999]), size)
+        weights = np.bincount(np.searchsorted(spread[:-1], radius), minlength=size) + 1.0
+        model = GaussianMixture(
+            size, tol=1e-4, max_iter=200, init_params="random", weights_init=weights / weights.sum(),
+            means_init=np.zeros((size, z.shape[1])), precisions_init=np.eye(z.shape[1]) / spread[:, None, None] ** 2,
+            reg_covar=1e-4, random_state=int(rng.integers(2**31)),
+        )  # fmt: skip
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ConvergenceWarning)  # the fit's distance from the draws is measured
+            fits[size] = model.fit(z)
+    bic = {size: float(model.bic(z) + 2 * len(z) * np.log(scale).sum()) for size, model in fits.items()}
+    best = fits[min(bic, key=bic.__getitem__)]
+    return [
+        Component(weight=weight, mean=centre + scale * mean, covariance=(cov + cov.T) / 2 * np.outer(scale, scale))
+        for weight, mean, cov in zip(best.weights_ / best.weights_.sum(), best.means_, best.covariances_, strict=True)
+    ], bic
+
+
+def approximate(tables: Tables, exact: Expansion, prior: NormalizedPowerPrior, rng: np.random.Generator) -> Approximation:
+    from scipy.special import ndtr
+
+    beta, a0 = draw_prior(tables, exact, prior.draws, rng)
+    bic: dict[int, float] = {}
+    if prior.method == "normal":
+        components = [Component(weight=1.0, mean=beta.mean(axis=0), covariance=np.atleast_2d(np.cov(beta.T)))]
+    else:
+        sizes = [prior.components] if prior.components else list(range(1, _MOST_COMPONENTS + 1))
+        components, bic = _fit_mixture(beta, sizes, rng)
+    effect = np.sort(beta[:, 0])
+    fitted = sum(c.weight * ndtr((effect - c.mean[0]) / c.covariance[0][0] ** 0.5) for c in components)
+    distance = np.abs(fitted - (np.arange(len(effect)) + 0.5) / len(effect)).max()
+    return Approximation(beta, a0, MixturePrior(components=tuple(components)), bic, float(distance))

@@ -1,0 +1,174 @@
+"""One piece's posterior of β as weighted points: a fine grid for one coefficient, importance sampling for several."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from survborrow.base.arrays import Floats, Ints
+from survborrow.base.errors import SurvborrowError
+from survborrow.inference.arrays import Pieces, Work
+from survborrow.inference.evidence import laplace_evidence, log_densities
+from survborrow.inference.quadrature import reach
+from survborrow.inference.slice_kernels import wander
+from survborrow.model.tables import Tables
+
+EVERYWHERE = (-math.inf, math.inf)
+SWEEPS = 8  # of the slice sampler from a fair start; each forgets about two thirds of where it began
+_GOOD_EFFICIENCY, _POOR_EFFICIENCY = 0.7, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    points: Floats  # (M, P)
+    mass: Floats  # sums to 1
+    half_width: Floats  # on a grid, each point stands for a cell of β₁; otherwise zero
+    log_evidence: float = 0.0
+    efficiency: float = 1.0  # the share of an importance sample that is effective
+
+    def below(self, margin: float) -> float:
+        return float(self.cdf(np.array([margin]))[0])
+
+    @functools.cached_property
+    def _treatment_cdf(self) -> tuple[Floats, Floats]:
+        if not self.half_width.any():
+            return self.stepped_cdf(0)
+        # Cells of several pieces overlap, so add their densities between all the edges.
+        centre, density = self.points[:, 0], self.mass / (2 * self.half_width)
+        edges = np.concatenate([centre - self.half_width, centre + self.half_width])
+        order = np.argsort(edges, kind="stable")
+        level = np.maximum(np.cumsum(np.concatenate([density, -density])[order]), 0)
+        cumulative = np.append(0.0, np.cumsum(level[:-1] * np.diff(edges[order])))
+        return edges[order], cumulative / cumulative[-1]
+
+    def stepped_cdf(self, j: int) -> tuple[Floats, Floats]:
+        order = np.argsort(self.points[:, j])
+        return self.points[order, j], np.cumsum(self.mass[order]) - self.mass[order] / 2
+
+    def cdf(self, values: Floats) -> Floats:
+        """Of the treatment effect."""
+        return np.interp(values, *self._treatment_cdf, left=0.0, right=1.0)
+
+    def quantiles(self, j: int, levels: Floats | list[float]) -> Floats:
+        values, cumulative = self.stepped_cdf(j) if j else self._treatment_cdf
+        return np.interp(levels, cumulative, values)
+
+    def moments(self) -> tuple[Floats, Floats]:
+        mean = self.mass @ self.points
+        return mean, (self.mass * (self.points - mean).T) @ (self.points - mean)
+
+    def resample(self, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        """Which points were drawn, in their order here, and the draws."""
+        chosen = systematic(self.mass, count, rng)
+        points = self.points[chosen]
+        points[:, 0] += self.half_width[chosen] * rng.uniform(-1, 1, count)
+        return chosen, points
+
+
+def systematic(mass: Floats, count: int, rng: np.random.Generator) -> Ints:
+    cumulative = np.cumsum(mass)
+    return np.searchsorted(cumulative, (np.arange(count) + rng.random()) / count * cumulative[-1])
+
+
+def normalised(log_mass: Floats) -> tuple[Floats, float]:
+    """Shares that sum to 1, and the log of the total."""
+    highest = log_mass.max()
+    mass = np.exp(log_mass - highest)
+    return mass / mass.sum(), float(highest + np.log(mass.sum()))
+
+
+def evaluate(tables: Tables, pieces: Pieces, index: int, points: Floats, work: Work) -> Floats:
+    values = np.empty(len(points))
+    log_densities(tables, pieces, index, np.ascontiguousarray(points), work, values, np.empty((0, 0)))
+    return np.where(np.isnan(values), -np.inf, values)
+
+
+def normal_approximation(tables: Tables, pieces: Pieces, index: int, work: Work) -> tuple[Floats, Floats]:
+    """A piece's mode and the inverse of its information."""
+    work.newton.beta[:] = 0
+    if math.isnan(laplace_evidence(tables, pieces, index, 1.0, work)):
+        raise SurvborrowError(
+            "The posterior's mode could not be found. A covariate may be extreme or nearly collinear with others: "
+            "rescale it, leave it out, or state a narrower beta_prior."
+        )
+    inverse = np.linalg.inv(np.tril(work.newton.factor))
+    return work.newton.beta.copy(), inverse.T @ inverse
+
+
+def _grid_cloud(tables: Tables, pieces: Pieces, index: int, work: Work, cells: int, within: tuple[float, float]) -> Cloud:
+    (mode,), ((variance,),) = normal_approximation(tables, pieces, index, work)
+    sd, centre = math.sqrt(variance), min(max(mode, within[0]), within[1])
+    extent = reach(sd, pieces.priors.precision[pieces.initial[index], 0, 0])
+    scale = min(sd, 1.0) / (1 + abs(centre - mode) / sd)
+    ends = np.arcsinh(np.clip(np.subtract(within, centre), -extent, extent) / scale)
+    t = np.linspace(ends[0], ends[1], 2 * cells + 1)
+    edges, middles = centre + scale * np.sinh(t[::2]), centre + scale * np.sinh(t[1::2])
+    log_step = np.log(scale * np.cosh(t[1::2]) * (t[2] - t[0]))
+    mass, log_evidence = normalised(evaluate(tables, pieces, index, middles[:, None], work) + log_step)
+    return Cloud((edges[1:] + edges[:-1])[:, None] / 2, mass, np.diff(edges) / 2, log_evidence)
+
+
+@functools.lru_cache(maxsize=8)
+def _sobol(size: int, count: int) -> Floats:
+    from scipy.stats import qmc
+
+    return np.asarray(qmc.Sobol(size, rng=0).random(count))
+
+
+def _propose(
+    centre: Floats, covariance: Floats, count: int, within: tuple[float, float], rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Quasi-random points from a normal whose tails are stretched past any log-concave density's, and their density."""
+    from scipy import special, stats
+
+    size, factor = len(centre), np.linalg.cholesky(covariance)
+    stretch = 0.35 / size**0.25
+    uniform = np.clip((_sobol(size, count) + rng.random(size)) % 1, 1e-12, 1 - 1e-12)
+    normal = special.ndtri(uniform)
+    if within != EVERYWHERE:
+        ends = np.arcsinh(stretch * np.subtract(within, centre[0]) / factor[0, 0]) / stretch
+        normal[:, 0] = stats.truncnorm.ppf(uniform[:, 0], *ends)
+    log_density = -(0.5 * normal**2 + np.log(np.cosh(stretch * normal))).sum(axis=1)
+    log_density -= 0.5 * size * math.log(2 * math.pi) + np.log(np.diag(factor)).sum()
+    return centre + np.sinh(stretch * normal) / stretch @ factor.T, log_density
+
+
+def _importance_cloud(
+    tables: Tables, pieces: Pieces, index: int, work: Work, count: int, within: tuple[float, float],
+    rng: np.random.Generator,
+) -> Cloud:  # fmt: skip
+    def sample(proposal: tuple[Floats, Floats], points: int, region: tuple[float, float]) -> Cloud:
+        beta, log_proposal = _propose(*proposal, 1 << (points - 1).bit_length(), region, rng)
+        mass, log_total = normalised(evaluate(tables, pieces, index, beta, work) - log_proposal)
+        return Cloud(beta, mass, np.zeros(len(mass)), log_total - math.log(len(mass)), 1 / (mass @ mass) / len(mass))
+
+    pilot = max(512, 64 * len(tables.x))
+    proposal = normal_approximation(tables, pieces, index, work)
+    tried = [(sample(proposal, pilot, EVERYWHERE), proposal)]
+    while tried[-1][0].efficiency < _GOOD_EFFICIENCY and len(tried) < 10:
+        mass = tried[-1][0].mass
+        while 1 / (mass @ mass) < 0.1 * np.count_nonzero(mass):  # flatten the weights until they can give moments
+            mass = np.sqrt(mass) / np.sqrt(mass).sum()
+        centre, covariance = replace(tried[-1][0], mass=mass).moments()
+        proposal = centre, 1.1 * covariance + 1e-3 * proposal[1]
+        tried.append((sample(proposal, pilot, EVERYWHERE), proposal))
+    cloud, proposal = max(tried, key=lambda attempt: attempt[0].efficiency)
+    if count > pilot or within != EVERYWHERE or len(tried) > 1:
+        cloud = sample(proposal, max(count, pilot), within)
+    if cloud.efficiency >= _POOR_EFFICIENCY or within != EVERYWHERE:
+        return cloud
+    points = cloud.resample(min(len(cloud.mass), 4096), rng)[1]
+    directions = np.tile(np.linalg.cholesky(proposal[1]).T, (SWEEPS, 1))
+    wander(tables, pieces, np.full(len(points), index), np.ascontiguousarray(directions), work, rng, points)
+    return replace(cloud, points=points, mass=np.full(len(points), 1 / len(points)), half_width=np.zeros(len(points)))
+
+
+def piece_cloud(
+    tables: Tables, pieces: Pieces, index: int, work: Work, count: int, rng: np.random.Generator,
+    within: tuple[float, float] = EVERYWHERE,
+) -> Cloud:  # fmt: skip
+    """About `count` points, with the treatment effect `within` a range."""
+    if len(tables.x) == 1:
+        return _grid_cloud(tables, pieces, index, work, min(max(count // 4, 256), 2048), within)
+    return _importance_cloud(tables, pieces, index, work, count, within, rng)

@@ -1,0 +1,57 @@
+"""The hazards given β."""
+
+import numpy as np
+
+from survborrow.base.arrays import Floats, Ints
+from survborrow.base.compiler import kernel
+from survborrow.inference.arrays import Pieces, Work, by_cell
+from survborrow.inference.cells import draw_lognormal_cell
+from survborrow.inference.evidence import log_densities
+from survborrow.model.tables import Tables
+
+
+def log_exposures(tables: Tables, pieces: Pieces, index: int, points: Floats, work: Work) -> Floats:
+    """Each cell's log weighted exposure at each β. Neighbours that are equal are computed once."""
+    new = np.append(True, np.any(points[1:] != points[:-1], axis=1))
+    out = np.empty((int(new.sum()), len(work.piece.events)))
+    log_densities(tables, pieces, index, points[new], work, np.empty(len(out)), out)
+    exposures: Floats = out[np.cumsum(new) - 1]
+    return exposures
+
+
+def cell_posteriors(tables: Tables, pieces: Pieces, index: int, cells: Ints) -> Floats:
+    """For each cell: whether its prior is log-normal, that prior's two parameters, and the weighted events."""
+    priors, initial = pieces.priors, pieces.initial[index]
+    events = by_cell(tables, tables.events, pieces.weight[index])
+    return np.array([priors.lognormal[initial], priors.first[initial], priors.second[initial], events]).T[cells]
+
+
+@kernel
+def _draw_lognormal(events: float, mean: float, sd: float, rng: np.random.Generator, values: Floats) -> None:
+    for i in range(len(values)):
+        values[i] = draw_lognormal_cell(events, mean, sd, values[i], rng)
+
+
+def draw_log_hazards(cells: Floats, log_exposure: Floats, rng: np.random.Generator) -> Floats:
+    """An exact draw for each row and cell, given `cell_posteriors` and the matching columns of `log_exposures`."""
+    draws = np.array(log_exposure.T, order="C")
+    with np.errstate(divide="ignore"):
+        for (lognormal, first, second, events), values in zip(cells, draws, strict=True):
+            if lognormal:
+                _draw_lognormal(events, first, second, rng, values)
+            else:
+                values[:] = np.log(rng.standard_gamma(first + events, len(values))) - np.logaddexp(np.log(second), values)
+    return draws.T
+
+
+def expected_hazards(cells: Floats, log_exposure: Floats, draws: Floats) -> tuple[Floats, Floats]:
+    """log E[λ | β] and E[log λ | β]. A log-normal cell has no closed form, and its draws stand in for both."""
+    from scipy.special import digamma
+
+    gamma = cells[:, 0] == 0
+    shape = cells[gamma, 1] + cells[gamma, 3]
+    log_mean, mean_log = draws.copy(), draws.copy()
+    with np.errstate(divide="ignore"):
+        log_rate = np.logaddexp(np.log(cells[gamma, 2]), log_exposure[:, gamma])
+    log_mean[:, gamma], mean_log[:, gamma] = np.log(shape) - log_rate, digamma(shape) - log_rate
+    return log_mean, mean_log

@@ -1,0 +1,69 @@
+"""Which parameters the data inform, and whether a posterior is proper."""
+
+import numpy as np
+
+from survborrow.base.arrays import Flags
+from survborrow.base.errors import SurvborrowError, listing
+from survborrow.inference.arrays import Pieces, by_cell, new_work
+from survborrow.inference.clouds import normal_approximation
+from survborrow.inference.initial import made_proper
+from survborrow.model.partition import Tabulation
+from survborrow.model.settings import VAGUE_SD
+from survborrow.model.tables import Tables
+
+# The sd of a log hazard ratio. One event in the smaller group gives about 1; none gives over 100.
+_UNINFORMED = 15.0
+_VAGUE_SHAPE, _VAGUE_LOG_SD = 0.05, 5.0
+
+
+def uninformed_coefficients(tables: Tables, pieces: Pieces) -> Flags:
+    """Those that the first piece's likelihood leaves unbounded on at least one side."""
+    count = len(pieces.priors.mean)
+    precision = np.tile(np.diag((tables.scale / VAGUE_SD) ** 2), (count, 1, 1))
+    priors = made_proper(pieces.priors)._replace(mean=np.zeros_like(pieces.priors.mean), precision=precision)
+    covariance = normal_approximation(tables, pieces._replace(priors=priors), 0, new_work(tables))[1]
+    uninformed: Flags = np.sqrt(np.diag(covariance)) * tables.scale > _UNINFORMED
+    return uninformed
+
+
+def improper_cells(tables: Tables, pieces: Pieces) -> Flags:
+    priors, initial, weight = pieces.priors, pieces.initial[0], pieces.weight[0]
+    empty = (by_cell(tables, tables.events, weight) == 0) | (by_cell(tables, tables.at_risk, weight) == 0)
+    improper: Flags = empty & ~priors.lognormal[initial] & (priors.first[initial] == 0)
+    return improper
+
+
+def flat_coefficients(pieces: Pieces) -> Flags:
+    flat: Flags = np.diag(pieces.priors.precision[pieces.initial[0]]) == 0
+    return flat
+
+
+def check_identified(tabulation: Tabulation, piece: Pieces, cells: dict[int, str]) -> list[str]:
+    """Refuse an improper posterior. Return notices of what only a vague prior informs."""
+    tables, names = tabulation.tables, np.array(tabulation.layout.coefficients)
+    priors, initial = piece.priors, piece.initial[0]
+    improper = improper_cells(tables, piece)
+    if refused := [name for cell, name in cells.items() if improper[cell]]:
+        raise SurvborrowError(
+            f"The posterior is improper: {listing(refused)} has no events (or no time at risk) and an improper prior. "
+            "Use fewer intervals, or a gamma prior on the hazards."
+        )
+    uninformed = uninformed_coefficients(tables, piece)
+    why = "an arm or level has no events, or it does not vary within the data that have weight"
+    if (refuse := uninformed & flat_coefficients(piece)).any():
+        raise SurvborrowError(
+            f"The posterior is improper: the data do not bound {listing(names[refuse].tolist())} ({why}) and its "
+            "prior is flat. Use a normal beta_prior."
+        )
+    notices = []
+    vague = uninformed & (np.diag(priors.precision[initial]) < (tables.scale / 5) ** 2)
+    if vague.any():
+        notices.append(
+            f"Only the vague prior bounds {listing(names[vague].tolist())}: {why}. Its estimate reflects that prior."
+        )
+    first, second = priors.first[initial], priors.second[initial]
+    bare = np.where(priors.lognormal[initial], second > _VAGUE_LOG_SD, first < _VAGUE_SHAPE)
+    bare &= by_cell(tables, tables.events, piece.weight[0]) == 0
+    if eventless := [name for cell, name in cells.items() if bare[cell]]:
+        notices.append(f"No events fall in {listing(eventless)}, so only the vague prior informs the estimate.")
+    return notices

@@ -1,0 +1,65 @@
+"""The model's initial priors as arrays."""
+
+import math
+
+import numpy as np
+
+from survborrow.base.arrays import Floats, Ints
+from survborrow.inference.arrays import InitialPriors, Pieces
+from survborrow.model.partition import Tabulation
+from survborrow.model.settings import VAGUE_GAMMA, VAGUE_SD, FlatPrior, GammaPrior, LogNormalPrior
+
+
+def with_beta_prior(priors: InitialPriors, mean: Floats, precision: Floats) -> InitialPriors:
+    """One initial prior with this normal on β. Coefficients of zero precision are flat."""
+    proper = np.diag(precision) > 0
+    log_scale = 0.5 * (np.linalg.slogdet(precision[np.ix_(proper, proper)])[1] - proper.sum() * math.log(2 * math.pi))
+    return priors._replace(mean=mean[None].copy(), precision=precision[None].copy(), log_scale=np.array([log_scale]))
+
+
+def with_hazard_prior(priors: InitialPriors, lognormal: Floats, first: Floats, second: Floats) -> InitialPriors:
+    log_norm = [
+        a * math.log(b) - math.lgamma(a) if a > 0 and not other else 0.0
+        for other, a, b in zip(lognormal.flat, first.flat, second.flat, strict=True)
+    ]
+    return priors._replace(
+        lognormal=lognormal.astype(bool), first=first, second=second, log_norm=np.reshape(log_norm, first.shape)
+    )
+
+
+def initial_priors(tabulation: Tabulation, counts: Ints) -> InitialPriors:
+    """`counts` are the intervals in each stratum that a prior given cell by cell must match."""
+    layout = tabulation.layout
+    hazards = np.zeros((3, 2, len(counts), tabulation.width))
+    for block, setting in enumerate(("hazard_prior", "historical_hazard_prior")):
+        prior = getattr(layout.model, setting)
+        keys = {GammaPrior: ("shape", "rate"), LogNormalPrior: ("mean", "sd")}.get(type(prior), ())
+        hazards[0, block] = isinstance(prior, LogNormalPrior)
+        for i, name in enumerate(keys, start=1):
+            hazards[i, block] = layout.per_cell(getattr(prior, name), counts, tabulation.width, f"{setting}.{name}")
+    beta = layout.model.beta_prior
+    mean, sd = (0.0, math.inf) if isinstance(beta, FlatPrior) else (beta.mean, beta.sd)
+    priors = with_beta_prior(
+        InitialPriors(*[np.empty(0)] * 7),  # type: ignore[arg-type]
+        layout.per_coefficient(mean, "beta_prior.mean"),
+        np.diag(layout.per_coefficient(sd, "beta_prior.sd") ** -2.0),
+    )
+    return with_hazard_prior(priors, *hazards.reshape(3, 1, -1))
+
+
+def made_proper(priors: InitialPriors) -> InitialPriors:
+    """The default vague priors in place of flat and improper ones."""
+    improper = ~priors.lognormal & (priors.first == 0)
+    first, second = (np.where(improper, VAGUE_GAMMA, values) for values in (priors.first, priors.second))
+    flat = np.diagonal(priors.precision, axis1=1, axis2=2) == 0
+    return with_hazard_prior(priors, priors.lognormal, first, second)._replace(  # type: ignore[arg-type]
+        precision=priors.precision + flat[:, None, :] * np.eye(flat.shape[1]) / VAGUE_SD**2,
+        log_scale=priors.log_scale - flat.sum(axis=1) * math.log(VAGUE_SD * math.sqrt(2 * math.pi)),
+    )
+
+
+def power_pieces(priors: InitialPriors, a0: Floats, log_weight: Floats | None = None) -> Pieces:
+    """One piece for each row of a0, all with the same initial prior."""
+    a0 = np.atleast_2d(a0)
+    weight = np.column_stack([np.ones(len(a0)), a0])
+    return Pieces(weight, np.zeros(len(a0)) if log_weight is None else log_weight, np.zeros(len(a0), np.int64), priors)

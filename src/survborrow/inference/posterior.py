@@ -1,0 +1,141 @@
+"""A prior's posterior, exactly: weigh its pieces, then describe β by their weighted points."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from survborrow.base.arrays import Floats, Ints
+from survborrow.inference import a0_rules
+from survborrow.inference.arrays import NEEDS_SAMPLING, Pieces, Work, new_work
+from survborrow.inference.clouds import Cloud, normalised, piece_cloud, systematic
+from survborrow.inference.evidence import HALVES, LADDER, integrate_piece, laplace_evidence
+from survborrow.inference.expansion import Expansion
+from survborrow.model.tables import Tables
+
+FIT_POINTS = 32_768
+_GROUPS = 8
+_MOST_CLOUDS = 128
+_ROW_BUDGET = 500_000_000  # rows × points; large data sets are so nearly normal that few points are needed
+
+
+@dataclass(frozen=True, eq=False)
+class Weighing:
+    """The pieces that matter, their posterior shares, and P(β₁ < margin)."""
+
+    expansion: Expansion
+    share: Floats
+    below: float
+    error: float | None = None  # of `below`, from the quasi-random rule over several a0
+
+    @property
+    def pieces(self) -> Pieces:
+        return self.expansion.pieces
+
+
+def affordable(tables: Tables, points: int) -> int:
+    return min(points, max(_ROW_BUDGET // max(tables.x.shape[1], 1), 1024))
+
+
+def integrate_pieces(
+    tables: Tables, pieces: Pieces, margin: float, points: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Each piece's log evidence and P(β₁ < margin), with no large-sample approximation."""
+    work, results = new_work(tables), np.empty((len(pieces.weight), 2))
+    for index in range(len(results)):
+        status = NEEDS_SAMPLING
+        if len(tables.x) == 1:
+            work.newton.beta[0] = 0
+            status, *results[index] = integrate_piece(tables, pieces, index, margin, True, work)
+        if status == NEEDS_SAMPLING:
+            cloud = piece_cloud(tables, pieces, index, work, affordable(tables, points) // len(results), rng)
+            results[index] = cloud.log_evidence, cloud.below(margin)
+    return results[:, 0], results[:, 1]
+
+
+def laplace_evidences(tables: Tables, pieces: Pieces, work: Work) -> Floats:
+    results = np.empty(len(pieces.weight))
+    for index in range(len(results)):
+        work.newton.beta[:] = 0
+        results[index] = laplace_evidence(tables, pieces, index, 1.0, work)
+    return results
+
+
+def _rough_log_shares(tables: Tables, pieces: Pieces) -> Floats:
+    work = new_work(tables)
+    fit = laplace_evidences(tables, pieces, work) - laplace_evidences(tables, pieces.history_alone(), work)
+    return np.nan_to_num(pieces.log_weight + fit, nan=-np.inf)
+
+
+def _refined(tables: Tables, expansion: Expansion, rng: np.random.Generator) -> Expansion:
+    """More nodes of a0, placed where Laplace's approximation says that the posterior lies."""
+    if expansion.rule == LADDER:
+        fine = expansion.on_lattice(3 if len(tables.x) == 1 else 2)
+        rough = _rough_log_shares(tables, fine.pieces)
+        first, *_, last = np.flatnonzero(rough > rough.max() - 16)[[0, -1]]
+        keep = np.arange(max(first - 1, 0), min(last + 2, len(rough)))
+        return replace(fine, pieces=fine.pieces.subset(keep), u=None if fine.u is None else fine.u[keep])
+    proposals = [a0_rules.Proposal.around_prior(pair) for pair in expansion.shapes]
+    for _ in range(4):
+        u, log_weight = a0_rules.scatter(proposals, 1, 512, rng)
+        share = normalised(_rough_log_shares(tables, expansion.scattered(u, log_weight).pieces))[0]
+        while 1 / (share @ share) < min(30, np.count_nonzero(share) / 2):
+            share = np.sqrt(share) / np.sqrt(share).sum()
+        proposals = [proposal.towards(column, share) for proposal, column in zip(proposals, u.T, strict=True)]
+    return expansion.scattered(*a0_rules.scatter(proposals, _GROUPS, 512 if len(tables.x) == 1 else 128, rng))
+
+
+def weigh(tables: Tables, expansion: Expansion, margin: float, points: int, rng: np.random.Generator) -> Weighing:
+    if expansion.shapes:
+        expansion = _refined(tables, expansion, rng)
+    pieces = expansion.pieces
+    log_evidence, below = integrate_pieces(tables, pieces, margin, points, rng)
+    if expansion.normalized:
+        log_evidence = log_evidence - integrate_pieces(tables, pieces.history_alone(), margin, points, rng)[0]
+    share, error = normalised(pieces.log_weight + log_evidence)[0], None
+    total = min(float(share @ below), 1.0)
+    if expansion.rule == HALVES:
+        residuals = (share * (below - total)).reshape(_GROUPS, -1).sum(axis=1)
+        error = math.sqrt(_GROUPS * residuals.var(ddof=1))
+    return Weighing(expansion, share, total, error)
+
+
+def weigh_prior(tables: Tables, expansion: Expansion, margin: float, rng: np.random.Generator) -> Weighing:
+    """The prior itself: history alone, with each piece at its prior weight."""
+    share = normalised(expansion.pieces.log_weight)[0]
+    keep = share > 1e-6
+    pieces, share = expansion.pieces.history_alone().subset(keep), share[keep] / share[keep].sum()
+    below = integrate_pieces(tables, pieces, margin, FIT_POINTS // 4, rng)[1]
+    return Weighing(replace(expansion, pieces=pieces), share, min(float(share @ below), 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """The weighted points of several pieces, together and apart."""
+
+    cloud: Cloud
+    piece: Ints  # of each point
+    parts: list[tuple[float, Cloud]]
+
+
+def representative(weighing: Weighing, rng: np.random.Generator) -> Floats:
+    """Shares that are zero for all but a manageable number of pieces."""
+    share = weighing.share
+    if weighing.expansion.rule == HALVES:
+        order = np.argsort(weighing.pieces.weight.sum(axis=1))
+        return np.bincount(order[systematic(share[order], _MOST_CLOUDS, rng)], minlength=len(share)) / _MOST_CLOUDS
+    share = np.where(share > 1e-7, share, 0.0)
+    return share / share.sum()
+
+
+def blend(tables: Tables, weighing: Weighing, points: int, rng: np.random.Generator) -> Blend:
+    work, share = new_work(tables), representative(weighing, rng)
+    used, points = np.flatnonzero(share), affordable(tables, points)
+    parts = [(share[i], piece_cloud(tables, weighing.pieces, i, work, int(points * share[i]), rng)) for i in used]
+    cloud = Cloud(
+        np.concatenate([part.points for _, part in parts]),
+        np.concatenate([weight * part.mass for weight, part in parts]),
+        np.concatenate([part.half_width for _, part in parts]),
+        efficiency=float(sum(weight * part.efficiency for weight, part in parts)),
+    )
+    return Blend(cloud, np.repeat(used, [len(part.mass) for _, part in parts]), parts)

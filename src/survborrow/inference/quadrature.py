@@ -1,0 +1,167 @@
+"""One coefficient: Newton to the mode, then Gauss quadrature on each side of the margin."""
+
+import math
+
+import numpy as np
+
+from survborrow.base.arrays import Floats
+from survborrow.base.compiler import step, vector_step
+from survborrow.base.vector_math import exp, log
+from survborrow.inference.arrays import FAST, MOST_NODES, NEEDS_SAMPLING, SLOW, Line, Piece, Work
+from survborrow.inference.density import log_density
+from survborrow.inference.newton import maximise
+from survborrow.model.tables import Tables
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+_FAR = 300.0  # beyond it log(control + treated × e^β) is a straight line to machine precision
+
+
+@step
+def _pack_arms(tables: Tables, piece: Piece, line: Line) -> int:
+    """Reduce each active gamma cell to three numbers. Return how many, or −1 if any cell is log-normal."""
+    sets, strata, intervals = tables.events.shape
+    count = 0
+    for block in range(2):
+        for s in range(strata):
+            for k in range(intervals):
+                cell = (block * strata + s) * intervals + k
+                if not piece.active[cell]:
+                    continue
+                if piece.lognormal[cell]:
+                    return -1
+                control, treated = piece.second[cell], 0.0
+                for d in range(sets):
+                    if tables.block[d] == block:
+                        control += piece.weight[d] * tables.exposure[k, tables.bounds[d, s]]
+                        treated += piece.weight[d] * tables.exposure[k, tables.bounds[d, s] + 1]
+                line.shape[count] = piece.first[cell] + piece.events[cell]
+                line.control[count], line.treated[count] = control, treated
+                count += 1
+    return count
+
+
+@step
+def _gamma_mode(line: Line, cells: int, linear: float, precision: float, beta: float) -> tuple[float, float]:
+    """The mode and the information there (NaN on failure), by Newton's method kept inside a bracket."""
+    low, high, longest = -math.inf, math.inf, 1.0
+    for _ in range(200):
+        ratio = exp(min(max(beta, -_FAR), _FAR))
+        slope, information = linear - precision * beta, precision
+        for c in range(cells):
+            inverse = 1.0 / (line.control[c] + line.treated[c] * ratio)
+            expected = line.shape[c] * line.treated[c] * ratio * inverse
+            slope -= expected
+            information += expected * line.control[c] * inverse
+        if slope * slope < 1e-9 * information:
+            return beta, information
+        low, high = (beta, high) if slope > 0 else (low, beta)
+        beta += min(max(slope / information, -longest), longest)
+        longest *= 2.0
+        if not low < beta < high:
+            beta = 0.5 * (low + high)
+    return beta, math.nan
+
+
+@vector_step
+def _subtract_cell(shape: float, control: float, treated: float, ratio: Floats, density: Floats) -> None:
+    for i in range(len(density)):
+        density[i] -= shape * log(control + treated * ratio[i])
+
+
+@vector_step
+def _gamma_densities(line: Line, cells: int, nodes: int, linear: float, precision: float) -> None:
+    """The log density, less the piece's constant, at the first nodes."""
+    rising = falling = 0.0
+    for c in range(cells):
+        rising += line.shape[c] * (line.treated[c] > 0)
+        falling += line.shape[c] * (line.control[c] == 0)
+    node, ratio, density = line.node[:nodes], line.ratio[:nodes], line.log_density[:nodes]
+    for i in range(nodes):
+        beta = node[i]
+        ratio[i] = exp(min(max(beta, -_FAR), _FAR))
+        beyond = rising * max(beta - _FAR, 0.0) + falling * min(beta + _FAR, 0.0)
+        density[i] = (linear - 0.5 * precision * beta) * beta - beyond
+    for c in range(cells):
+        _subtract_cell(line.shape[c], line.control[c], line.treated[c], ratio, density)
+
+
+@step
+def line_mode(tables: Tables, work: Work) -> tuple[int, float, float]:
+    """Move `newton.beta` to the mode. Return the packed cells, the log density there and the information."""
+    piece, line, newton = work.piece, work.line, work.newton
+    cells = _pack_arms(tables, piece, line)
+    if cells < 0:
+        peak, log_information = maximise(tables, piece, 0, work.derivatives, newton)
+        return cells, peak, math.exp(log_information)
+    linear, precision = piece.linear[0], piece.precision[0, 0]
+    mode, information = _gamma_mode(line, cells, linear, precision, newton.beta[0])
+    newton.beta[0] = line.node[0] = mode
+    _gamma_densities(line, cells, 1, linear, precision)
+    return cells, piece.constant[0] + line.log_density[0], information
+
+
+def reach(sd: float, prior_precision: float) -> float:
+    """How far from the mode the log density has surely fallen by 18.
+
+    Its curvature shrinks by at most a factor of e for each unit of β, and never below the prior's.
+    """
+    return min(6.0 * sd + 18.0 * sd * sd, 6.5 / math.sqrt(prior_precision + 1e-300))
+
+
+_reach = step(reach)
+
+
+@vector_step
+def _stretch(node: Floats, weight: Floats, mode: float, scale: float) -> None:
+    """Map t to mode + scale × sinh(t), which is fine near the mode and coarse in a long tail."""
+    for i in range(len(node)):
+        up = 0.5 * scale * exp(node[i])
+        down = 0.25 * scale * scale / up
+        node[i] = mode + up - down
+        weight[i] *= up + down
+
+
+@step
+def _lay_panels(line: Line, used: int, low: float, high: float, widest: float) -> int:
+    panels = min(math.ceil((high - low) / widest), MOST_NODES // (2 * len(_NODES)))
+    half = 0.5 * (high - low) / max(panels, 1)
+    for panel in range(panels):
+        for i in range(len(_NODES)):
+            line.node[used] = low + half * (2 * panel + 1 + _NODES[i])
+            line.node_weight[used] = half * _WEIGHTS[i]
+            used += 1
+    return used
+
+
+@vector_step
+def _mass(weight: Floats, density: Floats, peak: float) -> float:
+    total = 0.0
+    for i in range(len(weight)):
+        total += weight[i] * exp(density[i] - peak)
+    return total
+
+
+@step
+def line_quadrature(tables: Tables, margin: float, work: Work) -> tuple[int, float, float]:
+    """The status, the log evidence and P(β < margin). A wide posterior gets many more nodes, and counts as slow."""
+    piece, line = work.piece, work.line
+    cells, peak, information = line_mode(tables, work)
+    if not information > 1e-14:
+        return NEEDS_SAMPLING, 0.0, 0.0
+    mode, sd = work.newton.beta[0], 1.0 / math.sqrt(information)
+    scale, widest = min(sd, 1.0), min(max(0.25 / sd, 0.15), 1.0)
+    end = math.asinh(_reach(sd, piece.precision[0, 0]) / scale)
+    split = min(max(math.asinh((margin - mode) / scale), -end), end)
+    lower = _lay_panels(line, 0, -end, split, widest)
+    nodes = _lay_panels(line, lower, split, end, widest)
+    _stretch(line.node[:nodes], line.node_weight[:nodes], mode, scale)
+    if cells >= 0:
+        _gamma_densities(line, cells, nodes, piece.linear[0], piece.precision[0, 0])
+        level = peak - piece.constant[0]
+    else:
+        for i in range(nodes):
+            line.log_density[i] = log_density(tables, piece, line.node[i : i + 1], False, work.derivatives)
+        level = peak
+    below = _mass(line.node_weight[:lower], line.log_density[:lower], level)
+    total = below + _mass(line.node_weight[lower:nodes], line.log_density[lower:nodes], level)
+    return FAST if sd < 1.0 else SLOW, peak + math.log(total), below / total

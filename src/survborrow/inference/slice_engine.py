@@ -1,0 +1,100 @@
+"""The slice engine: chains over β and the hazards, and their diagnostics."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from survborrow.base.arrays import Floats, Ints
+from survborrow.base.errors import SurvborrowError
+from survborrow.inference.arrays import Pieces, new_work
+from survborrow.inference.clouds import normal_approximation, piece_cloud
+from survborrow.inference.hazards import cell_posteriors, draw_log_hazards, log_exposures
+from survborrow.inference.slice_kernels import Chain, run_chain
+from survborrow.model.partition import Tabulation
+from survborrow.model.tables import Tables
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """Widths and bounds for β and then each cell's log hazard."""
+
+    width: Floats
+    lower: Floats
+    upper: Floats
+    bounded: bool
+    burn_in: int
+    chains: int
+    draws: int  # in each chain
+
+    @classmethod
+    def of(cls, tabulation: Tabulation, counts: Ints) -> "Sampler":
+        layout, options = tabulation.layout, tabulation.layout.model.slice
+
+        def setting(suffix: str) -> tuple[Floats, Floats]:
+            names = (f"hazard_{suffix}", f"historical_hazard_{suffix}")
+            cells = [layout.per_cell(getattr(options, n), counts, tabulation.width, f"slice.{n}") for n in names]
+            return layout.per_coefficient(getattr(options, f"beta_{suffix}"), f"slice.beta_{suffix}"), np.ravel(cells)
+
+        with np.errstate(divide="ignore"):
+            lower, upper = (np.append(beta, np.log(cells)) for beta, cells in map(setting, ("lower", "upper")))
+        if not np.all(lower < upper):
+            raise SurvborrowError("Each lower bound of the slice sampler must be below its upper bound.")
+        draws = max(math.ceil(layout.model.draws / options.chains), 4)
+        width = np.concatenate(setting("width"))
+        return cls(width, lower, upper, options.bounds_on(), options.burn_in, options.chains, draws)
+
+    def _share_in_bounds(self, tables: Tables, pieces: Pieces, index: int, cells: Ints, rng: np.random.Generator) -> float:
+        work = new_work(tables)
+        beta = piece_cloud(tables, pieces, index, work, 4096, rng).resample(4096, rng)[1]
+        exposure = log_exposures(tables, pieces, index, beta, work)[:, cells]
+        draws = np.hstack([beta, draw_log_hazards(cell_posteriors(tables, pieces, index, cells), exposure, rng)])
+        columns = np.append(np.arange(beta.shape[1]), beta.shape[1] + cells)
+        return float(np.all((draws >= self.lower[columns]) & (draws <= self.upper[columns]), axis=1).mean())
+
+    def run(
+        self, tables: Tables, pieces: Pieces, share: Floats, cells: Ints, rng: np.random.Generator
+    ) -> tuple[Floats, Ints]:
+        """Draws (chains, draws, β then log hazards), and each one's piece. `cells` are sampled even without data.
+
+        Each piece has chains of its own, visited at its posterior share, so that none can stick between two modes.
+        """
+        size, rows = tables.x.shape
+        if self.bounded and np.count_nonzero(share) > 1:
+            inside = [s and self._share_in_bounds(tables, pieces, i, cells, rng) for i, s in enumerate(share)]
+            if share @ inside < 0.01:
+                raise SurvborrowError("The slice bounds exclude over 99% of this mixed prior's posterior. Widen them.")
+            share = share * inside / (share @ inside)
+        visited = rng.choice(len(share), (self.chains, self.draws), p=share)
+        draws, work = np.empty((self.chains, self.draws, len(self.width))), new_work(tables)
+        for index in np.unique(visited):
+            mode, covariance = normal_approximation(tables, pieces, index, work)
+            sampled = np.append(np.ones(size, dtype=bool), work.piece.active)
+            sampled[size + cells] = True
+            spread = np.minimum(2 * np.sqrt(np.diag(covariance)), 1 / tables.scale)
+            for own, visits in zip(draws, visited == index, strict=True):
+                beta = np.clip(mode + spread * rng.standard_normal(size), self.lower[:size], self.upper[:size])
+                exposure = log_exposures(tables, pieces, index, beta[None], work)[0]
+                hazards = np.log(work.piece.events + 0.5) - np.where(np.isfinite(exposure), exposure, 0.0)
+                state = np.clip(np.append(beta, hazards), self.lower, self.upper)
+                chain = Chain(state, self.width, self.lower, self.upper, sampled, np.empty(rows), np.empty(max(rows, 2)))
+                out = np.empty((int(visits.sum()), len(state)))
+                run_chain(tables, pieces, index, work.piece, chain, self.burn_in, rng, out)
+                own[visits] = out
+        return draws, visited
+
+
+def convergence(chains: Floats) -> tuple[float, float]:
+    """The effective sample size and R-hat of (chains, draws), from split chains (Vehtari et al. 2021)."""
+    half = chains.shape[1] // 2
+    split = np.vstack([chains[:, :half], chains[:, -half:]])
+    spectrum = np.fft.rfft(split - split.mean(axis=1, keepdims=True), 2 * half)
+    covariance = np.fft.irfft(np.abs(spectrum) ** 2)[:, :half].mean(axis=0) / half
+    within, total = covariance[0] * half / (half - 1), covariance[0] + split.mean(axis=1).var(ddof=1)
+    if not within > 1e-30 * total or total == 0:
+        return (float(split.size), 1.0) if total == 0 else (float(len(split)), math.inf)
+    correlation = 1 - (within - covariance) / total
+    correlation[0] = 1
+    pairs = correlation[: half // 2 * 2].reshape(-1, 2).sum(axis=1)
+    pairs = np.minimum.accumulate(np.maximum(pairs, 0))  # Geyer's initial monotone sequence
+    return split.size / max(2 * pairs.sum() - 1, 1 / math.log10(split.size)), math.sqrt(total / within)

@@ -1,0 +1,63 @@
+"""Several coefficients: the third-order tail formula of DiCiccio and Martin (1991)."""
+
+import math
+
+from survborrow.base.compiler import step
+from survborrow.base.vector_math import copy, fill, normal_cdf
+from survborrow.inference.arrays import FAST, NEEDS_SAMPLING, Derivatives, Newton, Piece
+from survborrow.inference.newton import laplace, maximise, solve
+from survborrow.model.tables import Tables
+
+# The formula is trusted while the posterior is this tight: about four events an arm, and one in every level.
+_WIDEST_TREATMENT, _WIDEST_COVARIATE = 0.7, 1.5
+_EVENTS_PER_COEFFICIENT = 4.0
+# Nearer the mode than this many sd the correction is 0 / 0, and is taken from this far away.
+_NEAR_MODE = 0.05
+_CERTAIN = 40.0
+
+
+@step
+def _covariance_column(newton: Newton, j: int) -> float:
+    """Put column j of the inverse information in `direction`, and return that coefficient's sd."""
+    fill(newton.direction, 0.0)
+    newton.direction[j] = 1.0
+    solve(newton.factor, 0, newton.direction)
+    return math.sqrt(newton.direction[j])
+
+
+@step
+def _trusted(tables: Tables, piece: Piece, newton: Newton) -> bool:
+    size, events = len(newton.beta), 0.0
+    for cell in range(len(piece.events)):
+        events += piece.events[cell]
+    for j in range(size):
+        if not _covariance_column(newton, j) * tables.scale[j] < (_WIDEST_COVARIATE if j else _WIDEST_TREATMENT):
+            return False
+    return events >= _EVENTS_PER_COEFFICIENT * size
+
+
+@step
+def tail_formula(
+    tables: Tables, piece: Piece, margin: float, at: Derivatives, newton: Newton
+) -> tuple[int, float, float]:
+    """The status, Laplace's log evidence and P(β₁ < margin). The mode is left in `newton.beta`."""
+    peak, log_determinant = maximise(tables, piece, 0, at, newton)
+    if math.isnan(log_determinant) or not _trusted(tables, piece, newton):
+        return NEEDS_SAMPLING, 0.0, 0.0
+    log_evidence = laplace(peak, log_determinant, len(newton.beta))
+    sd = _covariance_column(newton, 0)
+    distance = (margin - newton.beta[0]) / sd
+    held = math.copysign(min(max(abs(distance), _NEAR_MODE), _CERTAIN), distance)
+    copy(newton.beta, newton.mode)
+    for j in range(len(newton.beta)):
+        newton.beta[j] += newton.direction[j] * held / sd
+    held_peak, held_log_determinant = maximise(tables, piece, 1, at, newton)
+    copy(newton.mode, newton.beta)
+    r = math.copysign(math.sqrt(2.0 * (peak - held_peak)), held)
+    # Newton stops just short of the constrained mode; the profile's slope allows for the remaining step.
+    slope = at.gradient[0]
+    for j in range(1, len(newton.beta)):
+        slope -= at.information[j, 0] * newton.direction[j]
+    q = -slope * math.exp(0.5 * (held_log_determinant - log_determinant))
+    z = r + math.log(q / r) / r + (distance - held)
+    return NEEDS_SAMPLING if math.isnan(z) else FAST, log_evidence, normal_cdf(z)

@@ -1,0 +1,1 @@
+"""Change points, exposure tables, priors and the hypothesis."""

@@ -1,0 +1,222 @@
+"""Several data sets on one footing: the same strata, coefficients and unit of time."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from survborrow.base import limits
+from survborrow.base.arrays import Floats, Ints
+from survborrow.base.errors import SurvborrowError, listing
+from survborrow.data.labels import Factor, by_label, distinct, key
+from survborrow.data.trial import ONE_STRATUM, DataSet, Summary, Trial
+from survborrow.data.units import DAYS
+from survborrow.model.settings import Model
+
+TREATMENT = "treatment"
+CURRENT = "current"
+_SUSPICIOUS_RATE_RATIO = 4.0  # months against weeks, the closest pair of units, is 4.35
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Data set 0 is the current trial, which may be absent; the rest are history."""
+
+    model: Model
+    sets: tuple[Trial | Summary | None, ...]
+    pool: DataSet | None
+    names: tuple[str, ...]
+    strata: tuple[str, ...]
+    coefficients: tuple[str, ...]
+    covariates: Mapping[DataSet, Floats]  # (P − 1, rows) of each data set, less `origin`
+    mean: Floats  # (P,): the covariates' means in history, or failing that in the other data; 0 for the treatment
+    origin: Floats  # (P,): the covariate values at which the computed hazards apply
+    scale: Floats  # (P,): a typical difference: 1 for a 0/1 column, otherwise the sd
+    variance: Floats  # (P,)
+    time_unit: str | None
+    notices: tuple[str, ...]
+
+    @property
+    def history(self) -> tuple[str, ...]:
+        return self.names[1:]
+
+    @property
+    def block(self) -> Ints:
+        return np.array([0] + [int(not self.model.shared_baseline)] * len(self.history))
+
+    def per_stratum(self, value: Any, setting: str) -> list[Any]:
+        return by_label(value, self.strata, setting) if isinstance(value, Mapping) else [value] * len(self.strata)
+
+    def per_coefficient(self, value: Any, setting: str) -> Floats:
+        if isinstance(value, Mapping):
+            value = by_label(value, self.coefficients, setting)
+        if np.ndim(value) and len(value) != len(self.coefficients):
+            names = listing(self.coefficients)
+            raise SurvborrowError(f"{setting} has {len(value)} values, but needs one for each of {names}.")
+        return np.full(len(self.coefficients), value, dtype=float)
+
+    def per_cell(self, value: Any, counts: Ints, width: int, setting: str) -> Floats:
+        """An (S, width) array from one value, a list over all cells, or a table by stratum. Padding repeats the last."""
+        if isinstance(value, tuple) and len(value) == counts.sum():
+            rows = np.split(np.array(value), np.cumsum(counts)[:-1])
+        else:
+            rows = self.per_stratum(value, setting)
+        cells = np.empty((len(counts), width))
+        for stratum, row, count, out in zip(self.strata, rows, counts, cells, strict=True):
+            if np.ndim(row) and len(row) != count:
+                raise SurvborrowError(
+                    f"{setting} has {len(row)} values, but stratum {stratum!r} has {count} intervals "
+                    f"and there are {counts.sum()} cells in all. Give one value, or one for each."
+                )
+            out[:count] = row
+            out[count:] = out[count - 1]
+        return cells
+
+
+def _names(historical: Sequence[DataSet]) -> tuple[str, ...]:
+    usual = ["history"] if len(historical) == 1 else [f"history{i + 1}" for i in range(len(historical))]
+    names = (CURRENT, *(data.name or default for data, default in zip(historical, usual, strict=True)))
+    if len(set(map(key, names))) < len(names):
+        raise SurvborrowError(f"Each historical data set needs its own name, other than 'current': {listing(names[1:])}.")
+    return names
+
+
+def _convert(data: Any, unit: str | None) -> Any:
+    if data is None or data.time_unit in (None, unit):
+        return data
+
+    def convert(time: Floats) -> Floats:
+        return time * DAYS[data.time_unit] / DAYS[str(unit)]
+
+    if isinstance(data, Trial):
+        return replace(data, time=convert(data.time))
+    return replace(data, time_at_risk=convert(data.time_at_risk), change_points=tuple(map(convert, data.change_points)))
+
+
+def _common_unit(sets: Mapping[str, DataSet], model: Model, notices: list[str]) -> str | None:
+    stated = sorted({data.time_unit for data in sets.values() if data.time_unit})
+    if model.time_unit is None and len(stated) > 1:
+        raise SurvborrowError(f"The data sets are in {' and '.join(stated)}. State the study's unit: model.time_unit.")
+    unit = model.time_unit or next(iter(stated), None)
+    for name, data in sets.items():
+        if data.time_unit and data.time_unit != unit:
+            factor = DAYS[data.time_unit] / DAYS[str(unit)]
+            notices.append(f"{name}: times were converted from {data.time_unit} to {unit} (× {factor:.6g}).")
+        elif stated and not data.time_unit:
+            notices.append(f"{name}: no time_unit is stated, so its times were taken to be in {unit}.")
+    return unit
+
+
+def _rate_notices(sets: Mapping[str, Any]) -> list[str]:
+    rates = {}
+    for name, data in sets.items():
+        events, time = (data.event, data.time) if isinstance(data, Trial) else (data.events, data.time_at_risk)
+        if events.sum() >= 3 and time.sum() > 0:
+            rates[name] = events.sum() / time.sum()
+    if not rates or max(rates.values()) < _SUSPICIOUS_RATE_RATIO * min(rates.values()):
+        return []
+    low, *_, high = sorted(rates, key=rates.__getitem__)
+    return [
+        f"The event rate in {high} is {rates[high] / rates[low]:.3g} times that in {low}, which suggests mixed "
+        "units of time. If so, state each data set's time_unit and the model's."
+    ]
+
+
+def _matched_covariates(sets: Mapping[str, DataSet], notices: list[str]) -> dict[str, list[Floats | Factor]]:
+    """Each covariate's column in every data set: by name, or by position where a data set names it otherwise."""
+    (first, leader), *_ = sets.items()
+    names = list(leader.covariates)
+    columns: dict[str, list[Floats | Factor]] = {name: [] for name in names}
+    for place, data in sets.items():
+        own, keys = list(data.covariates), list(map(key, names))
+        if sorted(map(key, own)) == sorted(keys):
+            own.sort(key=lambda name: keys.index(key(name)))
+        elif len(own) == len(names) and all(key(a) == b or key(a) not in keys for a, b in zip(own, keys, strict=True)):
+            notices.append(f"{place}: covariates {listing(own)} were matched, in order, to {listing(names)}.")
+        else:
+            raise SurvborrowError(
+                f"Every data set needs the same covariates, but {first} has {listing(names)} "
+                f"and {place} has {listing(own)}."
+            )
+        for name, own_name in zip(names, own, strict=True):
+            columns[name].append(data.covariates[own_name])
+    return columns
+
+
+def _indicators(name: str, parts: list[Any], sets: Mapping[str, DataSet]) -> dict[str, list[Floats]]:
+    """A categorical covariate's 0/1 columns, the same in every data set."""
+    levels = distinct(level for part in parts for level in part.levels)
+    stated = {key(level) for data in sets.values() for own, level in data.reference.items() if key(own) == key(name)}
+    if len(stated) > 1 or not stated <= set(map(key, levels)):
+        raise SurvborrowError(f"The reference of {name!r} must be one of {listing(levels)}, got {listing(stated)}.")
+    if len(levels) == 1:
+        raise SurvborrowError(f"Covariate {name!r} is constant, so it is collinear with the baseline. Leave it out.")
+    reference = stated.pop() if stated else key(levels[0])
+    codes = [part.codes_in(levels) for part in parts]
+    return {
+        f"{name}[{level}]": [(own == index).astype(float) for own in codes]
+        for index, level in enumerate(levels)
+        if key(level) != reference
+    }
+
+
+def _design_columns(sets: Mapping[str, DataSet], notices: list[str]) -> dict[str, list[Any]]:
+    columns: dict[str, list[Any]] = {}
+    for name, parts in (_matched_covariates(sets, notices) if sets else {}).items():
+        if key(name) in (TREATMENT, "hazard", "historical_hazard", "a0"):
+            raise SurvborrowError(f"A covariate cannot be called {name!r}: the model has a parameter of that name.")
+        categorical = [isinstance(part, Factor) for part in parts]
+        if any(categorical) and not all(categorical):
+            raise SurvborrowError(
+                f"Covariate {name!r} is categorical in {list(sets)[categorical.index(True)]} but numeric in "
+                f"{list(sets)[categorical.index(False)]}. Code it alike, or list it in categorical."
+            )
+        columns |= _indicators(name, parts, sets) if all(categorical) else {name: parts}
+        limits.check_limit(len(columns) + 1, limits.COEFFICIENTS, "coefficients", "Use fewer covariates.")
+    return columns
+
+
+def _strata(sets: Mapping[str, DataSet], notices: list[str]) -> tuple[str, ...]:
+    strata = distinct(level for data in sets.values() for level in data.stratum.levels) or (ONE_STRATUM,)
+    limits.check_limit(len(strata), limits.STRATA, "strata", "Group them.")
+    unstratified = [name for name, data in sets.items() if data.stratum.levels == (ONE_STRATUM,)]
+    if unstratified and len(strata) > 1:
+        raise SurvborrowError(f"{unstratified[0]} has no strata, but other data sets do. Give strata to all or none.")
+    for name, data in sets.items():
+        absent = [stratum for stratum in strata if key(stratum) not in map(key, data.stratum.levels)]
+        if absent:
+            notices.append(f"{name} has no subjects in stratum {listing(absent)}. Strata are matched by label.")
+    return strata
+
+
+def lay_out(current: Trial | None, historical: Sequence[Any], model: Model, pool: DataSet | None = None) -> Layout:
+    limits.check_limit(len(historical), limits.HISTORICAL_SETS, "historical data sets", "Pool some of them.")
+    names = _names(historical)
+    observed = {name: data for name, data in zip(names, (current, *historical), strict=True) if data is not None}
+    notices = [notice for data in (*observed.values(), pool) if data is not None for notice in data.notices]
+    unit = _common_unit(observed, model, notices)
+    observed = {name: _convert(data, unit) for name, data in observed.items()}
+    notices += _rate_notices(observed)
+    everything: dict[str, DataSet] = observed | ({} if pool is None else {"the pool": pool})
+    strata, columns = _strata(everything, notices), _design_columns(everything, notices)
+    rows = sum(len(data.stratum.codes) for data in everything.values())
+    limits.check_limit(rows * len(columns), limits.ARRAY_ENTRIES, "rows × coefficients", "Use fewer covariates.")
+    typical = [i for i, name in enumerate(everything) if name in names[1:]] or range(len(everything))
+    mean, scale, variance = np.zeros(len(columns) + 1), np.ones(len(columns) + 1), np.full(len(columns) + 1, 0.25)
+    for j, parts in enumerate(columns.values(), start=1):
+        # Sorted, so that the sums do not depend on the order of the rows.
+        values = np.sort(np.concatenate(parts))
+        mean[j], variance[j] = np.sort(np.concatenate([parts[i] for i in typical])).mean(), values.var()
+        two_valued = np.all((values == values[0]) | (values == values[-1]))
+        scale[j] = values[-1] - values[0] if two_valued else values.std()
+    # A vague hazard prior is put at the average subject, where it stays vague however a covariate is shifted.
+    origin = mean if model.hazards_are_vague else np.zeros_like(mean)
+    covariates = {
+        data: np.array([parts[i] for parts in columns.values()]).reshape(-1, len(data.stratum.codes)) - origin[1:, None]
+        for i, data in enumerate(everything.values())
+    }
+    return Layout(
+        model, tuple(observed.get(name) for name in names), pool, names, strata, (TREATMENT, *columns), covariates,
+        mean, origin, scale, variance, unit, tuple(notices),
+    )  # fmt: skip

@@ -1,0 +1,159 @@
+"""The model, its initial priors, and the hypothesis."""
+
+import math
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import Field, model_validator
+
+from survborrow.base import limits
+from survborrow.base.arrays import Floats
+from survborrow.base.settings import Limit, NonNegative, NotAFlag, Number, OpenShare, Positive, Settings
+from survborrow.data.summary import ChangePoints
+from survborrow.data.units import TimeUnit
+
+VAGUE_SD = 1000.0
+VAGUE_GAMMA = 1e-5
+DEFAULT_INTERVALS = 5
+
+T = TypeVar("T")
+# One value for all; a list in order; or a table by coefficient, or by stratum.
+PerCoefficient = T | tuple[T, ...] | dict[str, T]
+PerCell = T | tuple[T, ...] | dict[str, T | tuple[T, ...]]
+Intervals = Annotated[int, Field(ge=1, le=limits.INTERVALS), NotAFlag]
+Draws = Annotated[int, Field(ge=20, le=limits.DRAWS)]
+
+
+class NormalPrior(Settings):
+    """An infinite sd makes one coefficient's prior flat."""
+
+    kind: Literal["normal"] = "normal"
+    mean: PerCoefficient[Number] = 0.0
+    sd: PerCoefficient[Annotated[float, Field(ge=1e-100), NotAFlag]] = VAGUE_SD
+
+
+class FlatPrior(Settings):
+    kind: Literal["flat"] = "flat"
+
+
+class GammaPrior(Settings):
+    kind: Literal["gamma"] = "gamma"
+    shape: PerCell[Positive] = VAGUE_GAMMA
+    rate: PerCell[Positive] = VAGUE_GAMMA
+
+
+class LogNormalPrior(Settings):
+    """The mean and sd of the log hazard."""
+
+    kind: Literal["lognormal"] = "lognormal"
+    mean: PerCell[Number]
+    sd: PerCell[Annotated[float, Field(ge=1e-6, le=1e6), NotAFlag]]
+
+
+class ImproperPrior(Settings):
+    kind: Literal["improper"] = "improper"
+
+
+HazardPrior = Annotated[GammaPrior | LogNormalPrior | ImproperPrior, Field(discriminator="kind")]
+
+
+class SliceOptions(Settings):
+    """The slice sampler. Widths of hazards are on the log scale; bounds are on each parameter's own scale."""
+
+    burn_in: Annotated[int, Field(ge=0, le=limits.DRAWS)] = 250
+    chains: Annotated[int, Field(ge=1, le=64)] = 4
+    beta_width: PerCoefficient[Positive] = 0.5
+    hazard_width: PerCell[Positive] = 0.5
+    historical_hazard_width: PerCell[Positive] = 0.5
+    beta_lower: PerCoefficient[Limit] = -math.inf
+    beta_upper: PerCoefficient[Limit] = math.inf
+    hazard_lower: PerCell[NonNegative] = 0.0
+    hazard_upper: PerCell[Annotated[float, Field(gt=0)]] = math.inf
+    historical_hazard_lower: PerCell[NonNegative] = 0.0
+    historical_hazard_upper: PerCell[Annotated[float, Field(gt=0)]] = math.inf
+
+    def bounds_on(self, prefix: str = "") -> bool:
+        """Whether any bound whose name contains `prefix` is set."""
+        return any(
+            getattr(self, name) != field.default
+            for name, field in type(self).model_fields.items()
+            if prefix in name and name.endswith(("lower", "upper"))
+        )
+
+
+class Model(Settings):
+    """Stratified proportional hazards with a piecewise-constant baseline.
+
+    Attributes:
+        intervals: How many intervals, for all strata or by stratum label, cut at quantiles of the event times.
+            "dic" chooses within `interval_range`. The default is 5.
+        change_points: In place of `intervals`: a list for all strata, or lists by stratum label.
+        shared_baseline: Whether history shares the new trial's baseline hazard, and so lends it controls.
+        zero_time_events: Whether events at time 0 "count", or "drop" out of the likelihood.
+        time_unit: The unit of every time in the study. Data sets that state another unit are converted.
+        beta_prior: `{"kind": "normal", "mean": 0, "sd": 1000}` or `{"kind": "flat"}`.
+        hazard_prior: Kind "gamma" (shape, rate), "lognormal" (mean, sd) or "improper".
+        historical_hazard_prior: The same, for history's own baseline.
+        engine: "exact" integrates the hazards out; "slice" is the slice sampler, set up by `slice`.
+        draws: How many joint posterior draws to make.
+    """
+
+    intervals: Intervals | dict[str, Intervals] | Literal["dic"] | None = None
+    interval_range: tuple[Intervals, Intervals] | dict[str, tuple[Intervals, Intervals]] = (1, 8)
+    change_points: ChangePoints | None = None
+    shared_baseline: bool = False
+    zero_time_events: Literal["count", "drop"] = "count"
+    time_unit: TimeUnit | None = None
+    beta_prior: Annotated[NormalPrior | FlatPrior, Field(discriminator="kind")] = Field(default_factory=NormalPrior)
+    hazard_prior: HazardPrior = Field(default_factory=GammaPrior)
+    historical_hazard_prior: HazardPrior = Field(default_factory=GammaPrior)
+    engine: Literal["exact", "slice"] = "exact"
+    slice: SliceOptions = Field(default_factory=SliceOptions)
+    draws: Draws = 10_000
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.intervals is not None and self.change_points is not None:
+            raise ValueError("give intervals or change_points, not both")
+        if "interval_range" in self.model_fields_set and self.intervals != "dic":
+            raise ValueError('interval_range needs intervals = "dic"')
+        ranges = self.interval_range.values() if isinstance(self.interval_range, dict) else [self.interval_range]
+        if any(low > high for low, high in ranges):
+            raise ValueError("interval_range must run from the fewest intervals to the most")
+        if self.engine != "slice" and self.slice != SliceOptions():
+            raise ValueError('the slice settings need engine = "slice"')
+        if self.shared_baseline and self.historical_hazard_prior not in (GammaPrior(), self.hazard_prior):
+            raise ValueError("a shared baseline has only hazard_prior; remove historical_hazard_prior")
+        return self
+
+    @property
+    def hazards_are_vague(self) -> bool:
+        """Whether nothing is stated about the hazards, so that they may refer to any covariate values."""
+        priors = (self.hazard_prior, self.historical_hazard_prior)
+        return all(p in (GammaPrior(), ImproperPrior()) for p in priors) and not self.slice.bounds_on("hazard")
+
+
+class Hypothesis(Settings):
+    """Success is a posterior probability of at least `threshold` that the log hazard ratio beats `margin`.
+
+    Attributes:
+        margin: A log hazard ratio.
+        better: Whether a "lower" or a "higher" hazard ratio is the alternative.
+        threshold: The posterior probability needed.
+    """
+
+    margin: Annotated[float, Field(ge=-100, le=100), NotAFlag] = 0.0
+    better: Literal["lower", "higher"] = "lower"
+    threshold: OpenShare = 0.975
+
+    def of_alternative(self, below: Any) -> Any:
+        """The alternative's probability, from P(β₁ < margin)."""
+        return below if self.better == "lower" else 1.0 - below
+
+    def is_null(self, log_hr: float | Floats) -> Any:
+        slack = 1e-9  # a hazard ratio typed as exp(margin) is on the boundary
+        return log_hr >= self.margin - slack if self.better == "lower" else log_hr <= self.margin + slack
+
+    def region(self, *, null: bool) -> tuple[float, float]:
+        return (self.margin, math.inf) if null == (self.better == "lower") else (-math.inf, self.margin)
+
+
