@@ -1,0 +1,124 @@
+"""What a reviewer asks of a prior: how much it borrows, what tips the conclusion, and whether the data conflict."""
+
+import math
+
+import numpy as np
+
+from survborrow.analysis.records import Borrowed, Conflict, StandIn, TippingPoint
+from survborrow.analysis.resolution import Resolved
+from survborrow.base.arrays import Floats
+from survborrow.inference.arrays import NEEDS_SAMPLING, InitialPriors, new_work
+from survborrow.inference.clouds import Cloud, normal_approximation, normalised
+from survborrow.inference.evidence import integrate_piece
+from survborrow.inference.expansion import Expansion
+from survborrow.inference.identification import uninformed_coefficients
+from survborrow.inference.initial import made_proper, power_pieces, with_beta_prior
+from survborrow.inference.posterior import Blend, blend, integrate_pieces, weigh_prior
+from survborrow.model.partition import Tabulation
+from survborrow.model.settings import VAGUE_SD, Hypothesis
+from survborrow.model.tables import Tables
+
+_POINTS = 2048
+
+
+def _information(prior: Blend) -> float:
+    """The prior's expected local information about β₁, taking each piece as normal: 1 / variance for one piece."""
+    share = np.array([weight for weight, _ in prior.parts])
+    mean, variance = np.array([[mean[0], cov[0, 0]] for mean, cov in (part.moments() for _, part in prior.parts)]).T
+    nodes, weights = np.polynomial.hermite_e.hermegauss(32)
+    gap = (mean[:, None] + np.sqrt(variance)[:, None] * nodes)[..., None] - mean
+    density = share * np.exp(-0.5 * gap**2 / variance) / np.sqrt(variance)
+    score = (density * gap / variance).sum(axis=2) / density.sum(axis=2)
+    return float(share @ score**2 @ weights / weights.sum())
+
+
+def describe_prior(
+    tabulation: Tabulation, resolved: Resolved, hypothesis: Hypothesis, rng: np.random.Generator
+) -> tuple[Borrowed, Cloud]:
+    """What the prior says before any new data, and its points."""
+    tables, pieces = tabulation.tables, resolved.expansion.pieces
+    proper = Expansion(pieces._replace(priors=made_proper(pieces.priors)), rule=resolved.expansion.rule)
+    weighing = weigh_prior(tables, proper, hypothesis.margin, rng)
+    prior, exact, found = blend(tables, weighing, _POINTS, rng), resolved.exact, resolved.approximation
+    mean_a0 = normalised(exact.pieces.log_weight)[0] @ exact.pieces.weight[:, 1:]
+    borrowed = Borrowed(
+        prior_probability=hypothesis.of_alternative(weighing.below),
+        effective_events=4 * _information(prior),
+        discounted_events=mean_a0 @ tables.events[1:].sum(axis=(1, 2)),
+        a0_beta=dict(zip(tabulation.layout.history, exact.shapes, strict=True)) if exact.shapes else None,
+        stand_in=found and StandIn(
+            components=found.mixture.model_dump(mode="json")["components"], bic=found.bic, distance=found.distance
+        ),
+    )  # fmt: skip
+    return borrowed, prior.cloud
+
+
+def tipping_point(
+    tabulation: Tabulation, priors: InitialPriors, relative: Floats, hypothesis: Hypothesis, rng: np.random.Generator
+) -> TippingPoint:
+    """The posterior probability under a plain power prior as a0 runs from 0 to 1."""
+    tables, work, priors = tabulation.tables, new_work(tabulation.tables), made_proper(priors)
+
+    def probabilities(a0: Floats) -> Floats:
+        pieces, below = power_pieces(priors, np.outer(a0, relative)), np.empty(len(a0))
+        for i in range(len(a0)):
+            status, _, below[i] = integrate_piece(tables, pieces, i, hypothesis.margin, False, work)
+            if status == NEEDS_SAMPLING:
+                below[i] = integrate_pieces(tables, pieces.subset(np.array([i])), hypothesis.margin, 8192, rng)[1][0]
+                work.newton.beta[:] = 0
+        return np.asarray(hypothesis.of_alternative(below))
+
+    a0 = np.union1d(np.arange(41) / 40, [0.001, 0.003, 0.01])
+    curve, crossings = probabilities(a0), []
+    for i in np.flatnonzero(np.diff(curve >= hypothesis.threshold)):
+        ends, excess = a0[i : i + 2], curve[i : i + 2] - hypothesis.threshold
+        for _ in range(6):
+            side = int((middle := probabilities(np.array([ends.mean()]))[0] - hypothesis.threshold) * excess[0] <= 0)
+            ends, excess = ends.copy(), excess.copy()
+            ends[side], excess[side] = ends.mean(), middle
+        crossings.append(ends[0] + (ends[1] - ends[0]) * excess[0] / (excess[0] - excess[1]))
+    shares = dict(zip(tabulation.layout.history, relative, strict=True))
+    return TippingPoint(a0=a0.tolist(), probability=curve.tolist(), crossings=crossings, relative_a0=shares)
+
+
+def _estimate(tables: Tables, priors: InitialPriors, weight: Floats, j: int) -> tuple[float, float] | None:
+    """One coefficient's mode and variance from these data sets under a vague prior, if they inform it."""
+    vague = with_beta_prior(made_proper(priors), np.zeros(len(tables.x)), np.diag((tables.scale / VAGUE_SD) ** 2))
+    piece = power_pieces(vague, weight[1:])._replace(weight=weight[None].copy())
+    if uninformed_coefficients(tables, piece)[j]:
+        return None
+    mode, covariance = normal_approximation(tables, piece, 0, new_work(tables))
+    return mode[j], covariance[j, j]
+
+
+def _with_drift(tables: Tables) -> Tables:
+    """The tables with two more coefficients for the current trial: its own effect, and last its own baseline level."""
+    current = np.zeros(tables.x.shape[1])
+    current[tables.bounds[0, 0] : tables.bounds[0, -1]] = 1
+    extra = np.zeros((len(tables.score), 2))
+    extra[0] = tables.score[0, 0], tables.events[0].sum()
+    return tables._replace(
+        x=np.vstack([tables.x, tables.x[0] * current, current]), score=np.hstack([tables.score, extra]),
+        scale=np.append(tables.scale, [1.0, 1.0]),
+    )  # fmt: skip
+
+
+def conflicts(tabulation: Tabulation, priors: InitialPriors) -> list[Conflict]:
+    """Two-sided prior-predictive p-values of the new estimates, given each historical set at full weight."""
+    layout, tables, found = tabulation.layout, tabulation.tables, []
+    alone = np.eye(len(layout.sets))
+    new = _estimate(tables, priors, alone[0], 0)
+    for name, weight in zip(layout.history, alone[1:], strict=True):
+        old = _estimate(tables, priors, weight, 0)
+        gaps = {"treatment": (new[0] - old[0], new[1] + old[1]) if new and old else None}
+        if layout.model.shared_baseline:
+            gaps["baseline"] = _estimate(_with_drift(tables), priors, alone[0] + weight, -1)
+        found += [
+            Conflict(
+                quantity=quantity, historical=name, difference=gap[0], sd=math.sqrt(gap[1]),
+                p_value=math.erfc(abs(gap[0]) / math.sqrt(2 * gap[1])),
+            )
+            for quantity, gap in gaps.items()
+            if gap
+        ]  # fmt: skip
+    return found

@@ -1,0 +1,95 @@
+"""Curves for figures, on a grid, so that a saved result holds no subject's own time."""
+
+import math
+
+import numpy as np
+
+from survborrow.analysis.describe import ARMS, groups
+from survborrow.analysis.draws import Draws
+from survborrow.analysis.records import Curve, Densities, Survival
+from survborrow.base.arrays import Floats
+from survborrow.data.trial import Summary, Trial
+from survborrow.inference.clouds import Cloud
+from survborrow.model.layout import Layout
+from survborrow.model.partition import Tabulation
+
+_TIMES, _BAND_DRAWS, _BAND_SUBJECTS = 121, 1000, 20
+
+
+def rounded(values: Floats) -> list[float]:
+    return list(np.round(values, 5).tolist())
+
+
+def _time_grid(layout: Layout) -> tuple[Floats, Floats]:
+    ends = [data.time.max() for data in layout.sets if isinstance(data, Trial)]
+    ends += [2 * points.max(initial=0) for data in layout.sets if isinstance(data, Summary) for points in data.change_points]
+    end = max(ends) or 1.0
+    decade = 10.0 ** math.floor(math.log10(end / 5))
+    tick = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= end / 5)
+    return np.linspace(0, tick * math.ceil(end / tick * 4) / 4, _TIMES), np.arange(0, end * (1 + 1e-9), tick)
+
+
+def kaplan_meier(layout: Layout) -> Survival:
+    times, ticks = _time_grid(layout)
+    curves = []
+    for index, stratum, arm, data, own in groups(layout):
+        if isinstance(data, Trial):
+            time = np.sort(data.time[own])
+            when, events = np.unique(data.time[own & data.event], return_counts=True)
+            survival = np.append(1.0, np.cumprod(1 - events / (len(time) - np.searchsorted(time, when))))
+            followed = times[: np.searchsorted(times, time[-1]) + 1]
+            curves.append(
+                Curve(
+                    data_set=layout.names[index], stratum=layout.strata[stratum], arm=ARMS[arm],
+                    survival=rounded(survival[np.searchsorted(when, followed, side="right")]),
+                    at_risk=(len(time) - np.searchsorted(time, ticks)).tolist(),
+                )
+            )  # fmt: skip
+    return Survival(times=times.tolist(), ticks=ticks.tolist(), kaplan_meier=curves)
+
+
+def fitted_survival(tabulation: Tabulation, draws: Draws, times: Floats) -> list[Curve]:
+    """The posterior mean and 95% band at every third time, averaged over the group's own covariates."""
+    layout, curves = tabulation.layout, []
+    thin = slice(None, None, max(len(draws.beta) // _BAND_DRAWS, 1))
+    beta, hazard = draws.beta[thin], np.exp(np.minimum(draws.log_hazard[thin], 300))
+    for index, stratum, arm, data, own in groups(layout):
+        columns = draws.cells // tabulation.width == layout.block[index] * len(layout.strata) + stratum
+        if not columns.any():
+            continue
+        cuts = tabulation.cuts[stratum, : columns.sum() + 1]
+        cumulative = hazard[:, columns] @ np.clip(times[::3] - cuts[:-1, None], 0, np.diff(cuts)[:, None])
+        x = layout.covariates[data][:, own].T
+        # Subjects at even quantiles of risk stand for them all.
+        count = min(len(x), _BAND_SUBJECTS) if x.shape[1] else 1
+        ranked = np.lexsort((*x.T, x @ beta.mean(axis=0)[1:]))
+        x = x[ranked[((np.arange(count) + 0.5) * len(x) / count).astype(int)]]
+        risk = np.exp(np.minimum(arm * beta[:, :1] + beta[:, 1:] @ x.T, 300))
+        survival = np.exp(-cumulative[:, :, None] * risk[:, None, :]).mean(axis=2)
+        lower, upper = np.quantile(survival, [0.025, 0.975], axis=0)
+        curves.append(
+            Curve(
+                data_set=layout.names[index], stratum=layout.strata[stratum], arm=ARMS[arm],
+                survival=rounded(survival.mean(axis=0)), lower=rounded(lower), upper=rounded(upper),
+            )
+        )  # fmt: skip
+    return curves
+
+
+def densities(posterior: Cloud, prior: Cloud | None, likelihood: Cloud | None, margin: float) -> Densities:
+    """Of the log hazard ratio, over a range that shows each one that is not vague."""
+    shown = [posterior.quantiles(0, [0.0005, 0.9995])]
+    spans = (cloud.quantiles(0, [0.02, 0.98]) for cloud in (prior, likelihood) if cloud)
+    shown += [span for span in spans if np.ptp(span) < 2 * np.ptp(shown[0])]
+    low, high = np.clip([min(np.min(shown), margin), max(np.max(shown), margin)], -10, 10)
+    edges = np.linspace(low - 0.1 * (high - low + 0.01), high + 0.1 * (high - low + 0.01), 162)
+
+    def heights(cloud: Cloud) -> list[float]:
+        # Sampled points need a wider window than a grid does.
+        window = (edges[1] - edges[0]) * (0.5 if cloud.half_width.any() else 3.0)
+        return rounded((cloud.cdf(edges + window) - cloud.cdf(edges - window)) / (2 * window))
+
+    return Densities(
+        log_hr=edges.tolist(), posterior=heights(posterior), prior=prior and heights(prior),
+        likelihood=likelihood and heights(likelihood),
+    )  # fmt: skip

@@ -1,0 +1,55 @@
+"""What the data hold, for a result's record."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from survborrow.base.arrays import Flags
+from survborrow.base.records import DataRow, provenance
+from survborrow.data.trial import Summary, Trial
+from survborrow.model.layout import Layout
+
+ARMS = ("control", "treated")
+
+
+def groups(layout: Layout) -> Iterator[tuple[int, int, int, Any, Flags]]:
+    """Each data set, stratum and arm that has rows: their numbers, the data set, and which rows."""
+    for index, data in enumerate(layout.sets):
+        if data is not None:
+            group = 2 * data.stratum.codes_in(layout.strata) + data.treated
+            for code in np.unique(group):
+                yield index, code // 2, code % 2, data, group == code
+
+
+def _data_rows(layout: Layout) -> list[DataRow]:
+    rows = []
+    for index, stratum, arm, data, own in groups(layout):
+        if isinstance(data, Summary):
+            subjects = None if data.subjects is None else int(data.subjects[own].sum())
+            events, time = data.events[own].sum(), data.time_at_risk[own].sum()
+        else:
+            subjects, events, time = int(own.sum()), data.event[own].sum(), np.sort(data.time[own]).sum()
+        rows.append(
+            DataRow(
+                data_set=layout.names[index], stratum=layout.strata[stratum], arm=ARMS[arm], subjects=subjects,
+                events=int(events), time_at_risk=time,
+            )
+        )  # fmt: skip
+    return rows
+
+
+def document(layout: Layout, seed: int, notices: list[str], **settings: Any) -> dict[str, Any]:
+    """The fields that every result has."""
+    sources = [
+        {"name": name, "patient_level": isinstance(data, Trial), **data.source}
+        for name, data in zip((*layout.names, "pool"), (*layout.sets, layout.pool), strict=True)
+        if data is not None
+    ]
+    resolved = {"model": layout.model, "strata": layout.strata, "coefficients": layout.coefficients, **settings}
+    return {
+        "notices": list(dict.fromkeys([*layout.notices, *notices])),
+        "provenance": provenance(seed, resolved, sources),
+        "data": _data_rows(layout),
+        "time_unit": layout.time_unit,
+    }

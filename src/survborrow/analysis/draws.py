@@ -1,0 +1,62 @@
+"""Joint posterior draws, from either engine."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from survborrow.base import limits
+from survborrow.base.arrays import Floats, Ints
+from survborrow.inference.arrays import Pieces, new_work
+from survborrow.inference.clouds import Cloud
+from survborrow.inference.hazards import cell_posteriors, draw_log_hazards, expected_hazards, log_exposures
+from survborrow.inference.posterior import Weighing, blend, representative
+from survborrow.inference.slice_engine import Sampler
+from survborrow.model.tables import Tables
+
+
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Hazards are on the log scale, at the layout's origin, one column for each of `cells`."""
+
+    cloud: Cloud  # of β, finer than the draws
+    cells: Ints
+    piece: Ints
+    beta: Floats
+    log_hazard: Floats
+    log_mean_hazard: Floats  # given β where that has a closed form, which takes the noise out of averages
+    mean_log_hazard: Floats
+    chains: int | None = None
+
+
+def exact_draws(
+    tables: Tables, weighing: Weighing, cells: Ints, count: int, points: int, rng: np.random.Generator
+) -> Draws:
+    """β from the weighted points, then the hazards given β. The draws come in the order of their pieces."""
+    limits.check_limit(count * 2 * tables.events[0].size, limits.ARRAY_ENTRIES // 10, "draws × cells", "Lower draws.")
+    blended, work = blend(tables, weighing, points, rng), new_work(tables)
+    chosen, beta = blended.cloud.resample(count, rng)
+    piece, hazards = blended.piece[chosen], np.empty((3, count, len(cells)))
+    for index in np.unique(piece):
+        own = piece == index
+        exposure = log_exposures(tables, weighing.pieces, index, beta[own], work)[:, cells]
+        posteriors = cell_posteriors(tables, weighing.pieces, index, cells)
+        drawn = draw_log_hazards(posteriors, exposure, rng)
+        hazards[:, own] = drawn, *expected_hazards(posteriors, exposure, drawn)
+    return Draws(blended.cloud, cells, piece, beta, *hazards)
+
+
+def slice_draws(tables: Tables, weighing: Weighing, cells: Ints, sampler: Sampler, rng: np.random.Generator) -> Draws:
+    """The chains, one after another."""
+    entries = sampler.chains * sampler.draws * len(sampler.width)
+    limits.check_limit(entries, limits.ARRAY_ENTRIES // 10, "draws × parameters", "Lower draws.")
+    chains, piece = sampler.run(tables, weighing.pieces, representative(weighing, rng), cells, rng)
+    flat, size = chains.reshape(-1, chains.shape[2]), len(tables.x)
+    beta, hazard = flat[:, :size], flat[:, size + cells]
+    cloud = Cloud(beta, np.full(len(beta), 1 / len(beta)), np.zeros(len(beta)))
+    return Draws(cloud, cells, piece.ravel(), beta, hazard, hazard, hazard, sampler.chains)
+
+
+def blocks_with_data(tables: Tables, pieces: Pieces, has_current: bool) -> list[int]:
+    """The baselines worth reporting: history's only if every piece gives history some weight."""
+    history = bool(np.all(pieces.weight[:, tables.block == 1].sum(axis=1) > 0))
+    return [0] * (has_current or not tables.block.any()) + [1] * history

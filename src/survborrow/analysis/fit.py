@@ -1,0 +1,230 @@
+"""Fit observed data under each of several priors."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survborrow.analysis import borrowing, curves, summaries
+from survborrow.analysis.describe import document
+from survborrow.analysis.deviance import deviance, search_intervals
+from survborrow.analysis.draws import Draws, blocks_with_data, exact_draws, slice_draws
+from survborrow.analysis.records import Deviance, FitRecord, IntervalChoice, PriorFit
+from survborrow.analysis.resolution import Resolved, about, resolve
+from survborrow.base.arrays import Floats, Ints
+from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.records import stream
+from survborrow.inference.arrays import InitialPriors, new_work
+from survborrow.inference.clouds import Cloud, piece_cloud
+from survborrow.inference.expansion import fixed_a0
+from survborrow.inference.identification import check_identified
+from survborrow.inference.initial import initial_priors, made_proper, power_pieces
+from survborrow.inference.posterior import FIT_POINTS, Weighing, affordable, weigh
+from survborrow.inference.slice_engine import Sampler, convergence
+from survborrow.model.collinearity import check_collinearity
+from survborrow.model.layout import Layout
+from survborrow.model.partition import Tabulation, stack_subjects, tabulate_layout
+from survborrow.model.priors import MixturePrior, NormalizedPowerPrior, PowerPrior
+from survborrow.model.settings import Hypothesis
+from survborrow.model.tables import Subjects
+
+_SURPRISING = 0.05
+_DIFFERENT_PROBABILITY = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """One prior's posterior at one set of change points. Each part is computed when it is first needed."""
+
+    tabulation: Tabulation
+    prior: Any
+    hypothesis: Hypothesis
+    seed: int
+    points: int = FIT_POINTS
+
+    @property
+    def has_current(self) -> bool:
+        return self.tabulation.layout.sets[0] is not None
+
+    @cached_property
+    def priors(self) -> InitialPriors:
+        return initial_priors(self.tabulation, self.tabulation.counts)
+
+    @cached_property
+    def resolved(self) -> Resolved:
+        current: Any = self.tabulation.layout.sets[0]
+        information = current.event.sum() * current.treated.var() if self.has_current else 0
+        return resolve(self.prior, self.tabulation, self.priors, 1 / information if information else math.inf, self.seed)
+
+    @cached_property
+    def cells(self) -> dict[int, str]:
+        blocks = blocks_with_data(self.tabulation.tables, self.resolved.expansion.pieces, self.has_current)
+        return {cell: name for block in blocks for cell, name in self.tabulation.cell_names(block).items()}
+
+    @cached_property
+    def identification(self) -> list[str]:
+        return check_identified(self.tabulation, self.resolved.expansion.typical, self.cells)
+
+    @cached_property
+    def weighing(self) -> Weighing:
+        _ = self.identification  # an improper posterior is refused before anything is integrated
+        rng = stream(self.seed, "weigh")
+        return weigh(self.tabulation.tables, self.resolved.expansion, self.hypothesis.margin, self.points, rng)
+
+    def draws(self, count: int | None = None) -> Draws:
+        """From the model's engine; or, given a count, that many from the exact one."""
+        tables, model, rng = self.tabulation.tables, self.tabulation.layout.model, stream(self.seed, "draws")
+        cells = np.array(list(self.cells), dtype=np.int64)
+        if count is None and model.engine == "slice":
+            return slice_draws(tables, self.weighing, cells, Sampler.of(self.tabulation, self.tabulation.counts), rng)
+        return exact_draws(tables, self.weighing, cells, count or model.draws, self.points, rng)
+
+
+def choose_intervals(
+    layout: Layout, subjects: Subjects, prior: Any, seed: int
+) -> tuple[Tabulation, list[IntervalChoice]]:
+    """The data cut as the model says, which may be by DIC."""
+    if layout.model.intervals != "dic":
+        return tabulate_layout(layout, subjects), []
+    if isinstance(prior, NormalizedPowerPrior):
+        prior = prior.but(method="exact", components=None)
+    lowest = np.array([low for low, _ in layout.per_stratum(layout.model.interval_range, "model.interval_range")])
+
+    def judge(counts: Ints) -> Deviance | None:
+        posterior = Posterior(tabulate_layout(layout, subjects, counts), prior, Hypothesis(), seed, 4096)
+        try:
+            return deviance(posterior.tabulation.tables, posterior.weighing.pieces, posterior.draws(4096), posterior.has_current)
+        except SurvborrowError as error:
+            # More intervals may leave a cell empty under an improper prior; any other fault is the user's to hear of.
+            if "improper" not in str(error) or np.array_equal(counts, lowest):
+                raise
+            return None
+
+    counts, table = search_intervals(layout, judge)
+    return tabulate_layout(layout, subjects, counts), table
+
+
+def _probability(posterior: Posterior, draws: Draws) -> tuple[float, float | None]:
+    """P(β₁ < margin) and its error."""
+    if draws.chains:
+        below = (draws.beta[:, 0] < posterior.hypothesis.margin).astype(float)
+        return below.mean(), math.sqrt(below.var() / convergence(below.reshape(draws.chains, -1))[0])
+    cloud, weighing = draws.cloud, posterior.weighing
+    if draws.beta.shape[1] == 1:
+        return weighing.below, weighing.error
+    # As if the points were independent, which overstates the error of quasi-random ones.
+    residuals = cloud.mass * ((cloud.points[:, 0] < posterior.hypothesis.margin) - weighing.below)
+    return weighing.below, math.hypot(float(np.linalg.norm(residuals)), weighing.error or 0.0)
+
+
+def _current_alone(posterior: Posterior) -> Cloud:
+    tables, history = posterior.tabulation.tables, posterior.tabulation.layout.history
+    pieces = power_pieces(made_proper(posterior.priors), np.zeros(len(history)))
+    return piece_cloud(tables, pieces, 0, new_work(tables), affordable(tables, 8192), stream(posterior.seed, "alone"))
+
+
+def _review(posterior: Posterior, draws: Draws, probability: float, notices: list[str]) -> dict[str, Any]:
+    """The parts of a fit that compare the prior with the new data."""
+    tabulation, resolved, hypothesis = posterior.tabulation, posterior.resolved, posterior.hypothesis
+    layout, rng = tabulation.layout, stream(posterior.seed, "review")
+    review: dict[str, Any] = {"borrowed": None, "precision_share": None, "tipping_point": None, "conflict": []}
+    prior_cloud = alone = None
+    uses_history = bool(resolved.exact.pieces.weight[:, 1:].any())
+    if layout.model.slice.bounds_on():
+        notices.append("the measures of borrowing do not apply under slice bounds, and are left out.")
+    elif posterior.has_current and (uses_history or isinstance(resolved.prior, MixturePrior)):
+        review["borrowed"], prior_cloud = borrowing.describe_prior(tabulation, resolved, hypothesis, rng)
+        alone = _current_alone(posterior)
+        review["precision_share"] = 1 - draws.cloud.moments()[1][0, 0] / alone.moments()[1][0, 0]
+    if posterior.has_current and layout.history and not layout.model.slice.bounds_on():
+        stated = fixed_a0(resolved.prior, layout.history) if isinstance(resolved.prior, PowerPrior) else np.zeros(1)
+        relative = stated / stated.max() if stated.any() else np.ones(len(layout.history))
+        review["tipping_point"] = borrowing.tipping_point(tabulation, posterior.priors, relative, hypothesis, rng)
+        review["conflict"] = borrowing.conflicts(tabulation, posterior.priors)
+    notices += [
+        f"the new trial's {'hazard ratio' if found.quantity == 'treatment' else 'baseline hazard'} conflicts with "
+        f"{found.historical}'s (p = {found.p_value:.2g}), so borrowing may bias the result."
+        for found in review["conflict"]
+        if uses_history and found.p_value < _SURPRISING
+    ]
+    if resolved.approximation and review["borrowed"]:
+        exact = hypothesis.of_alternative(weigh(tabulation.tables, resolved.exact, hypothesis.margin, 8192, rng).below)
+        stand_in = review["borrowed"].stand_in.model_copy(update={"exact_probability": exact})
+        review["borrowed"] = review["borrowed"].model_copy(update={"stand_in": stand_in})
+        if abs(exact - probability) > _DIFFERENT_PROBABILITY:
+            notices.append(f"the exact normalized power prior gives a probability of {exact:.4f}, not {probability:.4f}.")
+    return review | {"densities": curves.densities(draws.cloud, prior_cloud, alone, hypothesis.margin)}
+
+
+def _draw_table(posterior: Posterior, draws: Draws, a0: dict[str, Floats]) -> pd.DataFrame:
+    layout = posterior.tabulation.layout
+    values = np.column_stack([draws.beta, summaries.hazard_draws(layout, draws.beta, draws.log_hazard), *a0.values()])
+    if not draws.chains:
+        values = stream(posterior.seed, "shuffle").permutation(values)
+    return pd.DataFrame(values, columns=[*layout.coefficients, *posterior.cells.values(), *a0])
+
+
+def _fit_one(posterior: Posterior, search: list[IntervalChoice], times: Floats) -> tuple[PriorFit, pd.DataFrame, list[str]]:
+    tabulation, hypothesis, weighing = posterior.tabulation, posterior.hypothesis, posterior.weighing
+    layout, draws = tabulation.layout, posterior.draws()
+    notices = [*posterior.resolved.notices, *posterior.identification]
+    below, error = _probability(posterior, draws)
+    probability = hypothesis.of_alternative(below)
+    parameters, ratios = summaries.coefficient_summaries(layout, draws)
+    parameters |= summaries.hazard_summaries(layout, draws, list(posterior.cells.values()))
+    histograms: dict[str, Any] = {}
+    a0: dict[str, Floats] = {}
+    if weighing.expansion.shapes:
+        found, histograms, a0 = summaries.a0_summaries(layout, weighing, draws, stream(posterior.seed, "a0"))
+        parameters |= found
+    if unmixed := [name for name, p in parameters.items() if p.ess and (p.ess < 100 or (p.rhat or np.inf) > 1.05)]:
+        notices.append(f"the chains have not mixed for {listing(unmixed)} (see ess and rhat). Raise model.draws.")
+    if draws.cloud.efficiency < 0.1:
+        notices.append('importance sampling was inefficient. Check the result with model.engine = "slice".')
+    mixed = len(weighing.share) > 1 and not weighing.expansion.shapes
+    weights = np.bincount(draws.piece, minlength=len(weighing.share)) / len(draws.piece) if draws.chains else weighing.share
+    fit = PriorFit(
+        probability=probability, probability_error=error, success=bool(probability >= hypothesis.threshold),
+        change_points=tabulation.change_points, parameters=parameters, hazard_ratios=ratios,
+        weights=weights.tolist() if mixed else None, interval_search=search, a0_histograms=histograms,
+        deviance=deviance(tabulation.tables, weighing.pieces, draws, posterior.has_current),
+        fitted_survival=curves.fitted_survival(tabulation, draws, times),
+        **_review(posterior, draws, probability, notices),
+    )  # fmt: skip
+    return fit, _draw_table(posterior, draws, a0), notices
+
+
+def prefixed(notices: Mapping[str, list[str]], kind: str) -> list[str]:
+    """Each notice once, with the names of the priors or scenarios that it concerns."""
+    concerns: dict[str, list[str]] = {}
+    for name, own in notices.items():
+        for notice in dict.fromkeys(own):
+            concerns.setdefault(notice[0].lower() + notice[1:], []).append(name)
+    return [f"{kind}{'s' * (len(names) > 1)} {listing(names)}: {notice}" for notice, names in concerns.items()]
+
+
+def fit_priors(layout: Layout, priors: Mapping[str, Any], hypothesis: Hypothesis, seed: int) -> FitRecord:
+    if all(data is None for data in layout.sets):
+        raise SurvborrowError("There is nothing to fit. Give a current trial, history, or both.")
+    check_collinearity(layout)
+    subjects, survival = stack_subjects(layout), curves.kaplan_meier(layout)
+    fits, tables, prior_draws, notices, shared = {}, {}, {}, {}, []
+    for name, prior in priors.items():
+        with about(f"Prior {name!r}"):
+            tabulation, search = choose_intervals(layout, subjects, prior, seed)
+            posterior = Posterior(tabulation, prior, hypothesis, seed)
+            if not posterior.has_current and not posterior.resolved.exact.pieces.weight[:, 1:].any():
+                raise SurvborrowError("there is no current trial, and history has no weight. Use a power prior.")
+            fits[name], tables[name], notices[name] = _fit_one(posterior, search, np.array(survival.times))
+        shared += tabulation.notices
+        if found := posterior.resolved.approximation:
+            columns = [*layout.coefficients, *(f"a0[{history}]" for history in layout.history)]
+            prior_draws[name] = pd.DataFrame(np.hstack([found.beta, found.a0]), columns=columns)
+    common = document(layout, seed, [*shared, *prefixed(notices, "Prior")], hypothesis=hypothesis, priors=priors)
+    record = FitRecord(fits=fits, survival=survival, **common)
+    record._draws, record._prior_draws = tables, prior_draws
+    return record

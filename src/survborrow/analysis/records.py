@@ -1,0 +1,122 @@
+"""What a fit reports."""
+
+from typing import Any, Literal
+
+from pydantic import PrivateAttr
+
+from survborrow.base.records import Document, Maybe, Record
+
+
+class Parameter(Record):
+    mean: Maybe
+    sd: Maybe
+    median: Maybe
+    lower: Maybe
+    upper: Maybe
+    ess: Maybe = None
+    rhat: Maybe = None
+
+
+class Deviance(Record):
+    dic: Maybe
+    effective_parameters: Maybe
+    data: Literal["current", "history"]
+
+
+class IntervalChoice(Record):
+    intervals: dict[str, int]
+    dic: Maybe
+    effective_parameters: Maybe
+    chosen: bool
+
+
+class StandIn(Record):
+    """The normals that stand in for a normalized power prior."""
+
+    components: list[dict[str, Any]]
+    bic: dict[int, float]
+    distance: float
+    exact_probability: float | None = None
+
+
+class Borrowed(Record):
+    """How much a prior brings, before any new data."""
+
+    prior_probability: float
+    effective_events: float
+    discounted_events: float
+    a0_beta: dict[str, tuple[float, float]] | None = None
+    stand_in: StandIn | None = None
+
+
+class TippingPoint(Record):
+    a0: list[float]
+    probability: list[float]
+    crossings: list[float]
+    relative_a0: dict[str, float]  # each historical set's a0 is this times the curve's
+
+
+class Conflict(Record):
+    quantity: Literal["treatment", "baseline"]
+    historical: str
+    difference: float  # the new trial less history, on the log scale
+    sd: float
+    p_value: float
+
+
+class Densities(Record):
+    log_hr: list[float]
+    posterior: list[float]
+    prior: list[float] | None
+    likelihood: list[float] | None
+
+
+class Histogram(Record):
+    edges: list[float]
+    share: list[float]
+
+
+class Curve(Record):
+    """Survival in one arm of one stratum of one data set, on the result's grid of times."""
+
+    data_set: str
+    stratum: str
+    arm: str
+    survival: list[float]
+    lower: list[float] | None = None
+    upper: list[float] | None = None
+    at_risk: list[int] | None = None
+
+
+class Survival(Record):
+    times: list[float]
+    ticks: list[float]  # where the numbers at risk are counted
+    kaplan_meier: list[Curve]
+
+
+class PriorFit(Record):
+    probability: float
+    probability_error: float | None  # Monte Carlo or quasi-Monte Carlo; None under quadrature
+    success: bool
+    change_points: dict[str, list[float]]
+    parameters: dict[str, Parameter]
+    hazard_ratios: dict[str, Parameter]
+    weights: list[float] | None  # of a mixture's components; or of history and the vague component
+    deviance: Deviance
+    interval_search: list[IntervalChoice]
+    borrowed: Borrowed | None
+    precision_share: float | None
+    tipping_point: TippingPoint | None
+    conflict: list[Conflict]
+    densities: Densities
+    a0_histograms: dict[str, Histogram]
+    fitted_survival: list[Curve]
+
+
+class FitRecord(Document):
+    kind: Literal["fit"] = "fit"
+    fits: dict[str, PriorFit]
+    survival: Survival
+
+    _draws: dict[str, Any] = PrivateAttr(default_factory=dict)
+    _prior_draws: dict[str, Any] = PrivateAttr(default_factory=dict)

@@ -1,0 +1,84 @@
+"""Draws and weighted points to parameter summaries."""
+
+import math
+
+import numpy as np
+
+from survborrow.analysis.draws import Draws
+from survborrow.analysis.records import Histogram, Parameter
+from survborrow.base.arrays import Floats
+from survborrow.inference import a0_rules
+from survborrow.inference.clouds import Cloud
+from survborrow.inference.posterior import Weighing
+from survborrow.inference.slice_engine import convergence
+from survborrow.model.layout import Layout
+
+_LEVELS = [0.025, 0.5, 0.975]
+
+
+def _parameter(values: Floats, mass: Floats, quantiles: Floats, chains: Floats | None = None) -> Parameter:
+    with np.errstate(over="ignore", invalid="ignore"):
+        mean = mass @ values
+        sd = np.sqrt(mass @ (values - mean) ** 2)
+    ess, rhat = (None, None) if chains is None else convergence(chains)
+    return Parameter(mean=mean, sd=sd, lower=quantiles[0], median=quantiles[1], upper=quantiles[2], ess=ess, rhat=rhat)
+
+
+def _as_chains(draws: Draws, values: Floats) -> Floats | None:
+    return values.reshape(draws.chains, -1) if draws.chains else None
+
+
+def coefficient_summaries(layout: Layout, draws: Draws) -> tuple[dict[str, Parameter], dict[str, Parameter]]:
+    """Of each coefficient, and of its hazard ratio."""
+    cloud, coefficients, ratios = draws.cloud, {}, {}
+    held = cloud.mass > 0
+    for j, name in enumerate(layout.coefficients):
+        values, quantiles = cloud.points[held, j], cloud.quantiles(j, _LEVELS)
+        coefficients[name] = _parameter(values, cloud.mass[held], quantiles, _as_chains(draws, draws.beta[:, j]))
+        with np.errstate(over="ignore"):
+            ratios[name] = _parameter(np.exp(values), cloud.mass[held], np.exp(quantiles))
+    return coefficients, ratios
+
+
+def hazard_draws(layout: Layout, beta: Floats, log_hazard: Floats) -> Floats:
+    """Hazards for a subject whose covariates are all zero."""
+    with np.errstate(over="ignore"):
+        return np.exp(log_hazard - (beta @ layout.origin)[:, None])
+
+
+def hazard_summaries(layout: Layout, draws: Draws, names: list[str]) -> dict[str, Parameter]:
+    values = hazard_draws(layout, draws.beta, draws.log_hazard)
+    means = hazard_draws(layout, draws.beta, draws.log_mean_hazard)
+    mass, summaries = np.full(len(values), 1 / len(values)), {}
+    with np.errstate(over="ignore", invalid="ignore"):
+        quantiles = np.quantile(values, _LEVELS, axis=0)
+        for i, name in enumerate(names):
+            found = _parameter(values[:, i], mass, quantiles[:, i], _as_chains(draws, draws.log_hazard[:, i]))
+            mean = float(means[:, i].mean())
+            summaries[name] = found.model_copy(update={"mean": mean if math.isfinite(mean) else None})
+    return summaries
+
+
+def a0_summaries(
+    layout: Layout, weighing: Weighing, draws: Draws, rng: np.random.Generator
+) -> tuple[dict[str, Parameter], dict[str, Histogram], dict[str, Floats]]:
+    """Each a0's summary, histogram and draws."""
+    summaries, histograms, drawn = {}, {}, {}
+    nodes, u = weighing.pieces.weight[:, 1:], weighing.expansion.u
+    cloud = Cloud(nodes, weighing.share, np.zeros(len(nodes)))
+    for j, history in enumerate(layout.history):
+        name = f"a0[{history}]"
+        if u is None:
+            values, cumulative = cloud.stepped_cdf(j)
+            drawn[name] = nodes[draws.piece, j]
+        else:
+            # Spread each node's draws over its own stretch of the smooth distribution.
+            values, cumulative = a0_rules.smooth_marginal(u, weighing.share)
+            level = 1 - np.cumsum(weighing.share)[draws.piece] + weighing.share[draws.piece] * rng.random(len(draws.piece))
+            drawn[name] = np.interp(level, cumulative, values)
+        summaries[name] = _parameter(nodes[:, j], weighing.share, np.interp(_LEVELS, cumulative, values))
+        low, high = np.interp([0.0005, 0.9995], cumulative, values)
+        edges = np.linspace(*((0.0, 1.0) if high - low > 0.5 else (low, high)), 21 if u is None else 101)
+        share = np.diff(np.interp(edges, values, cumulative))
+        histograms[history] = Histogram(edges=edges.tolist(), share=share.round(6).tolist())
+    return summaries, histograms, drawn
