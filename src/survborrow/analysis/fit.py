@@ -162,7 +162,7 @@ def _review(posterior: Posterior, draws: Draws, probability: float, notices: lis
 
 def _draw_table(posterior: Posterior, draws: Draws, a0: dict[str, Floats]) -> pd.DataFrame:
     layout = posterior.tabulation.layout
-    values = np.column_stack([draws.beta, summaries.hazard_draws(layout, draws.beta, draws.log_hazard), *a0.values()])
+    values = np.column_stack([draws.beta, summaries.hazard_draws(layout.origin, draws.beta, draws.log_hazard), *a0.values()])
     if not draws.chains:
         values = stream(posterior.seed, "shuffle").permutation(values)
     return pd.DataFrame(values, columns=[*layout.coefficients, *posterior.cells.values(), *a0])

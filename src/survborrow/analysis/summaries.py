@@ -40,15 +40,15 @@ def coefficient_summaries(layout: Layout, draws: Draws) -> tuple[dict[str, Param
     return coefficients, ratios
 
 
-def hazard_draws(layout: Layout, beta: Floats, log_hazard: Floats) -> Floats:
+def hazard_draws(origin: Floats, beta: Floats, log_hazard: Floats) -> Floats:
     """Hazards for a subject whose covariates are all zero."""
     with np.errstate(over="ignore"):
-        return np.exp(log_hazard - (beta @ layout.origin)[:, None])
+        return np.exp(log_hazard - (beta @ origin)[:, None])
 
 
 def hazard_summaries(layout: Layout, draws: Draws, names: list[str]) -> dict[str, Parameter]:
-    values = hazard_draws(layout, draws.beta, draws.log_hazard)
-    means = hazard_draws(layout, draws.beta, draws.log_mean_hazard)
+    values = hazard_draws(layout.origin, draws.beta, draws.log_hazard)
+    means = hazard_draws(layout.origin, draws.beta, draws.log_mean_hazard)
     mass, summaries = np.full(len(values), 1 / len(values)), {}
     with np.errstate(over="ignore", invalid="ignore"):
         quantiles = np.quantile(values, _LEVELS, axis=0)

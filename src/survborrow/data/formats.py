@@ -198,7 +198,7 @@ def _read_file(content: bytes, reading: Reading, wanted: Sequence[str]) -> Table
         raise SurvborrowError(f"this {kind} file cannot be read and may be damaged ({cause}). Save it again.") from None
 
 
-def _as_pandas(data: Any) -> pd.DataFrame:
+def as_pandas(data: Any) -> pd.DataFrame:
     if isinstance(data, pd.DataFrame):
         return data
     import narwhals
@@ -223,7 +223,7 @@ def open_table(data: Any, reading: Reading, wanted: Sequence[str] = ()) -> tuple
         source = {"file": Path(data).name, "sha256": hashlib.sha256(content).hexdigest()}
         table = _read_file(content, reading, wanted)
     else:
-        table = Table.of(_as_pandas(data))
+        table = Table.of(as_pandas(data))
     check_shape(*table.frame.shape)
     if not len(table.frame):
         raise SurvborrowError("the table has no rows below its header.")

@@ -42,9 +42,9 @@ class Tabulation:
         rows = zip(self.layout.strata, self.cuts, self.counts, strict=True)
         return {stratum: cuts[1:count].tolist() for stratum, cuts, count in rows}
 
-    def cell_names(self, block: int) -> dict[int, str]:
+    def cell_names(self, block: int, counts: Ints | None = None) -> dict[int, str]:
         """The parameter name of each of a block's cells, by position among all cells."""
-        prefix, counts = "historical_hazard" if block else "hazard", self.counts
+        prefix, counts = "historical_hazard" if block else "hazard", self.counts if counts is None else counts
         return {
             (block * len(self.cuts) + s) * self.width + k: f"{prefix}[{stratum},{k + 1}]"
             for s, stratum in enumerate(self.layout.strata)

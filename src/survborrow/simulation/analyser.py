@@ -1,0 +1,150 @@
+"""Everything that analyses simulated trials and depends only on history, done once; and the slow way, per trial."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from survborrow.analysis.draws import Draws, exact_draws, slice_draws
+from survborrow.analysis.summaries import hazard_draws
+from survborrow.base.arrays import Floats, Ints
+from survborrow.inference.arrays import FAST, NEEDS_SAMPLING, SLOW, Work, by_cell, concatenate, new_work
+from survborrow.inference.evidence import Priors, integrate_prior, laplace_evidence
+from survborrow.inference.expansion import Expansion
+from survborrow.inference.identification import flat_coefficients, improper_cells, uninformed_coefficients
+from survborrow.inference.initial import made_proper
+from survborrow.inference.means import add_means
+from survborrow.inference.posterior import FIT_POINTS, Weighing, integrate_pieces, laplace_evidences, weigh
+from survborrow.inference.slice_engine import Sampler
+from survborrow.model.partition import Tabulation
+from survborrow.model.tables import Subjects, Tables, empty_tables
+from survborrow.simulation.kernels import Answers, Bench
+
+IMPROPER = NEEDS_SAMPLING + 1  # a status: analysed under the default vague priors, the stated ones giving no posterior
+_SLOW_POINTS = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """As subjects if each trial has its own change points; otherwise only as finished tables."""
+
+    subjects: Subjects
+    tables: Tables
+    cuts: Floats
+    intervals: Ints
+
+    @classmethod
+    def of(cls, tabulation: Tabulation, *, pooled: bool) -> "History":
+        subjects, tables = tabulation.subjects, tabulation.tables
+        if pooled and tabulation.wanted is not None:
+            unmerged = empty_tables(subjects, tabulation.width, tables.block, tables.scale)
+            return cls(subjects, unmerged, tabulation.cuts, tabulation.wanted)
+        x = tables.x if len(tables.x) > 1 else np.empty((1, 0))
+        rows = np.zeros(x.shape[1])
+        return cls(subjects._replace(time=rows, event_time=rows, x=x), tables, tabulation.cuts, np.empty(0, np.int64))
+
+    def bench(self, room: int, pieces: int) -> Bench:
+        def extended(values: Floats) -> Floats:
+            return np.concatenate([values, np.zeros((*values.shape[:-1], room))], axis=-1)
+
+        old, tables = self.subjects, Tables(*(array.copy() for array in self.tables))
+        subjects = Subjects(extended(old.time), extended(old.event_time), extended(old.x), old.bounds.copy(), old.count_after)
+        if len(tables.x) > 1:
+            tables = tables._replace(x=subjects.x, exposure=extended(tables.exposure))
+        pooled = np.empty(len(subjects.time) + 1)
+        return Bench(subjects, tables, self.cuts.copy(), self.intervals, pooled, np.zeros(pieces), np.zeros(pieces))
+
+
+def normalizing_constants(tables: Tables, expansion: Expansion, rng: np.random.Generator) -> Floats:
+    """Each piece's exact log integral over history, and Laplace's approximation to it."""
+    if not expansion.normalized:
+        return np.zeros((2, len(expansion.pieces.weight)))
+    alone = expansion.pieces.history_alone()
+    exact = integrate_pieces(tables, alone, 0.0, 2 * FIT_POINTS, rng)[0]
+    return np.array([exact, laplace_evidences(tables, alone, new_work(tables))])
+
+
+@dataclass(frozen=True, eq=False)
+class Analyser:
+    expansions: tuple[Expansion, ...]
+    priors: Priors
+    margin: float
+    origin: Floats
+    sampler: Sampler | None
+    estimates: bool
+
+    @classmethod
+    def of(
+        cls, prepared: Sequence[tuple[Expansion, Floats]], history: History, margin: float, origin: Floats,
+        sampler: Sampler | None, estimates: bool,
+    ) -> "Analyser":  # fmt: skip
+        """`prepared` pairs each prior with its `normalizing_constants`."""
+        expansions = tuple(expansion for expansion, _ in prepared)
+        sizes = [len(expansion.pieces.weight) for expansion in expansions]
+        exact, rough = np.hstack([constants for _, constants in prepared])
+        moves = np.repeat([expansion.normalized and len(history.intervals) > 0 for expansion in expansions], sizes)
+        pieces, rules = concatenate([e.pieces for e in expansions]), np.array([e.rule for e in expansions])
+        priors = Priors(pieces, np.cumsum([0, *sizes]), rules, exact, moves, rough)
+        return cls(expansions, priors, margin, origin, sampler, estimates)
+
+    def new_answers(self, rows: int) -> Answers:
+        shape = (rows, len(self.expansions))
+        sets = max(len(expansion.shapes) for expansion in self.expansions)
+        status, counts = np.zeros(shape, np.int64), np.zeros((2, rows), np.int64)
+        return Answers(status, np.full(shape, np.nan), np.zeros(shape), np.zeros((*shape, sets)), np.zeros(rows), *counts)
+
+    def _weigh_slowly(self, tables: Tables, prior: int, answers: Answers, row: int, rng: np.random.Generator) -> Weighing:
+        expansion = self.expansions[prior]
+        typical, flat = expansion.typical, flat_coefficients(expansion.pieces)
+        followed = by_cell(tables, tables.at_risk, typical.weight[0]) > 0
+        if (improper_cells(tables, typical) & followed).any() or (
+            flat.any() and (flat & uninformed_coefficients(tables, typical)).any()
+        ):
+            expansion = replace(expansion, pieces=expansion.pieces._replace(priors=made_proper(typical.priors)))
+            answers.status[row, prior] = IMPROPER
+        weighing = weigh(tables, expansion, self.margin, _SLOW_POINTS, rng)
+        answers.below[row, prior], answers.error[row, prior] = weighing.below, weighing.error or 0.0
+        answers.a0[row, prior] = (weighing.share @ weighing.pieces.weight)[1 : answers.a0.shape[2] + 1]
+        return weighing
+
+    def _fast_estimates(self, bench: Bench, work: Work, prior: int, share: Floats, truth: float) -> Floats | None:
+        means, first = np.zeros(len(self.origin) + len(work.piece.events) + 1), self.priors.bounds[prior]
+        used = np.flatnonzero(share > 1e-5)
+        for piece in used:
+            laplace_evidence(bench.tables, self.priors.pieces, first + piece, 1.0, work)
+            add_means(bench.tables, self.origin, share[piece] / share[used].sum(), work, means)
+        status, means[-1], _ = integrate_prior(bench.tables, self.priors, prior, truth, work, bench.share, bench.below)
+        return None if status == NEEDS_SAMPLING else means
+
+    def _sampled_estimates(self, draws: Draws, cells: int, truth: float) -> Floats:
+        hazards = np.full(cells, np.nan)
+        with np.errstate(over="ignore"):
+            hazards[draws.cells] = hazard_draws(self.origin, draws.beta, draws.log_mean_hazard).mean(axis=0)
+        return np.concatenate([draws.cloud.moments()[0], hazards, [draws.cloud.below(truth)]])
+
+    def finish(
+        self, bench: Bench, work: Work, answers: Answers, row: int, prior: int, truth: float, rng: np.random.Generator
+    ) -> Floats | None:
+        """Do what the kernels left undone for one analysis under one prior.
+
+        If estimates are wanted, return the posterior means of β and of the hazards, and then P(β₁ < truth).
+        """
+        tables, status = bench.tables, answers.status[row, prior]
+        if status == NEEDS_SAMPLING:
+            weighing = self._weigh_slowly(tables, prior, answers, row, rng)
+        else:
+            share = bench.share[slice(*self.priors.bounds[prior : prior + 2])].copy()
+            weighing = Weighing(self.expansions[prior], share, answers.below[row, prior])
+        if self.sampler is None and not self.estimates:
+            return None
+        if self.sampler is None and status == FAST:
+            if (means := self._fast_estimates(bench, work, prior, weighing.share, truth)) is not None:
+                return means
+            answers.status[row, prior] = SLOW
+        cells = np.flatnonzero(by_cell(tables, tables.at_risk, weighing.pieces.weight.min(axis=0)) > 0)
+        if self.sampler:
+            draws = slice_draws(tables, weighing, cells, self.sampler, rng)
+            answers.below[row, prior] = np.mean(draws.beta[:, 0] < self.margin)
+        else:
+            draws = exact_draws(tables, weighing, cells, 512, 1024, rng)
+        return self._sampled_estimates(draws, len(work.piece.events), truth) if self.estimates else None

@@ -1,0 +1,132 @@
+"""One block of simulated trials. Its numbers depend on the job and the block's number, and on nothing else."""
+
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from survborrow.base.arrays import Floats, Ints
+from survborrow.base.records import stream
+from survborrow.inference.arrays import FAST, new_work
+from survborrow.model.settings import Hypothesis
+from survborrow.simulation.analyser import IMPROPER, Analyser, History
+from survborrow.simulation.generate import new_cohort
+from survborrow.simulation.kernels import Answers, run_until_needed
+from survborrow.simulation.protocol import Pool, Protocol
+from survborrow.simulation.stopping import Rule, at_look
+from survborrow.simulation.truth import Parameters, Truth
+
+CHUNK = 1000  # trials whose truths are drawn together
+PER_TRIAL = ("probability", "date", "events", "enrolled")  # a block's other entries are sums, one row for each prior
+
+Block = dict[str, np.ndarray]
+
+
+class Stopped(Exception):
+    """The run was interrupted."""
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The small part of a job."""
+
+    protocol: Protocol
+    analyser: Analyser
+    hypothesis: Hypothesis
+    rule: Rule
+    seed: int
+    purpose: str  # trials for different purposes are independent
+    trials: int
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    history: History
+    pool: Pool
+    truth: Truth
+    task: Task
+
+    @property
+    def block_size(self) -> int:
+        """A divisor of CHUNK that takes a moment, so that progress shows and an interruption loses little."""
+        task = self.task
+        rows = task.protocol.subjects + len(self.history.subjects.time)
+        pieces = sum(min(len(e.pieces.weight), 10) if e.u is not None else len(e.pieces.weight) for e in task.analyser.expansions)
+        size = len(self.history.tables.x)
+        cost = (rows * size if size > 1 else 100) * pieces + rows
+        if task.analyser.sampler:
+            cost += task.analyser.sampler.draws * task.analyser.sampler.chains * (rows * size if size > 1 else 200)
+        return next((n for n in (1000, 200, 50, 10) if n * cost * len(task.protocol.targets) <= 2e7), 2)
+
+    @property
+    def blocks(self) -> int:
+        return -(-self.task.trials // self.block_size)
+
+
+def draw_truths(truth: Truth, seed: int, purpose: str, first: int, count: int) -> tuple[Parameters, NDArray[np.uint64]]:
+    """The parameters and random keys of some trials within one chunk. The keys are the same in every scenario."""
+    chunk, own = first // CHUNK, slice(first % CHUNK, first % CHUNK + count)
+    keys = stream(seed, f"{purpose} keys", chunk).integers(2**64, size=CHUNK, dtype=np.uint64)
+    beta, hazard = truth.draw(CHUNK, stream(seed, f"{purpose} truths", chunk))
+    return Parameters(beta[own], hazard[own]), keys[own]
+
+
+def _estimate_sums(estimates: Floats, truth: Floats) -> Block:
+    """From (trials, priors, means then P(β₁ < truth))."""
+    error, below, means = estimates[..., 0] - truth[:, None], estimates[..., -1], estimates[..., :-1]
+    return {
+        "means": np.nansum(means, axis=0),
+        "means_count": np.sum(~np.isnan(means), axis=0),
+        "error": error.sum(axis=0),
+        "squared_error": np.sum(error**2, axis=0),
+        "covered": np.sum((below >= 0.025) & (below <= 0.975), axis=0),
+    }
+
+
+def _summarise(task: Task, answers: Answers, truth: Floats, estimates: Floats | None) -> Block:
+    def by_look(values: np.ndarray) -> np.ndarray:
+        return values.reshape(len(truth), len(task.protocol.targets), *values.shape[1:])
+
+    probability = by_look(task.hypothesis.of_alternative(answers.below))
+    stops: list[Ints] = [task.rule.decide(probability[:, :, prior])[0] for prior in range(probability.shape[2])]
+
+    def at_stop(values: np.ndarray) -> np.ndarray:
+        return np.stack([at_look(by_look(values)[:, :, prior], look) for prior, look in enumerate(stops)], axis=1)
+
+    worst = by_look(answers.status).max(axis=1)
+    return {
+        "probability": probability,
+        "date": by_look(answers.date),
+        "events": by_look(answers.events).astype(np.int32),
+        "enrolled": by_look(answers.enrolled).astype(np.int32),
+        "null": np.array([np.sum(task.hypothesis.is_null(truth))]),
+        "slow": np.sum(worst != FAST, axis=0),
+        "improper": np.sum(worst == IMPROPER, axis=0),
+        "a0": at_stop(answers.a0).sum(axis=0),
+        "squared_integration_error": np.sum(at_stop(answers.error) ** 2, axis=0),
+    } | ({} if estimates is None else _estimate_sums(at_stop(estimates), truth))
+
+
+def run_block(job: Job, block: int, stop: threading.Event | None = None) -> Block:
+    task, analyser, protocol, course = job.task, job.task.analyser, job.task.protocol, job.truth.course
+    first, looks = block * job.block_size, len(protocol.targets)
+    count = min(job.block_size, task.trials - first)
+    truths, keys = draw_truths(job.truth, task.seed, task.purpose, first, count)
+    bench = job.history.bench(protocol.subjects, len(analyser.priors.moves))
+    cohort = new_cohort(protocol.subjects, len(bench.cuts), len(course.effect_starts))
+    work, answers = new_work(bench.tables), analyser.new_answers(count * looks)
+    width = len(analyser.origin) + len(work.piece.events) + 1
+    estimates = np.zeros((*answers.below.shape, width)) if analyser.estimates else None
+    pause, row = analyser.estimates or analyser.sampler is not None, 0
+    fixed = (protocol, job.pool, course, truths, keys, cohort, bench, analyser.priors, analyser.margin, work, answers)
+    while (row := run_until_needed(*fixed, row, pause)) < count * looks:
+        if stop is not None and stop.is_set():
+            raise Stopped
+        for prior in range(len(analyser.expansions)):
+            rng = stream(task.seed, f"{task.purpose} analysis", first * looks + row)
+            found = analyser.finish(bench, work, answers, row, prior, truths.beta[row // looks, 0], rng)
+            if estimates is not None:
+                estimates[row, prior] = found
+        row += 1
+    return _summarise(task, answers, truths.beta[:, 0], estimates)

@@ -1,0 +1,228 @@
+"""Generate one complete trial, with its subjects in runs by stratum and arm."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from survborrow.base.arrays import Floats, Ints
+from survborrow.base.compiler import inline_step, kernel, step, vector_step
+from survborrow.base.selection import select
+from survborrow.base.vector_math import add_scaled, count_up_to, exp, fill
+from survborrow.simulation import streams
+from survborrow.simulation.protocol import Pool, Protocol
+from survborrow.simulation.streams import fill_uniform, stream_seed, to_exponential, uniform
+from survborrow.simulation.truth import Course
+
+_NEVER = 1e200
+
+
+class Cohort(NamedTuple):
+    """A trial in which everyone is followed to an event or a loss."""
+
+    bounds: Ints  # (2S + 1,)
+    entry: Floats
+    time: Floats
+    event_date: Floats  # calendar time; infinite for a subject who is lost first
+    loss: Floats
+    scratch: Floats
+    effect_knots: Floats
+    effect_ratios: Floats
+
+
+def new_cohort(subjects: int, strata: int, effect_steps: int) -> Cohort:
+    columns, steps = np.zeros((5, subjects)), np.zeros((2, effect_steps))
+    return Cohort(np.zeros(2 * strata + 1, dtype=np.int64), *columns, *steps)
+
+
+@vector_step
+def _add_interval(amount: Floats, before: float, pace: float, width: float, time: Floats) -> None:
+    for i in range(len(time)):
+        time[i] += min(max(amount[i] - before, 0.0) * pace, width)
+
+
+@kernel
+def invert(amount: Floats, starts: Floats, rates: Floats, time: Floats) -> None:
+    """When a piecewise-constant rate has added up to each amount. A rate of 0 is a pause, or an end."""
+    fill(time, 0.0)
+    before = 0.0
+    for k in range(len(starts)):
+        width = starts[k + 1] - starts[k] if k + 1 < len(starts) else math.inf
+        _add_interval(amount, before, min(1.0 / rates[k], 1e300), width, time)
+        if width == math.inf:
+            break
+        before += rates[k] * width
+
+
+@step
+def _permuted_blocks(protocol: Protocol, key: np.uint64, stratum: int, place: Floats) -> int:
+    """Allocate a stratum in order of arrival. Fill `place` with each subject's uniform; return how many are controls."""
+    gaps, arms = stream_seed(key, streams.ENTRY, 2 * stratum), stream_seed(key, streams.ARM, stratum)
+    controls = treated = treated_left = 0
+    reached = 0.0
+    for i in range(len(place)):
+        reached -= math.log(uniform(gaps, i))  # sums of exponentials, rescaled below, are sorted uniforms
+        left = protocol.block_size - i % protocol.block_size
+        treated_left = protocol.block_treated if left == protocol.block_size else treated_left
+        if uniform(arms, i) * left < treated_left:
+            treated_left -= 1
+            treated += 1
+            place[len(place) - treated] = reached
+        else:
+            place[controls] = reached
+            controls += 1
+    reached -= math.log(uniform(gaps, len(place)))
+    for i in range(len(place)):
+        place[i] /= reached
+    return controls
+
+
+@step
+def _enroll(protocol: Protocol, pool: Pool, key: np.uint64, cohort: Cohort) -> None:
+    """Draw how many are in each stratum and arm, not who is, and then everyone's entry time."""
+    bounds, place = cohort.bounds, cohort.scratch
+    strata = len(pool.cumulative_share)
+    if strata > 1:
+        fill_uniform(stream_seed(key, streams.STRATUM, 0), place)
+    for s in range(strata):
+        bounds[2 * s + 2] = count_up_to(place, pool.cumulative_share[s]) if s + 1 < strata else len(place)
+    for s in range(strata):
+        first, last = bounds[2 * s], bounds[2 * s + 2]
+        if protocol.block_size:
+            bounds[2 * s + 1] = first + _permuted_blocks(protocol, key, s, place[first:last])
+            continue
+        fill_uniform(stream_seed(key, streams.ARM, s), place[first:last])
+        bounds[2 * s + 1] = last - count_up_to(place[first:last], protocol.treated_share)
+        for group in range(2 * s, 2 * s + 2):
+            fill_uniform(stream_seed(key, streams.ENTRY, group), place[bounds[group] : bounds[group + 1]])
+    if protocol.entry_mean:
+        to_exponential(place, protocol.entry_mean)
+    invert(place, protocol.entry_starts, protocol.entry_rates, cohort.entry)
+
+
+@vector_step
+def _divide_by_risk(amount: Floats, predictor: Floats) -> None:
+    for i in range(len(amount)):
+        amount[i] *= exp(-predictor[i])
+
+
+@step
+def _resample_covariates(pool: Pool, stratum: int, seed: np.uint64, x: Floats, first: int, scratch: Floats) -> None:
+    low, count = pool.ranges[stratum, 0], pool.ranges[stratum, 1] - pool.ranges[stratum, 0]
+    fill_uniform(seed, scratch)
+    for j in range(1, len(x)):
+        column = x[j][first : first + len(scratch)]
+        for i in range(len(scratch)):
+            column[i] = pool.x[np.uint64(low + int(scratch[i] * count)), j - 1]
+
+
+@inline_step
+def cumulative(time: float, starts: Floats, rates: Floats) -> float:
+    total = 0.0
+    for k in range(len(starts)):
+        if starts[k] < time:
+            total += rates[k] * (min(time, starts[k + 1] if k + 1 < len(starts) else time) - starts[k])
+    return total
+
+
+@step
+def _changing_effect(course: Course, stratum: int, hazard: Floats, log_hr: float, cohort: Cohort) -> None:
+    """The hazard ratio as a step function of the controls' cumulative hazard."""
+    for k in range(len(course.effect_starts)):
+        uncured = cumulative(course.effect_starts[k] ** course.weibull_shape, course.starts[stratum], hazard)
+        cured = course.cured_share
+        cohort.effect_knots[k] = -math.log(cured + (1 - cured) * math.exp(-uncured)) if cured else uncured
+        cohort.effect_ratios[k] = math.exp(log_hr * course.effect_shares[k])
+
+
+@step
+def _without_the_cured(amount: Floats, cured_share: float) -> None:
+    """The population's cumulative hazard to that of the uncured."""
+    for i in range(len(amount)):
+        amount[i] = -math.log(max(math.exp(-amount[i]) - cured_share, 0.0) / (1.0 - cured_share))
+
+
+@step
+def _event_times(
+    pool: Pool, course: Course, beta: Floats, hazard: Floats, key: np.uint64, group: int, cohort: Cohort, x: Floats,
+    offset: int,
+) -> None:  # fmt: skip
+    """Give each subject an exponential amount of cumulative hazard, and find when it is used up."""
+    first, last, stratum, arm = cohort.bounds[group], cohort.bounds[group + 1], group // 2, group % 2
+    amount, spare, time = cohort.scratch[first:last], cohort.loss[first:last], cohort.time[first:last]
+    changing = arm == 1 and len(course.effect_starts) > 1
+    steady_effect = 0.0 if changing else arm * beta[0] * course.effect_shares[0]
+    fill(x[0][offset + first : offset + last], float(arm))
+    fill_uniform(stream_seed(key, streams.EVENT, group), amount)
+    to_exponential(amount, math.exp(-steady_effect) / course.multiplier)
+    if len(beta) > 1:
+        _resample_covariates(pool, stratum, stream_seed(key, streams.COVARIATES, group), x, offset + first, spare)
+        fill(spare, 0.0)
+        for j in range(1, len(beta)):
+            add_scaled(spare, beta[j], x[j][offset + first : offset + last])
+        _divide_by_risk(amount, spare)
+    if changing:
+        _changing_effect(course, stratum, hazard, beta[0], cohort)
+        invert(amount, cohort.effect_knots, cohort.effect_ratios, spare)
+        amount = spare
+    if course.cured_share:
+        _without_the_cured(amount, course.cured_share)
+    invert(amount, course.starts[stratum], hazard, time)
+    if course.weibull_shape != 1:
+        for i in range(len(time)):
+            time[i] = time[i] ** (1.0 / course.weibull_shape)
+
+
+@step
+def _uniform_by_subject(key: np.uint64, purpose: int, bounds: Ints, values: Floats) -> None:
+    for group in range(len(bounds) - 1):
+        fill_uniform(stream_seed(key, purpose, group), values[bounds[group] : bounds[group + 1]])
+
+
+@vector_step
+def _lose_earlier(loss: Floats, factor: float, other: Floats) -> None:
+    for i in range(len(loss)):
+        loss[i] = min(loss[i], factor * other[i])
+
+
+@step
+def _loss_times(protocol: Protocol, key: np.uint64, cohort: Cohort) -> None:
+    bounds, loss, scratch = cohort.bounds, cohort.loss, cohort.scratch
+    fill(loss, protocol.follow_up)
+    if protocol.uniform_censoring:
+        _uniform_by_subject(key, streams.CENSORING, bounds, scratch)
+        _lose_earlier(loss, protocol.uniform_censoring, scratch)
+    if protocol.loss_rates[0] or protocol.loss_rates[1]:
+        _uniform_by_subject(key, streams.DROPOUT, bounds, scratch)
+        to_exponential(scratch, 1.0)
+        for group in range(len(bounds) - 1):
+            first, last = bounds[group], bounds[group + 1]
+            _lose_earlier(loss[first:last], 1.0 / protocol.loss_rates[group % 2], scratch[first:last])
+    if protocol.leavers:
+        # Those with the lowest uniforms leave. Given the next lowest, theirs are independent and uniform below it.
+        _uniform_by_subject(key, streams.LEAVERS, bounds, scratch)
+        ceiling = min(select(scratch, protocol.leavers, protocol.leavers / len(loss))[1], 1.0)
+        for i in range(len(loss)):
+            leaves = scratch[i] * protocol.leavers_duration / ceiling if scratch[i] < ceiling else math.inf
+            loss[i] = min(loss[i], leaves)
+
+
+@vector_step
+def _first_of_event_and_loss(entry: Floats, time: Floats, loss: Floats, event_date: Floats) -> None:
+    for i in range(len(time)):
+        event = time[i] if time[i] < _NEVER else math.inf
+        event_date[i] = entry[i] + event if event <= loss[i] else math.inf
+        time[i] = min(event, loss[i])
+
+
+@kernel
+def generate(
+    protocol: Protocol, pool: Pool, course: Course, beta: Floats, hazard: Floats, key: np.uint64, cohort: Cohort,
+    x: Floats, offset: int,
+) -> None:  # fmt: skip
+    """Fill the cohort, and the columns of `x` from `offset` on."""
+    _enroll(protocol, pool, key, cohort)
+    for group in range(len(cohort.bounds) - 1):
+        _event_times(pool, course, beta, hazard[group // 2], key, group, cohort, x, offset)
+    _loss_times(protocol, key, cohort)
+    _first_of_event_and_loss(cohort.entry, cohort.time, cohort.loss, cohort.event_date)
