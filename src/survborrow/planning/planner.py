@@ -1,0 +1,159 @@
+"""One history, model and design, and the simulations that every question about them is made of."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from survborrow.analysis.borrowing import describe_prior
+from survborrow.analysis.describe import document
+from survborrow.analysis.fit import choose_intervals, prefixed
+from survborrow.analysis.records import Borrowed
+from survborrow.analysis.resolution import Resolved, about, resolve
+from survborrow.base.arrays import Floats
+from survborrow.base.errors import SurvborrowError
+from survborrow.base.records import stream
+from survborrow.data.trial import DataSet
+from survborrow.inference.expansion import fixed_a0
+from survborrow.inference.initial import initial_priors
+from survborrow.inference.slice_engine import Sampler
+from survborrow.model.collinearity import check_collinearity
+from survborrow.model.layout import Layout
+from survborrow.model.partition import stack_subjects
+from survborrow.model.priors import NoBorrowing, PowerPrior
+from survborrow.model.settings import Hypothesis
+from survborrow.simulation.analyser import Analyser, History, normalizing_constants
+from survborrow.simulation.blocks import Block, Job, Task
+from survborrow.simulation.design import Design
+from survborrow.simulation.protocol import pool_of, protocol_of
+from survborrow.simulation.runner import Runner
+from survborrow.simulation.scenarios import BaseScenario
+from survborrow.simulation.stopping import Rule
+from survborrow.simulation.truth import Truth, TruthMaker
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Simulated trials of one scenario and size, judged under several priors."""
+
+    events: int
+    subjects: int
+    rule: Rule
+    outcome: Block
+
+
+class Planner:
+    def __init__(self, layout: Layout, design: Design, hypothesis: Hypothesis, seed: int, runner: Runner) -> None:
+        check_collinearity(layout)
+        self.layout, self.design, self.hypothesis, self.seed, self.runner = layout, design, hypothesis, seed, runner
+        self.rule, self.notices = Rule.of(design, hypothesis), list[str]()
+        self.prior_notices: dict[str, list[str]] = {}
+        self.scenario_notices: dict[str, list[str]] = {}
+        self._cut_history()
+        pooled = design.analysis_change_points == "pooled"
+        self.history = History.of(self.tabulation, pooled=pooled)
+        self.counts = self.history.intervals if len(self.history.intervals) else self.tabulation.counts
+        self.initial = initial_priors(self.tabulation, self.counts)
+        self.sampler = Sampler.of(self.tabulation, self.counts) if layout.model.engine == "slice" else None
+        sets: list[DataSet] = [data for data in layout.sets if data is not None]
+        self.pool = pool_of(layout, [layout.pool] if layout.pool else sets[:1] if layout.sets[0] else sets, design.resample)
+        self._truth_maker = TruthMaker(self.tabulation, hypothesis, seed)
+        self._truths: list[tuple[BaseScenario, Truth]] = []
+        self._prepared: dict[tuple[str, float], tuple[Resolved, Floats]] = {}
+        if design.spending:
+            thresholds = ", ".join(f"{threshold:.6f}" for threshold in self.rule.efficacy)
+            self.notices.append(f"Spending sets the efficacy thresholds, the final one too, at {thresholds}.")
+
+    def _cut_history(self) -> None:
+        layout, observed = self.layout, any(self.layout.sets)
+        if layout.model.intervals == "dic" and not observed:
+            raise SurvborrowError('intervals = "dic" needs data to judge by. State a number of intervals.')
+        everything = PowerPrior(a0=1) if layout.history else NoBorrowing()
+        self.tabulation, self.interval_search = choose_intervals(layout, stack_subjects(layout), everything, self.seed)
+        self.notices += self.tabulation.notices
+        wanted = self.tabulation.wanted
+        if self.interval_search and wanted is not None:
+            chosen = dict(zip(layout.strata, wanted.tolist(), strict=True))
+            self.notices.append(f"DIC on the data so far chose these intervals for every simulated trial: {chosen}.")
+        if self.design.analysis_change_points == "fixed" and not observed and wanted is not None and wanted.max() > 1:
+            raise SurvborrowError('With no history, analysis_change_points = "fixed" needs model.change_points.')
+
+    def truth(self, scenario: BaseScenario, name: str) -> Truth:
+        truth = next((truth for known, truth in self._truths if known == scenario), None)
+        if truth is None:
+            with about(f"Scenario {name!r}"):
+                truth = self._truth_maker.make(scenario)
+            self._truths = [*self._truths[-15:], (scenario, truth)]
+        self.scenario_notices.setdefault(name, []).extend(truth.notices)
+        return truth
+
+    def _check_identified(self, resolved: Resolved) -> None:
+        """A single-arm trial needs something to be compared with."""
+        tables, weight = self.tabulation.tables, resolved.expansion.typical.weight[0]
+        controls = weight[1:] @ (tables.events[1:].sum(axis=(1, 2)) - tables.score[1:, 0])
+        first, second = (values[0, : tables.events[0].size] for values in (self.initial.first, self.initial.second))
+        stated = np.where(self.initial.lognormal[0, 0], second < 2, first >= 0.5).any()
+        if self.design.treated_share == 1 and not stated and not (self.layout.model.shared_baseline and controls > 0):
+            raise SurvborrowError(
+                "nothing identifies the treatment effect: a single-arm trial (treated_share = 1) needs historical "
+                "controls with events, model.shared_baseline = true, and a prior that gives them weight."
+            )
+
+    def prepare(self, prior: Any, events: int, name: str) -> tuple[Resolved, Floats]:
+        """A prior's pieces and their normalizing constants."""
+        share = self.design.treated_share
+        sized = getattr(prior, "a0_beta", None) == "optimal" and share < 1
+        known = (repr(prior), 1 / (events * share * (1 - share)) if sized else math.inf)
+        if known not in self._prepared:
+            with about(f"Prior {name!r}"):
+                resolved = resolve(prior, self.tabulation, self.initial, known[1], self.seed)
+                self._check_identified(resolved)
+            constants = normalizing_constants(self.tabulation.tables, resolved.expansion, stream(self.seed, "constants"))
+            self._prepared[known] = resolved, constants
+        self.prior_notices.setdefault(name, []).extend(self._prepared[known][0].notices)
+        return self._prepared[known]
+
+    def analyser(self, priors: list[tuple[str, Any]], events: int, *, estimates: bool = False) -> Analyser:
+        prepared = [self.prepare(prior, events, name) for name, prior in priors]
+        pairs = [(resolved.expansion, constants) for resolved, constants in prepared]
+        return Analyser.of(pairs, self.history, self.hypothesis.margin, self.layout.origin, self.sampler, estimates)
+
+    def simulate(
+        self, scenario: tuple[str, BaseScenario], priors: list[tuple[str, Any]], events: int, *,
+        trials: int | None = None, rule: Rule | None = None, purpose: str = "power", estimates: bool = False,
+    ) -> Run:  # fmt: skip
+        name, truth = scenario[0], self.truth(scenario[1], scenario[0])
+        protocol, analyser = protocol_of(self.design, events), self.analyser(priors, events, estimates=estimates)
+        task = Task(protocol, analyser, self.hypothesis, rule or self.rule, self.seed, purpose, trials or self.design.trials)
+        job = Job(self.history, self.pool, replace(truth, notices=()), task)
+        return Run(events, protocol.subjects, task.rule, self.runner.run(job, f"{name}, {events:,} events"))
+
+    def a0_of(self, prior: Any) -> Floats | None:
+        """Each historical set's a0, if it is fixed."""
+        if isinstance(prior, PowerPrior):
+            return fixed_a0(prior, self.layout.history)
+        return np.zeros(len(self.layout.history)) if isinstance(prior, NoBorrowing) else None
+
+    def borrowed(self, priors: Mapping[str, tuple[Any, int]]) -> dict[str, Borrowed]:
+        """For each prior, at a number of events, that brings anything."""
+        rng = stream(self.seed, "review")
+        return {
+            name: describe_prior(self.tabulation, self.prepare(prior, events, name)[0], self.hypothesis, rng)[0]
+            for name, (prior, events) in priors.items()
+            if (a0 := self.a0_of(prior)) is None or a0.any()
+        }
+
+    def document(self, **settings: Any) -> dict[str, Any]:
+        notices = [*self.notices, *prefixed(self.scenario_notices, "Scenario"), *prefixed(self.prior_notices, "Prior")]
+        pooled = len(self.history.intervals) > 0
+        return document(
+            self.layout, self.seed, notices, hypothesis=self.hypothesis, design=self.design,
+            intervals=dict(zip(self.layout.strata, self.counts.tolist(), strict=True)), pooled_change_points=pooled,
+            **settings,
+        )  # fmt: skip
+
+    def design_document(self, **settings: Any) -> dict[str, Any]:
+        cuts = {"change_points": self.tabulation.change_points, "interval_search": self.interval_search}
+        return self.document(**settings) | cuts

@@ -1,0 +1,165 @@
+"""What power, size and prediction report."""
+
+from typing import Any, Literal
+
+from pydantic import PrivateAttr
+
+from survborrow.analysis.records import Borrowed, Histogram, IntervalChoice
+from survborrow.base.records import Document, Maybe, Record
+
+
+class LookRow(Record):
+    """Shares are of all trials. At the final analysis, `futility_share` is those that end without success."""
+
+    look: int
+    events: int
+    efficacy: Maybe
+    futility: Maybe
+    efficacy_share: float
+    futility_share: float
+    mean_time: float | None  # of the trials that reach it
+
+
+class Estimates(Record):
+    """Of the log hazard ratio's posterior mean and central 95% interval, at the look where each trial stops."""
+
+    bias: Maybe
+    rmse: Maybe
+    coverage: float
+    posterior_means: dict[str, Maybe]
+
+
+class PowerRow(Record):
+    scenario: str
+    prior: str
+    events: int
+    subjects: int
+    trials: int
+    a0: float | None  # the largest fixed a0
+    threshold: float
+    null_share: float  # of the trials, how many have a truth in the null: 1 makes `reject_rate` a type I error
+    reject_rate: float
+    mcse: float
+    reject_rate_ignoring_futility: float | None
+    mean_duration: float
+    mean_events: float
+    mean_enrolled: float
+    short_share: float
+    slow_trials: int
+    mean_a0: dict[str, float] | None
+    integration_error: float | None
+    looks: list[LookRow]
+    estimates: Estimates | None
+    durations: Histogram
+
+
+class SensitivityRow(Record):
+    prior: str
+    events: int
+    hazard_ratio: float
+    hazard_multiplier: float
+    is_null: bool
+    trials: int
+    reject_rate: float
+    mcse: float
+
+
+class DesignRecord(Document):
+    change_points: dict[str, list[float]]  # those that generate the trials
+    interval_search: list[IntervalChoice]
+    borrowed: dict[str, Borrowed]
+    sensitivity: list[SensitivityRow]
+    worst_type_one_error: list[SensitivityRow]
+
+
+class PowerRecord(DesignRecord):
+    kind: Literal["power"] = "power"
+    rows: list[PowerRow]
+
+    _probabilities: dict[tuple[str, str, int], Any] = PrivateAttr(default_factory=dict)
+
+
+class SearchPoint(Record):
+    """One size that the search tried, at the a0 or threshold that it chose there."""
+
+    prior: str | None  # None is the design without borrowing that the others are compared with
+    events: int
+    trials: int
+    a0: float | None
+    threshold: float
+    type_one_error: float
+    type_one_error_mcse: float
+    power: float
+    power_mcse: float
+
+
+class CalibrationPoint(Record):
+    """One a0, at the size nearest the answer."""
+
+    prior: str
+    events: int
+    trials: int
+    a0: float
+    type_one_error: float
+    power: float
+
+
+class SizeRow(Record):
+    """Unless `status` is "found", there is no design and `message` says why. Rates come from fresh trials."""
+
+    prior: str
+    status: Literal["found", "below_range", "power_not_reached", "error_not_held"]
+    message: str
+    events: int | None = None
+    events_se: float | None = None
+    events_lower: int | None = None
+    events_upper: int | None = None
+    subjects: int | None = None
+    a0: float | None = None
+    a0_by_history: dict[str, float] | None = None
+    threshold: float | None = None
+    trials: int | None = None
+    type_one_error: float | None = None
+    type_one_error_mcse: float | None = None
+    boundary_error: float | None = None
+    boundary_error_mcse: float | None = None
+    power: float | None = None
+    power_mcse: float | None = None
+    mean_duration: float | None = None
+    mean_events: float | None = None
+    no_borrowing_events: int | None = None
+    no_borrowing_threshold: float | None = None
+    events_saved: int | None = None
+
+
+class SizeRecord(DesignRecord):
+    kind: Literal["size"] = "size"
+    rows: list[SizeRow]
+    confirmation: list[PowerRow]
+    points: list[SearchPoint]
+    calibration: list[CalibrationPoint]
+
+
+class PredictionRow(Record):
+    """Times are calendar times from the trial's start, and are None where too few trials reach the target."""
+
+    prior: str
+    events: int
+    subjects: int
+    trials: int
+    observed_events: int
+    observed_subjects: int
+    interim_probability: float
+    success_probability: float
+    mcse: float
+    target_time: Maybe
+    target_time_lower: Maybe
+    target_time_upper: Maybe
+    short_share: float
+    slow_trials: int
+    durations: Histogram
+
+
+class PredictionRecord(Document):
+    kind: Literal["predict"] = "predict"
+    rows: list[PredictionRow]

@@ -1,0 +1,100 @@
+"""Simulated trials to a row of operating characteristics."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from survborrow.analysis.records import Histogram
+from survborrow.base.arrays import Flags, Floats, Ints
+from survborrow.model.priors import NormalizedPowerPrior
+from survborrow.planning.planner import Planner, Run
+from survborrow.planning.records import Estimates, LookRow, PowerRow
+from survborrow.simulation.stopping import at_look
+
+_OFTEN_SHORT = 0.01
+
+
+def mcse(rate: float, trials: int) -> float:
+    return math.sqrt(rate * (1 - rate) / trials)
+
+
+def duration_histogram(durations: Floats) -> Histogram:
+    """The first and last bars also hold the extreme tenth of a percent."""
+    low, high = np.quantile(durations[:100_000], [0.001, 0.999])
+    edges = np.linspace(low, high, 41) if high > low * (1 + 1e-9) else np.linspace(0.95 * low, 1.05 * high + 1e-9, 42)
+    counts = np.histogram(durations, np.concatenate([[-np.inf], edges[1:-1], [np.inf]]))[0]
+    return Histogram(edges=edges.tolist(), share=(counts / len(durations)).tolist())
+
+
+def _looks(planner: Planner, run: Run, look: Ints, success: Flags) -> list[LookRow]:
+    rows = []
+    for i, events in enumerate(planner.design.targets(run.events) if planner.design.looks else ()):
+        dates = run.outcome["date"][look >= i, i]
+        dates = dates[~np.isnan(dates)]
+        rows.append(
+            LookRow(
+                look=i + 1, events=events, efficacy=run.rule.efficacy[i], futility=run.rule.futility[i],
+                efficacy_share=np.mean((look == i) & success), futility_share=np.mean((look == i) & ~success),
+                mean_time=dates.mean() if len(dates) else None,
+            )
+        )  # fmt: skip
+    return rows
+
+
+def _estimates(planner: Planner, run: Run, column: int) -> Estimates:
+    layout, outcome, trials = planner.layout, run.outcome, len(run.outcome["date"])
+    names = dict(enumerate(layout.coefficients))
+    for block in (0, 1):
+        cells = planner.tabulation.cell_names(block, planner.counts)
+        names |= {len(layout.coefficients) + cell: name for cell, name in cells.items()}
+    total, count = outcome["means"][column], outcome["means_count"][column]
+    return Estimates(
+        bias=outcome["error"][column] / trials,
+        rmse=math.sqrt(outcome["squared_error"][column] / trials),
+        coverage=outcome["covered"][column] / trials,
+        posterior_means={name: total[i] / count[i] for i, name in names.items() if count[i]},
+    )
+
+
+def note_irregular_trials(planner: Planner, prior: str, slow: int, improper: int) -> None:
+    notices = planner.prior_notices.setdefault(prior, [])
+    if slow:
+        notices.append(
+            "some trials had too little information for the fast formula (few or no events in an arm or level, say). "
+            "They were analysed by a slower exact method and are counted in slow_trials."
+        )
+    if improper:
+        notices.append(
+            "the flat or improper initial priors gave some simulated trials an improper posterior (no events in an "
+            "arm, level or interval). Those were analysed under the default vague priors and count in slow_trials."
+        )
+
+
+def power_row(planner: Planner, run: Run, scenario: str, prior: tuple[str, Any], column: int) -> PowerRow:
+    outcome, probability = run.outcome, run.outcome["probability"][:, :, column]
+    trials, (look, success) = len(probability), run.rule.decide(probability)
+    duration, events = at_look(outcome["date"], look), at_look(outcome["events"], look)
+    short = np.mean((look == probability.shape[1] - 1) & (events < run.events))
+    a0, rate = planner.a0_of(prior[1]), float(success.mean())
+    exact = isinstance(prior[1], NormalizedPowerPrior) and prior[1].method == "exact"
+    history, has_futility = planner.layout.history, np.isfinite(run.rule.futility).any()
+    note_irregular_trials(planner, prior[0], outcome["slow"][column], outcome["improper"][column])
+    if short > _OFTEN_SHORT:
+        planner.scenario_notices[scenario].append(
+            "some trials end short of their event target (see short_share), at max_duration or when follow-up runs out."
+        )
+    if "means" in outcome and outcome["squared_error"][column] > 100 * trials:
+        planner.prior_notices[prior[0]].append("bias and rmse are dominated by trials with no events in an arm.")
+    return PowerRow(
+        scenario=scenario, prior=prior[0], events=run.events, subjects=run.subjects, trials=trials,
+        a0=None if a0 is None else a0.max(initial=0), threshold=run.rule.efficacy[-1],
+        null_share=outcome["null"][0] / trials, reject_rate=rate, mcse=mcse(rate, trials),
+        reject_rate_ignoring_futility=np.mean((probability >= run.rule.efficacy).any(axis=1)) if has_futility else None,
+        mean_duration=duration.mean(), mean_events=events.mean(), mean_enrolled=at_look(outcome["enrolled"], look).mean(),
+        short_share=short, slow_trials=outcome["slow"][column],
+        mean_a0=dict(zip(history, outcome["a0"][column] / trials, strict=True)) if exact else None,
+        integration_error=math.sqrt(outcome["squared_integration_error"][column] / trials) if exact and history[1:] else None,
+        looks=_looks(planner, run, look, success), durations=duration_histogram(duration),
+        estimates=_estimates(planner, run, column) if "means" in outcome else None,
+    )  # fmt: skip

@@ -1,0 +1,54 @@
+"""Operating characteristics across true hazard ratios and baseline drift."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from survborrow.base.errors import SurvborrowError, nearest
+from survborrow.data.labels import key
+from survborrow.planning.planner import Planner
+from survborrow.planning.records import SensitivityRow
+from survborrow.planning.rows import mcse, note_irregular_trials
+from survborrow.planning.settings import Sensitivity
+from survborrow.simulation.scenarios import BaseScenario
+from survborrow.simulation.stopping import Rule
+
+
+def find_scenario(scenarios: Mapping[str, BaseScenario], name: str, setting: str) -> tuple[str, BaseScenario]:
+    for own in sorted(scenarios, key=lambda own: own != name):
+        if key(own) == key(name):
+            return own, scenarios[own]
+    raise SurvborrowError(f"{setting}: there is no scenario {name!r}. {nearest(name, scenarios)}")
+
+
+def sweep(
+    planner: Planner, grid: Sensitivity, base: tuple[str, BaseScenario], priors: list[tuple[str, Any]], events: int,
+    rule: Rule, trials: int,
+) -> list[SensitivityRow]:  # fmt: skip
+    """Every point is simulated from the same random numbers, so the curves are smooth."""
+    margin, rows = planner.hypothesis.margin, []
+    effects = {margin} | {math.log(ratio) for ratio in grid.hazard_ratios if abs(math.log(ratio) - margin) > 1e-9}
+    for multiplier in sorted({1.0, *grid.hazard_multipliers}):
+        for log_hr in sorted(effects):
+            scenario = base[1].at(log_hr, hazard_multiplier=multiplier)
+            run = planner.simulate((base[0], scenario), priors, events, trials=trials, rule=rule, purpose="sensitivity")
+            for column, (name, _) in enumerate(priors):
+                rate = rule.decide(run.outcome["probability"][:, :, column])[1].mean()
+                note_irregular_trials(planner, name, run.outcome["slow"][column], run.outcome["improper"][column])
+                rows.append(
+                    SensitivityRow(
+                        prior=name, events=events, hazard_ratio=round(math.exp(log_hr), 12), hazard_multiplier=multiplier,
+                        is_null=planner.hypothesis.is_null(log_hr), trials=trials, reject_rate=rate,
+                        mcse=mcse(rate, trials),
+                    )
+                )  # fmt: skip
+    return rows
+
+
+def worst_errors(rows: list[SensitivityRow]) -> list[SensitivityRow]:
+    """For each prior and size, the null point with the highest rejection rate."""
+    worst: dict[tuple[str, int], SensitivityRow] = {}
+    for row in rows:
+        if row.is_null and row.reject_rate >= worst.get((row.prior, row.events), row).reject_rate:
+            worst[row.prior, row.events] = row
+    return list(worst.values())

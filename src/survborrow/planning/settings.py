@@ -1,0 +1,55 @@
+"""The questions that can be asked of a design."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from survborrow.base.settings import OneOrMore, OpenShare, Positive, Settings
+from survborrow.data.settings import Label
+from survborrow.simulation.design import Events
+
+_Ratios = Annotated[tuple[Positive, ...], OneOrMore, Field(max_length=100)]
+
+
+class Search(Settings):
+    """What `size` looks for.
+
+    Attributes:
+        null: The name of the scenario in which the type I error is measured.
+        alternative: The name of the scenario in which the power is measured.
+        type_one_error: The bound on it.
+        power: The target.
+        events_range: The fewest and the most events to consider.
+        calibrate: At each size, use the largest "a0" or the lowest "threshold" that holds the bound.
+    """
+
+    null: Label = "null"
+    alternative: Label = "alternative"
+    type_one_error: OpenShare = 0.025
+    power: OpenShare = 0.8
+    events_range: tuple[Events, Events]
+    calibrate: Literal["a0", "threshold"] | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.events_range[1] < self.events_range[0] + 2:
+            raise ValueError("events_range must run from fewer events to more, and hold at least three numbers")
+        if self.power <= self.type_one_error:
+            raise ValueError("power must be above type_one_error")
+        if self.null == self.alternative:
+            raise ValueError("null and alternative must be different scenarios")
+        return self
+
+
+class Sensitivity(Settings):
+    """A grid of true hazard ratios and baseline drift. The null boundary and no drift are always added."""
+
+    hazard_ratios: _Ratios = ()
+    hazard_multipliers: _Ratios = ()
+    scenario: Label | None = None  # whose baseline to use; by default the first, or the search's null
+
+
+class Interim(Settings):
+    """A trial under way: the calendar time from its start to the data cut."""
+
+    elapsed: Positive

@@ -1,0 +1,50 @@
+"""One simulated trial as a data frame."""
+
+import numpy as np
+import pandas as pd
+
+from survborrow.base.errors import SurvborrowError
+from survborrow.planning.planner import Planner
+from survborrow.simulation.blocks import draw_truths
+from survborrow.simulation.cut import analysis_date, cut
+from survborrow.simulation.generate import generate, new_cohort
+from survborrow.simulation.protocol import protocol_of
+from survborrow.simulation.scenarios import BaseScenario
+
+
+def one_trial(planner: Planner, scenario: tuple[str, BaseScenario], index: int, look: int | None) -> pd.DataFrame:
+    design, layout = planner.design, planner.layout
+    if len(design.events) != 1:
+        raise SurvborrowError("One simulated trial needs one number in design.events.")
+    if not isinstance(index, int | np.integer) or index < 0:
+        raise SurvborrowError(f"index must be a whole number from 0, got {index!r}.")
+    looks = len(design.looks) + 1
+    if look is not None and look not in range(1, looks + 1):
+        raise SurvborrowError(f"look must be from 1 to {looks}, the final analysis, got {look!r}.")
+    truth, protocol = planner.truth(scenario[1], scenario[0]), protocol_of(design, design.events[0])
+    (beta, hazard), keys = draw_truths(truth, planner.seed, "power", int(index), 1)
+    subjects = planner.history.bench(protocol.subjects, 0).subjects
+    cohort = new_cohort(protocol.subjects, len(layout.strata), len(truth.course.effect_starts))
+    offset = len(subjects.time) - protocol.subjects
+    generate(protocol, planner.pool, truth.course, beta[0], hazard[0], keys[0], cohort, subjects.x, offset)
+    date = analysis_date(protocol, cohort, (look or looks) - 1, 1.0)
+    if np.isnan(date):
+        raise SurvborrowError(f"Trial {index} ends before look {look}. Ask for its final analysis.")
+    cut(cohort, date, subjects)
+    event = np.isfinite(subjects.event_time[offset:])
+    columns = {
+        "entry": cohort.entry,
+        "time": subjects.time[offset:],
+        "event": event.astype(int),
+        "dropped_out": (~event & (cohort.entry + cohort.time < date)).astype(int),
+        "treatment": subjects.x[0, offset:].astype(int),
+        "stratum": np.repeat(layout.strata, np.diff(cohort.bounds[::2])),
+    }
+    if clash := set(columns) & set(layout.coefficients[1:]):
+        raise SurvborrowError(f"The simulated trial has its own column {clash.pop()!r}. Rename that covariate.")
+    for j, name in enumerate(layout.coefficients[1:], start=1):
+        columns[name] = subjects.x[j, offset:] + layout.origin[j]
+    frame = pd.DataFrame(columns)[cohort.entry < date].sort_values("entry", ignore_index=True)
+    frame.attrs = {"elapsed": date, "log_hr": float(beta[0, 0]), "seed": planner.seed}
+    frame.attrs["change_points"] = planner.tabulation.change_points
+    return frame
