@@ -1,1 +1,41 @@
-"""survborrow."""
+"""Design and analyse time-to-event trials that borrow from earlier trials through power priors.
+
+The names in `__all__` and those of `survborrow.compat` are supported. Every other module is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from survborrow.base.version import VERSION
+
+if TYPE_CHECKING:
+    from survborrow.api import fit, power, predict, read_summary, read_trial, simulate_trial, size
+    from survborrow.base.errors import SurvborrowError
+    from survborrow.data.settings import Columns
+    from survborrow.inference.optimal_a0 import optimal_a0_beta
+    from survborrow.model.priors import MixturePrior, NoBorrowing, NormalizedPowerPrior, PowerPrior
+    from survborrow.model.settings import Hypothesis, Model
+    from survborrow.planning.settings import Search
+    from survborrow.results import load_results
+    from survborrow.simulation.design import Design, Exponential, Piecewise, Uniform
+    from survborrow.simulation.scenarios import DefaultAlternative, DefaultNull, DrawsScenario, NormalScenario, PointScenario, TruncatedScenario
+
+__version__ = VERSION
+__all__ = ['Columns', 'DefaultAlternative', 'DefaultNull', 'Design', 'DrawsScenario', 'Exponential', 'Hypothesis', 'MixturePrior', 'Model', 'NoBorrowing', 'NormalScenario', 'NormalizedPowerPrior', 'Piecewise', 'PointScenario', 'PowerPrior', 'Search', 'SurvborrowError', 'TruncatedScenario', 'Uniform', 'fit', 'load_results', 'optimal_a0_beta', 'power', 'predict', 'read_summary', 'read_trial', 'simulate_trial', 'size']
+
+# Imported on first use, so that the command's help needs none of the numerical libraries.
+_HOMES = ('base.errors', 'data.settings', 'inference.optimal_a0', 'model.priors', 'model.settings', 'planning.settings', 'simulation.design', 'simulation.scenarios', 'api', 'results')
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> object:
+        for home in _HOMES if name in __all__ else ():
+            if name in (found := vars(importlib.import_module(f"survborrow.{home}"))):
+                globals()[name] = found[name]
+                return found[name]
+        if name == "compat":
+            return importlib.import_module("survborrow.compat")
+        raise AttributeError(f"module 'survborrow' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,0 +1,6 @@
+"""`python -m survborrow`."""
+
+from survborrow.cli.app import main
+
+if __name__ == "__main__":
+    main()

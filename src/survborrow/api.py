@@ -1,0 +1,204 @@
+"""The public functions: check the arguments, call the layers below, and return a result."""
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from survborrow.analysis.fit import fit_priors
+from survborrow.base.errors import SurvborrowError
+from survborrow.base.records import resolve_seed
+from survborrow.base.settings import Settings, coerce
+from survborrow.data.reader import as_pool, load_trial
+from survborrow.data.settings import Columns, Reading
+from survborrow.data.summary import SummaryColumns, load_summary
+from survborrow.data.trial import Summary, Trial
+from survborrow.model.layout import Layout, lay_out
+from survborrow.model.priors import NoBorrowing, Prior, named
+from survborrow.model.settings import Hypothesis, Model
+from survborrow.planning.planner import Planner
+from survborrow.planning.power import power_grid
+from survborrow.planning.prediction import predict_trial
+from survborrow.planning.settings import Interim, Search, Sensitivity
+from survborrow.planning.single import one_trial
+from survborrow.planning.size import find_sizes
+from survborrow.report.terminal import progress_bar
+from survborrow.results import FitResult, PowerResult, PredictionResult, SizeResult
+from survborrow.simulation.design import Design
+from survborrow.simulation.runner import Runner
+from survborrow.simulation.scenarios import Scenario
+
+Given = Mapping[str, Any]
+History = Trial | Summary | Sequence[Trial | Summary] | Mapping[str, Trial | Summary]
+Several = Settings | Sequence[Settings] | Given
+
+
+def read_trial(
+    data: Any, columns: Columns | Given, *, name: str | None = None, where: Given | None = None,
+    time_unit: str | None = None, missing: Literal["refuse", "drop"] = "refuse", **reading: Any,
+) -> Trial:  # fmt: skip
+    """Read one trial's subjects.
+
+    Args:
+        data: A file (text, SAS, SPSS, Stata, R, Excel or Parquet), or a pandas or Polars data frame.
+        columns: Which columns hold what.
+        name: What results call this data set, if it is history.
+        where: The rows to keep: a value or a list of values for each column.
+        time_unit: "days", "weeks", "months" or "years". Times are converted to `Model.time_unit`.
+        missing: Whether rows with missing values are refused, or dropped and counted.
+        **reading: `delimiter`, `decimal`, `encoding`, `header_row`, `sheet`, `date_order` and `missing_values`
+            override what is otherwise worked out from the file.
+    """
+    options = {"name": name, "where": where or {}, "time_unit": time_unit, "missing": missing, **reading}
+    return load_trial(data, coerce(Columns, columns, "columns"), Reading(**options))
+
+
+def read_summary(
+    data: Any, columns: Columns | Given, *, events: str = "events", time_at_risk: str = "time_at_risk",
+    interval: str | None = None, subjects: str | None = None, change_points: Sequence[float] | Given = (),
+    **reading: Any,
+) -> Summary:  # fmt: skip
+    """Read history that has no patient data: a row of events and time at risk for each stratum, arm and interval.
+
+    Args:
+        data: A file or data frame.
+        columns: Its `treatment` and `strata`.
+        events: The column of event counts.
+        time_at_risk: The column of total times at risk.
+        interval: The column of interval numbers, from 1. By default "interval", if there is one.
+        subjects: The column of subjects entering the interval, which gives a design its strata's sizes.
+        change_points: Where the table's intervals end: one list, or lists by stratum.
+        **reading: As for `read_trial`.
+    """
+    names = {"events": events, "time_at_risk": time_at_risk, "interval": interval, "subjects": subjects}
+    summary = coerce(SummaryColumns, names | {"change_points": change_points}, "summary")
+    return load_summary(data, coerce(Columns, columns, "columns"), summary, Reading(**reading))
+
+
+def _layout(current: Trial | None, historical: History | None, model: Model | Given | None, pool: Any = None) -> Layout:
+    listed = historical.values() if isinstance(historical, Mapping) else historical
+    sets: list[Any] = [] if listed is None else list(listed) if isinstance(historical, Sequence | Mapping) else [listed]
+    if not all(isinstance(data, Trial | Summary) for data in sets):
+        raise SurvborrowError("historical must hold data sets from read_trial or read_summary.")
+    if not (current is None or isinstance(current, Trial)):
+        raise SurvborrowError(f"The current trial must come from read_trial, not be a {type(current).__name__}.")
+    if isinstance(historical, Mapping):
+        sets = [replace(data, name=str(name)) for name, data in historical.items()]
+    return lay_out(current, sets, coerce(Model, model, "model"), as_pool(pool))
+
+
+def _priors(prior: Several | None, layout: Layout) -> dict[str, Any]:
+    if prior is None and layout.history:
+        raise SurvborrowError("There is history, so state a prior: how much of it to borrow, even if none.")
+    return named(Prior, NoBorrowing() if prior is None else prior, "prior")
+
+
+def _planner(layout: Layout, design: Design | Given, hypothesis: Any, seed: int | None, runner: Runner) -> Planner:
+    settled = coerce(Design, design, "design"), coerce(Hypothesis, hypothesis, "hypothesis")
+    return Planner(layout, *settled, resolve_seed(seed), runner)
+
+
+def fit(
+    current: Trial | None = None, *, historical: History = (), model: Model | Given | None = None,
+    prior: Several | None = None, hypothesis: Hypothesis | Given | None = None, seed: int | None = None,
+) -> FitResult:  # fmt: skip
+    """Analyse a trial, borrowing from history.
+
+    Args:
+        current: The new trial. Without it, history is analysed alone.
+        historical: Earlier trials: one, a list, or a dict by name.
+        model: The baseline hazard, initial priors and engine.
+        prior: How to borrow: one prior, a list, or a dict by name.
+        hypothesis: The alternative and the threshold. By default, a hazard ratio below 1 and 0.975.
+        seed: Of the draws. If absent, one is drawn and recorded.
+    """
+    layout, settled = _layout(current, historical, model), coerce(Hypothesis, hypothesis, "hypothesis")
+    return FitResult._of(fit_priors(layout, _priors(prior, layout), settled, resolve_seed(seed)))
+
+
+def power(
+    design: Design | Given, *, scenario: Several, historical: History = (), model: Model | Given | None = None,
+    prior: Several | None = None, hypothesis: Hypothesis | Given | None = None, pool: Any = None,
+    sensitivity: Given | None = None, seed: int | None = None, workers: int | None = None, executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None, progress: bool | None = None,
+) -> PowerResult:  # fmt: skip
+    """Simulate a design's power and type I error, for every scenario, prior and number of events.
+
+    Args:
+        design: How the trial is run.
+        scenario: What is assumed true: one scenario, a list, or a dict by name.
+        historical: As for `fit`.
+        model: As for `fit`.
+        prior: As for `fit`. All priors are judged on the same simulated trials.
+        hypothesis: As for `fit`.
+        pool: Where to resample covariates and strata from, in place of history: a trial, or a data frame of
+            covariates with an optional `stratum` column.
+        sensitivity: `{"hazard_ratios": [...], "hazard_multipliers": [...]}`, a further grid of fixed truths.
+        seed: One seed gives the same numbers wherever the trials run. If absent, one is drawn and recorded.
+        workers: How many threads. By default, one for each core.
+        executor: A `concurrent.futures` executor or a Dask client to run on instead.
+        checkpoint: A folder for finished blocks of trials. A call with the same seed goes on from them.
+        progress: Whether to show a progress bar. By default, on a terminal.
+    """
+    layout, scenarios = _layout(None, historical, model, pool), named(Scenario, scenario, "scenario")
+    grid = None if sensitivity is None else coerce(Sensitivity, sensitivity, "sensitivity")
+    with progress_bar(progress) as bar:
+        runner = Runner(workers, executor, None if checkpoint is None else Path(checkpoint), bar)
+        planner = _planner(layout, design, hypothesis, seed, runner)
+        return PowerResult._of(power_grid(planner, _priors(prior, layout), scenarios, grid))
+
+
+def size(
+    design: Design | Given, *, search: Search | Given, scenario: Several, historical: History = (),
+    model: Model | Given | None = None, prior: Several | None = None, hypothesis: Hypothesis | Given | None = None,
+    pool: Any = None, sensitivity: Given | None = None, seed: int | None = None, workers: int | None = None,
+    executor: Any = None, checkpoint: str | os.PathLike[str] | None = None, progress: bool | None = None,
+) -> SizeResult:  # fmt: skip
+    """For each prior, find the fewest events that hold the type I error and reach the power.
+
+    `search` states the two conditions and names its null and alternative in the dict `scenario`. `design.events` is
+    not used. The other arguments are as for `power`.
+    """
+    layout, scenarios = _layout(None, historical, model, pool), named(Scenario, scenario, "scenario")
+    grid = None if sensitivity is None else coerce(Sensitivity, sensitivity, "sensitivity")
+    with progress_bar(progress) as bar:
+        runner = Runner(workers, executor, None if checkpoint is None else Path(checkpoint), bar)
+        planner = _planner(layout, design, hypothesis, seed, runner)
+        return SizeResult._of(find_sizes(planner, _priors(prior, layout), scenarios, coerce(Search, search, "search"), grid))
+
+
+def predict(
+    current: Trial, design: Design | Given, *, elapsed: float, historical: History = (),
+    model: Model | Given | None = None, prior: Several | None = None, hypothesis: Hypothesis | Given | None = None,
+    seed: int | None = None, progress: bool | None = None,
+) -> PredictionResult:  # fmt: skip
+    """For a trial under way, the chance that its final analysis succeeds and the time of its target event.
+
+    `current` holds the interim data, cut at the calendar time `elapsed` from the trial's start. Its censored
+    subjects go on being followed unless `Columns.dropped_out` marks them. The other arguments are as for `power`.
+    """
+    layout, interim = _layout(current, historical, model), Interim(elapsed=elapsed)
+    with progress_bar(progress) as bar:
+        planner = _planner(layout, design, hypothesis, seed, Runner(progress=bar))
+        return PredictionResult._of(predict_trial(planner, _priors(prior, layout), interim))
+
+
+def simulate_trial(
+    design: Design | Given, *, scenario: Settings | Given, historical: History = (), model: Model | Given | None = None,
+    hypothesis: Hypothesis | Given | None = None, pool: Any = None, seed: int | None = None, index: int = 0,
+    look: int | None = None,
+) -> pd.DataFrame:  # fmt: skip
+    """The trial that `power` simulates as number `index`, from 0, with the same arguments and seed.
+
+    It is cut at the final analysis, or at interim `look`, from 1. The columns are entry, time, event, dropped_out,
+    treatment, stratum and the covariates. `attrs` holds the calendar time `elapsed`, the true `log_hr`, the
+    `change_points` that generated it and the `seed`.
+    """
+    scenarios = named(Scenario, scenario, "scenario")
+    if len(scenarios) > 1:
+        raise SurvborrowError("One simulated trial needs one scenario.")
+    planner = _planner(_layout(None, historical, model, pool), design, hypothesis, seed, Runner())
+    return one_trial(planner, next(iter(scenarios.items())), index, look)

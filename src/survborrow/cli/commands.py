@@ -1,0 +1,179 @@
+"""What each command does."""
+
+import json as json_module
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+
+from survborrow import api
+from survborrow.analysis.resolution import about
+from survborrow.base.compiler import announce_compiling
+from survborrow.base.errors import SurvborrowError
+from survborrow.base.text import printable
+from survborrow.report import tables, terminal
+from survborrow.results import Result, load_results, output_files, write_results
+from survborrow.study.file import Study, read_study
+from survborrow.study.saved import to_json
+
+DEMO_FOLDER = Path(__file__).parent / "demo"
+_SYNTHETIC = "The demo's data are SYNTHETIC: generated to resemble two melanoma trials, and describing no real patient."
+
+
+def _tell(message: str) -> None:
+    print(printable(message), file=sys.stderr, flush=True)
+
+
+def _console() -> Console:
+    return Console(width=None if sys.stdout.isatty() else 100)
+
+
+def _announce_compiling() -> None:
+    announce_compiling(lambda: _tell("Compiling for this machine. This happens once, and takes under a minute."))
+
+
+def _compute(kind: str, study: Study, seed: int | None, trials: int | None, running: dict[str, Any]) -> Result:
+    settings = study.settings
+    shared: dict[str, Any] = {
+        "historical": study.historical(), "model": settings.model, "prior": settings.priors or None,
+        "hypothesis": settings.hypothesis, "seed": seed,
+    }  # fmt: skip
+    if kind == "fit":
+        return api.fit(study.current(), **shared)
+    design = study.required("design", kind)
+    design = design if trials is None else design.but(trials=trials)
+    if kind == "predict":
+        study.required("current", kind)
+        current: Any = study.current()
+        return api.predict(current, design, elapsed=study.required("interim", kind).elapsed, **shared)
+    shared |= running | {"scenario": study.required("scenarios", kind), "pool": study.pool(), "sensitivity": settings.sensitivity}
+    return api.power(design, **shared) if kind == "power" else api.size(design, search=study.required("search", kind), **shared)
+
+
+def execute(
+    kind: str, path: Path, *, out: Path | None, seed: int | None, trials: int | None, workers: int | None = None,
+    scheduler: str | None = None, notices: tuple[str, ...] = (),
+) -> Result:  # fmt: skip
+    with ExitStack() as stack:
+        with about(str(path)):
+            study = read_study(path)
+        seed, folder = study.settings.seed if seed is None else seed, None
+        running: dict[str, Any] = {"workers": workers}
+        if out is not None:
+            from survborrow.study.folder import open_folder
+
+            folder = stack.enter_context(open_folder(out))
+            folder.check_free(output_files(kind))
+            if kind in ("power", "size"):
+                seed, running["checkpoint"] = folder.unfinished_seed() if seed is None else seed, folder.blocks
+                if folder.blocks.exists():
+                    _tell(f"Resuming: finished blocks in {out} are used where the data, settings and version match.")
+        if scheduler is not None:
+            from survborrow.simulation.remote import connect
+
+            running["executor"] = stack.enter_context(connect(scheduler))
+        with about(str(path)):
+            result = _compute(kind, study, seed, trials, running)
+        provenance = result.provenance.model_copy(update={"study_file": path.name, "study_text": study.text})
+        result = result.model_copy(update={"provenance": provenance, "notices": [*notices, *study.notices, *result.notices]})
+        if folder:
+            write_results(result, folder)
+            if "checkpoint" in running:
+                folder.finish()
+    return result
+
+
+def _conclude(notices: list[str], out: Path | None) -> None:
+    for notice in dict.fromkeys(notices):
+        _tell(f"Notice: {notice}")
+    if out is not None:
+        _tell(f"Saved in {out}. Open {out / 'report.html'}")
+
+
+def run(kind: str, path: Path, *, json: bool, out: Path | None, **options: Any) -> None:
+    _announce_compiling()
+    if kind == "fit" and options.get("trials"):
+        _tell("Notice: a fit simulates no trials, so --trials has no effect.")
+    result = execute(kind, path, out=out, **options)
+    if json:
+        print(to_json(result))
+    else:
+        terminal.show(_console(), result)
+    _conclude(result.notices, out)
+
+
+def demo(*, json: bool, out: Path | None, **options: Any) -> None:
+    """The size report is the main one; the fit and the grid go in folders beneath it."""
+    _announce_compiling()
+    console, results = _console(), {}
+    headings = {
+        "fit": "1. Analyse a new trial, borrowing from an earlier one",
+        "power": "2. Compare designs for the next trial",
+        "size": "3. Recommendation: how many events, and how much to borrow",
+    }
+    if not json:
+        terminal.say(console, _SYNTHETIC)
+    for kind, heading in headings.items():
+        folder = out if out is None or kind == "size" else out / kind
+        result = results[kind] = execute(kind, DEMO_FOLDER / "demo.toml", out=folder, notices=(_SYNTHETIC,), **options)
+        if not json:
+            terminal.say(console, f"\n{heading}\n", "bold underline")
+            terminal.show(console, result, tables.data_tables(result) * (kind == "fit") + tables.result_tables(result))
+    notices = [notice for result in results.values() for notice in result.notices]
+    if json:
+        documents = {kind: result.model_dump(mode="json") for kind, result in results.items()}
+        shared = {name: documents["size"][name] for name in ("format", "provenance")}
+        print(json_module.dumps(shared | {"notices": list(dict.fromkeys(notices))} | documents))
+    if out is not None:
+        from survborrow.study.folder import open_folder
+
+        with open_folder(out) as opened:
+            opened.write({name: (DEMO_FOLDER / name).read_bytes() for name in ("demo.toml", "synthetic_trials.csv")})
+    _conclude([notice for notice in notices if json or notice != _SYNTHETIC], out)
+
+
+def init(data: Path, out: Path, sheet: str | None) -> None:
+    from survborrow.study.starter import write_starter
+
+    write_starter(data, out, sheet)
+    print(printable(f"Wrote {out}. Check each GUESS in it, then run: survborrow fit {out}"))
+    try:
+        study = read_study(out)
+        study.current()
+        study.historical()
+    except SurvborrowError as error:
+        _tell(f"Notice: it needs your choice before it can run. {error}")
+
+
+def report(path: Path, out: Path | None) -> None:
+    from survborrow.report.page import REPORT_FILE, render_page
+    from survborrow.study.folder import open_folder
+
+    result = load_results(path)
+    try:
+        page = render_page(result)
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise SurvborrowError(f"{path}: the results are damaged, and no report can be made ({error!r}).") from None
+    out = out or (path if path.is_dir() else path.parent)
+    with open_folder(out) as folder:
+        folder.write({REPORT_FILE: page.encode()})
+    print(printable(f"Wrote {out / REPORT_FILE}"))
+
+
+def validate(*, json: bool, out: Path) -> bool:
+    from survborrow.study.folder import open_folder
+    from survborrow.validation.suite import FILES, run_suite
+
+    _announce_compiling()
+    with open_folder(out) as folder:
+        folder.check_free(FILES)
+        outcome = run_suite(lambda name: _tell(f"Checking {name}"))
+        folder.write(outcome.files())
+    if json:
+        print(outcome.to_json())
+    else:
+        outcome.show(_console())
+    _tell(f"Saved in {out}")
+    return outcome.passed

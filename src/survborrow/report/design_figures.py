@@ -1,0 +1,143 @@
+"""Figures of a design."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.ticker import MaxNLocator
+
+from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow, SizeRecord
+from survborrow.planning.rows import mcse
+from survborrow.report.answer import rate_name
+from survborrow.report.style import GUIDE, Canvas, grouped, rate_curve, ratio_axis, series, text
+from survborrow.report.words import unit
+
+
+def _level(record: DesignRecord) -> tuple[str, float]:
+    settings = record.provenance.settings
+    if search := settings.get("search"):
+        return "bound or target", search["type_one_error"]
+    return "1 − threshold", 1 - settings["hypothesis"]["threshold"]
+
+
+def _by_scenario(
+    record: PowerRecord, canvas: Canvas, rows: list[PowerRow], x: str, line: Callable[[PowerRow], str]
+) -> None:
+    scenarios, entries = grouped(rows, lambda row: row.scenario), {}
+    for ax, (name, own) in zip(canvas.panels(len(scenarios), 2.6), scenarios.items(), strict=True):
+        for index, (label, points) in enumerate(grouped(own, line).items()):
+            columns = ([getattr(row, field) for row in points] for field in (x, "reject_rate", "mcse"))
+            entries[label] = rate_curve(ax, *columns, index)  # type: ignore[call-arg]
+        if own[0].null_share == 1:
+            guide = ax.axhline(_level(record)[1], **GUIDE)
+            entries[_level(record)[0]] = guide
+            ax.set_ylim(bottom=0)
+        if len(values := sorted({getattr(row, x) for row in own})) <= 6:
+            ax.set_xticks(values, [f"{value:g}" for value in values])
+        ylabel = rate_name(own[0])
+        ax.set(title=text(f"Scenario {name}"), xlabel=x.replace("events", "Events"), ylabel=ylabel[0].upper() + ylabel[1:])
+    canvas.legend(entries)
+
+
+def events(record: PowerRecord, canvas: Canvas) -> None:
+    _by_scenario(record, canvas, record.rows, "events", lambda row: row.prior)
+
+
+def fixed_a0_rows(record: PowerRecord) -> list[PowerRow]:
+    priors = record.provenance.settings["priors"]
+    return [row for row in record.rows if row.a0 is not None and not priors[row.prior].get("robust_weight")]
+
+
+def a0(record: PowerRecord, canvas: Canvas) -> None:
+    _by_scenario(record, canvas, fixed_a0_rows(record), "a0", lambda row: f"{row.events:,} events")
+
+
+def _power_and_error(record: SizeRecord, canvas: Canvas, xlabel: str) -> tuple[list[Any], Any]:
+    axes, search = canvas.panels(2), record.provenance.settings["search"]
+    for ax, name, scenario, target in zip(
+        axes, ("Power", "Type I error"), ("alternative", "null"), ("power", "type_one_error"), strict=True
+    ):
+        guide = ax.axhline(search[target], **GUIDE)
+        ax.set(xlabel=xlabel, ylabel=name, title=text(f"Scenario {search[scenario]}"))
+    return axes, guide
+
+
+def _mark_chosen(record: SizeRecord, axes: list[Any], x: str, priors: Any) -> dict[str, Any]:
+    entries = {}
+    for row in record.rows:
+        for ax, rate in zip(axes, (row.power, row.type_one_error), strict=True):
+            if rate is not None and row.prior in priors:
+                star = ax.plot(getattr(row, x), rate, "*", markersize=12, color="white", markeredgecolor="black", zorder=5)
+                entries["chosen, on fresh trials"] = star[0]
+    axes[1].set_ylim(0, 1.1 * axes[1].get_ylim()[1])
+    return entries
+
+
+def search(record: SizeRecord, canvas: Canvas) -> None:
+    (axes, guide), entries = _power_and_error(record, canvas, "Events"), {}
+    lines = grouped(record.points, lambda point: point.prior)
+    for index, (name, points) in enumerate(lines.items()):
+        fewest = min(point.trials for point in points)
+        scan, close = [p for p in points if p.trials == fewest], [p for p in points if p.trials > fewest]
+        for ax, field in zip(axes, ("power", "type_one_error"), strict=True):
+            columns = ([getattr(p, own) for p in scan] for own in ("events", field, f"{field}_mcse"))
+            entries["without borrowing" if name is None else name] = rate_curve(ax, *columns, index)  # type: ignore[call-arg]
+            look = series(index, marker=True) | {"linestyle": "none", "markerfacecolor": "white", "markersize": 5}
+            ax.plot([p.events for p in close], [getattr(p, field) for p in close], **look)
+            ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    canvas.legend(entries | _mark_chosen(record, axes, "events", lines) | {"bound or target": guide})
+
+
+def calibration(record: SizeRecord, canvas: Canvas) -> None:
+    (axes, guide), entries = _power_and_error(record, canvas, "a0"), {}
+    lines = grouped(record.calibration, lambda point: point.prior)
+    for index, (name, points) in enumerate(lines.items()):
+        for ax, field in zip(axes, ("power", "type_one_error"), strict=True):
+            rates = [getattr(point, field) for point in points]
+            line = rate_curve(ax, [p.a0 for p in points], rates, [mcse(rate, points[0].trials) for rate in rates], index)
+            entries[f"{name}, {points[0].events:,} events"] = line
+    canvas.legend(entries | _mark_chosen(record, axes, "a0", lines) | {"bound or target": guide})
+
+
+def _sensitivity_lines(record: DesignRecord, canvas: Canvas, rows: list[Any], x: str) -> tuple[Any, dict[str, Any]]:
+    (ax,), entries = canvas.panels(1, 2.8), {}
+    for index, ((prior, size), own) in enumerate(grouped(rows, lambda row: (row.prior, row.events)).items()):
+        columns = ([getattr(row, field) for row in own] for field in (x, "reject_rate", "mcse"))
+        entries[f"{prior}, {size:,} events"] = rate_curve(ax, *columns, index)  # type: ignore[call-arg]
+    entries[_level(record)[0]] = ax.axhline(_level(record)[1], **GUIDE)
+    return ax, entries
+
+
+def hazard_ratio(record: DesignRecord, canvas: Canvas) -> None:
+    rows = [row for row in record.sensitivity if row.hazard_multiplier == 1]
+    ax, entries = _sensitivity_lines(record, canvas, rows, "hazard_ratio")
+    if settings := record.provenance.settings.get("search"):
+        ax.axhline(settings["power"], **GUIDE)
+    ratio_axis(ax, [row.hazard_ratio for row in rows], "True hazard ratio")
+    ax.set(ylabel="Chance of success", ylim=(0, 1))
+    canvas.legend(entries)
+
+
+def drift(record: DesignRecord, canvas: Canvas) -> None:
+    boundary = math.exp(record.provenance.settings["hypothesis"]["margin"])
+    rows = [row for row in record.sensitivity if math.isclose(row.hazard_ratio, boundary, rel_tol=1e-9, abs_tol=1e-11)]
+    ax, entries = _sensitivity_lines(record, canvas, rows, "hazard_multiplier")
+    ratio_axis(ax, [row.hazard_multiplier for row in rows], "Drift: the new trial's baseline hazard over the assumed one")
+    ax.set(ylabel="Type I error at the null boundary", ylim=(0, None))
+    canvas.legend(entries)
+
+
+def duration(record: Any, canvas: Canvas) -> None:
+    rows = getattr(record, "confirmation", record.rows)
+    # Without looks, a scenario's trials last as long under every prior.
+    panels = grouped(rows, lambda row: (row.events, row.prior if getattr(row, "looks", None) else None))
+    entries = {}
+    for ax, ((size, prior), own) in zip(canvas.panels(len(panels), 2.4), panels.items(), strict=True):
+        lines = grouped(own, lambda row: getattr(row, "scenario", row.prior))
+        for index, (label, (row, *_)) in enumerate(lines.items()):
+            below = np.append(0, np.cumsum(row.durations.share))
+            entries[label] = ax.plot(row.durations.edges, below, **series(index))[0]
+        ax.set(title=text(f"{size:,} events" + (f", prior {prior}" if prior else "")), ylim=(0, 1.02))
+        ax.set(xlabel=f"Duration ({unit(record)})", ylabel="Share of trials finished")
+    canvas.legend(entries)

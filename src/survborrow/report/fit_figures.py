@@ -1,0 +1,140 @@
+"""Figures of a fit."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from survborrow.analysis.records import Curve, FitRecord
+from survborrow.report.style import GUIDE, Canvas, grouped, ratio_axis, series, text
+
+_ARMS = ("control", "treated")
+
+
+def shown_prior(record: FitRecord) -> str:
+    """The first prior that borrows, for figures that have room for only one."""
+    return next((name for name, fit in record.fits.items() if fit.borrowed), next(iter(record.fits)))
+
+
+def _time_label(record: FitRecord) -> str:
+    return f"Time ({record.time_unit})" if record.time_unit else "Time"
+
+
+def _margin(record: FitRecord) -> float:
+    return math.exp(record.provenance.settings["hypothesis"]["margin"])
+
+
+def _numbers_at_risk(ax: Axes, ticks: list[float], curves: list[Curve]) -> None:
+    place: dict[str, Any] = {"textcoords": "offset points", "va": "top", "fontsize": 8, "annotation_clip": False}
+    ax.annotate("At risk", (0, 0), (-12, -28), xycoords="axes fraction", ha="right", **place)
+    for row, curve in enumerate(curves):
+        colour, drop = series(_ARMS.index(curve.arm))["color"], -39 - 11 * row
+        ax.annotate(curve.arm, (0, 0), (-12, drop), xycoords="axes fraction", ha="right", color=colour, **place)
+        for tick, count in zip(ticks, curve.at_risk or [], strict=True):
+            ax.annotate(f"{count:,}", (tick, 0), (0, drop), xycoords=("data", "axes fraction"), ha="center", **place)
+
+
+def survival(record: FitRecord, canvas: Canvas) -> None:
+    times, entries, name = np.array(record.survival.times), {}, shown_prior(record)
+    observed = grouped(record.survival.kaplan_meier, lambda curve: (curve.data_set, curve.stratum))
+    fitted = grouped(record.fits[name].fitted_survival, lambda curve: (curve.data_set, curve.stratum))
+    places = list(dict.fromkeys((row.data_set, row.stratum) for row in record.data))
+    for ax, place in zip(canvas.panels(len(places), 3.0), places, strict=True):
+        for curve in fitted.get(place, []):
+            look = series(_ARMS.index(curve.arm))
+            band = ax.fill_between(times[::3], curve.lower or [], curve.upper or [], color=look["color"], alpha=0.15, lw=0)
+            entries[f"{curve.arm}, fitted"] = (band, ax.plot(times[::3], curve.survival, linewidth=0.8, **look)[0])
+        for curve in observed.get(place, []):
+            look = series(_ARMS.index(curve.arm))
+            steps = ax.step(times[: len(curve.survival)], curve.survival, where="post", **look)
+            entries[f"{curve.arm}, Kaplan-Meier"] = steps[0]
+        title = place[0] if place[1] == "all" else f"{place[0]}, stratum {place[1]}"
+        ax.set(title=text(title), xlabel=_time_label(record), ylabel="Event-free", ylim=(0, 1.02))
+        ax.set(xticks=record.survival.ticks, xlim=(-0.03 * times[-1], times[-1]))
+        if place in observed:
+            _numbers_at_risk(ax, record.survival.ticks, observed[place])
+    canvas.legend(dict(sorted(entries.items())))
+
+
+def posterior(record: FitRecord, canvas: Canvas) -> None:
+    entries = {}
+    for ax, (name, fit) in zip(canvas.panels(len(record.fits), 2.5), record.fits.items(), strict=True):
+        curves, ratio = fit.densities, np.exp(fit.densities.log_hr)
+        shown = {"posterior": curves.posterior, "likelihood (new trial alone)": curves.likelihood, "prior": curves.prior}
+        for index, (label, density) in enumerate(shown.items()):
+            if density:
+                entries[label] = ax.plot(ratio, density, **series(index))[0]
+        better = (ratio <= _margin(record)) == (record.provenance.settings["hypothesis"]["better"] == "lower")
+        ax.fill_between(ratio, curves.posterior, where=better, color=series(0)["color"], alpha=0.12, lw=0)
+        entries["margin"] = ax.axvline(_margin(record), **GUIDE)
+        ratio_axis(ax, ratio, "Hazard ratio")
+        ax.set(title=text(f"Prior {name}"), ylabel="Density of its logarithm", ylim=(0, None))
+    canvas.legend(entries)
+
+
+def forest(record: FitRecord, canvas: Canvas) -> None:
+    (ax,), ends = canvas.panels(1, 0.6 + 0.38 * len(record.fits)), [_margin(record)]
+    for row, fit in enumerate(record.fits.values()):
+        effect = fit.parameters["treatment"]
+        low, middle, high = np.exp(np.clip([effect.lower or 0, effect.median or 0, effect.upper or 0], -7, 7))
+        ax.plot([low, high], [row, row], color=series(0)["color"])
+        ax.plot(middle, row, marker="s", markersize=6, color=series(0)["color"])
+        label = f"{middle:.2f} ({low:.2f} to {high:.2f})" if high / low < 1000 else "too wide to show"
+        ax.annotate(label, (1.02, row), xycoords=("axes fraction", "data"), va="center")
+        ends += [low, high]
+    ax.axvline(_margin(record), **GUIDE)
+    ratio_axis(ax, ends, "Hazard ratio, with 95% interval")
+    ax.set_yticks(range(len(record.fits)), [text(name, 28) for name in record.fits], parse_math=False)
+    ax.set(ylim=(len(record.fits) - 0.5, -0.5), ylabel="Prior")
+
+
+def hazards(record: FitRecord, canvas: Canvas) -> None:
+    fit, entries = record.fits[shown_prior(record)], {}
+    shared = record.provenance.settings["model"]["shared_baseline"]
+    for ax, (stratum, points) in zip(canvas.panels(len(fit.change_points), 2.6), fit.change_points.items(), strict=True):
+        edges, highest = [0, *points, max(record.survival.times[-1], 1.1 * max(points, default=0))], 0.0
+        for index, (prefix, label) in enumerate((("hazard", "shared" if shared else "new trial"), ("historical_hazard", "history"))):
+            cells = [fit.parameters.get(f"{prefix}[{stratum},{k + 1}]") for k in range(len(edges) - 1)]
+            if all(cells):
+                mean, lower, upper = (np.array([getattr(c, f) for c in cells], dtype=float) for f in ("mean", "lower", "upper"))
+                look = series(index)
+                band = ax.stairs(upper, edges, baseline=lower, fill=True, color=look["color"], alpha=0.15, lw=0)
+                entries[label] = (band, ax.stairs(mean, edges, baseline=None, linewidth=1.6, **look))
+                highest = max(highest, np.nan_to_num(upper).max())
+        ax.set(title=text("" if stratum == "all" else f"Stratum {stratum}"), xlabel=_time_label(record))
+        ax.set(ylabel="Baseline hazard", ylim=(0, 1.05 * highest if highest > 1e-200 else 1), xlim=(0, edges[-1]))
+    canvas.legend(entries)
+
+
+def a0(record: FitRecord, canvas: Canvas) -> None:
+    from scipy.special import betainc
+
+    shown = [(name, fit, history) for name, fit in record.fits.items() for history in fit.a0_histograms]
+    entries: dict[str, Any] = {}
+    for ax, (name, fit, history) in zip(canvas.panels(len(shown), 2.4), shown, strict=True):
+        edges, share = np.array(fit.a0_histograms[history].edges), fit.a0_histograms[history].share
+        middle = (edges[1:] + edges[:-1]) / 2
+        entries["posterior"] = ax.plot(middle, share / np.diff(edges), **series(0))[0]
+        if fit.borrowed and fit.borrowed.a0_beta:
+            prior = np.diff(betainc(*fit.borrowed.a0_beta[history], edges)) / np.diff(edges)
+            entries["prior"] = ax.plot(middle, prior, **series(2))[0]
+        ax.set(title=text(f"{history}, prior {name}"), xlabel="a0", ylabel="Density", ylim=(0, None))
+    canvas.legend(entries)
+
+
+def tipping(record: FitRecord, canvas: Canvas) -> None:
+    (ax,), entries = canvas.panels(1, 2.6), dict[str, Any]()
+    threshold = record.provenance.settings["hypothesis"]["threshold"]
+    curves = grouped([item for item in record.fits.items() if item[1].tipping_point], lambda item: str(item[1].tipping_point))
+    for index, items in enumerate(curves.values()):
+        curve = items[0][1].tipping_point
+        label = "posterior probability" if len(curves) == 1 else ", ".join(name for name, _ in items)
+        entries[label] = ax.plot(curve.a0, curve.probability, **series(index))[0]
+        for crossing in curve.crossings:
+            ax.plot(crossing, threshold, marker="o", markersize=6, color="black")
+            ax.annotate(f"a0 = {crossing:.3g}", (crossing, threshold), (6, -13), textcoords="offset points")
+    entries[f"threshold, {threshold:g}"] = ax.axhline(threshold, **GUIDE)
+    ax.set(xlabel="a0, from no borrowing to pooling", ylabel="Probability of the alternative", xlim=(0, 1))
+    ax.margins(y=0.12)
+    canvas.legend(entries)

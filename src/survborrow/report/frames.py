@@ -1,0 +1,87 @@
+"""Results as data frames and CSV files."""
+
+import csv
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from survborrow.analysis.records import FitRecord
+from survborrow.base.records import Document, Record
+
+DRAWS_FILE = "posterior_draws.csv"
+_DESIGN_FILES = ["data_summary.csv", "looks.csv", "sensitivity.csv"]
+CSV_FILES = {
+    "fit": ["data_summary.csv", "fits.csv", "parameters.csv", DRAWS_FILE],
+    "power": [*_DESIGN_FILES, "power.csv"],
+    "size": [*_DESIGN_FILES, "size.csv", "search.csv", "confirmation.csv"],
+    "predict": ["data_summary.csv", "prediction.csv"],
+}
+
+
+def _flat(values: dict[str, Any]) -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for name, value in values.items():
+        if name == "estimates":
+            flat |= _flat(value or {})
+        elif isinstance(value, dict):
+            flat |= {f"{name}[{own}]": item for own, item in value.items()}
+        else:
+            flat[name] = value
+    return flat
+
+
+def rows_frame(rows: Iterable[Record]) -> pd.DataFrame:
+    """One column for each figure that any row has."""
+    frame = pd.DataFrame([_flat(row.model_dump(exclude={"looks", "durations"})) for row in rows])
+    always = {"events", "subjects", "type_one_error", "power"}
+    return frame[[name for name in frame.columns if name in always or frame[name].notna().any()]]
+
+
+def parameter_frame(record: FitRecord) -> pd.DataFrame:
+    rows = [
+        {"prior": prior, "parameter": name, **parameter.model_dump()}
+        for prior, fit in record.fits.items()
+        for name, parameter in (fit.parameters | {f"hazard_ratio[{n}]": p for n, p in fit.hazard_ratios.items()}).items()
+    ]
+    frame = pd.DataFrame(rows).set_index(["prior", "parameter"]).astype(float)
+    return frame if frame["ess"].notna().any() else frame.drop(columns=["ess", "rhat"])
+
+
+def frames(record: Any) -> dict[str, pd.DataFrame]:
+    """Every table of a result that has rows, by file name."""
+    found = {"data_summary.csv": rows_frame(record.data)}
+    if isinstance(record, FitRecord):
+        found["parameters.csv"] = parameter_frame(record).reset_index()
+        found["fits.csv"] = pd.DataFrame(
+            {"prior": name, "probability": fit.probability, "success": fit.success, "dic": fit.deviance.dic}
+            for name, fit in record.fits.items()
+        )
+        if record._draws:
+            found[DRAWS_FILE] = pd.concat(record._draws, names=["prior", None]).reset_index(0, allow_duplicates=True)
+    else:
+        found[{"predict": "prediction.csv"}.get(record.kind, f"{record.kind}.csv")] = rows_frame(record.rows)
+        for name, field in (("search", "points"), ("confirmation", "confirmation"), ("sensitivity", "sensitivity")):
+            found[f"{name}.csv"] = rows_frame(getattr(record, field, []))
+        found["looks.csv"] = pd.DataFrame(
+            {"scenario": row.scenario, "prior": row.prior, "target": row.events, **look.model_dump()}
+            for row in getattr(record, "confirmation", record.rows)
+            for look in getattr(row, "looks", [])
+        )
+    return {name: frame for name, frame in found.items() if len(frame)}
+
+
+def as_text(value: Any) -> Any:
+    """A leading apostrophe stops a spreadsheet from running a label as a formula."""
+    risky = isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value.startswith(("\t", "\r")))
+    return f"'{value}" if risky else value
+
+
+def csv_files(record: Document) -> dict[str, bytes]:
+    """With a byte-order mark, without which Excel misreads UTF-8."""
+    files = {}
+    for name, frame in frames(record).items():
+        safe = frame.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(as_text))
+        text = safe.rename(columns=as_text).to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        files[name] = text.encode("utf-8" if text.isascii() else "utf-8-sig")
+    return files

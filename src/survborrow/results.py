@@ -1,0 +1,192 @@
+"""The results that users hold: records, with ways to show, draw and save them."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from survborrow.analysis.records import FitRecord, PriorFit
+from survborrow.base.arrays import Floats
+from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.records import Document
+from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
+from survborrow.report import frames
+from survborrow.study.saved import RESULTS_FILE, read_record, to_json
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from survborrow.study.folder import Folder
+
+
+class _Shown(Document):
+    @classmethod
+    def _of(cls, record: Document) -> Self:
+        result = cls.model_construct(**dict(record))
+        for name, value in (record.__pydantic_private__ or {}).items():
+            setattr(result, name, value)
+        return result
+
+    def summary(self) -> pd.DataFrame:
+        """The result's rows as a data frame."""
+        return frames.rows_frame(self.rows)  # type: ignore[attr-defined]
+
+    def plot(self, kind: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
+        """Draw one of the result's figures, by default the first. A figure of one panel may be drawn on `ax`."""
+        from matplotlib import pyplot
+
+        from survborrow.report.figures import draw
+
+        return draw(self, kind, pyplot.figure, ax)
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Write results.json, CSV tables and report.html. No file that survborrow did not write is replaced."""
+        from survborrow.study.folder import open_folder
+
+        with open_folder(Path(folder)) as opened:
+            write_results(self, opened)
+
+    def __repr__(self) -> str:
+        from survborrow.report.terminal import as_plain_text
+
+        return as_plain_text(self)
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        from survborrow.report.page import render_notebook
+
+        return render_notebook(self)
+
+
+class FitResult(FitRecord, _Shown):
+    """A fit under one or more priors. `fits` has every figure by prior, and `result[name]` is one prior's result."""
+
+    def __getitem__(self, prior: str) -> "FitResult":
+        if prior not in self.fits:
+            raise SurvborrowError(f"There is no prior {prior!r}. The priors are {listing(self.fits)}.")
+        settings = self.provenance.settings | {"priors": {prior: self.provenance.settings["priors"][prior]}}
+        provenance = self.provenance.model_copy(update={"settings": settings})
+        one = self.model_copy(update={"fits": {prior: self.fits[prior]}, "provenance": provenance})
+        one._draws = {name: draws for name, draws in self._draws.items() if name == prior}
+        return one
+
+    def _only(self) -> tuple[str, PriorFit]:
+        if len(self.fits) > 1:
+            raise SurvborrowError(f"This fit has several priors. Choose one, as in result[{next(iter(self.fits))!r}].")
+        return next(iter(self.fits.items()))
+
+    @property
+    def probability(self) -> float:
+        """The posterior probability of the alternative."""
+        return self._only()[1].probability
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """Joint posterior draws, one column for each parameter."""
+        if (draws := self._draws.get(self._only()[0])) is None:
+            raise SurvborrowError(f"These results were loaded without their {frames.DRAWS_FILE}. Fit again for draws.")
+        return draws.copy()
+
+    @property
+    def prior_draws(self) -> pd.DataFrame:
+        """The draws of β and a0 that a normalized prior's "normal" or "mixture" method was fitted to."""
+        if (draws := self._prior_draws.get(self._only()[0])) is None:
+            raise SurvborrowError('Only a fresh fit under method = "normal" or "mixture" has draws from its prior.')
+        return draws.copy()
+
+    def summary(self) -> pd.DataFrame:
+        """Each parameter's and hazard ratio's mean, sd, median and central 95% interval."""
+        frame = frames.parameter_frame(self)
+        return frame.droplevel("prior") if len(self.fits) == 1 else frame
+
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ's posterior group. Needs the arviz extra."""
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", FutureWarning)  # a notice of its next version, at import
+                import arviz
+        except ImportError:
+            raise SurvborrowError("to_arviz needs ArviZ: install survborrow's arviz extra.") from None
+        model = self.provenance.settings["model"]
+        chains = model["slice"]["chains"] if model["engine"] == "slice" else 1
+        posterior = {name.replace("/", "|"): column.to_numpy().reshape(chains, -1) for name, column in self.draws.items()}
+        # Each major version silently misreads the other's call.
+        old = arviz.__version__.startswith("0.")
+        exported = arviz.from_dict(posterior=posterior) if old else arviz.from_dict({"posterior": posterior})
+        if set(getattr(exported, "posterior", ())) != set(posterior):
+            raise SurvborrowError(f"ArviZ {arviz.__version__} did not take the draws. Use the draws data frame.")
+        return exported
+
+
+class PowerResult(PowerRecord, _Shown):
+    """Operating characteristics: one of `rows` for each scenario, prior and number of events."""
+
+    def probabilities(self, *, scenario: str | None = None, prior: str | None = None, events: int | None = None) -> Floats:
+        """Each simulated trial's posterior probability of the alternative, for the one row that is meant.
+
+        With looks there is a column for each, as if none stopped the trial, with NaN where the trial ended first.
+        """
+        if not self._probabilities:
+            raise SurvborrowError("Saved results do not hold each trial's probability. Run again with the same seed.")
+        wanted = (scenario, prior, events)
+        found = [row for row in self._probabilities if all(w in (None, own) for w, own in zip(wanted, row, strict=True))]
+        if len(found) != 1:
+            rows = listing(self._probabilities, 6)
+            raise SurvborrowError(f"{len(found)} rows match. Choose one by scenario, prior and events, from {rows}.")
+        values = self._probabilities[found[0]]
+        return np.array(values[:, 0] if values.shape[1] == 1 else values)
+
+
+class SizeResult(SizeRecord, _Shown):
+    """The chosen design for each prior in `rows`, and every size that was tried in `points`."""
+
+
+class PredictionResult(PredictionRecord, _Shown):
+    """The forecast for a trial under way: one of `rows` for each prior and event target."""
+
+
+Result = FitResult | PowerResult | SizeResult | PredictionResult
+_CLASSES: dict[str, type[Result]] = {"fit": FitResult, "power": PowerResult, "size": SizeResult, "predict": PredictionResult}
+
+
+def output_files(kind: str) -> list[str]:
+    return [RESULTS_FILE, *frames.CSV_FILES[kind], "report.html"]
+
+
+def write_results(result: Document, folder: "Folder") -> None:
+    from survborrow.report.page import REPORT_FILE, render_page
+
+    files = {RESULTS_FILE: to_json(result).encode(), **frames.csv_files(result), REPORT_FILE: render_page(result).encode()}
+    folder.write(files, outdating={name for kind in _CLASSES for name in output_files(kind)})
+
+
+def _saved_draws(result: FitResult, path: Path) -> dict[str, pd.DataFrame]:
+    """The draws beside a results file, if both are as they were written together."""
+    from survborrow.study.folder import Folder
+
+    folder = Folder(path.parent)
+    if not (folder.owns(path.name) and folder.owns(frames.DRAWS_FILE)):
+        return {}
+    table = pd.read_csv(path.parent / frames.DRAWS_FILE, float_precision="round_trip")
+    each = len(table) // len(result.fits)
+    return {
+        name: table.iloc[i * each : (i + 1) * each, 1:][list(map(frames.as_text, fit.parameters))]
+        .set_axis(list(fit.parameters), axis=1)
+        .reset_index(drop=True)
+        for i, (name, fit) in enumerate(result.fits.items())
+    }
+
+
+def load_results(path: str | os.PathLike[str]) -> Result:
+    """The result saved in a results.json, or in the folder that holds one."""
+    file = Path(path) / RESULTS_FILE if Path(path).is_dir() else Path(path)
+    record = read_record(file)
+    result = _CLASSES[record.kind]._of(record)
+    if isinstance(result, FitResult):
+        result._draws = _saved_draws(result, file)
+    return result

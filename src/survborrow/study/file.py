@@ -1,0 +1,145 @@
+"""A study file to validated settings and data sets. Nothing in it is evaluated as code."""
+
+import re
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field, ValidationError
+
+from survborrow.base import limits
+from survborrow.base.errors import SurvborrowError
+from survborrow.base.settings import NotAFlag, OneOrMore, Settings, explain
+from survborrow.base.version import STUDY_FORMAT
+from survborrow.data.formats import open_table, read_bytes
+from survborrow.data.numbers import read_numbers
+from survborrow.data.reader import load_pool, load_trial, naming_errors
+from survborrow.data.rows import complete_rows
+from survborrow.data.settings import Columns, Reading
+from survborrow.data.summary import SummaryColumns, load_summary
+from survborrow.data.text import decode
+from survborrow.data.trial import DataSet, Summary, Trial
+from survborrow.model.priors import Prior
+from survborrow.model.settings import Hypothesis, Model
+from survborrow.planning.settings import Interim, Search, Sensitivity
+from survborrow.simulation.design import Design
+from survborrow.simulation.scenarios import Scenario
+
+_WINDOWS_PATH = 'This looks like a Windows path: write it with forward slashes, as in "data/trial.csv".'
+
+
+class Source(Reading):
+    file: str
+    columns: Columns | None = None
+
+
+class HistoricalSource(Source):
+    summary: SummaryColumns | None = None
+
+
+class StudyFile(Settings):
+    format: int = STUDY_FORMAT
+    seed: Annotated[int, Field(ge=0), NotAFlag] | None = None
+    columns: Columns = Field(default_factory=Columns)
+    current: Source | None = None
+    historical: Annotated[tuple[HistoricalSource, ...], OneOrMore] = ()
+    pool: Source | None = None
+    model: Model = Field(default_factory=Model)
+    hypothesis: Hypothesis = Field(default_factory=Hypothesis)
+    priors: dict[str, Prior] = Field(default_factory=dict)
+    scenarios: dict[str, Scenario] = Field(default_factory=dict)
+    design: Design | None = None
+    search: Search | None = None
+    sensitivity: Sensitivity | None = None
+    interim: Interim | None = None
+
+
+def _beside(study: Path, file: str) -> Path:
+    # In double quotes, the \t of data\trial.csv has become a tab.
+    if re.search(r"[\x00-\x1f]", file):
+        raise SurvborrowError(f"{file!r} has a backslash that was read as an escape. {_WINDOWS_PATH}")
+    return study.parent / file
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    path: Path
+    text: str
+    settings: StudyFile
+    notices: list[str]
+
+    def _arguments(self, source: Source) -> tuple[Path, Columns, Reading]:
+        columns = self.settings.columns.overridden_by(source.columns) if source.columns else self.settings.columns
+        reading = Reading(**{name: getattr(source, name) for name in source.model_fields_set & set(Reading.model_fields)})
+        return _beside(self.path, source.file), columns, reading
+
+    def current(self) -> Trial | None:
+        return load_trial(*self._arguments(self.settings.current)) if self.settings.current else None
+
+    def historical(self) -> list[Trial | Summary]:
+        limits.check_limit(len(self.settings.historical), limits.HISTORICAL_SETS, "historical data sets", "Pool some.")
+        sets: list[Trial | Summary] = []
+        for source in self.settings.historical:
+            path, columns, reading = self._arguments(source)
+            summary = source.summary
+            sets.append(load_summary(path, columns, summary, reading) if summary else load_trial(path, columns, reading))
+        return sets
+
+    def pool(self) -> DataSet | None:
+        return load_pool(*self._arguments(self.settings.pool)) if self.settings.pool else None
+
+    def required(self, table: str, command: str) -> Any:
+        if not (value := getattr(self.settings, table)):
+            shown = f"{table}.NAME" if table == "scenarios" else table
+            raise SurvborrowError(f"{command} needs a [{shown}] table. Add one.")
+        return value
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise SurvborrowError("this is not a study file: it is nested too deeply.") from None
+    except ValueError as error:
+        place = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
+        hint = _WINDOWS_PATH if "\\" in line else "Use straight quotation marks." if re.search("[“”]", line) else ""
+        raise SurvborrowError(f"this is not valid TOML: {error}{f' in {line[:120]!r}' if line else ''}. {hint}") from None
+
+
+def _read_draws(path: Path) -> dict[str, Any]:
+    reading = Reading()
+    with naming_errors(path, reading):
+        table = open_table(path, reading, ["treatment"])[0]
+        # A fit's saved draws say which prior each row came from.
+        if table.has("prior") and len(table.factor("prior").levels) > 1:
+            raise SurvborrowError(f"the draws mix priors {table.describe_values('prior')}. Keep the rows of one.")
+        names = [name for name in table.names if name and name.casefold() != "prior"]
+        complete_rows(table, names, reading)
+        return {name: read_numbers(table, name, None) for name in names}
+
+
+def _load_scenario_files(study: Path, document: dict[str, Any]) -> None:
+    scenarios = document.get("scenarios")
+    for name, scenario in scenarios.items() if isinstance(scenarios, dict) else ():
+        if isinstance(scenario, dict) and scenario.get("kind") == "draws" and isinstance(scenario.get("file"), str):
+            if "draws" in scenario:
+                raise SurvborrowError(f"scenarios.{name}: give file or draws, not both.")
+            scenario["draws"] = _read_draws(_beside(study, scenario.pop("file")))
+
+
+def read_study(path: Path) -> Study:
+    text, notices = decode(read_bytes(path, limits.STUDY_BYTES))
+    document = _parse(text)
+    version = document.get("format", STUDY_FORMAT)
+    if version != STUDY_FORMAT:
+        newer = isinstance(version, int) and version > STUDY_FORMAT
+        remedy = "It was written for a newer survborrow: upgrade." if newer else f"Write format = {STUDY_FORMAT}."
+        raise SurvborrowError(f"format = {version!r} is not known to this version. {remedy}")
+    _load_scenario_files(path, document)
+    try:
+        settings = StudyFile.model_validate(document)
+    except ValidationError as error:
+        raise SurvborrowError(explain(error, document)) from None
+    return Study(path, text, settings, [f"{path.name} is not UTF-8, and was read as Windows cp1252."] * len(notices))
