@@ -18,13 +18,60 @@ if TYPE_CHECKING:
     from survborrow.planning.settings import Search
     from survborrow.results import load_results
     from survborrow.simulation.design import Design, Exponential, Piecewise, Uniform
-    from survborrow.simulation.scenarios import DefaultAlternative, DefaultNull, DrawsScenario, NormalScenario, PointScenario, TruncatedScenario
+    from survborrow.simulation.scenarios import (
+        DefaultAlternative,
+        DefaultNull,
+        DrawsScenario,
+        NormalScenario,
+        PointScenario,
+        TruncatedScenario,
+    )
 
 __version__ = VERSION
-__all__ = ['Columns', 'DefaultAlternative', 'DefaultNull', 'Design', 'DrawsScenario', 'Exponential', 'Hypothesis', 'MixturePrior', 'Model', 'NoBorrowing', 'NormalScenario', 'NormalizedPowerPrior', 'Piecewise', 'PointScenario', 'PowerPrior', 'Search', 'SurvborrowError', 'TruncatedScenario', 'Uniform', 'fit', 'load_results', 'optimal_a0_beta', 'power', 'predict', 'read_summary', 'read_trial', 'simulate_trial', 'size']
+__all__ = [
+    "Columns",
+    "DefaultAlternative",
+    "DefaultNull",
+    "Design",
+    "DrawsScenario",
+    "Exponential",
+    "Hypothesis",
+    "MixturePrior",
+    "Model",
+    "NoBorrowing",
+    "NormalScenario",
+    "NormalizedPowerPrior",
+    "Piecewise",
+    "PointScenario",
+    "PowerPrior",
+    "Search",
+    "SurvborrowError",
+    "TruncatedScenario",
+    "Uniform",
+    "fit",
+    "load_results",
+    "optimal_a0_beta",
+    "power",
+    "predict",
+    "read_summary",
+    "read_trial",
+    "simulate_trial",
+    "size",
+]
 
 # Imported on first use, so that the command's help needs none of the numerical libraries.
-_HOMES = ('base.errors', 'data.settings', 'inference.optimal_a0', 'model.priors', 'model.settings', 'planning.settings', 'simulation.design', 'simulation.scenarios', 'api', 'results')
+_HOMES = (
+    "base.errors",
+    "data.settings",
+    "inference.optimal_a0",
+    "model.priors",
+    "model.settings",
+    "planning.settings",
+    "simulation.design",
+    "simulation.scenarios",
+    "api",
+    "results",
+)
 
 if not TYPE_CHECKING:
 

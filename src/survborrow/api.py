@@ -37,9 +37,15 @@ Several = Settings | Sequence[Settings] | Given
 
 
 def read_trial(
-    data: Any, columns: Columns | Given, *, name: str | None = None, where: Given | None = None,
-    time_unit: str | None = None, missing: Literal["refuse", "drop"] = "refuse", **reading: Any,
-) -> Trial:  # fmt: skip
+    data: Any,
+    columns: Columns | Given,
+    *,
+    name: str | None = None,
+    where: Given | None = None,
+    time_unit: str | None = None,
+    missing: Literal["refuse", "drop"] = "refuse",
+    **reading: Any,
+) -> Trial:
     """Read one trial's subjects.
 
     Args:
@@ -57,10 +63,16 @@ def read_trial(
 
 
 def read_summary(
-    data: Any, columns: Columns | Given, *, events: str = "events", time_at_risk: str = "time_at_risk",
-    interval: str | None = None, subjects: str | None = None, change_points: Sequence[float] | Given = (),
+    data: Any,
+    columns: Columns | Given,
+    *,
+    events: str = "events",
+    time_at_risk: str = "time_at_risk",
+    interval: str | None = None,
+    subjects: str | None = None,
+    change_points: Sequence[float] | Given = (),
     **reading: Any,
-) -> Summary:  # fmt: skip
+) -> Summary:
     """Read history that has no patient data: a row of events and time at risk for each stratum, arm and interval.
 
     Args:
@@ -79,7 +91,7 @@ def read_summary(
 
 
 def _layout(current: Trial | None, historical: History | None, model: Model | Given | None, pool: Any = None) -> Layout:
-    listed = historical.values() if isinstance(historical, Mapping) else historical
+    listed: Any = historical.values() if isinstance(historical, Mapping) else historical
     sets: list[Any] = [] if listed is None else list(listed) if isinstance(historical, Sequence | Mapping) else [listed]
     if not all(isinstance(data, Trial | Summary) for data in sets):
         raise SurvborrowError("historical must hold data sets from read_trial or read_summary.")
@@ -102,9 +114,14 @@ def _planner(layout: Layout, design: Design | Given, hypothesis: Any, seed: int 
 
 
 def fit(
-    current: Trial | None = None, *, historical: History = (), model: Model | Given | None = None,
-    prior: Several | None = None, hypothesis: Hypothesis | Given | None = None, seed: int | None = None,
-) -> FitResult:  # fmt: skip
+    current: Trial | None = None,
+    *,
+    historical: History = (),
+    model: Model | Given | None = None,
+    prior: Several | None = None,
+    hypothesis: Hypothesis | Given | None = None,
+    seed: int | None = None,
+) -> FitResult:
     """Analyse a trial, borrowing from history.
 
     Args:
@@ -120,11 +137,21 @@ def fit(
 
 
 def power(
-    design: Design | Given, *, scenario: Several, historical: History = (), model: Model | Given | None = None,
-    prior: Several | None = None, hypothesis: Hypothesis | Given | None = None, pool: Any = None,
-    sensitivity: Given | None = None, seed: int | None = None, workers: int | None = None, executor: Any = None,
-    checkpoint: str | os.PathLike[str] | None = None, progress: bool | None = None,
-) -> PowerResult:  # fmt: skip
+    design: Design | Given,
+    *,
+    scenario: Several,
+    historical: History = (),
+    model: Model | Given | None = None,
+    prior: Several | None = None,
+    hypothesis: Hypothesis | Given | None = None,
+    pool: Any = None,
+    sensitivity: Given | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> PowerResult:
     """Simulate a design's power and type I error, for every scenario, prior and number of events.
 
     Args:
@@ -152,11 +179,22 @@ def power(
 
 
 def size(
-    design: Design | Given, *, search: Search | Given, scenario: Several, historical: History = (),
-    model: Model | Given | None = None, prior: Several | None = None, hypothesis: Hypothesis | Given | None = None,
-    pool: Any = None, sensitivity: Given | None = None, seed: int | None = None, workers: int | None = None,
-    executor: Any = None, checkpoint: str | os.PathLike[str] | None = None, progress: bool | None = None,
-) -> SizeResult:  # fmt: skip
+    design: Design | Given,
+    *,
+    search: Search | Given,
+    scenario: Several,
+    historical: History = (),
+    model: Model | Given | None = None,
+    prior: Several | None = None,
+    hypothesis: Hypothesis | Given | None = None,
+    pool: Any = None,
+    sensitivity: Given | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Any = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    progress: bool | None = None,
+) -> SizeResult:
     """For each prior, find the fewest events that hold the type I error and reach the power.
 
     `search` states the two conditions and names its null and alternative in the dict `scenario`. `design.events` is
@@ -167,14 +205,23 @@ def size(
     with progress_bar(progress) as bar:
         runner = Runner(workers, executor, None if checkpoint is None else Path(checkpoint), bar)
         planner = _planner(layout, design, hypothesis, seed, runner)
-        return SizeResult._of(find_sizes(planner, _priors(prior, layout), scenarios, coerce(Search, search, "search"), grid))
+        return SizeResult._of(
+            find_sizes(planner, _priors(prior, layout), scenarios, coerce(Search, search, "search"), grid)
+        )
 
 
 def predict(
-    current: Trial, design: Design | Given, *, elapsed: float, historical: History = (),
-    model: Model | Given | None = None, prior: Several | None = None, hypothesis: Hypothesis | Given | None = None,
-    seed: int | None = None, progress: bool | None = None,
-) -> PredictionResult:  # fmt: skip
+    current: Trial,
+    design: Design | Given,
+    *,
+    elapsed: float,
+    historical: History = (),
+    model: Model | Given | None = None,
+    prior: Several | None = None,
+    hypothesis: Hypothesis | Given | None = None,
+    seed: int | None = None,
+    progress: bool | None = None,
+) -> PredictionResult:
     """For a trial under way, the chance that its final analysis succeeds and the time of its target event.
 
     `current` holds the interim data, cut at the calendar time `elapsed` from the trial's start. Its censored
@@ -187,10 +234,17 @@ def predict(
 
 
 def simulate_trial(
-    design: Design | Given, *, scenario: Settings | Given, historical: History = (), model: Model | Given | None = None,
-    hypothesis: Hypothesis | Given | None = None, pool: Any = None, seed: int | None = None, index: int = 0,
+    design: Design | Given,
+    *,
+    scenario: Settings | Given,
+    historical: History = (),
+    model: Model | Given | None = None,
+    hypothesis: Hypothesis | Given | None = None,
+    pool: Any = None,
+    seed: int | None = None,
+    index: int = 0,
     look: int | None = None,
-) -> pd.DataFrame:  # fmt: skip
+) -> pd.DataFrame:
     """The trial that `power` simulates as number `index`, from 0, with the same arguments and seed.
 
     It is cut at the final analysis, or at interim `look`, from 1. The columns are entry, time, event, dropped_out,

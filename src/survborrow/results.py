@@ -114,7 +114,9 @@ class FitResult(FitRecord, _Shown):
             raise SurvborrowError("to_arviz needs ArviZ: install survborrow's arviz extra.") from None
         model = self.provenance.settings["model"]
         chains = model["slice"]["chains"] if model["engine"] == "slice" else 1
-        posterior = {name.replace("/", "|"): column.to_numpy().reshape(chains, -1) for name, column in self.draws.items()}
+        posterior = {
+            name.replace("/", "|"): column.to_numpy().reshape(chains, -1) for name, column in self.draws.items()
+        }
         # Each major version silently misreads the other's call.
         old = arviz.__version__.startswith("0.")
         exported = arviz.from_dict(posterior=posterior) if old else arviz.from_dict({"posterior": posterior})
@@ -126,7 +128,9 @@ class FitResult(FitRecord, _Shown):
 class PowerResult(PowerRecord, _Shown):
     """Operating characteristics: one of `rows` for each scenario, prior and number of events."""
 
-    def probabilities(self, *, scenario: str | None = None, prior: str | None = None, events: int | None = None) -> Floats:
+    def probabilities(
+        self, *, scenario: str | None = None, prior: str | None = None, events: int | None = None
+    ) -> Floats:
         """Each simulated trial's posterior probability of the alternative, for the one row that is meant.
 
         With looks there is a column for each, as if none stopped the trial, with NaN where the trial ended first.
@@ -134,7 +138,9 @@ class PowerResult(PowerRecord, _Shown):
         if not self._probabilities:
             raise SurvborrowError("Saved results do not hold each trial's probability. Run again with the same seed.")
         wanted = (scenario, prior, events)
-        found = [row for row in self._probabilities if all(w in (None, own) for w, own in zip(wanted, row, strict=True))]
+        found = [
+            row for row in self._probabilities if all(w in (None, own) for w, own in zip(wanted, row, strict=True))
+        ]
         if len(found) != 1:
             rows = listing(self._probabilities, 6)
             raise SurvborrowError(f"{len(found)} rows match. Choose one by scenario, prior and events, from {rows}.")
@@ -151,7 +157,12 @@ class PredictionResult(PredictionRecord, _Shown):
 
 
 Result = FitResult | PowerResult | SizeResult | PredictionResult
-_CLASSES: dict[str, type[Result]] = {"fit": FitResult, "power": PowerResult, "size": SizeResult, "predict": PredictionResult}
+_CLASSES: dict[str, type[Result]] = {
+    "fit": FitResult,
+    "power": PowerResult,
+    "size": SizeResult,
+    "predict": PredictionResult,
+}
 
 
 def output_files(kind: str) -> list[str]:
@@ -161,7 +172,11 @@ def output_files(kind: str) -> list[str]:
 def write_results(result: Document, folder: "Folder") -> None:
     from survborrow.report.page import REPORT_FILE, render_page
 
-    files = {RESULTS_FILE: to_json(result).encode(), **frames.csv_files(result), REPORT_FILE: render_page(result).encode()}
+    files = {
+        RESULTS_FILE: to_json(result).encode(),
+        **frames.csv_files(result),
+        REPORT_FILE: render_page(result).encode(),
+    }
     folder.write(files, outdating={name for kind in _CLASSES for name in output_files(kind)})
 
 

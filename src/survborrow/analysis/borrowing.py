@@ -1,6 +1,7 @@
 """What a reviewer asks of a prior: how much it borrows, what tips the conclusion, and whether the data conflict."""
 
 import math
+from typing import Literal
 
 import numpy as np
 
@@ -41,15 +42,18 @@ def describe_prior(
     weighing = weigh_prior(tables, proper, hypothesis.margin, rng)
     prior, exact, found = blend(tables, weighing, _POINTS, rng), resolved.exact, resolved.approximation
     mean_a0 = normalised(exact.pieces.log_weight)[0] @ exact.pieces.weight[:, 1:]
+    stand_in = None
+    if found:
+        stand_in = StandIn(
+            bic=found.bic, distance=found.distance, **found.mixture.model_dump(mode="json", exclude={"kind"})
+        )
     borrowed = Borrowed(
         prior_probability=hypothesis.of_alternative(weighing.below),
         effective_events=4 * _information(prior),
         discounted_events=mean_a0 @ tables.events[1:].sum(axis=(1, 2)),
         a0_beta=dict(zip(tabulation.layout.history, exact.shapes, strict=True)) if exact.shapes else None,
-        stand_in=found and StandIn(
-            components=found.mixture.model_dump(mode="json")["components"], bic=found.bic, distance=found.distance
-        ),
-    )  # fmt: skip
+        stand_in=stand_in,
+    )
     return borrowed, prior.cloud
 
 
@@ -98,9 +102,10 @@ def _with_drift(tables: Tables) -> Tables:
     extra = np.zeros((len(tables.score), 2))
     extra[0] = tables.score[0, 0], tables.events[0].sum()
     return tables._replace(
-        x=np.vstack([tables.x, tables.x[0] * current, current]), score=np.hstack([tables.score, extra]),
+        x=np.vstack([tables.x, tables.x[0] * current, current]),
+        score=np.hstack([tables.score, extra]),
         scale=np.append(tables.scale, [1.0, 1.0]),
-    )  # fmt: skip
+    )
 
 
 def conflicts(tabulation: Tabulation, priors: InitialPriors) -> list[Conflict]:
@@ -110,15 +115,20 @@ def conflicts(tabulation: Tabulation, priors: InitialPriors) -> list[Conflict]:
     new = _estimate(tables, priors, alone[0], 0)
     for name, weight in zip(layout.history, alone[1:], strict=True):
         old = _estimate(tables, priors, weight, 0)
-        gaps = {"treatment": (new[0] - old[0], new[1] + old[1]) if new and old else None}
+        gaps: dict[Literal["treatment", "baseline"], tuple[float, float] | None] = {
+            "treatment": (new[0] - old[0], new[1] + old[1]) if new and old else None
+        }
         if layout.model.shared_baseline:
             gaps["baseline"] = _estimate(_with_drift(tables), priors, alone[0] + weight, -1)
         found += [
             Conflict(
-                quantity=quantity, historical=name, difference=gap[0], sd=math.sqrt(gap[1]),
+                quantity=quantity,
+                historical=name,
+                difference=gap[0],
+                sd=math.sqrt(gap[1]),
                 p_value=math.erfc(abs(gap[0]) / math.sqrt(2 * gap[1])),
             )
             for quantity, gap in gaps.items()
             if gap
-        ]  # fmt: skip
+        ]
     return found

@@ -22,7 +22,9 @@ def rounded(values: Floats) -> list[float]:
 
 def _time_grid(layout: Layout) -> tuple[Floats, Floats]:
     ends = [data.time.max() for data in layout.sets if isinstance(data, Trial)]
-    ends += [2 * points.max(initial=0) for data in layout.sets if isinstance(data, Summary) for points in data.change_points]
+    ends += [
+        2 * points.max(initial=0) for data in layout.sets if isinstance(data, Summary) for points in data.change_points
+    ]
     end = max(ends) or 1.0
     decade = 10.0 ** math.floor(math.log10(end / 5))
     tick = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= end / 5)
@@ -40,11 +42,13 @@ def kaplan_meier(layout: Layout) -> Survival:
             followed = times[: np.searchsorted(times, time[-1]) + 1]
             curves.append(
                 Curve(
-                    data_set=layout.names[index], stratum=layout.strata[stratum], arm=ARMS[arm],
+                    data_set=layout.names[index],
+                    stratum=layout.strata[stratum],
+                    arm=ARMS[arm],
                     survival=rounded(survival[np.searchsorted(when, followed, side="right")]),
                     at_risk=(len(time) - np.searchsorted(time, ticks)).tolist(),
                 )
-            )  # fmt: skip
+            )
     return Survival(times=times.tolist(), ticks=ticks.tolist(), kaplan_meier=curves)
 
 
@@ -69,10 +73,14 @@ def fitted_survival(tabulation: Tabulation, draws: Draws, times: Floats) -> list
         lower, upper = np.quantile(survival, [0.025, 0.975], axis=0)
         curves.append(
             Curve(
-                data_set=layout.names[index], stratum=layout.strata[stratum], arm=ARMS[arm],
-                survival=rounded(survival.mean(axis=0)), lower=rounded(lower), upper=rounded(upper),
+                data_set=layout.names[index],
+                stratum=layout.strata[stratum],
+                arm=ARMS[arm],
+                survival=rounded(survival.mean(axis=0)),
+                lower=rounded(lower),
+                upper=rounded(upper),
             )
-        )  # fmt: skip
+        )
     return curves
 
 
@@ -90,6 +98,8 @@ def densities(posterior: Cloud, prior: Cloud | None, likelihood: Cloud | None, m
         return rounded((cloud.cdf(edges + window) - cloud.cdf(edges - window)) / (2 * window))
 
     return Densities(
-        log_hr=edges.tolist(), posterior=heights(posterior), prior=prior and heights(prior),
-        likelihood=likelihood and heights(likelihood),
-    )  # fmt: skip
+        log_hr=edges.tolist(),
+        posterior=heights(posterior),
+        prior=heights(prior) if prior else None,
+        likelihood=heights(likelihood) if likelihood else None,
+    )

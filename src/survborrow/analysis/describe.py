@@ -32,10 +32,14 @@ def _data_rows(layout: Layout) -> list[DataRow]:
             subjects, events, time = int(own.sum()), data.event[own].sum(), np.sort(data.time[own]).sum()
         rows.append(
             DataRow(
-                data_set=layout.names[index], stratum=layout.strata[stratum], arm=ARMS[arm], subjects=subjects,
-                events=int(events), time_at_risk=time,
+                data_set=layout.names[index],
+                stratum=layout.strata[stratum],
+                arm=ARMS[arm],
+                subjects=subjects,
+                events=int(events),
+                time_at_risk=time,
             )
-        )  # fmt: skip
+        )
     return rows
 
 

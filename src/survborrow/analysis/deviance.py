@@ -27,7 +27,9 @@ def deviance(tables: Tables, pieces: Pieces, draws: Draws, has_current: bool) ->
     average = at(draws.beta, draws.mean_log_hazard, draws.log_mean_hazard)
     mean_hazard = np.logaddexp.reduce(draws.log_mean_hazard, axis=0, keepdims=True) - np.log(len(draws.beta))
     effective = average - at(draws.beta.mean(axis=0, keepdims=True), mean_hazard, mean_hazard)
-    return Deviance(dic=average + effective, effective_parameters=effective, data="current" if has_current else "history")
+    return Deviance(
+        dic=average + effective, effective_parameters=effective, data="current" if has_current else "history"
+    )
 
 
 def search_intervals(layout: Layout, judge: Callable[[Ints], Deviance | None]) -> tuple[Ints, list[IntervalChoice]]:
@@ -52,8 +54,10 @@ def search_intervals(layout: Layout, judge: Callable[[Ints], Deviance | None]) -
             best = min(((*best[:s], count, *best[s + 1 :]) for count in range(low, high + 1)), key=score)
     return np.array(best), [
         IntervalChoice(
-            intervals=dict(zip(layout.strata, counts, strict=True)), dic=found and found.dic,
-            effective_parameters=found and found.effective_parameters, chosen=counts == best,
+            intervals=dict(zip(layout.strata, counts, strict=True)),
+            dic=found.dic if found else None,
+            effective_parameters=found.effective_parameters if found else None,
+            chosen=counts == best,
         )
         for counts, found in sorted(tried.items())
-    ]  # fmt: skip
+    ]

@@ -58,7 +58,9 @@ class Posterior:
     def resolved(self) -> Resolved:
         current: Any = self.tabulation.layout.sets[0]
         information = current.event.sum() * current.treated.var() if self.has_current else 0
-        return resolve(self.prior, self.tabulation, self.priors, 1 / information if information else math.inf, self.seed)
+        return resolve(
+            self.prior, self.tabulation, self.priors, 1 / information if information else math.inf, self.seed
+        )
 
     @cached_property
     def cells(self) -> dict[int, str]:
@@ -97,7 +99,9 @@ def choose_intervals(
     def judge(counts: Ints) -> Deviance | None:
         posterior = Posterior(tabulate_layout(layout, subjects, counts), prior, Hypothesis(), seed, 4096)
         try:
-            return deviance(posterior.tabulation.tables, posterior.weighing.pieces, posterior.draws(4096), posterior.has_current)
+            return deviance(
+                posterior.tabulation.tables, posterior.weighing.pieces, posterior.draws(4096), posterior.has_current
+            )
         except SurvborrowError as error:
             # More intervals may leave a cell empty under an improper prior; any other fault is the user's to hear of.
             if "improper" not in str(error) or np.array_equal(counts, lowest):
@@ -156,19 +160,25 @@ def _review(posterior: Posterior, draws: Draws, probability: float, notices: lis
         stand_in = review["borrowed"].stand_in.model_copy(update={"exact_probability": exact})
         review["borrowed"] = review["borrowed"].model_copy(update={"stand_in": stand_in})
         if abs(exact - probability) > _DIFFERENT_PROBABILITY:
-            notices.append(f"the exact normalized power prior gives a probability of {exact:.4f}, not {probability:.4f}.")
+            notices.append(
+                f"the exact normalized power prior gives a probability of {exact:.4f}, not {probability:.4f}."
+            )
     return review | {"densities": curves.densities(draws.cloud, prior_cloud, alone, hypothesis.margin)}
 
 
 def _draw_table(posterior: Posterior, draws: Draws, a0: dict[str, Floats]) -> pd.DataFrame:
     layout = posterior.tabulation.layout
-    values = np.column_stack([draws.beta, summaries.hazard_draws(layout.origin, draws.beta, draws.log_hazard), *a0.values()])
+    values = np.column_stack(
+        [draws.beta, summaries.hazard_draws(layout.origin, draws.beta, draws.log_hazard), *a0.values()]
+    )
     if not draws.chains:
         values = stream(posterior.seed, "shuffle").permutation(values)
     return pd.DataFrame(values, columns=[*layout.coefficients, *posterior.cells.values(), *a0])
 
 
-def _fit_one(posterior: Posterior, search: list[IntervalChoice], times: Floats) -> tuple[PriorFit, pd.DataFrame, list[str]]:
+def _fit_one(
+    posterior: Posterior, search: list[IntervalChoice], times: Floats
+) -> tuple[PriorFit, pd.DataFrame, list[str]]:
     tabulation, hypothesis, weighing = posterior.tabulation, posterior.hypothesis, posterior.weighing
     layout, draws = tabulation.layout, posterior.draws()
     notices = [*posterior.resolved.notices, *posterior.identification]
@@ -186,15 +196,23 @@ def _fit_one(posterior: Posterior, search: list[IntervalChoice], times: Floats) 
     if draws.cloud.efficiency < 0.1:
         notices.append('importance sampling was inefficient. Check the result with model.engine = "slice".')
     mixed = len(weighing.share) > 1 and not weighing.expansion.shapes
-    weights = np.bincount(draws.piece, minlength=len(weighing.share)) / len(draws.piece) if draws.chains else weighing.share
+    weights = (
+        np.bincount(draws.piece, minlength=len(weighing.share)) / len(draws.piece) if draws.chains else weighing.share
+    )
     fit = PriorFit(
-        probability=probability, probability_error=error, success=bool(probability >= hypothesis.threshold),
-        change_points=tabulation.change_points, parameters=parameters, hazard_ratios=ratios,
-        weights=weights.tolist() if mixed else None, interval_search=search, a0_histograms=histograms,
+        probability=probability,
+        probability_error=error,
+        success=bool(probability >= hypothesis.threshold),
+        change_points=tabulation.change_points,
+        parameters=parameters,
+        hazard_ratios=ratios,
+        weights=weights.tolist() if mixed else None,
+        interval_search=search,
+        a0_histograms=histograms,
         deviance=deviance(tabulation.tables, weighing.pieces, draws, posterior.has_current),
         fitted_survival=curves.fitted_survival(tabulation, draws, times),
         **_review(posterior, draws, probability, notices),
-    )  # fmt: skip
+    )
     return fit, _draw_table(posterior, draws, a0), notices
 
 
@@ -212,7 +230,7 @@ def fit_priors(layout: Layout, priors: Mapping[str, Any], hypothesis: Hypothesis
         raise SurvborrowError("There is nothing to fit. Give a current trial, history, or both.")
     check_collinearity(layout)
     subjects, survival = stack_subjects(layout), curves.kaplan_meier(layout)
-    fits, tables, prior_draws, notices, shared = {}, {}, {}, {}, []
+    fits, tables, prior_draws, notices, shared = {}, {}, {}, {}, list[str]()
     for name, prior in priors.items():
         with about(f"Prior {name!r}"):
             tabulation, search = choose_intervals(layout, subjects, prior, seed)

@@ -47,7 +47,9 @@ def _optimal_shapes(prior: NormalizedPowerPrior, tabulation: Tabulation, priors:
     for name, a0 in zip(history, np.eye(len(history)), strict=True):
         alone = power_pieces(made_proper(priors), a0).history_alone()
         if uninformed_coefficients(tables, alone)[0]:
-            raise SurvborrowError(f'a0_beta = "optimal" needs a hazard ratio from {name}, which has none. State the shapes.')
+            raise SurvborrowError(
+                f'a0_beta = "optimal" needs a hazard ratio from {name}, which has none. State the shapes.'
+            )
         historical = normal_approximation(tables, alone, 0, new_work(tables))[1][0, 0]
         difference = float(prior.tolerable_difference or 0)
         shapes.append(optimal_a0_beta(difference=difference, variance=variance, historical_variance=historical))
@@ -62,18 +64,21 @@ def resolve(prior: Any, tabulation: Tabulation, priors: InitialPriors, variance:
     exact = expand(prior, tabulation, priors, rng)
     if isinstance(prior, MixturePrior) and layout.history:
         notices.append("a mixture prior takes the place of history, whose likelihood is not used in the analysis.")
-    if not layout.model.shared_baseline and len(layout.coefficients) == 1 and exact.pieces.weight[:, 1:].any():
-        if uninformed_coefficients(tabulation.tables, power_pieces(priors, np.ones(len(layout.history))).history_alone())[0]:
-            notices.append("history gives no hazard ratio. To borrow its controls, set model.shared_baseline = true.")
+    pooled = power_pieces(priors, np.ones(len(layout.history))).history_alone()
+    on_beta_alone = exact.pieces.weight[:, 1:].any() and not layout.model.shared_baseline
+    if on_beta_alone and uninformed_coefficients(tabulation.tables, pooled)[0]:
+        notices.append("history gives no hazard ratio. To borrow its controls, set model.shared_baseline = true.")
     if not isinstance(prior, NormalizedPowerPrior) or prior.method == "exact":
         return Resolved(prior, exact, exact, None, tuple(notices))
     if layout.model.shared_baseline:
-        raise SurvborrowError(f'method = "{prior.method}" borrows on β alone. A shared baseline needs method = "exact".')
+        raise SurvborrowError(
+            f'method = "{prior.method}" borrows on β alone. A shared baseline needs method = "exact".'
+        )
     approximation = approximate(tabulation.tables, exact, prior, rng)
     if approximation.distance > max(_POOR_STAND_IN, 2 / prior.draws**0.5):
         notices.append(
             f'method = "{prior.method}" is a poor stand-in for the exact normalized power prior here: their '
-            f'distribution functions of the log hazard ratio differ by up to {approximation.distance:.2f}. '
+            f"distribution functions of the log hazard ratio differ by up to {approximation.distance:.2f}. "
             'Prefer method = "exact".'
         )
     return Resolved(prior, expand(approximation.mixture, tabulation, priors, rng), exact, approximation, tuple(notices))

@@ -18,8 +18,8 @@ _LEVELS = [0.025, 0.5, 0.975]
 
 def _parameter(values: Floats, mass: Floats, quantiles: Floats, chains: Floats | None = None) -> Parameter:
     with np.errstate(over="ignore", invalid="ignore"):
-        mean = mass @ values
-        sd = np.sqrt(mass @ (values - mean) ** 2)
+        mean = float(mass @ values)
+        sd = float(np.sqrt(mass @ (values - mean) ** 2))
     ess, rhat = (None, None) if chains is None else convergence(chains)
     return Parameter(mean=mean, sd=sd, lower=quantiles[0], median=quantiles[1], upper=quantiles[2], ess=ess, rhat=rhat)
 
@@ -74,7 +74,9 @@ def a0_summaries(
         else:
             # Spread each node's draws over its own stretch of the smooth distribution.
             values, cumulative = a0_rules.smooth_marginal(u, weighing.share)
-            level = 1 - np.cumsum(weighing.share)[draws.piece] + weighing.share[draws.piece] * rng.random(len(draws.piece))
+            level = (
+                1 - np.cumsum(weighing.share)[draws.piece] + weighing.share[draws.piece] * rng.random(len(draws.piece))
+            )
             drawn[name] = np.interp(level, cumulative, values)
         summaries[name] = _parameter(nodes[:, j], weighing.share, np.interp(_LEVELS, cumulative, values))
         low, high = np.interp([0.0005, 0.9995], cumulative, values)

@@ -58,6 +58,10 @@ class Document(Record):
     data: list[DataRow]
     time_unit: str | None
 
+    def __eq__(self, other: object) -> bool:
+        """By what is saved, so leaving out the draws and per-trial values."""
+        return type(other) is type(self) and self.__dict__ == other.__dict__
+
 
 def plain(value: Any) -> Any:
     """Settings as JSON values. An infinite bound becomes the text "inf"."""

@@ -1,6 +1,6 @@
 """The base of every settings class, shared by the study file and the Python API."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
 import numpy as np
@@ -127,5 +127,5 @@ def coerce(kind: type[T], value: T | Mapping[str, Any] | None, argument: str) ->
     raise SurvborrowError(f"{argument} must be a {kind.__name__} or a dict, not a {type(value).__name__}.")
 
 
-def increasing(values: list[float] | tuple[float, ...]) -> bool:
+def increasing(values: Sequence[float]) -> bool:
     return bool(np.all(np.diff(values) > 0))

@@ -49,7 +49,9 @@ def _show_version(wanted: bool) -> None:
 
 @app.callback()
 def root(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
 ) -> None:
     """Design and analyse time-to-event trials that borrow from earlier trials through power priors.
 
@@ -58,7 +60,9 @@ def root(
 
 
 @app.command()
-def demo(json: Json = False, out: Out = None, seed: Seed = None, trials: Trials = None, workers: Workers = None) -> None:
+def demo(
+    json: Json = False, out: Out = None, seed: Seed = None, trials: Trials = None, workers: Workers = None
+) -> None:
     """Fit, compare designs and size a trial, on synthetic data."""
     _commands().demo(json=json, out=out, seed=seed, trials=trials, workers=workers)
 
@@ -75,28 +79,41 @@ def init(
 
 @app.command()
 def fit(
-    study: StudyPath, json: Json = False, out: Out = None, seed: Seed = None,
+    study: StudyPath,
+    json: Json = False,
+    out: Out = None,
+    seed: Seed = None,
     trials: Annotated[int | None, typer.Option(min=1, hidden=True)] = None,
     workers: Annotated[int | None, typer.Option(min=1, hidden=True)] = None,
-) -> None:  # fmt: skip
+) -> None:
     """Analyse a trial under each prior."""
     _commands().run("fit", study, json=json, out=out, seed=seed, trials=trials, workers=workers)
 
 
 @app.command()
 def power(
-    study: StudyPath, json: Json = False, out: ResumableOut = None, seed: Seed = None, trials: Trials = None,
-    workers: Workers = None, scheduler: Scheduler = None,
-) -> None:  # fmt: skip
+    study: StudyPath,
+    json: Json = False,
+    out: ResumableOut = None,
+    seed: Seed = None,
+    trials: Trials = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
     """Simulate power and type I error for each scenario and prior."""
     _commands().run("power", study, json=json, out=out, seed=seed, trials=trials, workers=workers, scheduler=scheduler)
 
 
 @app.command()
 def size(
-    study: StudyPath, json: Json = False, out: ResumableOut = None, seed: Seed = None, trials: Trials = None,
-    workers: Workers = None, scheduler: Scheduler = None,
-) -> None:  # fmt: skip
+    study: StudyPath,
+    json: Json = False,
+    out: ResumableOut = None,
+    seed: Seed = None,
+    trials: Trials = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+) -> None:
     """Find how many events are needed, and how much to borrow."""
     _commands().run("size", study, json=json, out=out, seed=seed, trials=trials, workers=workers, scheduler=scheduler)
 
@@ -110,7 +127,9 @@ def predict(study: StudyPath, json: Json = False, out: Out = None, seed: Seed = 
 @app.command()
 def report(
     results: Annotated[Path, typer.Argument(metavar="DIR/results.json", help="Saved results.", show_default=False)],
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Where to write it. By default, beside the results.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where to write it. By default, beside the results.")
+    ] = None,
 ) -> None:
     """Rebuild report.html from saved results alone."""
     _commands().report(results, out)

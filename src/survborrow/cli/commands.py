@@ -37,9 +37,12 @@ def _announce_compiling() -> None:
 def _compute(kind: str, study: Study, seed: int | None, trials: int | None, running: dict[str, Any]) -> Result:
     settings = study.settings
     shared: dict[str, Any] = {
-        "historical": study.historical(), "model": settings.model, "prior": settings.priors or None,
-        "hypothesis": settings.hypothesis, "seed": seed,
-    }  # fmt: skip
+        "historical": study.historical(),
+        "model": settings.model,
+        "prior": settings.priors or None,
+        "hypothesis": settings.hypothesis,
+        "seed": seed,
+    }
     if kind == "fit":
         return api.fit(study.current(), **shared)
     design = study.required("design", kind)
@@ -48,14 +51,29 @@ def _compute(kind: str, study: Study, seed: int | None, trials: int | None, runn
         study.required("current", kind)
         current: Any = study.current()
         return api.predict(current, design, elapsed=study.required("interim", kind).elapsed, **shared)
-    shared |= running | {"scenario": study.required("scenarios", kind), "pool": study.pool(), "sensitivity": settings.sensitivity}
-    return api.power(design, **shared) if kind == "power" else api.size(design, search=study.required("search", kind), **shared)
+    shared |= running | {
+        "scenario": study.required("scenarios", kind),
+        "pool": study.pool(),
+        "sensitivity": settings.sensitivity,
+    }
+    return (
+        api.power(design, **shared)
+        if kind == "power"
+        else api.size(design, search=study.required("search", kind), **shared)
+    )
 
 
 def execute(
-    kind: str, path: Path, *, out: Path | None, seed: int | None, trials: int | None, workers: int | None = None,
-    scheduler: str | None = None, notices: tuple[str, ...] = (),
-) -> Result:  # fmt: skip
+    kind: str,
+    path: Path,
+    *,
+    out: Path | None,
+    seed: int | None,
+    trials: int | None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    notices: tuple[str, ...] = (),
+) -> Result:
     with ExitStack() as stack:
         with about(str(path)):
             study = read_study(path)
@@ -77,7 +95,9 @@ def execute(
         with about(str(path)):
             result = _compute(kind, study, seed, trials, running)
         provenance = result.provenance.model_copy(update={"study_file": path.name, "study_text": study.text})
-        result = result.model_copy(update={"provenance": provenance, "notices": [*notices, *study.notices, *result.notices]})
+        result = result.model_copy(
+            update={"provenance": provenance, "notices": [*notices, *study.notices, *result.notices]}
+        )
         if folder:
             write_results(result, folder)
             if "checkpoint" in running:

@@ -19,10 +19,7 @@ _NUMBER = {
     )
     for decimal, group in ((".", ","), (",", "."))
 }
-_TO_PYTHON = {
-    ".": str.maketrans("", "", ", '’"),
-    ",": str.maketrans(",", ".", ". '’"),
-}
+_TO_PYTHON = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _EVIDENCE_ROWS = 2000
 
 

@@ -48,7 +48,9 @@ def complete_rows(table: Table, names: Sequence[str], reading: Reading) -> Table
     incomplete = np.logical_or.reduce(list(gaps.values()))
     if reading.missing == "refuse" or incomplete.all():
         remedy = "No row is complete." if incomplete.all() else 'Fill them in, or set missing = "drop".'
-        raise SurvborrowError(f"{incomplete.sum():,} of {len(incomplete):,} rows have missing values: {where}. {remedy}")
+        raise SurvborrowError(
+            f"{incomplete.sum():,} of {len(incomplete):,} rows have missing values: {where}. {remedy}"
+        )
     table.notices.append(f"dropped {incomplete.sum():,} of {len(incomplete):,} rows with missing values: {where}.")
     return table.rows(~incomplete)
 
@@ -75,7 +77,9 @@ def check_one_row_each(table: Table, subject: str | bool | None, used: Sequence[
             apart = _telling_apart(known, identifiers, used)
             remedy = "Remove the repeated rows."
             if apart:
-                remedy = f"Column {apart} tells the rows apart: choose one of {known.describe_values(apart)} with where."
+                remedy = (
+                    f"Column {apart} tells the rows apart: choose one of {known.describe_values(apart)} with where."
+                )
             if subject is None:
                 remedy += f" If {name} does not identify a subject, set subject = false among the columns."
             raise SurvborrowError(

@@ -55,7 +55,9 @@ def load_summary(data: Any, columns: Columns, summary: SummaryColumns, reading: 
             stated or (usual if table.has(usual) else None)
             for stated, usual in ((summary.interval, "interval"), (summary.subjects, "subjects"))
         )
-        events, at_risk = (read_amounts(table, name, reading.decimal) for name in (summary.events, summary.time_at_risk))
+        events, at_risk = (
+            read_amounts(table, name, reading.decimal) for name in (summary.events, summary.time_at_risk)
+        )
         number = read_amounts(table, interval_name, reading.decimal) if interval_name else np.ones(len(events))
         subjects = None
         if subjects_name:
@@ -80,6 +82,12 @@ def load_summary(data: Any, columns: Columns, summary: SummaryColumns, reading: 
         _, inverse, counts = np.unique(cell, axis=0, return_inverse=True, return_counts=True)
         _refuse(table, counts[inverse.ravel()] > 1, "the same stratum, arm and interval appear twice")
     return Summary(
-        treated=treated, interval=number.astype(np.int64) - 1, events=events, time_at_risk=at_risk, subjects=subjects,
-        change_points=tuple(np.array(own, dtype=float) for own in points), time_unit=reading.time_unit, **fields,
-    )  # fmt: skip
+        treated=treated,
+        interval=number.astype(np.int64) - 1,
+        events=events,
+        time_at_risk=at_risk,
+        subjects=subjects,
+        change_points=tuple(np.array(own, dtype=float) for own in points),
+        time_unit=reading.time_unit,
+        **fields,
+    )

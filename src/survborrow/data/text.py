@@ -113,9 +113,16 @@ def read_text(content: bytes, reading: Reading, wanted: Sequence[str]) -> Table:
     del text
     try:
         grid = pd.read_csv(
-            io.BytesIO(body), sep=delimiter, header=None, names=range(max(widths) + 1), dtype=object,
-            na_filter=False, skip_blank_lines=False, skipinitialspace=True, index_col=False,
-        )  # fmt: skip
+            io.BytesIO(body),
+            sep=delimiter,
+            header=None,
+            names=range(max(widths) + 1),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            index_col=False,
+        )
     except (ValueError, pd.errors.ParserWarning) as error:
         place = re.search(r"(line|row) (\d+)", str(error))
         row = f" in row {int(place[2]) + header + (place[1] == 'row')}" if place else ""

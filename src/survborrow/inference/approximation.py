@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from survborrow.base.arrays import Floats
+from survborrow.base.errors import SurvborrowError
 from survborrow.inference.arrays import new_work
-from survborrow.inference.clouds import SWEEPS, normal_approximation
+from survborrow.inference.clouds import EVERYWHERE, SWEEPS, normal_approximation
 from survborrow.inference.expansion import Expansion
 from survborrow.inference.initial import power_pieces
 from survborrow.inference.slice_kernels import wander
@@ -26,14 +27,26 @@ class Approximation:
     distance: float  # the largest gap between the mixture's and the draws' distribution functions of β₁
 
 
-def draw_prior(tables: Tables, exact: Expansion, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:
-    """Independent draws of β and a0 from the normalized power prior."""
+def draw_prior(
+    tables: Tables,
+    exact: Expansion,
+    count: int,
+    rng: np.random.Generator,
+    bounds: tuple[Floats | float, Floats | float] = EVERYWHERE,
+) -> tuple[Floats, Floats]:
+    """Independent draws of β and a0 from the normalized power prior. A β outside the bounds is drawn again."""
     a0 = np.column_stack([rng.beta(*shapes, count) for shapes in exact.shapes])
-    work = new_work(tables)
+    work, pieces = new_work(tables), power_pieces(exact.pieces.priors, a0).history_alone()
     mode, covariance = normal_approximation(tables, exact.typical.history_alone(), 0, work)
-    beta = np.tile(mode, (count, 1))
     directions = np.ascontiguousarray(np.tile(np.linalg.cholesky(covariance).T, (SWEEPS, 1)))
-    wander(tables, power_pieces(exact.pieces.priors, a0).history_alone(), np.arange(count), directions, work, rng, beta)
+    beta, wanted, spent = np.empty((count, len(mode))), np.arange(count), 0
+    while len(wanted):
+        if (spent := spent + len(wanted)) > 50 * count + 100_000:
+            raise SurvborrowError("The bounds on β exclude nearly all of the prior. Widen them.")
+        points = np.tile(mode, (len(wanted), 1))
+        wander(tables, pieces, wanted, directions, work, rng, points)
+        beta[wanted] = points
+        wanted = wanted[np.any((points < bounds[0]) | (points > bounds[1]), axis=1)]
     return beta, a0
 
 
@@ -48,13 +61,19 @@ def _fit_mixture(beta: Floats, sizes: list[int], rng: np.random.Generator) -> tu
     radius = np.sqrt((z**2).mean(axis=1))
     fits = {}
     for size in sizes:
-        spread = np.geomspace(*np.quantile(radius, [0.4, 0.999]), size)
+        spread = np.geomspace(np.quantile(radius, 0.4), np.quantile(radius, 0.999), size)
         weights = np.bincount(np.searchsorted(spread[:-1], radius), minlength=size) + 1.0
         model = GaussianMixture(
-            size, tol=1e-4, max_iter=200, init_params="random", weights_init=weights / weights.sum(),
-            means_init=np.zeros((size, z.shape[1])), precisions_init=np.eye(z.shape[1]) / spread[:, None, None] ** 2,
-            reg_covar=1e-4, random_state=int(rng.integers(2**31)),
-        )  # fmt: skip
+            size,
+            tol=1e-4,
+            max_iter=200,
+            init_params="random",
+            weights_init=weights / weights.sum(),
+            means_init=np.zeros((size, z.shape[1])),
+            precisions_init=np.eye(z.shape[1]) / spread[:, None, None] ** 2,
+            reg_covar=1e-4,
+            random_state=int(rng.integers(2**31)),
+        )
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ConvergenceWarning)  # the fit's distance from the draws is measured
             fits[size] = model.fit(z)
@@ -66,7 +85,9 @@ def _fit_mixture(beta: Floats, sizes: list[int], rng: np.random.Generator) -> tu
     ], bic
 
 
-def approximate(tables: Tables, exact: Expansion, prior: NormalizedPowerPrior, rng: np.random.Generator) -> Approximation:
+def approximate(
+    tables: Tables, exact: Expansion, prior: NormalizedPowerPrior, rng: np.random.Generator
+) -> Approximation:
     from scipy.special import ndtr
 
     beta, a0 = draw_prior(tables, exact, prior.draws, rng)

@@ -53,7 +53,7 @@ def concatenate(parts: list[Pieces]) -> Pieces:
 
 
 class Piece(NamedTuple):
-    """One piece, loaded against one set of tables. Its log density is constant + linear'β − β'precision β / 2 + cells."""
+    """One piece, loaded against some tables. Its log density is constant + linear'β − β'precision β / 2 + cells."""
 
     weight: Floats  # (D,)
     constant: Floats  # (1,)

@@ -96,7 +96,9 @@ def normal_approximation(tables: Tables, pieces: Pieces, index: int, work: Work)
     return work.newton.beta.copy(), inverse.T @ inverse
 
 
-def _grid_cloud(tables: Tables, pieces: Pieces, index: int, work: Work, cells: int, within: tuple[float, float]) -> Cloud:
+def _grid_cloud(
+    tables: Tables, pieces: Pieces, index: int, work: Work, cells: int, within: tuple[float, float]
+) -> Cloud:
     (mode,), ((variance,),) = normal_approximation(tables, pieces, index, work)
     sd, centre = math.sqrt(variance), min(max(mode, within[0]), within[1])
     extent = reach(sd, pieces.priors.precision[pieces.initial[index], 0, 0])
@@ -135,13 +137,19 @@ def _propose(
 
 
 def _importance_cloud(
-    tables: Tables, pieces: Pieces, index: int, work: Work, count: int, within: tuple[float, float],
+    tables: Tables,
+    pieces: Pieces,
+    index: int,
+    work: Work,
+    count: int,
+    within: tuple[float, float],
     rng: np.random.Generator,
-) -> Cloud:  # fmt: skip
+) -> Cloud:
     def sample(proposal: tuple[Floats, Floats], points: int, region: tuple[float, float]) -> Cloud:
         beta, log_proposal = _propose(*proposal, 1 << (points - 1).bit_length(), region, rng)
         mass, log_total = normalised(evaluate(tables, pieces, index, beta, work) - log_proposal)
-        return Cloud(beta, mass, np.zeros(len(mass)), log_total - math.log(len(mass)), 1 / (mass @ mass) / len(mass))
+        efficiency = 1 / float(mass @ mass) / len(mass)
+        return Cloud(beta, mass, np.zeros(len(mass)), log_total - math.log(len(mass)), efficiency)
 
     pilot = max(512, 64 * len(tables.x))
     proposal = normal_approximation(tables, pieces, index, work)
@@ -165,9 +173,14 @@ def _importance_cloud(
 
 
 def piece_cloud(
-    tables: Tables, pieces: Pieces, index: int, work: Work, count: int, rng: np.random.Generator,
+    tables: Tables,
+    pieces: Pieces,
+    index: int,
+    work: Work,
+    count: int,
+    rng: np.random.Generator,
     within: tuple[float, float] = EVERYWHERE,
-) -> Cloud:  # fmt: skip
+) -> Cloud:
     """About `count` points, with the treatment effect `within` a range."""
     if len(tables.x) == 1:
         return _grid_cloud(tables, pieces, index, work, min(max(count // 4, 256), 2048), within)

@@ -113,9 +113,14 @@ def _tiny_log_exposure(tables: Tables, piece: Piece, block: int, stratum: int, k
 
 @step
 def _add_cell_derivatives(
-    tables: Tables, piece: Piece, place: tuple[int, int, int], total: float, mean: float, variance: float,
+    tables: Tables,
+    piece: Piece,
+    place: tuple[int, int, int],
+    total: float,
+    mean: float,
+    variance: float,
     out: Derivatives,
-) -> None:  # fmt: skip
+) -> None:
     """One cell's part of the gradient and information, but for the sum over rows that `load` collects."""
     block, stratum, k = place
     fill(out.mean_x, 0.0)

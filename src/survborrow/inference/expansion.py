@@ -77,7 +77,9 @@ def _unit_information(tabulation: Tabulation, borrowing: Pieces) -> InitialPrior
     cells = (2, len(layout.strata), tabulation.width)
     exposure = np.exp(log_exposures(tables, history, 0, mode[None], work)).reshape(cells).sum(axis=2, keepdims=True)
     events = by_cell(tables, tables.events, history.weight[0]).reshape(cells).sum(axis=2, keepdims=True)
-    known, rate = (np.broadcast_to(x, cells).reshape(1, -1) for x in (events > 0, exposure / np.maximum(events, 1e-300)))
+    known, rate = (
+        np.broadcast_to(x, cells).reshape(1, -1) for x in (events > 0, exposure / np.maximum(events, 1e-300))
+    )
     first, second = np.where(known, 1.0, priors.first), np.where(known, rate, priors.second)
     return with_hazard_prior(vague, priors.lognormal & ~known, first, second)
 
@@ -122,9 +124,11 @@ def _normalized(
 
 
 def expand(
-    prior: NoBorrowing | PowerPrior | NormalizedPowerPrior | MixturePrior, tabulation: Tabulation,
-    priors: InitialPriors, rng: np.random.Generator,
-) -> Expansion:  # fmt: skip
+    prior: NoBorrowing | PowerPrior | NormalizedPowerPrior | MixturePrior,
+    tabulation: Tabulation,
+    priors: InitialPriors,
+    rng: np.random.Generator,
+) -> Expansion:
     """The pieces, with as few nodes of a0 as a simulated trial needs. A normalized prior is taken as exact."""
     if isinstance(prior, PowerPrior):
         return _power(prior, tabulation, priors)

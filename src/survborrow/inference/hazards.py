@@ -40,7 +40,9 @@ def draw_log_hazards(cells: Floats, log_exposure: Floats, rng: np.random.Generat
             if lognormal:
                 _draw_lognormal(events, first, second, rng, values)
             else:
-                values[:] = np.log(rng.standard_gamma(first + events, len(values))) - np.logaddexp(np.log(second), values)
+                values[:] = np.log(rng.standard_gamma(first + events, len(values))) - np.logaddexp(
+                    np.log(second), values
+                )
     return draws.T
 
 

@@ -130,7 +130,7 @@ def representative(weighing: Weighing, rng: np.random.Generator) -> Floats:
 
 def blend(tables: Tables, weighing: Weighing, points: int, rng: np.random.Generator) -> Blend:
     work, share = new_work(tables), representative(weighing, rng)
-    used, points = np.flatnonzero(share), affordable(tables, points)
+    used, points = np.flatnonzero(share).tolist(), affordable(tables, points)
     parts = [(share[i], piece_cloud(tables, weighing.pieces, i, work, int(points * share[i]), rng)) for i in used]
     cloud = Cloud(
         np.concatenate([part.points for _, part in parts]),

@@ -44,7 +44,9 @@ class Sampler:
         width = np.concatenate(setting("width"))
         return cls(width, lower, upper, options.bounds_on(), options.burn_in, options.chains, draws)
 
-    def _share_in_bounds(self, tables: Tables, pieces: Pieces, index: int, cells: Ints, rng: np.random.Generator) -> float:
+    def _share_in_bounds(
+        self, tables: Tables, pieces: Pieces, index: int, cells: Ints, rng: np.random.Generator
+    ) -> float:
         work = new_work(tables)
         beta = piece_cloud(tables, pieces, index, work, 4096, rng).resample(4096, rng)[1]
         exposure = log_exposures(tables, pieces, index, beta, work)[:, cells]
@@ -77,7 +79,9 @@ class Sampler:
                 exposure = log_exposures(tables, pieces, index, beta[None], work)[0]
                 hazards = np.log(work.piece.events + 0.5) - np.where(np.isfinite(exposure), exposure, 0.0)
                 state = np.clip(np.append(beta, hazards), self.lower, self.upper)
-                chain = Chain(state, self.width, self.lower, self.upper, sampled, np.empty(rows), np.empty(max(rows, 2)))
+                chain = Chain(
+                    state, self.width, self.lower, self.upper, sampled, np.empty(rows), np.empty(max(rows, 2))
+                )
                 out = np.empty((int(visits.sum()), len(state)))
                 run_chain(tables, pieces, index, work.piece, chain, self.burn_in, rng, out)
                 own[visits] = out

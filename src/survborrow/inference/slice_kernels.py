@@ -116,9 +116,15 @@ def _update_hazards(tables: Tables, piece: Piece, chain: Chain, rng: np.random.G
 
 @kernel
 def run_chain(
-    tables: Tables, pieces: Pieces, index: int, piece: Piece, chain: Chain, burn_in: int, rng: np.random.Generator,
+    tables: Tables,
+    pieces: Pieces,
+    index: int,
+    piece: Piece,
+    chain: Chain,
+    burn_in: int,
+    rng: np.random.Generator,
     draws: Floats,
-) -> None:  # fmt: skip
+) -> None:
     """The paper's sampler: each coefficient and each hazard in turn, with nothing integrated out."""
     load_piece(tables, pieces, index, 1.0, piece)
     fill(chain.predictor, 0.0)
@@ -140,7 +146,13 @@ def _along(tables: Tables, beta: Floats, direction: Floats, move: float, work: W
 
 @kernel
 def wander(
-    tables: Tables, pieces: Pieces, index: Ints, directions: Floats, work: Work, rng: np.random.Generator, points: Floats
+    tables: Tables,
+    pieces: Pieces,
+    index: Ints,
+    directions: Floats,
+    work: Work,
+    rng: np.random.Generator,
+    points: Floats,
 ) -> None:
     """Move each point by a slice step along each direction, under its own piece with the hazards integrated out."""
     for i in range(len(points)):

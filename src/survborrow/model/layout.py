@@ -57,7 +57,7 @@ class Layout:
         return np.full(len(self.coefficients), value, dtype=float)
 
     def per_cell(self, value: Any, counts: Ints, width: int, setting: str) -> Floats:
-        """An (S, width) array from one value, a list over all cells, or a table by stratum. Padding repeats the last."""
+        """An (S, width) array from one value, a list over all cells, or a table by stratum, padded with the last."""
         if isinstance(value, tuple) and len(value) == counts.sum():
             rows = np.split(np.array(value), np.cumsum(counts)[:-1])
         else:
@@ -78,7 +78,9 @@ def _names(historical: Sequence[DataSet]) -> tuple[str, ...]:
     usual = ["history"] if len(historical) == 1 else [f"history{i + 1}" for i in range(len(historical))]
     names = (CURRENT, *(data.name or default for data, default in zip(historical, usual, strict=True)))
     if len(set(map(key, names))) < len(names):
-        raise SurvborrowError(f"Each historical data set needs its own name, other than 'current': {listing(names[1:])}.")
+        raise SurvborrowError(
+            f"Each historical data set needs its own name, other than 'current': {listing(names[1:])}."
+        )
     return names
 
 
@@ -98,7 +100,7 @@ def _common_unit(sets: Mapping[str, DataSet], model: Model, notices: list[str]) 
     stated = sorted({data.time_unit for data in sets.values() if data.time_unit})
     if model.time_unit is None and len(stated) > 1:
         raise SurvborrowError(f"The data sets are in {' and '.join(stated)}. State the study's unit: model.time_unit.")
-    unit = model.time_unit or next(iter(stated), None)
+    unit = model.time_unit or (stated[0] if stated else None)
     for name, data in sets.items():
         if data.time_unit and data.time_unit != unit:
             factor = DAYS[data.time_unit] / DAYS[str(unit)]
@@ -217,6 +219,17 @@ def lay_out(current: Trial | None, historical: Sequence[Any], model: Model, pool
         for i, data in enumerate(everything.values())
     }
     return Layout(
-        model, tuple(observed.get(name) for name in names), pool, names, strata, (TREATMENT, *columns), covariates,
-        mean, origin, scale, variance, unit, tuple(notices),
-    )  # fmt: skip
+        model,
+        tuple(observed.get(name) for name in names),
+        pool,
+        names,
+        strata,
+        (TREATMENT, *columns),
+        covariates,
+        mean,
+        origin,
+        scale,
+        variance,
+        unit,
+        tuple(notices),
+    )

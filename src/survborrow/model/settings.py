@@ -1,7 +1,7 @@
 """The model, its initial priors, and the hypothesis."""
 
 import math
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar, Union
 
 from pydantic import Field, model_validator
 
@@ -17,8 +17,8 @@ DEFAULT_INTERVALS = 5
 
 T = TypeVar("T")
 # One value for all; a list in order; or a table by coefficient, or by stratum.
-PerCoefficient = T | tuple[T, ...] | dict[str, T]
-PerCell = T | tuple[T, ...] | dict[str, T | tuple[T, ...]]
+PerCoefficient = Union[T, tuple[T, ...], dict[str, T]]  # noqa: UP007
+PerCell = Union[T, tuple[T, ...], dict[str, T | tuple[T, ...]]]  # noqa: UP007
 Intervals = Annotated[int, Field(ge=1, le=limits.INTERVALS), NotAFlag]
 Draws = Annotated[int, Field(ge=20, le=limits.DRAWS)]
 
@@ -155,5 +155,3 @@ class Hypothesis(Settings):
 
     def region(self, *, null: bool) -> tuple[float, float]:
         return (self.margin, math.inf) if null == (self.better == "lower") else (-math.inf, self.margin)
-
-

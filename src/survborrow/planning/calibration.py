@@ -45,7 +45,9 @@ class Evaluation:
     def chosen(self) -> Ints:
         """The boldest setting that holds the bound, or failing that the one nearest to holding it."""
         holds = self.errors <= self.bound
-        return np.where(holds.any(axis=1), holds.shape[1] - 1 - holds[:, ::-1].argmax(axis=1), self.errors.argmin(axis=1))
+        return np.where(
+            holds.any(axis=1), holds.shape[1] - 1 - holds[:, ::-1].argmax(axis=1), self.errors.argmin(axis=1)
+        )
 
     @property
     def setting(self) -> float:
@@ -132,6 +134,6 @@ class Calibrator:
             elif self.calibrate == "threshold":
                 counts = self._count_by_shift(probability[:, :, 0], group, settings)
             else:
-                counts = np.bincount(group, planner.rule.decide(probability[:, :, 0])[1], GROUPS)[:, None]
+                counts = np.bincount(group, planner.rule.decide(probability[:, :, 0])[1], GROUPS)[:, None].astype(float)
             rates.append(weights @ counts / (weights @ np.bincount(group, minlength=GROUPS))[:, None])
-        return Evaluation(events, trials, settings, *rates, self.bound)
+        return Evaluation(events, trials, settings, rates[0], rates[1], self.bound)

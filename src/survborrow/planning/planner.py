@@ -58,7 +58,9 @@ class Planner:
         self.initial = initial_priors(self.tabulation, self.counts)
         self.sampler = Sampler.of(self.tabulation, self.counts) if layout.model.engine == "slice" else None
         sets: list[DataSet] = [data for data in layout.sets if data is not None]
-        self.pool = pool_of(layout, [layout.pool] if layout.pool else sets[:1] if layout.sets[0] else sets, design.resample)
+        self.pool = pool_of(
+            layout, [layout.pool] if layout.pool else sets[:1] if layout.sets[0] else sets, design.resample
+        )
         self._truth_maker = TruthMaker(self.tabulation, hypothesis, seed)
         self._truths: list[tuple[BaseScenario, Truth]] = []
         self._prepared: dict[tuple[str, float], tuple[Resolved, Floats]] = {}
@@ -110,7 +112,9 @@ class Planner:
             with about(f"Prior {name!r}"):
                 resolved = resolve(prior, self.tabulation, self.initial, known[1], self.seed)
                 self._check_identified(resolved)
-            constants = normalizing_constants(self.tabulation.tables, resolved.expansion, stream(self.seed, "constants"))
+            constants = normalizing_constants(
+                self.tabulation.tables, resolved.expansion, stream(self.seed, "constants")
+            )
             self._prepared[known] = resolved, constants
         self.prior_notices.setdefault(name, []).extend(self._prepared[known][0].notices)
         return self._prepared[known]
@@ -121,12 +125,21 @@ class Planner:
         return Analyser.of(pairs, self.history, self.hypothesis.margin, self.layout.origin, self.sampler, estimates)
 
     def simulate(
-        self, scenario: tuple[str, BaseScenario], priors: list[tuple[str, Any]], events: int, *,
-        trials: int | None = None, rule: Rule | None = None, purpose: str = "power", estimates: bool = False,
-    ) -> Run:  # fmt: skip
+        self,
+        scenario: tuple[str, BaseScenario],
+        priors: list[tuple[str, Any]],
+        events: int,
+        *,
+        trials: int | None = None,
+        rule: Rule | None = None,
+        purpose: str = "power",
+        estimates: bool = False,
+    ) -> Run:
         name, truth = scenario[0], self.truth(scenario[1], scenario[0])
         protocol, analyser = protocol_of(self.design, events), self.analyser(priors, events, estimates=estimates)
-        task = Task(protocol, analyser, self.hypothesis, rule or self.rule, self.seed, purpose, trials or self.design.trials)
+        task = Task(
+            protocol, analyser, self.hypothesis, rule or self.rule, self.seed, purpose, trials or self.design.trials
+        )
         job = Job(self.history, self.pool, replace(truth, notices=()), task)
         return Run(events, protocol.subjects, task.rule, self.runner.run(job, f"{name}, {events:,} events"))
 
@@ -149,10 +162,15 @@ class Planner:
         notices = [*self.notices, *prefixed(self.scenario_notices, "Scenario"), *prefixed(self.prior_notices, "Prior")]
         pooled = len(self.history.intervals) > 0
         return document(
-            self.layout, self.seed, notices, hypothesis=self.hypothesis, design=self.design,
-            intervals=dict(zip(self.layout.strata, self.counts.tolist(), strict=True)), pooled_change_points=pooled,
+            self.layout,
+            self.seed,
+            notices,
+            hypothesis=self.hypothesis,
+            design=self.design,
+            intervals=dict(zip(self.layout.strata, self.counts.tolist(), strict=True)),
+            pooled_change_points=pooled,
             **settings,
-        )  # fmt: skip
+        )
 
     def design_document(self, **settings: Any) -> dict[str, Any]:
         cuts = {"change_points": self.tabulation.change_points, "interval_search": self.interval_search}

@@ -36,8 +36,11 @@ def power_grid(
     for events in design.events if grid else ():
         sensitivity += sweep(planner, grid or Sensitivity(), base, listed, events, planner.rule, design.trials)
     record = PowerRecord(
-        rows=rows, borrowed=borrowed, sensitivity=sensitivity, worst_type_one_error=worst_errors(sensitivity),
+        rows=rows,
+        borrowed=borrowed,
+        sensitivity=sensitivity,
+        worst_type_one_error=worst_errors(sensitivity),
         **planner.design_document(priors=priors, scenarios=scenarios, sensitivity=grid),
-    )  # fmt: skip
+    )
     record._probabilities = probabilities
     return record

@@ -69,7 +69,9 @@ def _predict_one(planner: Planner, enrolled: Enrolled, name: str, prior: Any, ev
     subjects, observed, trials = design.subjects_for(events), int(enrolled.event.sum()), design.trials
     remaining = subjects - len(enrolled.time)
     if remaining < 0:
-        raise SurvborrowError(f"The trial already has {len(enrolled.time):,} subjects, more than the design's {subjects:,}.")
+        raise SurvborrowError(
+            f"The trial already has {len(enrolled.time):,} subjects, more than the design's {subjects:,}."
+        )
     if observed >= events:
         raise SurvborrowError(f"The trial already has {observed:,} events, its target being {events:,}. Use fit.")
     protocol = protocol_of(remaining_design(design, enrolled.elapsed, remaining), events, remaining)
@@ -97,12 +99,22 @@ def _predict_one(planner: Planner, enrolled: Enrolled, name: str, prior: Any, ev
     slow = int(np.sum(answers.status != FAST))
     note_irregular_trials(planner, name, slow, int(np.sum(answers.status == IMPROPER)))
     return PredictionRow(
-        prior=name, events=events, subjects=subjects, trials=trials, observed_events=observed,
-        observed_subjects=len(enrolled.time), interim_probability=hypothesis.of_alternative(interim),
-        success_probability=rate, mcse=mcse(rate, trials), target_time=median, target_time_lower=lower,
-        target_time_upper=upper, short_share=np.mean(answers.events < events), slow_trials=slow,
+        prior=name,
+        events=events,
+        subjects=subjects,
+        trials=trials,
+        observed_events=observed,
+        observed_subjects=len(enrolled.time),
+        interim_probability=hypothesis.of_alternative(interim),
+        success_probability=rate,
+        mcse=mcse(rate, trials),
+        target_time=median,
+        target_time_lower=lower,
+        target_time_upper=upper,
+        short_share=(answers.events < events).mean(),
+        slow_trials=slow,
         durations=duration_histogram(answers.date),
-    )  # fmt: skip
+    )
 
 
 def predict_trial(planner: Planner, priors: Mapping[str, Any], interim: Interim) -> PredictionRecord:
@@ -119,7 +131,9 @@ def predict_trial(planner: Planner, priors: Mapping[str, Any], interim: Interim)
     if design.analysis_change_points == "fixed" and planner.tabulation.wanted is not None:
         raise SurvborrowError('In a prediction, analysis_change_points = "fixed" needs model.change_points.')
     if trial.dropped_out is None:
-        planner.notices.append("Every censored subject is taken to be still followed. If not, name a dropped_out column.")
+        planner.notices.append(
+            "Every censored subject is taken to be still followed. If not, name a dropped_out column."
+        )
     if design.looks:
         planner.notices.append("The prediction is of the final analysis, as if no later look stopped the trial.")
     enrolled = Enrolled.of(planner.layout, trial, interim.elapsed)

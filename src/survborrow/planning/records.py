@@ -7,6 +7,8 @@ from pydantic import PrivateAttr
 from survborrow.analysis.records import Borrowed, Histogram, IntervalChoice
 from survborrow.base.records import Document, Maybe, Record
 
+Status = Literal["found", "below_range", "power_not_reached", "error_not_held"]
+
 
 class LookRow(Record):
     """Shares are of all trials. At the final analysis, `futility_share` is those that end without success."""
@@ -108,7 +110,7 @@ class SizeRow(Record):
     """Unless `status` is "found", there is no design and `message` says why. Rates come from fresh trials."""
 
     prior: str
-    status: Literal["found", "below_range", "power_not_reached", "error_not_held"]
+    status: Status
     message: str
     events: int | None = None
     events_se: float | None = None

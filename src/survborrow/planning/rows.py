@@ -34,11 +34,15 @@ def _looks(planner: Planner, run: Run, look: Ints, success: Flags) -> list[LookR
         dates = dates[~np.isnan(dates)]
         rows.append(
             LookRow(
-                look=i + 1, events=events, efficacy=run.rule.efficacy[i], futility=run.rule.futility[i],
-                efficacy_share=np.mean((look == i) & success), futility_share=np.mean((look == i) & ~success),
+                look=i + 1,
+                events=events,
+                efficacy=run.rule.efficacy[i],
+                futility=run.rule.futility[i],
+                efficacy_share=np.mean((look == i) & success),
+                futility_share=np.mean((look == i) & ~success),
                 mean_time=dates.mean() if len(dates) else None,
             )
-        )  # fmt: skip
+        )
     return rows
 
 
@@ -87,14 +91,27 @@ def power_row(planner: Planner, run: Run, scenario: str, prior: tuple[str, Any],
     if "means" in outcome and outcome["squared_error"][column] > 100 * trials:
         planner.prior_notices[prior[0]].append("bias and rmse are dominated by trials with no events in an arm.")
     return PowerRow(
-        scenario=scenario, prior=prior[0], events=run.events, subjects=run.subjects, trials=trials,
-        a0=None if a0 is None else a0.max(initial=0), threshold=run.rule.efficacy[-1],
-        null_share=outcome["null"][0] / trials, reject_rate=rate, mcse=mcse(rate, trials),
-        reject_rate_ignoring_futility=np.mean((probability >= run.rule.efficacy).any(axis=1)) if has_futility else None,
-        mean_duration=duration.mean(), mean_events=events.mean(), mean_enrolled=at_look(outcome["enrolled"], look).mean(),
-        short_share=short, slow_trials=outcome["slow"][column],
+        scenario=scenario,
+        prior=prior[0],
+        events=run.events,
+        subjects=run.subjects,
+        trials=trials,
+        a0=None if a0 is None else a0.max(initial=0),
+        threshold=run.rule.efficacy[-1],
+        null_share=outcome["null"][0] / trials,
+        reject_rate=rate,
+        mcse=mcse(rate, trials),
+        reject_rate_ignoring_futility=(probability >= run.rule.efficacy).any(axis=1).mean() if has_futility else None,
+        mean_duration=duration.mean(),
+        mean_events=events.mean(),
+        mean_enrolled=at_look(outcome["enrolled"], look).mean(),
+        short_share=short,
+        slow_trials=outcome["slow"][column],
         mean_a0=dict(zip(history, outcome["a0"][column] / trials, strict=True)) if exact else None,
-        integration_error=math.sqrt(outcome["squared_integration_error"][column] / trials) if exact and history[1:] else None,
-        looks=_looks(planner, run, look, success), durations=duration_histogram(duration),
+        integration_error=math.sqrt(outcome["squared_integration_error"][column] / trials)
+        if exact and history[1:]
+        else None,
+        looks=_looks(planner, run, look, success),
+        durations=duration_histogram(duration),
         estimates=_estimates(planner, run, column) if "means" in outcome else None,
-    )  # fmt: skip
+    )

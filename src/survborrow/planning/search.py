@@ -11,6 +11,7 @@ import numpy as np
 
 from survborrow.base.arrays import Floats
 from survborrow.planning.calibration import Calibrator, Evaluation, normal_score
+from survborrow.planning.records import Status
 from survborrow.planning.rows import mcse
 
 _SCAN_SIZES, _SCAN_SHARE, _FEWEST_SCAN_TRIALS = 9, 0.1, 2000
@@ -104,7 +105,7 @@ class Searcher:
         self.within_noise = True
         return True
 
-    def run(self) -> tuple[str, Crossing]:
+    def run(self) -> tuple[Status, Crossing]:
         scan = self._scan()
         crossing = self._cross(self._start(scan, False), False)
         if crossing.events is None:

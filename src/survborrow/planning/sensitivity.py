@@ -22,9 +22,14 @@ def find_scenario(scenarios: Mapping[str, BaseScenario], name: str, setting: str
 
 
 def sweep(
-    planner: Planner, grid: Sensitivity, base: tuple[str, BaseScenario], priors: list[tuple[str, Any]], events: int,
-    rule: Rule, trials: int,
-) -> list[SensitivityRow]:  # fmt: skip
+    planner: Planner,
+    grid: Sensitivity,
+    base: tuple[str, BaseScenario],
+    priors: list[tuple[str, Any]],
+    events: int,
+    rule: Rule,
+    trials: int,
+) -> list[SensitivityRow]:
     """Every point is simulated from the same random numbers, so the curves are smooth."""
     margin, rows = planner.hypothesis.margin, []
     effects = {margin} | {math.log(ratio) for ratio in grid.hazard_ratios if abs(math.log(ratio) - margin) > 1e-9}
@@ -37,11 +42,16 @@ def sweep(
                 note_irregular_trials(planner, name, run.outcome["slow"][column], run.outcome["improper"][column])
                 rows.append(
                     SensitivityRow(
-                        prior=name, events=events, hazard_ratio=round(math.exp(log_hr), 12), hazard_multiplier=multiplier,
-                        is_null=planner.hypothesis.is_null(log_hr), trials=trials, reject_rate=rate,
+                        prior=name,
+                        events=events,
+                        hazard_ratio=round(math.exp(log_hr), 12),
+                        hazard_multiplier=multiplier,
+                        is_null=planner.hypothesis.is_null(log_hr),
+                        trials=trials,
+                        reject_rate=rate,
                         mcse=mcse(rate, trials),
                     )
-                )  # fmt: skip
+                )
     return rows
 
 

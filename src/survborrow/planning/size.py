@@ -11,7 +11,7 @@ from survborrow.base import limits
 from survborrow.model.priors import NoBorrowing, PowerPrior
 from survborrow.planning.calibration import Calibrator, Evaluation
 from survborrow.planning.planner import Planner
-from survborrow.planning.records import CalibrationPoint, PowerRow, SearchPoint, SizeRecord, SizeRow
+from survborrow.planning.records import CalibrationPoint, PowerRow, SearchPoint, SizeRecord, SizeRow, Status
 from survborrow.planning.rows import mcse, power_row
 from survborrow.planning.search import Crossing, Searcher
 from survborrow.planning.sensitivity import find_scenario, sweep, worst_errors
@@ -28,7 +28,7 @@ _OVERVIEW_TRIALS = 5000
 @dataclass(frozen=True, eq=False)
 class Finding:
     searcher: Searcher
-    status: str
+    status: Status
     crossing: Crossing
 
     @classmethod
@@ -53,11 +53,16 @@ class Finding:
         prior, rule = calibrator.design_at(evaluation.setting)
         a0, error, power = calibrator.planner.a0_of(prior), evaluation.error[0], evaluation.power[0]
         return SearchPoint(
-            prior=name, events=evaluation.events, trials=evaluation.trials, threshold=rule.efficacy[-1],
-            a0=None if a0 is None else a0.max(initial=0), type_one_error=error, power=power,
+            prior=name,
+            events=evaluation.events,
+            trials=evaluation.trials,
+            threshold=rule.efficacy[-1],
+            a0=None if a0 is None else a0.max(initial=0),
+            type_one_error=error,
+            power=power,
             type_one_error_mcse=mcse(error, evaluation.trials),
             power_mcse=evaluation.power[1:].std(),  # includes the noise of calibrating
-        )  # fmt: skip
+        )
 
     def points(self, name: str | None) -> list[SearchPoint]:
         return [self._point(name, evaluation) for _, evaluation in sorted(self.searcher.evaluations.items())]
@@ -67,12 +72,16 @@ class Finding:
         a0 = calibrator.planner.a0_of(calibrator.prior)
         return [
             CalibrationPoint(
-                prior=calibrator.name, events=nearest.events, trials=nearest.trials, a0=nearest.settings[i] * a0.max(),
-                type_one_error=nearest.errors[0, i], power=nearest.powers[0, i],
+                prior=calibrator.name,
+                events=nearest.events,
+                trials=nearest.trials,
+                a0=nearest.settings[i] * a0.max(),
+                type_one_error=nearest.errors[0, i],
+                power=nearest.powers[0, i],
             )
             for i in range(0, len(nearest.settings), 5)
             if calibrator.calibrate == "a0" and a0 is not None
-        ]  # fmt: skip
+        ]
 
     def why_not(self, search: Search) -> str:
         points = self.points(None)
@@ -115,7 +124,10 @@ def _without_borrowing(template: Calibrator, search: Search, known: Finding | No
     if design.treated_share == 1:
         return None
     calibrate = "threshold" if search.calibrate == "threshold" else None
-    calibrator, span = replace(template, name="no borrowing", prior=NoBorrowing(), calibrate=calibrate), search.events_range
+    calibrator, span = (
+        replace(template, name="no borrowing", prior=NoBorrowing(), calibrate=calibrate),
+        search.events_range,
+    )
     finding = known or Finding.of(calibrator, span, search.power)
     most = design.subjects or int(limits.SUBJECTS / (design.subjects_per_event or 1))
     fewest = math.ceil(2 / np.diff([0, *(look.events_share for look in design.looks), 1]).min())
@@ -137,7 +149,9 @@ def _confirm(finding: Finding, events: int) -> list[PowerRow]:
     boundary = (BOUNDARY, calibrator.null[1].at(planner.hypothesis.margin, effect_over_time=None))
     named, rows = (calibrator.name, prior), []
     for scenario in (calibrator.null, boundary, calibrator.alternative):
-        run = planner.simulate(scenario, [named], events, rule=rule, purpose="confirm", estimates=planner.design.estimates)
+        run = planner.simulate(
+            scenario, [named], events, rule=rule, purpose="confirm", estimates=planner.design.estimates
+        )
         rows.append(power_row(planner, run, scenario[0], named, 0))
     return rows
 
@@ -155,21 +169,37 @@ def _size_row(finding: Finding, confirmed: list[PowerRow], comparator: Finding |
     # Search and confirmation each have their own noise.
     if null.reject_rate > search.type_one_error + 3 * math.sqrt(2) * mcse(search.type_one_error, null.trials):
         notices.append(f"fresh trials gave a type I error of {null.reject_rate:.4f}, clearly above the bound.")
-    if alternative.reject_rate < search.power - 3 * math.hypot(alternative.mcse, finding.crossing.window[1].power[1:].std()):
+    if alternative.reject_rate < search.power - 3 * math.hypot(
+        alternative.mcse, finding.crossing.window[1].power[1:].std()
+    ):
         notices.append(f"fresh trials gave a power of {alternative.reject_rate:.3f}, clearly below the target.")
     spread = math.hypot(replicates.std(), 12**-0.5)  # the answer is a whole number
     lower, upper = np.quantile(replicates, [0.025, 0.975])
     return SizeRow(
-        prior=null.prior, status="found", message="", events=null.events, events_se=spread,
-        events_lower=min(math.floor(lower), null.events), events_upper=max(math.ceil(upper), null.events),
-        subjects=null.subjects, a0=null.a0, threshold=null.threshold, trials=null.trials,
+        prior=null.prior,
+        status="found",
+        message="",
+        events=null.events,
+        events_se=spread,
+        events_lower=min(math.floor(lower), null.events),
+        events_upper=max(math.ceil(upper), null.events),
+        subjects=null.subjects,
+        a0=null.a0,
+        threshold=null.threshold,
+        trials=null.trials,
         a0_by_history=None if a0 is None else dict(zip(planner.layout.history, a0, strict=True)),
-        type_one_error=null.reject_rate, type_one_error_mcse=null.mcse, boundary_error=boundary.reject_rate,
-        boundary_error_mcse=boundary.mcse, power=alternative.reject_rate, power_mcse=alternative.mcse,
-        mean_duration=alternative.mean_duration, mean_events=alternative.mean_events, no_borrowing_events=others,
+        type_one_error=null.reject_rate,
+        type_one_error_mcse=null.mcse,
+        boundary_error=boundary.reject_rate,
+        boundary_error_mcse=boundary.mcse,
+        power=alternative.reject_rate,
+        power_mcse=alternative.mcse,
+        mean_duration=alternative.mean_duration,
+        mean_events=alternative.mean_events,
+        no_borrowing_events=others,
         no_borrowing_threshold=comparator.design()[1].efficacy[-1] if comparator and others else None,
         events_saved=others - null.events if others else None,
-    )  # fmt: skip
+    )
 
 
 def _true_effects(planner: Planner, scenario: tuple[str, BaseScenario]) -> np.ndarray:
@@ -185,9 +215,12 @@ def _overview(planner: Planner, alternative: tuple[str, BaseScenario]) -> Sensit
 
 
 def find_sizes(
-    planner: Planner, priors: Mapping[str, Any], scenarios: Mapping[str, BaseScenario], search: Search,
+    planner: Planner,
+    priors: Mapping[str, Any],
+    scenarios: Mapping[str, BaseScenario],
+    search: Search,
     grid: Sensitivity | None,
-) -> SizeRecord:  # fmt: skip
+) -> SizeRecord:
     design = planner.design
     null = find_scenario(scenarios, search.null, "search.null")
     alternative = find_scenario(scenarios, search.alternative, "search.alternative")
@@ -197,7 +230,9 @@ def find_sizes(
     for scenario, expected in ((null, True), (alternative, False)):
         if np.mean(planner.hypothesis.is_null(_true_effects(planner, scenario)) == expected) < 0.5 + 0.49 * expected:
             role = "null" if expected else "alternative"
-            planner.scenario_notices[scenario[0]].append(f"it serves as the {role}, but does not lie within the {role}.")
+            planner.scenario_notices[scenario[0]].append(
+                f"it serves as the {role}, but does not lie within the {role}."
+            )
     for name, prior in priors.items():
         planner.prepare(prior, search.events_range[0], name)
     findings = {}
@@ -224,11 +259,14 @@ def find_sizes(
     points = [point for name, finding in findings.items() for point in finding.points(name)]
     used = dict([null, alternative, base])
     return SizeRecord(
-        rows=rows, confirmation=confirmation, borrowed=planner.borrowed(chosen), sensitivity=sensitivity,
+        rows=rows,
+        confirmation=confirmation,
+        borrowed=planner.borrowed(chosen),
+        sensitivity=sensitivity,
         points=points + (comparator.points(None) if comparator and comparator is not plain else []),
         calibration=[point for finding in findings.values() for point in finding.calibration()],
         worst_type_one_error=worst_errors(sensitivity),
         **planner.design_document(
             priors=priors, scenarios=used, search=search.but(null=null[0], alternative=alternative[0]), sensitivity=grid
         ),
-    )  # fmt: skip
+    )

@@ -8,7 +8,7 @@ from survborrow.report.words import joined, number, percent, unit
 
 
 def rate_name(row: PowerRow) -> str:
-    return {1: "type I error", 0: "power"}.get(row.null_share, "chance of success")  # type: ignore[call-overload]
+    return {1.0: "type I error", 0.0: "power"}.get(row.null_share, "chance of success")
 
 
 def _prior(record: Document, name: str) -> str:
@@ -34,9 +34,10 @@ def _fit(record: FitRecord) -> list[str]:
         (curve,) = tipping.values()
         crossings = joined(f"{a0:.3g}" for a0 in curve.crossings)
         sentences.append(
-            f"Under a fixed a0, the conclusion changes at a0 = {crossings}." if curve.crossings
+            f"Under a fixed a0, the conclusion changes at a0 = {crossings}."
+            if curve.crossings
             else "The conclusion is the same at every fixed a0, from no borrowing to pooling."
-        )  # fmt: skip
+        )
     return sentences
 
 
@@ -45,9 +46,9 @@ def _worst(record: DesignRecord) -> list[str]:
         return []
     row = max(record.worst_type_one_error, key=lambda row: row.reject_rate)
     return [
-        f"Across the drift examined, the worst type I error is {percent(row.reject_rate)}: with prior “{row.prior}” and "
-        f"{row.events:,} events, at a true hazard ratio of {row.hazard_ratio:.3g} and {row.hazard_multiplier:g} times "
-        "the assumed baseline hazard."
+        f"Across the drift examined, the worst type I error is {percent(row.reject_rate)}: with prior “{row.prior}” "
+        f"and {row.events:,} events, at a true hazard ratio of {row.hazard_ratio:.3g} and {row.hazard_multiplier:g} "
+        "times the assumed baseline hazard."
     ]
 
 
@@ -59,7 +60,9 @@ def _power(record: PowerRecord) -> list[str]:
         sizes = sorted(events for events, _ in groups)
         sentences = [f"Across the {len(groups)} designs compared, from {sizes[0]:,} to {sizes[-1]:,} events:"]
         for scenario in dict.fromkeys(row.scenario for row in record.rows):
-            low, *_, high = sorted((row for row in record.rows if row.scenario == scenario), key=lambda r: r.reject_rate)
+            low, *_, high = sorted(
+                (row for row in record.rows if row.scenario == scenario), key=lambda r: r.reject_rate
+            )
             sentences.append(
                 f"Under “{scenario}” the {rate_name(low)} runs from {percent(low.reject_rate)} (“{low.prior}”, "
                 f"{low.events:,} events) to {percent(high.reject_rate)} (“{high.prior}”, {high.events:,} events)."
@@ -81,12 +84,16 @@ def _recommendation(record: SizeRecord, row: SizeRow) -> list[str]:
     borrowing = _prior(record, row.prior)
     if prior["kind"] == "power" and not prior["robust_weight"]:
         most = "at most " if len(set((row.a0_by_history or {}).values())) > 1 else ""
-        borrowing = f"history counted at {most}{percent(row.a0, 0)} of its full weight (a0 = {row.a0:.3g}; “{row.prior}”)"
+        borrowing = (
+            f"history counted at {most}{percent(row.a0, 0)} of its full weight (a0 = {row.a0:.3g}; “{row.prior}”)"
+        )
     elif prior["kind"] == "power":
         borrowing = f"{words.prior(prior | {'a0': row.a0})} (“{row.prior}”)"
     if row.events is None:
         return [f"No design was found for {_prior(record, row.prior)}. {row.message}"]
-    threshold = f", and require a posterior probability of {row.threshold:.4f}" if search["calibrate"] == "threshold" else ""
+    threshold = (
+        f", and require a posterior probability of {row.threshold:.4f}" if search["calibrate"] == "threshold" else ""
+    )
     early = f", or {row.mean_events:,.0f} on average with early stops" if settings["design"]["looks"] else ""
     plan = (
         f"With {borrowing}, plan for {row.events:,} events{early}, among {row.subjects:,} subjects{threshold}. "
@@ -99,8 +106,8 @@ def _recommendation(record: SizeRecord, row: SizeRow) -> list[str]:
             f"{'saves' if row.events_saved >= 0 else 'costs'} {abs(row.events_saved):,}."
         )
     risks = (
-        f"If the treatment works as assumed, this trial has a {percent(row.power)} chance of success (its power). If it "
-        f"does not, the chance of a false success is {percent(row.type_one_error)} (the type I error under "
+        f"If the treatment works as assumed, this trial has a {percent(row.power)} chance of success (its power). "
+        f"If it does not, the chance of a false success is {percent(row.type_one_error)} (the type I error under "
         f"“{search['null']}”; the bound is {100 * search['type_one_error']:g}%). If the true effect is exactly at the "
         f"null boundary, that chance is {percent(row.boundary_error)}"
     )

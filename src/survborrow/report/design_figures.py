@@ -27,8 +27,7 @@ def _by_scenario(
     scenarios, entries = grouped(rows, lambda row: row.scenario), {}
     for ax, (name, own) in zip(canvas.panels(len(scenarios), 2.6), scenarios.items(), strict=True):
         for index, (label, points) in enumerate(grouped(own, line).items()):
-            columns = ([getattr(row, field) for row in points] for field in (x, "reject_rate", "mcse"))
-            entries[label] = rate_curve(ax, *columns, index)  # type: ignore[call-arg]
+            entries[label] = rate_curve(ax, [(getattr(row, x), row.reject_rate, row.mcse) for row in points], index)
         if own[0].null_share == 1:
             guide = ax.axhline(_level(record)[1], **GUIDE)
             entries[_level(record)[0]] = guide
@@ -36,7 +35,9 @@ def _by_scenario(
         if len(values := sorted({getattr(row, x) for row in own})) <= 6:
             ax.set_xticks(values, [f"{value:g}" for value in values])
         ylabel = rate_name(own[0])
-        ax.set(title=text(f"Scenario {name}"), xlabel=x.replace("events", "Events"), ylabel=ylabel[0].upper() + ylabel[1:])
+        ax.set(
+            title=text(f"Scenario {name}"), xlabel=x.replace("events", "Events"), ylabel=ylabel[0].upper() + ylabel[1:]
+        )
     canvas.legend(entries)
 
 
@@ -68,7 +69,9 @@ def _mark_chosen(record: SizeRecord, axes: list[Any], x: str, priors: Any) -> di
     for row in record.rows:
         for ax, rate in zip(axes, (row.power, row.type_one_error), strict=True):
             if rate is not None and row.prior in priors:
-                star = ax.plot(getattr(row, x), rate, "*", markersize=12, color="white", markeredgecolor="black", zorder=5)
+                star = ax.plot(
+                    getattr(row, x), rate, "*", markersize=12, color="white", markeredgecolor="black", zorder=5
+                )
                 entries["chosen, on fresh trials"] = star[0]
     axes[1].set_ylim(0, 1.1 * axes[1].get_ylim()[1])
     return entries
@@ -81,8 +84,8 @@ def search(record: SizeRecord, canvas: Canvas) -> None:
         fewest = min(point.trials for point in points)
         scan, close = [p for p in points if p.trials == fewest], [p for p in points if p.trials > fewest]
         for ax, field in zip(axes, ("power", "type_one_error"), strict=True):
-            columns = ([getattr(p, own) for p in scan] for own in ("events", field, f"{field}_mcse"))
-            entries["without borrowing" if name is None else name] = rate_curve(ax, *columns, index)  # type: ignore[call-arg]
+            rates = [(p.events, getattr(p, field), getattr(p, f"{field}_mcse")) for p in scan]
+            entries["without borrowing" if name is None else name] = rate_curve(ax, rates, index)
             look = series(index, marker=True) | {"linestyle": "none", "markerfacecolor": "white", "markersize": 5}
             ax.plot([p.events for p in close], [getattr(p, field) for p in close], **look)
             ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
@@ -94,17 +97,16 @@ def calibration(record: SizeRecord, canvas: Canvas) -> None:
     lines = grouped(record.calibration, lambda point: point.prior)
     for index, (name, points) in enumerate(lines.items()):
         for ax, field in zip(axes, ("power", "type_one_error"), strict=True):
-            rates = [getattr(point, field) for point in points]
-            line = rate_curve(ax, [p.a0 for p in points], rates, [mcse(rate, points[0].trials) for rate in rates], index)
-            entries[f"{name}, {points[0].events:,} events"] = line
+            rates = [(p.a0, getattr(p, field), mcse(getattr(p, field), p.trials)) for p in points]
+            entries[f"{name}, {points[0].events:,} events"] = rate_curve(ax, rates, index)
     canvas.legend(entries | _mark_chosen(record, axes, "a0", lines) | {"bound or target": guide})
 
 
 def _sensitivity_lines(record: DesignRecord, canvas: Canvas, rows: list[Any], x: str) -> tuple[Any, dict[str, Any]]:
     (ax,), entries = canvas.panels(1, 2.8), {}
     for index, ((prior, size), own) in enumerate(grouped(rows, lambda row: (row.prior, row.events)).items()):
-        columns = ([getattr(row, field) for row in own] for field in (x, "reject_rate", "mcse"))
-        entries[f"{prior}, {size:,} events"] = rate_curve(ax, *columns, index)  # type: ignore[call-arg]
+        rates = [(getattr(row, x), row.reject_rate, row.mcse) for row in own]
+        entries[f"{prior}, {size:,} events"] = rate_curve(ax, rates, index)
     entries[_level(record)[0]] = ax.axhline(_level(record)[1], **GUIDE)
     return ax, entries
 
@@ -123,7 +125,9 @@ def drift(record: DesignRecord, canvas: Canvas) -> None:
     boundary = math.exp(record.provenance.settings["hypothesis"]["margin"])
     rows = [row for row in record.sensitivity if math.isclose(row.hazard_ratio, boundary, rel_tol=1e-9, abs_tol=1e-11)]
     ax, entries = _sensitivity_lines(record, canvas, rows, "hazard_multiplier")
-    ratio_axis(ax, [row.hazard_multiplier for row in rows], "Drift: the new trial's baseline hazard over the assumed one")
+    ratio_axis(
+        ax, [row.hazard_multiplier for row in rows], "Drift: the new trial's baseline hazard over the assumed one"
+    )
     ax.set(ylabel="Type I error at the null boundary", ylim=(0, None))
     canvas.legend(entries)
 

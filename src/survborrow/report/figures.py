@@ -28,17 +28,22 @@ def _fit_kinds(record: FitRecord) -> dict[str, Kind | None]:
     prior, fits = fit_figures.shown_prior(record), record.fits.values()
     return {
         "posterior": Kind(fit_figures.posterior, "results", "The hazard ratio. The shaded area is the alternative."),
-        "forest": Kind(fit_figures.forest, "results", "The hazard ratio under each prior. The dotted line is the margin."),
+        "forest": Kind(
+            fit_figures.forest, "results", "The hazard ratio under each prior. The dotted line is the margin."
+        ),
         "survival": Kind(
-            fit_figures.survival, "details",
+            fit_figures.survival,
+            "details",
             f"Kaplan-Meier curves, and the fitted survival under prior {prior} with its 95% band.",
         ),
         "hazards": Kind(fit_figures.hazards, "details", f"Baseline hazards under prior {prior}, with 95% intervals."),
         "a0": Kind(fit_figures.a0, "borrowing", "How much weight history gets, before and after the new data.")
-        if any(fit.a0_histograms for fit in fits) else None,
+        if any(fit.a0_histograms for fit in fits)
+        else None,
         "tipping": Kind(fit_figures.tipping, "sensitivity", "The posterior probability under each fixed a0.")
-        if any(fit.tipping_point for fit in fits) else None,
-    }  # fmt: skip
+        if any(fit.tipping_point for fit in fits)
+        else None,
+    }
 
 
 def _design_kinds(record: Any) -> dict[str, Kind | None]:
@@ -51,10 +56,14 @@ def _design_kinds(record: Any) -> dict[str, Kind | None]:
         caption = "The search: lines are the quick scan, and open marks the sizes simulated in full."
         kinds["search"] = Kind(design_figures.search, "results", f"{caption} {_BANDS}")
         if record.calibration:
-            kinds["a0"] = Kind(design_figures.calibration, "borrowing", f"What a0 buys and costs near the answer. {_BANDS}")
+            kinds["a0"] = Kind(
+                design_figures.calibration, "borrowing", f"What a0 buys and costs near the answer. {_BANDS}"
+            )
     sensitivity = getattr(record, "sensitivity", [])
     if len({row.hazard_ratio for row in sensitivity}) > 1:
-        kinds["hazard_ratio"] = Kind(design_figures.hazard_ratio, "sensitivity", f"Success at fixed true effects. {_BANDS}")
+        kinds["hazard_ratio"] = Kind(
+            design_figures.hazard_ratio, "sensitivity", f"Success at fixed true effects. {_BANDS}"
+        )
     if len({row.hazard_multiplier for row in sensitivity}) > 1:
         kinds["drift"] = Kind(design_figures.drift, "sensitivity", f"Type I error under baseline drift. {_BANDS}")
     if getattr(record, "confirmation", record.rows):

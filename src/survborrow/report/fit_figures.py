@@ -36,14 +36,16 @@ def _numbers_at_risk(ax: Axes, ticks: list[float], curves: list[Curve]) -> None:
 
 
 def survival(record: FitRecord, canvas: Canvas) -> None:
-    times, entries, name = np.array(record.survival.times), {}, shown_prior(record)
+    times, entries, name = np.array(record.survival.times), dict[str, Any](), shown_prior(record)
     observed = grouped(record.survival.kaplan_meier, lambda curve: (curve.data_set, curve.stratum))
     fitted = grouped(record.fits[name].fitted_survival, lambda curve: (curve.data_set, curve.stratum))
     places = list(dict.fromkeys((row.data_set, row.stratum) for row in record.data))
     for ax, place in zip(canvas.panels(len(places), 3.0), places, strict=True):
         for curve in fitted.get(place, []):
             look = series(_ARMS.index(curve.arm))
-            band = ax.fill_between(times[::3], curve.lower or [], curve.upper or [], color=look["color"], alpha=0.15, lw=0)
+            band = ax.fill_between(
+                times[::3], curve.lower or [], curve.upper or [], color=look["color"], alpha=0.15, lw=0
+            )
             entries[f"{curve.arm}, fitted"] = (band, ax.plot(times[::3], curve.survival, linewidth=0.8, **look)[0])
         for curve in observed.get(place, []):
             look = series(_ARMS.index(curve.arm))
@@ -61,7 +63,11 @@ def posterior(record: FitRecord, canvas: Canvas) -> None:
     entries = {}
     for ax, (name, fit) in zip(canvas.panels(len(record.fits), 2.5), record.fits.items(), strict=True):
         curves, ratio = fit.densities, np.exp(fit.densities.log_hr)
-        shown = {"posterior": curves.posterior, "likelihood (new trial alone)": curves.likelihood, "prior": curves.prior}
+        shown = {
+            "posterior": curves.posterior,
+            "likelihood (new trial alone)": curves.likelihood,
+            "prior": curves.prior,
+        }
         for index, (label, density) in enumerate(shown.items()):
             if density:
                 entries[label] = ax.plot(ratio, density, **series(index))[0]
@@ -92,12 +98,18 @@ def forest(record: FitRecord, canvas: Canvas) -> None:
 def hazards(record: FitRecord, canvas: Canvas) -> None:
     fit, entries = record.fits[shown_prior(record)], {}
     shared = record.provenance.settings["model"]["shared_baseline"]
-    for ax, (stratum, points) in zip(canvas.panels(len(fit.change_points), 2.6), fit.change_points.items(), strict=True):
+    for ax, (stratum, points) in zip(
+        canvas.panels(len(fit.change_points), 2.6), fit.change_points.items(), strict=True
+    ):
         edges, highest = [0, *points, max(record.survival.times[-1], 1.1 * max(points, default=0))], 0.0
-        for index, (prefix, label) in enumerate((("hazard", "shared" if shared else "new trial"), ("historical_hazard", "history"))):
+        for index, (prefix, label) in enumerate(
+            (("hazard", "shared" if shared else "new trial"), ("historical_hazard", "history"))
+        ):
             cells = [fit.parameters.get(f"{prefix}[{stratum},{k + 1}]") for k in range(len(edges) - 1)]
             if all(cells):
-                mean, lower, upper = (np.array([getattr(c, f) for c in cells], dtype=float) for f in ("mean", "lower", "upper"))
+                mean, lower, upper = (
+                    np.array([getattr(c, f) for c in cells], dtype=float) for f in ("mean", "lower", "upper")
+                )
                 look = series(index)
                 band = ax.stairs(upper, edges, baseline=lower, fill=True, color=look["color"], alpha=0.15, lw=0)
                 entries[label] = (band, ax.stairs(mean, edges, baseline=None, linewidth=1.6, **look))
@@ -126,7 +138,9 @@ def a0(record: FitRecord, canvas: Canvas) -> None:
 def tipping(record: FitRecord, canvas: Canvas) -> None:
     (ax,), entries = canvas.panels(1, 2.6), dict[str, Any]()
     threshold = record.provenance.settings["hypothesis"]["threshold"]
-    curves = grouped([item for item in record.fits.items() if item[1].tipping_point], lambda item: str(item[1].tipping_point))
+    curves = grouped(
+        [item for item in record.fits.items() if item[1].tipping_point], lambda item: str(item[1].tipping_point)
+    )
     for index, items in enumerate(curves.values()):
         curve = items[0][1].tipping_point
         label = "posterior probability" if len(curves) == 1 else ", ".join(name for name, _ in items)

@@ -42,7 +42,9 @@ def parameter_frame(record: FitRecord) -> pd.DataFrame:
     rows = [
         {"prior": prior, "parameter": name, **parameter.model_dump()}
         for prior, fit in record.fits.items()
-        for name, parameter in (fit.parameters | {f"hazard_ratio[{n}]": p for n, p in fit.hazard_ratios.items()}).items()
+        for name, parameter in (
+            fit.parameters | {f"hazard_ratio[{n}]": p for n, p in fit.hazard_ratios.items()}
+        ).items()
     ]
     frame = pd.DataFrame(rows).set_index(["prior", "parameter"]).astype(float)
     return frame if frame["ess"].notna().any() else frame.drop(columns=["ess", "rhat"])

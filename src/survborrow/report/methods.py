@@ -24,8 +24,8 @@ def _intervals(record: Document) -> str:
         counts = joined(f"{count} interval{'s' * (count > 1)} in stratum {name}" for name, count in intervals.items())
     else:
         counts = f"{intervals} intervals"
-    pooled = "the event times of all data sets together"
-    return f"with {counts}, cut at quantiles of {pooled if settings.get('pooled_change_points', True) else 'the historical event times'}"
+    whose = "all data sets together" if settings.get("pooled_change_points", True) else "history"
+    return f"with {counts}, cut at quantiles of the event times of {whose}"
 
 
 def model_sentences(record: Document) -> list[str]:
@@ -45,7 +45,9 @@ def model_sentences(record: Document) -> list[str]:
         sentences.append(f"History ({joined(history)}) shares the coefficients, but has a baseline hazard of its own.")
         if model["historical_hazard_prior"] != model["hazard_prior"]:
             hazards += f", or {words.initial_prior(model['historical_hazard_prior'])} on history's"
-    sentences.append(f"The initial priors are {words.initial_prior(model['beta_prior'])} on each coefficient and {hazards}.")
+    sentences.append(
+        f"The initial priors are {words.initial_prior(model['beta_prior'])} on each coefficient and {hazards}."
+    )
     if model["zero_time_events"] == "drop":
         sentences.append("Events at time 0 are left out of the likelihood.")
     if model["engine"] == "slice":
@@ -72,25 +74,35 @@ def decision_sentences(record: Document) -> list[str]:
         levels = {row.prior: f"{row.threshold:.5f}" for row in rows if getattr(row, "threshold", None)}
         level = joined(f"{value} (prior {name})" for name, value in levels.items()) if levels else "the final threshold"
         level = next(iter(levels.values())) if len(set(levels.values())) == 1 else level
-    sentences = [f"The trial succeeds if the posterior probability that {words.alternative(record)} is at least {level}."]
+    sentences = [
+        f"The trial succeeds if the posterior probability that {words.alternative(record)} is at least {level}."
+    ]
     for look in design.get("looks", []):
         stops = [f"for futility if it is below {stated(look['futility'])}"] if look["futility"] else []
         if look["efficacy"] or design["spending"]:
             moved = design["spending"] or calibrate == "threshold"
-            stops.insert(0, f"for efficacy if it reaches {'that look’s threshold' if moved else stated(look['efficacy'])}")
+            stops.insert(
+                0, f"for efficacy if it reaches {'that look’s threshold' if moved else stated(look['efficacy'])}"
+            )
         action = f"the trial stops {', or '.join(stops)}" if stops else "the probability is noted but stops nothing"
         sentences.append(f"At an interim look after {100 * look['events_share']:g}% of the events, {action}.")
     if design.get("spending"):
         name = "Pocock" if design["spending"] == "pocock" else "O'Brien-Fleming"
-        sentences.append(f"Efficacy thresholds follow {name}-type spending of a one-sided level of {1 - threshold:.4g}.")
+        sentences.append(
+            f"Efficacy thresholds follow {name}-type spending of a one-sided level of {1 - threshold:.4g}."
+        )
     if calibrate == "threshold" and design["looks"]:
-        sentences.append("Calibration moves all efficacy thresholds together on the normal scale, obeying futility stops.")
+        sentences.append(
+            "Calibration moves all efficacy thresholds together on the normal scale, obeying futility stops."
+        )
     return sentences
 
 
 def _times(settings: dict[str, Any], time_unit: str) -> str:
     if settings["kind"] == "piecewise":
-        steps = (f"{stated(r)} from time {stated(s)}" for s, r in zip(settings["starts"], settings["rates"], strict=True))
+        steps = (
+            f"{stated(r)} from time {stated(s)}" for s, r in zip(settings["starts"], settings["rates"], strict=True)
+        )
         return f"at an average rate (subjects per unit of time) of {joined(steps)}, until all are in"
     if settings["kind"] == "exponential":
         return f"at exponential times with rate {stated(settings['rate'])}"
@@ -102,30 +114,39 @@ def _dropout(dropout: dict[str, Any] | None, time_unit: str) -> str:
     if not dropout:
         return "No subject drops out"
     if dropout["share"] is not None:
-        return f"{percent(dropout['share'])} of subjects drop out, uniformly within {stated(dropout['duration'])} {time_unit}"
+        within = f"{stated(dropout['duration'])} {time_unit}"
+        return f"{percent(dropout['share'])} of subjects are given a dropout time, uniform within {within}"
     if dropout["rate"] is not None:
         return f"Subjects drop out at a hazard of {stated(dropout['rate'])}"
-    return f"Controls drop out at a hazard of {stated(dropout['control_rate'])}, the treated at {stated(dropout['treated_rate'])}"
+    control, treated = stated(dropout["control_rate"]), stated(dropout["treated_rate"])
+    return f"Controls drop out at a hazard of {control}, and the treated at {treated}"
 
 
 def assumptions(record: Document) -> dict[str, str]:
     """Every assumption of the simulation, by topic."""
     settings, time_unit = record.provenance.settings, unit(record)
     design, names = settings["design"], [source["name"] for source in record.provenance.data]
-    subjects = f"{design['subjects']:,} subjects" if design["subjects"] else f"{stated(design['subjects_per_event'])} subjects per target event"
+    subjects = (
+        f"{design['subjects']:,} subjects"
+        if design["subjects"]
+        else f"{stated(design['subjects_per_event'])} subjects per target event"
+    )
     scheme = f"in permuted blocks of {design['block_size']} within strata" if design["block_size"] else "independently"
     allocation = f"Subjects are randomised {scheme}, {100 * design['treated_share']:g}% to treatment"
     limits = [f"no sooner than {stated(design['min_duration'])} {time_unit}"] if design["min_duration"] else []
     limits += [f"no later than {stated(design['max_duration'])} {time_unit}"] if design["max_duration"] else []
     topics = {
         "Enrollment": f"The trial enrolls {subjects}, {_times(design['enrollment'], time_unit)}",
-        "Allocation": allocation if design["treated_share"] < 1 else "All are treated, and compared with historical controls",
+        "Allocation": allocation
+        if design["treated_share"] < 1
+        else "All are treated, and compared with historical controls",
         "Dropout": _dropout(design["dropout"], time_unit),
-        "Censoring": f"Subjects are censored {_times(design['censoring'], time_unit)}" if design["censoring"]
+        "Censoring": f"Subjects are censored {_times(design['censoring'], time_unit)}"
+        if design["censoring"]
         else "Follow-up goes on until the analysis",
         "Final analysis": f"The final analysis is at the target event{', but ' + joined(limits) if limits else ''}; "
         "if the target is never reached, when follow-up runs out",
-    }  # fmt: skip
+    }
     drawn = ["strata"] * (len(settings["strata"]) > 1) + ["covariates"] * (len(settings["coefficients"]) > 1)
     if drawn:
         source = "the supplied pool" if "pool" in names else "the trial so far" if "current" in names else "history"

@@ -30,9 +30,13 @@ def _templates() -> jinja2.Environment:
         return printable(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
     return jinja2.Environment(
-        loader=jinja2.PackageLoader("survborrow.report"), autoescape=True, undefined=jinja2.StrictUndefined,
-        finalize=finalize, trim_blocks=True, lstrip_blocks=True,
-    )  # fmt: skip
+        loader=jinja2.PackageLoader("survborrow.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=finalize,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
 
 
 def _figures(record: Document) -> list[dict[str, str]]:
@@ -46,29 +50,48 @@ def _figures(record: Document) -> list[dict[str, str]]:
     for name, kind in figures.available(record).items():
         buffer = io.BytesIO()
         with house_style(), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not")  # the browser's fonts draw the text
+            warnings.filterwarnings(
+                "ignore", "Glyph|Matplotlib currently does not"
+            )  # the browser's fonts draw the text
             figures.draw(record, name, Figure).savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-        drawn.append({"section": kind.section, "caption": kind.caption, "svg": base64.b64encode(buffer.getvalue()).decode()})
+        drawn.append(
+            {"section": kind.section, "caption": kind.caption, "svg": base64.b64encode(buffer.getvalue()).decode()}
+        )
     return drawn
 
 
 def render_page(record: Document) -> str:
     settings = record.provenance.settings
     scenarios = settings.get("scenarios", {})
-    return _templates().get_template("report.html").render(
-        title=_TITLES[record.kind], record=record, provenance=record.provenance, answer=answer(record),
-        model=methods.model_sentences(record), decision=methods.decision_sentences(record), methods=methods.methods(record),
-        priors={name: words.prior(own) for name, own in settings["priors"].items()},
-        scenarios={name: words.scenario(own) for name, own in scenarios.items()},
-        breaking=[name for name, own in scenarios.items() if words.breaks_the_model(own)],
-        assumptions=methods.assumptions(record) if "design" in settings else {},
-        data=tables.data_tables(record), results=tables.result_tables(record), details=tables.detail_tables(record),
-        borrowing=tables.borrowing_tables(record), sensitivity=tables.sensitivity_tables(record),
-        figures=_figures(record), stated=words.stated,
-        settings={name: json.dumps(value, ensure_ascii=False) for name, value in settings.items()},
-    )  # fmt: skip
+    return (
+        _templates()
+        .get_template("report.html")
+        .render(
+            title=_TITLES[record.kind],
+            record=record,
+            provenance=record.provenance,
+            answer=answer(record),
+            model=methods.model_sentences(record),
+            decision=methods.decision_sentences(record),
+            methods=methods.methods(record),
+            priors={name: words.prior(own) for name, own in settings["priors"].items()},
+            scenarios={name: words.scenario(own) for name, own in scenarios.items()},
+            breaking=[name for name, own in scenarios.items() if words.breaks_the_model(own)],
+            assumptions=methods.assumptions(record) if "design" in settings else {},
+            data=tables.data_tables(record),
+            results=tables.result_tables(record),
+            details=tables.detail_tables(record),
+            borrowing=tables.borrowing_tables(record),
+            sensitivity=tables.sensitivity_tables(record),
+            figures=_figures(record),
+            stated=words.stated,
+            settings={name: json.dumps(value, ensure_ascii=False) for name, value in settings.items()},
+        )
+    )
 
 
 def render_notebook(record: Document) -> str:
     shown = tables.all_tables(record)
-    return _templates().get_template("notebook.html").render(answer=answer(record), tables=shown, notices=record.notices)
+    return (
+        _templates().get_template("notebook.html").render(answer=answer(record), tables=shown, notices=record.notices)
+    )

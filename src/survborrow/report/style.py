@@ -22,13 +22,26 @@ GUIDE: dict[str, Any] = {"color": "#555555", "linewidth": 0.9, "linestyle": (0, 
 WIDTH = 7.2
 
 _STYLE: Any = {
-    "font.size": 9, "axes.titlesize": 9.5, "axes.titlelocation": "left", "legend.frameon": False,
-    "axes.spines.top": False, "axes.spines.right": False, "axes.grid": True, "grid.color": "#E8E8E8",
-    "axes.axisbelow": True, "lines.linewidth": 1.6, "lines.markersize": 4, "legend.handlelength": 3,
-    "text.parse_math": False, "text.usetex": False, "axes.formatter.useoffset": False,
-    "axes.formatter.use_mathtext": False, "svg.fonttype": "none", "svg.hashsalt": "survborrow",
+    "font.size": 9,
+    "axes.titlesize": 9.5,
+    "axes.titlelocation": "left",
+    "legend.frameon": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.color": "#E8E8E8",
+    "axes.axisbelow": True,
+    "lines.linewidth": 1.6,
+    "lines.markersize": 4,
+    "legend.handlelength": 3,
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.use_mathtext": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "survborrow",
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
-}  # fmt: skip
+}
 
 
 @contextmanager
@@ -78,14 +91,15 @@ class Canvas:
             self.figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 
-def rate_curve(ax: Axes, x: Sequence[float], rate: Sequence[float], error: Sequence[float], index: int) -> Any:
-    """A simulated rate with its 95% Monte Carlo band."""
-    order = np.argsort(x)
-    place, value, half = np.array(x)[order], np.array(rate)[order], 1.96 * np.array(error)[order]
+def rate_curve(ax: Axes, points: Sequence[tuple[float, float, float]], index: int) -> Any:
+    """A simulated rate with its 95% Monte Carlo band, from points of x, the rate and its standard error."""
+    place, value, half = (np.array(sorted(points)) * [1, 1, 1.96]).T
     look = series(index, marker=len(place) < 15)
     if len(place) == 1:
         return ax.errorbar(place, value, half, capsize=3, **look)
-    ax.fill_between(place, np.maximum(value - half, 0), np.minimum(value + half, 1), color=look["color"], alpha=0.16, lw=0)
+    ax.fill_between(
+        place, np.maximum(value - half, 0), np.minimum(value + half, 1), color=look["color"], alpha=0.16, lw=0
+    )
     return ax.plot(place, value, **look)[0]
 
 

@@ -11,9 +11,9 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from survborrow.base.records import Document
+from survborrow.base.text import printable
 from survborrow.report.answer import answer
 from survborrow.report.tables import Table, all_tables
-from survborrow.base.text import printable
 from survborrow.simulation.runner import Progress
 
 _PROSE_WIDTH = 100
@@ -67,7 +67,9 @@ def progress_bar(wanted: bool | None) -> Iterator[Progress | None]:
     from rich import progress as bars
 
     columns = (bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.MofNCompleteColumn())
-    with bars.Progress(*columns, bars.TimeRemainingColumn(), console=console, transient=True, refresh_per_second=4) as bar:
+    with bars.Progress(
+        *columns, bars.TimeRemainingColumn(), console=console, transient=True, refresh_per_second=4
+    ) as bar:
         task = bar.add_task("Preparing", total=None)
 
         def update(label: str, done: int, total: int) -> None:

@@ -95,10 +95,14 @@ def _effect(settings: Mapping[str, Any]) -> str:
         return f"a hazard ratio of {settings['hazard_ratio'] or math.exp(settings['log_hr']):.3g}"
     if kind == "normal":
         truncated = "" if ends == ["-inf", "inf"] else f", kept {within}"
-        return f"a normal log hazard ratio with mean {stated(settings['mean'])} and sd {stated(settings['sd'])}{truncated}"
+        return (
+            f"a normal log hazard ratio with mean {stated(settings['mean'])} and sd {stated(settings['sd'])}{truncated}"
+        )
     if kind == "draws":
         return f"{settings['draws']['rows']:,} supplied draws of {joined(settings['draws']['columns'])}"
-    given = f"the log hazard ratio is {within}" if kind == "truncated" else f"the {kind.removeprefix('default-')} is true"
+    given = (
+        f"the log hazard ratio is {within}" if kind == "truncated" else f"the {kind.removeprefix('default-')} is true"
+    )
     return f"an effect drawn from history's posterior, given that {given}"
 
 
@@ -112,7 +116,9 @@ def scenario(settings: Mapping[str, Any]) -> str:
         steps = (f"{share:.0%} from time {stated(start)}" for start, share in zip(*effect.values(), strict=True))
         parts.append(f"the log hazard ratio applies at {joined(steps)}")
     if settings["control_median"] is not None:
-        shape = "exponential" if settings["weibull_shape"] == 1 else f"Weibull (shape {stated(settings['weibull_shape'])})"
+        shape = (
+            "exponential" if settings["weibull_shape"] == 1 else f"Weibull (shape {stated(settings['weibull_shape'])})"
+        )
         parts.append(f"{shape} control times with median {stated(settings['control_median'])}")
     elif settings["hazards"] is not None:
         parts.append(f"baseline hazards of {stated(settings['hazards'])}")

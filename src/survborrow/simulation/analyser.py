@@ -47,8 +47,10 @@ class History:
         def extended(values: Floats) -> Floats:
             return np.concatenate([values, np.zeros((*values.shape[:-1], room))], axis=-1)
 
-        old, tables = self.subjects, Tables(*(array.copy() for array in self.tables))
-        subjects = Subjects(extended(old.time), extended(old.event_time), extended(old.x), old.bounds.copy(), old.count_after)
+        old, tables = self.subjects, Tables._make(array.copy() for array in self.tables)
+        subjects = Subjects(
+            extended(old.time), extended(old.event_time), extended(old.x), old.bounds.copy(), old.count_after
+        )
         if len(tables.x) > 1:
             tables = tables._replace(x=subjects.x, exposure=extended(tables.exposure))
         pooled = np.empty(len(subjects.time) + 1)
@@ -75,9 +77,14 @@ class Analyser:
 
     @classmethod
     def of(
-        cls, prepared: Sequence[tuple[Expansion, Floats]], history: History, margin: float, origin: Floats,
-        sampler: Sampler | None, estimates: bool,
-    ) -> "Analyser":  # fmt: skip
+        cls,
+        prepared: Sequence[tuple[Expansion, Floats]],
+        history: History,
+        margin: float,
+        origin: Floats,
+        sampler: Sampler | None,
+        estimates: bool,
+    ) -> "Analyser":
         """`prepared` pairs each prior with its `normalizing_constants`."""
         expansions = tuple(expansion for expansion, _ in prepared)
         sizes = [len(expansion.pieces.weight) for expansion in expansions]
@@ -91,9 +98,13 @@ class Analyser:
         shape = (rows, len(self.expansions))
         sets = max(len(expansion.shapes) for expansion in self.expansions)
         status, counts = np.zeros(shape, np.int64), np.zeros((2, rows), np.int64)
-        return Answers(status, np.full(shape, np.nan), np.zeros(shape), np.zeros((*shape, sets)), np.zeros(rows), *counts)
+        return Answers(
+            status, np.full(shape, np.nan), np.zeros(shape), np.zeros((*shape, sets)), np.zeros(rows), *counts
+        )
 
-    def _weigh_slowly(self, tables: Tables, prior: int, answers: Answers, row: int, rng: np.random.Generator) -> Weighing:
+    def _weigh_slowly(
+        self, tables: Tables, prior: int, answers: Answers, row: int, rng: np.random.Generator
+    ) -> Weighing:
         expansion = self.expansions[prior]
         typical, flat = expansion.typical, flat_coefficients(expansion.pieces)
         followed = by_cell(tables, tables.at_risk, typical.weight[0]) > 0

@@ -60,21 +60,32 @@ class Enrolled:
         if leaving_share:
             gone = leaving_share * np.minimum(time / protocol.leavers_duration, 1)
             level = gone + second * (1 - gone)
-            loss = np.minimum(loss, np.where(level < leaving_share, level / leaving_share * protocol.leavers_duration, np.inf))
+            loss = np.minimum(
+                loss, np.where(level < leaving_share, level / leaving_share * protocol.leavers_duration, np.inf)
+            )
         return np.maximum(loss, time)
 
     def _event_times(self, course: Course, beta: Floats, hazard: Floats, rng: np.random.Generator) -> Floats:
         amount, times = rng.standard_exponential(len(self.time)) * np.exp(-beta @ self.x), np.empty(len(self.time))
         for starts, rates, first, last in zip(course.starts, hazard, self.bounds[::2], self.bounds[2::2], strict=False):
             real = np.isfinite(starts)
-            spent = np.clip(self.time[first:last, None] - starts[real], 0, np.diff(starts[real], append=np.inf)) @ rates[real]
+            spent = (
+                np.clip(self.time[first:last, None] - starts[real], 0, np.diff(starts[real], append=np.inf))
+                @ rates[real]
+            )
             invert(amount[first:last] + spent, starts, rates, times[first:last])
         return np.where(times < 1e200, np.maximum(times, self.time), np.inf)
 
     def complete(
-        self, protocol: Protocol, leaving_share: float, pool: Pool, course: Course, beta: Floats, hazard: Floats,
+        self,
+        protocol: Protocol,
+        leaving_share: float,
+        pool: Pool,
+        course: Course,
+        beta: Floats,
+        hazard: Floats,
         rng: np.random.Generator,
-    ) -> tuple[Cohort, Floats]:  # fmt: skip
+    ) -> tuple[Cohort, Floats]:
         """One possible whole trial, and its covariates. `protocol` describes only the subjects still to enroll."""
         new, new_x = new_cohort(protocol.subjects, len(hazard), 1), np.zeros((len(beta), protocol.subjects))
         generate(protocol, pool, course, beta, hazard, rng.integers(2**64, dtype=np.uint64), new, new_x, 0)
@@ -84,9 +95,13 @@ class Enrolled:
         time = np.where(self.followed, np.minimum(event, loss), self.time)
         date = np.where(self.event | (self.followed & (event <= loss)), entry + time, np.inf)
         groups = np.arange(len(self.bounds) - 1)
-        order = np.argsort(np.append(groups.repeat(np.diff(self.bounds)), groups.repeat(np.diff(new.bounds))), kind="stable")
+        order = np.argsort(
+            np.append(groups.repeat(np.diff(self.bounds)), groups.repeat(np.diff(new.bounds))), kind="stable"
+        )
         whole = new._replace(
-            bounds=self.bounds + new.bounds, entry=np.append(entry, new.entry + self.elapsed)[order],
-            time=np.append(time, new.time)[order], event_date=np.append(date, new.event_date + self.elapsed)[order],
-        )  # fmt: skip
+            bounds=self.bounds + new.bounds,
+            entry=np.append(entry, new.entry + self.elapsed)[order],
+            time=np.append(time, new.time)[order],
+            event_date=np.append(date, new.event_date + self.elapsed)[order],
+        )
         return whole, np.hstack([self.x, new_x])[:, order]

@@ -69,7 +69,7 @@ class Piecewise(Settings):
 
 
 class Dropout(Settings):
-    """A `share` of subjects who leave at a uniform time within `duration`; or a hazard of leaving, overall or by arm."""
+    """A `share` of subjects who leave at a uniform time within `duration`; or a rate, overall or by arm."""
 
     share: Share | None = None
     duration: Positive | None = None

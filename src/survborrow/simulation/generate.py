@@ -56,7 +56,7 @@ def invert(amount: Floats, starts: Floats, rates: Floats, time: Floats) -> None:
 
 @step
 def _permuted_blocks(protocol: Protocol, key: np.uint64, stratum: int, place: Floats) -> int:
-    """Allocate a stratum in order of arrival. Fill `place` with each subject's uniform; return how many are controls."""
+    """Allocate a stratum in order of arrival. Fill `place` with each subject's uniform, and count the controls."""
     gaps, arms = stream_seed(key, streams.ENTRY, 2 * stratum), stream_seed(key, streams.ARM, stratum)
     controls = treated = treated_left = 0
     reached = 0.0
@@ -144,9 +144,16 @@ def _without_the_cured(amount: Floats, cured_share: float) -> None:
 
 @step
 def _event_times(
-    pool: Pool, course: Course, beta: Floats, hazard: Floats, key: np.uint64, group: int, cohort: Cohort, x: Floats,
+    pool: Pool,
+    course: Course,
+    beta: Floats,
+    hazard: Floats,
+    key: np.uint64,
+    group: int,
+    cohort: Cohort,
+    x: Floats,
     offset: int,
-) -> None:  # fmt: skip
+) -> None:
     """Give each subject an exponential amount of cumulative hazard, and find when it is used up."""
     first, last, stratum, arm = cohort.bounds[group], cohort.bounds[group + 1], group // 2, group % 2
     amount, spare, time = cohort.scratch[first:last], cohort.loss[first:last], cohort.time[first:last]
@@ -217,9 +224,16 @@ def _first_of_event_and_loss(entry: Floats, time: Floats, loss: Floats, event_da
 
 @kernel
 def generate(
-    protocol: Protocol, pool: Pool, course: Course, beta: Floats, hazard: Floats, key: np.uint64, cohort: Cohort,
-    x: Floats, offset: int,
-) -> None:  # fmt: skip
+    protocol: Protocol,
+    pool: Pool,
+    course: Course,
+    beta: Floats,
+    hazard: Floats,
+    key: np.uint64,
+    cohort: Cohort,
+    x: Floats,
+    offset: int,
+) -> None:
     """Fill the cohort, and the columns of `x` from `offset` on."""
     _enroll(protocol, pool, key, cohort)
     for group in range(len(cohort.bounds) - 1):

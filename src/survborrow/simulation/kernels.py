@@ -63,9 +63,20 @@ def analyse(bench: Bench, priors: Priors, margin: float, start: Floats, work: Wo
 
 @kernel
 def run_until_needed(
-    protocol: Protocol, pool: Pool, course: Course, truths: Parameters, keys: NDArray[np.uint64], cohort: Cohort,
-    bench: Bench, priors: Priors, margin: float, work: Work, answers: Answers, row: int, pause: bool,
-) -> int:  # fmt: skip
+    protocol: Protocol,
+    pool: Pool,
+    course: Course,
+    truths: Parameters,
+    keys: NDArray[np.uint64],
+    cohort: Cohort,
+    bench: Bench,
+    priors: Priors,
+    margin: float,
+    work: Work,
+    answers: Answers,
+    row: int,
+    pause: bool,
+) -> int:
     """Go on from an analysis. Stop after one that needs Python, or after each if `pause`, and return its row."""
     looks, guess = len(protocol.targets), 1.0
     while row < len(answers.date):

@@ -46,14 +46,22 @@ def protocol_of(design: Design, events: int, subjects: int | None = None) -> Pro
         starts, rates = np.array(entry.starts), np.array(entry.rates) / max(subjects, 1)
     censoring_rate = censoring.rate if isinstance(censoring, Exponential) else 0.0
     return Protocol(
-        subjects, design.targets(events), design.min_duration, design.max_duration or math.inf,
-        1 / entry.rate if isinstance(entry, Exponential) else 0.0, starts, rates,
-        design.treated_share, design.block_size or 0, design.block_treated,
+        subjects,
+        design.targets(events),
+        design.min_duration,
+        design.max_duration or math.inf,
+        1 / entry.rate if isinstance(entry, Exponential) else 0.0,
+        starts,
+        rates,
+        design.treated_share,
+        design.block_size or 0,
+        design.block_treated,
         censoring.duration if isinstance(censoring, Constant) else math.inf,
         censoring.duration if isinstance(censoring, Uniform) else 0.0,
         censoring_rate + np.array(dropout.rates if dropout else (0.0, 0.0)),
-        round(subjects * (dropout.share or 0)) if dropout else 0, (dropout and dropout.duration) or 0.0,
-    )  # fmt: skip
+        round(subjects * (dropout.share or 0)) if dropout else 0,
+        (dropout and dropout.duration) or 0.0,
+    )
 
 
 def pool_of(layout: Layout, sets: list[DataSet], resample: str) -> Pool:
@@ -67,7 +75,9 @@ def pool_of(layout: Layout, sets: list[DataSet], resample: str) -> Pool:
         elif data.subjects is not None:
             counts += np.bincount(stratum, data.subjects, strata)
         elif strata > 1:
-            raise SurvborrowError("A design needs the strata's sizes. Give the summary table a subjects column, or a pool.")
+            raise SurvborrowError(
+                "A design needs the strata's sizes. Give the summary table a subjects column, or a pool."
+            )
     table = np.vstack(rows)
     table = table[np.lexsort(table.T)]
     ends = np.searchsorted(table[:, -1], np.arange(strata + 1))

@@ -55,7 +55,9 @@ def _named_parts(job: Job) -> dict[str, Any]:
     return {fingerprint(part): part for part in (job.history, job.pool, job.truth, job.task)}
 
 
-def executor_blocks(executor: Executor, job: Job, blocks: list[int], workers: int | None) -> Iterator[tuple[int, Block]]:
+def executor_blocks(
+    executor: Executor, job: Job, blocks: list[int], workers: int | None
+) -> Iterator[tuple[int, Block]]:
     """An executor cannot address a worker. So a worker that lacks a part says so, and the part is sent out once more.
 
     It reaches an idle worker, which is most likely one that is turning blocks away.

@@ -145,7 +145,9 @@ class DrawsScenario(BaseScenario):
     """
 
     kind: Literal["draws"] = "draws"
-    draws: Annotated[dict[str, Annotated[tuple[Number, ...], OneOrMore]], BeforeValidator(_as_columns)] = Field(repr=False)
+    draws: Annotated[dict[str, Annotated[tuple[Number, ...], OneOrMore]], BeforeValidator(_as_columns)] = Field(
+        repr=False
+    )
 
     @model_validator(mode="after")
     def _rectangular(self) -> Self:

@@ -53,19 +53,23 @@ class Rule:
             efficacy = spending_thresholds(shares, 1 - hypothesis.threshold, design.spending)
             if (above := np.flatnonzero(futility > efficacy)).size:
                 look = above[0]
-                raise SurvborrowError(f"Look {look + 1}'s futility bound is above its efficacy bound, {efficacy[look]:.6f}.")
+                raise SurvborrowError(
+                    f"Look {look + 1}'s futility bound is above its efficacy bound, {efficacy[look]:.6f}."
+                )
         return cls(efficacy, futility)
 
     def shifted(self, shift: float) -> "Rule":
         """Every efficacy threshold moved by the same amount on the normal scale."""
         normal = NormalDist()
-        return Rule(np.array([normal.cdf(normal.inv_cdf(p) + shift) if p < 1 else p for p in self.efficacy]), self.futility)
+        return Rule(
+            np.array([normal.cdf(normal.inv_cdf(p) + shift) if p < 1 else p for p in self.efficacy]), self.futility
+        )
 
     def decide(self, probability: Floats) -> tuple[Ints, Flags]:
         """From (trials, looks) probabilities, NaN at a look not reached: where each trial stops, and if it succeeds."""
         wins = probability >= self.efficacy
         if len(self.efficacy) == 1:
-            return np.zeros(len(wins), dtype=np.int8), wins[:, 0]  # type: ignore[return-value]
+            return np.zeros(len(wins), dtype=np.int8), wins[:, 0]
         stops = wins | (probability < self.futility)
         stops[:, -1] = True
         look = stops.argmax(axis=1)

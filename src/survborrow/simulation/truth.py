@@ -72,9 +72,13 @@ class Truth:
 def course_of(scenario: scenarios.BaseScenario, cuts: Floats) -> Course:
     effect = scenario.effect_over_time or scenarios.EffectOverTime(starts=(0.0,), shares=(1.0,))
     return Course(
-        np.ascontiguousarray(cuts[:, :-1]) ** scenario.weibull_shape, scenario.hazard_multiplier,
-        scenario.weibull_shape, scenario.cured_share, np.array(effect.starts), np.array(effect.shares),
-    )  # fmt: skip
+        np.ascontiguousarray(cuts[:, :-1]) ** scenario.weibull_shape,
+        scenario.hazard_multiplier,
+        scenario.weibull_shape,
+        scenario.cured_share,
+        np.array(effect.starts),
+        np.array(effect.shares),
+    )
 
 
 def carry_forward(known: Flags) -> Ints:
@@ -108,7 +112,9 @@ class TruthMaker:
 
     def _posterior(self, within: tuple[float, float]) -> tuple[Cloud, Floats]:
         tables, work = self.tabulation.tables, new_work(self.tabulation.tables)
-        cloud = piece_cloud(tables, self._pieces, 0, work, affordable(tables, FIT_POINTS), stream(self.seed, "truth"), within)
+        cloud = piece_cloud(
+            tables, self._pieces, 0, work, affordable(tables, FIT_POINTS), stream(self.seed, "truth"), within
+        )
         if 1 / (cloud.mass @ cloud.mass) < _FEWEST_EFFECTIVE_DRAWS and len(tables.x) > 1:
             raise SurvborrowError("history leaves almost no probability in this range. Use a point or normal scenario.")
         return cloud, log_exposures(tables, self._pieces, 0, cloud.points, work)[:, self._cells]
@@ -128,7 +134,9 @@ class TruthMaker:
         """Which cell of history's baseline gives each cell's hazard."""
         tabulation, tables, weight = self.tabulation, self.tabulation.tables, self._pieces.weight[0]
         if tables.events[1:].sum() == tables.score[1:, 0].sum():
-            raise SurvborrowError("there are no historical control events. State the baseline: control_median or hazards.")
+            raise SurvborrowError(
+                "there are no historical control events. State the baseline: control_median or hazards."
+            )
         followed, events = (by_cell(tables, v, weight)[self._cells] for v in (tables.at_risk, tables.events))
         source = carry_forward(followed.reshape(-1, tabulation.width) > 0)
         if (source < 0).any():
@@ -160,10 +168,14 @@ class TruthMaker:
                 if name in names:
                     stated.setdefault(names[name], column)
                 elif not name.startswith(("historical_hazard[", "a0[")):
-                    raise SurvborrowError(f"the draws' column {name!r} is no parameter. {nearest(name, names.values())}")
+                    raise SurvborrowError(
+                        f"the draws' column {name!r} is no parameter. {nearest(name, names.values())}"
+                    )
         return stated
 
-    def _stated_hazards(self, scenario: scenarios.BaseScenario, stated: dict[str, Floats], beta: Floats) -> Floats | None:
+    def _stated_hazards(
+        self, scenario: scenarios.BaseScenario, stated: dict[str, Floats], beta: Floats
+    ) -> Floats | None:
         tabulation, layout, names = self.tabulation, self.tabulation.layout, self.tabulation.cell_names(0)
         if scenario.control_median is not None:
             medians = np.array(layout.per_stratum(scenario.control_median, "control_median"))
@@ -173,7 +185,11 @@ class TruthMaker:
             try:
                 hazard = layout.per_cell(scenario.hazards, tabulation.counts, tabulation.width, "hazards").ravel()
             except SurvborrowError as error:
-                hint = "" if layout.history or tabulation.wanted is None else " With no history, state model.change_points."
+                hint = (
+                    ""
+                    if layout.history or tabulation.wanted is None
+                    else " With no history, state model.change_points."
+                )
                 raise SurvborrowError(f"{error}{hint}") from None
         elif set(names.values()) & set(stated):
             if absent := [name for name in names.values() if name not in stated or (stated[name] < 0).any()]:

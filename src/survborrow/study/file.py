@@ -71,7 +71,9 @@ class Study:
 
     def _arguments(self, source: Source) -> tuple[Path, Columns, Reading]:
         columns = self.settings.columns.overridden_by(source.columns) if source.columns else self.settings.columns
-        reading = Reading(**{name: getattr(source, name) for name in source.model_fields_set & set(Reading.model_fields)})
+        reading = Reading(
+            **{name: getattr(source, name) for name in source.model_fields_set & set(Reading.model_fields)}
+        )
         return _beside(self.path, source.file), columns, reading
 
     def current(self) -> Trial | None:
@@ -83,7 +85,9 @@ class Study:
         for source in self.settings.historical:
             path, columns, reading = self._arguments(source)
             summary = source.summary
-            sets.append(load_summary(path, columns, summary, reading) if summary else load_trial(path, columns, reading))
+            sets.append(
+                load_summary(path, columns, summary, reading) if summary else load_trial(path, columns, reading)
+            )
         return sets
 
     def pool(self) -> DataSet | None:
@@ -105,7 +109,9 @@ def _parse(text: str) -> dict[str, Any]:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip() if place else ""
         hint = _WINDOWS_PATH if "\\" in line else "Use straight quotation marks." if re.search("[“”]", line) else ""
-        raise SurvborrowError(f"this is not valid TOML: {error}{f' in {line[:120]!r}' if line else ''}. {hint}") from None
+        raise SurvborrowError(
+            f"this is not valid TOML: {error}{f' in {line[:120]!r}' if line else ''}. {hint}"
+        ) from None
 
 
 def _read_draws(path: Path) -> dict[str, Any]:

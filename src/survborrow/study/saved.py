@@ -15,7 +15,12 @@ from survborrow.data.text import decode
 from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
 
 RESULTS_FILE = "results.json"
-_KINDS: dict[str, type[Document]] = {"fit": FitRecord, "power": PowerRecord, "size": SizeRecord, "predict": PredictionRecord}
+_KINDS: dict[str, type[Document]] = {
+    "fit": FitRecord,
+    "power": PowerRecord,
+    "size": SizeRecord,
+    "predict": PredictionRecord,
+}
 
 
 def to_json(record: Document) -> str:
@@ -32,7 +37,7 @@ def read_record(path: Path) -> Document:
     version = document.get("format") if isinstance(document, dict) else None
     if isinstance(version, int) and version > RESULTS_FORMAT:
         raise SurvborrowError(
-            f"{path}: these results have format {version}, newer than this version's {RESULTS_FORMAT}. Upgrade survborrow."
+            f"{path}: the results have format {version}, newer than this version's {RESULTS_FORMAT}. Upgrade."
         )
     if version != RESULTS_FORMAT or str(document.get("kind")) not in _KINDS:
         raise SurvborrowError(f"{path}: this is not a results file: it has no known format and kind.")

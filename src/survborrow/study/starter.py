@@ -17,7 +17,13 @@ from survborrow.data.settings import Reading
 from survborrow.data.table import Table
 
 # For each role, patterns of column names from the likeliest down.
-_TIME = (r"aval", r"time", r".*time.*", r"(os|pfs|dfs|efs|rfs|tte|fu)(_?\w*)?", r".*(days?|weeks?|months?|years?|duration).*")
+_TIME = (
+    r"aval",
+    r"time",
+    r".*time.*",
+    r"(os|pfs|dfs|efs|rfs|tte|fu)(_?\w*)?",
+    r".*(days?|weeks?|months?|years?|duration).*",
+)
 _CENSORED = (r"cnsr", r"censor(ed|ing)?")
 _EVENT = (r"event", r"status", r".*(event|status).*", r".*(cens|dead|death|died|relapse|fail|delta).*")
 _ARM = (r"trtp", r"trt01p", r"treatment", r"trt", r"arm", r".*(treat|trt|arm|group).*", r"rx")
@@ -144,14 +150,27 @@ def starter_text(data: Path, study: Path, sheet: str | None) -> str:
     power = ["[priors.half]", 'kind = "power"', "a0 = 0.5  # GUESS: from 0, no borrowing, to 1, pooling"]
     lines = [
         "# Check every GUESS, settle any CHOOSE, then run survborrow fit on this file.",
-        "format = 1", "seed = 1", "",
-        "[columns]", *guesser.columns, f"# covariates = []  # the other columns are {unused}", "",
-        *sets, "",
-        "[model]", f"intervals = {intervals}  # GUESS from the number of events", "",
-        "[hypothesis]", 'better = "lower"  # GUESS: a hazard ratio below 1 is good', "threshold = 0.975", "",
-        "[priors.none]", 'kind = "none"', "",
+        "format = 1",
+        "seed = 1",
+        "",
+        "[columns]",
+        *guesser.columns,
+        f"# covariates = []  # the other columns are {unused}",
+        "",
+        *sets,
+        "",
+        "[model]",
+        f"intervals = {intervals}  # GUESS from the number of events",
+        "",
+        "[hypothesis]",
+        'better = "lower"  # GUESS: a hazard ratio below 1 is good',
+        "threshold = 0.975",
+        "",
+        "[priors.none]",
+        'kind = "none"',
+        "",
         *(power if borrows else [f"# {line}" for line in power]),
-    ]  # fmt: skip
+    ]
     return "\n".join(lines) + "\n"
 
 
@@ -161,6 +180,8 @@ def write_starter(data: Path, study: Path, sheet: str | None = None) -> None:
         with study.open("x", encoding="utf-8") as file:
             file.write(text)
     except FileExistsError:
-        raise SurvborrowError(f"{study} already exists, and is never overwritten. Choose another name with --out.") from None
+        raise SurvborrowError(
+            f"{study} already exists, and is never overwritten. Choose another name with --out."
+        ) from None
     except OSError as error:
         raise SurvborrowError(f"Cannot write {study}: {error.strerror}.") from None

@@ -1,0 +1,89 @@
+"""The floor, and the study files that the benchmarks run."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+SHARED = Path(os.environ.get("SURVBORROW_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+COMMAND = shutil.which("survborrow", path=Path(sys.executable).parent) or "survborrow"
+
+MELANOMA = """
+seed = 1
+[columns]
+time = "failtime"
+event = "rfscens"
+treatment = "trt"
+strata = "stratum"
+[[historical]]
+file = "{data}/melanoma.csv"
+where = {{ study = 1684 }}
+[model]
+intervals = {{ 1 = 4, 2 = 3 }}
+"""
+ECOG = """
+seed = 1
+[columns]
+time = "failtime"
+event = "failcens"
+treatment = "treatment"
+covariates = ["age", "sex", "node_bin"]
+[[historical]]
+file = "{data}/ecog.csv"
+where = {{ study = "E1684" }}
+[model]
+intervals = 5
+"""
+FIXED = 'kind = "power"\na0 = 0.6'
+
+
+def study_text(history=MELANOMA, priors=(FIXED,), events=350, model="", design=""):
+    return "\n".join(
+        [
+            history.format(data=(SHARED / "data").as_posix()) + model,
+            *(f"[priors.p{i}]\n{prior}" for i, prior in enumerate(priors)),
+            '[scenarios.DA]\nkind = "default-alternative"',
+            f'[design]\nevents = {events}\nsubjects_per_event = 3\nenrollment = {{ kind = "uniform", duration = 4 }}',
+            design,
+        ]
+    )
+
+
+def require_shared():
+    if not (SHARED / "data" / "melanoma.csv").exists():
+        sys.exit(f"The melanoma data are not in {SHARED}. Set SURVBORROW_SHARED to the folder that holds data/.")
+
+
+def floor_seconds():
+    """NumPy's default generator drawing three uniforms and one exponential for each of 1,050 subjects, in bulk."""
+    rng, best = np.random.default_rng(1), np.inf
+    for _ in range(20):
+        start = time.perf_counter()
+        for _ in range(5):
+            rng.random((3, 100, 1050))
+            rng.standard_exponential((100, 1050))
+        best = min(best, (time.perf_counter() - start) / 500)
+    return best
+
+
+@dataclass
+class Usage:
+    seconds: float
+    processor_seconds: float
+    gigabytes: float
+
+
+def measure(*command):
+    start = time.perf_counter()
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"{command} failed")
+    unit = 1 if sys.platform == "darwin" else 1024
+    return Usage(time.perf_counter() - start, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * unit / 1e9)
