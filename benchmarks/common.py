@@ -59,14 +59,18 @@ def require_shared():
         sys.exit(f"The melanoma data are not in {SHARED}. Set SURVBORROW_SHARED to the folder that holds data/.")
 
 
-def floor_seconds():
-    """NumPy's default generator drawing three uniforms and one exponential for each of 1,050 subjects, in bulk."""
+def floor_seconds(repeats=100):
+    """NumPy's default generator drawing three uniforms and one exponential for each of 1,050 subjects, in bulk.
+
+    The best of many runs into ready arrays: allocating would make the floor higher, and every ratio flattering.
+    """
     rng, best = np.random.default_rng(1), np.inf
-    for _ in range(20):
+    uniforms, exponentials = np.empty((3, 100, 1050)), np.empty((100, 1050))
+    for _ in range(repeats):
         start = time.perf_counter()
         for _ in range(5):
-            rng.random((3, 100, 1050))
-            rng.standard_exponential((100, 1050))
+            rng.random(out=uniforms)
+            rng.standard_exponential(out=exponentials)
         best = min(best, (time.perf_counter() - start) / 500)
     return best
 

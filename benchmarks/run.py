@@ -6,6 +6,7 @@ import platform
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,56 +29,73 @@ def report(name, value, unit, *, most=np.inf, least=-np.inf):
         missed.append(name)
 
 
-def fastest(action, repeats):
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        action()
-        times.append(time.perf_counter() - start)
-    return min(times)
+def best_times(actions, rounds):
+    """Each action's fastest time, and the floor's. They take turns, so that a busy spell slows them all alike."""
+    times = {name: [] for name in (*actions, "floor")}
+    for _ in range(rounds):
+        for name, action in actions.items():
+            start = time.perf_counter()
+            action()
+            times[name].append(time.perf_counter() - start)
+            times["floor"].append(floor_seconds(5))
+    return {name: min(own) for name, own in times.items()}
 
 
-def marginal_seconds(folder, trials, workers=1, repeats=3, **study):
-    """The `power` command's time for `trials` more trials, for each one."""
-    path = folder / "study.toml"
-    path.write_text(study_text(**study))
+def marginal_floors(folder, runs, rounds):
+    """For each run of (trials, workers, study), the `power` command's time for one more trial."""
 
-    def command(count):
+    def command(path, count, workers):
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
             app(["power", str(path), "--json", f"--trials={count}", f"--workers={workers}"], standalone_mode=False)
 
-    few = max(trials // 50, 2)
-    command(few)
-    return (fastest(lambda: command(few + trials), repeats) - fastest(lambda: command(few), repeats)) / trials
+    actions = {}
+    for name, (count, workers, study) in runs.items():
+        path = folder / f"{name}.toml"
+        path.write_text(study_text(**study))
+        command(path, 2, workers)
+        actions[name, "few"] = partial(command, path, 2, workers)
+        actions[name, "many"] = partial(command, path, 2 + count, workers)
+    best = best_times(actions, rounds)
+    return {name: (best[name, "many"] - best[name, "few"]) / runs[name][0] / best["floor"] for name in runs}
 
 
-def trials(folder, floor):
-    paper = marginal_seconds(folder, 100_000)
-    report("One trial, the paper's design", paper / floor, "floors", most=1.3)
-    normalized = marginal_seconds(folder, 50_000, priors=['kind = "normalized"'])
-    report("One trial, exact normalized power prior", normalized / floor, "floors", most=2.5)
-    report("One trial, four coefficients", marginal_seconds(folder, 20_000, history=ECOG) / floor, "floors", most=8)
-    five = marginal_seconds(folder, 50_000, priors=[FIXED.replace("6", str(digit)) for digit in range(2, 7)])
-    report("Each further fixed-a0 prior", (five - paper) / 4 / floor, "floors", most=0.3)
-    report("Each interim look", (marginal_seconds(folder, 50_000, design=LOOKS) / paper - 1) / 2, "trials", most=1)
-    report("Two threads against one", paper / marginal_seconds(folder, 200_000, workers=2), "times", least=1.8)
-    report("Ten times the subjects", 1 / paper * marginal_seconds(folder, 10_000, events=3500), "times", most=12)
-    report("Ten times the trials", 10 / paper * marginal_seconds(folder, 1_000_000, repeats=1), "times", most=12)
+def trials(folder, _):
+    runs = {
+        "paper": (20_000, 1, {}),
+        "normalized": (10_000, 1, {"priors": ['kind = "normalized"']}),
+        "covariates": (4000, 1, {"history": ECOG}),
+        "five": (20_000, 1, {"priors": [FIXED.replace("6", str(digit)) for digit in range(2, 7)]}),
+        "looks": (10_000, 1, {"design": LOOKS}),
+        "threads": (40_000, 2, {}),
+        "subjects": (2000, 1, {"events": 3500}),
+    }
+    cost = marginal_floors(folder, runs, 15)
+    paper = cost["paper"]
+    report("One trial, the paper's design", paper, "floors", most=1.3)
+    report("One trial, exact normalized power prior", cost["normalized"], "floors", most=2.5)
+    report("One trial, four coefficients", cost["covariates"], "floors", most=8)
+    report("Each further fixed-a0 prior", (cost["five"] - paper) / 4, "floors", most=0.3)
+    report("Each interim look", (cost["looks"] / paper - 1) / 2, "trials", most=1)
+    report("Two threads against one", paper / cost["threads"], "times", least=1.8)
+    report("Ten times the subjects", cost["subjects"] / paper, "times", most=12)
+    cost = marginal_floors(folder, {"few": (20_000, 1, {}), "many": (200_000, 1, {})}, 3)
+    report("Ten times the trials", 10 * cost["many"] / cost["few"], "times", most=12)
 
 
 def peers(folder, floor):
     import peer
 
     report("Peer: NumPy and statsmodels, one trial", peer.seconds_per_trial() / floor, "floors")
-    sampled = marginal_seconds(folder, 40, repeats=1, model='engine = "slice"')
-    report("Peer: the slice engine at 10,000 draws, one trial", sampled / floor, "floors")
+    sampled = marginal_floors(folder, {"slice": (40, 1, {"model": 'engine = "slice"'})}, 2)["slice"]
+    report("Peer: the slice engine at 10,000 draws, one trial", sampled, "floors")
 
 
-def fits(folder, floor):
+def fits(folder, _):
     columns = sb.Columns(time="failtime", event="rfscens", treatment="trt", strata="stratum")
     old, new = (sb.read_trial(SHARED / "data" / "melanoma.csv", columns, where={"study": n}) for n in (1684, 1690))
     settings = {"historical": old, "model": sb.Model(intervals={1: 4, 2: 3}), "prior": sb.NormalizedPowerPrior()}
-    report("An exact normalized fit", fastest(lambda: sb.fit(new, **settings), 8) / floor, "floors", most=5000)
+    best = best_times({"fit": partial(sb.fit, new, **settings)}, 30)
+    report("An exact normalized fit", best["fit"] / best["floor"], "floors", most=5000)
     command = (COMMAND, "fit", SHARED / "cases" / "core-fit-paper.toml")
     pairs = [(measure(*command).seconds, measure(sys.executable, "-c", IMPORTS).seconds) for _ in range(7)]
     report("The fit command against importing its dependencies", np.divide(*np.min(pairs, axis=0)), "times", most=1.5)

@@ -10,7 +10,7 @@ from survborrow.analysis.resolution import Resolved
 from survborrow.base.arrays import Floats
 from survborrow.inference.arrays import NEEDS_SAMPLING, InitialPriors, new_work
 from survborrow.inference.clouds import Cloud, normal_approximation, normalised
-from survborrow.inference.evidence import integrate_piece
+from survborrow.inference.evidence import FINE, integrate_piece
 from survborrow.inference.expansion import Expansion
 from survborrow.inference.identification import uninformed_coefficients
 from survborrow.inference.initial import made_proper, power_pieces, with_beta_prior
@@ -66,7 +66,7 @@ def tipping_point(
     def probabilities(a0: Floats) -> Floats:
         pieces, below = power_pieces(priors, np.outer(a0, relative)), np.empty(len(a0))
         for i in range(len(a0)):
-            status, _, below[i] = integrate_piece(tables, pieces, i, hypothesis.margin, False, work)
+            status, _, below[i] = integrate_piece(tables, pieces, i, hypothesis.margin, False, FINE, work)
             if status == NEEDS_SAMPLING:
                 below[i] = integrate_pieces(tables, pieces.subset(np.array([i])), hypothesis.margin, 8192, rng)[1][0]
                 work.newton.beta[:] = 0

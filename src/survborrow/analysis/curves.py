@@ -9,7 +9,7 @@ from survborrow.analysis.draws import Draws
 from survborrow.analysis.records import Curve, Densities, Survival
 from survborrow.base.arrays import Floats
 from survborrow.data.trial import Summary, Trial
-from survborrow.inference.clouds import Cloud
+from survborrow.inference.clouds import Cloud, central_quantiles
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation
 
@@ -70,7 +70,7 @@ def fitted_survival(tabulation: Tabulation, draws: Draws, times: Floats) -> list
         x = x[ranked[((np.arange(count) + 0.5) * len(x) / count).astype(int)]]
         risk = np.exp(np.minimum(arm * beta[:, :1] + beta[:, 1:] @ x.T, 300))
         survival = np.exp(-cumulative[:, :, None] * risk[:, None, :]).mean(axis=2)
-        lower, upper = np.quantile(survival, [0.025, 0.975], axis=0)
+        lower, _, upper = central_quantiles(survival)
         curves.append(
             Curve(
                 data_set=layout.names[index],

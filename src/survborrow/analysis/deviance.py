@@ -25,7 +25,8 @@ def deviance(tables: Tables, pieces: Pieces, draws: Draws, has_current: bool) ->
         return float(-2 * np.mean(beta @ score + log_hazard[:, events > 0] @ events[events > 0] - expected))
 
     average = at(draws.beta, draws.mean_log_hazard, draws.log_mean_hazard)
-    mean_hazard = np.logaddexp.reduce(draws.log_mean_hazard, axis=0, keepdims=True) - np.log(len(draws.beta))
+    highest = np.maximum(draws.log_mean_hazard.max(axis=0, keepdims=True), -700)
+    mean_hazard = highest + np.log(np.exp(draws.log_mean_hazard - highest).mean(axis=0) + 1e-300)
     effective = average - at(draws.beta.mean(axis=0, keepdims=True), mean_hazard, mean_hazard)
     return Deviance(
         dic=average + effective, effective_parameters=effective, data="current" if has_current else "history"

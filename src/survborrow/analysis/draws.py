@@ -37,7 +37,7 @@ def exact_draws(
     chosen, beta = blended.cloud.resample(count, rng)
     piece, hazards = blended.piece[chosen], np.empty((3, count, len(cells)))
     for index in np.unique(piece):
-        own = piece == index
+        own = slice(*np.searchsorted(piece, [index, index + 1]))
         exposure = log_exposures(tables, weighing.pieces, index, beta[own], work)[:, cells]
         posteriors = cell_posteriors(tables, weighing.pieces, index, cells)
         drawn = draw_log_hazards(posteriors, exposure, rng)

@@ -32,6 +32,7 @@ from survborrow.model.priors import MixturePrior, NormalizedPowerPrior, PowerPri
 from survborrow.model.settings import Hypothesis
 from survborrow.model.tables import Subjects
 
+NO_REVIEW = "the measures of borrowing do not apply under slice bounds, and are left out."
 _SURPRISING = 0.05
 _DIFFERENT_PROBABILITY = 0.005
 
@@ -139,7 +140,7 @@ def _review(posterior: Posterior, draws: Draws, probability: float, notices: lis
     prior_cloud = alone = None
     uses_history = bool(resolved.exact.pieces.weight[:, 1:].any())
     if layout.model.slice.bounds_on():
-        notices.append("the measures of borrowing do not apply under slice bounds, and are left out.")
+        notices.append(NO_REVIEW)
     elif posterior.has_current and (uses_history or isinstance(resolved.prior, MixturePrior)):
         review["borrowed"], prior_cloud = borrowing.describe_prior(tabulation, resolved, hypothesis, rng)
         alone = _current_alone(posterior)

@@ -19,6 +19,7 @@ from survborrow.inference.optimal_a0 import optimal_a0_beta
 from survborrow.model.partition import Tabulation
 from survborrow.model.priors import MixturePrior, NormalizedPowerPrior
 
+HISTORY_UNUSED = "a mixture prior takes the place of history, whose likelihood is not used in the analysis."
 _POOR_STAND_IN = 0.05
 
 
@@ -63,7 +64,7 @@ def resolve(prior: Any, tabulation: Tabulation, priors: InitialPriors, variance:
         prior = _optimal_shapes(prior, tabulation, priors, variance)
     exact = expand(prior, tabulation, priors, rng)
     if isinstance(prior, MixturePrior) and layout.history:
-        notices.append("a mixture prior takes the place of history, whose likelihood is not used in the analysis.")
+        notices.append(HISTORY_UNUSED)
     pooled = power_pieces(priors, np.ones(len(layout.history))).history_alone()
     on_beta_alone = exact.pieces.weight[:, 1:].any() and not layout.model.shared_baseline
     if on_beta_alone and uninformed_coefficients(tabulation.tables, pooled)[0]:

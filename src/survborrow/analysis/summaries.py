@@ -8,12 +8,10 @@ from survborrow.analysis.draws import Draws
 from survborrow.analysis.records import Histogram, Parameter
 from survborrow.base.arrays import Floats
 from survborrow.inference import a0_rules
-from survborrow.inference.clouds import Cloud
+from survborrow.inference.clouds import LEVELS, Cloud, central_quantiles
 from survborrow.inference.posterior import Weighing
 from survborrow.inference.slice_engine import convergence
 from survborrow.model.layout import Layout
-
-_LEVELS = [0.025, 0.5, 0.975]
 
 
 def _parameter(values: Floats, mass: Floats, quantiles: Floats, chains: Floats | None = None) -> Parameter:
@@ -33,7 +31,7 @@ def coefficient_summaries(layout: Layout, draws: Draws) -> tuple[dict[str, Param
     cloud, coefficients, ratios = draws.cloud, {}, {}
     held = cloud.mass > 0
     for j, name in enumerate(layout.coefficients):
-        values, quantiles = cloud.points[held, j], cloud.quantiles(j, _LEVELS)
+        values, quantiles = cloud.points[held, j], cloud.quantiles(j, LEVELS)
         coefficients[name] = _parameter(values, cloud.mass[held], quantiles, _as_chains(draws, draws.beta[:, j]))
         with np.errstate(over="ignore"):
             ratios[name] = _parameter(np.exp(values), cloud.mass[held], np.exp(quantiles))
@@ -51,7 +49,7 @@ def hazard_summaries(layout: Layout, draws: Draws, names: list[str]) -> dict[str
     means = hazard_draws(layout.origin, draws.beta, draws.log_mean_hazard)
     mass, summaries = np.full(len(values), 1 / len(values)), {}
     with np.errstate(over="ignore", invalid="ignore"):
-        quantiles = np.quantile(values, _LEVELS, axis=0)
+        quantiles = central_quantiles(values)
         for i, name in enumerate(names):
             found = _parameter(values[:, i], mass, quantiles[:, i], _as_chains(draws, draws.log_hazard[:, i]))
             mean = float(means[:, i].mean())
@@ -78,7 +76,7 @@ def a0_summaries(
                 1 - np.cumsum(weighing.share)[draws.piece] + weighing.share[draws.piece] * rng.random(len(draws.piece))
             )
             drawn[name] = np.interp(level, cumulative, values)
-        summaries[name] = _parameter(nodes[:, j], weighing.share, np.interp(_LEVELS, cumulative, values))
+        summaries[name] = _parameter(nodes[:, j], weighing.share, np.interp(LEVELS, cumulative, values))
         low, high = np.interp([0.0005, 0.9995], cumulative, values)
         edges = np.linspace(*((0.0, 1.0) if high - low > 0.5 else (low, high)), 21 if u is None else 101)
         share = np.diff(np.interp(edges, values, cumulative))

@@ -17,7 +17,7 @@ _ONE_BITS = 0x3FF0000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 _MANTISSA = (1 << 52) - 1
 _EXP_SERIES = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
-_ATANH_SERIES = tuple(2 / power for power in range(17, 0, -2))
+_ATANH_SERIES = tuple(2 / power for power in range(15, 0, -2))
 
 
 def _reinterpret(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -49,7 +49,7 @@ def exp(x: float) -> float:
 
 @inline_step
 def log(x: float) -> float:
-    """The logarithm of a finite x above 1e-300, to about 1e-15."""
+    """The logarithm of a finite x above 1e-300, to about 1e-14."""
     bits = to_bits(x) + (_ONE_BITS - _ROOT_HALF_BITS)
     mantissa = from_bits((bits & _MANTISSA) + _ROOT_HALF_BITS)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)

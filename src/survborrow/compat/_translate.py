@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from survborrow import api
+from survborrow.analysis.fit import NO_REVIEW
+from survborrow.analysis.resolution import HISTORY_UNUSED
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.data.labels import distinct
@@ -208,7 +210,9 @@ class Call:
 
     def warn(self, notices: list[str]) -> list[str]:
         """Say it at the user's line, two frames above the caller."""
-        for notice in (everything := [*self.notices, *notices]):
+        # These two are about things that the R functions neither return nor let the user choose.
+        relevant = [notice for notice in notices if not notice.endswith((NO_REVIEW, HISTORY_UNUSED))]
+        for notice in (everything := [*self.notices, *relevant]):
             warnings.warn(notice, stacklevel=4)
         return everything
 

@@ -124,4 +124,4 @@ def new_work(tables: Tables) -> Work:
 
 def by_cell(tables: Tables, values: Floats, weight: Floats) -> Floats:
     """A (D, S, K) table summed into the C cells, with these weights on the data sets."""
-    return np.concatenate([np.tensordot(weight * (tables.block == block), values, 1).ravel() for block in (0, 1)])
+    return np.ravel(weight * (tables.block == [[0], [1]]) @ values.reshape(len(weight), -1))

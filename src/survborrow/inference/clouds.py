@@ -15,6 +15,7 @@ from survborrow.inference.slice_kernels import wander
 from survborrow.model.tables import Tables
 
 EVERYWHERE = (-math.inf, math.inf)
+LEVELS = [0.025, 0.5, 0.975]
 SWEEPS = 8  # of the slice sampler from a fair start; each forgets about two thirds of where it began
 _GOOD_EFFICIENCY, _POOR_EFFICIENCY = 0.7, 0.05
 
@@ -71,6 +72,11 @@ def systematic(mass: Floats, count: int, rng: np.random.Generator) -> Ints:
     return np.searchsorted(cumulative, (np.arange(count) + rng.random()) / count * cumulative[-1])
 
 
+def central_quantiles(values: Floats) -> Floats:
+    """The 2.5%, 50% and 97.5% points of each column. Sorting is several times faster here than np.quantile."""
+    return np.sort(values, axis=0)[(np.array(LEVELS) * len(values)).astype(int)]
+
+
 def normalised(log_mass: Floats) -> tuple[Floats, float]:
     """Shares that sum to 1, and the log of the total."""
     highest = log_mass.max()
@@ -87,7 +93,7 @@ def evaluate(tables: Tables, pieces: Pieces, index: int, points: Floats, work: W
 def normal_approximation(tables: Tables, pieces: Pieces, index: int, work: Work) -> tuple[Floats, Floats]:
     """A piece's mode and the inverse of its information."""
     work.newton.beta[:] = 0
-    if math.isnan(laplace_evidence(tables, pieces, index, 1.0, work)):
+    if math.isnan(laplace_evidence(tables, pieces, index, 1.0, True, work)):
         raise SurvborrowError(
             "The posterior's mode could not be found. A covariate may be extreme or nearly collinear with others: "
             "rescale it, leave it out, or state a narrower beta_prior."

@@ -9,12 +9,15 @@ from survborrow.base.vector_math import copy, fill
 from survborrow.inference.arrays import FAST, NEEDS_SAMPLING, Piece, Pieces, Work
 from survborrow.inference.density import add_gamma_constants, load_piece, log_density
 from survborrow.inference.newton import laplace, maximise
-from survborrow.inference.quadrature import line_mode, line_quadrature
+from survborrow.inference.quadrature import line_densities, line_mode, line_quadrature
 from survborrow.inference.tail import tail_formula
 from survborrow.model.tables import Tables
 
 # How a prior's pieces relate: a plain sum, a ladder of falling a0, or two independent quasi-random halves.
 SUM, LADDER, HALVES = 0, 1, 2
+
+# Quadrature panels. Nodes of a0 need no more accuracy than the rule over a0 has.
+FINE, _COARSE = 1.0, 1.9
 
 _NEGLIGIBLE = math.log(1e-3)
 _TOLERATED_ERROR = 0.005
@@ -43,7 +46,7 @@ def _improper(piece: Piece) -> bool:
 
 @kernel
 def integrate_piece(
-    tables: Tables, pieces: Pieces, index: int, margin: float, compare: bool, work: Work
+    tables: Tables, pieces: Pieces, index: int, margin: float, compare: bool, panel_width: float, work: Work
 ) -> tuple[int, float, float]:
     """The status, the log evidence (complete only if `compare`) and P(β₁ < margin), from the start in `work`."""
     load_piece(tables, pieces, index, 1.0, work.piece)
@@ -53,16 +56,17 @@ def integrate_piece(
         add_gamma_constants(pieces.priors.log_norm[pieces.initial[index]], work.piece)
     if len(tables.x) > 1:
         return tail_formula(tables, work.piece, margin, work.derivatives, work.newton)
-    status, log_evidence, below = line_quadrature(tables, margin, work)
+    status, log_evidence, below = line_quadrature(tables, margin, panel_width, work)
     flat = work.piece.precision[0, 0] == 0
     return NEEDS_SAMPLING if flat and status != FAST else status, log_evidence, below
 
 
 @kernel
-def laplace_evidence(tables: Tables, pieces: Pieces, index: int, current: float, work: Work) -> float:
+def laplace_evidence(tables: Tables, pieces: Pieces, index: int, current: float, compare: bool, work: Work) -> float:
     """Laplace's log evidence, or NaN. The mode and the information's Cholesky factor are left in `work`."""
     load_piece(tables, pieces, index, current, work.piece)
-    add_gamma_constants(pieces.priors.log_norm[pieces.initial[index]], work.piece)
+    if compare:
+        add_gamma_constants(pieces.priors.log_norm[pieces.initial[index]], work.piece)
     if len(tables.x) > 1:
         peak, log_determinant = maximise(tables, work.piece, 0, work.derivatives, work.newton)
     else:
@@ -78,6 +82,8 @@ def log_densities(
     """A piece's log density at each point, and each cell's log exposure if `log_exposure` has rows."""
     load_piece(tables, pieces, index, 1.0, work.piece)
     add_gamma_constants(pieces.priors.log_norm[pieces.initial[index]], work.piece)
+    if len(tables.x) == 1 and not len(log_exposure) and line_densities(tables, points, work, values):
+        return
     for i in range(len(points)):
         values[i] = log_density(tables, work.piece, points[i], False, work.derivatives)
         if len(log_exposure):
@@ -114,13 +120,16 @@ def integrate_prior(
     share, below = share[first:last], below[first:last]
     fill(share, -math.inf)
     fill(below, 0.0)
+    panel_width = FINE if priors.rule[prior] == SUM else _COARSE
     worst, highest, previous = FAST, -math.inf, -math.inf
     for i in range(last - first):
         index = first + i
-        status, fit, below[i] = integrate_piece(tables, priors.pieces, index, margin, last - first > 1, work)
+        # A baseline of history's own gives the same gamma constants to a piece and to its normalizing constant.
+        compare = last - first > 1 and not (priors.moves[index] and tables.block[-1] == 1)
+        status, fit, below[i] = integrate_piece(tables, priors.pieces, index, margin, compare, panel_width, work)
         if priors.moves[index] and status != NEEDS_SAMPLING:
             copy(work.newton.beta, work.newton.mode)
-            fit += priors.reference[index] - laplace_evidence(tables, priors.pieces, index, 0.0, work)
+            fit += priors.reference[index] - laplace_evidence(tables, priors.pieces, index, 0.0, compare, work)
             copy(work.newton.mode, work.newton.beta)
         if status == NEEDS_SAMPLING or math.isnan(fit):
             return NEEDS_SAMPLING, 0.0, 0.0

@@ -12,6 +12,12 @@ from survborrow.model.tables import Tables
 
 def log_exposures(tables: Tables, pieces: Pieces, index: int, points: Floats, work: Work) -> Floats:
     """Each cell's log weighted exposure at each β. Neighbours that are equal are computed once."""
+    if len(tables.x) == 1 and np.abs(points).max() < 300:
+        # Each stratum has just a control row and a treated row.
+        by_arm = tables.exposure.T.reshape(*tables.events.shape[:2], 2, -1)
+        control, treated = (by_cell(tables, by_arm[:, :, arm], pieces.weight[index]) for arm in (0, 1))
+        with np.errstate(divide="ignore"):
+            return np.log(control + np.exp(points) * treated)
     new = np.append(True, np.any(points[1:] != points[:-1], axis=1))
     out = np.empty((int(new.sum()), len(work.piece.events)))
     log_densities(tables, pieces, index, points[new], work, np.empty(len(out)), out)
@@ -32,6 +38,12 @@ def _draw_lognormal(events: float, mean: float, sd: float, rng: np.random.Genera
         values[i] = draw_lognormal_cell(events, mean, sd, values[i], rng)
 
 
+def _log_rate(rate: Floats | float, log_exposure: Floats) -> Floats:
+    """log(rate + exposure). np.logaddexp does the same, but several times slower."""
+    log_rate = np.log(np.maximum(rate, 1e-300))
+    return np.asarray(np.maximum(log_rate, log_exposure) + np.log1p(np.exp(-np.abs(log_rate - log_exposure))))
+
+
 def draw_log_hazards(cells: Floats, log_exposure: Floats, rng: np.random.Generator) -> Floats:
     """An exact draw for each row and cell, given `cell_posteriors` and the matching columns of `log_exposures`."""
     draws = np.array(log_exposure.T, order="C")
@@ -40,9 +52,7 @@ def draw_log_hazards(cells: Floats, log_exposure: Floats, rng: np.random.Generat
             if lognormal:
                 _draw_lognormal(events, first, second, rng, values)
             else:
-                values[:] = np.log(rng.standard_gamma(first + events, len(values))) - np.logaddexp(
-                    np.log(second), values
-                )
+                values[:] = np.log(rng.standard_gamma(first + events, len(values))) - _log_rate(second, values)
     return draws.T
 
 
@@ -53,7 +63,6 @@ def expected_hazards(cells: Floats, log_exposure: Floats, draws: Floats) -> tupl
     gamma = cells[:, 0] == 0
     shape = cells[gamma, 1] + cells[gamma, 3]
     log_mean, mean_log = draws.copy(), draws.copy()
-    with np.errstate(divide="ignore"):
-        log_rate = np.logaddexp(np.log(cells[gamma, 2]), log_exposure[:, gamma])
+    log_rate = _log_rate(cells[gamma, 2], log_exposure[:, gamma])
     log_mean[:, gamma], mean_log[:, gamma] = np.log(shape) - log_rate, digamma(shape) - log_rate
     return log_mean, mean_log

@@ -9,7 +9,7 @@ from survborrow.base.arrays import Floats, Ints
 from survborrow.inference import a0_rules
 from survborrow.inference.arrays import NEEDS_SAMPLING, Pieces, Work, new_work
 from survborrow.inference.clouds import Cloud, normalised, piece_cloud, systematic
-from survborrow.inference.evidence import HALVES, LADDER, integrate_piece, laplace_evidence
+from survborrow.inference.evidence import FINE, HALVES, LADDER, integrate_piece, laplace_evidence
 from survborrow.inference.expansion import Expansion
 from survborrow.model.tables import Tables
 
@@ -46,7 +46,7 @@ def integrate_pieces(
         status = NEEDS_SAMPLING
         if len(tables.x) == 1:
             work.newton.beta[0] = 0
-            status, *results[index] = integrate_piece(tables, pieces, index, margin, True, work)
+            status, *results[index] = integrate_piece(tables, pieces, index, margin, True, FINE, work)
         if status == NEEDS_SAMPLING:
             cloud = piece_cloud(tables, pieces, index, work, affordable(tables, points) // len(results), rng)
             results[index] = cloud.log_evidence, cloud.below(margin)
@@ -57,7 +57,7 @@ def laplace_evidences(tables: Tables, pieces: Pieces, work: Work) -> Floats:
     results = np.empty(len(pieces.weight))
     for index in range(len(results)):
         work.newton.beta[:] = 0
-        results[index] = laplace_evidence(tables, pieces, index, 1.0, work)
+        results[index] = laplace_evidence(tables, pieces, index, 1.0, True, work)
     return results
 
 

@@ -100,6 +100,21 @@ def line_mode(tables: Tables, work: Work) -> tuple[int, float, float]:
     return cells, piece.constant[0] + line.log_density[0], information
 
 
+@step
+def line_densities(tables: Tables, points: Floats, work: Work, values: Floats) -> bool:
+    """The log density at any points, the vectorised way. False, with nothing done, if a cell is log-normal."""
+    piece, line = work.piece, work.line
+    cells = _pack_arms(tables, piece, line)
+    for first in range(0, len(values) if cells >= 0 else 0, MOST_NODES):
+        nodes = min(MOST_NODES, len(values) - first)
+        for i in range(nodes):
+            line.node[i] = points[first + i, 0]
+        _gamma_densities(line, cells, nodes, piece.linear[0], piece.precision[0, 0])
+        for i in range(nodes):
+            values[first + i] = piece.constant[0] + line.log_density[i]
+    return cells >= 0
+
+
 def reach(sd: float, prior_precision: float) -> float:
     """How far from the mode the log density has surely fallen by 18.
 
@@ -142,14 +157,14 @@ def _mass(weight: Floats, density: Floats, peak: float) -> float:
 
 
 @step
-def line_quadrature(tables: Tables, margin: float, work: Work) -> tuple[int, float, float]:
+def line_quadrature(tables: Tables, margin: float, panel_width: float, work: Work) -> tuple[int, float, float]:
     """The status, the log evidence and P(β < margin). A wide posterior gets many more nodes, and counts as slow."""
     piece, line = work.piece, work.line
     cells, peak, information = line_mode(tables, work)
     if not information > 1e-14:
         return NEEDS_SAMPLING, 0.0, 0.0
     mode, sd = work.newton.beta[0], 1.0 / math.sqrt(information)
-    scale, widest = min(sd, 1.0), min(max(0.25 / sd, 0.15), 1.0)
+    scale, widest = min(sd, 1.0), panel_width * min(max(0.25 / sd, 0.15), 1.0)
     end = math.asinh(_reach(sd, piece.precision[0, 0]) / scale)
     split = min(max(math.asinh((margin - mode) / scale), -end), end)
     lower = _lay_panels(line, 0, -end, split, widest)

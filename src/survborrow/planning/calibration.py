@@ -83,8 +83,18 @@ class Calibrator:
             return self.prior, self.planner.rule.shifted(setting)
         a0 = self.planner.a0_of(self.prior)
         if self.calibrate == "a0" and isinstance(self.prior, PowerPrior) and a0 is not None:
-            return self.prior.but(a0=np.clip(setting, 0, 1) * a0), self.planner.rule
+            return self.prior.but(a0=(np.clip(setting, 0, 1) * a0).round(14)), self.planner.rule
         return self.prior, self.planner.rule
+
+    def tidy(self, setting: float) -> float:
+        """The nearest setting whose a0 has three digits, or whose threshold five decimals, for a protocol to state."""
+        prior, rule = self.design_at(setting)
+        if self.calibrate == "threshold":
+            threshold = round(rule.efficacy[-1], 5) if 1e-5 < rule.efficacy[-1] < 0.99999 else rule.efficacy[-1]
+            return float(normal_score(threshold) - normal_score(self.planner.rule.efficacy[-1]))
+        if self.calibrate == "a0" and 0 < setting < 1:
+            return float(f"{max(prior.a0):.3g}") / max(prior.a0) * setting
+        return setting
 
     def _a0_multiples(self, events: int) -> Floats:
         """Evenly spaced in log(new events + borrowed events), in which a trial's normal score is nearly straight."""

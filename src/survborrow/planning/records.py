@@ -129,6 +129,7 @@ class SizeRow(Record):
     power_mcse: float | None = None
     mean_duration: float | None = None
     mean_events: float | None = None
+    mean_enrolled: float | None = None
     no_borrowing_events: int | None = None
     no_borrowing_threshold: float | None = None
     events_saved: int | None = None

@@ -45,8 +45,8 @@ class Finding:
         setting = settings[0]
         if min(settings) < max(settings):
             smooth = self.crossing.along(settings, self.events or self.searcher.highest)
-            setting = round(min(max(smooth, min(settings)), max(settings)), 4)
-        return self.searcher.calibrator.design_at(setting)
+            setting = min(max(smooth, min(settings)), max(settings))
+        return self.searcher.calibrator.design_at(self.searcher.calibrator.tidy(setting))
 
     def _point(self, name: str | None, evaluation: Evaluation) -> SearchPoint:
         calibrator = self.searcher.calibrator
@@ -196,6 +196,7 @@ def _size_row(finding: Finding, confirmed: list[PowerRow], comparator: Finding |
         power_mcse=alternative.mcse,
         mean_duration=alternative.mean_duration,
         mean_events=alternative.mean_events,
+        mean_enrolled=alternative.mean_enrolled,
         no_borrowing_events=others,
         no_borrowing_threshold=comparator.design()[1].efficacy[-1] if comparator and others else None,
         events_saved=others - null.events if others else None,

@@ -82,6 +82,8 @@ def _recommendation(record: SizeRecord, row: SizeRow) -> list[str]:
     settings = record.provenance.settings
     prior, search = settings["priors"][row.prior], settings["search"]
     borrowing = _prior(record, row.prior)
+    if row.events is None:
+        return [f"No design was found for {borrowing}. {row.message}"]
     if prior["kind"] == "power" and not prior["robust_weight"]:
         most = "at most " if len(set((row.a0_by_history or {}).values())) > 1 else ""
         borrowing = (
@@ -89,16 +91,17 @@ def _recommendation(record: SizeRecord, row: SizeRow) -> list[str]:
         )
     elif prior["kind"] == "power":
         borrowing = f"{words.prior(prior | {'a0': row.a0})} (“{row.prior}”)"
-    if row.events is None:
-        return [f"No design was found for {_prior(record, row.prior)}. {row.message}"]
     threshold = (
-        f", and require a posterior probability of {row.threshold:.4f}" if search["calibrate"] == "threshold" else ""
+        f", and require a posterior probability of {row.threshold:.5f}" if search["calibrate"] == "threshold" else ""
     )
     early = f", or {row.mean_events:,.0f} on average with early stops" if settings["design"]["looks"] else ""
+    enrolled = (
+        f", by when about {row.mean_enrolled:,.0f} will have enrolled" if row.mean_enrolled != row.subjects else ""
+    )
     plan = (
-        f"With {borrowing}, plan for {row.events:,} events{early}, among {row.subjects:,} subjects{threshold}. "
-        f"The trial should take about {number(row.mean_duration, 2)} {unit(record)}. Simulation noise alone could put "
-        f"the answer anywhere from {row.events_lower:,} to {row.events_upper:,} events."
+        f"With {borrowing}, plan for {row.events:,} events{early}, and for {row.subjects:,} subjects{threshold}. "
+        f"The trial should take about {number(row.mean_duration, 2)} {unit(record)}{enrolled}. Simulation noise "
+        f"alone could put the answer anywhere from {row.events_lower:,} to {row.events_upper:,} events."
     )
     if prior["kind"] != "none" and row.events_saved is not None:
         plan += (

@@ -36,7 +36,9 @@ def _by_scenario(
             ax.set_xticks(values, [f"{value:g}" for value in values])
         ylabel = rate_name(own[0])
         ax.set(
-            title=text(f"Scenario {name}"), xlabel=x.replace("events", "Events"), ylabel=ylabel[0].upper() + ylabel[1:]
+            title=text(f"Scenario “{name}”"),
+            xlabel=x.replace("events", "Events"),
+            ylabel=ylabel[0].upper() + ylabel[1:],
         )
     canvas.legend(entries)
 
@@ -60,7 +62,7 @@ def _power_and_error(record: SizeRecord, canvas: Canvas, xlabel: str) -> tuple[l
         axes, ("Power", "Type I error"), ("alternative", "null"), ("power", "type_one_error"), strict=True
     ):
         guide = ax.axhline(search[target], **GUIDE)
-        ax.set(xlabel=xlabel, ylabel=name, title=text(f"Scenario {search[scenario]}"))
+        ax.set(xlabel=xlabel, ylabel=name, title=text(f"Scenario “{search[scenario]}”"))
     return axes, guide
 
 

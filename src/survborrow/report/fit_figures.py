@@ -40,7 +40,7 @@ def survival(record: FitRecord, canvas: Canvas) -> None:
     observed = grouped(record.survival.kaplan_meier, lambda curve: (curve.data_set, curve.stratum))
     fitted = grouped(record.fits[name].fitted_survival, lambda curve: (curve.data_set, curve.stratum))
     places = list(dict.fromkeys((row.data_set, row.stratum) for row in record.data))
-    for ax, place in zip(canvas.panels(len(places), 3.0), places, strict=True):
+    for ax, place in zip(canvas.panels(len(places), 3.0, gridspec_kw={"hspace": 0.08}), places, strict=True):
         for curve in fitted.get(place, []):
             look = series(_ARMS.index(curve.arm))
             band = ax.fill_between(
@@ -75,7 +75,7 @@ def posterior(record: FitRecord, canvas: Canvas) -> None:
         ax.fill_between(ratio, curves.posterior, where=better, color=series(0)["color"], alpha=0.12, lw=0)
         entries["margin"] = ax.axvline(_margin(record), **GUIDE)
         ratio_axis(ax, ratio, "Hazard ratio")
-        ax.set(title=text(f"Prior {name}"), ylabel="Density of its logarithm", ylim=(0, None))
+        ax.set(title=text(f"Prior “{name}”"), ylabel="Density of its logarithm", ylim=(0, None))
     canvas.legend(entries)
 
 

@@ -64,9 +64,18 @@ def model_sentences(record: Document) -> list[str]:
     return sentences
 
 
+def _calibration(record: Document) -> str | None:
+    return (record.provenance.settings.get("search") or {}).get("calibrate")
+
+
+def prior_descriptions(record: Document) -> dict[str, str]:
+    priors = record.provenance.settings["priors"]
+    return {name: words.prior(own, calibrated=_calibration(record) == "a0") for name, own in priors.items()}
+
+
 def decision_sentences(record: Document) -> list[str]:
     settings = record.provenance.settings
-    design, calibrate = settings.get("design") or {}, (settings.get("search") or {}).get("calibrate")
+    design, calibrate = settings.get("design") or {}, _calibration(record)
     threshold = settings["hypothesis"]["threshold"]
     level = stated(threshold)
     if calibrate == "threshold" or design.get("spending"):
@@ -165,7 +174,7 @@ def _simulation_sentences(record: Document) -> list[str]:
     if record.kind == "predict":
         elapsed = f"{stated(settings['interim']['elapsed'])} {unit(record)}"
         return [*sentences, f"From the data at {elapsed}, the trial is completed {trials:,} times from the posterior."]
-    sentences += [f"Scenario {name} assumes {words.scenario(own)}." for name, own in settings["scenarios"].items()]
+    sentences += [f"Scenario “{name}” assumes {words.scenario(own)}." for name, own in settings["scenarios"].items()]
     if any(map(words.breaks_the_model, settings["scenarios"].values())):
         sentences.append("Where a scenario departs from the analysis model, the analysis is left as it is.")
     if search := settings.get("search"):
@@ -176,9 +185,9 @@ def _simulation_sentences(record: Document) -> list[str]:
         sentences.append(
             f"The design is the smallest number of events from {search['events_range'][0]:,} to "
             f"{search['events_range'][1]:,} with power of at least {stated(search['power'])} under scenario "
-            f"{search['alternative']} and a type I error of at most {stated(search['type_one_error'])} under scenario "
-            f"{search['null']}{calibration}. Its operating characteristics come from {trials:,} fresh simulated trials "
-            "in each scenario, which played no part in choosing it."
+            f"“{search['alternative']}” and a type I error of at most {stated(search['type_one_error'])} under "
+            f"“{search['null']}”{calibration}. Its operating characteristics come from {trials:,} fresh simulated "
+            "trials in each scenario, which played no part in choosing it."
         )
     else:
         sentences.append(f"Each figure comes from {trials:,} simulated trials, the same ones for every prior.")
@@ -188,10 +197,10 @@ def _simulation_sentences(record: Document) -> list[str]:
 def methods(record: Document) -> list[str]:
     """Paragraphs for a protocol."""
     settings, provenance = record.provenance.settings, record.provenance
-    priors = [f"Prior {name} is {words.prior(own)}." for name, own in settings["priors"].items()]
-    if (settings.get("search") or {}).get("calibrate") == "a0":
+    priors = [f"Prior “{name}” is {text}." for name, text in prior_descriptions(record).items()]
+    if _calibration(record) == "a0":
         priors += [
-            f"For prior {row.prior}, calibration sets a0 to {stated(row.a0_by_history)}."
+            f"For prior “{row.prior}”, calibration sets a0 to {joined(map(stated, row.a0_by_history.values()))}."
             for row in getattr(record, "rows", [])
             if row.a0_by_history and settings["priors"][row.prior]["kind"] == "power"
         ]

@@ -74,7 +74,7 @@ def render_page(record: Document) -> str:
             model=methods.model_sentences(record),
             decision=methods.decision_sentences(record),
             methods=methods.methods(record),
-            priors={name: words.prior(own) for name, own in settings["priors"].items()},
+            priors=methods.prior_descriptions(record),
             scenarios={name: words.scenario(own) for name, own in scenarios.items()},
             breaking=[name for name, own in scenarios.items() if words.breaks_the_model(own)],
             assumptions=methods.assumptions(record) if "design" in settings else {},
@@ -84,7 +84,6 @@ def render_page(record: Document) -> str:
             borrowing=tables.borrowing_tables(record),
             sensitivity=tables.sensitivity_tables(record),
             figures=_figures(record),
-            stated=words.stated,
             settings={name: json.dumps(value, ensure_ascii=False) for name, value in settings.items()},
         )
     )

@@ -138,7 +138,7 @@ def borrowing_tables(record: Document) -> list[Table]:
             "Prior probability": lambda i: probability(i[1].prior_probability),
             "Share of precision": lambda i: percent(shares.get(i[0])),
             "Beta prior on a0": lambda i: (
-                joined(f"({a:.3g}, {b:.3g})" for a, b in i[1].a0_beta.values()) if i[1].a0_beta else DASH
+                joined(f"({a:.4g}, {b:.4g})" for a, b in i[1].a0_beta.values()) if i[1].a0_beta else DASH
             ),
             "Gap to exact prior": lambda i: fixed(i[1].stand_in and i[1].stand_in.distance, 3),
         },
@@ -190,7 +190,7 @@ def _row_tables(record: Document, title: str, rows: list[PowerRow]) -> list[Tabl
         which
         | {
             "Rate ± error": lambda r: with_error(r.reject_rate, r.mcse),
-            "Is": lambda r: rate_name(r).replace("chance of ", "").replace(" error", ""),
+            "Meaning": lambda r: rate_name(r).replace("chance of ", "").replace(" error", ""),
             "Ignoring futility": lambda r: fixed(r.reject_rate_ignoring_futility),
             "Mean duration": lambda r: number(r.mean_duration),
             "Mean events": lambda r: fixed(r.mean_events, 1) if varying else DASH,
@@ -247,7 +247,7 @@ def _size_tables(record: SizeRecord) -> list[Table]:
             "95% range": lambda r: f"{r.events_lower:,} to {r.events_upper:,}",
             "Subjects": lambda r: count(r.subjects),
             "a0": lambda r: fixed(r.a0, 3),
-            "Threshold": lambda r: fixed(r.threshold),
+            "Threshold": lambda r: fixed(r.threshold, 5),
             "Without borrowing": lambda r: count(r.no_borrowing_events),
             "Events saved": lambda r: count(r.events_saved),
         },

@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from survborrow.base.records import Document
 
 DASH = "–"
@@ -49,7 +51,7 @@ def stated(value: Any) -> str:
         return "; ".join(f"{name}: {stated(item)}" for name, item in value.items())
     if isinstance(value, list | tuple):
         return f"({', '.join(map(stated, value))})"
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+    return np.format_float_positional(value, 7, fractional=False, trim="-") if isinstance(value, float) else str(value)
 
 
 def unit(record: Document) -> str:
@@ -62,7 +64,7 @@ def alternative(record: Document) -> str:
     return f"the hazard ratio is {side} {math.exp(hypothesis['margin']):.4g}"
 
 
-def prior(settings: Mapping[str, Any]) -> str:
+def prior(settings: Mapping[str, Any], *, calibrated: bool = False) -> str:
     if settings["kind"] == "none":
         return "no borrowing"
     if settings["kind"] == "mixture":
@@ -73,7 +75,8 @@ def prior(settings: Mapping[str, Any]) -> str:
         return f"a mixture of normal priors on the coefficients ({'; '.join(parts)})"
     if settings["kind"] == "power":
         robust = f", mixed with a unit-information prior of weight {stated(settings['robust_weight'])}"
-        return f"a power prior with a0 = {stated(settings['a0'])}{robust if settings['robust_weight'] else ''}"
+        a0 = f"a0 {'of at most' if calibrated else '='} {stated(settings['a0'])}"
+        return f"a power prior with {a0}{robust if settings['robust_weight'] else ''}"
     shapes = f"a beta prior on a0 with shapes {stated(settings['a0_beta'])}"
     if settings["a0_beta"] == "optimal":
         difference = stated(settings["tolerable_difference"])

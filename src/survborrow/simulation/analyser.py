@@ -122,7 +122,7 @@ class Analyser:
         means, first = np.zeros(len(self.origin) + len(work.piece.events) + 1), self.priors.bounds[prior]
         used = np.flatnonzero(share > 1e-5)
         for piece in used:
-            laplace_evidence(bench.tables, self.priors.pieces, first + piece, 1.0, work)
+            laplace_evidence(bench.tables, self.priors.pieces, first + piece, 1.0, True, work)
             add_means(bench.tables, self.origin, share[piece] / share[used].sum(), work, means)
         status, means[-1], _ = integrate_prior(bench.tables, self.priors, prior, truth, work, bench.share, bench.below)
         return None if status == NEEDS_SAMPLING else means

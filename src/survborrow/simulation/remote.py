@@ -68,7 +68,8 @@ def executor_blocks(
     try:
         while waiting or running:
             while waiting and len(running) < window and None not in running.values():
-                running[executor.submit(run_kept, release(), list(parts), waiting[-1])] = waiting.pop()
+                sent = waiting.pop()
+                running[executor.submit(run_kept, release(), list(parts), sent)] = sent
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 block, result = running.pop(future), future.result()
                 if block is None:

@@ -62,7 +62,8 @@ class Rule:
         """Every efficacy threshold moved by the same amount on the normal scale."""
         normal = NormalDist()
         return Rule(
-            np.array([normal.cdf(normal.inv_cdf(p) + shift) if p < 1 else p for p in self.efficacy]), self.futility
+            np.array([round(normal.cdf(normal.inv_cdf(p) + shift), 14) if p < 1 else p for p in self.efficacy]),
+            self.futility,
         )
 
     def decide(self, probability: Floats) -> tuple[Ints, Flags]:

@@ -1,0 +1,123 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from command import DEMO, ROOT, demo_study, run
+
+import survborrow as sb
+from survborrow.cli.commands import execute
+from survborrow.study.starter import write_starter
+
+
+def fit(path):
+    return execute("fit", path, out=None, seed=None, trials=None)
+
+
+def test_help_imports_nothing_heavy():
+    script = (
+        "import sys; from survborrow.cli.app import app; app(['--help'], standalone_mode=False); print(*sys.modules)"
+    )
+    modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert "typer" in modules
+    assert not {"numpy", "pandas", "numba", "pydantic", "scipy"} & set(modules)
+
+
+def test_the_demo_ends_in_a_recommendation_and_its_report_can_be_rebuilt(tmp_path):
+    printed = run("demo", "--trials", 2000, "--out", "out", cwd=tmp_path).stdout
+    assert "SYNTHETIC" in printed
+    assert "plan for" in printed.split("Recommendation")[-1]
+    (tmp_path / "alone").mkdir()
+    (tmp_path / "out" / "results.json").rename(tmp_path / "alone" / "results.json")
+    run("report", "alone/results.json", cwd=tmp_path)
+    assert (tmp_path / "alone" / "report.html").read_bytes() == (tmp_path / "out" / "report.html").read_bytes()
+
+
+def test_json_is_one_document_and_flags_override_the_file(tmp_path):
+    document = json.loads(
+        run("power", DEMO / "demo.toml", "--json", "--seed", 7, "--trials", 30, "--workers", 1).stdout
+    )
+    assert (document["format"], document["provenance"]["seed"], document["notices"]) == (1, 7, [])
+    assert [row["trials"] for row in document["rows"]] == [30] * 12
+    assert len(document["provenance"]["data"][0]["sha256"]) == 64
+
+
+def test_bad_input_exits_2_and_text_stays_text(tmp_path):
+    done = run("fit", demo_study(tmp_path, ("[priors.none]", '[priors."[red]x\\u001b[2J"]\nknd = 1')), status=2)
+    assert "study.toml: priors.[red]x\\x1b[2J: unknown key 'knd'. Did you mean 'kind'?" in done.stderr
+    assert done.stdout == ""
+    assert "[/bold]\\x1b" in run("fit", demo_study(tmp_path, ("priors.none", 'priors."[/bold]\\u001b"'))).stdout
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("format = 1", "format = 2", "newer survborrow"),
+        ("[model]", "[modle]", "unknown key 'modle'. Did you mean 'model'"),
+        ("a0 = 0.75", "a0 = 75", r"priors\.borrow\.a0: should be less than or equal to 1"),
+        ("seed = 1", "seed = ", "not valid TOML.*line 4"),
+        ('"synthetic_trials.csv"', r'"C:\Users\me\trial.csv"', "Windows path"),
+        ('"synthetic_trials.csv"', r'"data\trial.csv"', "Windows path"),
+        ('"synthetic_trials.csv"', r"'data\my.csv'", "Windows path"),
+        ("synthetic_trials.csv", "synthetic_trial.csv", "no such file. Did you mean 'synthetic_trials.csv'"),
+    ],
+)
+def test_a_bad_study_file_is_refused_by_name(tmp_path, old, new, words):
+    with pytest.raises(sb.SurvborrowError, match=rf"study\.toml.*{words}"):
+        fit(demo_study(tmp_path, (old, new)))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_study_file_saved_on_windows(tmp_path, encoding):
+    path = demo_study(tmp_path)
+    path.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
+    assert fit(path).fits == fit(DEMO / "demo.toml").fits
+
+
+def test_a_drawn_seed_is_recorded_and_repeats_the_run(tmp_path):
+    path = demo_study(tmp_path, ("seed = 1", ""))
+    first, second = (execute("power", path, out=None, seed=None, trials=50) for _ in range(2))
+    assert second.rows != first.rows == execute("power", path, out=None, seed=first.provenance.seed, trials=50).rows
+
+
+def test_saved_draws_serve_as_a_scenario_and_a_pool_gives_the_strata(tmp_path):
+    path = demo_study(tmp_path, ('[priors.none]\nkind = "none"', ""))
+    draws = execute("fit", path, out=tmp_path / "fit", seed=1, trials=None).draws
+    extra = 'kind = "draws"\nfile = "fit/posterior_draws.csv"\n'
+    extra += '[pool]\nfile = "synthetic_trials.csv"\nwhere = { nodes = "few" }'
+    result = execute("power", demo_study(tmp_path, ('kind = "default-null"', extra)), out=None, seed=1, trials=4000)
+    assert result.rows[0].null_share == pytest.approx((draws.treatment >= 0).mean(), abs=0.013)
+    assert result.provenance.data[-1]["rows_used"] == 183
+
+
+def test_init_writes_a_study_that_runs_and_never_overwrites(tmp_path):
+    run("init", DEMO / "synthetic_trials.csv", cwd=tmp_path)
+    written = (tmp_path / "study.toml").read_text()
+    assert 'control = "observation"  # GUESS' in written
+    assert sum(row.subjects for row in fit(tmp_path / "study.toml").data) == 381
+    assert "never overwritten" in run("init", DEMO / "synthetic_trials.csv", cwd=tmp_path, status=2).stderr
+    assert (tmp_path / "study.toml").read_text() == written
+
+
+def test_init_leaves_a_one_two_coding_to_the_user(tmp_path):
+    (tmp_path / "lung.csv").write_text("time,status,arm\n1,1,0\n2,2,1\n3,2,0\n")
+    write_starter(tmp_path / "lung.csv", tmp_path / "study.toml")
+    with pytest.raises(sb.SurvborrowError, match="event_values"):
+        fit(tmp_path / "study.toml")
+
+
+@pytest.mark.parametrize(
+    ("name", "subjects"),
+    [("melanoma.csv", 381), ("melanoma.rda", 381), ("ecog.csv", 688), ("adtte.xpt", 170), ("adtte_onco.rda", 170)],
+)
+def test_init_then_fit_on_real_data(shared, tmp_path, name, subjects):
+    write_starter(shared / "data" / name, tmp_path / "study.toml")
+    assert sum(row.subjects for row in fit(tmp_path / "study.toml").data) == subjects
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.stem)
+def test_each_example_runs_and_writes_its_report(tmp_path, path):
+    kind = path.read_text().split("survborrow ")[1].split()[0]
+    result = execute(kind, path, out=tmp_path, seed=None, trials=None if kind == "fit" else 2000)
+    assert sb.load_results(tmp_path) == result
+    assert "No design was found" not in (tmp_path / "report.html").read_text(encoding="utf-8")
