@@ -195,7 +195,17 @@ def test_dic_finds_the_stratum_whose_hazard_changes():
     fit = sb.fit(trial_of(frame), model={"intervals": "dic", "interval_range": [1, 4]}, seed=1).fits["none"]
     best = min(fit.interval_search, key=lambda row: row.dic)
     assert best.chosen
-    assert best.intervals["a"] < best.intervals["b"] == len(fit.change_points["b"]) + 1 == 4
+    assert best.intervals["b"] == len(fit.change_points["b"]) + 1 == 4
+
+    def aic(intervals):
+        own = frame[frame.stratum == "a"]
+        events, at_risk = plain.cell_table(own, plain.quantile_points([own], intervals)).sum(axis=1)
+        return 2 * intervals - 2 * np.sum(events * np.log(events / at_risk))
+
+    # With this many events and no effect, DIC is AIC but for a constant.
+    steady = [row for row in fit.interval_search if row.intervals["b"] == 4]
+    assert len(steady) == 4
+    assert np.ptp([row.dic - aic(row.intervals["a"]) for row in steady]) < 0.3
 
 
 def test_the_saved_curves_match_lifelines(new, new_frame):

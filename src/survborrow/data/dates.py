@@ -2,14 +2,17 @@
 
 import datetime
 import re
+from typing import Any
 
 import numpy as np
 
-from survborrow.base.arrays import Floats
+from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.data.labels import label
 from survborrow.data.table import Table
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_SERIAL = re.compile(r"[3-9][0-9]{3}|[1-5][0-9]{4}")  # neither a year nor a date run together
 _CLOCK = re.compile(r"[t :]\d{1,2}:\d{2}(:\d{2}(\.\d+)?)? ?([ap]m|z|[+-]\d{2}:?\d{2})?$")
 
 
@@ -39,8 +42,16 @@ def _day_number(value: object, order: str) -> float:
         return np.nan
 
 
-def days_between(table: Table, start: str, end: str, order: str | None) -> Floats:
-    cells = [table.cells(start), table.cells(end)]
+def _serial_days(cells: list[tuple[Ints, list[Any]]]) -> Floats | None:
+    """SAS, R and Excel count days from different origins, which a difference does not need."""
+    if not all(value is None or _SERIAL.fullmatch(label(value)) for _, values in cells for value in values):
+        return None
+    return np.array([np.array([float(value or 0) for value in values])[codes] for codes, values in cells])
+
+
+def _calendar_days(
+    table: Table, start: str, end: str, cells: list[tuple[Ints, list[Any]]], order: str | None
+) -> Floats:
     readings = [
         np.array([np.array([_day_number(value, trying) for value in values])[codes] for codes, values in cells])
         for trying in ([order] if order else ["dmy", "mdy"])
@@ -61,7 +72,16 @@ def days_between(table: Table, start: str, end: str, order: str | None) -> Float
             f"the dates in {start!r} and {end!r} are ambiguous: {example!r} could have the day or the month first. "
             'State date_order = "dmy" or "mdy".'
         )
-    elapsed: Floats = (days[1] - days[0]).astype(float)
+    return np.asarray(days, dtype=float)
+
+
+def days_between(table: Table, start: str, end: str, order: str | None) -> Floats:
+    cells = [table.cells(start), table.cells(end)]
+    if (days := _serial_days(cells)) is None:
+        days = _calendar_days(table, start, end, cells, order)
+    else:
+        table.notices.append(f"{start!r} and {end!r} are plain numbers, and were read as days from a common origin.")
+    elapsed: Floats = days[1] - days[0]
     if (elapsed < 0).any():
         raise SurvborrowError(f"{end!r} is before {start!r} in {table.describe_rows(elapsed < 0)}: a negative time.")
     return elapsed

@@ -98,6 +98,8 @@ def load_trial(data: Any, columns: Columns, reading: Reading) -> Trial:
         table, source = usable_rows(data, columns.used(), reading)
         check_one_row_each(table, columns.subject, columns.used())
         time, unit = _read_time(table, columns, reading)
+        if not time.any():
+            raise SurvborrowError("every time is 0, so nobody is ever at risk. Check the time column.")
         event, treated = read_events(table, columns, reading.decimal), read_arms(table, columns)
         dropped_out = read_flags(table, columns.dropped_out, "Recode it.") if columns.dropped_out else None
         fields = shared_fields(table, source, columns, reading)

@@ -19,8 +19,8 @@ SUM, LADDER, HALVES = 0, 1, 2
 # Quadrature panels. Nodes of a0 need no more accuracy than the rule over a0 has.
 FINE, _COARSE = 1.0, 1.9
 
-_NEGLIGIBLE = math.log(1e-3)
-_TOLERATED_ERROR = 0.005
+_NEGLIGIBLE = math.log(4e-3)  # of the heaviest rung; the rungs below hold under 0.1% between them
+_TOLERATED_ERROR = 0.01
 
 
 class Priors(NamedTuple):

@@ -120,7 +120,9 @@ def _normalized(
     if len(shapes) == 1:
         return bare.on_lattice(1)
     proposals = [a0_rules.Proposal.around_prior(pair) for pair in shapes]
-    return bare.scattered(*a0_rules.scatter(proposals, 2, 64 if len(shapes) == 2 else 128, rng))
+    # A shared baseline moves the posterior of a0 further from its prior, where the nodes are.
+    each = (64 if len(shapes) == 2 else 128) * (4 if layout.model.shared_baseline else 1)
+    return bare.scattered(*a0_rules.scatter(proposals, 2, each, rng))
 
 
 def expand(

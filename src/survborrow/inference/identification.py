@@ -12,7 +12,7 @@ from survborrow.model.settings import VAGUE_SD
 from survborrow.model.tables import Tables
 
 # The sd of a log hazard ratio. One event in the smaller group gives about 1; none gives over 100.
-_UNINFORMED = 15.0
+UNINFORMED_SD = 15.0
 _VAGUE_SHAPE, _VAGUE_LOG_SD = 0.05, 5.0
 
 
@@ -22,7 +22,7 @@ def uninformed_coefficients(tables: Tables, pieces: Pieces) -> Flags:
     precision = np.tile(np.diag((tables.scale / VAGUE_SD) ** 2), (count, 1, 1))
     priors = made_proper(pieces.priors)._replace(mean=np.zeros_like(pieces.priors.mean), precision=precision)
     covariance = normal_approximation(tables, pieces._replace(priors=priors), 0, new_work(tables))[1]
-    uninformed: Flags = np.sqrt(np.diag(covariance)) * tables.scale > _UNINFORMED
+    uninformed: Flags = np.sqrt(np.diag(covariance)) * tables.scale > UNINFORMED_SD
     return uninformed
 
 

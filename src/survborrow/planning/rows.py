@@ -65,7 +65,7 @@ def note_irregular_trials(planner: Planner, prior: str, slow: int, improper: int
     notices = planner.prior_notices.setdefault(prior, [])
     if slow:
         notices.append(
-            "some trials had too little information for the fast formula (few or no events in an arm or level, say). "
+            "the fast method could not be trusted in some trials (with few or no events in an arm or level, say). "
             "They were analysed by a slower exact method and are counted in slow_trials."
         )
     if improper:

@@ -2,6 +2,7 @@
 
 from survborrow.analysis.records import FitRecord
 from survborrow.base.records import Document
+from survborrow.inference.identification import UNINFORMED_SD
 from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow, PredictionRecord, SizeRecord, SizeRow
 from survborrow.report import words
 from survborrow.report.words import joined, number, percent, unit
@@ -22,8 +23,8 @@ def _fit(record: FitRecord) -> list[str]:
     for name, fit in record.fits.items():
         ratio = fit.hazard_ratios["treatment"]
         estimate = f"is {number(ratio.median)} (95% interval {number(ratio.lower)} to {number(ratio.upper)})"
-        if (fit.parameters["treatment"].sd or 0) > 15:
-            estimate = "cannot be estimated from these data"
+        if (fit.parameters["treatment"].sd or 0) > UNINFORMED_SD:
+            estimate = "cannot be estimated from these data, and what follows reflects only the vague initial prior"
         sentences.append(
             f"{alone or 'With'} {_prior(record, name)}, the hazard ratio {estimate}. The probability that "
             f"{words.alternative(record)} is {words.probability(fit.probability)}, which "
