@@ -83,6 +83,7 @@ class Newton(NamedTuple):
     direction: Floats  # (P,)
     candidate: Floats  # (P,)
     mode: Floats  # (P,): the free mode, kept while a constrained one is sought
+    history_mode: Floats  # (P,): the mode under history alone, which hardly moves with a0
 
 
 class Line(NamedTuple):
@@ -117,7 +118,7 @@ def new_work(tables: Tables) -> Work:
     return Work(
         Piece(weight, constant, linear, precision, active, lognormal, *zeros(cells, cells, cells)),
         Derivatives(*zeros(cells, size, square, rows, rows, size)),
-        Newton(*zeros(size, square, size, size, size)),
+        Newton(*zeros(size, square, size, size, size, size)),
         Line(*zeros(cells, cells, cells, *[MOST_NODES] * 4)),
     )
 

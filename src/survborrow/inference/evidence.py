@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from survborrow.base.arrays import Flags, Floats, Ints
-from survborrow.base.compiler import kernel, step
-from survborrow.base.vector_math import copy, fill
+from survborrow.base.compiler import kernel, step, vector_step
+from survborrow.base.vector_math import copy, exp, fill
 from survborrow.inference.arrays import FAST, NEEDS_SAMPLING, Piece, Pieces, Work
 from survborrow.inference.density import add_gamma_constants, load_piece, log_density
 from survborrow.inference.newton import laplace, maximise
@@ -91,6 +91,12 @@ def log_densities(
 
 
 @step
+def _swap(a: Floats, b: Floats) -> None:
+    for i in range(len(a)):
+        a[i], b[i] = b[i], a[i]
+
+
+@step
 def _average(share: Floats, below: Floats) -> float:
     total = weighted = 0.0
     for i in range(len(share)):
@@ -99,13 +105,13 @@ def _average(share: Floats, below: Floats) -> float:
     return weighted / total
 
 
-@step
+@vector_step
 def _to_shares(log_weight: Floats) -> None:
     highest, total = -math.inf, 0.0
     for value in log_weight:
         highest = max(highest, value)
     for i in range(len(log_weight)):
-        log_weight[i] = math.exp(log_weight[i] - highest)
+        log_weight[i] = exp(log_weight[i] - highest) if log_weight[i] > -math.inf else 0.0
         total += log_weight[i]
     for i in range(len(log_weight)):
         log_weight[i] /= total
@@ -120,6 +126,7 @@ def integrate_prior(
     share, below = share[first:last], below[first:last]
     fill(share, -math.inf)
     fill(below, 0.0)
+    fill(work.newton.history_mode, 0.0)
     panel_width = FINE if priors.rule[prior] == SUM else _COARSE
     worst, highest, previous = FAST, -math.inf, -math.inf
     for i in range(last - first):
@@ -128,9 +135,9 @@ def integrate_prior(
         compare = last - first > 1 and not (priors.moves[index] and tables.block[-1] == 1)
         status, fit, below[i] = integrate_piece(tables, priors.pieces, index, margin, compare, panel_width, work)
         if priors.moves[index] and status != NEEDS_SAMPLING:
-            copy(work.newton.beta, work.newton.mode)
+            _swap(work.newton.beta, work.newton.history_mode)
             fit += priors.reference[index] - laplace_evidence(tables, priors.pieces, index, 0.0, compare, work)
-            copy(work.newton.mode, work.newton.beta)
+            _swap(work.newton.beta, work.newton.history_mode)
         if status == NEEDS_SAMPLING or math.isnan(fit):
             return NEEDS_SAMPLING, 0.0, 0.0
         worst = max(worst, status)

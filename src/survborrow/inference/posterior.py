@@ -16,7 +16,7 @@ from survborrow.model.tables import Tables
 FIT_POINTS = 32_768
 _GROUPS = 8
 _MOST_CLOUDS = 128
-_ROW_BUDGET = 500_000_000  # rows × points; large data sets are so nearly normal that few points are needed
+_ROW_BUDGET = 200_000_000  # rows × points; large data sets are so nearly normal that few points are needed
 
 
 @dataclass(frozen=True, eq=False)

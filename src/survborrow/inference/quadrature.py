@@ -52,7 +52,7 @@ def _gamma_mode(line: Line, cells: int, linear: float, precision: float, beta: f
             expected = line.shape[c] * line.treated[c] * ratio * inverse
             slope -= expected
             information += expected * line.control[c] * inverse
-        if slope * slope < 1e-9 * information:
+        if slope * slope < 1e-5 * information:  # the mode only centres the nodes, so 0.003 sd is near enough
             return beta, information
         low, high = (beta, high) if slope > 0 else (low, beta)
         beta += min(max(slope / information, -longest), longest)
@@ -66,6 +66,15 @@ def _gamma_mode(line: Line, cells: int, linear: float, precision: float, beta: f
 def _subtract_cell(shape: float, control: float, treated: float, ratio: Floats, density: Floats) -> None:
     for i in range(len(density)):
         density[i] -= shape * log(control + treated * ratio[i])
+
+
+@vector_step
+def _cell_sum(line: Line, cells: int, ratio: float) -> float:
+    """At one β, vectorised over the cells instead of the nodes."""
+    total = 0.0
+    for c in range(cells):
+        total += line.shape[c] * log(line.control[c] + line.treated[c] * ratio)
+    return total
 
 
 @vector_step
@@ -96,6 +105,12 @@ def line_mode(tables: Tables, work: Work) -> tuple[int, float, float]:
     linear, precision = piece.linear[0], piece.precision[0, 0]
     mode, information = _gamma_mode(line, cells, linear, precision, newton.beta[0])
     newton.beta[0] = line.node[0] = mode
+    if abs(mode) < _FAR:
+        return (
+            cells,
+            piece.constant[0] + (linear - 0.5 * precision * mode) * mode - _cell_sum(line, cells, exp(mode)),
+            information,
+        )
     _gamma_densities(line, cells, 1, linear, precision)
     return cells, piece.constant[0] + line.log_density[0], information
 

@@ -66,7 +66,9 @@ class Planner:
         self._prepared: dict[tuple[str, float], tuple[Resolved, Floats]] = {}
         if design.spending:
             thresholds = ", ".join(f"{threshold:.6f}" for threshold in self.rule.efficacy)
-            self.notices.append(f"Spending sets the efficacy thresholds, the final one too, at {thresholds}.")
+            self.notices.append(
+                f"Spending sets the efficacy thresholds, the final one too, at {thresholds} before any calibration."
+            )
 
     def _cut_history(self) -> None:
         layout, observed = self.layout, any(self.layout.sets)

@@ -95,12 +95,12 @@ def _recommendation(record: SizeRecord, row: SizeRow) -> list[str]:
     threshold = (
         f", and require a posterior probability of {row.threshold:.5f}" if search["calibrate"] == "threshold" else ""
     )
-    early = f", or {row.mean_events:,.0f} on average with early stops" if settings["design"]["looks"] else ""
+    early = f" ({row.mean_events:,.0f} on average, with early stops)" if settings["design"]["looks"] else ""
     enrolled = (
         f", by when about {row.mean_enrolled:,.0f} will have enrolled" if row.mean_enrolled != row.subjects else ""
     )
     plan = (
-        f"With {borrowing}, plan for {row.events:,} events{early}, and for {row.subjects:,} subjects{threshold}. "
+        f"With {borrowing}, plan for {row.events:,} events{early} and {row.subjects:,} subjects{threshold}. "
         f"The trial should take about {number(row.mean_duration, 2)} {unit(record)}{enrolled}. Simulation noise "
         f"alone could put the answer anywhere from {row.events_lower:,} to {row.events_upper:,} events."
     )

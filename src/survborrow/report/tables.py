@@ -257,7 +257,7 @@ def _size_tables(record: SizeRecord) -> list[Table]:
 
 def design_sensitivity(record: DesignRecord) -> list[Table]:
     rates = {(r.prior, r.events, r.hazard_multiplier, r.hazard_ratio): r for r in record.sensitivity}
-    ratios, lines = sorted({place[3] for place in rates}), dict.fromkeys(place[:3] for place in rates)
+    ratios, lines = sorted({place[3] for place in rates}), sorted({place[:3] for place in rates})
 
     def column(ratio: float) -> Callable[[Any], str]:
         return lambda line: fixed(rates[line[0], line[1], line[2], ratio].reject_rate, 3)

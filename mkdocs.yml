@@ -1,0 +1,23 @@
+site_name: survborrow
+theme:
+  name: readthedocs
+  highlightjs: false
+nav:
+  - index.md
+  - tutorial.md
+  - study-file.md
+  - data.md
+  - commands.md
+  - python.md
+  - method.md
+  - design.md
+  - from-r.md
+  - validation.md
+  - performance.md
+  - code.md
+markdown_extensions:
+  - tables
+  - fenced_code
+validation:
+  anchors: warn
+  omitted_files: warn
