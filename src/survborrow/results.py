@@ -187,10 +187,11 @@ def _saved_draws(result: FitResult, path: Path) -> dict[str, pd.DataFrame]:
     folder = Folder(path.parent)
     if not (folder.owns(path.name) and folder.owns(frames.DRAWS_FILE)):
         return {}
-    table = pd.read_csv(path.parent / frames.DRAWS_FILE, float_precision="round_trip")
+    # By way of text: pandas' own parsing of numbers can be off in the last digit.
+    table = pd.read_csv(path.parent / frames.DRAWS_FILE, dtype=object).iloc[:, 1:].astype(float)
     each = len(table) // len(result.fits)
     return {
-        name: table.iloc[i * each : (i + 1) * each, 1:][list(map(frames.as_text, fit.parameters))]
+        name: table.iloc[i * each : (i + 1) * each][list(map(frames.as_text, fit.parameters))]
         .set_axis(list(fit.parameters), axis=1)
         .reset_index(drop=True)
         for i, (name, fit) in enumerate(result.fits.items())

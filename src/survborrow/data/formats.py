@@ -189,7 +189,8 @@ def _read_file(content: bytes, reading: Reading, wanted: Sequence[str]) -> Table
             raise SurvborrowError(f"sheet is given, but a {kind} file has no sheets. Remove it.")
         with warnings.catch_warnings():
             # The R reader warns of every class that it does not know, such as a tibble's.
-            warnings.simplefilter("error" if kind == "text" else "ignore")
+            warnings.simplefilter("ignore")
+            warnings.simplefilter("error", pd.errors.ParserWarning)  # it means that values were lost
             return reader(content, reading, wanted)
     except (SurvborrowError, KeyboardInterrupt, SystemExit):
         raise
