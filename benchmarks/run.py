@@ -6,7 +6,6 @@ import platform
 import sys
 import tempfile
 import time
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -60,13 +59,6 @@ def marginal_floors(folder, runs, rounds):
     return {name: (best[name, "many"] - best[name, "few"]) / runs[name][0] / best["floor"] for name in runs}
 
 
-def floor_scaling():
-    """What this machine gives a second thread at the moment. A shared host may give much less than 2."""
-    with ThreadPoolExecutor(2) as pool:
-        best = best_times({n: lambda n=n: list(pool.map(floor_seconds, [50] * n)) for n in (1, 2)}, 5)
-    return 2 * best[1] / best[2]
-
-
 def trials(folder, _):
     runs = {
         "paper": (20_000, 1, {}),
@@ -85,7 +77,6 @@ def trials(folder, _):
     report("Each further fixed-a0 prior", (cost["five"] - paper) / 4, "floors", most=0.3)
     report("Each interim look", (cost["looks"] / paper - 1) / 2, "trials", most=1)
     report("Two threads against one", paper / cost["threads"], "times", least=1.8)
-    report("  Two threads of the floor itself against one", floor_scaling(), "times")
     report("Ten times the subjects", cost["subjects"] / paper, "times", most=12)
     cost = marginal_floors(folder, {"few": (20_000, 1, {}), "many": (200_000, 1, {})}, 3)
     report("Ten times the trials", 10 * cost["many"] / cost["few"], "times", most=12)
