@@ -14,7 +14,7 @@ from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.records import Document
 from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
 from survborrow.report import frames
-from survborrow.study.saved import RESULTS_FILE, read_record, to_json
+from survborrow.study.saved import REPORT_FILE, RESULTS_FILE, read_record, to_json
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -166,11 +166,11 @@ _CLASSES: dict[str, type[Result]] = {
 
 
 def output_files(kind: str) -> list[str]:
-    return [RESULTS_FILE, *frames.CSV_FILES[kind], "report.html"]
+    return [RESULTS_FILE, *frames.CSV_FILES[kind], REPORT_FILE]
 
 
 def write_results(result: Document, folder: "Folder") -> None:
-    from survborrow.report.page import REPORT_FILE, render_page
+    from survborrow.report.page import render_page
 
     files = {
         RESULTS_FILE: to_json(result).encode(),

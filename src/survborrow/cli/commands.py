@@ -16,7 +16,7 @@ from survborrow.base.text import printable
 from survborrow.report import tables, terminal
 from survborrow.results import Result, load_results, output_files, write_results
 from survborrow.study.file import Study, read_study
-from survborrow.study.saved import to_json
+from survborrow.study.saved import REPORT_FILE, to_json
 
 DEMO_FOLDER = Path(__file__).parent / "demo"
 _SYNTHETIC = "The demo's data are SYNTHETIC: generated to resemble two melanoma trials, and describing no real patient."
@@ -109,7 +109,7 @@ def _conclude(notices: list[str], out: Path | None) -> None:
     for notice in dict.fromkeys(notices):
         _tell(f"Notice: {notice}")
     if out is not None:
-        _tell(f"Saved in {out}. Open {out / 'report.html'}")
+        _tell(f"Saved in {out}. Open {out / REPORT_FILE}")
 
 
 def run(kind: str, path: Path, *, json: bool, out: Path | None, **options: Any) -> None:
@@ -168,7 +168,7 @@ def init(data: Path, out: Path, sheet: str | None) -> None:
 
 
 def report(path: Path, out: Path | None) -> None:
-    from survborrow.report.page import REPORT_FILE, render_page
+    from survborrow.report.page import render_page
     from survborrow.study.folder import open_folder
 
     result = load_results(path)

@@ -13,6 +13,7 @@ from survborrow.model.tables import Tables
 
 # The sd of a log hazard ratio. One event in the smaller group gives about 1; none gives over 100.
 UNINFORMED_SD = 15.0
+VAGUE_COEFFICIENT_SD = 5.0  # a prior this wide, for a typical difference in its covariate, bounds nothing
 _VAGUE_SHAPE, _VAGUE_LOG_SD = 0.05, 5.0
 
 
@@ -56,7 +57,7 @@ def check_identified(tabulation: Tabulation, piece: Pieces, cells: dict[int, str
             "prior is flat. Use a normal beta_prior."
         )
     notices = []
-    vague = uninformed & (np.diag(priors.precision[initial]) < (tables.scale / 5) ** 2)
+    vague = uninformed & (np.diag(priors.precision[initial]) < (tables.scale / VAGUE_COEFFICIENT_SD) ** 2)
     if vague.any():
         notices.append(
             f"Only the vague prior bounds {listing(names[vague].tolist())}: {why}. Its estimate reflects that prior."

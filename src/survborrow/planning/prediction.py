@@ -12,7 +12,7 @@ from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.records import stream
 from survborrow.data.trial import Trial
 from survborrow.inference.arrays import FAST, by_cell, new_work
-from survborrow.inference.identification import uninformed_coefficients
+from survborrow.inference.identification import VAGUE_COEFFICIENT_SD, uninformed_coefficients
 from survborrow.model.partition import Tabulation, tabulate_layout
 from survborrow.planning.planner import Planner
 from survborrow.planning.records import PredictionRecord, PredictionRow
@@ -44,7 +44,7 @@ def _posterior_truths(planner: Planner, name: str, prior: Any) -> tuple[Paramete
     tables, layout, trials = tabulation.tables, tabulation.layout, planner.design.trials
     posterior = Posterior(tabulation, prior, planner.hypothesis, planner.seed)
     typical = posterior.resolved.expansion.typical
-    stated = np.diag(typical.priors.precision[0]) > (tables.scale / 5) ** 2
+    stated = np.diag(typical.priors.precision[0]) > (tables.scale / VAGUE_COEFFICIENT_SD) ** 2
     if (unknown := uninformed_coefficients(tables, typical) & ~stated).any():
         names = listing(np.array(layout.coefficients)[unknown].tolist())
         raise SurvborrowError(f"it is too early to predict: nothing yet bounds {names}. Wait, or state a beta_prior.")

@@ -3,6 +3,7 @@
 from typing import Any
 
 from survborrow.base.records import Document
+from survborrow.model.settings import DEFAULT_INTERVALS
 from survborrow.report import words
 from survborrow.report.words import joined, percent, stated, unit
 
@@ -13,7 +14,7 @@ def _intervals(record: Document) -> str:
         return f"with change points fixed at {stated(model['change_points'])}"
     if any("summary" in source for source in record.provenance.data):
         return "with the change points of the historical summary table"
-    intervals = settings.get("intervals") or model["intervals"] or 5
+    intervals = settings.get("intervals") or model["intervals"] or DEFAULT_INTERVALS
     if isinstance(intervals, dict) and len(set(intervals.values())) == 1:
         intervals = next(iter(intervals.values()))
     if intervals == 1:

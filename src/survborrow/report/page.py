@@ -15,7 +15,6 @@ from survborrow.base.text import printable
 from survborrow.report import methods, tables, words
 from survborrow.report.answer import answer
 
-REPORT_FILE = "report.html"
 _TITLES = {
     "fit": "Analysis of a time-to-event trial",
     "power": "Operating characteristics of a trial design",

@@ -10,7 +10,7 @@ from survborrow.data.trial import Trial
 from survborrow.model.layout import Layout
 from survborrow.model.partition import subject_order
 from survborrow.simulation.design import Design, Piecewise, Uniform
-from survborrow.simulation.generate import Cohort, generate, invert, new_cohort
+from survborrow.simulation.generate import NEVER, Cohort, generate, invert, new_cohort
 from survborrow.simulation.protocol import Pool, Protocol
 from survborrow.simulation.truth import Course
 
@@ -74,7 +74,7 @@ class Enrolled:
                 @ rates[real]
             )
             invert(amount[first:last] + spent, starts, rates, times[first:last])
-        return np.where(times < 1e200, np.maximum(times, self.time), np.inf)
+        return np.where(times < NEVER, np.maximum(times, self.time), np.inf)
 
     def complete(
         self,

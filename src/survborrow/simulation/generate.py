@@ -14,7 +14,7 @@ from survborrow.simulation.protocol import Pool, Protocol
 from survborrow.simulation.streams import fill_uniform, stream_seed, to_exponential, uniform
 from survborrow.simulation.truth import Course
 
-_NEVER = 1e200
+NEVER = 1e200
 
 
 class Cohort(NamedTuple):
@@ -217,7 +217,7 @@ def _loss_times(protocol: Protocol, key: np.uint64, cohort: Cohort) -> None:
 @vector_step
 def _first_of_event_and_loss(entry: Floats, time: Floats, loss: Floats, event_date: Floats) -> None:
     for i in range(len(time)):
-        event = time[i] if time[i] < _NEVER else math.inf
+        event = time[i] if time[i] < NEVER else math.inf
         event_date[i] = entry[i] + event if event <= loss[i] else math.inf
         time[i] = min(event, loss[i])
 

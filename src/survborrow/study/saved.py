@@ -14,7 +14,7 @@ from survborrow.data.formats import read_bytes
 from survborrow.data.text import decode
 from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
 
-RESULTS_FILE = "results.json"
+RESULTS_FILE, REPORT_FILE = "results.json", "report.html"
 _KINDS: dict[str, type[Document]] = {
     "fit": FitRecord,
     "power": PowerRecord,
