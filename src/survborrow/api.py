@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
@@ -12,9 +13,10 @@ from survborrow.analysis.fit import fit_priors
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.records import resolve_seed
 from survborrow.base.settings import Settings, coerce, named
-from survborrow.data.reader import as_pool, load_trial
+from survborrow.data.published import Published
+from survborrow.data.reader import as_pool, load_trials
 from survborrow.data.settings import Columns, Reading
-from survborrow.data.summary import SummaryColumns, load_summary
+from survborrow.data.summary import SummaryColumns, load_summaries
 from survborrow.data.trial import Summary, Trial
 from survborrow.model.layout import Layout, lay_out
 from survborrow.model.settings import Hypothesis, Model
@@ -34,7 +36,8 @@ from survborrow.simulation.runner import Runner
 from survborrow.simulation.scenarios import Scenario
 
 Given = Mapping[str, Any]
-History = Trial | Summary | Sequence[Trial | Summary] | Mapping[str, Trial | Summary]
+Earlier = Trial | Summary | Published | Given
+History = Earlier | Sequence[Earlier | Sequence[Earlier]] | Mapping[str, Earlier]
 Several = Settings | Sequence[Settings] | Given
 
 
@@ -46,8 +49,9 @@ def read_trial(
     where: Given | None = None,
     time_unit: str | None = None,
     missing: Literal["refuse", "drop"] = "refuse",
+    split_by: str | None = None,
     **reading: Any,
-) -> Trial:
+) -> Any:
     """Read one trial's subjects.
 
     Args:
@@ -57,12 +61,14 @@ def read_trial(
         where: The rows to keep: a value or a list of values for each column.
         time_unit: "days", "weeks", "months" or "years". Times are converted to `Model.time_unit`.
         missing: Whether rows with missing values are refused, or dropped and counted.
+        split_by: A column of studies. The result is then a list, with a trial for each value, named by it.
         **reading: `delimiter`, `decimal`, `encoding`, `header_row`, `sheet`, `date_order` and `missing_values`
             override what is otherwise worked out from the file. `join={"file": ..., "on": "USUBJID"}` adds the
             columns of a file or data frame with one row for each subject.
     """
     options = {"name": name, "where": where or {}, "time_unit": time_unit, "missing": missing, **reading}
-    return load_trial(data, coerce(Columns, columns, "columns"), Reading(**options))
+    trials = load_trials(data, coerce(Columns, columns, "columns"), Reading(**options), split_by)
+    return trials[0] if split_by is None else trials
 
 
 def read_summary(
@@ -74,8 +80,9 @@ def read_summary(
     interval: str | None = None,
     subjects: str | None = None,
     change_points: Sequence[float] | Given = (),
+    split_by: str | None = None,
     **reading: Any,
-) -> Summary:
+) -> Any:
     """Read history that has no patient data: a row of events and time at risk for each stratum, arm and interval.
 
     Args:
@@ -86,22 +93,36 @@ def read_summary(
         interval: The column of interval numbers, from 1. By default "interval", if there is one.
         subjects: The column of subjects entering the interval, which gives a design its strata's sizes.
         change_points: Where the table's intervals end: one list, or lists by stratum.
+        split_by: As for `read_trial`.
         **reading: As for `read_trial`.
     """
     names = {"events": events, "time_at_risk": time_at_risk, "interval": interval, "subjects": subjects}
     summary = coerce(SummaryColumns, names | {"change_points": change_points}, "summary")
-    return load_summary(data, coerce(Columns, columns, "columns"), summary, Reading(**reading))
+    tables = load_summaries(data, coerce(Columns, columns, "columns"), summary, Reading(**reading), split_by)
+    return tables[0] if split_by is None else tables
+
+
+def _earlier(given: Any, name: str | None = None) -> list[Trial | Summary | Published]:
+    if isinstance(given, Mapping) and isinstance(given.get("hazard_ratio"), Real):
+        given = Published(**given)
+    if isinstance(given, Published):
+        return [given if name is None else given.but(name=name)]
+    if isinstance(given, Trial | Summary):
+        return [given if name is None else replace(given, name=name)]
+    if name is None and isinstance(given, Mapping):
+        return [data for own, item in given.items() for data in _earlier(item, str(own))]
+    if name is None and isinstance(given, Sequence) and not isinstance(given, str):
+        return [data for item in given for data in _earlier(item)]
+    raise SurvborrowError(
+        "historical must hold data sets from read_trial or read_summary, or dicts of a published hazard_ratio and "
+        "interval."
+    )
 
 
 def _layout(current: Trial | None, historical: History | None, model: Model | Given | None, pool: Any = None) -> Layout:
-    listed: Any = historical.values() if isinstance(historical, Mapping) else historical
-    sets: list[Any] = [] if listed is None else list(listed) if isinstance(historical, Sequence | Mapping) else [listed]
-    if not all(isinstance(data, Trial | Summary) for data in sets):
-        raise SurvborrowError("historical must hold data sets from read_trial or read_summary.")
+    sets = [] if historical is None else _earlier(historical)
     if not (current is None or isinstance(current, Trial)):
         raise SurvborrowError(f"The current trial must come from read_trial, not be a {type(current).__name__}.")
-    if isinstance(historical, Mapping):
-        sets = [replace(data, name=str(name)) for name, data in historical.items()]
     return lay_out(current, sets, coerce(Model, model, "model"), as_pool(pool))
 
 
@@ -131,7 +152,8 @@ def fit(
 
     Args:
         current: The new trial. Without it, history is analysed alone.
-        historical: Earlier trials: one, a list, or a dict by name.
+        historical: Earlier trials: one, a list, or a dict by name. A published estimate is a dict such as
+            `{"name": "A", "hazard_ratio": 0.7, "interval": [0.55, 0.89]}`.
         model: The baseline hazard, initial priors and engine.
         prior: How to borrow: one prior, a list, or a dict by name.
         hypothesis: The alternative and the threshold. By default, a hazard ratio below 1 and 0.975.

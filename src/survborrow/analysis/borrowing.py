@@ -19,6 +19,7 @@ from survborrow.inference.posterior import MixturePoints, integrate_pieces, mixt
 from survborrow.model.kernels.tables import Tables
 from survborrow.model.partition import Tabulation
 from survborrow.model.settings import Hypothesis
+from survborrow.model.tables import event_equivalents
 from survborrow.priors.base import Resolved
 
 _POINTS, _MOST_NODES = 2048, 3000
@@ -54,7 +55,7 @@ def describe_prior(
     borrowed = Borrowed(
         prior_probability=hypothesis.of_alternative(weighing.below),
         effective_events=4 * max(_information(prior) - initial, 0.0),
-        discounted_events=mean_a0 @ tables.events[1:].sum(axis=(1, 2)),
+        discounted_events=float(mean_a0 @ event_equivalents(tables)[1:]),
         a0_beta=resolved.a0_beta,
         stand_in=stand_in,
     )
@@ -107,6 +108,7 @@ def _with_drift(tables: Tables) -> Tables:
         x=np.vstack([tables.x, tables.x[0] * current, current]),
         score=np.hstack([tables.score, extra]),
         scale=np.append(tables.scale, [1.0, 1.0]),
+        own=tables.own + 2,
     )
 
 

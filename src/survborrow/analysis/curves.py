@@ -25,7 +25,7 @@ def _time_grid(layout: Layout) -> tuple[Floats, Floats]:
     ends += [
         2 * points.max(initial=0) for data in layout.sets if isinstance(data, Summary) for points in data.change_points
     ]
-    end = max(ends) or 1.0
+    end = max(ends, default=0) or 1.0
     decade = 10.0 ** math.floor(math.log10(end / 5))
     tick = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= end / 5)
     return np.linspace(0, tick * math.ceil(end / tick * 4) / 4, _TIMES), np.arange(0, end * (1 + 1e-9), tick)

@@ -7,7 +7,7 @@ import numpy as np
 
 from survborrow.analysis.doubts import imposed_constant_hazards, level_as_a_threshold, margin_like_a_ratio
 from survborrow.base.arrays import Flags
-from survborrow.base.records import DataRow, provenance
+from survborrow.base.records import DataRow, PublishedRow, provenance
 from survborrow.data.trial import Summary, Trial
 from survborrow.model.layout import Layout
 from survborrow.model.settings import Hypothesis
@@ -53,7 +53,7 @@ def document(layout: Layout, seed: int, notices: list[str], hypothesis: Hypothes
         for name, data in zip((*layout.names, "pool"), (*layout.sets, layout.pool), strict=True)
         if data is not None
     ]
-    resolved = {
+    resolved: dict[str, Any] = {
         "model": layout.model,
         "strata": layout.strata,
         "coefficients": layout.coefficients,
@@ -71,5 +71,9 @@ def document(layout: Layout, seed: int, notices: list[str], hypothesis: Hypothes
         "notices": list(dict.fromkeys([*layout.notices, *doubts, *notices])),
         "provenance": provenance(seed, resolved, sources),
         "data": _data_rows(layout),
+        "published": [
+            PublishedRow(data_set=layout.names[index], sd=own.sd, **own.model_dump(exclude={"name"}))
+            for index, own in layout.published.items()
+        ],
         "time_unit": layout.time_unit,
     }

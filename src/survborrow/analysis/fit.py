@@ -259,7 +259,7 @@ class Standing:
 def fit_priors(
     layout: Layout, priors: Mapping[str, Prior], hypothesis: Hypothesis, standing: Standing, seed: int
 ) -> FitRecord:
-    if all(data is None for data in layout.sets):
+    if layout.sets[0] is None and not layout.history:
         raise SurvborrowError("There is nothing to fit. Give a current trial, history, or both.")
     check_collinearity(layout)
     subjects, survival = stack_subjects(layout), curves.kaplan_meier(layout)

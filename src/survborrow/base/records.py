@@ -11,7 +11,7 @@ import numba
 import numpy as np
 import pandas as pd
 import scipy
-from pydantic import BaseModel, BeforeValidator, ConfigDict
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from survborrow.base.integers import whole_number
 from survborrow.base.version import RESULTS_FORMAT, VERSION
@@ -48,6 +48,14 @@ class DataRow(Record):
     time_at_risk: float
 
 
+class PublishedRow(Record):
+    data_set: str
+    hazard_ratio: float
+    interval: tuple[float, float]
+    level: float
+    sd: float  # of the log hazard ratio
+
+
 class Document(Record):
     """What every result has."""
 
@@ -57,6 +65,7 @@ class Document(Record):
     provenance: Provenance
     data: list[DataRow]
     time_unit: str | None
+    published: list[PublishedRow] = Field(default_factory=list)
 
     def __eq__(self, other: object) -> bool:
         """By what is saved, so leaving out the draws and per-trial values."""

@@ -4,10 +4,12 @@ import hashlib
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
+from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
 from survborrow.data.codings import read_arms, read_covariate, read_events, read_flags, read_strata
 from survborrow.data.dates import note_undated_events
@@ -104,10 +106,40 @@ def _check_stated(columns: Columns) -> None:
             raise SurvborrowError(f"columns needs {needed}.")
 
 
-def load_trial(data: Any, columns: Columns, reading: Reading) -> Trial:
+def parts(
+    data: Any, names: Sequence[str], reading: Reading, split_by: str | None, outcome: Columns | None = None
+) -> Iterator[tuple[Table, dict[str, Any], Reading]]:
+    """The usable rows as one data set, or as one for each value of `split_by`."""
+    with naming_errors(data, reading):
+        table, source = usable_rows(data, [*names, *filter(None, [split_by])], reading, outcome)
+        if split_by is not None:
+            studies = table.factor(split_by)
+            limits.check_limit(
+                len(studies.levels), limits.HISTORICAL_SETS, f"values of {split_by!r}", "Name a column of studies."
+            )
+    if split_by is None:
+        yield table, source, reading
+        return
+    for code, name in enumerate(table.meanings(split_by).values()):
+        # What concerns the whole file is said once.
+        own = replace(table.rows(studies.codes == code), notices=table.notices * (code == 0))
+        counts = {"rows_used": len(own), "rows_filtered_out": source["rows_filtered_out"] + len(table) - len(own)}
+        named = reading.but(name=f"{reading.name} {name}" if reading.name else name)
+        yield own, source | counts | {"split_by": split_by}, named
+
+
+def load_trials(data: Any, columns: Columns, reading: Reading, split_by: str | None) -> list[Trial]:
     with naming_errors(data, reading):
         _check_stated(columns)
-        table, source = usable_rows(data, columns.used(), reading, columns)
+    return [_trial(data, columns, *part) for part in parts(data, columns.used(), reading, split_by, columns)]
+
+
+def load_trial(data: Any, columns: Columns, reading: Reading) -> Trial:
+    return load_trials(data, columns, reading, None)[0]
+
+
+def _trial(data: Any, columns: Columns, table: Table, source: dict[str, Any], reading: Reading) -> Trial:
+    with naming_errors(data, reading):
         check_one_row_each(table, columns.subject, columns.used())
         (time, unit), subject = read_times(table, columns, reading), subject_column(table, columns.subject)
         note_undated_events(table, columns.end_dates(), event := read_events(table, columns, reading.decimal))

@@ -11,7 +11,7 @@ from survborrow.base.settings import OneOrMore, Positive, Settings, increasing
 from survborrow.data.codings import read_arms
 from survborrow.data.labels import by_label
 from survborrow.data.numbers import read_amounts
-from survborrow.data.reader import naming_errors, shared_fields, usable_rows
+from survborrow.data.reader import naming_errors, parts, shared_fields
 from survborrow.data.settings import Columns, Reading
 from survborrow.data.table import Table
 from survborrow.data.times import time_unit
@@ -39,19 +39,28 @@ class SummaryColumns(Settings):
     change_points: ChangePoints = ()
 
 
-def _refuse(table: Table, bad: Any, fault: str) -> None:
+def _refuse(table: Table, bad: Any, fault: str, remedy: str = "") -> None:
     if bad.any():
-        raise SurvborrowError(f"{fault} in {table.describe_rows(bad)}.")
+        raise SurvborrowError(f"{fault} in {table.describe_rows(bad)}.{remedy}")
 
 
-def load_summary(data: Any, columns: Columns, summary: SummaryColumns, reading: Reading) -> Summary:
+def load_summaries(
+    data: Any, columns: Columns, summary: SummaryColumns, reading: Reading, split_by: str | None
+) -> list[Summary]:
     with naming_errors(data, reading):
         if columns.covariates:
             raise SurvborrowError("a summary table cannot inform a model with covariates. Leave them out.")
         if not (columns.treatment or columns.arm):
             raise SurvborrowError("columns needs treatment, or arm for a table of one arm.")
-        named = (summary.events, summary.time_at_risk, summary.interval, summary.subjects, columns.treatment)
-        table, source = usable_rows(data, [name for name in (*named, *columns.strata) if name], reading)
+    named = (summary.events, summary.time_at_risk, summary.interval, summary.subjects, columns.treatment)
+    used = [name for name in (*named, *columns.strata) if name]
+    return [_summary(data, columns, summary, *part) for part in parts(data, used, reading, split_by)]
+
+
+def _summary(
+    data: Any, columns: Columns, summary: SummaryColumns, table: Table, source: dict[str, Any], reading: Reading
+) -> Summary:
+    with naming_errors(data, reading):
         interval_name, subjects_name = (
             stated or (usual if table.has(usual) else None)
             for stated, usual in ((summary.interval, "interval"), (summary.subjects, "subjects"))
@@ -82,7 +91,8 @@ def load_summary(data: Any, columns: Columns, summary: SummaryColumns, reading: 
             _refuse(table, (number == 1) & (events > subjects), "there are more events than subjects")
         cell = np.column_stack([stratum.codes, treated, number])
         _, inverse, counts = np.unique(cell, axis=0, return_inverse=True, return_counts=True)
-        _refuse(table, counts[inverse.ravel()] > 1, "the same stratum, arm and interval appear twice")
+        several = " If the table holds several studies, name their column in split_by." * ("split_by" not in source)
+        _refuse(table, counts[inverse.ravel()] > 1, "the same stratum, arm and interval appear twice", several)
     return Summary(
         treated=treated,
         interval=number.astype(np.int64) - 1,

@@ -9,7 +9,9 @@ import numpy as np
 from survborrow.base import limits
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.text import joined
 from survborrow.data.labels import Factor, by_label, distinct, key
+from survborrow.data.published import Published
 from survborrow.data.trial import ONE_STRATUM, DataSet, Summary, Trial
 from survborrow.model.mismatches import differing_code_labels, differing_codes, differing_levels
 from survborrow.model.overlap import shared_subjects
@@ -22,10 +24,11 @@ CURRENT = "current"
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Data set 0 is the current trial, which may be absent; the rest are history."""
+    """Data set 0 is the current trial, which may be absent; the rest are history. A published estimate has no rows."""
 
     model: Model
     sets: tuple[Trial | Summary | None, ...]
+    published: Mapping[int, Published]  # by data set
     pool: DataSet | None
     names: tuple[str, ...]
     strata: tuple[str, ...]
@@ -91,7 +94,7 @@ class Layout:
         return cells
 
 
-def _names(historical: Sequence[DataSet]) -> tuple[str, ...]:
+def _names(historical: Sequence[DataSet | Published]) -> tuple[str, ...]:
     usual = ["history"] if len(historical) == 1 else [f"history{i + 1}" for i in range(len(historical))]
     names = (CURRENT, *(data.name or default for data, default in zip(historical, usual, strict=True)))
     if len(set(map(key, names))) < len(names):
@@ -175,13 +178,19 @@ def _strata(sets: Mapping[str, DataSet], notices: list[str]) -> tuple[str, ...]:
 def lay_out(current: Trial | None, historical: Sequence[Any], model: Model, pool: DataSet | None = None) -> Layout:
     limits.check_limit(len(historical), limits.HISTORICAL_SETS, "historical data sets", "Pool some of them.")
     names = _names(historical)
-    observed = {name: data for name, data in zip(names, (current, *historical), strict=True) if data is not None}
+    observed = {
+        name: data for name, data in zip(names, (current, *historical), strict=True) if isinstance(data, DataSet)
+    }
+    published = {d: data for d, data in enumerate(historical, start=1) if isinstance(data, Published)}
     notices = [notice for data in (*observed.values(), pool) if data is not None for notice in data.notices]
     observed, unit = on_one_time_scale(observed, model, notices)
     notices += shared_subjects(observed)
     everything: dict[str, DataSet] = observed | ({} if pool is None else {"the pool": pool})
     strata, columns = _strata(everything, notices), _design_columns(everything, notices)
     notices += differing_code_labels(everything)
+    notices += [
+        doubt for d, own in published.items() for doubt in own.doubts(names[d], joined(columns) * bool(columns))
+    ]
     rows = sum(len(data.stratum.codes) for data in everything.values())
     limits.check_limit(rows * len(columns), limits.ARRAY_ENTRIES, "rows × coefficients", "Use fewer covariates.")
     typical = [i for i, name in enumerate(everything) if name in names[1:]] or range(len(everything))
@@ -200,7 +209,8 @@ def lay_out(current: Trial | None, historical: Sequence[Any], model: Model, pool
     }
     return Layout(
         model,
-        tuple(observed.get(name) for name in names),
+        tuple(observed.get(name) for name in names),  # type: ignore[misc]
+        published,
         pool,
         names,
         strata,

@@ -143,7 +143,7 @@ def tabulate_layout(layout: Layout, subjects: Subjects, intervals: Ints | None =
     if len(subjects.x) > 1:
         size = len(subjects.time) * cuts.shape[2]
         limits.check_limit(size, limits.ARRAY_ENTRIES, "rows × intervals", "Use fewer intervals.")
-    tables = empty_tables(subjects, cuts.shape[2] - 1, layout.block, layout.scale)
+    tables = empty_tables(subjects, cuts.shape[2] - 1, layout)
     for index, (data, block) in enumerate(zip(layout.sets, layout.block, strict=True)):
         if isinstance(data, Summary):
             add_summary(layout, index, data, cuts[block], tables)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from survborrow.base.arrays import Floats, Ints
+from survborrow.base.arrays import Floats
 from survborrow.model.kernels.tables import Subjects, Tables
+from survborrow.model.layout import Layout
 
 
-def empty_tables(subjects: Subjects, intervals: int, block: Ints, scale: Floats) -> Tables:
+def empty_tables(subjects: Subjects, intervals: int, layout: Layout) -> Tables:
     sets, strata = len(subjects.bounds), subjects.bounds.shape[1] // 2
     if len(subjects.x) == 1:
         x = np.tile([0.0, 1.0], (1, sets * strata))
@@ -15,7 +16,16 @@ def empty_tables(subjects: Subjects, intervals: int, block: Ints, scale: Floats)
         x, bounds = subjects.x, np.ascontiguousarray(subjects.bounds[:, ::2])
     cells = (sets, strata, intervals)
     exposure, score = np.zeros((intervals, x.shape[1])), np.zeros((sets, len(x)))
-    return Tables(x, exposure, bounds, np.zeros(cells), np.zeros(cells), score, block, scale)
+    published, unshifted = np.zeros((sets, 2)), np.zeros(sets, np.int64)
+    for index, estimate in layout.published.items():
+        published[index] = estimate.sd**-2, estimate.log_hr
+    events, at_risk = np.zeros(cells), np.zeros(cells)
+    return Tables(x, exposure, bounds, events, at_risk, score, layout.block, layout.scale, published, len(x), unshifted)
+
+
+def event_equivalents(tables: Tables) -> Floats:
+    """Each data set's events. A published estimate counts those of a trial with equal arms and its precision."""
+    return np.asarray(tables.events.sum(axis=(1, 2)) + 4 * tables.published[:, 0])
 
 
 def merge_equal_rows(tables: Tables) -> Tables:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
+from survborrow.model.tables import event_equivalents
 from survborrow.planning.digits import printed_a0, printed_rule
 from survborrow.planning.planner import Planner
 from survborrow.planning.rows import note_irregular_trials
@@ -94,7 +95,7 @@ class Calibrator:
 
     def _a0_multiples(self, events: int) -> Floats:
         """Evenly spaced in log(new events + borrowed events), in which a trial's normal score is nearly straight."""
-        ratio = self._a0_at(1) @ self.planner.tabulation.tables.events[1:].sum(axis=(1, 2)) / events
+        ratio = self._a0_at(1) @ event_equivalents(self.planner.tabulation.tables)[1:] / events
         lowest = 0.01 if self.planner.design.treated_share == 1 else 0.0  # a single arm needs some controls
         shares = np.linspace(lowest, 1, (_A0_NODES - 1) * _A0_STEPS + 1) ** (2 if lowest else 1)
         return np.asarray(np.expm1(shares * np.log1p(ratio)) / ratio if ratio > 0 else shares)

@@ -46,13 +46,17 @@ def _fit_kinds(record: FitRecord) -> dict[str, Kind | None]:
             "details",
             f"{observed} fitted survival with its 95% band, for the data that have weight under prior “{prior}”. "
             "Beyond a set's follow-up it is an extrapolation.",
-        ),
+        )
+        if record.data
+        else None,
         "hazards": Kind(
             fit_figures.hazards,
             "details",
             f"Mean baseline hazards under prior “{prior}”, with 95% intervals{zero}. The last interval's is drawn on "
             "beyond the follow-up.",
-        ),
+        )
+        if record.data
+        else None,
         "a0": Kind(fit_figures.a0, "borrowing", f"How much weight history gets, {when}.")
         if any(fit.a0_histograms for fit in fits)
         else None,

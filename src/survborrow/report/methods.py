@@ -72,6 +72,14 @@ def _history(settings: Recorded) -> list[str]:
     ]
 
 
+def _published(settings: Recorded) -> list[str]:
+    names = [row.data_set for row in settings.record.published]
+    return [
+        f"Each published estimate ({joined(names)}) enters as a normal likelihood for the log hazard ratio, with the "
+        "standard error that the width of its interval implies."
+    ] * bool(names and settings.uses_history)
+
+
 def _initial_priors(settings: Recorded) -> str:
     model = settings.model
     hazards = f"{words.initial_prior(model.hazard_prior)} on each baseline hazard"
@@ -108,6 +116,7 @@ def model_sentences(settings: Recorded) -> list[str]:
         f"{f', adjusted for {joined(covariates)}' if covariates else ''}. "
         f"The baseline hazard is piecewise constant, {_intervals(settings)}.",
         *_history(settings),
+        *_published(settings),
         _initial_priors(settings),
         *["Events at time 0 are left out of the likelihood."] * (settings.model.zero_time_events == "drop"),
         _computation(settings),

@@ -144,6 +144,7 @@ class Recorded:
 
     @property
     def history(self) -> list[str]:
+        """The sets that have rows, which a published estimate has not."""
         return list(dict.fromkeys(row.data_set for row in self.record.data if row.data_set != "current"))
 
     @property

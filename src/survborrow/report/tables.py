@@ -2,7 +2,7 @@
 
 from survborrow.analysis.records import Borrowed, FitRecord
 from survborrow.base.records import Document
-from survborrow.base.text import joined
+from survborrow.base.text import joined, stated, stated_percent
 from survborrow.model.settings import FlatPrior, NormalPrior
 from survborrow.planning.records import DesignRecord, PowerRecord, PredictionRecord, SizeRecord
 from survborrow.report import design_tables, fit_tables
@@ -27,6 +27,17 @@ def data_tables(record: Document) -> list[Table]:
             "Events": lambda r: count(r.events),
             f"Time at risk{unit}": lambda r: number(r.time_at_risk, 4),
         },
+    ) + table(
+        "Published estimates",
+        record.published,
+        1,
+        {
+            "Data set": lambda r: r.data_set,
+            "Hazard ratio": lambda r: stated(r.hazard_ratio),
+            "Interval": lambda r: " to ".join(map(stated, r.interval)),
+            "Level": lambda r: stated_percent(r.level),
+            "SD of its logarithm": lambda r: number(r.sd),
+        },
     )
 
 
@@ -39,6 +50,7 @@ def _borrowing_note(borrowed: dict[str, Borrowed], settings: Recorded) -> str:
         "prior adds.": True,
         "Borrowed controls do not count there.": settings.model.shared_baseline,
         "Discounted events: history's events times the prior mean of their weight.": True,
+        "A published estimate counts as 4 / its variance.": bool(settings.record.published),
         "Prior probability: of the alternative, before any new data, the initial priors included.": True,
         "Share of precision: the part of the posterior precision that the new trial lacks without that prior; conflict "
         "can make it negative.": settings.record.kind == "fit",

@@ -1,5 +1,6 @@
 """Everything that analyses simulated trials and depends only on history, done once; and the slow way, per trial."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -46,7 +47,7 @@ class History:
         subjects, tables = tabulation.subjects, tabulation.tables
         if pooled and tabulation.wanted is not None:
             if len(tables.x) > 1:  # one row a subject again; summary tables have no covariates, so are kept
-                tables = empty_tables(subjects, tabulation.width, tables.block, tables.scale)
+                tables = empty_tables(subjects, tabulation.width, tabulation.layout)
             recut = np.flatnonzero(tabulation.follows[tables.block])
             return cls(subjects, tables, tabulation.cuts, tabulation.wanted, recut)
         x = tables.x if len(tables.x) > 1 else np.empty((1, 0))
@@ -58,7 +59,7 @@ class History:
         def extended(values: Floats) -> Floats:
             return np.concatenate([values, np.zeros((*values.shape[:-1], room))], axis=-1)
 
-        old, tables = self.subjects, Tables._make(array.copy() for array in self.tables)
+        old, tables = self.subjects, copy.deepcopy(self.tables)
         subjects = Subjects(
             extended(old.time), extended(old.event_time), extended(old.x), old.bounds.copy(), old.count_after
         )

@@ -2,24 +2,26 @@
 
 import re
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, model_validator
 
 from survborrow.base import limits
-from survborrow.base.errors import SurvborrowError
+from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.settings import NotAFlag, OneOrMore, Settings, explain
 from survborrow.base.version import STUDY_FORMAT
 from survborrow.data.formats import open_table
 from survborrow.data.formats.packing import read_bytes
 from survborrow.data.formats.text import decode
 from survborrow.data.numbers import read_numbers
-from survborrow.data.reader import load_pool, load_trial, naming_errors
+from survborrow.data.published import Level, Published, Ratio
+from survborrow.data.reader import load_pool, load_trial, load_trials, naming_errors
 from survborrow.data.rows import complete_rows
 from survborrow.data.settings import Columns, Join, Reading
-from survborrow.data.summary import SummaryColumns, load_summary
+from survborrow.data.summary import SummaryColumns, load_summaries
 from survborrow.data.trial import DataSet, Summary, Trial
 from survborrow.model.settings import Hypothesis, Model
 from survborrow.planning.settings import Interim, Search, Sensitivity
@@ -41,7 +43,23 @@ class Source(Reading):
 
 
 class HistoricalSource(Source):
+    file: str | None = None  # type: ignore[assignment]
     summary: SummaryColumns | None = None
+    split_by: str | None = None
+    hazard_ratio: Ratio | None = None
+    interval: tuple[Ratio, Ratio] | None = None
+    level: Level = 0.95
+
+    @model_validator(mode="after")
+    def _file_or_published(self) -> Self:
+        published = self.model_fields_set & {"hazard_ratio", "interval", "level"}
+        if published and (others := self.model_fields_set - published - {"name"}):
+            raise ValueError(f"a published hazard_ratio and interval stand alone, without {listing(sorted(others))}")
+        if published and not (self.hazard_ratio and self.interval):
+            raise ValueError("a published estimate needs both hazard_ratio and interval")
+        if not (published or self.file is not None):
+            raise ValueError("the key 'file' is required, or in its place a published hazard_ratio and interval")
+        return self
 
 
 class StudyFile(Settings):
@@ -87,16 +105,17 @@ class Study:
     def current(self) -> Trial | None:
         return load_trial(*self._arguments(self.settings.current)) if self.settings.current else None
 
-    def historical(self) -> list[Trial | Summary]:
+    def _historical_sets(self, source: HistoricalSource) -> Sequence[Trial | Summary | Published]:
+        if source.hazard_ratio:
+            return [Published(**source.model_dump(exclude_unset=True))]
+        path, columns, reading = self._arguments(source)
+        if source.summary:
+            return load_summaries(path, columns, source.summary, reading, source.split_by)
+        return load_trials(path, columns, reading, source.split_by)
+
+    def historical(self) -> list[Trial | Summary | Published]:
         limits.check_limit(len(self.settings.historical), limits.HISTORICAL_SETS, "historical data sets", "Pool some.")
-        sets: list[Trial | Summary] = []
-        for source in self.settings.historical:
-            path, columns, reading = self._arguments(source)
-            summary = source.summary
-            sets.append(
-                load_summary(path, columns, summary, reading) if summary else load_trial(path, columns, reading)
-            )
-        return sets
+        return [data for source in self.settings.historical for data in self._historical_sets(source)]
 
     def pool(self) -> DataSet | None:
         return load_pool(*self._arguments(self.settings.pool)) if self.settings.pool else None

@@ -17,6 +17,19 @@ FAR = 300.0  # beyond it log(control + treated × e^β) is a straight line to ma
 
 
 @step
+def _add_published(precision: float, log_hr: float, shift: int, piece: Piece) -> None:
+    """A normal likelihood for the treatment's coefficient, plus the set's shift if it has one."""
+    piece.constant[0] -= 0.5 * precision * log_hr * log_hr
+    piece.linear[0] += precision * log_hr
+    piece.precision[0, 0] += precision
+    if shift:
+        piece.linear[shift] += precision * log_hr
+        piece.precision[shift, shift] += precision
+        piece.precision[shift, 0] += precision
+        piece.precision[0, shift] += precision
+
+
+@step
 def load_piece(tables: Tables, pieces: Pieces, index: int, current: float, piece: Piece) -> None:
     """Load a piece, with the current trial's weight multiplied by `current`."""
     priors, initial = pieces.priors, pieces.initial[index]
@@ -36,6 +49,8 @@ def load_piece(tables: Tables, pieces: Pieces, index: int, current: float, piece
         weight = piece.weight[d] = pieces.weight[index, d] * (current if d == 0 else 1.0)
         if weight == 0:
             continue
+        if tables.published[d, 0]:
+            _add_published(weight * tables.published[d, 0], tables.published[d, 1], tables.shift[d], piece)
         for j in range(len(piece.linear)):
             piece.linear[j] += weight * tables.score[d, j]
         for s in range(strata):

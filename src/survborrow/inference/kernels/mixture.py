@@ -129,6 +129,9 @@ def _done_abreast(
         return False
     if priors.rule[prior] != QUASI_RANDOM:
         return False
+    for d in range(len(tables.published)):
+        if tables.published[d, 0]:  # each piece then has its own precision
+            return False
     first = priors.bounds[prior]
     flags = _needs_constants(tables, priors, prior), priors.moves[first]
     for i in range(0, len(below), ABREAST):

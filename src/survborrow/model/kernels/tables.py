@@ -37,6 +37,9 @@ class Tables(NamedTuple):
     score: Floats  # (D, P): x summed over events
     block: Ints  # (D,): whose baseline a data set has, rising from 0 for the current trial's
     scale: Floats  # (P,): a typical difference in each covariate
+    published: Floats  # (D, 2): the precision of a set's published log hazard ratio, or 0; and that estimate
+    own: int  # how many coefficients are the model's own; the rest are shifts of whole data sets
+    shift: Ints  # (D,): which coefficient shifts each set, or 0. The other sets' shifts are zero in its rows
 
 
 @step
@@ -101,7 +104,7 @@ def _sum_over_events(x: Floats, event_time: Floats, after: float) -> float:
 def tabulate(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -> None:
     """Fill one data set's part of the tables, for intervals (cuts[s, k], cuts[s, k + 1]]."""
     bounds = subjects.bounds[data_set]
-    by_arm = len(subjects.x) == 1
+    by_arm, events = len(subjects.x) == 1, 0.0
     for stratum in range(len(cuts)):
         first, middle, last = bounds[2 * stratum], bounds[2 * stratum + 1], bounds[2 * stratum + 2]
         event_time = subjects.event_time[first:last]
@@ -121,8 +124,12 @@ def tabulate(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) ->
             up_to_end = count_up_to(event_time, min(end, LAST_TIME))
             tables.at_risk[data_set, stratum, k] = at_risk
             tables.events[data_set, stratum, k] = up_to_end - so_far
+            events += up_to_end - so_far
             so_far = up_to_end
     first, last = bounds[0], bounds[-1]
     for j in range(len(subjects.x)):
         x = subjects.x[j][first:last]
         tables.score[data_set, j] = _sum_over_events(x, subjects.event_time[first:last], subjects.count_after)
+    # Shifts are of the baseline if the new trial has one, and otherwise of history's effects.
+    if tables.shift[data_set]:
+        tables.score[data_set, tables.shift[data_set]] = events if tables.shift[0] else tables.score[data_set, 0]
