@@ -1,4 +1,4 @@
-"""Design and analyse time-to-event trials that borrow from earlier trials through power priors.
+"""Design and analyse time-to-event trials that borrow from earlier trials.
 
 The names in `__all__` and those of `survborrow.compat` are supported. Every other module is internal.
 """
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from survborrow.data.settings import Columns
     from survborrow.model.settings import Hypothesis, Model
     from survborrow.planning.settings import Search
+    from survborrow.priors.commensurate import CommensuratePrior
+    from survborrow.priors.hierarchical import HierarchicalPrior
     from survborrow.priors.mixture import MixturePrior
     from survborrow.priors.none import NoBorrowing
     from survborrow.priors.normalized import NormalizedPowerPrior
@@ -33,11 +35,13 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "Columns",
+    "CommensuratePrior",
     "DefaultAlternative",
     "DefaultNull",
     "Design",
     "DrawsScenario",
     "Exponential",
+    "HierarchicalPrior",
     "Hypothesis",
     "MixturePrior",
     "Model",
@@ -67,6 +71,8 @@ _HOMES = (
     "base.errors",
     "data.settings",
     "model.settings",
+    "priors.commensurate",
+    "priors.hierarchical",
     "priors.mixture",
     "priors.none",
     "priors.normalized",

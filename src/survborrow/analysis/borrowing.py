@@ -1,14 +1,16 @@
 """What a reviewer asks of a prior: how much it borrows, what tips the conclusion, and whether the data conflict."""
 
 import math
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
+from survborrow.analysis import levels
+from survborrow.analysis.draws import draws_from
 from survborrow.analysis.records import Borrowed, Conflict, Stage, StandIn, TippingPoint
-from survborrow.base.arrays import Floats
+from survborrow.base.arrays import Floats, Ints
 from survborrow.inference.arrays import new_workspace
-from survborrow.inference.expansion import Expansion
 from survborrow.inference.identification import firth_verdict, likelihood_estimate
 from survborrow.inference.initial import made_proper, power_pieces
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, InitialPriors
@@ -23,12 +25,11 @@ from survborrow.model.tables import event_equivalents
 from survborrow.priors.base import Resolved
 
 _POINTS, _MOST_NODES = 2048, 3000
+_PREDICTIONS, _FEWEST_DRAWS = 8192, 10
 
 
-def _information(prior: MixturePoints) -> float:
-    """The prior's expected local information about β₁, taking each piece as normal: 1 / variance for one piece."""
-    share = np.array([weight for weight, _ in prior.parts])
-    mean, variance = np.array([[mean[0], cov[0, 0]] for mean, cov in (part.moments() for _, part in prior.parts)]).T
+def _information(share: Floats, mean: Floats, variance: Floats) -> float:
+    """The expected local information of a mixture of normals: 1 / variance for one."""
     if len(share) == 1:
         return float(1 / variance[0])
     # Every piece lends its own nodes, so that a narrow one is resolved within a wide one.
@@ -40,26 +41,51 @@ def _information(prior: MixturePoints) -> float:
     return float(np.trapezoid(slope**2 / np.maximum(density.sum(axis=1), 1e-300), nodes))
 
 
+def _effect_information(prior: MixturePoints) -> float:
+    mean, variance = np.array([[mean[0], cov[0, 0]] for mean, cov in (part.moments() for _, part in prior.parts)]).T
+    return _information(np.array([weight for weight, _ in prior.parts]), mean, variance)
+
+
+def _level_information(level: Floats, piece: Ints) -> float:
+    """In control events, each of which brings an information of 1 about a log hazard."""
+    groups = [own for index in np.unique(piece) if len(own := level[piece == index]) >= _FEWEST_DRAWS]
+    return _information(*np.array([[len(own) / len(level), own.mean(), own.var(ddof=1)] for own in groups]).T)
+
+
+@dataclass(frozen=True, eq=False)
+class Beforehand:
+    """What a prior says before any new data."""
+
+    borrowed: Borrowed
+    sample: WeightedPoints
+    prediction: Floats | None  # draws of what differs between studies, for the new one
+
+
 def describe_prior(
     tabulation: Tabulation, resolved: Resolved, hypothesis: Hypothesis, rng: np.random.Generator
-) -> tuple[Borrowed, WeightedPoints]:
-    """What the prior says before any new data, and its points."""
-    tables, pieces = tabulation.tables, resolved.expansion.pieces
-    proper = Expansion(pieces._replace(priors=made_proper(pieces.priors)), rule=resolved.expansion.rule)
-    weighing = weigh_prior(tables, proper, hypothesis.margin, rng)
-    prior, exact, found = mixture_points(tables, weighing, _POINTS, rng), resolved.exact, resolved.approximation
+) -> Beforehand:
+    shifts, pieces = resolved.shifts, resolved.expansion.pieces
+    tables, proper = shifts.extend(tabulation.tables), pieces._replace(priors=made_proper(pieces.priors))
+    weighing = weigh_prior(tables, replace(resolved.expansion, pieces=proper), hypothesis.margin, rng)
+    prior = mixture_points(tables, weighing, _PREDICTIONS if shifts else _POINTS, rng)
+    exact, found, prediction, control_events = resolved.exact, resolved.approximation, None, None
+    if shifts:
+        draws = draws_from(prior, tables, weighing, levels.cells_of(tabulation, shifts), _PREDICTIONS, rng)
+        prediction = levels.of_study(tabulation, shifts, draws, 0)
+        control_events = _level_information(prediction, draws.piece) if shifts.of_baseline else None
     mean_a0 = normalised(exact.pieces.log_weight)[0] @ exact.pieces.weight[:, 1:]
     # What beta_prior says is not borrowed. A mixture prior replaces it, and has no weight on history.
     initial = exact.pieces.priors.precision[0, 0, 0] if mean_a0.any() else 0.0
     stand_in = StandIn(components=found.components, bic=found.bic, distance=found.distance) if found else None
     borrowed = Borrowed(
         prior_probability=hypothesis.of_alternative(weighing.below),
-        effective_events=4 * max(_information(prior) - initial, 0.0),
+        effective_events=0.0 if shifts.of_baseline else 4 * max(_effect_information(prior) - initial, 0.0),
         discounted_events=float(mean_a0 @ event_equivalents(tables)[1:]),
         a0_beta=resolved.a0_beta,
         stand_in=stand_in,
+        effective_control_events=control_events,
     )
-    return borrowed, prior.sample
+    return Beforehand(borrowed, prior.sample, prediction)
 
 
 def tipping_point(
@@ -81,7 +107,7 @@ def tipping_point(
                 below[i] = integrate_pieces(tables, pieces.subset(np.array([i])), hypothesis.margin, 8192, rng)[1][0]
                 work.newton.beta[:] = 0
             if status != FAST:
-                firth = firth_verdict(tabulation, pieces.subset(np.array([i])), hypothesis.margin)
+                firth = firth_verdict(tables, tabulation.layout, pieces.subset(np.array([i])), hypothesis.margin)
                 below[i] = below[i] if math.isnan(firth) else firth
         return np.asarray(hypothesis.of_alternative(below))
 

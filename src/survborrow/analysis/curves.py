@@ -12,6 +12,7 @@ from survborrow.data.trial import Summary, Trial
 from survborrow.inference.points import WeightedPoints, central_quantiles
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation
+from survborrow.model.shifts import Shifts
 
 _TIMES, _BAND_DRAWS, _BAND_SUBJECTS = 121, 1000, 20
 
@@ -52,11 +53,12 @@ def kaplan_meier(layout: Layout) -> Survival:
     return Survival(times=times.tolist(), ticks=ticks.tolist(), kaplan_meier=curves)
 
 
-def fitted_survival(tabulation: Tabulation, draws: Draws, times: Floats) -> list[Curve]:
+def fitted_survival(tabulation: Tabulation, shifts: Shifts, draws: Draws, times: Floats) -> list[Curve]:
     """The posterior mean and 95% band at every third time, averaged over the group's own covariates."""
     layout, curves = tabulation.layout, []
     thin = slice(None, None, max(len(draws.beta) // _BAND_DRAWS, 1))
-    beta, hazard = draws.beta[thin], np.exp(np.minimum(draws.log_hazard[thin], 300))
+    beta, shift = np.hsplit(draws.beta[thin], [len(layout.coefficients)])
+    hazard = np.exp(np.minimum(draws.log_hazard[thin], 300))
     for index, stratum, arm, data, own in groups(layout):
         columns = draws.cells // tabulation.width == layout.block[index] * len(layout.strata) + stratum
         if not columns.any():
@@ -68,7 +70,8 @@ def fitted_survival(tabulation: Tabulation, draws: Draws, times: Floats) -> list
         count = min(len(x), _BAND_SUBJECTS) if x.shape[1] else 1
         ranked = np.lexsort((*x.T, x @ beta.mean(axis=0)[1:]))
         x = x[ranked[((np.arange(count) + 0.5) * len(x) / count).astype(int)]]
-        risk = np.exp(np.minimum(arm * beta[:, :1] + beta[:, 1:] @ x.T, 300))
+        of_group = arm * beta[:, 0] + shift @ shifts.marker(index) * (shifts.of_baseline or arm)
+        risk = np.exp(np.minimum(of_group[:, None] + beta[:, 1:] @ x.T, 300))
         survival = np.exp(-cumulative[:, :, None] * risk[:, None, :]).mean(axis=2)
         lower, _, upper = central_quantiles(survival)
         curves.append(

@@ -47,7 +47,7 @@ def deviance(tables: Tables, pieces: Pieces, draws: Draws, has_current: bool) ->
     # Hazards refer to one kind of subject. If the data say little of that kind, their means fit nothing; the means of
     # the expected events always do.
     wide = draws.beta.std(axis=0) * tables.scale > VAGUE_COEFFICIENT_SD
-    if wide.any() or (len(wide) > 1 and uninformed_coefficients(tables, counted)[1:].any()):
+    if wide.any() or (tables.own > 1 and uninformed_coefficients(tables, counted)[1:].any()):
         followed = exposure > -np.inf
         hazard[followed] = _log_mean(expected)[followed] - exposure[followed]
     effective = average - at(beta, hazard, log_expected(exposure, hazard))

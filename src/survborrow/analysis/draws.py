@@ -10,7 +10,7 @@ from survborrow.inference.arrays import new_workspace
 from survborrow.inference.hazards import cell_posteriors, draw_log_hazards, expected_hazards, log_exposures
 from survborrow.inference.kernels.arrays import Pieces
 from survborrow.inference.points import WeightedPoints
-from survborrow.inference.posterior import PieceWeights, mixture_points, representative
+from survborrow.inference.posterior import MixturePoints, PieceWeights, mixture_points, representative
 from survborrow.inference.slice_engine import Sampler
 from survborrow.model.kernels.tables import Tables
 
@@ -32,9 +32,15 @@ class Draws:
 def exact_draws(
     tables: Tables, weighing: PieceWeights, cells: Ints, count: int, points: int, rng: np.random.Generator
 ) -> Draws:
-    """β from the weighted points, then the hazards given β. The draws come in the order of their pieces."""
     limits.check_limit(count * 2 * tables.events[0].size, limits.ARRAY_ENTRIES // 10, "draws × cells", "Lower draws.")
-    blended, work = mixture_points(tables, weighing, points, rng), new_workspace(tables, weighing.pieces.priors)
+    return draws_from(mixture_points(tables, weighing, points, rng), tables, weighing, cells, count, rng)
+
+
+def draws_from(
+    blended: MixturePoints, tables: Tables, weighing: PieceWeights, cells: Ints, count: int, rng: np.random.Generator
+) -> Draws:
+    """β from the weighted points, then the hazards given β. The draws come in the order of their pieces."""
+    work = new_workspace(tables, weighing.pieces.priors)
     chosen, beta = blended.sample.resample(count, rng)
     piece, hazards = blended.piece[chosen], np.empty((3, count, len(cells)))
     for index in np.unique(piece):

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,110 +10,30 @@ import pandas as pd
 
 from survborrow.analysis import borrowing, curves, summaries
 from survborrow.analysis.describe import document
-from survborrow.analysis.deviance import deviance, search_intervals
-from survborrow.analysis.draws import Draws, blocks_with_data, exact_draws, slice_draws
-from survborrow.analysis.records import Deviance, FitRecord, IntervalChoice, PriorFit, Stage
-from survborrow.analysis.resolution import about, resolve
-from survborrow.base.arrays import Floats, Ints
+from survborrow.analysis.deviance import deviance
+from survborrow.analysis.differences import differences, without_infinite_moments
+from survborrow.analysis.draws import Draws
+from survborrow.analysis.posterior import Posterior, choose_intervals
+from survborrow.analysis.records import FitRecord, IntervalChoice, PriorFit, Stage
+from survborrow.analysis.resolution import about
+from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.records import stream
-from survborrow.data.trial import Trial
 from survborrow.inference.arrays import new_workspace
-from survborrow.inference.identification import check_identified, firth_verdict
-from survborrow.inference.initial import initial_priors, made_proper, power_pieces, vague_priors
+from survborrow.inference.initial import made_proper, power_pieces, vague_priors
 from survborrow.inference.kernels.arrays import InitialPriors
 from survborrow.inference.points import WeightedPoints, piece_points
-from survborrow.inference.posterior import FIT_POINTS, PieceWeights, affordable, weigh
-from survborrow.inference.slice_engine import Sampler, convergence
+from survborrow.inference.posterior import affordable, weigh
+from survborrow.inference.slice_engine import convergence
 from survborrow.model.collinearity import check_collinearity
-from survborrow.model.kernels.tables import Subjects
 from survborrow.model.layout import Layout
-from survborrow.model.partition import Tabulation, stack_subjects, tabulate_layout
+from survborrow.model.partition import stack_subjects
 from survborrow.model.settings import FlatPrior, Hypothesis, NormalPrior
-from survborrow.priors.base import Context, Prior, Resolved
+from survborrow.priors.base import Prior
 
 NO_REVIEW = "the measures of borrowing do not apply under slice bounds, and are left out."
 _SURPRISING = 0.05
 _DIFFERENT_PROBABILITY = 0.005
-
-
-@dataclass(frozen=True, eq=False)
-class Posterior:
-    """One prior's posterior at one set of change points. Each part is computed when it is first needed."""
-
-    tabulation: Tabulation
-    prior: Prior
-    hypothesis: Hypothesis
-    seed: int
-    points: int = FIT_POINTS
-
-    @property
-    def has_current(self) -> bool:
-        return self.tabulation.layout.sets[0] is not None
-
-    @cached_property
-    def priors(self) -> InitialPriors:
-        return initial_priors(self.tabulation, self.tabulation.counts)
-
-    @cached_property
-    def resolved(self) -> Resolved:
-        current = self.tabulation.layout.sets[0]
-        information = current.event.sum() * current.treated.var() if isinstance(current, Trial) else 0
-        variance = 1 / information if information else math.inf
-        return resolve(self.prior, Context(self.tabulation, self.priors, variance, self.seed))
-
-    @cached_property
-    def cells(self) -> dict[int, str]:
-        blocks = blocks_with_data(self.tabulation.tables, self.resolved.expansion.pieces, self.has_current)
-        return {cell: name for block in blocks for cell, name in self.tabulation.cell_names(block).items()}
-
-    @cached_property
-    def identification(self) -> list[str]:
-        return check_identified(self.tabulation, self.resolved.expansion.typical, self.cells)
-
-    @cached_property
-    def weighing(self) -> PieceWeights:
-        _ = self.identification  # an improper posterior is refused before anything is integrated
-        rng = stream(self.seed, "weigh")
-        return weigh(self.tabulation.tables, self.resolved.expansion, self.hypothesis.margin, self.points, rng)
-
-    @cached_property
-    def firth_probability(self) -> float | None:
-        below = firth_verdict(self.tabulation, self.resolved.expansion.typical, self.hypothesis.margin)
-        return None if math.isnan(below) else self.hypothesis.of_alternative(below)
-
-    def draws(self, count: int | None = None) -> Draws:
-        """From the model's engine; or, given a count, that many from the exact one."""
-        tables, model, rng = self.tabulation.tables, self.tabulation.layout.model, stream(self.seed, "draws")
-        cells = np.array(list(self.cells), dtype=np.int64)
-        if count is None and model.engine == "slice":
-            return slice_draws(tables, self.weighing, cells, Sampler.of(self.tabulation, self.tabulation.counts), rng)
-        return exact_draws(tables, self.weighing, cells, count or model.draws, self.points, rng)
-
-
-def choose_intervals(
-    layout: Layout, subjects: Subjects, prior: Prior, seed: int
-) -> tuple[Tabulation, list[IntervalChoice]]:
-    """The data cut as the model says, which may be by DIC."""
-    if layout.model.intervals != "dic":
-        return tabulate_layout(layout, subjects), []
-    prior = prior.for_choosing_intervals()
-    lowest = np.array([low for low, _ in layout.per_stratum(layout.model.interval_range, "model.interval_range")])
-
-    def judge(counts: Ints) -> Deviance | None:
-        posterior = Posterior(tabulate_layout(layout, subjects, counts), prior, Hypothesis(), seed, 4096)
-        try:
-            return deviance(
-                posterior.tabulation.tables, posterior.weighing.pieces, posterior.draws(4096), posterior.has_current
-            )
-        except SurvborrowError as error:
-            # More intervals may leave a cell empty under an improper prior; any other fault is the user's to hear of.
-            if "improper" not in str(error) or np.array_equal(counts, lowest):
-                raise
-            return None
-
-    counts, table = search_intervals(layout, judge)
-    return tabulate_layout(layout, subjects, counts), table
 
 
 def _probability(posterior: Posterior, draws: Draws) -> tuple[float, float | None]:
@@ -146,9 +65,13 @@ def _review(posterior: Posterior, draws: Draws, probability: float, stage: Stage
     prior_points = alone = None
     if layout.model.slice.bounds_on():
         notices.append(NO_REVIEW)
-    elif posterior.has_current and posterior.prior.informs:
-        review["borrowed"], prior_points = borrowing.describe_prior(tabulation, resolved, hypothesis, rng)
-        replaced = posterior.prior.replaces_beta_prior
+    elif (posterior.has_current or resolved.shifts) and posterior.prior.informs:
+        before = borrowing.describe_prior(tabulation, resolved, hypothesis, rng)
+        review["borrowed"] = before.borrowed
+        if before.prediction is not None:
+            review["differences"] = differences(posterior, draws, before.prediction, stage, notices)
+    if review["borrowed"] and posterior.has_current:
+        prior_points, replaced = before.sample, posterior.prior.replaces_beta_prior
         alone = _current_alone(
             posterior, vague_priors(tabulation.tables) if replaced else made_proper(posterior.priors)
         )
@@ -156,7 +79,7 @@ def _review(posterior: Posterior, draws: Draws, probability: float, stage: Stage
         vague = layout.model.hazards_are_vague and layout.model.beta_prior in (NormalPrior(), FlatPrior())
         if not (vague or replaced):  # the likelihood's curve must be free of stated priors
             alone = _current_alone(posterior, vague_priors(tabulation.tables))
-    if posterior.has_current and layout.history and not layout.model.slice.bounds_on():
+    if posterior.has_current and layout.history and not (resolved.shifts or layout.model.slice.bounds_on()):
         stated = posterior.prior.fixed_a0(layout.history)
         relative = stated / stated.max() if stated is not None and stated.any() else np.ones(len(layout.history))
         review["tipping_point"] = borrowing.tipping_point(
@@ -182,9 +105,8 @@ def _review(posterior: Posterior, draws: Draws, probability: float, stage: Stage
 
 def _draw_table(posterior: Posterior, draws: Draws, own: dict[str, Floats]) -> pd.DataFrame:
     layout = posterior.tabulation.layout
-    values = np.column_stack(
-        [draws.beta, summaries.hazard_draws(layout.origin, draws.beta, draws.log_hazard), *own.values()]
-    )
+    hazards = summaries.hazard_draws(posterior.origin, draws.beta, draws.log_hazard)
+    values = np.column_stack([draws.beta[:, : len(layout.coefficients)], hazards, *own.values()])
     if not draws.chains:
         values = stream(posterior.seed, "shuffle").permutation(values)
     return pd.DataFrame(values, columns=[*layout.coefficients, *posterior.cells.values(), *own])
@@ -200,9 +122,10 @@ def _fit_one(
     probability, firth = hypothesis.of_alternative(below), posterior.firth_probability
     decision = stage.decide(probability if firth is None else firth)
     parameters, ratios = summaries.coefficient_summaries(layout, draws)
-    parameters |= summaries.hazard_summaries(layout, draws, list(posterior.cells.values()))
+    parameters |= summaries.hazard_summaries(posterior.origin, draws, list(posterior.cells.values()))
     marginals = posterior.prior.parameters(layout.history, weighing, draws.piece, stream(posterior.seed, "a0"))
     parameters |= {name: summaries.marginal_summary(own, weighing.share) for name, own in marginals.items()}
+    without_infinite_moments(posterior, parameters, ratios)
     histograms = {own.weighs: summaries.a0_histogram(own) for own in marginals.values() if own.weighs}
     if unmixed := [name for name, p in parameters.items() if p.ess and (p.ess < 100 or (p.rhat or np.inf) > 1.05)]:
         notices.append(f"the chains have not mixed for {listing(unmixed)} (see ess and rhat). Raise model.draws.")
@@ -213,10 +136,8 @@ def _fit_one(
         )
     if draws.sample.efficiency < 0.1:
         notices.append('importance sampling was inefficient. Check the result with model.engine = "slice".')
-    mixed = len(weighing.share) > 1 and not weighing.expansion.nodes
-    weights = (
-        np.bincount(draws.piece, minlength=len(weighing.share)) / len(draws.piece) if draws.chains else weighing.share
-    )
+    visits = np.bincount(draws.piece, minlength=len(weighing.share)) / len(draws.piece)
+    weights = posterior.prior.component_weights(weighing, visits if draws.chains else weighing.share)
     fit = PriorFit(
         probability=probability,
         probability_error=error,
@@ -228,11 +149,11 @@ def _fit_one(
         historical_change_points=tabulation.historical_change_points,
         parameters=parameters,
         hazard_ratios=ratios,
-        weights=weights.tolist() if mixed else None,
+        weights=None if weights is None else weights.tolist(),
         interval_search=search,
         a0_histograms=histograms,
-        deviance=deviance(tabulation.tables, weighing.pieces, draws, posterior.has_current),
-        fitted_survival=curves.fitted_survival(tabulation, draws, times),
+        deviance=deviance(posterior.tables, weighing.pieces, draws, posterior.has_current),
+        fitted_survival=curves.fitted_survival(tabulation, posterior.resolved.shifts, draws, times),
         **_review(posterior, draws, probability, stage, notices),
     )
     return fit, _draw_table(posterior, draws, {name: own.draws for name, own in marginals.items()}), notices

@@ -50,6 +50,7 @@ class Borrowed(Record):
     discounted_events: float
     a0_beta: dict[str, tuple[float, float]] | None = None
     stand_in: StandIn | None = None
+    effective_control_events: float | None = None  # where controls are borrowed from studies that differ
 
 
 class TippingPoint(Record):
@@ -120,6 +121,57 @@ class Stage(Record):
         return "futility" if self.futility is not None and probability < self.futility else "continue"
 
 
+class Range(Record):
+    """An estimate with its 95% interval."""
+
+    estimate: Maybe
+    lower: Maybe
+    upper: Maybe
+
+
+class StudyEstimate(Record):
+    data_set: str
+    alone: Range | None  # None if its own data do not bound it
+    shrunken: Range
+
+
+class TauDensities(Record):
+    tau: list[float]
+    prior: list[float]
+    posterior: list[float]
+
+
+class Scan(Record):
+    """The probability that decides as one setting varies, and where the verdict changes."""
+
+    values: list[float]
+    probability: list[float]
+    crossings: list[float]
+
+
+class ShapeCheck(Record):
+    """Whether studies that are taken to have curves of one shape do."""
+
+    deviance: float
+    cells: int
+    p_value: float
+    least_alike: str
+
+
+class Differences(Record):
+    """How the studies differ, under a prior that lets them."""
+
+    quantity: Literal["hazard", "hazard_ratio"]  # the first is a control's, averaged over the cells on the log scale
+    studies: list[StudyEstimate]
+    prediction: Range  # for a new study, from history alone
+    prediction_p_value: float | None  # of the new trial's own estimate, two-sided
+    tau_densities: TauDensities | None
+    by_tau: Scan | None  # fixed at each value
+    by_robust_weight: Scan | None
+    probability_by_tau_scale: dict[str, float] | None  # with the prior's scale at "half" and at "twice"
+    shape: ShapeCheck | None
+
+
 class PriorFit(Record):
     probability: float
     probability_error: float | None  # Monte Carlo or quasi-Monte Carlo; None under quadrature
@@ -141,6 +193,7 @@ class PriorFit(Record):
     firth_probability: float | None = None  # decides in place of `probability` where nothing bounds the effect
     threshold: float | None = None  # None at a look that cannot stop for efficacy
     decision: Decision | None = None
+    differences: Differences | None = None
 
 
 class FitRecord(Document):

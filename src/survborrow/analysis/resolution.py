@@ -9,6 +9,7 @@ import numpy as np
 from survborrow.analysis.doubts import confounded_by_baselines
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
+from survborrow.data.labels import key
 from survborrow.inference.identification import uninformed_coefficients
 from survborrow.inference.initial import power_pieces
 from survborrow.priors.base import Context, Prior, Resolved
@@ -48,6 +49,8 @@ def _without_a_hazard_ratio(context: Context, a0: Floats) -> list[str]:
 
 def resolve(prior: Prior, context: Context) -> Resolved:
     resolved = prior.resolve(context)
+    if resolved.shifts and "tau" in map(key, context.tabulation.layout.coefficients):
+        raise SurvborrowError("a covariate cannot be called 'tau': this prior has a parameter of that name.")
     if not (a0 := resolved.exact.typical.weight[0, 1:]).any():
         return resolved
     doubts = [*_without_a_hazard_ratio(context, a0), *confounded_by_baselines(context.tabulation, a0)]

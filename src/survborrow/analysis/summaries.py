@@ -43,9 +43,9 @@ def hazard_draws(origin: Floats, beta: Floats, log_hazard: Floats) -> Floats:
         return np.exp(log_hazard - (beta @ origin)[:, None])
 
 
-def hazard_summaries(layout: Layout, draws: Draws, names: list[str]) -> dict[str, Parameter]:
-    values = hazard_draws(layout.origin, draws.beta, draws.log_hazard)
-    means = hazard_draws(layout.origin, draws.beta, draws.log_mean_hazard)
+def hazard_summaries(origin: Floats, draws: Draws, names: list[str]) -> dict[str, Parameter]:
+    values = hazard_draws(origin, draws.beta, draws.log_hazard)
+    means = hazard_draws(origin, draws.beta, draws.log_mean_hazard)
     mass, summaries = np.full(len(values), 1 / len(values)), {}
     with np.errstate(over="ignore", invalid="ignore"):
         quantiles = central_quantiles(values)
@@ -57,7 +57,10 @@ def hazard_summaries(layout: Layout, draws: Draws, names: list[str]) -> dict[str
 
 
 def marginal_summary(marginal: Marginal, share: Floats) -> Parameter:
-    return _parameter(marginal.at_pieces, share, np.interp(LEVELS, marginal.cumulative, marginal.grid))
+    found = _parameter(marginal.at_pieces, share, np.interp(LEVELS, marginal.cumulative, marginal.grid))
+    if marginal.moments is None:
+        return found
+    return Parameter(**dict(found) | dict(zip(("mean", "sd"), marginal.moments, strict=True)))
 
 
 def a0_histogram(marginal: Marginal) -> Histogram:

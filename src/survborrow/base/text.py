@@ -10,7 +10,7 @@ _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud
 # Our own symbols, for an output whose encoding lacks them.
 _SPELLINGS = {
     **{"−": "-", "–": "-", "─": "-", "×": "x", "±": "+/-", "≥": ">=", "≤": "<=", "≈": "~", "…": "..."},
-    **{"“": '"', "”": '"', "’": "'", "β": "beta", "λ": "lambda", "₀": "0", "₁": "1"},
+    **{"“": '"', "”": '"', "’": "'", "β": "beta", "λ": "lambda", "τ": "tau", "²": "^2", "₀": "0", "₁": "1"},
 }
 SPELL_OUT = "survborrow.spell_out"  # a value for `errors` when encoding
 

@@ -42,7 +42,7 @@ def cell_count(tables: Tables) -> int:
 def _new_anchors(tables: Tables) -> Anchors | None:
     """None where they would save nothing, or take too much room."""
     size, groups = len(tables.x), 16 * math.ceil(2 * tables.events.size / 16)
-    if size == 1 or _MOST_ANCHORS * groups * size**2 > _ANCHOR_ENTRIES:
+    if size == 1 or tables.shift.any() or _MOST_ANCHORS * groups * size**2 > _ANCHOR_ENTRIES:
         return None
     kept = [
         np.zeros((_MOST_ANCHORS, *shape))
@@ -82,6 +82,7 @@ def new_workspace(tables: Tables, priors: InitialPriors, *, simulating: bool = F
             size == 1 or None,
             by_row,
             _new_anchors(tables) if simulating else None,
+            np.zeros((size + 3, cells)) if tables.own == 1 < size else None,
         ),
         Newton(*zeros(size, square, size, size, size, size)),
         Line(*zeros(cells, cells, cells, *[MOST_NODES] * 5)),

@@ -30,12 +30,22 @@ class Expansion:
     normalized: bool = False
     rule: int = SUM
     nodes: Nodes | None = None
+    expected: Floats | None = None  # the pieces' shares given the data that placed the nodes
+    usual: int = 0  # the piece whose initial prior is typical
+    second_run: int | None = None  # where a second lattice begins
+
+    @property
+    def learns_from_history(self) -> bool:
+        """Whether history itself moves the weights of the nodes."""
+        return self.expected is not None
 
     @property
     def typical(self) -> Pieces:
         """One piece with the prior's mean weights, to judge what the data inform."""
         share = np.exp(self.pieces.log_weight - self.pieces.log_weight.max())
-        return self.pieces.subset(np.array([0]))._replace(weight=(share @ self.pieces.weight / share.sum())[None])
+        return self.pieces.subset(np.array([self.usual]))._replace(
+            weight=(share @ self.pieces.weight / share.sum())[None]
+        )
 
     @property
     def cost(self) -> int:

@@ -13,7 +13,6 @@ from survborrow.inference.kernels.firth import firth_below
 from survborrow.inference.points import normal_approximation
 from survborrow.model.kernels.tables import Tables
 from survborrow.model.layout import Layout
-from survborrow.model.partition import Tabulation
 from survborrow.model.settings import VAGUE_SD
 
 # The sd of a log hazard ratio. One event in the smaller group gives about 1; none gives over 100.
@@ -23,13 +22,14 @@ _VAGUE_SHAPE, _VAGUE_LOG_SD = 0.05, 5.0
 
 
 def uninformed_coefficients(tables: Tables, pieces: Pieces) -> Flags:
-    """Those that the first piece's likelihood leaves unbounded on at least one side."""
-    count = len(pieces.priors.mean)
+    """Those of the model that the first piece's likelihood leaves unbounded on at least one side."""
+    count, own = len(pieces.priors.mean), tables.own
     precision = np.tile(np.diag((tables.scale / VAGUE_SD) ** 2), (count, 1, 1))
+    precision[:, own:, own:] = pieces.priors.precision[:, own:, own:]
     priors = made_proper(pieces.priors)._replace(mean=np.zeros_like(pieces.priors.mean), precision=precision)
     covariance = normal_approximation(tables, pieces._replace(priors=priors), 0, new_workspace(tables, priors))[1]
     uninformed: Flags = np.sqrt(np.diag(covariance)) * tables.scale > UNINFORMED_SD
-    return uninformed
+    return uninformed[:own]
 
 
 def likelihood_estimate(tables: Tables, weight: Floats, j: int) -> tuple[float, float] | None:
@@ -48,9 +48,15 @@ def improper_cells(tables: Tables, pieces: Pieces) -> Flags:
     return improper
 
 
-def flat_coefficients(pieces: Pieces) -> Flags:
-    flat: Flags = np.diag(pieces.priors.precision[pieces.initial[0]]) == 0
+def flat_coefficients(tables: Tables, pieces: Pieces) -> Flags:
+    flat: Flags = np.diag(pieces.priors.precision[pieces.initial[0]])[: tables.own] == 0
     return flat
+
+
+def loosely_bounded(tables: Tables, piece: Pieces) -> Flags:
+    """The coefficients whose prior is too wide to bound anything."""
+    precision = np.diag(piece.priors.precision[piece.initial[0]])
+    return np.asarray(precision < (tables.scale / VAGUE_COEFFICIENT_SD) ** 2)[: tables.own]
 
 
 def _vague_hazards(priors: InitialPriors) -> Flags:
@@ -73,12 +79,11 @@ def firth_likelihood(piece: Pieces, layout: Layout) -> Pieces | None:
     return piece._replace(priors=bare)
 
 
-def firth_verdict(tabulation: Tabulation, piece: Pieces, margin: float) -> float:
+def firth_verdict(tables: Tables, layout: Layout, piece: Pieces, margin: float) -> float:
     """What stands in for P(β₁ < margin) in the verdict on observed data; NaN if nothing need."""
-    tables = tabulation.tables
     if 0 < tables.score[0, 0] < tables.events[0].sum():  # the kernel would say so too, but only once compiled
         return math.nan
-    likelihood = firth_likelihood(piece, tabulation.layout)
+    likelihood = firth_likelihood(piece, layout)
     return (
         math.nan
         if likelihood is None
@@ -86,9 +91,11 @@ def firth_verdict(tabulation: Tabulation, piece: Pieces, margin: float) -> float
     )
 
 
-def check_identified(tabulation: Tabulation, piece: Pieces, cells: dict[int, str]) -> list[str]:
+def check_identified(
+    tables: Tables, layout: Layout, piece: Pieces, cells: dict[int, str], *, of_effect: bool
+) -> list[str]:
     """Refuse an improper posterior. Return notices of what only a vague prior informs."""
-    tables, names = tabulation.tables, np.array(tabulation.layout.coefficients)
+    names = np.array(layout.coefficients)
     priors, initial = piece.priors, piece.initial[0]
     improper = improper_cells(tables, piece)
     if refused := [name for cell, name in cells.items() if improper[cell]]:
@@ -98,13 +105,14 @@ def check_identified(tabulation: Tabulation, piece: Pieces, cells: dict[int, str
         )
     uninformed = uninformed_coefficients(tables, piece)
     why = "an arm or level has no events, or it does not vary within the data that have weight"
-    if (refuse := uninformed & flat_coefficients(piece)).any():
+    if (refuse := uninformed & flat_coefficients(tables, piece)).any():
         raise SurvborrowError(
             f"The posterior is improper: the data do not bound {listing(names[refuse].tolist())} ({why}) and its "
             "prior is flat. Use a normal beta_prior."
         )
     notices = []
-    vague = uninformed & (np.diag(priors.precision[initial]) < (tables.scale / VAGUE_COEFFICIENT_SD) ** 2)
+    vague = uninformed & loosely_bounded(tables, piece)
+    vague[0] &= of_effect
     if vague.any():
         notices.append(
             f"Only the vague prior bounds {listing(names[vague].tolist())}: {why}. Its estimate reflects that prior."

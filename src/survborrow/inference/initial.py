@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from survborrow.base.arrays import Floats, Ints
+from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.inference.arrays import cell_count
 from survborrow.inference.kernels.arrays import InitialPriors, Pieces
 from survborrow.model.kernels.tables import Tables
@@ -59,11 +59,18 @@ def vague_priors(tables: Tables) -> InitialPriors:
     return with_hazard_prior(priors, np.zeros_like(gamma), gamma, gamma.copy())
 
 
+def _improper_and_flat(priors: InitialPriors) -> tuple[Flags, Flags]:
+    return ~priors.lognormal & (priors.first == 0), np.diagonal(priors.precision, axis1=1, axis2=2) == 0
+
+
+def is_proper(priors: InitialPriors) -> bool:
+    return not any(flags.any() for flags in _improper_and_flat(priors))
+
+
 def made_proper(priors: InitialPriors) -> InitialPriors:
     """The default vague priors in place of flat and improper ones."""
-    improper = ~priors.lognormal & (priors.first == 0)
+    improper, flat = _improper_and_flat(priors)
     first, second = (np.where(improper, VAGUE_GAMMA, values) for values in (priors.first, priors.second))
-    flat = np.diagonal(priors.precision, axis1=1, axis2=2) == 0
     return with_hazard_prior(priors, priors.lognormal, first, second)._replace(  # type: ignore[arg-type]
         precision=priors.precision + flat[:, None, :] * np.eye(flat.shape[1]) / VAGUE_SD**2,
         log_scale=priors.log_scale - flat.sum(axis=1) * math.log(VAGUE_SD * math.sqrt(2 * math.pi)),

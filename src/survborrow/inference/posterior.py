@@ -39,9 +39,20 @@ def affordable(tables: Tables, points: int) -> int:
 
 
 def integrate_pieces(
-    tables: Tables, pieces: Pieces, margin: float, points: int, rng: np.random.Generator, *, evidence_only: bool = False
+    tables: Tables,
+    pieces: Pieces,
+    margin: float,
+    points: int,
+    rng: np.random.Generator,
+    *,
+    evidence_only: bool = False,
+    shares: Floats | None = None,
 ) -> tuple[Floats, Floats]:
-    """Each piece's log evidence and P(β₁ < margin), with no large-sample approximation."""
+    """Each piece's log evidence and P(β₁ < margin), with no large-sample approximation.
+
+    The points are dealt out evenly, or by `shares`.
+    """
+    points = affordable(tables, points)
     work, results = new_workspace(tables, pieces.priors), np.empty((len(pieces.weight), 2))
     for index in range(len(results)):
         status = NEEDS_SAMPLING
@@ -54,7 +65,7 @@ def integrate_pieces(
                 pieces,
                 index,
                 work,
-                affordable(tables, points) // len(results),
+                points // len(results) if shares is None else int(points * shares[index]),
                 rng,
                 evidence_only=evidence_only,
             )
@@ -66,18 +77,22 @@ def laplace_evidences(tables: Tables, pieces: Pieces, work: Workspace) -> Floats
     return np.array([laplace_evidence(tables, pieces, index, work) for index in range(len(pieces.weight))])
 
 
-def _rough_log_shares(tables: Tables, pieces: Pieces) -> Floats:
+def _rough_log_shares(tables: Tables, normalized: bool, pieces: Pieces) -> Floats:
     work = new_workspace(tables, pieces.priors)
-    fit = laplace_evidences(tables, pieces, work) - laplace_evidences(tables, pieces.history_alone(), work)
+    fit = laplace_evidences(tables, pieces, work)
+    if normalized:
+        fit -= laplace_evidences(tables, pieces.history_alone(), work)
     return np.nan_to_num(pieces.log_weight + fit, nan=-np.inf)
 
 
 def weigh(tables: Tables, expansion: Expansion, margin: float, points: int, rng: np.random.Generator) -> PieceWeights:
     if expansion.nodes:
-        rough = functools.partial(_rough_log_shares, tables)
+        rough = functools.partial(_rough_log_shares, tables, expansion.normalized)
         expansion = expansion.nodes.refined(expansion.pieces, rough, cheap=len(tables.x) == 1, rng=rng)
     pieces = expansion.pieces
-    log_evidence, below = integrate_pieces(tables, pieces, margin, points, rng)
+    # Each shift adds a dimension to the sample, and so noise.
+    more = 2 if tables.shift.any() else 1
+    log_evidence, below = integrate_pieces(tables, pieces, margin, more * points, rng, shares=expansion.expected)
     if expansion.normalized:
         log_evidence = (
             log_evidence - integrate_pieces(tables, pieces.history_alone(), margin, points, rng, evidence_only=True)[0]
@@ -91,8 +106,8 @@ def weigh(tables: Tables, expansion: Expansion, margin: float, points: int, rng:
 
 
 def weigh_prior(tables: Tables, expansion: Expansion, margin: float, rng: np.random.Generator) -> PieceWeights:
-    """The prior itself: history alone, with each piece at its prior weight."""
-    share = normalised(expansion.pieces.log_weight)[0]
+    """The prior itself: history alone, with each piece at its prior weight, or at what history makes of that."""
+    share = normalised(expansion.pieces.log_weight)[0] if expansion.expected is None else expansion.expected
     keep = share > 1e-6
     pieces, share = expansion.pieces.history_alone().subset(keep), share[keep] / share[keep].sum()
     below = integrate_pieces(tables, pieces, margin, FIT_POINTS // 4, rng)[1]

@@ -14,6 +14,9 @@ from survborrow.inference.kernels.slice_sampler import Chain, run_chain
 from survborrow.inference.points import normal_approximation, piece_points
 from survborrow.model.kernels.tables import Tables
 from survborrow.model.partition import Tabulation
+from survborrow.model.shifts import Shifts
+
+_SHIFT_WIDTH = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +32,18 @@ class Sampler:
     draws: int  # in each chain
 
     @classmethod
-    def of(cls, tabulation: Tabulation, counts: Ints) -> "Sampler":
+    def of(cls, tabulation: Tabulation, counts: Ints, shifts: Shifts) -> "Sampler":
         layout, options = tabulation.layout, tabulation.layout.model.slice
+
+        of_shifts = {"lower": -np.inf, "upper": np.inf, "width": _SHIFT_WIDTH}
 
         def setting(suffix: str) -> tuple[Floats, Floats]:
             cells = []
             for block in range(len(tabulation.follows)):
                 name, own = f"{'historical_' * (block > 0)}hazard_{suffix}", tabulation.block_counts(block, counts)
                 cells.append(layout.per_cell(getattr(options, name), own, tabulation.width, f"slice.{name}"))
-            return layout.per_coefficient(getattr(options, f"beta_{suffix}"), f"slice.beta_{suffix}"), np.ravel(cells)
+            beta = layout.per_coefficient(getattr(options, f"beta_{suffix}"), f"slice.beta_{suffix}")
+            return np.append(beta, np.full(len(shifts), of_shifts[suffix])), np.ravel(cells)
 
         with np.errstate(divide="ignore"):
             lower, upper = (np.append(beta, np.log(cells)) for beta, cells in map(setting, ("lower", "upper")))

@@ -9,7 +9,7 @@ from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.data.trial import Summary, Trial
 from survborrow.model.kernels.tables import Subjects, Tables, pool_change_points, tabulate
 from survborrow.model.layout import Layout
-from survborrow.model.settings import DEFAULT_INTERVALS
+from survborrow.model.settings import DEFAULT_INTERVALS, Model
 from survborrow.model.summary_tables import add_summary, block_points, points_set_by_tables
 from survborrow.model.tables import empty_tables, merge_equal_rows
 
@@ -70,13 +70,15 @@ class Tabulation:
             for k in range(counts[s])
         }
 
-    def with_baselines(self, kind: str) -> "Tabulation":
-        """The same data and change points, with history's baselines "common" or "separate"."""
-        model = self.layout.model
-        if kind == model.historical_baselines:
+    def under(self, model: Model) -> "Tabulation":
+        """The same data and change points, under a model that differs at most in history's baselines."""
+        if model == self.layout.model:
             return self
-        layout = replace(self.layout, model=model.model_copy(update={"historical_baselines": kind}))
-        return tabulate_layout(layout, self.subjects, self.wanted)
+        return tabulate_layout(replace(self.layout, model=model), self.subjects, self.wanted)
+
+    def with_baselines(self, kind: str) -> "Tabulation":
+        """With history's baselines "common" or "separate"."""
+        return self.under(self.layout.model.model_copy(update={"historical_baselines": kind}))
 
 
 def subject_order(layout: Layout, trial: Trial) -> tuple[Ints, Ints]:

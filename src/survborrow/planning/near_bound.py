@@ -15,7 +15,7 @@ CLEAR = 3.0  # standard errors
 FLAT = 0.1
 _MOST_TRIALS, _MOST_SLOW_TRIALS = 200_000, 2000
 # The work of one trial, in analyses of one coefficient under one piece of a prior.
-_COVARIATES_WORK, _SAMPLING_WORK, _AFFORDABLE_WORK = 40, 50, 64
+_SHIFTS_WORK, _COVARIATES_WORK, _SAMPLING_WORK, _AFFORDABLE_WORK = 4, 40, 50, 64
 _TRUSTED_COUNT = 100  # false successes expected at the bound, from which their count is near enough normal
 
 
@@ -26,8 +26,12 @@ def scan_trials(trials: int) -> int:
 def most_null_trials(calibrator: Calibrator, events: int) -> int:
     """The cap at one size. It follows the work of a trial and not the clock, so that a seed fixes the answer."""
     planner, asked = calibrator.planner, calibrator.planner.design.trials
-    expansions = [planner.prepare(prior, events, calibrator.name)[0].expansion for prior in calibrator.priors(events)]
+    expansions = [
+        planner.prepare(prior, events, calibrator.name).resolved.expansion for prior in calibrator.priors(events)
+    ]
     work: float = sum(expansion.cost for expansion in expansions)
+    if any(expansion.learns_from_history for expansion in expansions):
+        work *= _SHIFTS_WORK
     if len(planner.layout.coefficients) > 1:
         tally = calibrator.tally(calibrator.null, events, scan_trials(asked))
         work *= _COVARIATES_WORK * (1 + _SAMPLING_WORK * tally.slow / tally.trials)

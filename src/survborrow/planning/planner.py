@@ -1,7 +1,7 @@
 """One history, model and design, and the simulations that every question about them is made of."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from survborrow.analysis.borrowing import describe_prior
 from survborrow.analysis.describe import document
-from survborrow.analysis.fit import choose_intervals, prefixed
+from survborrow.analysis.fit import prefixed
+from survborrow.analysis.posterior import choose_intervals
 from survborrow.analysis.records import Borrowed
 from survborrow.analysis.resolution import about, resolve
 from survborrow.base.arrays import Floats
@@ -21,14 +22,15 @@ from survborrow.inference.initial import initial_priors
 from survborrow.inference.slice_engine import Sampler
 from survborrow.model.collinearity import check_collinearity
 from survborrow.model.layout import Layout
-from survborrow.model.partition import stack_subjects
+from survborrow.model.partition import Tabulation, stack_subjects
 from survborrow.model.settings import Hypothesis
+from survborrow.model.shifts import Shifts
 from survborrow.planning.doubts import design_doubts, scenario_doubts
 from survborrow.priors.base import Context, Prior, Resolved
 from survborrow.priors.none import NoBorrowing
 from survborrow.priors.power import PowerPrior
 from survborrow.simulation.analyser import Analyser, History, normalizing_constants
-from survborrow.simulation.blocks import Block, Job, Task
+from survborrow.simulation.blocks import Block, Job, Task, side_by_side
 from survborrow.simulation.design import Design
 from survborrow.simulation.protocol import pool_of, protocol_of
 from survborrow.simulation.runner import Runner
@@ -47,6 +49,16 @@ class Run:
     outcome: Block
 
 
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """All that a prior needs of history, done once."""
+
+    tabulation: Tabulation
+    resolved: Resolved
+    constants: Floats
+    history: History  # the same object for priors that can be judged in one pass over the trials
+
+
 class Planner:
     def __init__(self, layout: Layout, design: Design, hypothesis: Hypothesis, seed: int, runner: Runner) -> None:
         check_collinearity(layout)
@@ -56,18 +68,18 @@ class Planner:
         self.scenario_notices: dict[str, list[str]] = {}
         self.notices += design_doubts(layout, design)
         self._cut_history()
-        pooled = design.analysis_change_points == "pooled"
-        self.history = History.of(self.tabulation, pooled=pooled)
+        self._histories: dict[Hashable, History] = {}
+        self.history = self._history(self.tabulation, Shifts())
         self.counts = self.history.intervals if len(self.history.intervals) else self.tabulation.counts
         self.initial = initial_priors(self.tabulation, self.counts)
-        self.sampler = Sampler.of(self.tabulation, self.counts) if layout.model.engine == "slice" else None
+        self.sampler = self._sampler(self.tabulation, Shifts())
         sets: list[DataSet] = [data for data in layout.sets if data is not None]
         self.pool = pool_of(
             layout, [layout.pool] if layout.pool else sets[:1] if layout.sets[0] else sets, design.resample
         )
         self._truth_maker = TruthMaker(self.tabulation, hypothesis, seed)
         self._truths: list[tuple[BaseScenario, Truth]] = []
-        self._prepared: dict[tuple[str, float], tuple[Resolved, Floats]] = {}
+        self._prepared: dict[tuple[str, float], Prepared] = {}
         if design.spending and layout.sets[0] is None:
             thresholds = ", ".join(map(threshold_text, self.rule.efficacy))
             self.notices.append(
@@ -93,6 +105,16 @@ class Planner:
                 "each trial is analysed with a constant hazard. State model.change_points."
             )
 
+    def _history(self, tabulation: Tabulation, shifts: Shifts) -> History:
+        known = (tabulation.layout.model.historical_baselines, shifts)
+        if known not in self._histories:
+            pooled = self.design.analysis_change_points == "pooled"
+            self._histories[known] = History.of(tabulation, shifts, pooled=pooled)
+        return self._histories[known]
+
+    def _sampler(self, tabulation: Tabulation, shifts: Shifts) -> Sampler | None:
+        return Sampler.of(tabulation, self.counts, shifts) if self.layout.model.engine == "slice" else None
+
     def truth(self, scenario: BaseScenario, name: str) -> Truth:
         truth = next((truth for known, truth in self._truths if known == scenario), None)
         if truth is None:
@@ -114,26 +136,28 @@ class Planner:
                 "controls with events, model.shared_baseline = true, and a prior that gives them weight."
             )
 
-    def prepare(self, prior: Prior, events: int, name: str) -> tuple[Resolved, Floats]:
-        """A prior's pieces and their normalizing constants."""
+    def prepare(self, prior: Prior, events: int, name: str) -> Prepared:
         share = self.design.treated_share
         sized = prior.depends_on_size and share < 1
         known = (repr(prior), 1 / (events * share * (1 - share)) if sized else math.inf)
         if known not in self._prepared:
             with about(f"Prior {name!r}"):
-                resolved = resolve(prior, Context(self.tabulation, self.initial, known[1], self.seed))
+                tabulation = prior.arranged(self.tabulation)
+                context = Context(tabulation, initial_priors(tabulation, self.counts), known[1], self.seed)
+                resolved = resolve(prior, context)
                 self._check_identified(resolved)
-            constants = normalizing_constants(
-                self.tabulation.tables, resolved.expansion, stream(self.seed, "constants")
-            )
-            self._prepared[known] = resolved, constants
-        self.prior_notices.setdefault(name, []).extend(self._prepared[known][0].notices)
+            tables, history = resolved.shifts.extend(tabulation.tables), self._history(tabulation, resolved.shifts)
+            constants = normalizing_constants(tables, resolved.expansion, stream(self.seed, "constants"))
+            self._prepared[known] = Prepared(tabulation, resolved, constants, history)
+        self.prior_notices.setdefault(name, []).extend(self._prepared[known].resolved.notices)
         return self._prepared[known]
 
-    def analyser(self, priors: list[tuple[str, Prior]], events: int, *, estimates: bool = False) -> Analyser:
-        prepared = [self.prepare(prior, events, name) for name, prior in priors]
-        pairs = [(resolved.expansion, constants) for resolved, constants in prepared]
-        return Analyser.of(pairs, self.history, self.hypothesis.margin, self.layout, self.sampler, estimates)
+    def analyser(self, group: list[Prepared], *, estimates: bool = False) -> Analyser:
+        """For priors that have one `history`."""
+        first, pairs = group[0], [(own.resolved.expansion, own.constants) for own in group]
+        shifts = first.resolved.shifts
+        sampler = self._sampler(first.tabulation, shifts)
+        return Analyser.of(pairs, first.history, self.hypothesis.margin, self.layout, shifts, sampler, estimates)
 
     def simulate(
         self,
@@ -147,12 +171,18 @@ class Planner:
         estimates: bool = False,
     ) -> Run:
         name, truth = scenario[0], self.truth(scenario[1], scenario[0])
-        protocol, analyser = protocol_of(self.design, events), self.analyser(priors, events, estimates=estimates)
-        task = Task(
-            protocol, analyser, self.hypothesis, rule or self.rule, self.seed, purpose, trials or self.design.trials
-        )
-        job = Job(self.history, self.pool, replace(truth, notices=()), task)
-        return Run(events, protocol.subjects, task.rule, self.runner.run(job, f"{name}, {events:,} events"))
+        protocol, prepared = protocol_of(self.design, events), [self.prepare(p, events, own) for own, p in priors]
+        groups: dict[History, list[int]] = {}
+        for index, own in enumerate(prepared):
+            groups.setdefault(own.history, []).append(index)
+        rule, trials, outcomes = rule or self.rule, trials or self.design.trials, []
+        for history, members in groups.items():
+            analyser = self.analyser([prepared[index] for index in members], estimates=estimates)
+            task = Task(protocol, analyser, self.hypothesis, rule, self.seed, purpose, trials)
+            job = Job(history, self.pool, replace(truth, notices=()), task)
+            outcomes.append(self.runner.run(job, f"{name}, {events:,} events"))
+        order = np.argsort(np.concatenate(list(groups.values())))
+        return Run(events, protocol.subjects, rule, side_by_side(outcomes, order))
 
     def a0_of(self, prior: Prior) -> Floats | None:
         return prior.fixed_a0(self.layout.history)
@@ -160,10 +190,12 @@ class Planner:
     def borrowed(self, priors: Mapping[str, tuple[Prior, int]]) -> dict[str, Borrowed]:
         """For each prior, at a number of events, that brings anything."""
         rng = stream(self.seed, "review")
+        prepared = {
+            name: self.prepare(prior, events, name) for name, (prior, events) in priors.items() if prior.informs
+        }
         return {
-            name: describe_prior(self.tabulation, self.prepare(prior, events, name)[0], self.hypothesis, rng)[0]
-            for name, (prior, events) in priors.items()
-            if prior.informs
+            name: describe_prior(own.tabulation, own.resolved, self.hypothesis, rng).borrowed
+            for name, own in prepared.items()
         }
 
     def document(self, **settings: Any) -> dict[str, Any]:

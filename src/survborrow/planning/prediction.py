@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from survborrow.analysis.fit import Posterior
+from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.resolution import about
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.data.trial import Trial
 from survborrow.inference.arrays import by_cell
-from survborrow.inference.identification import VAGUE_COEFFICIENT_SD, uninformed_coefficients
+from survborrow.inference.identification import loosely_bounded, uninformed_coefficients
 from survborrow.model.partition import Tabulation, tabulate_layout
 from survborrow.planning.planner import Planner
 from survborrow.planning.records import PredictionRecord, PredictionRow
@@ -41,20 +41,19 @@ def _forecasting_tabulation(planner: Planner) -> Tabulation:
 
 
 def _posterior_truths(planner: Planner, name: str, prior: Prior) -> Truth:
-    tabulation = _forecasting_tabulation(planner)
-    tables, layout, trials = tabulation.tables, tabulation.layout, planner.design.trials
-    posterior = Posterior(tabulation, prior, planner.hypothesis, planner.seed)
+    posterior = Posterior(_forecasting_tabulation(planner), prior, planner.hypothesis, planner.seed)
+    tabulation, tables, layout, trials = posterior.tabulation, posterior.tables, planner.layout, planner.design.trials
     typical = posterior.resolved.expansion.typical
-    stated = np.diag(typical.priors.precision[0]) > (tables.scale / VAGUE_COEFFICIENT_SD) ** 2
-    if (unknown := uninformed_coefficients(tables, typical) & ~stated).any():
+    if (unknown := uninformed_coefficients(tables, typical) & loosely_bounded(tables, typical)).any():
         names = listing(np.array(layout.coefficients)[unknown].tolist())
         raise SurvborrowError(
             f"it is too early to predict: nothing yet bounds {names}. State a beta_prior, or wait. For the decision at "
             "a look, use fit."
         )
     draws, size = posterior.draws(trials), tables.events[0].size
+    beta, shift = draws.beta[:, : tables.own], draws.beta[:, tables.own :] @ posterior.resolved.shifts.marker(0)
     hazard, own = np.zeros((trials, size)), draws.cells < size
-    hazard[:, draws.cells[own]] = np.exp(np.minimum(draws.log_hazard[:, own], 300))
+    hazard[:, draws.cells[own]] = np.exp(np.minimum(draws.log_hazard[:, own] + shift[:, None], 300))
     known = by_cell(tables, tables.events, typical.weight[0])[:size] > 0
     source = carry_forward(known.reshape(-1, tabulation.width))
     if layout.model.hazards_are_vague:
@@ -65,7 +64,9 @@ def _posterior_truths(planner: Planner, name: str, prior: Prior) -> Truth:
             )
         hazard = hazard[:, source] * (source >= 0)
     course = course_of(BaseScenario(), tabulation.cuts)
-    return Truth(course, draws.beta, np.arange(1.0, trials + 1), np.zeros(trials), hazard, in_order=True)
+    return Truth(
+        course, np.ascontiguousarray(beta), np.arange(1.0, trials + 1), np.zeros(trials), hazard, in_order=True
+    )
 
 
 def _predict_one(planner: Planner, enrolled: Enrolled, timetable: Timetable, name: str, prior: Prior) -> PredictionRow:
@@ -83,14 +84,14 @@ def _predict_one(planner: Planner, enrolled: Enrolled, timetable: Timetable, nam
     protocol = protocol._replace(
         min_duration=max(protocol.min_duration, enrolled.elapsed), targets=np.array(timetable.planned)[later]
     )
-    analyser = planner.analyser([(name, prior)], events)
+    prepared = planner.prepare(prior, events, name)
     with about(f"Prior {name!r}"):
         truth = _posterior_truths(planner, name, prior)
         now = Posterior(planner.tabulation, prior, hypothesis, planner.seed)
         interim, firth = hypothesis.of_alternative(now.weighing.below), now.firth_probability
     rule, stage = Rule(timetable.rule.efficacy[later], timetable.rule.futility[later]), timetable.stage
-    task = Task(protocol, analyser, hypothesis, rule, planner.seed, "predict", trials, enrolled)
-    outcome = planner.runner.run(Job(planner.history, planner.pool, truth, task), f"{name}, {events:,} events")
+    task = Task(protocol, planner.analyser([prepared]), hypothesis, rule, planner.seed, "predict", trials, enrolled)
+    outcome = planner.runner.run(Job(prepared.history, planner.pool, truth, task), f"{name}, {events:,} events")
     probability = outcome["probability"][:, :, 0]
     decision = stage.decide(interim if firth is None else firth) if stage else None
     rate = {"success": 1.0, "futility": 0.0}.get(decision or "", float(rule.decide(probability)[1].mean()))

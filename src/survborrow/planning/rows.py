@@ -7,7 +7,7 @@ import numpy as np
 from survborrow.analysis.records import Histogram
 from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.inference.kernels.arrays import QUASI_RANDOM
-from survborrow.planning.planner import Planner, Run
+from survborrow.planning.planner import Planner, Prepared, Run
 from survborrow.planning.records import Estimates, LookRow, PowerRow
 from survborrow.priors.base import Prior
 from survborrow.simulation.stopping import at_look
@@ -46,12 +46,12 @@ def _looks(planner: Planner, run: Run, look: Ints, success: Flags) -> list[LookR
     return rows
 
 
-def _estimates(planner: Planner, run: Run, column: int) -> Estimates:
-    layout, outcome, trials = planner.layout, run.outcome, len(run.outcome["date"])
+def _estimates(planner: Planner, prepared: Prepared, run: Run, column: int) -> Estimates:
+    layout, outcome, trials = prepared.tabulation.layout, run.outcome, len(run.outcome["date"])
     names = dict(enumerate(layout.coefficients))
     for block in range(layout.block[-1] + 1):
-        cells = planner.tabulation.cell_names(block, planner.counts)
-        names |= {len(layout.coefficients) + cell: name for cell, name in cells.items()}
+        cells = prepared.tabulation.cell_names(block, planner.counts)
+        names |= {len(prepared.history.tables.x) + cell: name for cell, name in cells.items()}
     total, count = outcome["means"][column], outcome["means_count"][column]
     return Estimates(
         bias=outcome["error"][column] / trials,
@@ -86,7 +86,8 @@ def power_row(planner: Planner, run: Run, scenario: str, prior: tuple[str, Prior
     duration, events = at_look(outcome["date"], look), at_look(outcome["events"], look)
     short = np.mean((look == probability.shape[1] - 1) & (events < run.events))
     a0, rate = planner.a0_of(prior[1]), float(success.mean())
-    expansion = planner.prepare(prior[1], run.events, prior[0])[0].expansion
+    prepared = planner.prepare(prior[1], run.events, prior[0])
+    expansion = prepared.resolved.expansion
     history, has_futility = planner.layout.history, np.isfinite(run.rule.futility).any()
     note_irregular_trials(planner, prior[0], *(outcome[name][column] for name in ("slow", "improper", "firth")))
     if short > _OFTEN_SHORT:
@@ -113,11 +114,13 @@ def power_row(planner: Planner, run: Run, scenario: str, prior: tuple[str, Prior
         short_share=short,
         slow_trials=outcome["slow"][column],
         firth_trials=outcome["firth"][column],
-        mean_a0=dict(zip(history, outcome["a0"][column] / trials, strict=True)) if expansion.nodes else None,
+        mean_a0=dict(zip(history, outcome["a0"][column] / trials, strict=True))
+        if expansion.nodes and expansion.normalized
+        else None,
         integration_error=math.sqrt(outcome["squared_integration_error"][column] / trials)
         if expansion.rule == QUASI_RANDOM
         else None,
         looks=_looks(planner, run, look, success),
         durations=duration_histogram(duration),
-        estimates=_estimates(planner, run, column) if "means" in outcome else None,
+        estimates=_estimates(planner, prepared, run, column) if "means" in outcome else None,
     )

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from survborrow.priors import mixture, none, normalized, power  # noqa: F401 (importing a kind registers it)
+from survborrow.priors import commensurate, hierarchical, mixture, none, normalized, power  # noqa: F401 (registers)
 from survborrow.priors.base import Prior, any_prior
 
 if TYPE_CHECKING:

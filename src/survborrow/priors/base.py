@@ -3,7 +3,7 @@
 import functools
 import operator
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Self, TypeVar
 
 import numpy as np
@@ -17,6 +17,8 @@ from survborrow.inference.expansion import Expansion
 from survborrow.inference.kernels.arrays import InitialPriors
 from survborrow.inference.posterior import PieceWeights
 from survborrow.model.partition import Tabulation
+from survborrow.model.settings import Model
+from survborrow.model.shifts import Shifts
 
 T = TypeVar("T")
 
@@ -54,6 +56,7 @@ class Resolved:
     notices: tuple[str, ...] = ()
     approximated: tuple[Expansion, Approximation] | None = None  # the exact pieces, if those above only stand in
     a0_beta: dict[str, tuple[float, float]] | None = None
+    shifts: Shifts = field(default_factory=Shifts)  # coefficients that the pieces have beyond the model's
 
     @property
     def exact(self) -> Expansion:
@@ -74,6 +77,7 @@ class Marginal:
     draws: Floats
     weighs: str | None = None  # the historical set whose a0 this is, which earns it a histogram
     bins: int = 100
+    moments: tuple[float, float] | None = None  # the mean and sd, where the pieces are too coarse for them
 
 
 _KINDS: dict[str, type["Prior"]] = {}
@@ -90,7 +94,16 @@ class Prior(Settings):
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: object) -> None:
-        _KINDS.setdefault(cls.model_fields["kind"].default, cls)
+        if not cls.model_fields["kind"].is_required():
+            _KINDS.setdefault(cls.model_fields["kind"].default, cls)
+
+    def model_for(self, model: Model) -> Model:
+        """The model as this prior has it."""
+        return model
+
+    def arranged(self, tabulation: Tabulation) -> Tabulation:
+        """The data as this prior takes them."""
+        return tabulation.under(self.model_for(tabulation.layout.model))
 
     def resolve(self, context: Context) -> Resolved:
         """The pieces, with as few nodes as a simulated trial needs."""
@@ -101,6 +114,10 @@ class Prior(Settings):
     ) -> dict[str, Marginal]:
         """Its own parameters by name, given the pieces' posterior weights and the piece of each draw."""
         return {}
+
+    def component_weights(self, weights: PieceWeights, share: Floats) -> Floats | None:
+        """The posterior weights of `weights_name`, given each piece's share."""
+        return share if len(share) > 1 and not weights.expansion.nodes else None
 
     @property
     def uses_history(self) -> bool:
@@ -132,6 +149,13 @@ class Prior(Settings):
     def with_a0(self, a0: Floats | Mapping[str, float]) -> Self:
         return self
 
+    def setting(self, name: str) -> float | None:
+        """Its "robust_weight", or the scale of its "tau", if it has that for a search to raise."""
+        return None
+
+    def with_setting(self, name: str, value: float) -> Self:
+        return self
+
     def settled(self, a0: Mapping[str, float] | None, a0_beta: Mapping[str, tuple[float, float]] | None) -> Self:
         """With what a design chose spelled out, so that the analysis does not choose again."""
         return self.with_a0(a0) if a0 else self
@@ -139,6 +163,10 @@ class Prior(Settings):
     def sentence(self, *, calibrated: bool = False) -> str:
         """A noun phrase with every setting. If `calibrated`, a search may lower its a0."""
         raise NotImplementedError
+
+    def model_sentences(self, model: Model) -> list[str]:
+        """What it adds to the model, for the methods."""
+        return []
 
     def mention(self, name: str, *, calibrated: bool = False) -> str:
         """As the answer names it."""

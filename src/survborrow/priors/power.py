@@ -101,6 +101,12 @@ class PowerPrior(Prior):
     def with_a0(self, a0: Floats | Mapping[str, float]) -> Self:
         return self.but(a0=one_or_each(a0) if isinstance(a0, Mapping) else a0)
 
+    def setting(self, name: str) -> float | None:
+        return self.robust_weight if name == "robust_weight" and self.uses_history else None
+
+    def with_setting(self, name: str, value: float) -> Self:
+        return self.but(**{name: value})
+
     def sentence(self, *, calibrated: bool = False) -> str:
         a0 = f"({stated(self.a0)})" if isinstance(self.a0, dict) else stated(self.a0)
         robust = f", mixed with a unit-information prior of weight {stated(self.robust_weight)}"

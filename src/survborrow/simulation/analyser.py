@@ -25,6 +25,7 @@ from survborrow.inference.slice_engine import Sampler
 from survborrow.model.kernels.tables import Subjects, Tables
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation
+from survborrow.model.shifts import Shifts
 from survborrow.model.tables import empty_tables
 from survborrow.simulation.kernels.arrays import Analyses, TrialData
 
@@ -43,28 +44,30 @@ class History:
     recut: Ints
 
     @classmethod
-    def of(cls, tabulation: Tabulation, *, pooled: bool) -> "History":
+    def of(cls, tabulation: Tabulation, shifts: Shifts, *, pooled: bool) -> "History":
         subjects, tables = tabulation.subjects, tabulation.tables
         if pooled and tabulation.wanted is not None:
             if len(tables.x) > 1:  # one row a subject again; summary tables have no covariates, so are kept
                 tables = empty_tables(subjects, tabulation.width, tabulation.layout)
             recut = np.flatnonzero(tabulation.follows[tables.block])
-            return cls(subjects, tables, tabulation.cuts, tabulation.wanted, recut)
+            return cls(subjects, shifts.extend(tables), tabulation.cuts, tabulation.wanted, recut)
         x = tables.x if len(tables.x) > 1 else np.empty((1, 0))
         rows = np.zeros(x.shape[1])
         subjects = subjects._replace(time=rows, event_time=rows, x=x)
-        return cls(subjects, tables, tabulation.cuts, np.empty(0, np.int64), np.zeros(1, np.int64))
+        return cls(subjects, shifts.extend(tables), tabulation.cuts, np.empty(0, np.int64), np.zeros(1, np.int64))
 
     def with_room(self, room: int, pieces: int) -> TrialData:
         def extended(values: Floats) -> Floats:
             return np.concatenate([values, np.zeros((*values.shape[:-1], room))], axis=-1)
 
         old, tables = self.subjects, copy.deepcopy(self.tables)
-        subjects = Subjects(
-            extended(old.time), extended(old.event_time), extended(old.x), old.bounds.copy(), old.count_after
+        x = extended(tables.x if tables.own > 1 else old.x)
+        if tables.own > 1:
+            x[tables.shift[0], len(old.time) :] = tables.shift[0] > 0
+            tables = tables._replace(x=x, exposure=extended(tables.exposure))
+        subjects = old._replace(
+            time=extended(old.time), event_time=extended(old.event_time), x=x[: tables.own], bounds=old.bounds.copy()
         )
-        if len(tables.x) > 1:
-            tables = tables._replace(x=subjects.x, exposure=extended(tables.exposure))
         pooled = np.empty(len(subjects.time) + 1)
         return TrialData(
             subjects,
@@ -80,9 +83,11 @@ class History:
 
 def normalizing_constants(tables: Tables, expansion: Expansion, rng: np.random.Generator) -> Floats:
     """Each piece's exact log integral over history, and Laplace's approximation to it."""
-    if not expansion.normalized:
+    if not (expansion.normalized or expansion.learns_from_history):
         return np.zeros((2, len(expansion.pieces.weight)))
     alone = expansion.pieces.history_alone()
+    if expansion.learns_from_history:
+        alone = alone._replace(priors=made_proper(alone.priors))
     exact = integrate_pieces(tables, alone, 0.0, 2 * FIT_POINTS, rng, evidence_only=True)[0]
     return np.array([exact, laplace_evidences(tables, alone, new_workspace(tables, alone.priors))])
 
@@ -103,6 +108,7 @@ class Analyser:
         history: History,
         margin: float,
         layout: Layout,
+        shifts: Shifts,
         sampler: Sampler | None,
         estimates: bool,
     ) -> "Analyser":
@@ -115,12 +121,22 @@ class Analyser:
         needed = np.array([likelihood is not None for likelihood in likelihoods])
         pieces = concatenate([*(e.pieces for e in expansions), *filter(None, likelihoods)])
         rules, firth = np.array([e.rule for e in expansions]), np.where(needed, sum(sizes) + needed.cumsum() - 1, -1)
-        priors = Priors(pieces, np.cumsum([0, *sizes]), rules, exact, moves, rough, firth)
-        return cls(expansions, priors, margin, layout.origin, sampler, estimates)
+        # Where history weighs the nodes, each is divided by its evidence for history and weighted by that again.
+        learns, bounds = np.repeat([e.learns_from_history for e in expansions], sizes), np.cumsum([0, *sizes])
+        pieces.log_weight[: bounds[-1]] += learns * exact
+        ends = np.union1d(bounds, [first + (e.second_run or 0) for first, e in zip(bounds, expansions, strict=False)])
+        run_end = ends[np.searchsorted(ends, np.arange(bounds[-1]), side="right")]
+        constant, known_error = np.where(learns, [rough, exact - rough], [exact, np.zeros(len(exact))])
+        priors = Priors(pieces, bounds, rules, constant, moves, rough, known_error, run_end, firth)
+        return cls(expansions, priors, margin, shifts.origin(layout.origin), sampler, estimates)
 
     def new_analyses(self, rows: int, forecasts: int) -> Analyses:
         shape = (rows, len(self.expansions))
-        sets = self.priors.pieces.weight.shape[1] - 1 if any(own.nodes for own in self.expansions) else 0
+        sets = (
+            self.priors.pieces.weight.shape[1] - 1
+            if any(own.nodes and own.normalized for own in self.expansions)
+            else 0
+        )
         status, (events, enrolled) = np.zeros(shape, np.int64), np.zeros((2, rows), np.int64)
         below, firth = np.full((2, *shape), np.nan)
         return Analyses(
@@ -139,7 +155,7 @@ class Analyser:
         self, tables: Tables, prior: int, analyses: Analyses, row: int, rng: np.random.Generator
     ) -> PieceWeights:
         expansion = self.expansions[prior]
-        typical, flat = expansion.typical, flat_coefficients(expansion.pieces)
+        typical, flat = expansion.typical, flat_coefficients(tables, expansion.pieces)
         followed = by_cell(tables, tables.at_risk, typical.weight[0]) > 0
         if (improper_cells(tables, typical) & followed).any() or (
             flat.any() and (flat & uninformed_coefficients(tables, typical)).any()

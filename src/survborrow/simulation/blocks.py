@@ -59,9 +59,9 @@ class Job:
         task = self.task
         rows = task.protocol.subjects + len(self.history.subjects.time)
         pieces = sum(expansion.cost for expansion in task.analyser.expansions)
-        size = len(self.history.tables.x)
+        size = self.history.tables.own
         over_rows = sum(min(expansion.cost, _ANCHORED) for expansion in task.analyser.expansions)
-        cost = 100 * pieces + rows * (1 + size * over_rows * (size > 1))
+        cost = 100 * pieces * (1 + len(self.history.tables.x) - size) + rows * (1 + size * over_rows * (size > 1))
         if task.analyser.sampler:
             cost += task.analyser.sampler.draws * task.analyser.sampler.chains * (rows * size if size > 1 else 200)
         return next((n for n in (1000, 200, 50, 10) if n * cost * len(task.protocol.targets) <= 2e7), 2)
@@ -123,7 +123,7 @@ def run_block(job: Job, block: int, stop: threading.Event | None = None) -> Bloc
     count = min(job.block_size, task.trials - first)
     truths, keys = draw_truths(job.truth, task.seed, task.purpose, first, count)
     analyses = analyser.new_analyses(count * looks, count * bool(task.enrolled))
-    so_far = new_continuation(task.enrolled, protocol.subjects, len(job.history.cuts), len(analyser.origin))
+    so_far = new_continuation(task.enrolled, protocol.subjects, len(job.history.cuts), job.history.tables.own)
     subjects = protocol.subjects + len(so_far.enrolled.time)
     data = job.history.with_room(subjects, len(analyser.priors.moves))
     cohort = new_cohort(subjects, len(data.cuts), len(course.effect_starts))
@@ -145,3 +145,22 @@ def run_block(job: Job, block: int, stop: threading.Event | None = None) -> Bloc
         row += 1
     block_sums = _summarise(task, analyses, truths.beta[:, 0], estimates.values if analyser.estimates else None)
     return block_sums | ({"target_date": analyses.target_date} if task.enrolled else {})
+
+
+def side_by_side(outcomes: list[Block], order: Ints) -> Block:
+    """The same trials, judged under several groups of priors, as if under all at once; the priors in `order`."""
+    if len(outcomes) == 1:
+        return outcomes[0]
+    joined = {}
+    for name, first in outcomes[0].items():
+        parts = [outcome[name] for outcome in outcomes]
+        if name in ("probability", "posterior"):
+            joined[name] = np.concatenate(parts, axis=2)[:, :, order]
+        elif name in (*PER_TRIAL, "null"):
+            joined[name] = first
+        else:
+            if first.ndim > 1:  # groups differ in their numbers of parameters
+                widest = max(part.shape[1] for part in parts)
+                parts = [np.pad(part, ((0, 0), (0, widest - part.shape[1]))) for part in parts]
+            joined[name] = np.concatenate(parts)[order]
+    return joined

@@ -94,7 +94,7 @@ class TruthMaker:
             for name, column in draws.items():
                 if name in names:
                     stated.setdefault(names[name], column)
-                elif not name.startswith(("historical_hazard[", "a0[")):
+                elif name != "tau" and not name.startswith(("historical_hazard[", "a0[")):
                     raise SurvborrowError(
                         f"the draws' column {name!r} is no parameter. {nearest(name, names.values())}"
                     )

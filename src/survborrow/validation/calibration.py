@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from survborrow.analysis.fit import Posterior
+from survborrow.analysis.posterior import Posterior
 from survborrow.base.arrays import Floats
 from survborrow.base.settings import coerce
 from survborrow.model.layout import lay_out

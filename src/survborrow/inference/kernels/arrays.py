@@ -11,7 +11,7 @@ from survborrow.base.arrays import Flags, Floats, Ints
 # How an analysis went, from best to worst.
 FAST, SLOW, NEEDS_SAMPLING = 0, 1, 2
 
-# How a prior's pieces relate: a plain sum, a lattice of falling a0, or two independent quasi-random halves.
+# How a prior's pieces relate: a plain sum, a lattice of falling borrowing, or two independent quasi-random halves.
 SUM, LATTICE, QUASI_RANDOM = 0, 1, 2
 
 MOST_NODES, MOST_KNOTS = 4096, 17
@@ -97,6 +97,7 @@ class Derivatives(NamedTuple):
     by_arm: bool | None  # True with one coefficient
     rows: Rows | None  # with several
     anchors: Anchors | None
+    arms: Floats | None  # (P + 3, C): scratch, with shifts and no covariates
 
 
 class Newton(NamedTuple):

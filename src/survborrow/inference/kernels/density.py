@@ -8,6 +8,7 @@ from survborrow.base.arrays import Floats
 from survborrow.base.compiler import inline_step, step, vector_step
 from survborrow.base.kernels.vector_math import dot, exp, log, log_add, log_gamma
 from survborrow.inference.kernels.anchors import anchored_terms
+from survborrow.inference.kernels.arms import arm_terms
 from survborrow.inference.kernels.arrays import IN_USE, Anchors, Derivatives, Piece, Pieces, Rows
 from survborrow.inference.kernels.cells import cell_terms
 from survborrow.inference.kernels.rows import UNDERFLOW, stratum_terms
@@ -116,7 +117,12 @@ def _cell_part(
     by_arm: bool | None,
     rows: Rows | None,
     anchors: Anchors | None,
+    arms: Floats | None,
 ) -> float:
+    if arms is not None:
+        quick = arm_terms(tables, piece, beta, differentiate, out, arms)
+        if not math.isnan(quick):
+            return quick
     if anchors is not None:  # noqa: SIM102 (Numba prunes only a bare test)
         if anchors.state[IN_USE] >= 0:
             return anchored_terms(tables, piece, beta, out, anchors)
@@ -139,4 +145,4 @@ def log_density(tables: Tables, piece: Piece, beta: Floats, differentiate: bool,
         out.gradient[j] = piece.linear[j] - pull
         for other in range(j + 1):
             out.information[j, other] = piece.precision[j, other]
-    return value + _cell_part(tables, piece, beta, differentiate, out, out.by_arm, out.rows, out.anchors)
+    return value + _cell_part(tables, piece, beta, differentiate, out, out.by_arm, out.rows, out.anchors, out.arms)

@@ -60,7 +60,8 @@ def _add_stratum(
                 continue
             fill(risk, 0.0)
             for j in range(len(tables.x)):
-                add_scaled(risk, tables.x[j, row], sampling.points[j][start : start + count])
+                if tables.x[j, row]:
+                    add_scaled(risk, tables.x[j, row], sampling.points[j][start : start + count])
             _to_risk(risk, shift)
             for k in range(intervals):
                 if tables.exposure[k, row] > 0:

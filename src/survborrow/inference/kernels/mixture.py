@@ -46,6 +46,9 @@ class Priors(NamedTuple):
     # change points by the change in its Laplace approximation.
     moves: Flags  # (N,)
     reference: Floats  # (N,): the Laplace approximation where the exact constant was computed
+    # Where history weighs the nodes, Laplace's error for history alone is known, and is taken out of each piece's.
+    known_error: Floats  # (N,)
+    run_end: Ints  # (N,): where the piece's lattice ends
     firth: Ints  # each prior's likelihood for Firth's method, a piece beyond the last bound; −1 if it is never needed
 
 
@@ -82,7 +85,7 @@ def _mark(sampling: Sampling | None, piece: int, untrusted: bool) -> bool:
 @step
 def _sample_untrusted(
     tables: Tables,
-    pieces: Pieces,
+    priors: Priors,
     first: int,
     margin: float,
     work: Workspace,
@@ -99,11 +102,11 @@ def _sample_untrusted(
     for i in range(len(log_share)):
         share = math.exp(log_share[i] - total)
         if share > _WORTH_SAMPLING and sampling.untrusted[first + i]:
-            load_piece(tables, pieces, first + i, 1.0, work.piece)
+            load_piece(tables, priors.pieces, first + i, 1.0, work.piece)
             correction, below[i] = sample_piece(tables, margin, share, work, sampling)
             if math.isnan(correction):
                 return NEEDS_SAMPLING
-            status, log_share[i] = SLOW, log_share[i] + correction
+            status, log_share[i] = SLOW, log_share[i] + correction - priors.known_error[first + i]
     return status
 
 
@@ -161,8 +164,13 @@ def _integrate_pieces(
     width = FINE if priors.rule[prior] == SUM else COARSE
     compare = _needs_constants(tables, priors, prior)
     worst, awaiting, highest, previous = FAST, False, -math.inf, -math.inf
+    resume = first
     for i in range(len(log_share)):
         index = first + i
+        if index < resume:
+            continue
+        if index and priors.run_end[index - 1] == index:
+            previous = -math.inf
         status, fit, below[i] = integrate_piece(tables, pieces, index, 1.0, margin, compare, width, work)
         if priors.moves[index] and not math.isnan(fit):
             _swap(newton.beta, newton.history_mode)
@@ -177,9 +185,9 @@ def _integrate_pieces(
         fit -= priors.log_constant[index]
         log_share[i] = fit + pieces.log_weight[index]
         highest = max(highest, log_share[i])
-        # Lower nodes matter only while the new data fit better and better as a0 falls.
+        # Further nodes matter only while the new data fit better and better as less is borrowed.
         if priors.rule[prior] == LATTICE and log_share[i] < highest + _NEGLIGIBLE and fit < previous:
-            break
+            resume = priors.run_end[index]
         previous = fit
     return worst, awaiting
 
@@ -207,7 +215,7 @@ def integrate_prior(
         worst, awaiting = _integrate_pieces(tables, priors, prior, margin, work, share, below, sampling)
     _allow_anchors(work.derivatives.anchors, SUM)
     if awaiting:
-        worst = max(worst, _sample_untrusted(tables, priors.pieces, first, margin, work, share, below, sampling))
+        worst = max(worst, _sample_untrusted(tables, priors, first, margin, work, share, below, sampling))
     if worst == NEEDS_SAMPLING:
         return NEEDS_SAMPLING, 0.0, 0.0
     to_shares(share)

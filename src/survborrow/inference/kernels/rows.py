@@ -3,7 +3,7 @@
 import math
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import step, vector_step
+from survborrow.base.compiler import inline_step, step, vector_step
 from survborrow.base.kernels.vector_math import add_scaled, dot, dot3, exp, fill, from_bits, log_add, to_bits
 from survborrow.inference.kernels.arrays import Derivatives, Piece, Rows
 from survborrow.inference.kernels.cells import cell_terms
@@ -41,6 +41,17 @@ def row_range(tables: Tables, piece: Piece, d: int, block: int, stratum: int) ->
     return first, tables.bounds[d, stratum + 1] if tables.block[d] == block and piece.weight[d] > 0 else first
 
 
+@inline_step
+def _column_count(tables: Tables, d: int) -> int:
+    """Of the coefficients whose x is not zero throughout a data set."""
+    return tables.own + (tables.shift[d] > 0)
+
+
+@inline_step
+def _column(tables: Tables, d: int, place: int) -> int:
+    return place if place < tables.own else int(tables.shift[d])
+
+
 @step
 def _relative_risks(tables: Tables, piece: Piece, block: int, stratum: int, beta: Floats, rows: Rows) -> float:
     """Put x'β in `load` and weight × exp(x'β − shift) in `risk`. Return the shift, which prevents overflow."""
@@ -50,7 +61,8 @@ def _relative_risks(tables: Tables, piece: Piece, block: int, stratum: int, beta
         if first < last:
             predictor = rows.load[first:last]
             fill(predictor, 0.0)
-            for j in range(len(beta)):
+            for place in range(_column_count(tables, d)):
+                j = _column(tables, d, place)
                 add_scaled(predictor, beta[j], tables.x[j][first:last])
             shift = max(shift, highest_predictor(predictor, tables.exposure[0][first:last]))
     for d in range(len(piece.weight)):
@@ -92,7 +104,8 @@ def _add_cell_derivatives(
         if first < last:
             exposure = tables.exposure[k][first:last]
             add_scaled(rows.load[first:last], mean / total, exposure)
-            for j in range(len(rows.mean_x)):
+            for column in range(_column_count(tables, d)):
+                j = _column(tables, d, column)
                 rows.mean_x[j] += dot3(exposure, rows.risk[first:last], tables.x[j][first:last]) / total
     for j in range(len(rows.mean_x)):
         out.gradient[j] -= mean * rows.mean_x[j]
@@ -101,11 +114,12 @@ def _add_cell_derivatives(
 
 
 @step
-def _add_row_information(tables: Tables, first: int, last: int, out: Derivatives, rows: Rows) -> None:
+def _add_row_information(tables: Tables, d: int, first: int, last: int, out: Derivatives, rows: Rows) -> None:
     load = rows.load[first:last]
     _multiply(load, rows.risk[first:last])
-    for j in range(len(out.gradient)):
-        for other in range(j + 1):
+    for place in range(_column_count(tables, d)):
+        for earlier in range(place + 1):
+            j, other = _column(tables, d, place), _column(tables, d, earlier)
             out.information[j, other] += dot3(load, tables.x[j][first:last], tables.x[other][first:last])
 
 
@@ -147,5 +161,5 @@ def stratum_terms(
     for d in range(sets if differentiate else 0):
         first, last = row_range(tables, piece, d, block, stratum)
         if first < last:
-            _add_row_information(tables, first, last, out, rows)
+            _add_row_information(tables, d, first, last, out, rows)
     return value

@@ -11,20 +11,35 @@ from survborrow.model.kernels.tables import Tables
 # The formula is trusted while the posterior is this tight: about four events an arm, and one in every level.
 _WIDEST_TREATMENT, _WIDEST_COVARIATE = 0.7, 1.5
 _EVENTS_PER_COEFFICIENT = 4.0
+# Pieces that differ in τ are weighed by Laplace's evidence, which needs more.
+_WIDEST_BESIDE_SHIFTS, _ARM_EVENTS = 0.4, 7.0
 # Nearer the mode than this many sd the correction is 0 / 0, and is taken from this far away.
 _NEAR_MODE, _NEAR_ROUGH_MODE = 0.05, 0.2
 _CERTAIN = 40.0
 
 
 @step
+def _each_arm_has_events(tables: Tables) -> bool:
+    """Of the new trial. An arm that nobody is in needs none."""
+    events = controls = 0.0
+    for count in tables.events[0].flat:
+        events += count
+    for row in range(tables.bounds[0, 0], tables.bounds[0, -1]):
+        controls += tables.exposure[0, row] * (1.0 - tables.x[0, row])
+    return bool(tables.score[0, 0] >= _ARM_EVENTS and (events - tables.score[0, 0] >= _ARM_EVENTS or controls == 0))
+
+
+@step
 def _trusted(tables: Tables, piece: Piece, newton: Newton) -> bool:
-    size, events = len(newton.beta), 0.0
+    events, shifted = 0.0, tables.own < len(newton.beta)
     for cell in range(len(piece.events)):
         events += piece.events[cell]
-    for j in range(size):
-        if not covariance_column(newton, j) * tables.scale[j] < (_WIDEST_COVARIATE if j else _WIDEST_TREATMENT):
+    # What a wide shift adds to the effect's sd is normal, and does no harm.
+    for j in range(1 if shifted and _each_arm_has_events(tables) else 0, tables.own):
+        widest = _WIDEST_COVARIATE if j else _WIDEST_BESIDE_SHIFTS if shifted else _WIDEST_TREATMENT
+        if not covariance_column(newton, j) * tables.scale[j] < widest:
             return False
-    return events >= _EVENTS_PER_COEFFICIENT * size
+    return events >= _EVENTS_PER_COEFFICIENT * (tables.own + shifted)
 
 
 @step

@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from survborrow.base.arrays import Floats
 from survborrow.base.compiler import kernel, step
 from survborrow.base.kernels.selection import select
-from survborrow.base.kernels.vector_math import copy
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, SLOW, Sampling, Workspace
 from survborrow.inference.kernels.firth import firth_below
 from survborrow.inference.kernels.means import posterior_means
@@ -79,7 +78,8 @@ def _analyse(
         tabulate(data.subjects, data_set, data.cuts, data.tables)
     done, share = True, data.share[0]
     for prior in range(len(priors.rule)):
-        copy(truth, work.newton.beta)
+        for j in range(len(work.newton.beta)):
+            work.newton.beta[j] = truth[j] if j < len(truth) else 0.0
         status, below, error = integrate_prior(data.tables, priors, prior, margin, work, share, data.below, sampling)
         for j in range(analyses.a0.shape[2]):
             for piece in range(priors.bounds[prior], priors.bounds[prior + 1]):

@@ -1,0 +1,201 @@
+"""Under a prior that lets studies differ: how they do, and what in the prior the conclusion rests on."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from survborrow.analysis import levels
+from survborrow.analysis.curves import rounded
+from survborrow.analysis.draws import Draws
+from survborrow.analysis.posterior import Posterior
+from survborrow.analysis.records import Differences, Parameter, Range, Scan, Stage, StudyEstimate, TauDensities
+from survborrow.analysis.shape import check_shape, exposures, free_coefficients, one_shape, shape_notices
+from survborrow.base.arrays import Floats
+from survborrow.base.records import stream
+from survborrow.inference.arrays import concatenate, new_workspace
+from survborrow.inference.identification import likelihood_estimate
+from survborrow.inference.kernels.arrays import FAST
+from survborrow.inference.kernels.evidence import integrate_piece
+from survborrow.inference.kernels.quadrature import FINE
+from survborrow.inference.points import central_quantiles, normalised
+from survborrow.inference.posterior import integrate_pieces
+from survborrow.priors.tau import Fixed, TauPrior
+from survborrow.priors.tau_nodes import TauNodes, between, fine_prior
+
+_Z = 1.959964
+_SURPRISING = 0.05
+_SCAN_POINTS = 2048
+
+
+def _range(log_lower: float, log_estimate: float, log_upper: float) -> Range:
+    with np.errstate(over="ignore"):
+        lower, estimate, upper = np.exp([log_lower, log_estimate, log_upper]).tolist()
+    return Range(estimate=estimate, lower=lower, upper=upper)
+
+
+def _own_estimates(posterior: Posterior) -> list[tuple[float, float] | None]:
+    """Each data set's level and its variance, with no shrinkage. A level of the hazard takes the shape from all."""
+    tabulation, layout, tables = posterior.tabulation, posterior.tabulation.layout, posterior.tabulation.tables
+    alone = np.eye(len(layout.sets))
+    if not posterior.resolved.shifts.of_baseline:
+        return [likelihood_estimate(tables, weight, 0) for weight in alone]
+    beta, shares = free_coefficients(tabulation), levels.cell_shares(tabulation)
+    risk = np.exp(np.clip(beta @ tables.x - beta @ (layout.mean - layout.origin), -300, 300))
+    hazard = one_shape(tables.events.reshape(len(alone), -1), exposures(tables, risk), alone)[1]
+    average = float(shares @ np.log(np.maximum(hazard, 1e-300)))
+    events = tables.events.sum(axis=(1, 2)) - tables.score[:, 0]
+    expected = exposures(tables, risk * (1 - tables.x[0])) @ hazard
+    return [
+        (average + math.log(count / own), 1 / count) if count > 0 and own > 0 else None
+        for count, own in zip(events, expected, strict=True)
+    ]
+
+
+def _surprise(estimate: tuple[float, float] | None, prediction: Floats) -> float | None:
+    from scipy.special import ndtr
+
+    if estimate is None:
+        return None
+    below = float(ndtr((estimate[0] - prediction) / math.sqrt(estimate[1])).mean())
+    return 2 * min(below, 1 - below)
+
+
+def _tau_densities(nodes: TauNodes, share: Floats) -> TauDensities | None:
+    tau, log_prior = fine_prior(nodes.prior)
+    if len(tau) == 1:
+        return None
+    prior, posterior = np.cumsum(np.exp(log_prior)), np.cumsum(nodes.fine_posterior(share).sum(axis=0))
+    upper, middle = (float(np.interp(level, posterior, tau)) for level in (0.95, 0.5))
+    edges = np.linspace(0, min(1.5 * upper, 6 * middle, 10.0), 121)
+    prior, posterior = (np.diff(np.interp(edges, tau, own, left=0)) / edges[1] for own in (prior, posterior))
+    return TauDensities(tau=(edges[1:] - edges[1] / 2).tolist(), prior=rounded(prior), posterior=rounded(posterior))
+
+
+@dataclass(frozen=True, eq=False)
+class _Surface:
+    """The log evidence and the probability over τ, in both components. They give the answer under any prior on τ."""
+
+    scanned: Floats
+    log_evidence: Floats  # (2, scanned)
+    probability: Floats
+
+    @classmethod
+    def of(cls, posterior: Posterior, nodes: TauNodes) -> "_Surface":
+        tables, margin = posterior.tables, posterior.hypothesis.margin
+        pieces = concatenate([nodes.scan_pieces(robust) for robust in (False, True)])
+        work, count = new_workspace(tables, pieces.priors), len(pieces.weight)
+        quick = [integrate_piece(tables, pieces, index, 1.0, margin, True, FINE, work) for index in range(count)]
+        status, log_evidence, below = np.transpose(quick)
+        if np.any(status != FAST):
+            rng = stream(posterior.seed, "scan of tau")
+            log_evidence, below = integrate_pieces(tables, pieces, margin, _SCAN_POINTS * count, rng)
+        probability = posterior.hypothesis.of_alternative(below)
+        return cls(nodes.scanned, log_evidence.reshape(2, -1), probability.reshape(2, -1))
+
+    def _at(self, tau: Floats) -> tuple[Floats, Floats]:
+        return (
+            np.array([between(self.scanned, own, tau, falling=True) for own in self.log_evidence]),
+            np.array([between(self.scanned, own, tau) for own in self.probability]).clip(0, 1),
+        )
+
+    @staticmethod
+    def _mixed(log_evidence: Floats, probability: Floats, robust_weight: Floats | float) -> Floats:
+        with np.errstate(divide="ignore"):
+            log_share = np.log(np.reshape([1 - robust_weight, robust_weight], (2, -1))) + log_evidence
+        return np.asarray((np.exp(log_share - np.logaddexp(*log_share)) * probability).sum(axis=0))
+
+    def at_fixed(self, tau: Floats, robust_weight: float) -> Floats:
+        return self._mixed(*self._at(np.maximum(tau, 1e-9)), robust_weight)
+
+    def under(self, prior: TauPrior, robust_weight: Floats | float) -> Floats:
+        tau, log_prior = fine_prior(prior)
+        log_evidence, probability = self._at(tau)
+        parts = [normalised(log_prior + own) for own in log_evidence]
+        averages = [[share @ own] for (share, _), own in zip(parts, probability, strict=True)]
+        return self._mixed(np.array([[total] for _, total in parts]), np.array(averages), robust_weight)
+
+
+def _scan(values: Floats, probability: Floats, stage: Stage) -> Scan:
+    crossings = [
+        float(
+            values[i] + (values[i + 1] - values[i]) * (bound - probability[i]) / (probability[i + 1] - probability[i])
+        )
+        for bound in (stage.efficacy, stage.futility)
+        if bound is not None
+        for i in np.flatnonzero(np.diff(probability >= bound))
+    ]
+    return Scan(values=values.round(6).tolist(), probability=probability.tolist(), crossings=sorted(crossings))
+
+
+def _sensitivity(posterior: Posterior, nodes: TauNodes, stage: Stage, notices: list[str]) -> dict[str, Any]:
+    found: dict[str, Any] = {"by_tau": None, "by_robust_weight": None, "probability_by_tau_scale": None}
+    if not posterior.has_current or posterior.firth_probability is not None:
+        return found
+    surface, prior, weight = _Surface.of(posterior, nodes), nodes.prior, nodes.robust_weight
+    tau, weights = 2 * np.linspace(0, 1, 101) ** 2, np.sin(np.linspace(0, math.pi / 2, 101)) ** 2
+    found["by_tau"] = _scan(tau, surface.at_fixed(tau, weight), stage)
+    found["by_robust_weight"] = _scan(weights, surface.under(prior, weights), stage)
+    if isinstance(prior, Fixed):
+        return found
+    half, own, twice = (float(surface.under(prior.scaled_to(prior.scale * times), weight)[0]) for times in (0.5, 1, 2))
+    if len({stage.decide(value) for value in (half, own, twice)}) > 1:
+        notices.append(
+            f"τ's prior decides the verdict: the probability is {half:.4f} with half its scale, and {twice:.4f} with "
+            "twice that scale."
+        )
+    return found | {"probability_by_tau_scale": {"half": half, "twice": twice}}
+
+
+def differences(
+    posterior: Posterior, draws: Draws, prediction: Floats, stage: Stage, notices: list[str]
+) -> Differences:
+    tabulation, shifts, nodes = posterior.tabulation, posterior.resolved.shifts, posterior.weighing.expansion.nodes
+    assert isinstance(nodes, TauNodes)
+    own, names = _own_estimates(posterior), tabulation.layout.names
+    shrunken = [levels.of_study(tabulation, shifts, draws, index) for index in range(len(names))]
+    studies = [
+        StudyEstimate(
+            data_set=names[index],
+            alone=alone and _range(*(alone[0] + side * _Z * math.sqrt(alone[1]) for side in (-1, 0, 1))),
+            shrunken=_range(*central_quantiles(shrunken[index])),
+        )
+        for index in (*range(1, len(names)), *[0] * posterior.has_current)
+        for alone in [own[index]]
+    ]
+    prediction = prediction if posterior.has_current else shrunken[0]
+    surprise, quantity = _surprise(own[0], prediction), "baseline hazard" if shifts.of_baseline else "hazard ratio"
+    if surprise is not None and surprise < _SURPRISING:
+        notices.append(
+            f"the new trial's {quantity} is surprising given history, even allowing for differences between studies "
+            f"(p = {max(surprise, 1e-4):.1g}{' or less' * (surprise < 1e-4)}), so borrowing may bias the result."
+        )
+    shape = check_shape(tabulation, shifts, stream(posterior.seed, "shape")) if shifts.of_baseline else None
+    notices += shape_notices(shape, shifts)
+    return Differences(
+        quantity="hazard" if shifts.of_baseline else "hazard_ratio",
+        studies=studies,
+        prediction=_range(*central_quantiles(prediction)),
+        prediction_p_value=surprise,
+        tau_densities=_tau_densities(nodes, posterior.weighing.share),
+        shape=shape,
+        **_sensitivity(posterior, nodes, stage, notices),
+    )
+
+
+def without_infinite_moments(
+    posterior: Posterior, parameters: dict[str, Parameter], ratios: dict[str, Parameter]
+) -> None:
+    """Where only τ's prior bounds the new trial's shift, a heavy tail leaves some means and sds with no value."""
+    nodes, current = posterior.weighing.expansion.nodes, posterior.tabulation.layout.sets[0]
+    if not isinstance(nodes, TauNodes) or (current is not None and not current.treated.all()):
+        return
+    lacking = {field: None for power, field in ((1, "mean"), (2, "sd")) if not nodes.prior.bounds_moment(power)}
+    ratios["treatment"] = ratios["treatment"].model_copy(update=lacking)
+    for name in parameters:
+        if name.startswith("hazard[") and posterior.resolved.shifts.of_baseline:
+            parameters[name] = parameters[name].model_copy(update=lacking)
+    if "tau" in parameters and parameters["tau"].sd is None:
+        infinite = {"sd": None} | ({"mean": None} if parameters["tau"].mean is None else {})
+        parameters["treatment"] = parameters["treatment"].model_copy(update=infinite)

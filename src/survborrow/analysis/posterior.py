@@ -1,0 +1,132 @@
+"""One prior's posterior on observed data, and the change points that it is computed at."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from survborrow.analysis.deviance import deviance, search_intervals
+from survborrow.analysis.draws import Draws, blocks_with_data, exact_draws, slice_draws
+from survborrow.analysis.records import Deviance, IntervalChoice
+from survborrow.analysis.resolution import resolve
+from survborrow.base.arrays import Floats, Ints
+from survborrow.base.errors import SurvborrowError
+from survborrow.base.records import stream
+from survborrow.data.trial import Trial
+from survborrow.inference.identification import check_identified, firth_verdict
+from survborrow.inference.initial import initial_priors
+from survborrow.inference.kernels.arrays import InitialPriors
+from survborrow.inference.posterior import FIT_POINTS, PieceWeights, weigh
+from survborrow.inference.slice_engine import Sampler
+from survborrow.model.kernels.tables import Subjects, Tables
+from survborrow.model.layout import Layout
+from survborrow.model.partition import Tabulation, tabulate_layout
+from survborrow.model.settings import Hypothesis
+from survborrow.priors.base import Context, Prior, Resolved
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """One prior's posterior at one set of change points. Each part is computed when it is first needed."""
+
+    cut: Tabulation  # as the model has it
+    prior: Prior
+    hypothesis: Hypothesis
+    seed: int
+    points: int = FIT_POINTS
+
+    @cached_property
+    def tabulation(self) -> Tabulation:
+        return self.prior.arranged(self.cut)
+
+    @cached_property
+    def tables(self) -> Tables:
+        """With any coefficients that the prior adds."""
+        return self.resolved.shifts.extend(self.tabulation.tables)
+
+    @property
+    def origin(self) -> Floats:
+        return self.resolved.shifts.origin(self.tabulation.layout.origin)
+
+    @property
+    def has_current(self) -> bool:
+        return self.tabulation.layout.sets[0] is not None
+
+    @property
+    def has_effect(self) -> bool:
+        """False for a prediction of a new study's controls."""
+        return self.has_current or not self.resolved.shifts.of_baseline
+
+    @cached_property
+    def priors(self) -> InitialPriors:
+        return initial_priors(self.tabulation, self.tabulation.counts)
+
+    @cached_property
+    def resolved(self) -> Resolved:
+        current = self.tabulation.layout.sets[0]
+        information = current.event.sum() * current.treated.var() if isinstance(current, Trial) else 0
+        variance = 1 / information if information else math.inf
+        return resolve(self.prior, Context(self.tabulation, self.priors, variance, self.seed))
+
+    @cached_property
+    def cells(self) -> dict[int, str]:
+        blocks = blocks_with_data(self.tabulation.tables, self.resolved.expansion.pieces, self.has_current)
+        return {cell: name for block in blocks for cell, name in self.tabulation.cell_names(block).items()}
+
+    @cached_property
+    def identification(self) -> list[str]:
+        typical, layout = self.resolved.expansion.typical, self.tabulation.layout
+        return check_identified(self.tables, layout, typical, self.cells, of_effect=self.has_effect)
+
+    @cached_property
+    def weighing(self) -> PieceWeights:
+        _ = self.identification  # an improper posterior is refused before anything is integrated
+        rng = stream(self.seed, "weigh")
+        return weigh(self.tables, self.resolved.expansion, self.hypothesis.margin, self.points, rng)
+
+    @cached_property
+    def firth_probability(self) -> float | None:
+        if not self.has_effect:
+            return None
+        below = firth_verdict(
+            self.tables, self.tabulation.layout, self.resolved.expansion.typical, self.hypothesis.margin
+        )
+        return None if math.isnan(below) else self.hypothesis.of_alternative(below)
+
+    def draws(self, count: int | None = None) -> Draws:
+        """From the model's engine; or, given a count, that many from the exact one."""
+        tables, model, rng = self.tables, self.tabulation.layout.model, stream(self.seed, "draws")
+        cells = np.array(list(self.cells), dtype=np.int64)
+        if count is None and model.engine == "slice":
+            return slice_draws(
+                tables,
+                self.weighing,
+                cells,
+                Sampler.of(self.tabulation, self.tabulation.counts, self.resolved.shifts),
+                rng,
+            )
+        return exact_draws(tables, self.weighing, cells, count or model.draws, self.points, rng)
+
+
+def choose_intervals(
+    layout: Layout, subjects: Subjects, prior: Prior, seed: int
+) -> tuple[Tabulation, list[IntervalChoice]]:
+    """The data cut as the model says, which may be by DIC."""
+    if layout.model.intervals != "dic":
+        return tabulate_layout(layout, subjects), []
+    prior = prior.for_choosing_intervals()
+    lowest = np.array([low for low, _ in layout.per_stratum(layout.model.interval_range, "model.interval_range")])
+
+    def judge(counts: Ints) -> Deviance | None:
+        posterior = Posterior(tabulate_layout(layout, subjects, counts), prior, Hypothesis(), seed, 4096)
+        try:
+            return deviance(posterior.tables, posterior.weighing.pieces, posterior.draws(4096), posterior.has_current)
+        except SurvborrowError as error:
+            # More intervals may leave a cell empty under an improper prior; any other fault is the user's to hear of.
+            if "improper" not in str(error) or np.array_equal(counts, lowest):
+                raise
+            return None
+
+    counts, table = search_intervals(layout, judge)
+    return tabulate_layout(layout, subjects, counts), table

@@ -1,0 +1,88 @@
+"""With shifts and no covariates: the cells' part of the log density, from one risk for each arm of each data set.
+
+Every x is then 0 or 1, and the rows are too few for the vector loops of `rows.py` to pay.
+"""
+
+import math
+
+import numpy as np
+
+from survborrow.base.arrays import Floats
+from survborrow.base.compiler import step, vector_step
+from survborrow.base.kernels.vector_math import exp, fill
+from survborrow.inference.kernels.arrays import Derivatives, Piece
+from survborrow.inference.kernels.cells import cell_terms
+from survborrow.model.kernels.tables import Tables
+
+_SAFE = 150.0  # linear predictors within this need no guard against overflow
+# The rows of the scratch space, which has a column for each cell. Each coefficient's part of the exposure follows.
+_TOTAL, _MEAN, _VARIANCE, _PARTS = range(4)
+
+
+@step
+def _sum_exposures(tables: Tables, piece: Piece, beta: Floats, sums: Floats) -> bool:
+    """Return whether that could be done."""
+    sets, strata, intervals = tables.events.shape
+    for part in range(len(sums)):
+        fill(sums[part], 0.0)
+    for d in range(sets):
+        j = np.uint64(tables.shift[d])
+        shift = beta[j] if j else 0.0
+        of_controls = shift if tables.shift[0] else 0.0
+        for s in range(strata if piece.weight[d] else 0):
+            row, first = np.uint64(tables.bounds[d, s]), np.uint64((tables.block[d] * strata + s) * intervals)
+            treated_row = row + np.uint64(1)
+            of_treated = beta[0] + shift if tables.exposure[0, treated_row] > 0 else 0.0
+            if not (abs(of_controls) < _SAFE and abs(of_treated) < _SAFE):
+                return False
+            control_risk, treated_risk = piece.weight[d] * exp(of_controls), piece.weight[d] * exp(of_treated)
+            for k in range(np.uint64(intervals)):
+                control, treated = (
+                    control_risk * tables.exposure[k, row],
+                    treated_risk * tables.exposure[k, treated_row],
+                )
+                sums[_TOTAL, first + k] += control + treated
+                sums[_PARTS, first + k] += treated
+                if j:
+                    sums[np.uint64(_PARTS) + j, first + k] += control + treated if tables.shift[0] else treated
+    return True
+
+
+@vector_step
+def _add_derivatives(tables: Tables, sums: Floats, out: Derivatives) -> None:
+    cells = np.uint64(sums.shape[1])
+    for j in range(np.uint64(len(out.gradient))):
+        expected, own = 0.0, np.uint64(_PARTS) + j
+        for cell in range(cells):
+            expected += sums[_MEAN, cell] * sums[own, cell]
+        out.gradient[j] -= expected
+        out.information[j, j] += expected
+        if j and not tables.shift[0]:  # a shift of the effect is 1 only where the treatment is
+            out.information[j, 0] += expected
+        for other in range(j + np.uint64(1)):
+            product = 0.0
+            for cell in range(cells):
+                product += sums[_VARIANCE, cell] * sums[own, cell] * sums[np.uint64(_PARTS) + other, cell]
+            out.information[j, other] -= product
+    # With shifts of the baseline, only the new trial has treated subjects.
+    for cell in range(cells if tables.shift[0] else np.uint64(0)):
+        out.information[tables.shift[0], 0] += sums[_MEAN, cell] * sums[_PARTS, cell]
+
+
+@step
+def arm_terms(tables: Tables, piece: Piece, beta: Floats, differentiate: bool, out: Derivatives, sums: Floats) -> float:
+    """NaN, with `out` as it was, at a β so extreme that only `rows.py` can go on."""
+    if not _sum_exposures(tables, piece, beta, sums):
+        return math.nan
+    value = 0.0
+    for cell in range(len(piece.events)):
+        total = sums[_TOTAL, cell]
+        out.log_exposure[cell] = math.log(total) if piece.active[cell] else -math.inf
+        if piece.active[cell]:
+            integral, mean, variance = cell_terms(piece, cell, out.log_exposure[cell])
+            value += integral
+            if total > 0:
+                sums[_MEAN, cell], sums[_VARIANCE, cell] = mean / total, variance / total / total
+    if differentiate:
+        _add_derivatives(tables, sums, out)
+    return value

@@ -1,0 +1,140 @@
+"""What the priors that let studies differ have in common."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, ClassVar, Self
+
+import numpy as np
+from pydantic import Field
+
+from survborrow.base.arrays import Floats, Ints
+from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.settings import NotAFlag
+from survborrow.base.text import stated
+from survborrow.inference.arrays import new_workspace
+from survborrow.inference.identification import likelihood_estimate
+from survborrow.inference.posterior import PieceWeights, laplace_evidences
+from survborrow.model.partition import Tabulation
+from survborrow.model.settings import Model
+from survborrow.model.shifts import Shifts
+from survborrow.model.tables import event_equivalents
+from survborrow.priors.base import Context, Marginal, Prior, Resolved
+from survborrow.priors.shift_prior import ROBUST_EFFECT_SD, ROBUST_SHIFT_SD, ShiftPrior
+from survborrow.priors.tau import Fixed, HalfNormal, StatedTau, TauPrior
+from survborrow.priors.tau_nodes import TauNodes
+
+_FEW_STUDIES = 2
+
+
+def _check_controls(tabulation: Tabulation) -> None:
+    layout, tables = tabulation.layout, tabulation.tables
+    sets = zip(layout.history, layout.sets[1:], strict=True)
+    if treated := [name for name, data in sets if data is None or data.treated.any()]:
+        raise SurvborrowError(
+            f"with a shared baseline it takes historical controls only, but {listing(treated)} has treated subjects or "
+            "a hazard ratio, whose effect would be borrowed with no allowance for differences. Keep the controls, "
+            "with where; or to borrow the effect, remove model.shared_baseline."
+        )
+    if not tables.events[1:].any():
+        raise SurvborrowError("history has no events, so it has no hazard to lend. Use a power prior.")
+
+
+def _check_effects(tabulation: Tabulation) -> None:
+    if likelihood_estimate(tabulation.tables, np.arange(len(tabulation.tables.block)).clip(0, 1) * 1.0, 0) is None:
+        raise SurvborrowError(
+            "without a shared baseline it borrows the treatment effect, but no historical set has events in both "
+            "arms. To borrow controls, set model.shared_baseline = true."
+        )
+
+
+class DifferingStudies(Prior):
+    """A subclass says whether history is `pooled`, and how the studies differ."""
+
+    tau: StatedTau = Field(default_factory=HalfNormal)
+    robust_weight: Annotated[float, Field(ge=0, lt=1), NotAFlag] = 0.0
+
+    pooled: ClassVar[bool]
+    weights_name: ClassVar[str] = "history and the robust component"
+
+    def shifts(self, tabulation: Tabulation) -> Shifts:
+        raise NotImplementedError
+
+    def difference(self, quantity: str) -> str:
+        """In words: what has the standard deviation τ."""
+        raise NotImplementedError
+
+    @property
+    def tau_prior(self) -> TauPrior:
+        return Fixed(scale=self.tau) if isinstance(self.tau, float) else self.tau
+
+    def model_for(self, model: Model) -> Model:
+        return model if model.shared_baseline else model.model_copy(update={"historical_baselines": "separate"})
+
+    def _check(self, context: Context) -> None:
+        if not context.history:
+            raise SurvborrowError(f"a {self.kind} prior needs a historical data set. Add one, or borrow nothing.")
+        if context.tabulation.layout.model.shared_baseline:
+            return _check_controls(context.tabulation)
+        if self.robust_weight and not context.initial.precision[0, 0, 0]:
+            raise SurvborrowError("robust_weight needs a proper beta_prior for the treatment, such as the default.")
+        return _check_effects(context.tabulation)
+
+    def _doubts(self, studies: int) -> tuple[str, ...]:
+        if isinstance(self.tau, float) or (studies > _FEW_STUDIES and not self.pooled):
+            return ()
+        few = (
+            "history counts as one study"
+            if self.pooled and studies > 1
+            else ("there is one earlier study", "there are two earlier studies")[studies > 1]
+        )
+        return (
+            f"{few}, so the data say little of τ, and its prior largely decides how much is borrowed. Justify its "
+            "scale, and compare with half and twice that.",
+        )
+
+    def resolve(self, context: Context) -> Resolved:
+        self._check(context)
+        shifts, events = self.shifts(context.tabulation), event_equivalents(context.tabulation.tables)[1:].sum()
+        shift_prior, floor = ShiftPrior(shifts, context.initial, self.pooled), 1 / math.sqrt(max(events, 10.0))
+        nodes = TauNodes.unplaced(shift_prior, self.tau_prior, self.robust_weight, floor)
+        scan = np.zeros(len(nodes.scanned))
+        if not self.pooled:
+            tables, alone = shifts.extend(context.tabulation.tables), nodes.scan_pieces(False).history_alone()
+            scan = laplace_evidences(tables, alone, new_workspace(tables, alone.priors))
+        return Resolved(nodes.expansion([scan, scan]), self._doubts(len(context.history)), shifts=shifts)
+
+    def parameters(
+        self, history: Sequence[str], weights: PieceWeights, drawn: Ints, rng: np.random.Generator
+    ) -> dict[str, Marginal]:
+        nodes = weights.expansion.nodes
+        if isinstance(self.tau, float) or not isinstance(nodes, TauNodes):
+            return {}
+        return {"tau": nodes.marginal(weights.share, drawn, rng)}
+
+    def component_weights(self, weights: PieceWeights, share: Floats) -> Floats | None:
+        return np.add.reduceat(share, [0, weights.expansion.second_run or 0]) if self.robust_weight else None
+
+    def setting(self, name: str) -> float | None:
+        return {"robust_weight": self.robust_weight, "tau": self.tau_prior.scale}.get(name)
+
+    def with_setting(self, name: str, value: float) -> Self:
+        return self.but(**{name: self.tau_prior.scaled_to(value) if name == "tau" else value})
+
+    def sentence(self, *, calibrated: bool = False) -> str:
+        robust = f" and a robust weight of {stated(self.robust_weight)}" * (self.robust_weight > 0)
+        return f"a {self.kind} prior with τ {self.tau_prior.words()}{robust}"
+
+    def model_sentences(self, model: Model) -> list[str]:
+        shared = model.shared_baseline
+        robust = (
+            f"the new trial's shift has a standard deviation of {ROBUST_SHIFT_SD:g} instead"
+            if shared
+            else f"the new log hazard ratio is instead normal with mean 0 and standard deviation {ROBUST_EFFECT_SD:g}"
+        )
+        return [
+            self.difference("log baseline hazard" if shared else "log hazard ratio"),
+            "One shift moves the whole curve, whose shape is borrowed in full."
+            if shared
+            else "Each study has a baseline hazard of its own.",
+            *[f"With the robust weight as its prior probability, {robust}."] * (self.robust_weight > 0),
+        ]

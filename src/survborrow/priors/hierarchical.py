@@ -1,0 +1,39 @@
+"""The hierarchical, or meta-analytic, prior: every study differs from a common centre."""
+
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from survborrow.model.partition import Tabulation
+from survborrow.model.shifts import Shifts
+from survborrow.priors.differing import DifferingStudies
+
+
+class HierarchicalPrior(DifferingStudies):
+    """Each study, the new one too, is shifted by N(0, τ²): its baseline if that is shared, and otherwise its effect.
+
+    Attributes:
+        tau: As for `CommensuratePrior`.
+        robust_weight: The prior probability that the new trial is unrelated to history.
+    """
+
+    kind: Literal["hierarchical"] = "hierarchical"
+
+    pooled: ClassVar[bool] = False
+
+    def shifts(self, tabulation: Tabulation) -> Shifts:
+        model, events = tabulation.layout.model, tabulation.tables.events.sum(axis=(1, 2))
+        shifted = np.ones(len(events), dtype=bool)
+        if not model.shared_baseline:
+            shifted[0] = False
+        elif model.hazards_are_vague:
+            # Nothing then fixes the common level but τ, which may be huge. Vague priors can as well be the largest
+            # study's, whose own level is known.
+            shifted[1 + events[1:].argmax()] = False
+        return Shifts(tuple((np.cumsum(shifted) * shifted).tolist()))
+
+    def difference(self, quantity: str) -> str:
+        return (
+            f"Each study's {quantity}, the new trial's too, differs from a common one by a normal shift with mean 0 "
+            "and standard deviation τ."
+        )

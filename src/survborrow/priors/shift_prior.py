@@ -1,0 +1,69 @@
+"""The normal prior that a value of τ puts on the coefficients and the studies' shifts."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from survborrow.base.arrays import Flags, Floats
+from survborrow.inference.initial import made_proper
+from survborrow.inference.kernels.arrays import InitialPriors, Pieces
+from survborrow.model.shifts import Shifts
+
+ROBUST_SHIFT_SD, ROBUST_EFFECT_SD = 1.0, 2.0
+# Nearer 0, or further out, τ changes no probability, and rounding would spoil the precision matrix.
+_LEAST_TAU, _LEAST_ROBUST_TAU, LARGEST_TAU = 1e-6, 1e-3, 5e4
+
+
+@dataclass(frozen=True, eq=False)
+class ShiftPrior:
+    """Each study lies N(0, τ²) from a centre. That is history itself if `pooled`, and otherwise integrated out."""
+
+    shifts: Shifts
+    initial: InitialPriors
+    pooled: bool
+
+    def made_proper(self) -> "ShiftPrior":
+        return replace(self, initial=made_proper(self.initial))
+
+    def _contrasts(self, tau: float, robust: bool) -> list[tuple[Floats, float]]:
+        """Independent normal combinations of the coefficients and, last, the centre; each with its precision."""
+        own, number, precision = self.initial.mean.shape[1], self.shifts.number, np.diag(self.initial.precision[0])
+        axes = np.eye(own + len(self.shifts) + 1)
+        place = [axes[own - 1 + n] * (n > 0) for n in number]
+        # Where every study has a shift of the baseline, the stated hazard priors make the baseline the centre.
+        centre = place[1] if self.pooled else axes[-1] * (not all(number))
+        contrasts = [(study - centre, tau**-2) for study in ([] if self.pooled else place[1:])]
+        if not robust:
+            contrasts.append((place[0] - centre, tau**-2))
+        elif self.shifts.of_baseline:
+            contrasts.append((place[0] - centre, ROBUST_SHIFT_SD**-2))
+        else:
+            contrasts.append((axes[0], ROBUST_EFFECT_SD**-2))
+        effect = axes[0] if self.shifts.of_baseline else axes[0] + centre
+        return [*contrasts, (effect, precision[0]), *zip(axes[1:own], precision[1:], strict=True)]
+
+    def _normal(self, tau: float, robust: bool) -> tuple[Floats, Floats, float]:
+        """The mean, the precision and the log of the density's constant."""
+        tau = min(max(tau, _LEAST_ROBUST_TAU if robust else _LEAST_TAU), LARGEST_TAU)
+        rows, weight = map(np.array, zip(*self._contrasts(tau, robust), strict=True))
+        joint, log_scale = (rows.T * weight) @ rows, 0.5 * np.log(weight[weight > 0] / (2 * math.pi)).sum()
+        precision = joint[:-1, :-1]
+        if joint[-1, -1]:
+            precision = precision - np.outer(joint[-1, :-1], joint[-1, :-1]) / joint[-1, -1]
+            log_scale -= 0.5 * math.log(joint[-1, -1] / (2 * math.pi))
+        mean = np.append(self.initial.mean[0], np.zeros(len(self.shifts)))
+        if robust and not self.shifts.of_baseline:
+            mean[-len(self.shifts) :], mean[0] = mean[0], 0.0
+        return mean, precision, log_scale
+
+    def pieces(self, tau: Floats, robust: Flags, log_weight: Floats | None = None) -> Pieces:
+        count = len(tau)
+        mean, precision, log_scale = map(np.array, zip(*map(self._normal, tau, robust), strict=True))
+        priors = InitialPriors._make(np.repeat(values, count, axis=0) for values in self.initial)
+        return Pieces(
+            np.ones((count, len(self.shifts.number))),
+            np.zeros(count) if log_weight is None else log_weight,
+            np.arange(count),
+            priors._replace(mean=mean, precision=precision, log_scale=log_scale),
+        )
