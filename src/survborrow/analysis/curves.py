@@ -8,6 +8,7 @@ from survborrow.analysis.describe import ARMS, groups
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.records import Curve, Densities, Survival
 from survborrow.base.arrays import Floats
+from survborrow.data.estimates import number_at_risk, product_limit
 from survborrow.data.trial import Summary, Trial
 from survborrow.inference.points import WeightedPoints, central_quantiles
 from survborrow.model.layout import Layout
@@ -38,8 +39,7 @@ def kaplan_meier(layout: Layout) -> Survival:
     for index, stratum, arm, data, own in groups(layout):
         if isinstance(data, Trial):
             time = np.sort(data.time[own])
-            when, events = np.unique(data.time[own & data.event], return_counts=True)
-            survival = np.append(1.0, np.cumprod(1 - events / (len(time) - np.searchsorted(time, when))))
+            when, survival = product_limit(data.time[own], data.event[own])
             followed = times[: np.searchsorted(times, time[-1]) + 1]
             curves.append(
                 Curve(
@@ -47,7 +47,7 @@ def kaplan_meier(layout: Layout) -> Survival:
                     stratum=layout.strata[stratum],
                     arm=ARMS[arm],
                     survival=rounded(survival[np.searchsorted(when, followed, side="right")]),
-                    at_risk=(len(time) - np.searchsorted(time, ticks)).tolist(),
+                    at_risk=number_at_risk(time, ticks).tolist(),
                 )
             )
     return Survival(times=times.tolist(), ticks=ticks.tolist(), kaplan_meier=curves)
