@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from survborrow.base.version import VERSION
 
 if TYPE_CHECKING:
-    from survborrow.api import fit, power, predict, read_summary, read_trial, simulate_trial, size
+    from survborrow.api import fit, power, predict, read_curves, read_summary, read_trial, simulate_trial, size
     from survborrow.base.errors import SurvborrowError
     from survborrow.data.settings import Columns
     from survborrow.model.settings import Hypothesis, Model
@@ -60,6 +60,7 @@ __all__ = [
     "optimal_a0_beta",
     "power",
     "predict",
+    "read_curves",
     "read_summary",
     "read_trial",
     "simulate_trial",

@@ -13,6 +13,7 @@ from survborrow.analysis.fit import fit_priors
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.records import resolve_seed
 from survborrow.base.settings import Settings, coerce, named
+from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.published import Published
 from survborrow.data.reader import as_pool, load_trials
 from survborrow.data.settings import Columns, Reading
@@ -114,9 +115,29 @@ def _earlier(given: Any, name: str | None = None) -> list[Trial | Summary | Publ
     if name is None and isinstance(given, Sequence) and not isinstance(given, str):
         return [data for item in given for data in _earlier(item)]
     raise SurvborrowError(
-        "historical must hold data sets from read_trial or read_summary, or dicts of a published hazard_ratio and "
-        "interval."
+        "historical must hold data sets from read_trial, read_summary or read_curves, or dicts of a published "
+        "hazard_ratio and interval."
     )
+
+
+def read_curves(
+    curves: Given | Sequence[Given], *, name: str | None = None, time_unit: str | None = None, **reading: Any
+) -> Trial:
+    """Rebuild a trial's subjects from traces of its published Kaplan-Meier curves. They have no covariates.
+
+    Args:
+        curves: A dict for each arm, of `arm` ("control" or "treated"), `file` (a path, data frame or array of times
+            and survival), and the paper's `risk_times` and `at_risk`, or `at_risk` alone for the number at the start.
+            It may add the total `events` and a `stratum`; and `columns`, `where` and `sheet` to pick out the curve.
+        name: What results call this data set.
+        time_unit: That of the figure's axis.
+        **reading: As for `read_trial`, but for `where` and `join`.
+    """
+    from survborrow.data.curves.reader import load_curves
+
+    listed = curves if isinstance(curves, list | tuple) else [curves]
+    settled = [coerce(PublishedCurve, curve, "Each curve") for curve in listed]
+    return load_curves(settled, Reading(**{"name": name, "time_unit": time_unit, **reading}))
 
 
 def _layout(current: Trial | None, historical: History | None, model: Model | Given | None, pool: Any = None) -> Layout:

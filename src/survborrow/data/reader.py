@@ -32,7 +32,7 @@ def naming_errors(data: Any, reading: Reading) -> Iterator[None]:
         raise SurvborrowError(f"{place}{f' ({reading.name})' if reading.name else ''}: {error}") from None
 
 
-def _fingerprint(table: Table, names: Sequence[str]) -> str:
+def fingerprint(table: Table, names: Sequence[str]) -> str:
     """In place of a file's hash, for a data frame."""
     values = pd.DataFrame(dict(enumerate(table.column(name).astype(str) for name in names or table.readable()[:1])))
     return hashlib.sha256(pd.util.hash_pandas_object(values, index=False).to_numpy().tobytes()).hexdigest()
@@ -45,7 +45,7 @@ def _with_joined(table: Table, join: Join, names: Sequence[str], reading: Readin
         other = other.marking(reading.missing_values)
         for name in join.on:
             other.position(name)
-        source["sha256"] = source["sha256"] or _fingerprint(other, list(filter(other.has, sought)))
+        source["sha256"] = source["sha256"] or fingerprint(other, list(filter(other.has, sought)))
     file = source["file"] or "the joined data frame"
     table = joined(table, other, join.on, file)
     for name in names:
@@ -71,7 +71,7 @@ def usable_rows(
     chosen = filter_rows(chosen, where)
     complete = complete_rows(chosen, names, reading, outcome)
     return complete, source | {
-        "sha256": source["sha256"] or _fingerprint(complete, names),
+        "sha256": source["sha256"] or fingerprint(complete, names),
         "rows_filtered_out": len(table) - len(chosen),
         "rows_dropped": len(chosen) - len(complete),
         "rows_used": len(complete),

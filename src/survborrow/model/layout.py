@@ -94,7 +94,7 @@ class Layout:
         return cells
 
 
-def _names(historical: Sequence[DataSet | Published]) -> tuple[str, ...]:
+def set_names(historical: Sequence[Any]) -> tuple[str, ...]:
     usual = ["history"] if len(historical) == 1 else [f"history{i + 1}" for i in range(len(historical))]
     names = (CURRENT, *(data.name or default for data, default in zip(historical, usual, strict=True)))
     if len(set(map(key, names))) < len(names):
@@ -177,7 +177,7 @@ def _strata(sets: Mapping[str, DataSet], notices: list[str]) -> tuple[str, ...]:
 
 def lay_out(current: Trial | None, historical: Sequence[Any], model: Model, pool: DataSet | None = None) -> Layout:
     limits.check_limit(len(historical), limits.HISTORICAL_SETS, "historical data sets", "Pool some of them.")
-    names = _names(historical)
+    names = set_names(historical)
     observed = {
         name: data for name, data in zip(names, (current, *historical), strict=True) if isinstance(data, DataSet)
     }

@@ -66,11 +66,15 @@ def _relocated(file: str, origin: Path, folder: Path) -> str:
         return path.as_posix()
 
 
+def _listed(tables: Any) -> list[Any]:
+    return tables if isinstance(tables, list) else [tables]
+
+
 def _relocate_files(document: dict[str, Any], origin: Path, folder: Path) -> None:
-    history = document.get("historical", [])
-    sources = [*(history if isinstance(history, list) else [history]), document.get("current"), document.get("pool")]
+    sources = [*_listed(document.get("historical", [])), document.get("current"), document.get("pool")]
     joins = [source.get("join") for source in sources if source]
-    for table in (*sources, *joins, *document["scenarios"].values()):
+    curves = [curve for source in sources if source for curve in _listed(source.get("curves", []))]
+    for table in (*sources, *joins, *curves, *document["scenarios"].values()):
         if table and "file" in table:
             table["file"] = _relocated(table["file"], origin, folder)
 

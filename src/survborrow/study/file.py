@@ -13,6 +13,7 @@ from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.settings import NotAFlag, OneOrMore, Settings, explain
 from survborrow.base.version import STUDY_FORMAT
+from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.formats import open_table
 from survborrow.data.formats.packing import read_bytes
 from survborrow.data.formats.text import decode
@@ -42,6 +43,10 @@ class Source(Reading):
     columns: Columns | None = None
 
 
+class CurveFile(PublishedCurve):
+    file: str
+
+
 class HistoricalSource(Source):
     file: str | None = None  # type: ignore[assignment]
     summary: SummaryColumns | None = None
@@ -49,16 +54,20 @@ class HistoricalSource(Source):
     hazard_ratio: Ratio | None = None
     interval: tuple[Ratio, Ratio] | None = None
     level: Level = 0.95
+    curves: Annotated[tuple[CurveFile, ...], OneOrMore] = ()
 
     @model_validator(mode="after")
-    def _file_or_published(self) -> Self:
+    def _one_origin(self) -> Self:
         published = self.model_fields_set & {"hazard_ratio", "interval", "level"}
         if published and (others := self.model_fields_set - published - {"name"}):
             raise ValueError(f"a published hazard_ratio and interval stand alone, without {listing(sorted(others))}")
         if published and not (self.hazard_ratio and self.interval):
             raise ValueError("a published estimate needs both hazard_ratio and interval")
-        if not (published or self.file is not None):
-            raise ValueError("the key 'file' is required, or in its place a published hazard_ratio and interval")
+        if not (published or self.curves or self.file is not None):
+            raise ValueError("the key 'file' is required, or in its place curves, or a hazard_ratio and interval")
+        for_rows = {"file", "summary", "columns", "date_order", "split_by"}
+        if self.curves and (other := sorted(self.model_fields_set & for_rows)):
+            raise ValueError(f"give curves or {other[0]}, not both")
         return self
 
 
@@ -86,6 +95,10 @@ def _beside(study: Path, file: str) -> Path:
     return study.parent / file
 
 
+def _reading(source: Source) -> Reading:
+    return Reading(**{name: getattr(source, name) for name in source.model_fields_set & set(Reading.model_fields)})
+
+
 @dataclass(frozen=True, eq=False)
 class Study:
     path: Path
@@ -95,12 +108,16 @@ class Study:
 
     def _arguments(self, source: Source) -> tuple[Path, Columns, Reading]:
         columns = self.settings.columns.overridden_by(source.columns) if source.columns else self.settings.columns
-        reading = Reading(
-            **{name: getattr(source, name) for name in source.model_fields_set & set(Reading.model_fields)}
-        )
+        reading = _reading(source)
         if source.join:
             reading = reading.but(join=source.join.but(file=str(_beside(self.path, source.join.file))))
         return _beside(self.path, source.file), columns, reading
+
+    def rebuilt(self, source: HistoricalSource) -> Trial:
+        from survborrow.data.curves.reader import load_curves
+
+        curves = [curve.but(file=str(_beside(self.path, curve.file))) for curve in source.curves]
+        return load_curves(curves, _reading(source))
 
     def current(self) -> Trial | None:
         return load_trial(*self._arguments(self.settings.current)) if self.settings.current else None
@@ -108,6 +125,10 @@ class Study:
     def _historical_sets(self, source: HistoricalSource) -> Sequence[Trial | Summary | Published]:
         if source.hazard_ratio:
             return [Published(**source.model_dump(exclude_unset=True))]
+        if source.curves:
+            if self.settings.columns.covariates:
+                raise SurvborrowError("a published curve cannot inform a model with covariates. Leave them out.")
+            return [self.rebuilt(source)]
         path, columns, reading = self._arguments(source)
         if source.summary:
             return load_summaries(path, columns, source.summary, reading, source.split_by)

@@ -1,0 +1,1 @@
+"""Published Kaplan-Meier curves, rebuilt as subjects."""

@@ -1,0 +1,80 @@
+"""Refusals of a trace and a paper's counts that cannot both be right."""
+
+import numpy as np
+
+from survborrow.base.errors import SurvborrowError
+from survborrow.data.curves.settings import PublishedCurve
+from survborrow.data.curves.trace import HEIGHT_ERROR, Trace
+
+# Weeks against months, the closest pair of units, is 4.35; a table's last count comes some way before the curve ends.
+_OTHER_UNIT = 2.5
+_FEW = 10
+_ONE_UNIT = "risk_times and the trace must be in one unit of time"
+
+
+def outlasts_the_trace(trace: Trace, curve: PublishedCurve) -> bool:
+    """Whether the table is as much longer as it would be in another unit."""
+    return curve.risk_times[np.count_nonzero(curve.at_risk) - 1] > _OTHER_UNIT * trace.end
+
+
+def _check_span(trace: Trace, curve: PublishedCurve) -> None:
+    times, counts = curve.risk_times, curve.at_risk
+    last = np.count_nonzero(counts) - 1
+    # A few subjects may well outlast the last step by so much, and so may a plateau that earlier counts bear out.
+    within = np.searchsorted(times, trace.end)
+    if outlasts_the_trace(trace, curve) and within <= 2 and counts[within] > min(_FEW, counts[0] / 2):
+        raise SurvborrowError(
+            f"the trace ends at time {trace.end:.4g}, but at_risk still has {counts[last]:,} at time {times[last]:g}. "
+            f"{_ONE_UNIT}. If they are, trace the curve to its end."
+        )
+    if last + 1 < len(counts):
+        empty = times[last + 1]
+        falls = trace.lowest(np.array(empty)) - trace.survival[-1] > HEIGHT_ERROR
+        if falls or trace.end > _OTHER_UNIT * empty:
+            raise SurvborrowError(
+                f"at_risk has nobody left at time {empty:g}, but the curve goes on {'falling ' * bool(falls)}until "
+                f"time {trace.end:.4g}. {_ONE_UNIT}, and belong to the same arm."
+            )
+    elif trace.end > _OTHER_UNIT * times[last] > 0:
+        # A table that merely stops early has not lost most of its subjects by then.
+        survival = trace.lowest(np.array(times[last]))
+        if counts[last] < counts[0] * survival / 2:
+            raise SurvborrowError(
+                f"at_risk ends at time {times[last]:g} with {counts[last]:,} of {counts[0]:,} left, while the curve is "
+                f"still near {survival:.0%} and goes on until time {trace.end:.4g}. {_ONE_UNIT}."
+            )
+
+
+def _check_numbers_at_risk(trace: Trace, curve: PublishedCurve) -> None:
+    """Even with no censoring, the number at risk falls as fast as survival does."""
+    times, counts = np.array(curve.risk_times), np.array(curve.at_risk)
+    low, high = trace.lowest(times) - HEIGHT_ERROR, trace.highest(times) + HEIGHT_ERROR
+    uncensored = counts / np.append(1.0, np.maximum(low[1:], 1e-9))
+    too_many = counts[1:] > np.minimum.accumulate(uncensored)[:-1] * high[1:] + 1
+    if too_many.any():
+        later = int(np.argmax(too_many)) + 1
+        earlier = int(np.argmin(uncensored[:later]))
+        before, after = trace.survival[np.maximum(np.searchsorted(trace.time, times[[earlier, later]]) - 1, 0)]
+        raise SurvborrowError(
+            f"at_risk has {counts[later]:,} at time {times[later]:g}, more than the curve allows: from "
+            f"{counts[earlier]:,} at time {times[earlier]:g}, survival falls from {before:.1%} to {after:.1%}, which "
+            f"leaves about {counts[earlier] * after / before:,.0f} at most. Check both numbers, that they are this "
+            "arm's, and that risk_times are in the trace's unit of time."
+        )
+
+
+def check_table(trace: Trace, curve: PublishedCurve) -> None:
+    _check_span(trace, curve)
+    _check_numbers_at_risk(trace, curve)
+
+
+def check_events(trace: Trace, curve: PublishedCurve, rebuilt: int) -> None:
+    """`rebuilt` is as near to the stated total as the placing of censored subjects could bring it."""
+    if curve.events is not None and abs(rebuilt - curve.events) > 2 + HEIGHT_ERROR * curve.at_risk[0]:
+        short = rebuilt < curve.events
+        raise SurvborrowError(
+            f"events is {curve.events:,}, but the curve and at_risk {'allow at most' if short else 'need at least'} "
+            f"about {rebuilt:,}. Check that it is the total for this arm and endpoint"
+            + f", and that the curve has no step after time {trace.end:.4g}, where the trace ends" * short
+            + ". Or leave events out."
+        )

@@ -1,0 +1,100 @@
+"""What had to be assumed to rebuild a curve, and where the result departs from it."""
+
+import numpy as np
+
+from survborrow.data.curves.contradictions import outlasts_the_trace
+from survborrow.data.curves.evidence import gaps
+from survborrow.data.curves.guyot import Subjects
+from survborrow.data.curves.settings import PublishedCurve
+from survborrow.data.curves.trace import HEIGHT_ERROR, Trace
+from survborrow.data.estimates import number_at_risk
+
+_MATERIAL = 0.02  # of the time at risk
+_IMPLAUSIBLE_EVENTS = 7.0  # none come, where so many are expected, once in a thousand times
+
+
+def within_the_trace(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> tuple[Subjects, list[str]]:
+    """Beyond its last point a curve may be flat, or merely not traced. Only if it is flat does that follow-up count."""
+    time, end = subjects.time, trace.end
+    beyond = np.maximum(time - end, 0).sum()
+    all_events_found = curve.events is not None and curve.events <= subjects.event.sum()
+    if all_events_found or beyond <= _MATERIAL / 2 * time.sum():
+        return subjects, []
+    recent = np.clip(time - end / 2, 0, end / 2).sum()
+    expected = beyond * (subjects.event & (time > end / 2)).sum() / recent
+    stops = f"the trace stops at time {end:.4g}, with about {(time > end).sum():,} subjects still at risk"
+    if expected < _IMPLAUSIBLE_EVENTS:
+        return subjects, [f"{stops}. The curve was taken to be flat from there. If it is not, trace it to its end."]
+    return Subjects(np.minimum(time, end), subjects.event), [
+        f"{stops}. At the recent rate they would have about {expected:.0f} more events, so the curve was not taken to "
+        "be flat: they were censored there. To use their follow-up, trace the curve to its end, flat or not."
+    ]
+
+
+def _censoring(trace: Trace, curve: PublishedCurve) -> list[str]:
+    last, remedy = curve.risk_times[-1], "Give risk_times and at_risk if the paper has them."
+    if not any(curve.at_risk[1:]) and curve.events is not None:
+        return [
+            "with no numbers at risk after time 0, censoring was assumed to be spread over follow-up, in the amount "
+            f"that gives the stated events, so the time at risk is uncertain. {remedy}"
+        ]
+    if len(curve.at_risk) == 1:
+        return [
+            "with only the number at the start, it was assumed that there is no censoring before the trace ends at "
+            f"time {trace.end:.4g}. If there was, the events and time at risk are overstated, and the curve counts for "
+            f"more than it should. {remedy} Failing that, give events."
+        ]
+    if not curve.at_risk[1]:
+        return [f"with no numbers at risk during follow-up, censoring was assumed to be spread evenly. {remedy}"]
+    if curve.at_risk[-1] and trace.end > 2 * (last + trace.slack):
+        assumed = "at its earlier rate" if curve.events is None else "in the amount that gives the stated events"
+        return [
+            f"at_risk ends at time {last:g} and the trace at {trace.end:.4g}. Between them, censoring was assumed to "
+            f"go on {assumed}. Check that both are in one unit, and give the later numbers if the paper has them."
+        ]
+    if not curve.at_risk[-1] and trace.end > (empty := curve.risk_times[curve.at_risk.index(0)]) + 2 * trace.slack:
+        return [f"the trace goes on to time {trace.end:.4g}, but at_risk is 0 at time {empty:g}: follow-up ends there."]
+    return []
+
+
+def _coarse(trace: Trace, subjects: Subjects) -> list[str]:
+    """Several events at one point may be a tie, or may have come at any time since the point before."""
+    when, tied = np.unique(subjects.time[subjects.event], return_counts=True)
+    since = when - trace.time[np.searchsorted(trace.time, when) - 1]
+    share = np.sum((tied - 1) * since / 2) / subjects.time.sum()
+    if share < _MATERIAL:
+        return []
+    return [
+        f"the points are far apart, with up to {tied.max():,} events at one of them. If the curve falls between the "
+        f"points and not at them, the time at risk is overstated by about {share:.0%}. Trace both corners of each step."
+    ]
+
+
+def _misfit(trace: Trace, subjects: Subjects) -> list[str]:
+    gap, earlier = gaps(trace, subjects), trace.time - trace.slack
+    one_event = trace.highest(trace.time) / np.maximum(number_at_risk(subjects.time, earlier), 1)
+    worst = np.argmax(gap - one_event)
+    if gap[worst] - one_event[worst] < HEIGHT_ERROR:
+        return []
+    return [
+        f"the rebuilt curve misses the trace by {gap[worst]:.2g} at time {trace.time[worst]:.4g}, where the trace and "
+        "at_risk disagree. Check both against the figure."
+    ]
+
+
+def _falls_at_once(trace: Trace, curve: PublishedCurve) -> list[str]:
+    start = trace.survival[np.searchsorted(trace.time, 0, side="right") - 1]
+    if 1 - start < HEIGHT_ERROR + 1 / curve.at_risk[0]:
+        return []
+    return [f"survival is {start:.1%} at time 0, which was read as events just after it. Check the digitizer's axes."]
+
+
+def doubts(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> list[str]:
+    found = [*_censoring(trace, curve), *_coarse(trace, subjects), *_misfit(trace, subjects)]
+    if curve.events not in (None, rebuilt := int(subjects.event.sum())):
+        found.append(f"events is {curve.events:,}, but the nearest that fits the curve and at_risk is {rebuilt:,}.")
+    if outlasts_the_trace(trace, curve):
+        found.append(
+            f"at_risk goes on far beyond the trace's end at time {trace.end:.4g}. Check that they share a unit."
+        )
+    return found + _falls_at_once(trace, curve)
