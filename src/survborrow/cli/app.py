@@ -69,12 +69,26 @@ def demo(
 
 @app.command()
 def init(
-    data: Annotated[Path, typer.Argument(metavar="DATA", help="A data file.", show_default=False)],
+    data: Annotated[
+        Path, typer.Argument(metavar="DATA", help="A data file, or a trace of a curve.", show_default=False)
+    ],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The study file to write.")] = Path("study.toml"),
     sheet: Annotated[str | None, typer.Option(metavar="NAME", help="The sheet or R data frame to look at.")] = None,
 ) -> None:
     """Write a study file for a data file, marking each guess."""
     _commands().init(data, out, sheet)
+
+
+@app.command()
+def reconstruct(
+    study: StudyPath,
+    json: Json = False,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to save the rows and the page.")] = Path(
+        "survborrow-reconstruction"
+    ),
+) -> None:
+    """Rebuild subjects from published curves, and show how they fit."""
+    _commands().reconstruct(study, json=json, out=out)
 
 
 @app.command()

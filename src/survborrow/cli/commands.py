@@ -182,7 +182,8 @@ def init(data: Path, out: Path, sheet: str | None) -> None:
     from survborrow.study.starter import write_starter
 
     choices = write_starter(data, out, sheet)
-    print(printable(f"Wrote {out}. Check each GUESS in it, then run: survborrow fit {out}"))
+    command = "reconstruct" if any(choice.startswith("at_risk") for choice in choices) else "fit"
+    print(printable(f"Wrote {out}. Check each GUESS in it, then run: survborrow {command} {out}"))
     if choices:
         _tell("\n  ".join(["Notice: it needs your choice before it can run. Complete these lines:", *choices]))
         return
@@ -192,6 +193,23 @@ def init(data: Path, out: Path, sheet: str | None) -> None:
         study.historical()
     except SurvborrowError as error:
         _tell(f"Notice: it needs your choice before it can run. {error}")
+
+
+def reconstruct(path: Path, *, json: bool, out: Path) -> None:
+    from survborrow.cli.reconstruction import PAGE_FILE, ROWS_FILE, rebuild_study
+    from survborrow.study.folder import open_folder
+
+    with about(str(path)):
+        rebuilt = rebuild_study(read_study(path))
+    with open_folder(out) as folder:
+        folder.write(rebuilt.files())
+    if json:
+        print(rebuilt.to_json())
+    else:
+        rebuilt.show(_console())
+    for notice in rebuilt.notices:
+        _tell(f"Notice: {notice}")
+    _tell(f"The rows are in {out / ROWS_FILE}. Compare {out / PAGE_FILE} with the paper.")
 
 
 def report(path: Path, out: Path | None) -> None:

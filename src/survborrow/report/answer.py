@@ -5,6 +5,7 @@ from survborrow.base.records import Document
 from survborrow.base.text import joined, stated
 from survborrow.planning.meaning import TYPE_ONE
 from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow, PredictionRecord, PredictionRow, SizeRecord
+from survborrow.report.curve_words import caveat
 from survborrow.report.fit_answer import fit_answer, stage_sentence
 from survborrow.report.recorded import Recorded
 from survborrow.report.scenario_words import kinds_of_rate, rate_name, under
@@ -103,8 +104,7 @@ def _prediction(record: PredictionRecord, settings: Recorded) -> list[str]:
     return list(dict.fromkeys(sentences))
 
 
-def answer(record: Document) -> list[str]:
-    settings = Recorded(record)
+def _findings(record: Document, settings: Recorded) -> list[str]:
     if isinstance(record, FitRecord):
         return fit_answer(record)
     if isinstance(record, PredictionRecord):
@@ -114,3 +114,8 @@ def answer(record: Document) -> list[str]:
     assert isinstance(record, SizeRecord)
     sentences = [sentence for row in record.rows for sentence in recommendation(record, row)]
     return sentences + _worst(record, settings) + kinds_of_rate(settings)
+
+
+def answer(record: Document) -> list[str]:
+    settings = Recorded(record)
+    return _findings(record, settings) + caveat(settings.reconstructions)

@@ -11,7 +11,7 @@ from survborrow.analysis.records import FitRecord
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.records import Document
 from survborrow.planning.records import DesignRecord, PowerRecord, PredictionRecord, SizeRecord
-from survborrow.report import design_figures, fit_figures
+from survborrow.report import curve_figure, design_figures, fit_figures
 from survborrow.report.recorded import Recorded
 from survborrow.report.style import Canvas, house_style
 
@@ -20,7 +20,7 @@ _BANDS = "Bands and bars are 95% Monte Carlo intervals."
 
 @dataclass(frozen=True)
 class Kind:
-    draw: Callable[[Any, Canvas], None]
+    draw: Callable[[Any, Canvas], object]
     section: str  # of the report
     caption: str
 
@@ -106,13 +106,22 @@ def _design_kinds(record: DesignRecord) -> dict[str, Kind | None]:
     return kinds
 
 
-def available(record: Document) -> dict[str, Kind]:
+def _own_kinds(record: Document) -> dict[str, Kind]:
     if isinstance(record, PredictionRecord):
         caption = "The time from the trial's start to its final analysis, if no look stops it."
         return {"duration": Kind(design_figures.duration, "results", caption)}
     assert isinstance(record, FitRecord | DesignRecord)
     kinds = _fit_kinds(record) if isinstance(record, FitRecord) else _design_kinds(record)
     return {name: kind for name, kind in kinds.items() if kind}
+
+
+def available(record: Document) -> dict[str, Kind]:
+    kinds = _own_kinds(record)
+    if rebuilt := Recorded(record).reconstructions:
+        kinds["reconstruction"] = Kind(
+            lambda _, canvas: curve_figure.draw(rebuilt, canvas), "data", curve_figure.CAPTION
+        )
+    return kinds
 
 
 def draw(record: Document, name: str | None, new_figure: Callable[..., Figure], ax: Axes | None = None) -> Figure:

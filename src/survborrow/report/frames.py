@@ -80,11 +80,12 @@ def as_text(value: Any) -> Any:
     return f"'{value}" if risky else value
 
 
-def csv_files(record: Document) -> dict[str, bytes]:
+def as_csv(frame: pd.DataFrame) -> bytes:
     """With a byte-order mark, without which Excel misreads UTF-8."""
-    files = {}
-    for name, frame in frames(record).items():
-        safe = frame.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(as_text))
-        text = safe.rename(columns=as_text).to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-        files[name] = text.encode("utf-8" if text.isascii() else "utf-8-sig")
-    return files
+    safe = frame.apply(lambda column: column if pd.api.types.is_numeric_dtype(column) else column.map(as_text))
+    text: str = safe.rename(columns=as_text).to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
+def csv_files(record: Document) -> dict[str, bytes]:
+    return {name: as_csv(frame) for name, frame in frames(record).items()}

@@ -4,7 +4,7 @@ from survborrow.analysis.records import FitRecord
 from survborrow.base.text import joined, stated, stated_percent
 from survborrow.model.settings import DEFAULT_INTERVALS, SliceOptions
 from survborrow.planning.records import PowerRecord, PowerRow, SizeRecord
-from survborrow.report import scenario_words, words
+from survborrow.report import curve_words, scenario_words, words
 from survborrow.report.assumptions import assumptions
 from survborrow.report.fit_answer import stage_sentence
 from survborrow.report.recorded import Recorded
@@ -236,7 +236,8 @@ def methods(settings: Recorded) -> list[str]:
             if row.a0_by_history and settings.priors[row.prior].calibrates_a0
         ]
     software = f"Computations used survborrow {provenance.versions['survborrow']} with seed {provenance.seed}."
-    analysis = [*model_sentences(settings), *priors, *decision_sentences(settings)]
+    rebuilt = curve_words.method(settings.reconstructions)
+    analysis = [*model_sentences(settings), *rebuilt, *priors, *decision_sentences(settings)]
     if settings.design is None or record.kind == "fit":
         return [" ".join([*analysis, software])]
     return [" ".join(analysis), " ".join([*_simulation_sentences(settings, settings.design), software])]

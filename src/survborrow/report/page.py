@@ -5,6 +5,7 @@ import functools
 import io
 import json
 import warnings
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import jinja2
@@ -12,8 +13,10 @@ from markupsafe import Markup
 
 from survborrow.base.records import Document
 from survborrow.base.text import printable
+from survborrow.base.version import VERSION
+from survborrow.data.curves.records import Reconstruction
 from survborrow.planning.records import SizeRecord
-from survborrow.report import methods, scenario_words, tables
+from survborrow.report import curve_words, methods, scenario_words, tables
 from survborrow.report.answer import answer
 from survborrow.report.assumptions import assumptions
 from survborrow.report.recorded import Recorded
@@ -41,25 +44,26 @@ def _templates() -> jinja2.Environment:
     )
 
 
-def _figures(record: Document) -> list[dict[str, str]]:
-    """As images, in which nothing can run."""
+def _image(draw: Callable[[Any], Any], section: str, caption: str) -> dict[str, str]:
+    """A figure as an image, in which nothing can run."""
     from matplotlib.figure import Figure
 
-    from survborrow.report import figures
     from survborrow.report.style import house_style
 
-    drawn = []
-    for name, kind in figures.available(record).items():
-        buffer = io.BytesIO()
-        with house_style(), warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "Glyph|Matplotlib currently does not"
-            )  # the browser's fonts draw the text
-            figures.draw(record, name, Figure).savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
-        drawn.append(
-            {"section": kind.section, "caption": kind.caption, "svg": base64.b64encode(buffer.getvalue()).decode()}
-        )
-    return drawn
+    buffer = io.BytesIO()
+    with house_style(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not")  # the browser's fonts draw the text
+        draw(Figure).savefig(buffer, format="svg", metadata={"Date": None, "Creator": None})
+    return {"section": section, "caption": caption, "svg": base64.b64encode(buffer.getvalue()).decode()}
+
+
+def _figures(record: Document) -> list[dict[str, str]]:
+    from survborrow.report import figures
+
+    return [
+        _image(functools.partial(figures.draw, record, name), kind.section, kind.caption)
+        for name, kind in figures.available(record).items()
+    ]
 
 
 def _why_no_borrowing(settings: Recorded) -> str:
@@ -105,6 +109,7 @@ def render_page(record: Document) -> str:
             no_borrowing=_why_no_borrowing(settings),
             no_sensitivity=_why_no_sensitivity(settings),
             data=tables.data_tables(record),
+            curves=curve_words.tables(settings.reconstructions),
             results=tables.result_tables(record),
             details=tables.detail_tables(record),
             borrowing=tables.borrowing_tables(record),
@@ -113,6 +118,25 @@ def render_page(record: Document) -> str:
             settings={
                 name: json.dumps(value, ensure_ascii=False) for name, value in record.provenance.settings.items()
             },
+        )
+    )
+
+
+def render_reconstruction(rebuilt: Mapping[str, Reconstruction], notices: list[str]) -> str:
+    from survborrow.report import curve_figure
+    from survborrow.report.style import Canvas
+
+    return (
+        _templates()
+        .get_template("reconstruction.html")
+        .render(
+            title="Subjects reconstructed from published curves",
+            version=VERSION,
+            sentences=curve_words.caveat(rebuilt) + curve_words.method(rebuilt),
+            notices=notices,
+            curves=curve_words.tables(rebuilt),
+            figure=_image(lambda new: curve_figure.draw(rebuilt, Canvas(new)), "data", curve_figure.CAPTION),
+            rebuilt=rebuilt,
         )
     )
 

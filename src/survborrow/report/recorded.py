@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import Field, TypeAdapter
 
 from survborrow.base.records import Document, Record
+from survborrow.data.curves.records import Reconstruction
 from survborrow.model.settings import Hypothesis, Model
 from survborrow.planning.settings import Interim, Search, Sensitivity
 from survborrow.priors.base import Prior, any_prior
@@ -150,6 +151,12 @@ class Recorded:
     @property
     def tables(self) -> list[str]:
         return [source["name"] for source in self.record.provenance.data if "summary" in source]
+
+    @cached_property
+    def reconstructions(self) -> dict[str, Reconstruction]:
+        """Of each data set that was rebuilt from published curves."""
+        sources = [source for source in self.record.provenance.data if "reconstruction" in source]
+        return {source["name"]: Reconstruction.model_validate(source["reconstruction"]) for source in sources}
 
     @property
     def unit(self) -> str:

@@ -14,6 +14,7 @@ from survborrow.data.settings import Reading
 from survborrow.study.starter.draft import Draft, quoted
 from survborrow.study.starter.groups import Split, guess_arms, guess_endpoint, guess_population, guess_split
 from survborrow.study.starter.outcome import guess_outcome
+from survborrow.study.starter.trace import trace_study
 
 
 def _data_set(draft: Draft, header: str, file: str, split: Split | None, values: list[str]) -> list[str]:
@@ -69,6 +70,8 @@ def starter_text(data: Path, study: Path, sheet: str | None) -> str:
     reading = Reading(sheet=sheet)
     with naming_errors(data, reading):
         draft = Draft(open_table(data, reading)[0].marking(reading.missing_values))
+        if traced := trace_study(draft.table, data, _relative(data, study), sheet):
+            return "\n".join(traced) + "\n"
         split, events = guess_split(draft), guess_outcome(draft)
         controls, strata = guess_arms(draft), draft.candidates([r"strat(um|a)"], 20)[:1]
         guess_endpoint(draft, events)
