@@ -63,3 +63,4 @@ study: .venv/.dev
 	$(BIN)/python benchmarks/accuracy.py
 	$(BIN)/python benchmarks/false_alarms.py
 	$(BIN)/python benchmarks/search_coverage.py
+	$(BIN)/python benchmarks/curve_accuracy.py

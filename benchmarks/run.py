@@ -8,6 +8,7 @@ import sys
 import tarfile
 import tempfile
 import time
+import tomllib
 from functools import partial
 from pathlib import Path
 
@@ -175,7 +176,36 @@ def rows(folder, floor):
         report("  1,000,000 rows, peak memory", usages[1].gigabytes, "GB", most=2)
 
 
-PARTS = {part.__name__: part for part in (memory, size, rows, fits, trials, cliffs, forecasts, first_run, peers)}
+def curves(folder, _):
+    study = tomllib.loads((SHARED / "targets" / "curve-dense.toml").read_text())
+    dense = study["historical"][0]["curves"][0] | {"file": SHARED / "data" / "curves" / "checkmate067.csv"}
+
+    def smooth(points, subjects):
+        """An exponential curve with censoring, every point of which is a step."""
+        times, ticks = np.linspace(0, 36, points), np.arange(0, 37, 6)
+        pd.DataFrame({"time": times, "survival": np.exp(-times / 20)}).to_csv(file := folder / f"{points}.csv")
+        at_risk = (subjects * np.exp(-ticks / 20) * (1 - ticks / 40)).astype(int)
+        return {"arm": "control", "file": file, "risk_times": ticks, "at_risk": at_risk}
+
+    arms = {
+        "dense": dense,
+        "total": dense | {"events": 33},
+        "base": smooth(5000, 5000),
+        "points": smooth(50_000, 5000),
+        "subjects": smooth(5000, 50_000),
+        "both": smooth(50_000, 50_000),
+    }
+    best = best_times({name: partial(sb.read_curves, arm) for name, arm in arms.items()}, 5)
+    report("A trace of 1,200 points, read and rebuilt", best["dense"] / best["floor"], "floors", most=100_000)
+    report("  with a total of events to match", best["total"] / best["floor"], "floors", most=100_000)
+    report("A trace of 5,000 points and subjects", best["base"] / best["floor"], "floors")
+    for name, what in (("points", "points"), ("subjects", "subjects"), ("both", "points and subjects")):
+        report(f"  ten times the {what}", best[name] / best["base"], "times", most=12)
+
+
+PARTS = {
+    part.__name__: part for part in (memory, size, rows, fits, curves, trials, cliffs, forecasts, first_run, peers)
+}
 
 if __name__ == "__main__":
     require_shared()
