@@ -1,13 +1,14 @@
-"""At one size, the rejection rates at every a0 or threshold, all from one set of simulated trials."""
+"""At one size, the rejection rates at every setting of a prior or a threshold, all from one set of simulated trials."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
-from survborrow.model.tables import event_equivalents
-from survborrow.planning.digits import printed_a0, printed_rule
+from survborrow.planning.dials import STEPS, Dial, dial_of
+from survborrow.planning.digits import printed_rule
 from survborrow.planning.planner import Planner
 from survborrow.planning.rows import note_irregular_trials
 from survborrow.planning.tally import GROUPS, Tally, count_between_priors, count_by_shift, normal_score
@@ -16,7 +17,6 @@ from survborrow.priors.base import Prior
 from survborrow.simulation.scenarios import BaseScenario
 from survborrow.simulation.stopping import Rule
 
-_A0_NODES, _A0_STEPS = 7, 20  # simulated values of a0, and interpolated ones between each two
 _SHIFTS = np.arange(1100, -1101, -1) * 0.005
 _MOST_EXTREME = 5.5  # a threshold's normal score
 
@@ -28,7 +28,7 @@ class Evaluation:
     events: int
     trials: int
     null_trials: int
-    settings: Floats  # multiples of the prior's a0, or shifts of the thresholds; a single NaN without calibration
+    settings: Floats  # positions of a dial, or shifts of the thresholds; a single NaN without calibration
     errors: Floats  # (1 + replicates, settings)
     powers: Floats
     bound: Floats | float
@@ -77,28 +77,29 @@ class Calibrator:
     bound: float
     calibrate: str | None
     bound_noise: Floats | float = 0.0  # of each replicate, where the bound is itself an estimate
-    tallies: dict[tuple[str, bool, str, int, int], Tally] = field(default_factory=dict)
+    drifts: tuple[float, ...] = ()  # multipliers of the null's hazard, at each of which the bound must hold too
+    tallies: dict[Hashable, Tally] = field(default_factory=dict)
+
+    @cached_property
+    def dial(self) -> Dial | None:
+        return dial_of(self.planner, self.prior, self.calibrate)
+
+    @cached_property
+    def nulls(self) -> list[tuple[str, BaseScenario]]:
+        name, null = self.null
+        others = [drift for drift in self.drifts if drift != null.hazard_multiplier]
+        return [self.null, *((name, null.but(hazard_multiplier=drift)) for drift in others)]
 
     def design_at(self, setting: float) -> tuple[Prior, Rule]:
         """The prior and the rule that a setting stands for, in the digits that a protocol prints."""
         planner, prior, rule = self.planner, self.prior, self.planner.rule
-        if self.calibrate == "a0":
-            prior = prior.with_a0(printed_a0(self._a0_at(setting), self._a0_at(1)))
+        if self.dial:
+            prior = self.dial.printed_at(setting)
         if self.calibrate == "threshold":
             rule = rule.shifted(setting)
         if self.calibrate == "threshold" or planner.design.spending:
             rule = printed_rule(rule, planner.rule)
         return prior, rule
-
-    def _a0_at(self, multiple: float) -> Floats:
-        return np.asarray(np.clip(round(multiple, 14), 0, 1) * self.planner.a0_of(self.prior))
-
-    def _a0_multiples(self, events: int) -> Floats:
-        """Evenly spaced in log(new events + borrowed events), in which a trial's normal score is nearly straight."""
-        ratio = self._a0_at(1) @ event_equivalents(self.planner.tabulation.tables)[1:] / events
-        lowest = 0.01 if self.planner.design.treated_share == 1 else 0.0  # a single arm needs some controls
-        shares = np.linspace(lowest, 1, (_A0_NODES - 1) * _A0_STEPS + 1) ** (2 if lowest else 1)
-        return np.asarray(np.expm1(shares * np.log1p(ratio)) / ratio if ratio > 0 else shares)
 
     @property
     def _shifts(self) -> Floats:
@@ -106,9 +107,7 @@ class Calibrator:
 
     def priors(self, events: int) -> list[Prior]:
         """Those under which each trial is analysed."""
-        if self.calibrate != "a0":
-            return [self.prior]
-        return [self.prior.with_a0(self._a0_at(multiple)) for multiple in self._a0_multiples(events)[::_A0_STEPS]]
+        return [*map(self.dial.prior_at, self.dial.positions(events)[::STEPS])] if self.dial else [self.prior]
 
     def _batch(self, scenario: tuple[str, BaseScenario], events: int, first: int, end: int) -> Tally:
         planner, priors = self.planner, [(self.name, prior) for prior in self.priors(events)]
@@ -116,18 +115,16 @@ class Calibrator:
         run = planner.simulate(scenario, priors, events, trials=end - first, purpose=purpose)
         note_irregular_trials(planner, self.name, 0, run.outcome["improper"].sum())
         probability, group = run.outcome["probability"], np.arange(first, end) % GROUPS
-        if self.calibrate == "a0":
-            successes = count_between_priors(planner.rule, probability, group, _A0_STEPS)
+        if self.dial:
+            successes = count_between_priors(planner.rule, probability, group, STEPS)
         else:
             successes = count_by_shift(planner.rule, probability[:, :, 0], group, self._shifts)
         return Tally(end - first, successes, int(run.outcome["slow"].max()), Timing.of(run, planner.design))
 
     def tally(self, scenario: tuple[str, BaseScenario], events: int, trials: int) -> Tally:
         """Past the design's own number of trials, each doubling is an independent batch added to those before."""
-        known, asked = (
-            (repr(self.prior), self.calibrate == "a0", scenario[0], events, trials),
-            self.planner.design.trials,
-        )
+        truth, asked = (scenario[0], scenario[1].hazard_multiplier), self.planner.design.trials
+        known = (repr(self.prior), self.dial and self.dial.name, truth, events, trials)
         if known not in self.tallies:
             first = asked << (((trials - 1) // asked).bit_length() - 1) if trials > asked else 0
             batch = self._batch(scenario, events, first, trials)
@@ -135,17 +132,20 @@ class Calibrator:
         return self.tallies[known]
 
     def _rates(self, scenario: tuple[str, BaseScenario], events: int, trials: int) -> Floats:
-        ways = {"a0": slice(None), "threshold": slice(1, None), None: slice(1)}[self.calibrate]
+        ways = slice(None) if self.dial else slice(1, None) if self.calibrate else slice(1)
         return self.tally(scenario, events, trials).rates(self.planner.seed, ways)
+
+    def _errors(self, events: int, trials: int) -> Floats:
+        return np.asarray(np.max([self._rates(null, events, trials) for null in self.nulls], axis=0))
 
     def least_error(self, events: int, trials: int) -> Floats:
         """The type I error at the setting that gives the least, with its replicates."""
-        return np.asarray(self._rates(self.null, events, trials).min(axis=1))
+        return np.asarray(self._errors(events, trials).min(axis=1))
 
     def evaluate(self, events: int, trials: int, null_trials: int | None = None) -> Evaluation:
         null_trials, settings = null_trials or trials, np.array([np.nan])
         if self.calibrate:
-            settings = self._a0_multiples(events) if self.calibrate == "a0" else self._shifts
-        errors, powers = self._rates(self.null, events, null_trials), self._rates(self.alternative, events, trials)
+            settings = self.dial.positions(events) if self.dial else self._shifts
+        errors, powers = self._errors(events, null_trials), self._rates(self.alternative, events, trials)
         timing = self.tally(self.alternative, events, trials).timing
         return Evaluation(events, trials, null_trials, settings, errors, powers, self.bound + self.bound_noise, timing)

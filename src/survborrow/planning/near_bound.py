@@ -29,7 +29,7 @@ def most_null_trials(calibrator: Calibrator, events: int) -> int:
     expansions = [
         planner.prepare(prior, events, calibrator.name).resolved.expansion for prior in calibrator.priors(events)
     ]
-    work: float = sum(expansion.cost for expansion in expansions)
+    work: float = len(calibrator.nulls) * sum(expansion.cost for expansion in expansions)
     if any(expansion.learns_from_history for expansion in expansions):
         work *= _SHIFTS_WORK
     if len(planner.layout.coefficients) > 1:

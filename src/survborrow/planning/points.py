@@ -1,4 +1,4 @@
-"""The sizes and values of a0 that a search tried, as records."""
+"""The sizes and settings that a search tried, as records."""
 
 from survborrow.planning.calibration import Calibrator, Evaluation
 from survborrow.planning.records import CalibrationPoint, SearchPoint
@@ -29,8 +29,7 @@ def search_points(finding: Finding, name: str | None) -> list[SearchPoint]:
 
 def calibration_points(finding: Finding) -> list[CalibrationPoint]:
     calibrator, nearest = finding.calibrator, finding.crossing.window[1]
-    a0 = calibrator.planner.a0_of(calibrator.prior)
-    if calibrator.calibrate != "a0" or a0 is None:
+    if (dial := calibrator.dial) is None:
         return []
     # A point has one count of trials, for both of its rates.
     even = calibrator.evaluate(nearest.events, nearest.trials)
@@ -39,7 +38,8 @@ def calibration_points(finding: Finding) -> list[CalibrationPoint]:
             prior=calibrator.name,
             events=even.events,
             trials=even.trials,
-            a0=even.settings[i] * a0.max(),
+            a0=dial.value(even.settings[i]) if dial.name == "a0" else None,
+            setting=None if dial.name == "a0" else dial.value(even.settings[i]),
             type_one_error=even.errors[0, i],
             power=even.powers[0, i],
         )

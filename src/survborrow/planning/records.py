@@ -1,12 +1,14 @@
 """What power, size and prediction report."""
 
+from collections.abc import Mapping
 from typing import Literal
 
-from pydantic import PrivateAttr
+from pydantic import Field, PrivateAttr
 
 from survborrow.analysis.records import Borrowed, Decision, Histogram, IntervalChoice, Stage
 from survborrow.base.arrays import Floats
 from survborrow.base.records import Document, Maybe, Record
+from survborrow.priors.base import Prior
 
 Status = Literal["found", "below_range", "power_not_reached", "error_not_held"]
 
@@ -99,14 +101,30 @@ class SearchPoint(Record):
 
 
 class CalibrationPoint(Record):
-    """One a0, at the size nearest the answer."""
+    """One value of what is calibrated, at the size nearest the answer."""
 
     prior: str
     events: int
     trials: int
-    a0: float
+    a0: float | None
     type_one_error: float
     power: float
+    setting: float | None = None  # the robust weight, or τ's scale
+
+
+class DriftRow(Record):
+    """A chosen design on fresh trials, with the baseline hazards of the null and the alternative multiplied."""
+
+    prior: str
+    events: int
+    hazard_multiplier: float
+    trials: int
+    type_one_error: float
+    type_one_error_mcse: float
+    power: float
+    power_mcse: float
+    power_without_borrowing: float | None  # on the same trials; None with a single arm
+    gain_mcse: float | None  # of the difference between the two powers
 
 
 class SizeRow(Record):
@@ -139,6 +157,19 @@ class SizeRow(Record):
     events_saved_at_equal_error: int | None = None  # against no borrowing, calibrated to this design's type I error
     events_saved_at_equal_error_se: float | None = None
     flat_error: float | None = None  # the search's estimate, if above the bound but taken as met for being flat in size
+    calibrated: dict[str, float] | None = None  # the "robust_weight" or the scale of "tau" that the search chose
+    worst_error: float | None = None  # over `search.drift_range`
+    worst_error_mcse: float | None = None
+    worst_drift: float | None = None
+    gain_from: float | None = None  # the drifts between which the bound holds and borrowing gains power
+    gain_to: float | None = None
+
+    def as_chosen(self, prior: Prior, a0_beta: Mapping[str, tuple[float, float]] | None = None) -> Prior:
+        """The stated prior, with all that the search settled."""
+        prior = prior.settled(self.a0_by_history, a0_beta)
+        for name, value in (self.calibrated or {}).items():
+            prior = prior.with_setting(name, value)
+        return prior
 
 
 class SizeRecord(DesignRecord):
@@ -147,6 +178,7 @@ class SizeRecord(DesignRecord):
     confirmation: list[PowerRow]
     points: list[SearchPoint]
     calibration: list[CalibrationPoint]
+    drift: list[DriftRow] = Field(default_factory=list)
 
 
 class PredictionRow(Record):

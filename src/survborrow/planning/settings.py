@@ -4,11 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from survborrow.base.settings import Count, OneOrMore, OpenShare, Positive, Settings, increasing
+from survborrow.base.settings import Count, NotAFlag, OneOrMore, OpenShare, Positive, Settings, increasing
 from survborrow.data.settings import Label
 from survborrow.simulation.design import Events
 
 _Ratios = Annotated[tuple[Positive, ...], OneOrMore, Field(max_length=100)]
+_Drift = Annotated[float, Field(ge=0.05, le=20), NotAFlag]
 
 
 class Search(Settings):
@@ -20,7 +21,9 @@ class Search(Settings):
         type_one_error: The bound on it.
         power: The target.
         events_range: The fewest and the most events to consider. It is cut at `Design.subjects`.
-        calibrate: At each size, use the largest "a0" or the lowest "threshold" that holds the bound.
+        calibrate: At each size, use the lowest "threshold" that holds the bound; or the boldest "a0",
+            "robust_weight" or scale of "tau" that does, but none bolder than the prior's own.
+        drift_range: The lowest and highest multiplier of the null's baseline hazard at which the bound must hold.
     """
 
     null: Label = "null"
@@ -28,7 +31,8 @@ class Search(Settings):
     type_one_error: OpenShare = 0.025
     power: OpenShare = 0.8
     events_range: tuple[Events, Events]
-    calibrate: Literal["a0", "threshold"] | None = None
+    calibrate: Literal["a0", "threshold", "robust_weight", "tau"] | None = None
+    drift_range: tuple[_Drift, _Drift] | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -36,6 +40,8 @@ class Search(Settings):
             raise ValueError("events_range must run from fewer events to more, and hold at least three numbers")
         if self.power <= self.type_one_error:
             raise ValueError("power must be above type_one_error")
+        if self.drift_range and self.drift_range[0] >= self.drift_range[1]:
+            raise ValueError("drift_range must run from a lower multiplier of the hazard to a higher, as [0.8, 1.25]")
         if self.null == self.alternative:
             raise ValueError("null and alternative must be different scenarios")
         return self

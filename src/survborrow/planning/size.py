@@ -9,10 +9,12 @@ import numpy as np
 from survborrow.base.errors import SurvborrowError
 from survborrow.planning.calibration import Calibrator
 from survborrow.planning.comparison import Saving, saving_at_equal_error, without_borrowing
+from survborrow.planning.dials import dial_of
+from survborrow.planning.drift import drift_rows, drifts_within, gain_range, worst_drift
 from survborrow.planning.near_bound import FLAT
 from survborrow.planning.planner import Planner
 from survborrow.planning.points import calibration_points, search_points
-from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
+from survborrow.planning.records import DriftRow, PowerRow, SizeRecord, SizeRow
 from survborrow.planning.rows import mcse, power_row
 from survborrow.planning.search import Finding, Searcher
 from survborrow.planning.sensitivity import find_scenario, sweep, worst_errors
@@ -44,10 +46,13 @@ def _within_subjects(events_range: tuple[int, int], design: Design) -> tuple[int
 
 
 def _calibration_for(planner: Planner, name: str, prior: Prior, calibrate: str | None) -> str | None:
-    if calibrate != "a0" or (prior.calibrates_a0 and prior.uses_history):
+    if calibrate in (None, "threshold") or dial_of(planner, prior, calibrate):
         return calibrate
     if prior.informs:
-        planner.prior_notices[name].append('it has no fixed a0 to calibrate. calibrate = "threshold" suits any prior.')
+        lacking = "fixed a0" if calibrate == "a0" else calibrate
+        planner.prior_notices[name].append(
+            f'it has no {lacking} to calibrate. calibrate = "threshold" suits any prior.'
+        )
     return None
 
 
@@ -68,7 +73,7 @@ def _confirm(finding: Finding, events: int) -> list[PowerRow]:
     return rows
 
 
-def _error_notices(finding: Finding, null: PowerRow) -> list[str]:
+def _error_notices(finding: Finding, error: float, trials: int) -> list[str]:
     bound, flat, notices = finding.calibrator.bound, finding.flat_error, []
     enforce = "" if finding.calibrator.calibrate == "threshold" else ' calibrate = "threshold" would enforce the bound.'
     if finding.in_doubt and finding.judgement:
@@ -84,20 +89,24 @@ def _error_notices(finding: Finding, null: PowerRow) -> list[str]:
             f"{1 + FLAT:g} times the bound, so it was taken as met.{enforce}"
         )
     # Search and confirmation each have their own noise.
-    if null.reject_rate > (flat.error if flat else bound) + 3 * math.sqrt(2) * mcse(bound, null.trials):
-        notices.append(f"fresh trials gave a type I error of {null.reject_rate:.4f}, clearly above the bound.")
+    if error > (flat.error if flat else bound) + 3 * math.sqrt(2) * mcse(bound, trials):
+        notices.append(f"fresh trials gave a type I error of {error:.4f}, clearly above the bound.")
     return notices
 
 
-def _size_row(finding: Finding, confirmed: list[PowerRow], comparator: Finding | None, search: Search) -> SizeRow:
+def _size_row(
+    finding: Finding, confirmed: list[PowerRow], drift: list[DriftRow], comparator: Finding | None, search: Search
+) -> SizeRow:
     null, boundary, alternative = confirmed
     planner, replicates = finding.calibrator.planner, finding.crossing.replicates
-    a0, notices = planner.a0_of(finding.design()[0]), planner.prior_notices[null.prior]
+    prior, dial, worst = finding.design()[0], finding.calibrator.dial, worst_drift(drift, finding)
+    a0, notices = planner.a0_of(prior), planner.prior_notices[null.prior]
+    gain_from, gain_to = gain_range(drift, search.type_one_error)
     others = comparator.events if comparator else None
     saving = saving_at_equal_error(finding, null.events) if others else Saving()
     if saving.obstacle:
         notices.append(f"there is no events_saved_at_equal_error: {saving.obstacle}")
-    notices += _error_notices(finding, null)
+    notices += _error_notices(finding, worst.type_one_error if worst else null.reject_rate, null.trials)
     if alternative.reject_rate < search.power - 3 * math.hypot(
         alternative.mcse, finding.crossing.window[1].power[1:].std()
     ):
@@ -132,6 +141,12 @@ def _size_row(finding: Finding, confirmed: list[PowerRow], comparator: Finding |
         events_saved_at_equal_error=saving.events,
         events_saved_at_equal_error_se=saving.se,
         flat_error=finding.flat_error.error if finding.flat_error else None,
+        calibrated={dial.name: prior.setting(dial.name) or 0.0} if dial and dial.name != "a0" else None,
+        worst_error=worst.type_one_error if worst else None,
+        worst_error_mcse=worst.type_one_error_mcse if worst else None,
+        worst_drift=worst.hazard_multiplier if worst else None,
+        gain_from=gain_from,
+        gain_to=gain_to,
     )
 
 
@@ -171,8 +186,13 @@ def find_sizes(
             )
     for name, prior in priors.items():
         planner.prepare(prior, search.events_range[0], name)
-    findings = {}
-    shared = Calibrator(planner, "", NoBorrowing(), null, alternative, search.type_one_error, None)
+    findings, drifts, borrows_controls = {}, drifts_within(search.drift_range), planner.layout.model.shared_baseline
+    if drifts and not borrows_controls:
+        planner.notices.append(
+            "drift_range multiplies the baseline hazard, which is not borrowed here, so it will change little. A "
+            "borrowed effect drifts as the true hazard ratio leaves history's, which the null scenario sets."
+        )
+    shared = Calibrator(planner, "", NoBorrowing(), null, alternative, search.type_one_error, None, drifts=drifts)
     for name, prior in priors.items():
         calibrate = _calibration_for(planner, name, prior, search.calibrate)
         calibrator = replace(shared, name=name, prior=prior, calibrate=calibrate)
@@ -181,7 +201,8 @@ def find_sizes(
     comparator = without_borrowing(finding, plain) if any(f.events for f in findings.values()) else None
     if comparator and not comparator.events:
         planner.notices.append(why_no_comparison(comparator))
-    rows, confirmation, sensitivity, chosen = [], [], [], {}
+    rows, confirmation, sensitivity, drift, chosen = [], [], [], [], {}
+    rule_without = comparator.design()[1] if comparator and comparator.events else planner.rule
     trials = design.trials if grid else min(design.trials, _OVERVIEW_TRIALS)
     grid = grid or _overview(planner, alternative)
     for name, finding in findings.items():
@@ -189,7 +210,11 @@ def find_sizes(
             rows.append(SizeRow(prior=name, status=finding.status, message=why_not(finding)))
             continue
         confirmed, (prior, rule) = _confirm(finding, finding.events), finding.design()
-        rows.append(_size_row(finding, confirmed, comparator, search))
+        drifting = []
+        if drifts or (borrows_controls and prior.uses_history):
+            drifting = drift_rows(finding, finding.events, design.trials if drifts else trials, rule_without)
+        rows.append(_size_row(finding, confirmed, drifting, comparator, search))
+        drift += drifting
         confirmation += confirmed
         sensitivity += sweep(planner, grid, base, [(name, prior)], finding.events, rule, trials)
         chosen[name] = (prior, finding.events)
@@ -206,6 +231,7 @@ def find_sizes(
         sensitivity=sensitivity,
         points=points + (search_points(comparator, None) if comparator and comparator is not plain else []),
         calibration=[point for finding in findings.values() for point in calibration_points(finding)],
+        drift=drift,
         worst_type_one_error=worst_errors(sensitivity),
         **planner.design_document(
             priors=priors, scenarios=used, search=search.but(null=null[0], alternative=alternative[0]), sensitivity=grid

@@ -7,6 +7,7 @@ import numpy as np
 from survborrow.base.errors import SurvborrowError
 from survborrow.planning.calibration import Evaluation
 from survborrow.planning.comparison import unborrowed, with_calibrated_threshold
+from survborrow.planning.dials import DIAL_WORDS
 from survborrow.planning.near_bound import CLEAR, Estimate, settle
 from survborrow.planning.rows import mcse
 from survborrow.planning.search import Finding
@@ -30,6 +31,8 @@ def _setting(finding: Finding) -> str:
     if finding.calibrator.calibrate == "a0":
         a0 = np.asarray(finding.calibrator.planner.a0_of(finding.design()[0]))
         return f", with a0 calibrated to {', '.join(f'{value:.15g}' for value in a0)}"
+    if dial := finding.calibrator.dial:
+        return f", with {DIAL_WORDS[dial.name]} calibrated to {finding.design()[0].setting(dial.name):.15g}"
     return f", with calibration to {_thresholds(finding)}" if finding.calibrator.calibrate else ""
 
 
@@ -77,7 +80,7 @@ def _below_range(finding: Finding) -> str:
 def _power_not_reached(finding: Finding) -> str:
     searcher, calibrator, top = finding.searcher, finding.calibrator, _at_the_top(finding)
     best = max((p for p in searcher.evaluations.values() if p.trials == searcher.trials), key=lambda p: p.power[0])
-    calibrated = f" once {'a0' if calibrator.calibrate == 'a0' else 'the threshold'} is calibrated"
+    calibrated = f" once {DIAL_WORDS[calibrator.dial.name] if calibrator.dial else 'the threshold'} is calibrated"
     error = Estimate(best.events, best.null_trials, best.error)
     also = f" The type I error there, {error}, is above its bound." if error.clearly_above(calibrator.bound) else ""
     peak = max(searcher.evaluations.values(), key=lambda point: point.power[0])
@@ -98,7 +101,7 @@ def _clearly_lower(one: Estimate, other: Estimate) -> bool:
 
 def _by_threshold(finding: Finding) -> str:
     remedy, calibrator = with_calibrated_threshold(finding), finding.calibrator
-    how = 'calibrate = "threshold"' + (", at the prior's own a0," if calibrator.calibrate == "a0" else "")
+    how = 'calibrate = "threshold"' + (f", at the prior's own {calibrator.calibrate}," if calibrator.dial else "")
     events = remedy.crossing.events
     if events is None or remedy.status == "error_not_held":
         return f"With {how.rstrip(',')} no design was found either, at up to {remedy.searcher.highest:,} events."
@@ -119,11 +122,14 @@ def _limit_is_above_bound(finding: Finding) -> bool:
 
 def _error_not_held(finding: Finding, first: Estimate) -> str:
     calibrator, highest = finding.calibrator, finding.searcher.highest
-    least = {"a0": "Even at the best a0, the", "threshold": "Even at the highest threshold that is tried, the"}
+    least = "Even at the highest threshold that is tried, the" if calibrator.calibrate else "The"
+    least = f"Even at the best {calibrator.calibrate}, the" if calibrator.dial else least
+    least += " worst" * bool(calibrator.drifts)
     last = settle(calibrator, highest) if highest > first.events else first
     sentences = [
         f"No size from {_span(finding)} with enough power was found to hold the type I error bound of "
-        f"{calibrator.bound:g}. {least.get(calibrator.calibrate or '', 'The')} error is {first} at {first.events:,} "
+        f"{calibrator.bound:g}{' over drift_range' * bool(calibrator.drifts)}. "
+        f"{least} error is {first} at {first.events:,} "
         f"events, the fewest in the range with enough power{f', and {last} at {highest:,}' * (last is not first)}."
     ]
     if calibrator.calibrate != "threshold":
@@ -134,7 +140,7 @@ def _error_not_held(finding: Finding, first: Estimate) -> str:
             f"{_to_go_higher(finding, _at_the_top(finding))} to see."
         )
     two_arms = calibrator.planner.design.treated_share < 1
-    if calibrator.calibrate != "a0" and two_arms and calibrator.prior.informs:
+    if not calibrator.dial and two_arms and calibrator.prior.informs:
         alone = Estimate.of(unborrowed(calibrator, calibrator.calibrate), first.events, first.trials)
         if _clearly_lower(alone, first):
             sentences.append("Borrowing less would lower the error.")

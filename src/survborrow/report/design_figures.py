@@ -8,11 +8,13 @@ import numpy as np
 from matplotlib.ticker import MaxNLocator
 
 from survborrow.planning.meaning import TYPE_ONE
-from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow, SizeRecord
+from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow, SizeRecord, SizeRow
 from survborrow.planning.rows import mcse
 from survborrow.report.recorded import Recorded
 from survborrow.report.scenario_words import rate_name
 from survborrow.report.style import GUIDE, Canvas, grouped, rate_curve, ratio_axis, series, text
+
+_DRIFT = "Drift: the new trial's baseline hazard over the assumed one"
 
 
 def _level(record: DesignRecord) -> tuple[str, float]:
@@ -67,24 +69,23 @@ def a0(record: PowerRecord, canvas: Canvas) -> None:
     _by_scenario(record, canvas, fixed_a0_rows(record), "a0", lambda row: f"{row.events:,} events")
 
 
-def _power_and_error(record: SizeRecord, canvas: Canvas, xlabel: str) -> tuple[list[Any], Any]:
+def _power_and_error(record: SizeRecord, canvas: Canvas, xlabel: str, *, worst: bool = True) -> tuple[list[Any], Any]:
     axes, search = canvas.panels(2), Recorded(record).search
+    error = "Worst type I error over drift" if worst and search and search.drift_range else "Type I error"
     for ax, name, scenario, target in zip(
-        axes, ("Power", "Type I error"), ("alternative", "null"), ("power", "type_one_error"), strict=True
+        axes, ("Power", error), ("alternative", "null"), ("power", "type_one_error"), strict=True
     ):
         guide = ax.axhline(getattr(search, target), **GUIDE)
         ax.set(xlabel=xlabel, ylabel=name, title=text(f"Scenario “{getattr(search, scenario)}”"))
     return axes, guide
 
 
-def _mark_chosen(record: SizeRecord, axes: list[Any], x: str, priors: Any) -> dict[str, Any]:
+def _mark_chosen(record: SizeRecord, axes: list[Any], x: Callable[[SizeRow], Any], priors: Any) -> dict[str, Any]:
     entries = {}
     for row in record.rows:
-        for ax, rate in zip(axes, (row.power, row.type_one_error), strict=True):
+        for ax, rate in zip(axes, (row.power, row.worst_error or row.type_one_error), strict=True):
             if rate is not None and row.prior in priors:
-                star = ax.plot(
-                    getattr(row, x), rate, "*", markersize=12, color="white", markeredgecolor="black", zorder=5
-                )
+                star = ax.plot(x(row), rate, "*", markersize=12, color="white", markeredgecolor="black", zorder=5)
                 entries["chosen, on fresh trials"] = star[0]
     axes[1].set_ylim(0, 1.1 * axes[1].get_ylim()[1])
     return entries
@@ -102,25 +103,52 @@ def search(record: SizeRecord, canvas: Canvas) -> None:
             look = series(index, marker=True) | {"linestyle": "none", "markerfacecolor": "white", "markersize": 5}
             ax.plot([p.events for p in close], [getattr(p, field) for p in close], **look)
             ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    canvas.legend(entries | _mark_chosen(record, axes, "events", lines) | {"bound or target": guide})
+    canvas.legend(entries | _mark_chosen(record, axes, lambda row: row.events, lines) | {"bound or target": guide})
 
 
 def calibration(record: SizeRecord, canvas: Canvas) -> None:
-    (axes, guide), entries = _power_and_error(record, canvas, "a0"), {}
+    dial = Recorded(record).calibrate or "a0"
+    label = {"robust_weight": "Robust weight", "tau": "Scale of τ"}.get(dial, dial)
+    (axes, guide), entries = _power_and_error(record, canvas, label), {}
     lines = grouped(record.calibration, lambda point: point.prior)
     for index, (name, points) in enumerate(lines.items()):
         for ax, field in zip(axes, ("power", "type_one_error"), strict=True):
-            rates = [(p.a0, getattr(p, field), mcse(getattr(p, field), p.trials)) for p in points]
+            rates = [(p.setting or p.a0 or 0.0, getattr(p, field), mcse(getattr(p, field), p.trials)) for p in points]
             entries[f"{name}, {points[0].events:,} events"] = rate_curve(ax, rates, index)
-    canvas.legend(entries | _mark_chosen(record, axes, "a0", lines) | {"bound or target": guide})
+    chosen = _mark_chosen(record, axes, lambda row: row.calibrated[dial] if row.calibrated else row.a0, lines)
+    canvas.legend(entries | chosen | {"bound or target": guide})
 
 
-def _sensitivity_lines(record: DesignRecord, canvas: Canvas, rows: list[Any], x: str) -> tuple[Any, dict[str, Any]]:
+def gain(record: SizeRecord, canvas: Canvas) -> None:
+    (axes, guide), entries = _power_and_error(record, canvas, "", worst=False), {}
+    lines = grouped(record.drift, lambda row: row.prior)
+    for index, (name, rows) in enumerate(lines.items()):
+        drifts = [row.hazard_multiplier for row in rows]
+        for ax, field in zip(axes, ("power", "type_one_error"), strict=True):
+            rates = [(r.hazard_multiplier, getattr(r, field), getattr(r, f"{field}_mcse")) for r in rows]
+            entries[f"{name}, {rows[0].events:,} events"] = rate_curve(ax, rates, index)
+            ratio_axis(ax, drifts, "Drift of the baseline hazard")
+        if rows[0].power_without_borrowing is not None:
+            without = [row.power_without_borrowing for row in rows]
+            entries["those trials without borrowing"] = axes[0].plot(drifts, without, lw=0.7, **series(index))[0]
+    for row in record.rows if len(lines) == 1 else ():
+        for ax in axes if row.gain_from else ():
+            entries["bound held, power gained"] = ax.axvspan(
+                row.gain_from, row.gain_to, color="#009E73", alpha=0.1, lw=0
+            )
+    axes[1].set_ylim(bottom=0)
+    canvas.legend(entries | {"bound or target": guide})
+
+
+def _sensitivity_lines(
+    record: DesignRecord, canvas: Canvas, rows: list[Any], x: str, *, guide: bool = True
+) -> tuple[Any, dict[str, Any]]:
     (ax,), entries = canvas.panels(1, 2.8), {}
     for index, ((prior, size), own) in enumerate(grouped(rows, lambda row: (row.prior, row.events)).items()):
         rates = [(getattr(row, x), row.reject_rate, row.mcse) for row in own]
         entries[f"{prior}, {size:,} events"] = rate_curve(ax, rates, index)
-    entries[_level(record)[0]] = ax.axhline(_level(record)[1], **GUIDE)
+    if guide:
+        entries[_level(record)[0]] = ax.axhline(_level(record)[1], **GUIDE)
     return ax, entries
 
 
@@ -138,10 +166,21 @@ def drift(record: DesignRecord, canvas: Canvas) -> None:
     boundary = Recorded(record).hypothesis.ratio
     rows = [row for row in record.sensitivity if math.isclose(row.hazard_ratio, boundary, rel_tol=1e-9, abs_tol=1e-11)]
     ax, entries = _sensitivity_lines(record, canvas, rows, "hazard_multiplier")
-    ratio_axis(
-        ax, [row.hazard_multiplier for row in rows], "Drift: the new trial's baseline hazard over the assumed one"
-    )
+    ratio_axis(ax, [row.hazard_multiplier for row in rows], _DRIFT)
     ax.set(ylabel="Type I error at the null boundary" if rows[0].is_null else "Chance of success", ylim=(0, None))
+    canvas.legend(entries)
+
+
+def middle_alternative(record: DesignRecord) -> float | None:
+    ratios = sorted({row.hazard_ratio for row in record.sensitivity if not row.is_null})
+    return ratios[len(ratios) // 2] if ratios else None
+
+
+def drift_power(record: DesignRecord, canvas: Canvas) -> None:
+    rows = [row for row in record.sensitivity if row.hazard_ratio == middle_alternative(record)]
+    ax, entries = _sensitivity_lines(record, canvas, rows, "hazard_multiplier", guide=False)
+    ratio_axis(ax, [row.hazard_multiplier for row in rows], _DRIFT)
+    ax.set(ylabel=f"Power at a hazard ratio of {rows[0].hazard_ratio:.3g}")
     canvas.legend(entries)
 
 

@@ -102,6 +102,8 @@ def sizes(record: SizeRecord) -> list[Table]:
             "95% range": lambda r: f"{r.events_lower:,} to {r.events_upper:,}",
             "Subjects": lambda r: count(r.subjects),
             "a0": chosen_a0,
+            "Robust weight": lambda r: number((r.calibrated or {}).get("robust_weight")),
+            "Scale of τ": lambda r: number((r.calibrated or {}).get("tau")),
             "Final threshold": lambda r: threshold(r.threshold),
             "Without borrowing": lambda r: count(r.no_borrowing_events),
             "Events saved": lambda r: count(r.events_saved),
@@ -110,6 +112,23 @@ def sizes(record: SizeRecord) -> list[Table]:
         "The range is the Monte Carlo uncertainty of the search."
         + " At equal error: the events saved against no borrowing with the same type I error." * equal,
     ) + operating_characteristics("The chosen design on fresh trials", record.confirmation, Recorded(record))
+
+
+def drift(record: SizeRecord) -> list[Table]:
+    return table(
+        "The chosen design under drift",
+        record.drift,
+        1,
+        {
+            "Prior": lambda r: r.prior,
+            "Drift": lambda r: f"× {stated(r.hazard_multiplier)}",
+            "Type I error": lambda r: with_error(r.type_one_error, r.type_one_error_mcse),
+            "Power": lambda r: with_error(r.power, r.power_mcse),
+            "Power without borrowing": lambda r: fixed(r.power_without_borrowing),
+        },
+        "Drift multiplies the baseline hazards of the search's null and alternative, in place of their own "
+        "multipliers. Without borrowing, the same trials are analysed alone.",
+    )
 
 
 def sensitivity(record: DesignRecord) -> list[Table]:

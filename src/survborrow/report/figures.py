@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from survborrow.analysis.records import FitRecord
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.records import Document
+from survborrow.planning.dials import DIAL_WORDS
 from survborrow.planning.records import DesignRecord, PowerRecord, PredictionRecord, SizeRecord
 from survborrow.report import curve_figure, design_figures, fit_figures
 from survborrow.report.recorded import Recorded
@@ -85,9 +86,11 @@ def _design_kinds(record: DesignRecord) -> dict[str, Kind | None]:
         caption += f" Each size has its own calibrated {calibrate}, where that applies." if calibrate else ""
         kinds["search"] = Kind(design_figures.search, "results", f"{caption} {_BANDS}")
         if record.calibration:
-            kinds["a0"] = Kind(
-                design_figures.calibration, "borrowing", f"What a0 buys and costs, at the size in the legend. {_BANDS}"
-            )
+            caption = f"What {DIAL_WORDS[calibrate or 'a0']} buys and costs, at the size in the legend. {_BANDS}"
+            kinds[calibrate or "a0"] = Kind(design_figures.calibration, "borrowing", caption)
+        if record.drift:
+            caption = f"The chosen design as the baseline hazard drifts from the assumed one. {_BANDS}"
+            kinds["gain"] = Kind(design_figures.gain, "sensitivity", caption)
     whose = f"the baseline of scenario “{Recorded(record).grid_scenario}”"
     if len({row.hazard_ratio for row in record.sensitivity}) > 1:
         kinds["hazard_ratio"] = Kind(
@@ -99,6 +102,8 @@ def _design_kinds(record: DesignRecord) -> dict[str, Kind | None]:
         kinds["drift"] = Kind(
             design_figures.drift, "sensitivity", f"Success at the margin, as {whose} drifts. {_BANDS}"
         )
+        if design_figures.middle_alternative(record) and isinstance(record, PowerRecord):
+            kinds["drift_power"] = Kind(design_figures.drift_power, "sensitivity", f"Power as {whose} drifts. {_BANDS}")
     if design_figures.simulated_rows(record):
         kinds["duration"] = Kind(
             design_figures.duration, "results", "The time from the trial's start to its last analysis."

@@ -14,7 +14,7 @@ _DESIGN_FILES = ["data_summary.csv", "looks.csv", "sensitivity.csv"]
 CSV_FILES = {
     "fit": ["data_summary.csv", "fits.csv", "parameters.csv", DRAWS_FILE],
     "power": [*_DESIGN_FILES, "power.csv"],
-    "size": [*_DESIGN_FILES, "size.csv", "search.csv", "confirmation.csv"],
+    "size": [*_DESIGN_FILES, "size.csv", "search.csv", "confirmation.csv", "drift.csv"],
     "predict": ["data_summary.csv", "prediction.csv"],
 }
 
@@ -64,8 +64,8 @@ def frames(record: Any) -> dict[str, pd.DataFrame]:
             found[DRAWS_FILE] = pd.concat(record._draws, names=["prior", None]).reset_index(0, allow_duplicates=True)
     else:
         found[{"predict": "prediction.csv"}.get(record.kind, f"{record.kind}.csv")] = rows_frame(record.rows)
-        for name, field in (("search", "points"), ("confirmation", "confirmation"), ("sensitivity", "sensitivity")):
-            found[f"{name}.csv"] = rows_frame(getattr(record, field, []))
+        for name in ("search", "confirmation", "sensitivity", "drift"):
+            found[f"{name}.csv"] = rows_frame(getattr(record, "points" if name == "search" else name, []))
         found["looks.csv"] = pd.DataFrame(
             {"scenario": row.scenario, "prior": row.prior, "target": row.events, **look.model_dump()}
             for row in getattr(record, "confirmation", record.rows)

@@ -3,6 +3,8 @@
 from survborrow.analysis.records import FitRecord
 from survborrow.base.text import joined, stated, stated_percent
 from survborrow.model.settings import DEFAULT_INTERVALS, SliceOptions
+from survborrow.planning.dials import DIAL_WORDS
+from survborrow.planning.drift import drifts_within
 from survborrow.planning.records import PowerRecord, PowerRow, SizeRecord
 from survborrow.report import curve_words, scenario_words, words
 from survborrow.report.assumptions import assumptions
@@ -204,7 +206,11 @@ def _simulation_sentences(settings: Recorded, design: Design) -> list[str]:
         calibration = {
             "a0": ", using at each size, for a power prior, the largest a0 up to its own that holds that bound",
             "threshold": ", using at each size the lowest threshold that holds that bound",
+            "robust_weight": ", using at each size the smallest robust weight, from the prior's own up, that holds it",
+            "tau": ", using at each size the smallest scale of τ, from the prior's own up, that holds it",
         }.get(search.calibrate or "", "")
+        drifts = joined(map(stated, drifts_within(search.drift_range))) if search.drift_range else ""
+        calibration = f" and with its baseline hazard multiplied by each of {drifts}" * bool(drifts) + calibration
         sentences.append(
             f"Simulation is used to seek the smallest number of events from {search.events_range[0]:,} to "
             f"{min(search.events_range[1], design.subjects or search.events_range[1]):,} with power of at least "
@@ -235,6 +241,11 @@ def methods(settings: Recorded) -> list[str]:
             for row in record.rows
             if row.a0_by_history and settings.priors[row.prior].calibrates_a0
         ]
+    priors += [
+        f"For prior “{row.prior}”, calibration sets {DIAL_WORDS[name]} to {stated(value)}."
+        for row in (record.rows if isinstance(record, SizeRecord) else [])
+        for name, value in (row.calibrated or {}).items()
+    ]
     software = f"Computations used survborrow {provenance.versions['survborrow']} with seed {provenance.seed}."
     rebuilt = curve_words.method(settings.reconstructions)
     analysis = [*model_sentences(settings), *rebuilt, *priors, *decision_sentences(settings)]

@@ -1,8 +1,10 @@
 """A chosen design in plain sentences: what to plan for, what borrowing saves, and the risks."""
 
+import math
+
 from survborrow.base.text import joined, stated, stated_percent
 from survborrow.planning.meaning import POWER, TYPE_ONE
-from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
+from survborrow.planning.records import DriftRow, PowerRow, SizeRecord, SizeRow
 from survborrow.report.recorded import Recorded
 from survborrow.report.scenario_words import rate_name, under
 from survborrow.report.words import DASH, number, percent, threshold
@@ -25,7 +27,7 @@ def _thresholds(row: PowerRow, settings: Recorded) -> str:
 
 
 def _plan(row: SizeRow, alternative: PowerRow, settings: Recorded) -> str:
-    borrowing = settings.priors[row.prior].settled(row.a0_by_history, None).recommendation(row.prior)
+    borrowing = row.as_chosen(settings.priors[row.prior]).recommendation(row.prior)
     course = [f"takes {number(row.mean_duration, 2)} {settings.unit}"]
     if abs(alternative.mean_events - alternative.events) >= 0.5:
         course.append(f"has {alternative.mean_events:,.0f} events at its last analysis")
@@ -55,7 +57,8 @@ def _saving(row: SizeRow, null: PowerRow, settings: Recorded) -> str:
             if abs(saved) <= 2 * error
             else amount
         )
-        equal = f"against a design that has the same type I error under “{null.scenario}” it {amount}"
+        error_kind = f"type I error under “{null.scenario}”" if row.worst_error is None else "worst type I error"
+        equal = f"against a design that has the same {error_kind} it {amount}"
     return f" Without borrowing it would take {row.no_borrowing_events:,} events{at}, so the prior {plain}; {equal}."
 
 
@@ -71,6 +74,12 @@ def _risks(row: SizeRow, null: PowerRow, alternative: PowerRow, settings: Record
         f"({'the type I error, ' * (names[1] == TYPE_ONE)}{under(null.scenario, settings)}; the one-sided bound is "
         f"{stated_percent(bound)}).",
     ]
+    if row.worst_drift and (ends := settings.search.drift_range):
+        sentences.append(
+            f"As the baseline hazard drifts by a factor of {stated(ends[0])} to {stated(ends[1])}, that chance is at "
+            f"worst {percent(row.worst_error, 2)}, at a factor of {stated(row.worst_drift)}. The bound was sought for "
+            "that range, and not beyond it."
+        )
     if row.flat_error is not None:
         sentences.append(
             f"The search put that error at {percent(row.flat_error, 3)} and saw little change in it with size, and "
@@ -84,10 +93,31 @@ def _risks(row: SizeRow, null: PowerRow, alternative: PowerRow, settings: Record
     return " ".join(sentence[0].upper() + sentence[1:] for sentence in sentences)
 
 
+def _gain(row: SizeRow, drift: list[DriftRow], settings: Recorded) -> list[str]:
+    if not (drift and drift[0].power_without_borrowing is not None and settings.priors[row.prior].uses_history):
+        return []
+    lowest, highest = drift[0].hazard_multiplier, drift[-1].hazard_multiplier
+    both = "holds the bound and has more power than the same trial without borrowing"
+    if row.gain_from is None or row.gain_to is None:
+        return [
+            f"At no drift that was tried, from {stated(lowest)} to {stated(highest)}, was it clear that this design "
+            f"both {both}."
+        ]
+    at_edge = math.isclose(row.gain_from, lowest) or math.isclose(row.gain_to, highest)
+    return [
+        f"This design both {both} while the baseline hazard is about {row.gain_from:.2f} to {row.gain_to:.2f} times "
+        f"the assumed one{f' (only {stated(lowest)} to {stated(highest)} was tried)' * at_edge}."
+    ]
+
+
 def recommendation(record: SizeRecord, row: SizeRow) -> list[str]:
     settings = Recorded(record)
     if row.events is None:
         which = settings.priors[row.prior].mention(row.prior, calibrated=settings.calibrate == "a0")
         return [f"No design was found within the range for {which}. {row.message}"]
     null, _, alternative = (own for own in record.confirmation if own.prior == row.prior)
-    return [_plan(row, alternative, settings) + _saving(row, null, settings), _risks(row, null, alternative, settings)]
+    return [
+        _plan(row, alternative, settings) + _saving(row, null, settings),
+        _risks(row, null, alternative, settings),
+        *_gain(row, [own for own in record.drift if own.prior == row.prior], settings),
+    ]

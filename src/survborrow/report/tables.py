@@ -102,7 +102,8 @@ def result_tables(record: Document) -> list[Table]:
 def sensitivity_tables(record: Document) -> list[Table]:
     if isinstance(record, FitRecord):
         return fit_tables.sensitivity(record)
-    return design_tables.sensitivity(record) if isinstance(record, DesignRecord) else []
+    drift = design_tables.drift(record) if isinstance(record, SizeRecord) else []
+    return drift + design_tables.sensitivity(record) if isinstance(record, DesignRecord) else []
 
 
 def detail_tables(record: Document) -> list[Table]:

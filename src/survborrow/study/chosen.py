@@ -81,8 +81,10 @@ def _relocate_files(document: dict[str, Any], origin: Path, folder: Path) -> Non
 
 def _prior(study: Study, record: SizeRecord, row: SizeRow) -> dict[str, object]:
     borrowed, stated = record.borrowed.get(row.prior), study.settings.priors.get(row.prior, NoBorrowing())
-    prior = stated.settled(row.a0_by_history, borrowed.a0_beta if borrowed else None)
-    return {"kind": prior.kind} | prior.model_dump(mode="json", exclude_defaults=True)
+    prior = row.as_chosen(stated, borrowed.a0_beta if borrowed else None)
+    changed = prior.model_dump(exclude_defaults=True)
+    # Inner tables are written whole, since their kind is a default of their class.
+    return prior.model_dump(mode="json", include={"kind", *changed}, exclude_none=True)
 
 
 def _model(study: Study, stated: dict[str, Any], record: SizeRecord) -> dict[str, Any]:
