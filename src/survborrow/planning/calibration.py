@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.planning.dials import STEPS, Dial, dial_of
 from survborrow.planning.digits import printed_rule
 from survborrow.planning.planner import Planner
-from survborrow.planning.rows import note_irregular_trials
+from survborrow.planning.rows import mcse, note_irregular_trials
 from survborrow.planning.tally import GROUPS, Tally, count_between_priors, count_by_shift, normal_score
 from survborrow.planning.target import Timing
 from survborrow.priors.base import Prior
@@ -19,6 +20,11 @@ from survborrow.simulation.stopping import Rule
 
 _SHIFTS = np.arange(1100, -1101, -1) * 0.005
 _MOST_EXTREME = 5.5  # a threshold's normal score
+CLEAR = 3.0  # standard errors
+
+
+def scan_trials(trials: int) -> int:
+    return min(trials, max(trials // 10, 2000))
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,8 +141,22 @@ class Calibrator:
         ways = slice(None) if self.dial else slice(1, None) if self.calibrate else slice(1)
         return self.tally(scenario, events, trials).rates(self.planner.seed, ways)
 
+    def _contenders(self, events: int, trials: int) -> list[tuple[str, BaseScenario]]:
+        """The nulls that a few trials cannot rule out as the worst, at the settings near the bound or beyond it."""
+        few = scan_trials(self.planner.design.trials)
+        if len(self.nulls) == 1 or trials <= few:
+            return self.nulls
+        rates = np.array([self._rates(null, events, few)[0] for null in self.nulls])
+        worst, noise = rates.max(axis=0), CLEAR * mcse(self.bound, few)
+        gap = np.abs(worst - self.bound)
+        kept = (rates >= worst - noise)[:, gap <= gap.min() + noise].any(axis=1)
+        if self.dial:
+            kept[rates.argmax(axis=0)[worst > self.bound]] = True
+        return list(compress(self.nulls, kept))
+
     def _errors(self, events: int, trials: int) -> Floats:
-        return np.asarray(np.max([self._rates(null, events, trials) for null in self.nulls], axis=0))
+        rates = [self._rates(null, events, trials) for null in self._contenders(events, trials)]
+        return np.asarray(np.max(rates, axis=0))
 
     def least_error(self, events: int, trials: int) -> Floats:
         """The type I error at the setting that gives the least, with its replicates."""

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from survborrow.planning.calibration import Calibrator
-from survborrow.planning.near_bound import rising_trials, scan_trials, settle
+from survborrow.planning.calibration import Calibrator, scan_trials
+from survborrow.planning.near_bound import rising_trials, settle
 from survborrow.planning.search import Finding, Searcher
 from survborrow.planning.target import fewest_events, most_events
 from survborrow.priors.none import NoBorrowing

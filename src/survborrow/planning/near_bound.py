@@ -6,21 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats
-from survborrow.planning.calibration import Calibrator
+from survborrow.planning.calibration import CLEAR, Calibrator, scan_trials
 from survborrow.planning.rows import mcse
 from survborrow.planning.target import fewest_events, most_events
 
-CLEAR = 3.0  # standard errors
 # As a share of the bound: how far above it a flat error may lie, and how much it may change as the events double.
 FLAT = 0.1
 _MOST_TRIALS, _MOST_SLOW_TRIALS = 200_000, 2000
 # The work of one trial, in analyses of one coefficient under one piece of a prior.
 _SHIFTS_WORK, _COVARIATES_WORK, _SAMPLING_WORK, _AFFORDABLE_WORK = 4, 40, 50, 64
 _TRUSTED_COUNT = 100  # false successes expected at the bound, from which their count is near enough normal
-
-
-def scan_trials(trials: int) -> int:
-    return min(trials, max(trials // 10, 2000))
 
 
 def most_null_trials(calibrator: Calibrator, events: int) -> int:

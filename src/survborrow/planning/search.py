@@ -10,9 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.planning.calibration import Calibrator, Evaluation
+from survborrow.planning.calibration import Calibrator, Evaluation, scan_trials
 from survborrow.planning.crossing import Crossing, slack
-from survborrow.planning.near_bound import Estimate, Judgement, judge, rising_trials, scan_trials, settle
+from survborrow.planning.near_bound import Estimate, Judgement, judge, rising_trials, settle
 from survborrow.planning.records import Status
 from survborrow.priors.base import Prior
 from survborrow.simulation.stopping import Rule

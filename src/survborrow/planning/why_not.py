@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from survborrow.base.errors import SurvborrowError
-from survborrow.planning.calibration import Evaluation
+from survborrow.planning.calibration import CLEAR, Evaluation
 from survborrow.planning.comparison import unborrowed, with_calibrated_threshold
 from survborrow.planning.dials import DIAL_WORDS
-from survborrow.planning.near_bound import CLEAR, Estimate, settle
+from survborrow.planning.near_bound import Estimate, settle
 from survborrow.planning.rows import mcse
 from survborrow.planning.search import Finding
 from survborrow.planning.target import most_events
