@@ -43,11 +43,16 @@ def _common_unit(sets: Mapping[str, DataSet], model: Model, notices: list[str]) 
 
 
 def _rate_notices(sets: Mapping[str, Any]) -> list[str]:
-    rates = {}
+    rates, tables = {}, dict[str, list[str]]()
     for name, data in sets.items():
         events, time = (data.event, data.time) if isinstance(data, Trial) else (data.events, data.time_at_risk)
         if events.sum() >= 3 and time.sum() > 0:
             rates[name] = events.sum() / time.sum()
+            tables.setdefault(data.source["sha256"] if "split_by" in data.source else name, []).append(name)
+    # Studies in one table are expected to differ, so its middle one speaks for it, unless one lies very far out.
+    if max(rates.values(), default=0) < _SUSPICIOUS_RATE_RATIO**1.5 * min(rates.values(), default=0):
+        middles = (sorted(names, key=rates.__getitem__)[len(names) // 2] for names in tables.values())
+        rates = {name: rates[name] for name in middles}
     if not rates or max(rates.values()) < _SUSPICIOUS_RATE_RATIO * min(rates.values()):
         return []
     low, *_, high = sorted(rates, key=rates.__getitem__)
