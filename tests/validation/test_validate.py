@@ -14,10 +14,11 @@ def validate(folder):
 
 
 @pytest.mark.slow
-def test_the_installation_passes_and_leaves_a_record(tmp_path):
+def test_the_installation_passes_and_leaves_a_record(tmp_path, monkeypatch):
+    monkeypatch.setitem(checks.GROUPS, list(checks.GROUPS)[-1], lambda: checks.calibration_of_differences(40))
     status, record = validate(tmp_path)
     assert (status, record["passed"]) == (0, True)
-    assert len({check["group"] for check in record["checks"]}) == 5
+    assert len({check["group"] for check in record["checks"]}) == 6
     assert "0 failed" in (tmp_path / "validation.txt").read_text(encoding="utf-8")
 
 

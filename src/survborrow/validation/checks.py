@@ -3,18 +3,22 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from scipy import integrate, special
 
 from survborrow import api
 from survborrow.base.arrays import Floats
+from survborrow.priors.commensurate import CommensuratePrior
+from survborrow.priors.hierarchical import HierarchicalPrior
 from survborrow.priors.normalized import NormalizedPowerPrior
 from survborrow.priors.power import PowerPrior
-from survborrow.validation.calibration import calibration_ranks, distance_from_uniform
+from survborrow.validation.calibration import differing_ranks, distance_from_uniform, power_prior_ranks
 from survborrow.validation.reference import arm_totals, as_trial, brute_force_probability, synthetic_frame
 
 _ERRORS = 4  # Monte Carlo standard errors
+_CONTROL_REPEATS = 50
 
 
 @dataclass(frozen=True)
@@ -121,10 +125,27 @@ def schoenfeld() -> Iterator[Check]:
 
 def calibration(repeats: int = 1000) -> Iterator[Check]:
     for label, prior in (("fixed a0", PowerPrior(a0=0.3)), ("normalized", NormalizedPowerPrior(a0_beta=(1, 2)))):
-        for name, ranks in calibration_ranks(prior, prior, repeats, 5).items():
+        for name, ranks in power_prior_ranks(prior, prior, repeats, 5).items():
             yield Check(f"Ranks of the {name}, {label}", 0.0, *distance_from_uniform(ranks))
-    wrong = calibration_ranks(PowerPrior(a0=0.02), PowerPrior(a0=1), repeats, 5)["log hazard ratio"]
+    wrong = power_prior_ranks(PowerPrior(a0=0.02), PowerPrior(a0=1), repeats, 5)["log hazard ratio"]
     yield Check("A wrong prior, which must be caught", 0.0, *distance_from_uniform(wrong), must_differ=True)
+
+
+def calibration_of_differences(repeats: int = 200) -> Iterator[Check]:
+    for prior, shared in product(
+        (CommensuratePrior(robust_weight=0.2), HierarchicalPrior(robust_weight=0.2)), (True, False)
+    ):
+        label = f"{prior.kind}, {'controls' if shared else 'effect'}"
+        for name, ranks in differing_ranks(prior, prior, repeats, 6, shared=shared).items():
+            yield Check(f"Ranks of {'the ' * (name != 'τ')}{name}, {label}", 0.0, *distance_from_uniform(ranks))
+    wrong = differing_ranks(
+        HierarchicalPrior(),
+        HierarchicalPrior(tau={"kind": "half-normal", "scale": 0.1}),
+        _CONTROL_REPEATS,
+        6,
+        shared=True,
+    )["τ"]
+    yield Check("A wrong prior on τ, which must be caught", 0.0, *distance_from_uniform(wrong), must_differ=True)
 
 
 GROUPS: dict[str, Callable[[], Iterator[Check]]] = {
@@ -133,4 +154,5 @@ GROUPS: dict[str, Callable[[], Iterator[Check]]] = {
     "the tail formula against a brute-force integral": tail_formula,
     "Schoenfeld's power": schoenfeld,
     "simulation-based calibration": calibration,
+    "simulation-based calibration, with studies that differ": calibration_of_differences,
 }
