@@ -1,7 +1,9 @@
 """Under a prior that lets studies differ: how they do, and what in the prior the conclusion rests on."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -117,16 +119,14 @@ class _Surface:
         return self._mixed(np.array([[total] for _, total in parts]), np.array(averages), robust_weight)
 
 
-def _scan(values: Floats, probability: Floats, stage: Stage) -> Scan:
-    crossings = [
-        float(
-            values[i] + (values[i + 1] - values[i]) * (bound - probability[i]) / (probability[i + 1] - probability[i])
-        )
-        for bound in (stage.efficacy, stage.futility)
-        if bound is not None
-        for i in np.flatnonzero(np.diff(probability >= bound))
-    ]
-    return Scan(values=values.round(6).tolist(), probability=probability.tolist(), crossings=sorted(crossings))
+def _scan(values: Floats, probability_at: Callable[[Floats], Floats], stage: Stage) -> Scan:
+    probability, crossings = probability_at(values), []
+    for bound in filter(None, (stage.efficacy, stage.futility)):
+        for i in np.flatnonzero(np.diff(probability >= bound)):
+            finer = np.linspace(values[i], values[i + 1], 201)
+            crossings.append(finer[np.diff(probability_at(finer) >= bound).argmax() :][:2].mean())
+    shown = [float(f"{value:.6g}") for value in values]
+    return Scan(values=shown, probability=probability.tolist(), crossings=sorted(crossings))
 
 
 def _sensitivity(posterior: Posterior, nodes: TauNodes, stage: Stage, notices: list[str]) -> dict[str, Any]:
@@ -135,8 +135,9 @@ def _sensitivity(posterior: Posterior, nodes: TauNodes, stage: Stage, notices: l
         return found
     surface, prior, weight = _Surface.of(posterior, nodes), nodes.prior, nodes.robust_weight
     tau, weights = 2 * np.linspace(0, 1, 101) ** 2, np.sin(np.linspace(0, math.pi / 2, 101)) ** 2
-    found["by_tau"] = _scan(tau, surface.at_fixed(tau, weight), stage)
-    found["by_robust_weight"] = _scan(weights, surface.under(prior, weights), stage)
+    weights = np.union1d(weights, 10.0 ** np.arange(-12, -3))  # in sharp conflict, a trace of weight decides
+    found["by_tau"] = _scan(tau, partial(surface.at_fixed, robust_weight=weight), stage)
+    found["by_robust_weight"] = _scan(weights, partial(surface.under, prior), stage)
     if isinstance(prior, Fixed):
         return found
     half, own, twice = (float(surface.under(prior.scaled_to(prior.scale * times), weight)[0]) for times in (0.5, 1, 2))

@@ -28,7 +28,7 @@ from survborrow.inference.slice_engine import convergence
 from survborrow.model.collinearity import check_collinearity
 from survborrow.model.layout import Layout
 from survborrow.model.partition import stack_subjects
-from survborrow.model.settings import FlatPrior, Hypothesis, NormalPrior
+from survborrow.model.settings import Hypothesis
 from survborrow.priors.base import Prior
 
 NO_REVIEW = "the measures of borrowing do not apply under slice bounds, and are left out."
@@ -76,7 +76,7 @@ def _review(posterior: Posterior, draws: Draws, probability: float, stage: Stage
             posterior, vague_priors(tabulation.tables) if replaced else made_proper(posterior.priors)
         )
         review["precision_share"] = 1 - draws.sample.moments()[1][0, 0] / alone.moments()[1][0, 0]
-        vague = layout.model.hazards_are_vague and layout.model.beta_prior in (NormalPrior(), FlatPrior())
+        vague = layout.model.hazards_are_vague and layout.model.beta_prior_is_vague
         if not (vague or replaced):  # the likelihood's curve must be free of stated priors
             alone = _current_alone(posterior, vague_priors(tabulation.tables))
     if posterior.has_current and layout.history and not (resolved.shifts or layout.model.slice.bounds_on()):

@@ -131,6 +131,10 @@ class Model(Settings):
         return self
 
     @property
+    def beta_prior_is_vague(self) -> bool:
+        return self.beta_prior in (NormalPrior(), FlatPrior())
+
+    @property
     def hazards_are_vague(self) -> bool:
         """Whether nothing is stated about the hazards, so that they may refer to any covariate values."""
         priors = (self.hazard_prior, self.historical_hazard_prior)

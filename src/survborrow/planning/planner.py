@@ -13,6 +13,7 @@ from survborrow.analysis.fit import prefixed
 from survborrow.analysis.posterior import choose_intervals
 from survborrow.analysis.records import Borrowed
 from survborrow.analysis.resolution import about, resolve
+from survborrow.analysis.shape import check_shape, shape_notices
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.records import stream
@@ -193,6 +194,10 @@ class Planner:
         prepared = {
             name: self.prepare(prior, events, name) for name, (prior, events) in priors.items() if prior.informs
         }
+        for name, own in prepared.items():
+            if (shifts := own.resolved.shifts).of_baseline:
+                shape = check_shape(own.tabulation, shifts, stream(self.seed, "shape"))
+                self.prior_notices[name] += shape_notices(shape, shifts)
         return {
             name: describe_prior(own.tabulation, own.resolved, self.hypothesis, rng).borrowed
             for name, own in prepared.items()

@@ -89,6 +89,7 @@ class Prior(Settings):
     kind: str
 
     replaces_beta_prior: ClassVar[bool] = False
+    discounts: ClassVar[bool] = True  # whether it is by a weight on history that it borrows less
     calibrates_a0: ClassVar[bool] = False  # if so, it has `fixed_a0` and `with_a0`
     weights_name: ClassVar[str] = "the components"  # of its pieces, where their posterior weights are shown
 

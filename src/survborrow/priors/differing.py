@@ -54,6 +54,7 @@ class DifferingStudies(Prior):
     robust_weight: Annotated[float, Field(ge=0, lt=1), NotAFlag] = 0.0
 
     pooled: ClassVar[bool]
+    discounts: ClassVar[bool] = False
     weights_name: ClassVar[str] = "history and the robust component"
 
     def shifts(self, tabulation: Tabulation) -> Shifts:

@@ -12,7 +12,8 @@ from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.records import Document
 from survborrow.planning.dials import DIAL_WORDS
 from survborrow.planning.records import DesignRecord, PowerRecord, PredictionRecord, SizeRecord
-from survborrow.report import curve_figure, design_figures, fit_figures
+from survborrow.report import curve_figure, design_figures, difference_figures, fit_figures
+from survborrow.report.difference_words import differing, with_an_effect
 from survborrow.report.recorded import Recorded
 from survborrow.report.style import Canvas, house_style
 
@@ -31,17 +32,39 @@ def _fit_kinds(record: FitRecord) -> dict[str, Kind | None]:
     observed = "Kaplan-Meier curves, and the" if record.survival.kaplan_meier else "The"
     zero = ", for a control whose covariates are zero" if settings.covariates else ""
     when = "before and after the new data" if settings.has_current else "which history alone leaves as its prior has it"
+    differences = differing(record).values()
     return {
         "posterior": Kind(
             fit_figures.posterior,
             "results",
             "The hazard ratio. The posterior is shaded where it lies in the alternative.",
-        ),
+        )
+        if with_an_effect(record)
+        else None,
         "forest": Kind(
             fit_figures.forest,
             "results",
             "The hazard ratio's posterior median under each prior. The dotted line is the margin.",
-        ),
+        )
+        if with_an_effect(record)
+        else None,
+        "studies": Kind(
+            difference_figures.studies,
+            "borrowing",
+            "Each study alone and shrunken towards the others, and what history predicts, with 95% intervals.",
+        )
+        if differences
+        else None,
+        "tau": Kind(difference_figures.tau, "borrowing", "τ, the standard deviation of the studies' shifts.")
+        if any(own.tau_densities for own in differences)
+        else None,
+        "tau_tipping": Kind(
+            difference_figures.tipping,
+            "sensitivity",
+            "The probability that decides, as τ or the robust weight varies and the other stays as stated.",
+        )
+        if any(own.by_tau for own in differences)
+        else None,
         "survival": Kind(
             fit_figures.survival,
             "details",
@@ -53,8 +76,8 @@ def _fit_kinds(record: FitRecord) -> dict[str, Kind | None]:
         "hazards": Kind(
             fit_figures.hazards,
             "details",
-            f"Mean baseline hazards under prior “{prior}”, with 95% intervals{zero}. The last interval's is drawn on "
-            "beyond the follow-up.",
+            f"{fit_figures.hazard_centre(record.fits[prior]).capitalize()} baseline hazards under prior “{prior}”, "
+            f"with 95% intervals{zero}. The last interval's is drawn on beyond the follow-up.",
         )
         if record.data
         else None,

@@ -7,10 +7,9 @@ import numpy as np
 from survborrow.analysis.records import FitRecord, PriorFit, Stage, TippingPoint
 from survborrow.base.text import joined, quoted
 from survborrow.report import words
+from survborrow.report.difference_words import prediction_sentences, tipping_sentences
 from survborrow.report.recorded import Recorded
-from survborrow.report.words import number, probability, threshold
-
-_OUTCOMES = {"success": "success", "failure": "failure", "futility": "a stop for futility", "continue": "to continue"}
+from survborrow.report.words import OUTCOMES, number, probability, threshold
 
 
 def applied_stage(record: FitRecord) -> Stage:
@@ -39,6 +38,8 @@ def _verdict(value: float, stage: Stage) -> str:
 
 
 def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> str:
+    if fit.differences and not settings.has_current:
+        return prediction_sentences(name, fit, settings)
     opening = (
         f"{'With' if settings.has_current else 'From history alone, and with'} {settings.priors[name].mention(name)}"
     )
@@ -78,11 +79,11 @@ def a0_ratio(curve: TippingPoint) -> str | None:
 def verdicts_by_a0(curve: TippingPoint, stage: Stage) -> str:
     a0, values = np.array(curve.a0), np.array(curve.probability)
     if not curve.crossings:
-        return f"{_OUTCOMES[stage.decide(values[0])]} at every a0 from 0 to 1"
+        return f"{OUTCOMES[stage.decide(values[0])]} at every a0 from 0 to 1"
     stretches = []
     for low, high in pairwise([0, *curve.crossings, 1]):
         inside = values[(a0 >= low) & (a0 <= high)]
-        outcome = _OUTCOMES[
+        outcome = OUTCOMES[
             stage.decide(inside[len(inside) // 2] if len(inside) else float(np.interp((low + high) / 2, a0, values)))
         ]
         stretches.append(f"{outcome} for a0 from {low:.3g} to {high:.3g}")
@@ -93,6 +94,7 @@ def fit_answer(record: FitRecord) -> list[str]:
     settings, stage, curves = Recorded(record), applied_stage(record), tipping_curves(record)
     sentences = [stage_sentence(stage)] if record.stage else []
     sentences += [_one_prior(name, fit, stage, settings) for name, fit in record.fits.items()]
+    sentences += [own for name, fit in record.fits.items() for own in tipping_sentences(name, fit, stage)]
     for names, curve in curves:
         whose = f" and the other settings of {quoted(names)}" if len(curves) > 1 else ""
         ratio = a0_ratio(curve)

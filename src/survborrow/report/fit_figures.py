@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from survborrow.analysis.records import Curve, FitRecord, PriorFit
+from survborrow.analysis.records import Curve, FitRecord, PriorFit, Stage
+from survborrow.report.difference_words import with_an_effect
 from survborrow.report.fit_answer import a0_ratio, applied_stage, tipping_curves
 from survborrow.report.recorded import Recorded
 from survborrow.report.style import GUIDE, Canvas, grouped, ratio_axis, series, text
@@ -62,8 +63,8 @@ def survival(record: FitRecord, canvas: Canvas) -> None:
 
 
 def posterior(record: FitRecord, canvas: Canvas) -> None:
-    entries = {}
-    for ax, (name, fit) in zip(canvas.panels(len(record.fits), 2.5), record.fits.items(), strict=True):
+    fits, entries = with_an_effect(record), {}
+    for ax, (name, fit) in zip(canvas.panels(len(fits), 2.5), fits.items(), strict=True):
         curves, ratio = fit.densities, np.exp(fit.densities.log_hr)
         shown = {
             "posterior": curves.posterior,
@@ -82,9 +83,10 @@ def posterior(record: FitRecord, canvas: Canvas) -> None:
 
 
 def forest(record: FitRecord, canvas: Canvas) -> None:
-    (ax,), ends = canvas.panels(1, 0.6 + 0.38 * len(record.fits)), [_margin(record)]
+    fits = with_an_effect(record)
+    (ax,), ends = canvas.panels(1, 0.6 + 0.38 * len(fits)), [_margin(record)]
     place: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "va": "center"}
-    for row, fit in enumerate(record.fits.values()):
+    for row, fit in enumerate(fits.values()):
         effect = fit.parameters["treatment"]
         if fit.firth_probability is not None:
             ax.annotate("no estimate", (1.02, row), **place)
@@ -98,18 +100,24 @@ def forest(record: FitRecord, canvas: Canvas) -> None:
         ends += [low, high]
     ax.axvline(_margin(record), **GUIDE)
     ratio_axis(ax, ends, "Hazard ratio, with 95% interval")
-    ax.set_yticks(range(len(record.fits)), [text(name, 28) for name in record.fits], parse_math=False)
-    ax.set(ylim=(len(record.fits) - 0.5, -0.5), ylabel="Prior")
+    ax.set_yticks(range(len(fits)), [text(name, 28) for name in fits], parse_math=False)
+    ax.set(ylim=(len(fits) - 0.5, -0.5), ylabel="Prior")
 
 
 def _baselines(record: FitRecord, fit: PriorFit) -> list[tuple[str, str, dict[str, list[float]]]]:
     """Each baseline's label, the start of its parameters' names, and its change points."""
     settings = Recorded(record)
-    found = [("shared" if settings.model.shared_baseline else "new trial", "hazard[", fit.change_points)]
+    model = settings.priors[shown_prior(record)].model_for(settings.model)
+    found = [("shared" if model.shared_baseline and not fit.differences else "new trial", "hazard[", fit.change_points)]
     points = {name: fit.historical_change_points.get(name, fit.change_points) for name in settings.history}
-    if settings.model.historical_baselines == "separate":
+    if model.historical_baselines == "separate":
         return found + [(name, f"historical_hazard[{name},", own) for name, own in points.items()]
     return found + [("history", "historical_hazard[", own) for own in list(points.values())[:1]]
+
+
+def hazard_centre(fit: PriorFit) -> str:
+    """A new study's hazard may have no mean."""
+    return "median" if fit.differences else "mean"
 
 
 def hazards(record: FitRecord, canvas: Canvas) -> None:
@@ -123,7 +131,8 @@ def hazards(record: FitRecord, canvas: Canvas) -> None:
             cells = [fit.parameters.get(f"{prefix}{stratum},{k + 1}]") for k in range(len(edges) - 1)]
             if all(cells):
                 mean, lower, upper = (
-                    np.array([getattr(c, f) for c in cells], dtype=float) for f in ("mean", "lower", "upper")
+                    np.array([getattr(c, f) for c in cells], dtype=float)
+                    for f in (hazard_centre(fit), "lower", "upper")
                 )
                 look = series(index)
                 band = ax.stairs(upper, edges, baseline=lower, fill=True, color=look["color"], alpha=0.15, lw=0)
@@ -150,21 +159,23 @@ def a0(record: FitRecord, canvas: Canvas) -> None:
     canvas.legend(entries)
 
 
+def draw_bounds(ax: Axes, stage: Stage) -> dict[str, Any]:
+    bounds = {"threshold": stage.efficacy, "futility": stage.futility}
+    return {f"{name}, {threshold(bound)}": ax.axhline(bound, **GUIDE) for name, bound in bounds.items() if bound}
+
+
 def tipping(record: FitRecord, canvas: Canvas) -> None:
     (ax,), entries = canvas.panels(1, 2.6), dict[str, Any]()
     stage, curves = applied_stage(record), tipping_curves(record)
-    bounds = {name: bound for name, bound in (("threshold", stage.efficacy), ("futility", stage.futility)) if bound}
     for index, (names, curve) in enumerate(curves):
         label = "probability" if len(curves) == 1 else ", ".join(names)
         entries[label] = ax.plot(curve.a0, curve.probability, **series(index))[0]
         for crossing in curve.crossings:
-            height = min(
-                bounds.values(), key=lambda bound: abs(bound - np.interp(crossing, curve.a0, curve.probability))
-            )
+            near = np.interp(crossing, curve.a0, curve.probability)
+            height = min(filter(None, (stage.efficacy, stage.futility)), key=lambda bound: abs(bound - near))
             ax.plot(crossing, height, marker="o", markersize=6, color="black")
             ax.annotate(f"a0 = {crossing:.3g}", (crossing, height), (6, -13), textcoords="offset points")
-    for name, bound in bounds.items():
-        entries[f"{name}, {threshold(bound)}"] = ax.axhline(bound, **GUIDE)
+    entries |= draw_bounds(ax, stage)
     unequal = any(a0_ratio(curve) for _, curve in curves)
     xlabel = "The largest a0; the others keep their ratios to it" if unequal else "a0, from no borrowing to pooling"
     ax.set(xlabel=xlabel, ylabel="Probability of the alternative", xlim=(0, 1))

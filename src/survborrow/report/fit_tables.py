@@ -2,6 +2,7 @@
 
 from survborrow.analysis.records import FitRecord, IntervalChoice, PriorFit
 from survborrow.base.text import joined, stated
+from survborrow.report.difference_words import with_an_effect
 from survborrow.report.fit_answer import a0_ratio, applied_stage, tipping_curves
 from survborrow.report.recorded import Recorded
 from survborrow.report.table import Table, table
@@ -24,7 +25,7 @@ def interval_table(title: str, search: list[IntervalChoice], counted: str) -> li
 
 
 def overview(record: FitRecord) -> list[Table]:
-    stage, fits = applied_stage(record), record.fits
+    stage, fits = applied_stage(record), with_an_effect(record)
     bounds = stage.efficacy, stage.futility
 
     def ratio(fit: PriorFit, *ends: str) -> str:
@@ -67,6 +68,12 @@ def _parameter_note(name: str, fit: PriorFit, settings: Recorded) -> str:
         if notes or any(own.values())
     ]
     notes += ["Hazards are a control's, at covariates of zero."] * bool(settings.covariates)
+    if fit.differences:
+        whose = "the new trial's" if settings.has_current else "those of a study yet to come"
+        notes.append(
+            f"The {'hazards' if fit.differences.quantity == 'hazard' else 'effect and its ratio'} are {whose}."
+        )
+        notes += ["A dash stands for an infinite moment."] * any(own.sd is None for own in fit.parameters.values())
     if fit.weights:
         parts = settings.priors[name].weights_name
         notes.append(f"Posterior weights of {parts}: {stated([round(weight, 4) for weight in fit.weights])}.")
@@ -76,9 +83,11 @@ def _parameter_note(name: str, fit: PriorFit, settings: Recorded) -> str:
 def parameters(record: FitRecord) -> list[Table]:
     tables, settings = [], Recorded(record)
     for name, fit in record.fits.items():
+        rows = fit.parameters | {f"hazard_ratio[{own}]": ratio for own, ratio in fit.hazard_ratios.items()}
+        uninformed = () if name in with_an_effect(record) else ("treatment", "hazard_ratio[treatment]")
         tables += table(
             f"Posterior under prior {name}",
-            [*fit.parameters.items(), *((f"hazard_ratio[{own}]", ratio) for own, ratio in fit.hazard_ratios.items())],
+            [row for row in rows.items() if row[0] not in uninformed],
             1,
             {
                 "Parameter": lambda i: i[0],

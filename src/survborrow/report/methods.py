@@ -1,11 +1,12 @@
 """The methods of a result, written from its settings."""
 
 from survborrow.analysis.records import FitRecord
-from survborrow.base.text import joined, stated, stated_percent
+from survborrow.base.text import joined, quoted, stated, stated_percent
 from survborrow.model.settings import DEFAULT_INTERVALS, SliceOptions
 from survborrow.planning.dials import DIAL_WORDS
 from survborrow.planning.drift import drifts_within
 from survborrow.planning.records import PowerRecord, PowerRow, SizeRecord
+from survborrow.priors.base import Prior
 from survborrow.report import curve_words, scenario_words, words
 from survborrow.report.assumptions import assumptions
 from survborrow.report.fit_answer import stage_sentence
@@ -58,6 +59,13 @@ def _history(settings: Recorded) -> list[str]:
         return []
     if not settings.uses_history:
         return [f"No prior gives weight to history ({history})."]
+    if all(prior.model_sentences(model) for prior in settings.priors.values() if prior.uses_history):
+        return [
+            f"The earlier data are those of {quoted(settings.history)}."
+            + " All studies share the covariates' coefficients." * bool(settings.covariates)
+        ]
+    if any(prior.model_sentences(model) for prior in settings.priors.values()):
+        history += "; unless a prior says otherwise"
     if model.shared_baseline:
         return [f"History ({history}) shares both the coefficients and the baseline hazard."]
     own = "has a baseline hazard of its own"
@@ -107,6 +115,9 @@ def _computation(settings: Recorded) -> str:
     if settings.covariates:
         approximation = "a third-order tail approximation, or by sampling in a trial too sparse for that"
         method = "importance sampling" if settings.record.kind == "fit" else approximation
+    if any(prior.model_sentences(model) for prior in settings.priors.values()):
+        sampling = "importance sampling" if settings.record.kind == "fit" else "a tail approximation or quadrature"
+        method += f"; where studies differ, by a sum over values of τ, and {sampling} at each"
     return f"The hazards are integrated out, and the posterior probability is computed by {method}."
 
 
@@ -126,7 +137,20 @@ def model_sentences(settings: Recorded) -> list[str]:
 
 
 def prior_descriptions(settings: Recorded) -> dict[str, str]:
-    return {name: own.sentence(calibrated=settings.calibrate == "a0") for name, own in settings.priors.items()}
+    def calibrated(prior: Prior) -> list[str]:
+        dial = settings.calibrate or ""
+        return [] if prior.setting(dial) is None else [f"The search may raise {DIAL_WORDS[dial]} from that value."]
+
+    return {
+        name: " ".join(
+            [
+                f"{own.sentence(calibrated=settings.calibrate == 'a0')}.",
+                *calibrated(own),
+                *own.model_sentences(settings.model),
+            ]
+        )
+        for name, own in settings.priors.items()
+    }
 
 
 def _efficacy(settings: Recorded, design: Design | None, look: int) -> str | None:
@@ -234,7 +258,7 @@ def _simulation_sentences(settings: Recorded, design: Design) -> list[str]:
 def methods(settings: Recorded) -> list[str]:
     """Paragraphs for a protocol."""
     record, provenance = settings.record, settings.record.provenance
-    priors = [f"Prior “{name}” is {text}." for name, text in prior_descriptions(settings).items()]
+    priors = [f"Prior “{name}” is {text}" for name, text in prior_descriptions(settings).items()]
     if isinstance(record, SizeRecord) and settings.calibrate == "a0":
         priors += [
             f"For prior “{row.prior}”, calibration sets a0 to {chosen_a0(row)}."

@@ -81,7 +81,7 @@ def _why_no_sensitivity(settings: Recorded) -> str:
         return "No design was found, so none was run."
     if settings.scenarios:
         return "None was run beyond the scenarios above."
-    if settings.has_current and settings.history:
+    if settings.has_current and (settings.history or settings.record.published):
         return "A tipping point and a check for conflict do not apply under slice bounds."
     return "A tipping point and a check for conflict need both a new trial and history."
 

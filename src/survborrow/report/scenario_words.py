@@ -132,6 +132,7 @@ def kinds_of_rate(settings: Recorded) -> list[str]:
             sentences[-1] += ' A scenario with baseline = "uncertain" counts that of its baseline.'
     if drawn:
         treated = any(row.arm == "treated" and row.data_set != "current" for row in settings.record.data)
+        treated |= bool(settings.record.published)
         limit = " That holds for the baseline only: history's hazard ratio stays as observed." if treated else ""
         sentences.append(
             f"The rates under {quoted(drawn)} are over histories that might have been: each trial's baseline is drawn "

@@ -3,9 +3,9 @@
 from survborrow.analysis.records import Borrowed, FitRecord
 from survborrow.base.records import Document
 from survborrow.base.text import joined, stated, stated_percent
-from survborrow.model.settings import FlatPrior, NormalPrior
 from survborrow.planning.records import DesignRecord, PowerRecord, PredictionRecord, SizeRecord
-from survborrow.report import design_tables, fit_tables
+from survborrow.report import design_tables, difference_words, fit_tables
+from survborrow.report.fit_answer import applied_stage
 from survborrow.report.recorded import Recorded
 from survborrow.report.table import Table, table
 from survborrow.report.words import DASH, count, fixed, number, percent, probability
@@ -45,15 +45,19 @@ def _borrowing_note(borrowed: dict[str, Borrowed], settings: Recorded) -> str:
     priors = [settings.priors[name] for name in borrowed]
     optimal = any(prior.depends_on_size for prior in priors)
     sizes = settings.design.events if settings.design and settings.record.kind == "power" else ()
+    of_controls = [own.effective_control_events is not None for own in borrowed.values()]
+    discounts = any(prior.discounts for prior in priors)
     notes = {
         "Effective events: how many events in a trial with equal arms would say as much about the hazard ratio as the "
-        "prior adds.": True,
-        "Borrowed controls do not count there.": settings.model.shared_baseline,
-        "Discounted events: history's events times the prior mean of their weight.": True,
-        "A published estimate counts as 4 / its variance.": bool(settings.record.published),
+        "prior adds.": not all(of_controls),
+        "Borrowed controls do not count there.": settings.model.shared_baseline and not all(of_controls),
+        "Effective control events: how many would say as much as the prior about the level of the controls' "
+        "hazard.": any(of_controls),
+        "Discounted events: history's events times the prior mean of their weight.": discounts,
+        "A published estimate counts as 4 / its variance.": discounts and bool(settings.record.published),
         "Prior probability: of the alternative, before any new data, the initial priors included.": True,
         "Share of precision: the part of the posterior precision that the new trial lacks without that prior; conflict "
-        "can make it negative.": settings.record.kind == "fit",
+        "can make it negative.": settings.record.kind == "fit" and settings.has_current,
         f"Optimal shapes depend on the size, and are shown for {sizes[0] if sizes else 0:,} events.": optimal
         and len(sizes) > 1,
     }
@@ -66,15 +70,18 @@ def borrowing_tables(record: Document) -> list[Table]:
         borrowed = {name: fit.borrowed for name, fit in record.fits.items() if fit.borrowed}
         shares = {name: fit.precision_share for name, fit in record.fits.items()}
     # Where history gives no hazard ratio, the tails of the vague priors alone set the prior probability.
-    vague = Recorded(record).model.beta_prior in (NormalPrior(), FlatPrior())
+    vague, priors = Recorded(record).model.beta_prior_is_vague, Recorded(record).priors
     return table(
         "Amount borrowed",
         borrowed.items(),
         1,
         {
             "Prior": lambda i: i[0],
-            "Effective events": lambda i: fixed(i[1].effective_events, 1),
-            "Discounted events": lambda i: fixed(i[1].discounted_events, 1),
+            "Effective events": lambda i: (
+                fixed(i[1].effective_events, 1) if i[1].effective_control_events is None else DASH
+            ),
+            "Effective control events": lambda i: fixed(i[1].effective_control_events, 1),
+            "Discounted events": lambda i: fixed(i[1].discounted_events, 1) if priors[i[0]].discounts else DASH,
             "Prior probability": lambda i: (
                 "vague" if vague and i[1].effective_events < _NOTHING else probability(i[1].prior_probability)
             ),
@@ -85,7 +92,7 @@ def borrowing_tables(record: Document) -> list[Table]:
             "Gap to exact prior": lambda i: fixed(i[1].stand_in.distance, 3) if i[1].stand_in else DASH,
         },
         _borrowing_note(borrowed, Recorded(record)),
-    )
+    ) + (difference_words.study_tables(record) if isinstance(record, FitRecord) else [])
 
 
 def result_tables(record: Document) -> list[Table]:
@@ -101,7 +108,7 @@ def result_tables(record: Document) -> list[Table]:
 
 def sensitivity_tables(record: Document) -> list[Table]:
     if isinstance(record, FitRecord):
-        return fit_tables.sensitivity(record)
+        return fit_tables.sensitivity(record) + difference_words.sensitivity_tables(record, applied_stage(record))
     drift = design_tables.drift(record) if isinstance(record, SizeRecord) else []
     return drift + design_tables.sensitivity(record) if isinstance(record, DesignRecord) else []
 

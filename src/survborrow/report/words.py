@@ -7,6 +7,7 @@ from survborrow.base.text import stated, threshold_text
 from survborrow.model.settings import Hypothesis
 
 DASH = "–"
+OUTCOMES = {"success": "success", "failure": "failure", "futility": "a stop for futility", "continue": "to continue"}
 
 
 def number(value: float | None, digits: int = 3) -> str:
