@@ -61,6 +61,7 @@ validate: .venv/.runtime
 # The long statistical studies behind docs/validation.md.
 study: .venv/.dev
 	$(BIN)/python benchmarks/accuracy.py
+	$(BIN)/python benchmarks/studies_accuracy.py
 	$(BIN)/python benchmarks/false_alarms.py
 	$(BIN)/python benchmarks/search_coverage.py
 	$(BIN)/python benchmarks/curve_accuracy.py

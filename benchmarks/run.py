@@ -14,11 +14,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import tomli_w
 from common import COMMAND, E1684_WITH_COVARIATES, FIXED, SHARED, floor_seconds, measure, require_shared, study_text
 from neighbours import neighbours
 
 import survborrow as sb
 from survborrow.cli.app import app
+from survborrow.cli.commands import execute
 
 LOOKS = "looks = [{ events_share = 0.5, efficacy = 0.998 }, { events_share = 0.75, efficacy = 0.99 }]"
 IMPORTS = "import numpy, scipy.special, scipy.linalg, numba, pandas, pydantic.main, typer, rich.console"
@@ -57,7 +59,7 @@ def marginal_floors(folder, runs, rounds):
     actions = {}
     for name, (count, workers, study) in runs.items():
         path = folder / f"{name}.toml"
-        path.write_text(study_text(**study))
+        path.write_text(study if isinstance(study, str) else study_text(**study))
         command(path, 2, workers)
         actions[name, "few"] = partial(command, path, 2, workers)
         actions[name, "many"] = partial(command, path, 2 + count, workers)
@@ -91,6 +93,31 @@ def trials(folder, _):
 def cliffs(folder, _):
     for name, (count, target, study) in neighbours().items():
         report(name, marginal_floors(folder, {"row": (count, 1, study)}, 8)["row"], "floors", most=target)
+
+
+def target_study(name, prior=None):
+    """A reference study file that works from any folder, with its first scenario and one of its priors."""
+    study = tomllib.loads((SHARED / "targets" / f"{name}.toml").read_text().replace('"../', f'"{SHARED.as_posix()}/'))
+    prior = prior or list(study["priors"])[-1]
+    study["priors"] = {prior: study["priors"][prior]}
+    return study | {"scenarios": dict(list(study.get("scenarios", {}).items())[:1])}
+
+
+def studies(folder, _):
+    design = {"events": 350, "subjects": 1050, "enrollment": {"kind": "uniform", "duration": 4}}
+    large = {"design": design, "scenarios": {"point": {"kind": "point", "hazard_ratio": 0.75}}}
+    runs = {"commensurate": (10_000, 1, tomli_w.dumps(target_study("studies-power-commensurate")))}
+    fit_actions = {}
+    for prior in ("map", "robust"):
+        study = target_study("studies-fit-hierarchical", prior)
+        runs[prior] = (4000, 1, tomli_w.dumps({k: v for k, v in study.items() if k != "current"} | large))
+        (path := folder / f"fit-{prior}.toml").write_text(tomli_w.dumps(study))
+        fit_actions[prior] = partial(execute, "fit", path, out=None, seed=None, trials=None)
+    cost, best = marginal_floors(folder, runs, 6), best_times(fit_actions, 6)
+    report("One trial, robust commensurate prior", cost["commensurate"], "floors", most=5)
+    for prior in fit_actions:
+        report(f"One trial, nine studies, twelve intervals, {prior}", cost[prior], "floors", most=20)
+        report("  a fit", best[prior] / best["floor"], "floors", most=50_000)
 
 
 def forecasts(folder, _):
@@ -204,7 +231,8 @@ def curves(folder, _):
 
 
 PARTS = {
-    part.__name__: part for part in (memory, size, rows, fits, curves, trials, cliffs, forecasts, first_run, peers)
+    part.__name__: part
+    for part in (memory, size, rows, fits, curves, studies, trials, cliffs, forecasts, first_run, peers)
 }
 
 if __name__ == "__main__":

@@ -54,7 +54,10 @@ def gaps(kind, tau, weight, shared, studies, events, share, drift, covariates, t
         frame = sb.simulate_trial(design, scenario=scenario, index=int(index), **common)
         fitted = sb.fit(plain.trial_of(frame, covariates), prior=prior, **common).probability
         studies = Studies([frame, *frames], {"a": POINTS}, shared=shared, covariates=covariates)
-        expected = studies.posterior(kind, tau, weight, points=32768, step=0.1 if tau == TIGHT else 0.25)["probability"]
+        # In sharp conflict τ lies where its prior falls steeply, and the reference needs fine steps.
+        expected = studies.posterior(kind, tau, weight, points=32768, step=0.03 if tau == TIGHT else 0.25)[
+            "probability"
+        ]
         yield simulated[index] - expected, fitted - expected
 
 
