@@ -5,6 +5,8 @@ theme:
 nav:
   - index.md
   - tutorial.md
+  - priors.md
+  - curves.md
   - study-file.md
   - data.md
   - commands.md
