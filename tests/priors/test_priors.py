@@ -7,7 +7,7 @@ from plain import trial_of, within_noise
 from scipy import special, stats
 
 import survborrow as sb
-from survborrow.validation.calibration import calibration_ranks, distance_from_uniform
+from survborrow.validation.calibration import distance_from_uniform, power_prior_ranks
 
 TWO = sb.Model(intervals=2)
 
@@ -164,5 +164,5 @@ def test_a_design_chooses_its_beta_prior_from_its_events_and_history(old, old_fr
 )
 @pytest.mark.slow
 def test_simulation_based_calibration(true, fitted, calibrated):
-    distance, limit = distance_from_uniform(calibration_ranks(true, fitted, 250, 11)["log hazard ratio"])
+    distance, limit = distance_from_uniform(power_prior_ranks(true, fitted, 250, 11)["log hazard ratio"])
     assert (distance < limit) == calibrated
