@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from survborrow.base.version import VERSION
 
 if TYPE_CHECKING:
-    from survborrow.api import fit, power, predict, read_curves, read_summary, read_trial, simulate_trial, size
+    from survborrow.api import balance, fit, power, predict, read_curves, read_summary, read_trial, simulate_trial, size
     from survborrow.base.errors import SurvborrowError
     from survborrow.data.settings import Columns
     from survborrow.model.settings import Hypothesis, Model
@@ -55,6 +55,7 @@ __all__ = [
     "SurvborrowError",
     "TruncatedScenario",
     "Uniform",
+    "balance",
     "fit",
     "load_results",
     "optimal_a0_beta",

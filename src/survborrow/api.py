@@ -9,16 +9,17 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from survborrow.analysis.balance import balance_of, targets_controls
 from survborrow.analysis.fit import fit_priors
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.records import resolve_seed
 from survborrow.base.settings import Settings, coerce, named
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.published import Published
-from survborrow.data.reader import as_pool, load_trials
+from survborrow.data.reader import as_pool, load_baselines, load_trials
 from survborrow.data.settings import Columns, Reading
 from survborrow.data.summary import SummaryColumns, load_summaries
-from survborrow.data.trial import Summary, Trial
+from survborrow.data.trial import DataSet, Summary, Trial
 from survborrow.model.layout import Layout, lay_out
 from survborrow.model.settings import Hypothesis, Model
 from survborrow.planning.planner import Planner
@@ -30,8 +31,9 @@ from survborrow.planning.size import find_sizes
 from survborrow.planning.stage import standing_of
 from survborrow.priors.base import Prior, any_prior
 from survborrow.priors.none import NoBorrowing
+from survborrow.priors.power import PowerPrior
 from survborrow.report.terminal import progress_bar
-from survborrow.results import FitResult, PowerResult, PredictionResult, SizeResult
+from survborrow.results import BalanceResult, FitResult, PowerResult, PredictionResult, SizeResult
 from survborrow.simulation.design import Design
 from survborrow.simulation.runner import Runner
 from survborrow.simulation.scenarios import Scenario
@@ -144,7 +146,7 @@ def _layout(current: Trial | None, historical: History | None, model: Model | Gi
     sets = [] if historical is None else _earlier(historical)
     if not (current is None or isinstance(current, Trial)):
         raise SurvborrowError(f"The current trial must come from read_trial, not be a {type(current).__name__}.")
-    return lay_out(current, sets, coerce(Model, model, "model"), as_pool(pool))
+    return lay_out(current, sets, coerce(Model, model, "model"), as_pool(pool, sets))
 
 
 def _priors(prior: Several | None, layout: Layout) -> dict[str, Prior]:
@@ -187,6 +189,33 @@ def fit(
     planned = None if design is None else coerce(Design, design, "design")
     standing = standing_of(current, planned, settled, coerce(Interim, interim, "interim"))
     return FitResult._of(fit_priors(layout, _priors(prior, layout), settled, standing, resolve_seed(seed)))
+
+
+def balance(
+    current: Any, *, historical: Any, columns: Columns | Given | None = None, prior: Several | None = None
+) -> BalanceResult:
+    """Compare history's subjects with the new trial's, and weight them, without any outcome.
+
+    Args:
+        current: The new trial: from `read_trial`, or a file or data frame that needs only its baseline data.
+        historical: The same for earlier subjects: one data set, a list, or a dict by name.
+        columns: For files and data frames. Only `balance` and its codings are read, and `weight` from history; and the
+            new trial's arms, if a weighting's target is its controls.
+        prior: As for `fit`, though only its `weighting` matters. By default, a power prior with propensity weights.
+    """
+    priors = named(any_prior(), PowerPrior(a0=1, weighting={"kind": "propensity"}) if prior is None else prior, "prior")
+    stated = coerce(Columns, columns, "columns")
+
+    def read(data: Any, own: Columns, name: str | None = None, *, arms: bool = False) -> DataSet:
+        found = data if isinstance(data, DataSet) else load_baselines(data, own, Reading(name=name), arms=arms)[0]
+        return replace(found, name=name or found.name)
+
+    listed = historical if isinstance(historical, list | tuple) else [historical]
+    earlier = historical.items() if isinstance(historical, Mapping) else [(None, data) for data in listed]
+    new = read(current, stated.but(weight=None), arms=targets_controls(priors))
+    return BalanceResult._of(
+        balance_of(new, [read(data, stated, name and str(name)) for name, data in earlier], priors)
+    )
 
 
 def power(

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from survborrow.analysis.records import FitRecord, PriorFit
+from survborrow.analysis.records import BalanceRecord, FitRecord, PriorFit
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.integers import whole_number
@@ -159,12 +159,28 @@ class PredictionResult(PredictionRecord, _Shown):
     """The forecast for a trial under way: one of `rows` for each prior and event target."""
 
 
-Result = FitResult | PowerResult | SizeResult | PredictionResult
+class BalanceResult(BalanceRecord, _Shown):
+    """How history compares with the new subjects: `balance` and `weighting`, by prior."""
+
+    def summary(self) -> pd.DataFrame:
+        """The means and standardised differences."""
+        return frames.balance_frame(self)
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """Each historical subject's row in its file, propensity score and weight, under each prior."""
+        if self._weights is None:
+            raise SurvborrowError("Saved results hold no subject's weight. They are in weights.csv.")
+        return self._weights.copy()
+
+
+Result = FitResult | PowerResult | SizeResult | PredictionResult | BalanceResult
 _CLASSES: dict[str, type[Result]] = {
     "fit": FitResult,
     "power": PowerResult,
     "size": SizeResult,
     "predict": PredictionResult,
+    "balance": BalanceResult,
 }
 
 

@@ -33,13 +33,14 @@ def _time_grid(layout: Layout) -> tuple[Floats, Floats]:
     return np.linspace(0, tick * math.ceil(end / tick * 4) / 4, _TIMES), np.arange(0, end * (1 + 1e-9), tick)
 
 
-def kaplan_meier(layout: Layout) -> Survival:
+def kaplan_meier(layout: Layout, only: str | None = None, weight: Floats | None = None) -> Survival:
+    """Of every data set; or of one, whose subjects may have weights."""
     times, ticks = _time_grid(layout)
     curves = []
     for index, stratum, arm, data, own in groups(layout):
-        if isinstance(data, Trial):
+        if isinstance(data, Trial) and only in (None, layout.names[index]):
             time = np.sort(data.time[own])
-            when, survival = product_limit(data.time[own], data.event[own])
+            when, survival = product_limit(data.time[own], data.event[own], None if weight is None else weight[own])
             followed = times[: np.searchsorted(times, time[-1]) + 1]
             curves.append(
                 Curve(

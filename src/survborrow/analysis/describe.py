@@ -5,7 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from survborrow.analysis.doubts import imposed_constant_hazards, level_as_a_threshold, margin_like_a_ratio
+from survborrow.analysis.doubts import (
+    imposed_constant_hazards,
+    level_as_a_threshold,
+    margin_like_a_ratio,
+    unused_weights,
+)
 from survborrow.base.arrays import Flags
 from survborrow.base.records import DataRow, PublishedRow, provenance
 from survborrow.data.trial import Summary, Trial
@@ -66,6 +71,7 @@ def document(layout: Layout, seed: int, notices: list[str], hypothesis: Hypothes
         *margin_like_a_ratio(hypothesis),
         *level_as_a_threshold("hypothesis.threshold", hypothesis.threshold),
         *imposed_constant_hazards(layout),
+        *unused_weights(layout, settings["priors"]),
     ]
     return {
         "notices": list(dict.fromkeys([*layout.notices, *doubts, *notices])),

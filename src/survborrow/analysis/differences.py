@@ -1,7 +1,6 @@
 """Under a prior that lets studies differ: how they do, and what in the prior the conclusion rests on."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,23 +11,20 @@ from survborrow.analysis import levels
 from survborrow.analysis.curves import rounded
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.posterior import Posterior
-from survborrow.analysis.records import Differences, Parameter, Range, Scan, Stage, StudyEstimate, TauDensities
+from survborrow.analysis.records import Differences, Parameter, Range, Stage, StudyEstimate, TauDensities
+from survborrow.analysis.scans import scan
 from survborrow.analysis.shape import check_shape, exposures, free_coefficients, one_shape, shape_notices
 from survborrow.base.arrays import Floats
 from survborrow.base.records import stream
-from survborrow.inference.arrays import concatenate, new_workspace
+from survborrow.inference.arrays import concatenate
 from survborrow.inference.identification import likelihood_estimate
-from survborrow.inference.kernels.arrays import FAST
-from survborrow.inference.kernels.evidence import integrate_piece
-from survborrow.inference.kernels.quadrature import FINE
 from survborrow.inference.points import central_quantiles, normalised
-from survborrow.inference.posterior import integrate_pieces
+from survborrow.inference.posterior import integrate_quickly
 from survborrow.priors.tau import Fixed, TauPrior
 from survborrow.priors.tau_nodes import TauNodes, between, fine_prior
 
 _Z = 1.959964
 _SURPRISING = 0.05
-_SCAN_POINTS = 2048
 
 
 def _range(log_lower: float, log_estimate: float, log_upper: float) -> Range:
@@ -87,12 +83,7 @@ class _Surface:
     def of(cls, posterior: Posterior, nodes: TauNodes) -> "_Surface":
         tables, margin = posterior.tables, posterior.hypothesis.margin
         pieces = concatenate([nodes.scan_pieces(robust) for robust in (False, True)])
-        work, count = new_workspace(tables, pieces.priors), len(pieces.weight)
-        quick = [integrate_piece(tables, pieces, index, 1.0, margin, True, FINE, work) for index in range(count)]
-        status, log_evidence, below = np.transpose(quick)
-        if np.any(status != FAST):
-            rng = stream(posterior.seed, "scan of tau")
-            log_evidence, below = integrate_pieces(tables, pieces, margin, _SCAN_POINTS * count, rng)
+        log_evidence, below = integrate_quickly(tables, pieces, margin, stream(posterior.seed, "scan of tau"))
         probability = posterior.hypothesis.of_alternative(below)
         return cls(nodes.scanned, log_evidence.reshape(2, -1), probability.reshape(2, -1))
 
@@ -119,16 +110,6 @@ class _Surface:
         return self._mixed(np.array([[total] for _, total in parts]), np.array(averages), robust_weight)
 
 
-def _scan(values: Floats, probability_at: Callable[[Floats], Floats], stage: Stage) -> Scan:
-    probability, crossings = probability_at(values), []
-    for bound in filter(None, (stage.efficacy, stage.futility)):
-        for i in np.flatnonzero(np.diff(probability >= bound)):
-            finer = np.linspace(values[i], values[i + 1], 201)
-            crossings.append(finer[np.diff(probability_at(finer) >= bound).argmax() :][:2].mean())
-    shown = [float(f"{value:.6g}") for value in values]
-    return Scan(values=shown, probability=probability.tolist(), crossings=sorted(crossings))
-
-
 def _sensitivity(posterior: Posterior, nodes: TauNodes, stage: Stage, notices: list[str]) -> dict[str, Any]:
     found: dict[str, Any] = {"by_tau": None, "by_robust_weight": None, "probability_by_tau_scale": None}
     if not posterior.has_current or posterior.firth_probability is not None:
@@ -136,8 +117,8 @@ def _sensitivity(posterior: Posterior, nodes: TauNodes, stage: Stage, notices: l
     surface, prior, weight = _Surface.of(posterior, nodes), nodes.prior, nodes.robust_weight
     tau, weights = 2 * np.linspace(0, 1, 101) ** 2, np.sin(np.linspace(0, math.pi / 2, 101)) ** 2
     weights = np.union1d(weights, 10.0 ** np.arange(-12, -3))  # in sharp conflict, a trace of weight decides
-    found["by_tau"] = _scan(tau, partial(surface.at_fixed, robust_weight=weight), stage)
-    found["by_robust_weight"] = _scan(weights, partial(surface.under, prior), stage)
+    found["by_tau"] = scan(tau, partial(surface.at_fixed, robust_weight=weight), stage)
+    found["by_robust_weight"] = scan(weights, partial(surface.under, prior), stage)
     if isinstance(prior, Fixed):
         return found
     half, own, twice = (float(surface.under(prior.scaled_to(prior.scale * times), weight)[0]) for times in (0.5, 1, 2))

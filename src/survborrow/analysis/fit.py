@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from survborrow.analysis import borrowing, curves, summaries
+from survborrow.analysis.bias import bias_tipping_point
+from survborrow.analysis.comparability import compare_in
 from survborrow.analysis.describe import document
 from survborrow.analysis.deviance import deviance
 from survborrow.analysis.differences import differences, without_infinite_moments
@@ -86,6 +88,14 @@ def _review(posterior: Posterior, draws: Draws, probability: float, stage: Stage
             tabulation, posterior.priors, relative, hypothesis, stage, rng
         )
         review["conflict"] = borrowing.conflicts(tabulation)
+    borrows_controls = layout.model.shared_baseline and posterior.prior.uses_history and posterior.has_current
+    if (
+        borrows_controls
+        and review["borrowed"]
+        and posterior.firth_probability is None
+        and tabulation.tables.events[1:].any()
+    ):
+        review["bias_tipping_point"] = bias_tipping_point(posterior, probability, stage)
     notices += [
         f"the new trial's {'hazard ratio' if found.quantity == 'treatment' else 'baseline hazard'} conflicts with "
         f"{found.historical}'s (p = {found.p_value:.2g}), so borrowing may bias the result."
@@ -138,6 +148,8 @@ def _fit_one(
         notices.append('importance sampling was inefficient. Check the result with model.engine = "slice".')
     visits = np.bincount(draws.piece, minlength=len(weighing.share)) / len(draws.piece)
     weights = posterior.prior.component_weights(weighing, visits if draws.chains else weighing.share)
+    compared = compare_in(layout, posterior.prior)
+    notices += compared.notices
     fit = PriorFit(
         probability=probability,
         probability_error=error,
@@ -151,6 +163,8 @@ def _fit_one(
         hazard_ratios=ratios,
         weights=None if weights is None else weights.tolist(),
         interval_search=search,
+        balance=compared.balance,
+        weighting=compared.weighting,
         a0_histograms=histograms,
         deviance=deviance(posterior.tables, weighing.pieces, draws, posterior.has_current),
         fitted_survival=curves.fitted_survival(tabulation, posterior.resolved.shifts, draws, times),

@@ -172,6 +172,59 @@ class Differences(Record):
     shape: ShapeCheck | None
 
 
+class BalanceRow(Record):
+    """The absolute standardised difference between the new subjects and one historical set, and the means."""
+
+    history: str
+    covariate: str
+    before: Maybe
+    after: Maybe  # the same, if the prior has no weights
+    target_mean: float
+    mean_before: float
+    mean_after: float
+
+
+class Overlap(Record):
+    """Histograms of the log odds of being in the new trial, in shares."""
+
+    edges: list[float]
+    target: list[float]
+    before: list[float]
+    after: list[float]
+    target_outside: int  # new subjects whose odds lie outside history's range
+    target_subjects: int
+
+
+class SetWeights(Record):
+    """What a prior's weights make of one historical set."""
+
+    history: str
+    weighted: bool
+    subjects: int
+    effective_subjects: float  # Kish's
+    total_weight: float
+    largest_weight: float
+    half_of_the_weight: int  # the fewest subjects who carry that
+    trimmed: int
+    capped: int
+    overlap: Overlap | None
+    survival: Survival | None = None  # weighted; `at_risk` counts subjects all the same
+    unweighted_survival: Survival | None = None
+
+
+class Compared(Document):
+    """How history compares with the new subjects, by prior."""
+
+    balance: dict[str, list[BalanceRow]] = Field(default_factory=dict)
+    weighting: dict[str, list[SetWeights]] = Field(default_factory=dict)
+
+
+class BalanceRecord(Compared):
+    kind: Literal["balance"] = "balance"
+
+    _weights: pd.DataFrame | None = PrivateAttr(default=None)
+
+
 class PriorFit(Record):
     probability: float
     probability_error: float | None  # Monte Carlo or quasi-Monte Carlo; None under quadrature
@@ -194,6 +247,9 @@ class PriorFit(Record):
     threshold: float | None = None  # None at a look that cannot stop for efficacy
     decision: Decision | None = None
     differences: Differences | None = None
+    balance: list[BalanceRow] = Field(default_factory=list)
+    weighting: list[SetWeights] = Field(default_factory=list)
+    bias_tipping_point: Scan | None = None  # over the factor by which history's hazards are too high
 
 
 class FitRecord(Document):

@@ -53,7 +53,7 @@ def root(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Design and analyse time-to-event trials that borrow from earlier trials through power priors.
+    """Design and analyse time-to-event trials that borrow from earlier trials.
 
     New here? Try "survborrow demo", then "survborrow init YOUR_DATA".
     """
@@ -89,6 +89,12 @@ def reconstruct(
 ) -> None:
     """Rebuild subjects from published curves, and show how they fit."""
     _commands().reconstruct(study, json=json, out=out)
+
+
+@app.command()
+def balance(study: StudyPath, json: Json = False, out: Out = None) -> None:
+    """Compare and weight history's subjects, without any outcome."""
+    _commands().run("balance", study, json=json, out=out, seed=None, trials=None)
 
 
 @app.command()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from rich.console import Console
 
 from survborrow import api
+from survborrow.analysis.balance import targets_controls
 from survborrow.analysis.resolution import about
 from survborrow.base.compiler import always_announce_compiling
 from survborrow.base.errors import SurvborrowError
@@ -36,6 +37,9 @@ def _console() -> Console:
 
 def _compute(kind: str, study: Study, seed: int | None, trials: int | None, running: dict[str, Any]) -> Result:
     settings = study.settings
+    if kind == "balance":
+        new, earlier = study.baselines(arms=targets_controls(settings.priors))
+        return api.balance(new, historical=earlier, prior=settings.priors or None)
     shared: dict[str, Any] = {
         "historical": study.historical(),
         "model": settings.model,

@@ -11,10 +11,12 @@ def number_at_risk(time: Floats, when: Floats) -> Ints:
     return len(time) - np.searchsorted(np.sort(time), when)
 
 
-def product_limit(time: Floats, event: Flags) -> tuple[Floats, Floats]:
+def product_limit(time: Floats, event: Flags, weight: Floats | None = None) -> tuple[Floats, Floats]:
     """The times of events, and survival before the first and after each."""
-    when, events = np.unique(time[event], return_counts=True)
-    return when, np.append(1.0, np.cumprod(1 - events / number_at_risk(time, when)))
+    weight, order = np.ones(len(time)) if weight is None else weight, np.argsort(time)
+    when, step = np.unique(time[counted := event & (weight > 0)], return_inverse=True)
+    at_risk = np.cumsum(weight[order][::-1])[::-1][np.searchsorted(time[order], when)]
+    return when, np.append(1.0, np.cumprod(np.maximum(1 - np.bincount(step, weight[counted]) / at_risk, 0.0)))
 
 
 def median_time(time: Floats, survival: Floats) -> float | None:

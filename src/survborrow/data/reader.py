@@ -15,11 +15,13 @@ from survborrow.data.codings import read_arms, read_covariate, read_events, read
 from survborrow.data.dates import note_undated_events
 from survborrow.data.formats import open_table
 from survborrow.data.join import joined
+from survborrow.data.labels import Factor, key
+from survborrow.data.numbers import read_amounts
 from survborrow.data.rows import check_one_row_each, complete_rows, filter_rows, subject_column
 from survborrow.data.settings import Columns, Join, Reading
 from survborrow.data.table import Table
 from survborrow.data.times import read_times
-from survborrow.data.trial import DataSet, Trial
+from survborrow.data.trial import Baseline, DataSet, Trial
 
 
 @contextmanager
@@ -84,15 +86,19 @@ def shared_fields(table: Table, source: Mapping[str, Any], columns: Columns, rea
     fields = {
         "stratum": read_strata(table, columns.strata),
         "covariates": {name: read_covariate(table, name, columns, reading.decimal) for name in columns.covariates},
+        "balance": {name: read_covariate(table, name, columns, reading.decimal) for name in columns.balance},
+        "weight": read_amounts(table, columns.weight, reading.decimal) if columns.weight else None,
     }
     place = reading.name or source["file"] or "The data frame"
     return fields | {
         "name": reading.name,
         "reference": dict(columns.reference),
-        "code_labels": {name: table.about(name).labels for name in (*columns.strata, *columns.covariates)},
+        "code_labels": {
+            name: table.about(name).labels for name in (*columns.strata, *columns.covariates, *columns.balance)
+        },
         "row_numbers": table.numbers,
         "source": {**source, "columns": columns.model_dump(mode="json", exclude_defaults=True)},
-        "notices": tuple(f"{place}: {notice}" for notice in table.notices),
+        "notices": tuple(f"{place}: {notice}" for notice in dict.fromkeys(table.notices)),
     }
 
 
@@ -157,16 +163,47 @@ def _trial(data: Any, columns: Columns, table: Table, source: dict[str, Any], re
 
 def load_pool(data: Any, columns: Columns, reading: Reading) -> DataSet:
     with naming_errors(data, reading):
-        table, source = usable_rows(data, [*columns.strata, *columns.covariates], reading)
-        return DataSet(**shared_fields(table, source, columns, reading))
+        table, source = usable_rows(data, [*columns.strata, *columns.covariates, *columns.balance], reading)
+        return DataSet(**shared_fields(table, source, columns.but(weight=None), reading))
 
 
-def as_pool(pool: Any) -> DataSet | None:
-    """A data set as it is; a frame with its `stratum` column as the strata and the others as covariates."""
+def load_baselines(
+    data: Any, columns: Columns, reading: Reading, split_by: str | None = None, *, arms: bool = False
+) -> list[Baseline]:
+    """Only the columns that weights rest on are read, and the arms if those are wanted."""
+    coding = {name: getattr(columns, name) for name in ("treatment", "control", "treated", "arm") if arms}
+    own = Columns(
+        balance=columns.balance,
+        weight=columns.weight,
+        categorical=[
+            name for name in (*columns.categorical, *columns.reference) if key(name) in map(key, columns.balance)
+        ],
+        **coding,
+    )
+    sets = []
+    for table, source, named in parts(data, own.used(), reading, split_by):
+        with naming_errors(data, named):
+            check_one_row_each(table, columns.subject, own.used())
+            treated = read_arms(table, own) if own.treatment or own.arm else None
+            sets.append(Baseline(treated=treated, **shared_fields(table, source, own, named)))
+    return sets
+
+
+def as_pool(pool: Any, history: Sequence[Any]) -> DataSet | None:
+    """A data set as it is; a frame with its `stratum` column as the strata and the others as covariates.
+
+    Those that history has only for balance are that here too.
+    """
     if pool is None or isinstance(pool, DataSet):
         return pool
     reading = Reading(name="pool")
     with naming_errors(pool, reading):
         names = [name for name in open_table(pool, reading)[0].names if name]
     strata = tuple(name for name in names if name.casefold() == "stratum")
-    return load_pool(pool, Columns(strata=strata, covariates=tuple(n for n in names if n not in strata)), reading)
+    like = next((data for data in history if isinstance(data, DataSet) and data.balance), None)
+    balance, adjusted = (like.balance, set(map(key, like.covariates))) if like else ({}, set())
+    covariates = [n for n in names if n not in strata and (key(n) in adjusted or key(n) not in map(key, balance))]
+    coded = [name for name, values in balance.items() if isinstance(values, Factor)]
+    return load_pool(
+        pool, Columns(strata=strata, covariates=covariates, balance=list(balance), categorical=coded), reading
+    )

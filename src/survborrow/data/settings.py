@@ -41,6 +41,9 @@ class Columns(Settings):
         strata: One column, or several to cross.
         covariates: Numbers enter as they are. Text, and columns listed in `categorical`, get one coefficient for
             each level but the `reference`, by default the first in order.
+        balance: Baseline characteristics in which history is compared with the new trial, and can be weighted to
+            resemble it. They are read as covariates are, and need not be among them.
+        weight: In history, a column of each subject's own weight, for a prior's `weighting`.
         subject: An identifier that must not repeat. By default a column such as USUBJID; False turns that off.
         dropped_out: In interim data, 1 for a censored subject who has left the trial.
     """
@@ -62,6 +65,8 @@ class Columns(Settings):
     reference: dict[str, Label] = Field(default_factory=dict)
     subject: str | Literal[False] | None = None
     dropped_out: str | None = None
+    balance: Names = ()
+    weight: str | None = None
 
     @model_validator(mode="after")
     def _one_way_each(self) -> Self:
@@ -69,12 +74,17 @@ class Columns(Settings):
             stated = [next((name for name in sorted(way) if getattr(self, name)), None) for way in ways]
             if all(stated):
                 raise ValueError(f"give {stated[0]} or {stated[1]}, not both")
-        covariates = [name.casefold() for name in self.covariates]
+        covariates, balance = ([name.casefold() for name in names] for names in (self.covariates, self.balance))
         for name in (*self.categorical, *self.reference):
-            if name.casefold() not in covariates:
-                raise ValueError(f"{name!r} is given as categorical but is not among the covariates")
+            if name.casefold() not in (*covariates, *balance):
+                raise ValueError(f"{name!r} is given as categorical but is not among the covariates or in balance")
         if len(set(covariates)) < len(covariates):
             raise ValueError("a covariate is listed twice, which makes the covariates collinear")
+        if len(set(balance)) < len(balance):
+            raise ValueError("a column is listed twice in balance")
+        outcome = [self.time, *self.end_dates(), self.event, self.censored, self.dropped_out, self.treatment]
+        if late := [name for name in outcome if name and name.casefold() in balance]:
+            raise ValueError(f"balance is for baseline characteristics, but {late[0]!r} is an outcome or the arm")
         return self
 
     def overridden_by(self, other: "Columns") -> "Columns":
@@ -90,7 +100,8 @@ class Columns(Settings):
 
     def used(self) -> list[str]:
         single = [self.time, self.start_date, *self.end_dates(), self.event, self.censored, self.treatment]
-        return [name for name in (*single, *self.strata, *self.covariates, self.dropped_out) if name]
+        listed = (*self.strata, *self.covariates, *(name for name in self.balance if name not in self.covariates))
+        return [name for name in (*single, *listed, self.dropped_out, self.weight) if name]
 
 
 class FileOptions(Settings):

@@ -52,6 +52,7 @@ def load_summaries(
             raise SurvborrowError("a summary table cannot inform a model with covariates. Leave them out.")
         if not (columns.treatment or columns.arm):
             raise SurvborrowError("columns needs treatment, or arm for a table of one arm.")
+    columns = columns.but(balance=(), weight=None, categorical=(), reference={})  # a table has no subjects to weight
     named = (summary.events, summary.time_at_risk, summary.interval, summary.subjects, columns.treatment)
     used = [name for name in (*named, *columns.strata) if name]
     return [_summary(data, columns, summary, *part) for part in parts(data, used, reading, split_by)]

@@ -19,6 +19,8 @@ class DataSet:
     name: str | None
     stratum: Factor
     covariates: Mapping[str, Floats | Factor] = field(default_factory=dict)
+    balance: Mapping[str, Floats | Factor] = field(default_factory=dict)
+    weight: Floats | None = None  # the user's own
     reference: Mapping[str, str] = field(default_factory=dict)
     code_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # of the covariates and strata
     row_numbers: Ints | None = None  # in the file
@@ -27,10 +29,17 @@ class DataSet:
     notices: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        for value in (*vars(self).values(), *self.covariates.values()):
+        for value in (*vars(self).values(), *self.covariates.values(), *self.balance.values()):
             array = value.codes if isinstance(value, Factor) else value
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Baseline(DataSet):
+    """Subjects as they were at entry, read without any outcome."""
+
+    treated: Flags | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)

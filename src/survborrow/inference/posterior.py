@@ -9,14 +9,14 @@ import numpy as np
 from survborrow.base.arrays import Floats, Ints
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.expansion import REFINED_GROUPS, Expansion
-from survborrow.inference.kernels.arrays import NEEDS_SAMPLING, QUASI_RANDOM, Pieces, Workspace
+from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, QUASI_RANDOM, Pieces, Workspace
 from survborrow.inference.kernels.evidence import integrate_piece
 from survborrow.inference.kernels.quadrature import FINE
 from survborrow.inference.points import WeightedPoints, laplace_evidence, normalised, piece_points, systematic
 from survborrow.model.kernels.tables import Tables
 
 FIT_POINTS = 32_768
-_MOST_DESCRIBED = 128
+_MOST_DESCRIBED, _SCAN_POINTS = 128, 2048
 _ROW_BUDGET = 200_000_000  # rows × points; large data sets are so nearly normal that few points are needed
 
 
@@ -71,6 +71,16 @@ def integrate_pieces(
             )
             results[index] = sample.log_evidence, sample.below(margin)
     return results[:, 0], results[:, 1]
+
+
+def integrate_quickly(tables: Tables, pieces: Pieces, margin: float, rng: np.random.Generator) -> tuple[Floats, Floats]:
+    """As `integrate_pieces`, but by the tail formula if that can be trusted for them all. For scans."""
+    work, count = new_workspace(tables, pieces.priors), len(pieces.weight)
+    quick = [integrate_piece(tables, pieces, index, 1.0, margin, True, FINE, work) for index in range(count)]
+    status, log_evidence, below = np.transpose(quick)
+    if np.any(status != FAST):
+        return integrate_pieces(tables, pieces, margin, min(_SCAN_POINTS * count, 2 * FIT_POINTS), rng)
+    return log_evidence, below
 
 
 def laplace_evidences(tables: Tables, pieces: Pieces, work: Workspace) -> Floats:

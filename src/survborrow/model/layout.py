@@ -10,15 +10,16 @@ from survborrow.base import limits
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.text import joined
-from survborrow.data.labels import Factor, by_label, distinct, key
+from survborrow.data.labels import by_label, distinct, key
 from survborrow.data.published import Published
 from survborrow.data.trial import ONE_STRATUM, DataSet, Summary, Trial
-from survborrow.model.mismatches import differing_code_labels, differing_codes, differing_levels
+from survborrow.model.design_columns import TREATMENT, column_moments, design_columns
+from survborrow.model.mismatches import differing_code_labels
 from survborrow.model.overlap import shared_subjects
+from survborrow.model.populations import Populations
 from survborrow.model.settings import Model
 from survborrow.model.time_scale import on_one_time_scale
 
-TREATMENT = "treatment"
 CURRENT = "current"
 
 
@@ -40,10 +41,15 @@ class Layout:
     variance: Floats  # (P,)
     time_unit: str | None
     notices: tuple[str, ...]
+    populations: Populations
 
     @property
     def history(self) -> tuple[str, ...]:
         return self.names[1:]
+
+    @property
+    def historical_sets(self) -> dict[str, DataSet | None]:
+        return dict(zip(self.history, self.sets[1:], strict=True))
 
     @property
     def block(self) -> Ints:
@@ -104,64 +110,6 @@ def set_names(historical: Sequence[Any]) -> tuple[str, ...]:
     return names
 
 
-def _matched_covariates(sets: Mapping[str, DataSet], notices: list[str]) -> dict[str, list[Floats | Factor]]:
-    """Each covariate's column in every data set: by name, or by position where a data set names it otherwise."""
-    (first, leader), *_ = sets.items()
-    names = list(leader.covariates)
-    columns: dict[str, list[Floats | Factor]] = {name: [] for name in names}
-    for place, data in sets.items():
-        own, keys = list(data.covariates), list(map(key, names))
-        if sorted(map(key, own)) == sorted(keys):
-            own.sort(key=lambda name: keys.index(key(name)))
-        elif len(own) == len(names) and all(key(a) == b or key(a) not in keys for a, b in zip(own, keys, strict=True)):
-            notices.append(f"{place}: covariates {listing(own)} were matched, in order, to {listing(names)}.")
-        else:
-            raise SurvborrowError(
-                f"Every data set needs the same covariates, but {first} has {listing(names)} "
-                f"and {place} has {listing(own)}."
-            )
-        for name, own_name in zip(names, own, strict=True):
-            columns[name].append(data.covariates[own_name])
-    return columns
-
-
-def _indicators(name: str, parts: list[Any], sets: Mapping[str, DataSet]) -> dict[str, list[Floats]]:
-    """A categorical covariate's 0/1 columns, the same in every data set."""
-    levels = distinct(level for part in parts for level in part.levels)
-    stated = {key(level) for data in sets.values() for own, level in data.reference.items() if key(own) == key(name)}
-    if len(stated) > 1 or not stated <= set(map(key, levels)):
-        raise SurvborrowError(f"The reference of {name!r} must be one of {listing(levels)}, got {listing(stated)}.")
-    if len(levels) == 1:
-        raise SurvborrowError(f"Covariate {name!r} is constant, so it is collinear with the baseline. Leave it out.")
-    reference = stated.pop() if stated else key(levels[0])
-    codes = [part.codes_in(levels) for part in parts]
-    return {
-        f"{name}[{level}]": [(own == index).astype(float) for own in codes]
-        for index, level in enumerate(levels)
-        if key(level) != reference
-    }
-
-
-def _design_columns(sets: Mapping[str, DataSet], notices: list[str]) -> dict[str, list[Any]]:
-    columns: dict[str, list[Any]] = {}
-    for name, parts in (_matched_covariates(sets, notices) if sets else {}).items():
-        if key(name) in (TREATMENT, "hazard", "historical_hazard", "a0"):
-            raise SurvborrowError(f"A covariate cannot be called {name!r}: the model has a parameter of that name.")
-        categorical = [isinstance(part, Factor) for part in parts]
-        if any(categorical) and not all(categorical):
-            raise SurvborrowError(
-                f"Covariate {name!r} is categorical in {list(sets)[categorical.index(True)]} but numeric in "
-                f"{list(sets)[categorical.index(False)]}. Code it alike, or list it in categorical."
-            )
-        if all(categorical):
-            notices += differing_levels(name, sets, [part for part in parts if isinstance(part, Factor)])
-        else:
-            notices += differing_codes(name, sets, [part for part in parts if not isinstance(part, Factor)])
-        columns |= _indicators(name, parts, sets) if all(categorical) else {name: parts}
-        limits.check_limit(len(columns) + 1, limits.COEFFICIENTS, "coefficients", "Use fewer covariates.")
-    return columns
-
-
 def _strata(sets: Mapping[str, DataSet], notices: list[str]) -> tuple[str, ...]:
     strata = distinct(level for data in sets.values() for level in data.stratum.levels) or (ONE_STRATUM,)
     limits.check_limit(len(strata), limits.STRATA, "strata", "Group them.")
@@ -186,7 +134,8 @@ def lay_out(current: Trial | None, historical: Sequence[Any], model: Model, pool
     observed, unit = on_one_time_scale(observed, model, notices)
     notices += shared_subjects(observed)
     everything: dict[str, DataSet] = observed | ({} if pool is None else {"the pool": pool})
-    strata, columns = _strata(everything, notices), _design_columns(everything, notices)
+    strata, columns = _strata(everything, notices), design_columns(everything, notices)
+    populations = Populations.of(everything, notices)
     notices += differing_code_labels(everything)
     notices += [
         doubt for d, own in published.items() for doubt in own.doubts(names[d], joined(columns) * bool(columns))
@@ -194,13 +143,7 @@ def lay_out(current: Trial | None, historical: Sequence[Any], model: Model, pool
     rows = sum(len(data.stratum.codes) for data in everything.values())
     limits.check_limit(rows * len(columns), limits.ARRAY_ENTRIES, "rows × coefficients", "Use fewer covariates.")
     typical = [i for i, name in enumerate(everything) if name in names[1:]] or range(len(everything))
-    mean, scale, variance = np.zeros(len(columns) + 1), np.ones(len(columns) + 1), np.full(len(columns) + 1, 0.25)
-    for j, parts in enumerate(columns.values(), start=1):
-        # Sorted, so that the sums do not depend on the order of the rows.
-        values = np.sort(np.concatenate(parts))
-        mean[j], variance[j] = np.sort(np.concatenate([parts[i] for i in typical])).mean(), values.var()
-        two_valued = np.all((values == values[0]) | (values == values[-1]))
-        scale[j] = values[-1] - values[0] if two_valued else values.std()
+    mean, scale, variance = column_moments(columns, typical)
     # A vague hazard prior is put at the average subject, where it stays vague however a covariate is shifted.
     origin = mean if model.hazards_are_vague else np.zeros_like(mean)
     covariates = {
@@ -222,4 +165,5 @@ def lay_out(current: Trial | None, historical: Sequence[Any], model: Model, pool
         variance,
         unit,
         tuple(notices),
+        populations,
     )

@@ -1,5 +1,6 @@
 """A layout's subjects, change points and exposure tables."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -76,6 +77,16 @@ class Tabulation:
             return self
         return tabulate_layout(replace(self.layout, model=model), self.subjects, self.wanted)
 
+    def weighted(self, weights: Mapping[int, Floats]) -> "Tabulation":
+        """With these weights, in the files' order, on the subjects of some historical sets."""
+        layout, bounds = self.layout, self.subjects.bounds
+        weight = np.ones(bounds[0, 0])
+        for index, own in weights.items():
+            trial = layout.sets[index]
+            assert isinstance(trial, Trial)
+            weight[bounds[index, 0] : bounds[index, -1]] = own[subject_order(layout, trial)[0]]
+        return tabulate_layout(layout, self.subjects._replace(weight=weight), self.wanted)
+
     def with_baselines(self, kind: str) -> "Tabulation":
         """With history's baselines "common" or "separate"."""
         return self.under(self.layout.model.model_copy(update={"historical_baselines": kind}))
@@ -101,7 +112,7 @@ def stack_subjects(layout: Layout) -> Subjects:
             bounds[index] += starts
             end += len(order)
     time, event_time, x = (np.ascontiguousarray(np.hstack(part)) for part in zip(*parts, strict=True))
-    return Subjects(time, event_time, x, bounds, 0.0 if layout.model.zero_time_events == "drop" else -1.0)
+    return Subjects(time, event_time, x, bounds, 0.0 if layout.model.zero_time_events == "drop" else -1.0, np.empty(0))
 
 
 def padded_cuts(points: list[Floats], intervals: int = 1) -> Floats:

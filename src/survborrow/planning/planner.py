@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from survborrow.analysis.borrowing import describe_prior
+from survborrow.analysis.comparability import compare_in, fields_by_prior
 from survborrow.analysis.describe import document
 from survborrow.analysis.fit import prefixed
 from survborrow.analysis.posterior import choose_intervals
@@ -18,7 +19,7 @@ from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.records import stream
 from survborrow.base.text import threshold_text
-from survborrow.data.trial import DataSet, Trial
+from survborrow.data.trial import Trial
 from survborrow.inference.initial import initial_priors
 from survborrow.inference.slice_engine import Sampler
 from survborrow.model.collinearity import check_collinearity
@@ -30,7 +31,10 @@ from survborrow.planning.doubts import design_doubts, scenario_doubts
 from survborrow.priors.base import Context, Prior, Resolved
 from survborrow.priors.none import NoBorrowing
 from survborrow.priors.power import PowerPrior
+from survborrow.priors.weighting import Weighting
+from survborrow.priors.weights import NewSubjects
 from survborrow.simulation.analyser import Analyser, History, normalizing_constants
+from survborrow.simulation.balancing import balancing_of, population_of, with_balance_as_covariates
 from survborrow.simulation.blocks import Block, Job, Task, side_by_side
 from survborrow.simulation.design import Design
 from survborrow.simulation.protocol import pool_of, protocol_of
@@ -69,18 +73,17 @@ class Planner:
         self.scenario_notices: dict[str, list[str]] = {}
         self.notices += design_doubts(layout, design)
         self._cut_history()
+        self.population = population_of(layout)
+        self.truth_tabulation = with_balance_as_covariates(self.tabulation)
+        self.pool = pool_of(self.truth_tabulation.layout, self.population, design.resample)
         self._histories: dict[Hashable, History] = {}
-        self.history = self._history(self.tabulation, Shifts())
+        self.history = self._history(self.tabulation, Shifts(), None)
         self.counts = self.history.intervals if len(self.history.intervals) else self.tabulation.counts
         self.initial = initial_priors(self.tabulation, self.counts)
         self.sampler = self._sampler(self.tabulation, Shifts())
-        sets: list[DataSet] = [data for data in layout.sets if data is not None]
-        self.pool = pool_of(
-            layout, [layout.pool] if layout.pool else sets[:1] if layout.sets[0] else sets, design.resample
-        )
-        self._truth_maker = TruthMaker(self.tabulation, hypothesis, seed)
+        self._truth_maker = TruthMaker(self.truth_tabulation, hypothesis, seed)
         self._truths: list[tuple[BaseScenario, Truth]] = []
-        self._prepared: dict[tuple[str, float], Prepared] = {}
+        self._prepared: dict[Hashable, Prepared] = {}
         if design.spending and layout.sets[0] is None:
             thresholds = ", ".join(map(threshold_text, self.rule.efficacy))
             self.notices.append(
@@ -106,11 +109,12 @@ class Planner:
                 "each trial is analysed with a constant hazard. State model.change_points."
             )
 
-    def _history(self, tabulation: Tabulation, shifts: Shifts) -> History:
-        known = (tabulation.layout.model.historical_baselines, shifts)
+    def _history(self, tabulation: Tabulation, shifts: Shifts, weighting: Weighting | None) -> History:
+        known = (tabulation.layout.model.historical_baselines, shifts, weighting)
         if known not in self._histories:
             pooled = self.design.analysis_change_points == "pooled"
-            self._histories[known] = History.of(tabulation, shifts, pooled=pooled)
+            balancing = balancing_of(tabulation, weighting, self.pool, self.truth_tabulation.layout)
+            self._histories[known] = History.of(tabulation, shifts, balancing, pooled=pooled)
         return self._histories[known]
 
     def _sampler(self, tabulation: Tabulation, shifts: Shifts) -> Sampler | None:
@@ -137,17 +141,25 @@ class Planner:
                 "controls with events, model.shared_baseline = true, and a prior that gives them weight."
             )
 
+    def _new_subjects(self, events: int) -> NewSubjects:
+        design = self.design
+        return NewSubjects(
+            self.layout.populations, self.population, design.subjects_for(events), 1 - design.treated_share
+        )
+
     def prepare(self, prior: Prior, events: int, name: str) -> Prepared:
         share = self.design.treated_share
         sized = prior.depends_on_size and share < 1
-        known = (repr(prior), 1 / (events * share * (1 - share)) if sized else math.inf)
+        variance, new = 1 / (events * share * (1 - share)) if sized else math.inf, self._new_subjects(events)
+        known = (repr(prior), variance, prior.weighted_by and new.planned)
         if known not in self._prepared:
             with about(f"Prior {name!r}"):
-                tabulation = prior.arranged(self.tabulation)
-                context = Context(tabulation, initial_priors(tabulation, self.counts), known[1], self.seed)
+                tabulation = prior.arranged(self.tabulation, new)
+                context = Context(tabulation, initial_priors(tabulation, self.counts), variance, self.seed)
                 resolved = resolve(prior, context)
                 self._check_identified(resolved)
-            tables, history = resolved.shifts.extend(tabulation.tables), self._history(tabulation, resolved.shifts)
+                history = self._history(tabulation, resolved.shifts, prior.weighted_by)
+            tables = resolved.shifts.extend(tabulation.tables)
             constants = normalizing_constants(tables, resolved.expansion, stream(self.seed, "constants"))
             self._prepared[known] = Prepared(tabulation, resolved, constants, history)
         self.prior_notices.setdefault(name, []).extend(self._prepared[known].resolved.notices)
@@ -203,6 +215,20 @@ class Planner:
             for name, own in prepared.items()
         }
 
+    def compared(self, priors: Mapping[str, tuple[Prior, int]]) -> dict[str, Any]:
+        """A record's fields on how history compares with the population, for each prior at a number of events."""
+        layout, found = self.layout, {}
+        itself = layout.pool is None and layout.sets[0] is None
+        if itself and layout.populations.names:
+            self.notices.append(
+                "There is no pool, so the new trial's subjects are drawn from history's own, and there is little for "
+                "weights to correct. Give a pool of subjects like those whom the trial will enroll."
+            )
+        for name, (prior, events) in priors.items():
+            found[name] = compare_in(layout, prior, self._new_subjects(events))
+            self.prior_notices.setdefault(name, []).extend(found[name].notices)
+        return fields_by_prior(found)
+
     def document(self, **settings: Any) -> dict[str, Any]:
         for name, scenario in settings.get("scenarios", {}).items():
             self.scenario_notices.setdefault(name, []).extend(scenario_doubts(scenario, self.hypothesis))
@@ -216,6 +242,7 @@ class Planner:
             design=self.design,
             intervals=dict(zip(self.layout.strata, self.counts.tolist(), strict=True)),
             pooled_change_points=pooled,
+            truth_covariates=self.truth_tabulation.layout.coefficients[1:],
             **settings,
         )
 

@@ -28,7 +28,8 @@ def power_grid(
         planner.notices += unnamed_grid_scenario(scenarios)
     for name, scenario in scenarios.items():
         planner.truth(scenario, name)
-    borrowed = planner.borrowed({name: (prior, design.events[0]) for name, prior in listed})
+    at_first_size = {name: (prior, design.events[0]) for name, prior in listed}
+    borrowed, compared = planner.borrowed(at_first_size), planner.compared(at_first_size)
     rows, probabilities, sensitivity = [], {}, []
     for name, scenario in scenarios.items():
         for events in design.events:
@@ -41,6 +42,7 @@ def power_grid(
     record = PowerRecord(
         rows=rows,
         borrowed=borrowed,
+        **compared,
         sensitivity=sensitivity,
         worst_type_one_error=worst_errors(sensitivity),
         **planner.design_document(priors=priors, scenarios=scenarios, sensitivity=grid),

@@ -14,7 +14,7 @@ from survborrow.inference.identification import loosely_bounded, uninformed_coef
 from survborrow.model.partition import Tabulation, tabulate_layout
 from survborrow.planning.planner import Planner
 from survborrow.planning.records import PredictionRecord, PredictionRow
-from survborrow.planning.rows import duration_histogram, mcse, note_irregular_trials
+from survborrow.planning.rows import IRREGULAR, duration_histogram, mcse, note_irregular_trials
 from survborrow.planning.settings import Interim
 from survborrow.planning.stage import Timetable
 from survborrow.priors.base import Prior
@@ -96,7 +96,7 @@ def _predict_one(planner: Planner, enrolled: Enrolled, timetable: Timetable, nam
     decision = stage.decide(interim if firth is None else firth) if stage else None
     rate = {"success": 1.0, "futility": 0.0}.get(decision or "", float(rule.decide(probability)[1].mean()))
     lower, median, upper = np.quantile(outcome["target_date"], [0.025, 0.5, 0.975], method="nearest")
-    note_irregular_trials(planner, name, *(outcome[own][0] for own in ("slow", "improper", "firth")))
+    note_irregular_trials(planner, name, *(outcome[own][0] for own in IRREGULAR))
     return PredictionRow(
         prior=name,
         events=events,
@@ -150,4 +150,5 @@ def predict_trial(planner: Planner, priors: Mapping[str, Prior], interim: Interi
             )
     enrolled = enrolled_so_far(planner.layout, trial, design, interim.elapsed)
     rows = [_predict_one(planner, enrolled, own, name, prior) for name, prior in priors.items() for own in timetables]
-    return PredictionRecord(rows=rows, **planner.document(priors=priors, interim=interim))
+    compared = planner.compared({name: (prior, design.events[0]) for name, prior in priors.items()})
+    return PredictionRecord(rows=rows, **compared, **planner.document(priors=priors, interim=interim))

@@ -5,9 +5,9 @@ from typing import Literal
 
 from pydantic import Field, PrivateAttr
 
-from survborrow.analysis.records import Borrowed, Decision, Histogram, IntervalChoice, Stage
+from survborrow.analysis.records import Borrowed, Compared, Decision, Histogram, IntervalChoice, Stage
 from survborrow.base.arrays import Floats
-from survborrow.base.records import Document, Maybe, Record
+from survborrow.base.records import Maybe, Record
 from survborrow.priors.base import Prior
 
 Status = Literal["found", "below_range", "power_not_reached", "error_not_held"]
@@ -57,6 +57,7 @@ class PowerRow(Record):
     estimates: Estimates | None
     durations: Histogram
     firth_trials: int = 0  # judged by Firth's penalised likelihood at some look
+    separated_trials: int = 0  # whose propensity model needed a penalty at some look
 
 
 class SensitivityRow(Record):
@@ -70,7 +71,7 @@ class SensitivityRow(Record):
     mcse: float
 
 
-class DesignRecord(Document):
+class DesignRecord(Compared):
     change_points: dict[str, list[float]]  # those that generate the trials
     interval_search: list[IntervalChoice]
     borrowed: dict[str, Borrowed]
@@ -204,6 +205,6 @@ class PredictionRow(Record):
     final_success_probability: float | None = None  # with looks: of the final analysis, if none stopped the trial
 
 
-class PredictionRecord(Document):
+class PredictionRecord(Compared):
     kind: Literal["predict"] = "predict"
     rows: list[PredictionRow]

@@ -7,12 +7,14 @@ import numpy as np
 from survborrow.analysis.records import Histogram
 from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.inference.kernels.arrays import QUASI_RANDOM
+from survborrow.inference.kernels.propensity import PENALTY_SD
 from survborrow.planning.planner import Planner, Prepared, Run
 from survborrow.planning.records import Estimates, LookRow, PowerRow
 from survborrow.priors.base import Prior
 from survborrow.simulation.stopping import at_look
 
 _OFTEN_SHORT = 0.01
+IRREGULAR = ("slow", "improper", "firth", "separated")
 
 
 def mcse(rate: float, trials: int) -> float:
@@ -61,7 +63,9 @@ def _estimates(planner: Planner, prepared: Prepared, run: Run, column: int) -> E
     )
 
 
-def note_irregular_trials(planner: Planner, prior: str, slow: int, improper: int, firth: int = 0) -> None:
+def note_irregular_trials(
+    planner: Planner, prior: str, slow: int, improper: int, firth: int = 0, separated: int = 0
+) -> None:
     notices = planner.prior_notices.setdefault(prior, [])
     if slow:
         notices.append(
@@ -72,6 +76,11 @@ def note_irregular_trials(planner: Planner, prior: str, slow: int, improper: int
         notices.append(
             "some trials had no events in an arm, and nothing else to bound the effect. As in a fit, their verdicts "
             "rest on Firth's penalised likelihood."
+        )
+    if separated:
+        notices.append(
+            "the propensity model had separation in some simulated trials, where a fit would be refused. Their "
+            f"standardised coefficients were given normal priors with sd {PENALTY_SD:g}. See separated_trials."
         )
     if improper:
         notices.append(
@@ -89,7 +98,7 @@ def power_row(planner: Planner, run: Run, scenario: str, prior: tuple[str, Prior
     prepared = planner.prepare(prior[1], run.events, prior[0])
     expansion = prepared.resolved.expansion
     history, has_futility = planner.layout.history, np.isfinite(run.rule.futility).any()
-    note_irregular_trials(planner, prior[0], *(outcome[name][column] for name in ("slow", "improper", "firth")))
+    note_irregular_trials(planner, prior[0], *(outcome[name][column] for name in IRREGULAR))
     if short > _OFTEN_SHORT:
         planner.scenario_notices[scenario].append(
             "some trials end short of their event target (see short_share), at max_duration or when follow-up runs out."
@@ -114,6 +123,7 @@ def power_row(planner: Planner, run: Run, scenario: str, prior: tuple[str, Prior
         short_share=short,
         slow_trials=outcome["slow"][column],
         firth_trials=outcome["firth"][column],
+        separated_trials=outcome["separated"][column],
         mean_a0=dict(zip(history, outcome["a0"][column] / trials, strict=True))
         if expansion.nodes and expansion.normalized
         else None,

@@ -8,7 +8,7 @@ from survborrow.data.labels import key
 from survborrow.planning.meaning import TYPE_ONE, meaning
 from survborrow.planning.planner import Planner
 from survborrow.planning.records import SensitivityRow
-from survborrow.planning.rows import mcse, note_irregular_trials
+from survborrow.planning.rows import IRREGULAR, mcse, note_irregular_trials
 from survborrow.planning.settings import Sensitivity
 from survborrow.priors.base import Prior
 from survborrow.simulation.scenarios import BaseScenario, PointScenario
@@ -41,9 +41,7 @@ def sweep(
             run = planner.simulate((base[0], scenario), priors, events, trials=trials, rule=rule, purpose="sensitivity")
             for column, (name, _) in enumerate(priors):
                 rate = rule.decide(run.outcome["probability"][:, :, column])[1].mean()
-                note_irregular_trials(
-                    planner, name, *(run.outcome[own][column] for own in ("slow", "improper", "firth"))
-                )
+                note_irregular_trials(planner, name, *(run.outcome[own][column] for own in IRREGULAR))
                 rows.append(
                     SensitivityRow(
                         prior=name,

@@ -14,7 +14,7 @@ from survborrow.simulation.scenarios import BaseScenario
 
 
 def one_trial(planner: Planner, scenario: tuple[str, BaseScenario], index: int, look: int | None) -> pd.DataFrame:
-    design, layout = planner.design, planner.layout
+    design, layout = planner.design, planner.truth_tabulation.layout
     if len(design.events) != 1:
         raise SurvborrowError("One simulated trial needs one number in design.events.")
     index, final = whole_number(index, "index", 0), len(design.looks) + 1
@@ -41,7 +41,7 @@ def one_trial(planner: Planner, scenario: tuple[str, BaseScenario], index: int, 
     if clash := set(columns) & set(layout.coefficients[1:]):
         raise SurvborrowError(f"The simulated trial has its own column {clash.pop()!r}. Rename that covariate.")
     for j, name in enumerate(layout.coefficients[1:], start=1):
-        columns[name] = subjects.x[j, offset:] + layout.origin[j]
+        columns[name] = planner.pool.x[cohort.source, j - 1] + layout.origin[j]
     frame = pd.DataFrame(columns)[cohort.entry < date].sort_values("entry", ignore_index=True)
     frame.attrs = {"elapsed": date, "log_hr": float(beta[0, 0]), "seed": planner.seed}
     frame.attrs["change_points"] = planner.tabulation.change_points

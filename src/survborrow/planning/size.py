@@ -228,6 +228,7 @@ def find_sizes(
         rows=rows,
         confirmation=confirmation,
         borrowed=planner.borrowed(chosen),
+        **planner.compared({name: chosen.get(name, (prior, search.events_range[1])) for name, prior in priors.items()}),
         sensitivity=sensitivity,
         points=points + (search_points(comparator, None) if comparator and comparator is not plain else []),
         calibration=[point for finding in findings.values() for point in calibration_points(finding)],

@@ -19,6 +19,8 @@ from survborrow.inference.posterior import PieceWeights
 from survborrow.model.partition import Tabulation
 from survborrow.model.settings import Model
 from survborrow.model.shifts import Shifts
+from survborrow.priors.weighting import Weighting
+from survborrow.priors.weights import NewSubjects, weights_by_set
 
 T = TypeVar("T")
 
@@ -102,9 +104,18 @@ class Prior(Settings):
         """The model as this prior has it."""
         return model
 
-    def arranged(self, tabulation: Tabulation) -> Tabulation:
-        """The data as this prior takes them."""
-        return tabulation.under(self.model_for(tabulation.layout.model))
+    @property
+    def weighted_by(self) -> Weighting | None:
+        return None
+
+    def arranged(self, tabulation: Tabulation, new: NewSubjects | None = None) -> Tabulation:
+        """The data as this prior takes them. The new subjects are by default the current trial's."""
+        tabulation = tabulation.under(self.model_for(tabulation.layout.model))
+        if self.weighted_by is None:
+            return tabulation
+        layout = tabulation.layout
+        weights = weights_by_set(self.weighted_by, layout.historical_sets, new or NewSubjects.of(layout))
+        return tabulation.weighted({layout.names.index(name): own.weight for name, own in weights.items()})
 
     def resolve(self, context: Context) -> Resolved:
         """The pieces, with as few nodes as a simulated trial needs."""
@@ -176,6 +187,20 @@ class Prior(Settings):
     def recommendation(self, name: str) -> str:
         """As a chosen design names it."""
         return self.mention(name)
+
+
+class WeightablePrior(Prior):
+    """One that takes history's likelihood, in which each subject can have a weight."""
+
+    weighting: Weighting | None = None
+
+    @property
+    def weighted_by(self) -> Weighting | None:
+        return self.weighting
+
+    @property
+    def _weights_phrase(self) -> str:
+        return f", on history with {self.weighting.phrase()}" if self.weighting else ""
 
 
 @functools.cache

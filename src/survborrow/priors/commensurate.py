@@ -14,6 +14,7 @@ class CommensuratePrior(DifferingStudies):
         tau: A number, or a dict of `kind` "half-normal" or "half-cauchy" with a `scale`, or "gamma-precision" with a
             `shape` and `rate`. The default is half-normal with scale 0.5.
         robust_weight: The prior probability that the new trial is unrelated to history.
+        weighting: `{"kind": "propensity"}` or `{"kind": "column"}`: a weight for each of history's subjects.
     """
 
     kind: Literal["commensurate"] = "commensurate"

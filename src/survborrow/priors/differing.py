@@ -18,7 +18,7 @@ from survborrow.model.partition import Tabulation
 from survborrow.model.settings import Model
 from survborrow.model.shifts import Shifts
 from survborrow.model.tables import event_equivalents
-from survborrow.priors.base import Context, Marginal, Prior, Resolved
+from survborrow.priors.base import Context, Marginal, Resolved, WeightablePrior
 from survborrow.priors.shift_prior import ROBUST_EFFECT_SD, ROBUST_SHIFT_SD, ShiftPrior
 from survborrow.priors.tau import Fixed, HalfNormal, StatedTau, TauPrior
 from survborrow.priors.tau_nodes import TauNodes
@@ -47,7 +47,7 @@ def _check_effects(tabulation: Tabulation) -> None:
         )
 
 
-class DifferingStudies(Prior):
+class DifferingStudies(WeightablePrior):
     """A subclass says whether history is `pooled`, and how the studies differ."""
 
     tau: StatedTau = Field(default_factory=HalfNormal)
@@ -123,7 +123,7 @@ class DifferingStudies(Prior):
 
     def sentence(self, *, calibrated: bool = False) -> str:
         robust = f" and a robust weight of {stated(self.robust_weight)}" * (self.robust_weight > 0)
-        return f"a {self.kind} prior with τ {self.tau_prior.words()}{robust}"
+        return f"a {self.kind} prior with τ {self.tau_prior.words()}{robust}{self._weights_phrase}"
 
     def model_sentences(self, model: Model) -> list[str]:
         shared = model.shared_baseline

@@ -15,6 +15,7 @@ class HierarchicalPrior(DifferingStudies):
     Attributes:
         tau: As for `CommensuratePrior`.
         robust_weight: The prior probability that the new trial is unrelated to history.
+        weighting: `{"kind": "propensity"}` or `{"kind": "column"}`: a weight for each of history's subjects.
     """
 
     kind: Literal["hierarchical"] = "hierarchical"

@@ -19,7 +19,15 @@ from survborrow.inference.points import normal_approximation
 from survborrow.inference.posterior import PieceWeights
 from survborrow.model.settings import Draws
 from survborrow.priors import a0_nodes, stand_in
-from survborrow.priors.base import Context, Marginal, Prior, Resolved, check_normalizable, one_or_each, per_history
+from survborrow.priors.base import (
+    Context,
+    Marginal,
+    Resolved,
+    WeightablePrior,
+    check_normalizable,
+    one_or_each,
+    per_history,
+)
 from survborrow.priors.optimal_a0 import optimal_a0_beta
 
 _Shape = Annotated[float, Field(gt=0, le=1e6), NotAFlag]
@@ -27,7 +35,7 @@ _Shapes = tuple[_Shape, _Shape]
 _POOR_STAND_IN = 0.05
 
 
-class NormalizedPowerPrior(Prior):
+class NormalizedPowerPrior(WeightablePrior):
     """A power prior whose a0 is uncertain.
 
     Attributes:
@@ -37,6 +45,7 @@ class NormalizedPowerPrior(Prior):
         method: "exact" integrates over a0. "normal" and "mixture" stand in for the prior on β with one normal, or
             a mixture, fitted to `draws` draws from it.
         components: How many normals "mixture" uses. By default BIC chooses.
+        weighting: `{"kind": "propensity"}` or `{"kind": "column"}`: a weight for each of history's subjects.
     """
 
     kind: Literal["normalized"] = "normalized"
@@ -129,4 +138,4 @@ class NormalizedPowerPrior(Prior):
         count = self.components or f"up to {max(stand_in.SIZES)}"
         normals = f"a mixture of {count} normals" if self.method == "mixture" else "one normal"
         method = "" if self.method == "exact" else f", approximated by {normals} fitted to {self.draws:,} draws"
-        return f"a normalized power prior with a beta prior on a0 {shapes}{method}"
+        return f"a normalized power prior with a beta prior on a0 {shapes}{method}{self._weights_phrase}"

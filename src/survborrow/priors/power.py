@@ -18,7 +18,7 @@ from survborrow.inference.initial import power_pieces, with_beta_prior, with_haz
 from survborrow.inference.kernels.arrays import InitialPriors, Pieces
 from survborrow.inference.points import normal_approximation
 from survborrow.model.partition import Tabulation
-from survborrow.priors.base import Context, Prior, Resolved, check_normalizable, one_or_each, per_history
+from survborrow.priors.base import Context, Resolved, WeightablePrior, check_normalizable, one_or_each, per_history
 
 
 def _unit_information(tabulation: Tabulation, borrowing: Pieces) -> InitialPriors:
@@ -54,13 +54,14 @@ def _weakened_by_intervals(tabulation: Tabulation) -> tuple[str, ...]:
     )
 
 
-class PowerPrior(Prior):
+class PowerPrior(WeightablePrior):
     """History's likelihood raised to a fixed power.
 
     Attributes:
         a0: From 0 to 1. One for all historical sets, a list in their order, or a table by name.
         robust_weight: The prior weight of a vague, unit-information component, to which the posterior turns
             when the new trial conflicts with history.
+        weighting: `{"kind": "propensity"}` or `{"kind": "column"}`: a weight for each of history's subjects.
     """
 
     kind: Literal["power"] = "power"
@@ -96,7 +97,7 @@ class PowerPrior(Prior):
 
     @property
     def has_one_a0(self) -> bool:
-        return not self.robust_weight and len(self._values) == 1
+        return not (self.robust_weight or self.weighting) and len(self._values) == 1
 
     def with_a0(self, a0: Floats | Mapping[str, float]) -> Self:
         return self.but(a0=one_or_each(a0) if isinstance(a0, Mapping) else a0)
@@ -110,7 +111,8 @@ class PowerPrior(Prior):
     def sentence(self, *, calibrated: bool = False) -> str:
         a0 = f"({stated(self.a0)})" if isinstance(self.a0, dict) else stated(self.a0)
         robust = f", mixed with a unit-information prior of weight {stated(self.robust_weight)}"
-        return f"a power prior with a0 {'of at most' if calibrated else '='} {a0}{robust if self.robust_weight else ''}"
+        bound = "of at most" if calibrated else "="
+        return f"a power prior with a0 {bound} {a0}{robust if self.robust_weight else ''}{self._weights_phrase}"
 
     def recommendation(self, name: str) -> str:
         if not (self.has_one_a0 and self.uses_history):

@@ -9,6 +9,7 @@ import numpy as np
 from survborrow.analysis.draws import Draws, exact_draws, slice_draws
 from survborrow.analysis.summaries import hazard_draws
 from survborrow.base.arrays import Floats, Ints
+from survborrow.data.trial import Summary
 from survborrow.inference.arrays import by_cell, concatenate, new_workspace
 from survborrow.inference.expansion import Expansion
 from survborrow.inference.identification import (
@@ -27,7 +28,8 @@ from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation
 from survborrow.model.shifts import Shifts
 from survborrow.model.tables import empty_tables
-from survborrow.simulation.kernels.arrays import Analyses, TrialData
+from survborrow.simulation.balancing import with_room
+from survborrow.simulation.kernels.arrays import Analyses, Balancing, TrialData
 
 IMPROPER = NEEDS_SAMPLING + 1  # a status: analysed under the default vague priors, the stated ones giving no posterior
 _SLOW_POINTS = 4096
@@ -35,26 +37,29 @@ _SLOW_POINTS = 4096
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """As subjects if each trial has its own change points; otherwise only as finished tables."""
+    """As subjects if each trial has its own change points or weights; otherwise only as finished tables."""
 
     subjects: Subjects
     tables: Tables
     cuts: Floats
     intervals: Ints
     recut: Ints
+    balancing: Balancing
 
     @classmethod
-    def of(cls, tabulation: Tabulation, shifts: Shifts, *, pooled: bool) -> "History":
-        subjects, tables = tabulation.subjects, tabulation.tables
-        if pooled and tabulation.wanted is not None:
+    def of(cls, tabulation: Tabulation, shifts: Shifts, balancing: Balancing, *, pooled: bool) -> "History":
+        subjects, tables, layout = tabulation.subjects, tabulation.tables, tabulation.layout
+        intervals = tabulation.wanted if pooled and tabulation.wanted is not None else np.empty(0, np.int64)
+        if len(intervals) or len(balancing.sets):
             if len(tables.x) > 1:  # one row a subject again; summary tables have no covariates, so are kept
-                tables = empty_tables(subjects, tabulation.width, tabulation.layout)
-            recut = np.flatnonzero(tabulation.follows[tables.block])
-            return cls(subjects, shifts.extend(tables), tabulation.cuts, tabulation.wanted, recut)
-        x = tables.x if len(tables.x) > 1 else np.empty((1, 0))
-        rows = np.zeros(x.shape[1])
-        subjects = subjects._replace(time=rows, event_time=rows, x=x)
-        return cls(subjects, shifts.extend(tables), tabulation.cuts, np.empty(0, np.int64), np.zeros(1, np.int64))
+                tables = empty_tables(subjects, tabulation.width, layout)
+            has_rows = [not isinstance(data, Summary) for data in layout.sets]
+            recut = np.flatnonzero(tabulation.follows[tables.block] & has_rows)
+        else:
+            x = tables.x if len(tables.x) > 1 else np.empty((1, 0))
+            rows, recut = np.zeros(x.shape[1]), np.zeros(1, np.int64)
+            subjects = subjects._replace(time=rows, event_time=rows, x=x, weight=np.empty(0))
+        return cls(subjects, shifts.extend(tables), tabulation.cuts, intervals, recut, balancing)
 
     def with_room(self, room: int, pieces: int) -> TrialData:
         def extended(values: Floats) -> Floats:
@@ -68,7 +73,7 @@ class History:
         subjects = old._replace(
             time=extended(old.time), event_time=extended(old.event_time), x=x[: tables.own], bounds=old.bounds.copy()
         )
-        pooled = np.empty(len(subjects.time) + 1)
+        subjects, pooled = subjects._replace(weight=old.weight.copy()), np.empty(len(subjects.time) + 1)
         return TrialData(
             subjects,
             tables,
@@ -78,6 +83,7 @@ class History:
             pooled,
             np.zeros((2, pieces)),
             np.zeros(pieces),
+            with_room(self.balancing, room),
         )
 
 
@@ -149,6 +155,7 @@ class Analyser:
             events,
             enrolled,
             np.zeros(forecasts),
+            np.zeros(rows, bool),
         )
 
     def _weigh_slowly(

@@ -62,6 +62,7 @@ class Job:
         size = self.history.tables.own
         over_rows = sum(min(expansion.cost, _ANCHORED) for expansion in task.analyser.expansions)
         cost = 100 * pieces * (1 + len(self.history.tables.x) - size) + rows * (1 + size * over_rows * (size > 1))
+        cost += rows * len(self.history.balancing.model.x) ** 2
         if task.analyser.sampler:
             cost += task.analyser.sampler.draws * task.analyser.sampler.chains * (rows * size if size > 1 else 200)
         return next((n for n in (1000, 200, 50, 10) if n * cost * len(task.protocol.targets) <= 2e7), 2)
@@ -112,6 +113,7 @@ def _summarise(task: Task, analyses: Analyses, truth: Floats, estimates: Floats 
         "slow": np.sum(worst != FAST, axis=0),
         "firth": np.sum(~np.isnan(by_look(analyses.firth)).all(axis=1), axis=0),
         "improper": np.sum(worst == IMPROPER, axis=0),
+        "separated": np.full(len(stops), by_look(analyses.separated).any(axis=1).sum()),
         "a0": at_stop(analyses.a0).sum(axis=0),
         "squared_integration_error": np.sum(at_stop(analyses.error) ** 2, axis=0),
     } | ({} if estimates is None else _estimate_sums(at_stop(estimates), truth))

@@ -1,6 +1,7 @@
 """A design at one size, as the arrays that generate its trials."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -37,7 +38,7 @@ def protocol_of(design: Design, events: int, subjects: int | None = None) -> Pro
     )
 
 
-def pool_of(layout: Layout, sets: list[DataSet], resample: str) -> Pool:
+def pool_of(layout: Layout, sets: Sequence[DataSet], resample: str) -> Pool:
     strata = len(layout.strata)
     counts, rows = np.zeros(strata), [np.empty((0, len(layout.coefficients)))]
     for data in sets:
@@ -61,4 +62,4 @@ def pool_of(layout: Layout, sets: list[DataSet], resample: str) -> Pool:
 
 def new_cohort(subjects: int, strata: int, effect_steps: int) -> Cohort:
     columns, steps = np.zeros((5, subjects)), np.zeros((2, effect_steps))
-    return Cohort(np.zeros(2 * strata + 1, dtype=np.int64), *columns, *steps)
+    return Cohort._make([np.zeros(2 * strata + 1, dtype=np.int64), *columns, *steps, np.zeros(subjects, np.int64)])

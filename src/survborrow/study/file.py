@@ -19,7 +19,7 @@ from survborrow.data.formats.packing import read_bytes
 from survborrow.data.formats.text import decode
 from survborrow.data.numbers import read_numbers
 from survborrow.data.published import Level, Published, Ratio
-from survborrow.data.reader import load_pool, load_trial, load_trials, naming_errors
+from survborrow.data.reader import load_baselines, load_pool, load_trial, load_trials, naming_errors
 from survborrow.data.rows import complete_rows
 from survborrow.data.settings import Columns, Join, Reading
 from survborrow.data.summary import SummaryColumns, load_summaries
@@ -108,6 +108,8 @@ class Study:
 
     def _arguments(self, source: Source) -> tuple[Path, Columns, Reading]:
         columns = self.settings.columns.overridden_by(source.columns) if source.columns else self.settings.columns
+        if not (isinstance(source, HistoricalSource) or (source.columns and source.columns.weight)):
+            columns = columns.but(weight=None)  # stated for all, it is history's
         reading = _reading(source)
         if source.join:
             reading = reading.but(join=source.join.but(file=str(_beside(self.path, source.join.file))))
@@ -140,6 +142,16 @@ class Study:
 
     def pool(self) -> DataSet | None:
         return load_pool(*self._arguments(self.settings.pool)) if self.settings.pool else None
+
+    def baselines(self, *, arms: bool) -> tuple[DataSet, list[DataSet]]:
+        """The new subjects and history's, with no outcome read. `arms` asks for the new ones' arms."""
+        if (new := self.settings.current or self.settings.pool) is None:
+            raise SurvborrowError("balance needs the new subjects, in a [current] or [pool] table. Add one.")
+        with_rows = [source for source in self.settings.historical if source.file and not source.summary]
+        if len(with_rows) < len(self.settings.historical):
+            self.notices.append("History with no patient data cannot be compared, and is left out.")
+        earlier = [data for source in with_rows for data in load_baselines(*self._arguments(source), source.split_by)]
+        return load_baselines(*self._arguments(new), arms=arms)[0], [*earlier]
 
     def required(self, table: str, command: str) -> Any:
         if not (value := getattr(self.settings, table)):

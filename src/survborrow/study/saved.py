@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import ValidationError
 
-from survborrow.analysis.records import FitRecord
+from survborrow.analysis.records import BalanceRecord, FitRecord
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.records import Document
 from survborrow.base.settings import explain
@@ -20,6 +20,7 @@ _KINDS: dict[str, type[Document]] = {
     "power": PowerRecord,
     "size": SizeRecord,
     "predict": PredictionRecord,
+    "balance": BalanceRecord,
 }
 
 

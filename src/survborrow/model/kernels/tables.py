@@ -24,6 +24,7 @@ class Subjects(NamedTuple):
     x: Floats  # (P, subjects); row 0 is the arm
     bounds: Ints  # (D, 2S + 1): the run of stratum s and arm a starts at [d, 2s + a]
     count_after: float  # events at or before this time stay out of the likelihood
+    weight: Floats  # of history's subjects, who come first; empty if none is weighted. One past its end counts 1
 
 
 class Tables(NamedTuple):
@@ -84,20 +85,56 @@ def _total_exposure(time: Floats, start: float, end: float) -> float:
 
 
 @vector_step
-def _each_exposure(time: Floats, start: float, end: float, exposure: Floats) -> float:
+def _each_exposure(time: Floats, start: float, end: float, weight: Floats, exposure: Floats) -> float:
     total = 0.0
     for i in range(len(time)):
         exposure[i] = max(min(time[i], end) - start, 0.0)
         total += exposure[i]
+    if len(weight):
+        total = 0.0
+        for i in range(len(time)):
+            exposure[i] *= weight[i]
+            total += exposure[i]
     return total
 
 
 @vector_step
-def _sum_over_events(x: Floats, event_time: Floats, after: float) -> float:
+def _sum_over_events(x: Floats, event_time: Floats, weight: Floats, after: float) -> float:
     total = 0.0
+    if len(weight):
+        for i in range(len(x)):
+            total += weight[i] * x[i] * ((event_time[i] > after) & (event_time[i] < math.inf))
+        return total
     for i in range(len(x)):
         total += x[i] * ((event_time[i] > after) & (event_time[i] < math.inf))
     return total
+
+
+@vector_step
+def _total_weighted_exposure(time: Floats, weight: Floats, start: float, end: float) -> float:
+    total = 0.0
+    for i in range(len(time)):
+        total += weight[i] * max(min(time[i], end) - start, 0.0)
+    return total
+
+
+@vector_step
+def _weight_up_to(event_time: Floats, weight: Floats, bound: float) -> float:
+    total = 0.0
+    for i in range(len(weight)):
+        total += weight[i] * (event_time[i] <= bound)
+    return total
+
+
+@step
+def _time_at_risk(subjects: Subjects, first: int, last: int, start: float, end: float) -> float:
+    time, weight = subjects.time[first:last], subjects.weight[first:last]
+    return _total_weighted_exposure(time, weight, start, end) if len(weight) else _total_exposure(time, start, end)
+
+
+@step
+def _events_up_to(event_time: Floats, weight: Floats, bound: float) -> float:
+    return _weight_up_to(event_time, weight, bound) if len(weight) else float(count_up_to(event_time, bound))
 
 
 @kernel
@@ -107,29 +144,29 @@ def tabulate(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) ->
     by_arm, events = len(subjects.x) == 1, 0.0
     for stratum in range(len(cuts)):
         first, middle, last = bounds[2 * stratum], bounds[2 * stratum + 1], bounds[2 * stratum + 2]
-        event_time = subjects.event_time[first:last]
+        event_time, weight = subjects.event_time[first:last], subjects.weight[first:last]
         if not by_arm:
             tables.bounds[data_set, stratum], tables.bounds[data_set, stratum + 1] = first, last
         row = tables.bounds[data_set, stratum]
-        so_far = count_up_to(event_time, subjects.count_after)
+        so_far = _events_up_to(event_time, weight, subjects.count_after)
         for k in range(len(tables.exposure)):
             start, end = cuts[stratum, k], cuts[stratum, k + 1]
             exposure = tables.exposure[k]
             if by_arm:
-                exposure[row] = _total_exposure(subjects.time[first:middle], start, end)
-                exposure[row + 1] = _total_exposure(subjects.time[middle:last], start, end)
+                exposure[row] = _time_at_risk(subjects, first, middle, start, end)
+                exposure[row + 1] = _time_at_risk(subjects, middle, last, start, end)
                 at_risk = exposure[row] + exposure[row + 1]
             else:
-                at_risk = _each_exposure(subjects.time[first:last], start, end, exposure[first:last])
-            up_to_end = count_up_to(event_time, min(end, LAST_TIME))
+                at_risk = _each_exposure(subjects.time[first:last], start, end, weight, exposure[first:last])
+            up_to_end = _events_up_to(event_time, weight, min(end, LAST_TIME))
             tables.at_risk[data_set, stratum, k] = at_risk
             tables.events[data_set, stratum, k] = up_to_end - so_far
             events += up_to_end - so_far
             so_far = up_to_end
     first, last = bounds[0], bounds[-1]
     for j in range(len(subjects.x)):
-        x = subjects.x[j][first:last]
-        tables.score[data_set, j] = _sum_over_events(x, subjects.event_time[first:last], subjects.count_after)
+        x, weight = subjects.x[j][first:last], subjects.weight[first:last]
+        tables.score[data_set, j] = _sum_over_events(x, subjects.event_time[first:last], weight, subjects.count_after)
     # Shifts are of the baseline if the new trial has one, and otherwise of history's effects.
     if tables.shift[data_set]:
         tables.score[data_set, tables.shift[data_set]] = events if tables.shift[0] else tables.score[data_set, 0]

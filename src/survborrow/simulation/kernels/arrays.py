@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
+from survborrow.inference.kernels.propensity import Propensity
 from survborrow.model.kernels.tables import Subjects, Tables
 
 
@@ -30,7 +31,7 @@ class Pool(NamedTuple):
     """What simulated subjects are resampled from."""
 
     cumulative_share: Floats  # (S,)
-    x: Floats  # (rows, P − 1), by stratum
+    x: Floats  # by stratum: a row of the P − 1 covariates, and then of any that only the truth depends on
     ranges: Ints  # (S, 2): the rows that each stratum draws on
 
 
@@ -61,6 +62,16 @@ class Cohort(NamedTuple):
     scratch: Floats
     effect_knots: Floats
     effect_ratios: Floats
+    source: Ints  # each subject's row of the pool. Those of a trial under way are counted on from its end
+
+
+class Balancing(NamedTuple):
+    """What each analysis needs to estimate its own propensity weights."""
+
+    sets: Ints  # the data sets that get them; empty if none does
+    candidates: Floats  # (Q + 1, ...): the model's columns for every `Cohort.source`
+    controls_only: bool
+    model: Propensity  # with history's rows as `Subjects` has them, and room for the new trial's
 
 
 class TrialData(NamedTuple):
@@ -74,6 +85,7 @@ class TrialData(NamedTuple):
     pooled: Floats
     share: Floats  # (2, N): of each piece in its prior's posterior; and scratch
     below: Floats
+    balancing: Balancing
 
 
 class Analyses(NamedTuple):
@@ -88,6 +100,7 @@ class Analyses(NamedTuple):
     events: Ints
     enrolled: Ints
     target_date: Floats  # (trials,) in a forecast, and otherwise empty
+    separated: Flags  # whether the propensity model needed its penalty
 
     @property
     def decisive(self) -> Floats:

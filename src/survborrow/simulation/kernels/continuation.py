@@ -82,9 +82,11 @@ def complete(
     for group in range(len(old.bounds) - 1):
         _follow_on(protocol, course.starts[group // 2], beta, hazard[group // 2], key, group, old, cohort)
         shift = old.bounds[group + 1]
+        for i in range(old.bounds[group], shift):
+            cohort.source[new.bounds[group] + i] = len(pool.x) + i
         for i in range(new.bounds[group], new.bounds[group + 1]):
             cohort.entry[shift + i], cohort.time[shift + i] = new.entry[i] + old.elapsed, new.time[i]
-            cohort.event_date[shift + i] = new.event_date[i] + old.elapsed
+            cohort.event_date[shift + i], cohort.source[shift + i] = new.event_date[i] + old.elapsed, new.source[i]
         for j in range(len(beta)):
             middle = offset + shift + new.bounds[group]
             copy(old.x[j][old.bounds[group] :], x[j][offset + cohort.bounds[group] : middle])

@@ -87,13 +87,23 @@ def _divide_by_risk(amount: Floats, predictor: Floats) -> None:
 
 
 @step
-def _resample_covariates(pool: Pool, stratum: int, seed: np.uint64, x: Floats, first: int, scratch: Floats) -> None:
+def _resample_covariates(
+    pool: Pool, stratum: int, seed: np.uint64, beta: Floats, x: Floats, first: int, source: Ints, predictor: Floats
+) -> None:
+    """Draw each subject's row of the pool, and fill in the covariates and the linear predictor."""
     low, count = pool.ranges[stratum, 0], pool.ranges[stratum, 1] - pool.ranges[stratum, 0]
-    fill_uniform(seed, scratch)
+    fill_uniform(seed, predictor)
+    for i in range(len(source)):
+        source[i] = low + int(predictor[i] * count)
+    fill(predictor, 0.0)
     for j in range(1, len(x)):
-        column = x[j][first : first + len(scratch)]
-        for i in range(len(scratch)):
-            column[i] = pool.x[np.uint64(low + int(scratch[i] * count)), j - 1]
+        column = x[j][first : first + len(source)]
+        for i in range(len(source)):
+            column[i] = pool.x[np.uint64(source[i]), j - 1]
+        add_scaled(predictor, beta[j], column)
+    for j in range(len(x), len(beta)):
+        for i in range(len(source)):
+            predictor[i] += beta[j] * pool.x[np.uint64(source[i]), j - 1]
 
 
 @inline_step
@@ -142,11 +152,9 @@ def _event_times(
     fill(x[0][offset + first : offset + last], float(arm))
     fill_uniform(stream_seed(key, streams.EVENT, group), amount)
     to_exponential(amount, math.exp(-steady_effect) / course.multiplier)
-    if len(beta) > 1:
-        _resample_covariates(pool, stratum, stream_seed(key, streams.COVARIATES, group), x, offset + first, spare)
-        fill(spare, 0.0)
-        for j in range(1, len(beta)):
-            add_scaled(spare, beta[j], x[j][offset + first : offset + last])
+    if pool.x.shape[1]:
+        seed = stream_seed(key, streams.COVARIATES, group)
+        _resample_covariates(pool, stratum, seed, beta, x, offset + first, cohort.source[first:last], spare)
         _divide_by_risk(amount, spare)
     if changing:
         _changing_effect(course, stratum, hazard, beta[0], cohort)

@@ -28,6 +28,7 @@ from survborrow.simulation.kernels.arrays import (
     Protocol,
     TrialData,
 )
+from survborrow.simulation.kernels.balancing import rebalance
 from survborrow.simulation.kernels.continuation import complete
 from survborrow.simulation.kernels.cut import analysis_date, cut
 from survborrow.simulation.kernels.generate import generate
@@ -79,7 +80,7 @@ def _analyse(
     done, share = True, data.share[0]
     for prior in range(len(priors.rule)):
         for j in range(len(work.newton.beta)):
-            work.newton.beta[j] = truth[j] if j < len(truth) else 0.0
+            work.newton.beta[j] = truth[j] if j < data.tables.own else 0.0
         status, below, error = integrate_prior(data.tables, priors, prior, margin, work, share, data.below, sampling)
         for j in range(analyses.a0.shape[2]):
             for piece in range(priors.bounds[prior], priors.bounds[prior + 1]):
@@ -131,6 +132,8 @@ def simulate_trials(
         date = analyses.date[row] = analysis_date(protocol, cohort, look, guess)
         if not math.isnan(date):
             analyses.events[row], analyses.enrolled[row] = cut(cohort, date, data.subjects)
+            if len(data.balancing.sets):
+                analyses.separated[row] = rebalance(data.balancing, cohort, date, data.subjects)
             if not _analyse(data, priors, margin, beta, work, sampling, estimates, analyses, row) or pause:
                 break
         row += 1

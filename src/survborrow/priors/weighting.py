@@ -1,0 +1,53 @@
+"""How a prior may weight history's subjects, so that they resemble the new trial's."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from survborrow.base.settings import Positive, Settings
+from survborrow.base.text import stated
+
+
+class _Weighting(Settings):
+    scale: Literal["effective", "none"] = "effective"
+    cap: Positive | None = None
+
+    def _afterwards(self) -> list[str]:
+        return [
+            *[f"A weight above {stated(self.cap)} is lowered to that."] * (self.cap is not None),
+            "The weights are then scaled to sum to their effective number of subjects (Kish's)."
+            if self.scale == "effective"
+            else "The weights are not rescaled.",
+            "Each multiplies its subject's log likelihood, and is treated as known.",
+        ]
+
+
+class PropensityWeights(_Weighting):
+    kind: Literal["propensity"] = "propensity"
+    target: Literal["trial", "controls"] = "trial"
+    trim: bool = False
+
+    def phrase(self) -> str:
+        return "propensity weights"
+
+    def sentences(self) -> list[str]:
+        target = "in the new trial" if self.target == "trial" else "among the new trial's controls"
+        return [
+            f"Each historical subject's weight is the odds of being {target}, from a logistic regression on the "
+            "balance columns for each historical set. No outcome enters it.",
+            *["Those whose odds lie outside the new subjects' range get no weight."] * self.trim,
+            *self._afterwards(),
+        ]
+
+
+class ColumnWeights(_Weighting):
+    kind: Literal["column"] = "column"
+
+    def phrase(self) -> str:
+        return "supplied weights"
+
+    def sentences(self) -> list[str]:
+        return ["Each historical subject's weight is supplied with the data.", *self._afterwards()]
+
+
+Weighting = Annotated[PropensityWeights | ColumnWeights, Field(discriminator="kind")]
