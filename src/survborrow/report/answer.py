@@ -5,6 +5,7 @@ from survborrow.base.records import Document
 from survborrow.base.text import joined, stated
 from survborrow.planning.meaning import TYPE_ONE
 from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow, PredictionRecord, PredictionRow, SizeRecord
+from survborrow.report import balance_words
 from survborrow.report.curve_words import caveat
 from survborrow.report.fit_answer import fit_answer, stage_sentence
 from survborrow.report.recorded import Recorded
@@ -118,4 +119,5 @@ def _findings(record: Document, settings: Recorded) -> list[str]:
 
 def answer(record: Document) -> list[str]:
     settings = Recorded(record)
-    return _findings(record, settings) + caveat(settings.reconstructions)
+    findings = [] if record.kind == "balance" else _findings(record, settings)
+    return findings + balance_words.sentences(record) + caveat(settings.reconstructions)

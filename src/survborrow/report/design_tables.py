@@ -26,6 +26,7 @@ def _rates_note(rows: list[PowerRow], settings: Recorded) -> str:
         f"A rate of 0 or 1 may be off by up to {min(3 / trials, 1):.1g}.": any(r.reject_rate in (0, 1) for r in rows),
         f"Durations are in {settings.unit}.": True,
         "Short: trials that reach the final analysis below their event target.": any(r.short_share for r in rows),
+        "Separated: trials whose propensity model needed a penalty.": any(r.separated_trials for r in rows),
         "Mean a0: the posterior mean, averaged over the trials.": any(r.mean_a0 for r in rows),
     }
     return " ".join(note for note, applies in notes.items() if applies)
@@ -65,6 +66,7 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
         "Short": lambda r: percent(r.short_share) if r.short_share else DASH,
         "Slow trials": lambda r: count(r.slow_trials or None),
         "Firth trials": lambda r: count(r.firth_trials or None),
+        "Separated": lambda r: count(r.separated_trials or None),
         "Mean a0": lambda r: ", ".join(f"{a0:.3f}" for a0 in r.mean_a0.values()) if r.mean_a0 else DASH,
     }
     several = len({(row.scenario, row.prior) for row in rows}) < len(rows)

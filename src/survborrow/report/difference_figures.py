@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from survborrow.analysis.records import FitRecord, Range
 from survborrow.report.difference_words import differing, quantity
 from survborrow.report.fit_answer import applied_stage
-from survborrow.report.fit_figures import draw_bounds
+from survborrow.report.fit_figures import draw_bounds, draw_scan
 from survborrow.report.style import Canvas, ratio_axis, series, text
 
 _WIDEST = 30.0  # how far, as a factor, the axis follows an interval beyond the estimates
@@ -56,9 +56,7 @@ def tipping(record: FitRecord, canvas: Canvas) -> None:
     for ax, field, label in zip(axes, ("by_tau", "by_robust_weight"), ("τ, fixed", "Robust weight"), strict=True):
         for index, (name, found) in enumerate(differing(record).items()):
             if scan := getattr(found, field):
-                entries[name] = ax.plot(scan.values, scan.probability, **series(index))[0]
-                heights = np.interp(scan.crossings, scan.values, scan.probability)
-                ax.plot(scan.crossings, heights, "o", markersize=6, color="black")
+                entries[name] = draw_scan(ax, scan, index)
         bounds = draw_bounds(ax, applied_stage(record))
         ax.set(xlabel=label)
         ax.margins(x=0, y=0.12)

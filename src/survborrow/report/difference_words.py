@@ -1,14 +1,10 @@
 """Sentences and tables for the priors that let studies differ."""
 
-from itertools import pairwise
-
-import numpy as np
-
 from survborrow.analysis.records import Differences, FitRecord, PriorFit, Range, Scan, Stage
 from survborrow.base.text import joined
 from survborrow.report.recorded import Recorded
 from survborrow.report.table import Table, table
-from survborrow.report.words import DASH, OUTCOMES, fixed, number, percent, probability
+from survborrow.report.words import DASH, fixed, number, percent, probability, verdicts
 
 
 def differing(record: FitRecord) -> dict[str, Differences]:
@@ -69,17 +65,6 @@ def prediction_sentences(name: str, fit: PriorFit, settings: Recorded) -> str:
     )
 
 
-def _verdicts(scan: Scan, stage: Stage, what: str) -> str:
-    low, high = scan.values[0], scan.values[-1]
-    if not scan.crossings:
-        return f"{OUTCOMES[stage.decide(scan.probability[0])]} for every {what} from {low:g} to {high:g}"
-    return joined(
-        f"{OUTCOMES[stage.decide(float(np.interp((start + end) / 2, scan.values, scan.probability)))]} for "
-        f"a {what} of {start:.2g} to {end:.2g}"
-        for start, end in pairwise([low, *scan.crossings, high])
-    )
-
-
 def tipping_sentences(name: str, fit: PriorFit, stage: Stage) -> list[str]:
     if not (fit.differences and (by_tau := fit.differences.by_tau) and (by_weight := fit.differences.by_robust_weight)):
         return []
@@ -87,8 +72,8 @@ def tipping_sentences(name: str, fit: PriorFit, stage: Stage) -> list[str]:
         f"the robust component has a posterior weight of {percent(fit.weights[1])}. With" if fit.weights else "with"
     )
     return [
-        f"Under “{name}”, {robust} τ fixed, the verdict would be {_verdicts(by_tau, stage, 'τ')}. With τ as stated, it "
-        f"would be {_verdicts(by_weight, stage, 'robust weight')}."
+        f"Under “{name}”, {robust} τ fixed, the verdict would be {verdicts(by_tau, stage, 'τ')}. With τ as stated, it "
+        f"would be {verdicts(by_weight, stage, 'robust weight')}."
     ]
 
 

@@ -12,7 +12,8 @@ from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.records import Document
 from survborrow.planning.dials import DIAL_WORDS
 from survborrow.planning.records import DesignRecord, PowerRecord, PredictionRecord, SizeRecord
-from survborrow.report import curve_figure, design_figures, difference_figures, fit_figures
+from survborrow.report import balance_figures, curve_figure, design_figures, difference_figures, fit_figures
+from survborrow.report.balance_words import comparisons
 from survborrow.report.difference_words import differing, with_an_effect
 from survborrow.report.recorded import Recorded
 from survborrow.report.style import Canvas, house_style
@@ -69,7 +70,9 @@ def _fit_kinds(record: FitRecord) -> dict[str, Kind | None]:
             fit_figures.survival,
             "details",
             f"{observed} fitted survival with its 95% band, for the data that have weight under prior “{prior}”. "
-            "Beyond a set's follow-up it is an extrapolation.",
+            "Beyond a set's follow-up it is an extrapolation."
+            + " History's curves are weighted, and its numbers at risk are not."
+            * bool(settings.priors[prior].weighted_by),
         )
         if record.data
         else None,
@@ -83,6 +86,13 @@ def _fit_kinds(record: FitRecord) -> dict[str, Kind | None]:
         else None,
         "a0": Kind(fit_figures.a0, "borrowing", f"How much weight history gets, {when}.")
         if any(fit.a0_histograms for fit in fits)
+        else None,
+        "bias": Kind(
+            balance_figures.bias,
+            "sensitivity",
+            "The probability that decides, once a hidden bias in history is removed.",
+        )
+        if any(fit.bias_tipping_point for fit in fits)
         else None,
         "tipping": Kind(
             fit_figures.tipping, "sensitivity", "The probability that decides, under a plain power prior at each a0."
@@ -143,8 +153,21 @@ def _own_kinds(record: Document) -> dict[str, Kind]:
     return {name: kind for name, kind in kinds.items() if kind}
 
 
+def _balance_kinds(record: Document) -> dict[str, Kind]:
+    shown, kinds = comparisons(record), {}
+    if any(own.rows for own in shown):
+        kinds["love"] = Kind(balance_figures.love, "balance", "How far history lies from the new subjects, by column.")
+    if any(own.weights.overlap for own in shown):
+        caption = "The overlap of the propensity scores. Where there are only new subjects, no weight can help."
+        kinds["overlap"] = Kind(balance_figures.overlap, "balance", caption)
+    if balance_figures.survival_panels(record):
+        caption = "Kaplan-Meier curves of history, as it is and with any weights."
+        kinds["weighted_survival"] = Kind(balance_figures.survival, "balance", caption)
+    return kinds
+
+
 def available(record: Document) -> dict[str, Kind]:
-    kinds = _own_kinds(record)
+    kinds = ({} if record.kind == "balance" else _own_kinds(record)) | _balance_kinds(record)
     if rebuilt := Recorded(record).reconstructions:
         kinds["reconstruction"] = Kind(
             lambda _, canvas: curve_figure.draw(rebuilt, canvas), "data", curve_figure.CAPTION

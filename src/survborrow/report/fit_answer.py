@@ -60,12 +60,23 @@ def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> st
     ) + f" Its Monte Carlo error, up to {error:.2g}, could change that verdict." * close
 
 
+def _bias_sentences(record: FitRecord, stage: Stage) -> list[str]:
+    clauses = [
+        f"under “{name}”, {words.verdicts(fit.bias_tipping_point, stage, 'factor', 3)}"
+        for name, fit in record.fits.items()
+        if fit.bias_tipping_point
+    ]
+    opening = "Were history's hazards too high by a hidden factor (too low, below 1), the corrected verdict would be"
+    return [f"{opening}: {'; '.join(clauses)}."] * bool(clauses)
+
+
 def tipping_curves(record: FitRecord) -> list[tuple[list[str], TippingPoint]]:
-    """Each distinct scan of a0, and the priors whose change points and ratios of a0 it has."""
+    """Each distinct scan of a0, and the priors whose change points, weights and ratios of a0 it has."""
     curves: dict[str, tuple[list[str], TippingPoint]] = {}
     for name, fit in record.fits.items():
         if curve := fit.tipping_point:
-            curves.setdefault(str((curve.relative_a0, fit.change_points)), ([], curve))[0].append(name)
+            weights = [(own.total_weight, own.effective_subjects) for own in fit.weighting if own.weighted]
+            curves.setdefault(str((curve.relative_a0, fit.change_points, weights)), ([], curve))[0].append(name)
     return list(curves.values())
 
 
@@ -102,4 +113,4 @@ def fit_answer(record: FitRecord) -> list[str]:
         sentences.append(
             f"Under a plain power prior{whose}, the verdict would be {verdicts_by_a0(curve, stage)}.{scale}"
         )
-    return sentences
+    return sentences + _bias_sentences(record, stage)

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from survborrow.analysis.records import Curve, FitRecord, PriorFit, Stage
+from survborrow.analysis.records import Curve, FitRecord, PriorFit, Scan, Stage
+from survborrow.base.records import Document
 from survborrow.report.difference_words import with_an_effect
 from survborrow.report.fit_answer import a0_ratio, applied_stage, tipping_curves
 from survborrow.report.recorded import Recorded
@@ -20,7 +21,7 @@ def shown_prior(record: FitRecord) -> str:
     return next((name for name, fit in record.fits.items() if fit.borrowed), next(iter(record.fits)))
 
 
-def _time_label(record: FitRecord) -> str:
+def time_label(record: Document) -> str:
     return f"Time ({record.time_unit})" if record.time_unit else "Time"
 
 
@@ -41,6 +42,8 @@ def _numbers_at_risk(ax: Axes, ticks: list[float], curves: list[Curve]) -> None:
 def survival(record: FitRecord, canvas: Canvas) -> None:
     times, entries, name = np.array(record.survival.times), dict[str, Any](), shown_prior(record)
     observed = grouped(record.survival.kaplan_meier, lambda curve: (curve.data_set, curve.stratum))
+    for weighted in (own.survival for own in record.fits[name].weighting if own.survival):
+        observed |= grouped(weighted.kaplan_meier, lambda curve: (curve.data_set, curve.stratum))
     fitted = grouped(record.fits[name].fitted_survival, lambda curve: (curve.data_set, curve.stratum))
     places = list(dict.fromkeys((row.data_set, row.stratum) for row in record.data))
     for ax, place in zip(canvas.panels(len(places), 3.0, gridspec_kw={"hspace": 0.08}), places, strict=True):
@@ -55,7 +58,7 @@ def survival(record: FitRecord, canvas: Canvas) -> None:
             steps = ax.step(times[: len(curve.survival)], curve.survival, where="post", **look)
             entries[f"{curve.arm}, Kaplan-Meier"] = steps[0]
         title = place[0] if place[1] == "all" else f"{place[0]}, stratum {place[1]}"
-        ax.set(title=text(title), xlabel=_time_label(record), ylabel="Event-free", ylim=(0, 1.02))
+        ax.set(title=text(title), xlabel=time_label(record), ylabel="Event-free", ylim=(0, 1.02))
         ax.set(xticks=record.survival.ticks, xlim=(-0.03 * times[-1], times[-1]))
         if place in observed:
             _numbers_at_risk(ax, record.survival.ticks, observed[place])
@@ -138,7 +141,7 @@ def hazards(record: FitRecord, canvas: Canvas) -> None:
                 band = ax.stairs(upper, edges, baseline=lower, fill=True, color=look["color"], alpha=0.15, lw=0)
                 entries[label] = (band, ax.stairs(mean, edges, baseline=None, linewidth=1.6, **look))
                 highest = max(highest, np.nan_to_num(upper).max())
-        ax.set(title=text("" if stratum == "all" else f"Stratum {stratum}"), xlabel=_time_label(record))
+        ax.set(title=text("" if stratum == "all" else f"Stratum {stratum}"), xlabel=time_label(record))
         ax.set(ylabel="Baseline hazard", ylim=(0, 1.05 * highest if highest > 1e-200 else 1), xlim=(0, end))
     canvas.legend(entries)
 
@@ -162,6 +165,12 @@ def a0(record: FitRecord, canvas: Canvas) -> None:
 def draw_bounds(ax: Axes, stage: Stage) -> dict[str, Any]:
     bounds = {"threshold": stage.efficacy, "futility": stage.futility}
     return {f"{name}, {threshold(bound)}": ax.axhline(bound, **GUIDE) for name, bound in bounds.items() if bound}
+
+
+def draw_scan(ax: Axes, scan: Scan, index: int) -> Any:
+    line = ax.plot(scan.values, scan.probability, **series(index))[0]
+    ax.plot(scan.crossings, np.interp(scan.crossings, scan.values, scan.probability), "o", markersize=6, color="black")
+    return line
 
 
 def tipping(record: FitRecord, canvas: Canvas) -> None:

@@ -1,6 +1,6 @@
 """The tables of a fit."""
 
-from survborrow.analysis.records import FitRecord, IntervalChoice, PriorFit
+from survborrow.analysis.records import Conflict, FitRecord, IntervalChoice, PriorFit
 from survborrow.base.text import joined, stated
 from survborrow.report.difference_words import with_an_effect
 from survborrow.report.fit_answer import a0_ratio, applied_stage, tipping_curves
@@ -107,36 +107,56 @@ def parameters(record: FitRecord) -> list[Table]:
 
 def sensitivity(record: FitRecord) -> list[Table]:
     stage, curves = applied_stage(record), tipping_curves(record)
-    conflicts = {(c.historical, c.quantity): c for fit in record.fits.values() for c in fit.conflict}
+    conflicts: dict[Conflict, list[str]] = {}
+    for name, fit in record.fits.items():
+        for conflict in fit.conflict:
+            weighted = any(own.weighted and own.history == conflict.historical for own in fit.weighting)
+            alike = (c for c in conflicts if (c.historical, c.quantity) == (conflict.historical, conflict.quantity))
+            known = conflict if weighted else next((c for c in alike if not conflicts[c]), conflict)
+            conflicts.setdefault(known, []).extend([name] * weighted)
     firth = len({row.arm for row in record.data if row.data_set == "current" and row.events}) < 2
-    return table(
-        "Tipping point",
-        curves,
-        1,
-        {
-            "Settings of": lambda i: joined(i[0]),
-            "Probability at a0 = 0": lambda i: probability(i[1].probability[0], stage.efficacy, stage.futility),
-            "At a0 = 1": lambda i: probability(i[1].probability[-1], stage.efficacy, stage.futility),
-            "Verdict changes at": lambda i: joined(f"{a0:.3g}" for a0 in i[1].crossings),
-        },
-        "Under a plain power prior, whatever the prior named."
-        + "".join(
-            f" For {joined(names)}, the sets' weights are a0 times {ratio}."
-            for names, own in curves
-            if (ratio := a0_ratio(own))
+    return (
+        table(
+            "Tipping point",
+            curves,
+            1,
+            {
+                "Settings of": lambda i: joined(i[0]),
+                "Probability at a0 = 0": lambda i: probability(i[1].probability[0], stage.efficacy, stage.futility),
+                "At a0 = 1": lambda i: probability(i[1].probability[-1], stage.efficacy, stage.futility),
+                "Verdict changes at": lambda i: joined(f"{a0:.3g}" for a0 in i[1].crossings),
+            },
+            "Under a plain power prior, whatever the prior named."
+            + "".join(
+                f" For {joined(names)}, the sets' weights are a0 times {ratio}."
+                for names, own in curves
+                if (ratio := a0_ratio(own))
+            )
+            + " Firth's figure stands in where nothing bounds the effect." * (firth and Recorded(record).firth),
         )
-        + " Firth's figure stands in where nothing bounds the effect." * (firth and Recorded(record).firth),
-    ) + table(
-        "Prior-data conflict",
-        conflicts.values(),
-        2,
-        {
-            "History": lambda c: c.historical,
-            "Quantity": lambda c: "log hazard ratio" if c.quantity == "treatment" else "log baseline hazard",
-            "New less history": lambda c: fixed(c.difference, 3),
-            "SD": lambda c: fixed(c.sd, 3),
-            "p-value": lambda c: probability(c.p_value),
-        },
-        "A small two-sided p-value says that the new estimate is surprising, given that history at full weight. "
-        "A large one does not show that they agree.",
+        + table(
+            "Tipping point in bias",
+            [(name, fit.bias_tipping_point) for name, fit in record.fits.items() if fit.bias_tipping_point],
+            1,
+            {
+                "Prior": lambda i: i[0],
+                "Verdict changes at a factor of": lambda i: joined(f"{at:.3g}" for at in i[1].crossings),
+            },
+            "The factor, from 1/4 to 4, by which history's hazards are too high for reasons that were not measured. "
+            "Above 1, borrowing makes the hazard ratio look too low.",
+        )
+        + table(
+            "Prior-data conflict",
+            conflicts,
+            2,
+            {
+                "History": lambda c: c.historical + f", weighted as for {joined(conflicts[c])}" * bool(conflicts[c]),
+                "Quantity": lambda c: "log hazard ratio" if c.quantity == "treatment" else "log baseline hazard",
+                "New less history": lambda c: fixed(c.difference, 3),
+                "SD": lambda c: fixed(c.sd, 3),
+                "p-value": lambda c: probability(c.p_value),
+            },
+            "A small two-sided p-value says that the new estimate is surprising, given that history at full weight. "
+            "A large one does not show that they agree.",
+        )
     )

@@ -6,16 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from survborrow.analysis.records import FitRecord
+from survborrow.analysis.records import BalanceRecord, FitRecord
 from survborrow.base.records import Document, Record
 
 DRAWS_FILE = "posterior_draws.csv"
-_DESIGN_FILES = ["data_summary.csv", "looks.csv", "sensitivity.csv"]
+_DESIGN_FILES = ["data_summary.csv", "looks.csv", "sensitivity.csv", "balance.csv"]
 CSV_FILES = {
-    "fit": ["data_summary.csv", "fits.csv", "parameters.csv", DRAWS_FILE],
+    "fit": ["data_summary.csv", "fits.csv", "parameters.csv", "balance.csv", DRAWS_FILE],
     "power": [*_DESIGN_FILES, "power.csv"],
     "size": [*_DESIGN_FILES, "size.csv", "search.csv", "confirmation.csv", "drift.csv"],
-    "predict": ["data_summary.csv", "prediction.csv"],
+    "predict": ["data_summary.csv", "prediction.csv", "balance.csv"],
+    "balance": ["balance.csv", "weights.csv"],
 }
 
 
@@ -50,10 +51,17 @@ def parameter_frame(record: FitRecord) -> pd.DataFrame:
     return frame if frame["ess"].notna().any() else frame.drop(columns=["ess", "rhat"])
 
 
+def balance_frame(record: Any) -> pd.DataFrame:
+    rows = {name: fit.balance for name, fit in record.fits.items()} if isinstance(record, FitRecord) else record.balance
+    return pd.DataFrame({"prior": prior, **row.model_dump()} for prior, own in rows.items() for row in own)
+
+
 def frames(record: Any) -> dict[str, pd.DataFrame]:
     """Every table of a result that has rows, by file name."""
-    found = {"data_summary.csv": rows_frame(record.data)}
-    if isinstance(record, FitRecord):
+    found = {"data_summary.csv": rows_frame(record.data), "balance.csv": balance_frame(record)}
+    if isinstance(record, BalanceRecord):
+        found |= {} if record._weights is None else {"weights.csv": record._weights}
+    elif isinstance(record, FitRecord):
         found["parameters.csv"] = parameter_frame(record).reset_index()
         found["fits.csv"] = pd.DataFrame(
             {"prior": name, "probability": fit.probability, "success": fit.success, "dic": fit.deviance.dic}

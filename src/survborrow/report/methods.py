@@ -7,7 +7,7 @@ from survborrow.planning.dials import DIAL_WORDS
 from survborrow.planning.drift import drifts_within
 from survborrow.planning.records import PowerRecord, PowerRow, SizeRecord
 from survborrow.priors.base import Prior
-from survborrow.report import curve_words, scenario_words, words
+from survborrow.report import balance_words, curve_words, scenario_words, words
 from survborrow.report.assumptions import assumptions
 from survborrow.report.fit_answer import stage_sentence
 from survborrow.report.recorded import Recorded
@@ -130,6 +130,7 @@ def model_sentences(settings: Recorded) -> list[str]:
         f"The baseline hazard is piecewise constant, {_intervals(settings)}.",
         *_history(settings),
         *_published(settings),
+        *balance_words.estimand(settings),
         _initial_priors(settings),
         *["Events at time 0 are left out of the likelihood."] * (settings.model.zero_time_events == "drop"),
         _computation(settings),
@@ -147,6 +148,7 @@ def prior_descriptions(settings: Recorded) -> dict[str, str]:
                 f"{own.sentence(calibrated=settings.calibrate == 'a0')}.",
                 *calibrated(own),
                 *own.model_sentences(settings.model),
+                *balance_words.method(own.weighted_by, settings),
             ]
         )
         for name, own in settings.priors.items()

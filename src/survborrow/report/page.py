@@ -16,7 +16,7 @@ from survborrow.base.text import printable
 from survborrow.base.version import VERSION
 from survborrow.data.curves.records import Reconstruction
 from survborrow.planning.records import SizeRecord
-from survborrow.report import curve_words, methods, scenario_words, tables
+from survborrow.report import balance_words, curve_words, methods, scenario_words, tables
 from survborrow.report.answer import answer
 from survborrow.report.assumptions import assumptions
 from survborrow.report.recorded import Recorded
@@ -86,8 +86,26 @@ def _why_no_sensitivity(settings: Recorded) -> str:
     return "A tipping point and a check for conflict need both a new trial and history."
 
 
+def _render_balance(settings: Recorded) -> str:
+    record, weightings = settings.record, {name: prior.weighted_by for name, prior in settings.priors.items()}
+    return (
+        _templates()
+        .get_template("balance.html")
+        .render(
+            title="Comparability of the populations",
+            record=record,
+            answer=answer(record),
+            weightings={name: " ".join(own.sentences()) for name, own in weightings.items() if own},
+            balance=balance_words.tables(record),
+            figures=_figures(record),
+        )
+    )
+
+
 def render_page(record: Document) -> str:
     settings = Recorded(record)
+    if record.kind == "balance":
+        return _render_balance(settings)
     scenarios = settings.scenarios
     return (
         _templates()
@@ -110,6 +128,7 @@ def render_page(record: Document) -> str:
             no_sensitivity=_why_no_sensitivity(settings),
             data=tables.data_tables(record),
             curves=curve_words.tables(settings.reconstructions),
+            balance=balance_words.tables(record),
             results=tables.result_tables(record),
             details=tables.detail_tables(record),
             borrowing=tables.borrowing_tables(record),

@@ -117,6 +117,16 @@ class Recorded:
         return self._required("coefficients", list[str])[1:]
 
     @property
+    def truth_covariates(self) -> list[str]:
+        """Those that a scenario's hazards depend on."""
+        return self._read("truth_covariates", list[str]) or self.covariates
+
+    @property
+    def balanced(self) -> list[str]:
+        stated = (source.get("columns", {}).get("balance") for source in self.record.provenance.data)
+        return next(filter(None, stated), [])
+
+    @property
     def intervals(self) -> dict[str, int] | None:
         """In each simulated trial's analysis."""
         return self._read("intervals", dict[str, int])

@@ -57,7 +57,7 @@ def _baseline_is_drawn(scenario: BaseScenario) -> bool:
 def _unstated(scenario: BaseScenario, settings: Recorded) -> list[str]:
     """Where the baseline and the coefficients come from, if the scenario does not give them."""
     given = [*map(str.casefold, scenario.coefficients), *_supplied(scenario)]
-    rest = [name for name in settings.covariates if name.casefold() not in given]
+    rest = [name for name in settings.truth_covariates if name.casefold() not in given]
     what = ["the baseline hazard"] * baseline_is_historys(scenario)
     what += [f"the coefficient{'s' * (len(rest) > 1)} of {joined(rest)}"] * bool(rest)
     if not what:
@@ -85,10 +85,11 @@ def describe(scenario: BaseScenario, settings: Recorded) -> str:
     uncured = " for those not cured" if scenario.cured_share else ""
     if scenario.control_median is not None:
         shape = "exponential" if scenario.weibull_shape == 1 else f"Weibull (shape {stated(scenario.weibull_shape)})"
-        average = ", at average covariates" if settings.covariates else ""
+        whose = "history's " * bool(settings.history and settings.balanced)
+        average = f", at {whose}average covariates" if settings.truth_covariates else ""
         parts.append(f"{shape} control times with median {stated(scenario.control_median)}{uncured}{average}")
     elif scenario.hazards is not None:
-        zero = ", at covariates of zero" if settings.covariates else ""
+        zero = ", at covariates of zero" if settings.truth_covariates else ""
         parts.append(f"baseline hazards of {stated(scenario.hazards)}{uncured}{zero}")
     parts += _unstated(scenario, settings)
     if scenario.cured_share:

@@ -4,7 +4,7 @@ from survborrow.analysis.records import Borrowed, FitRecord
 from survborrow.base.records import Document
 from survborrow.base.text import joined, stated, stated_percent
 from survborrow.planning.records import DesignRecord, PowerRecord, PredictionRecord, SizeRecord
-from survborrow.report import design_tables, difference_words, fit_tables
+from survborrow.report import balance_words, design_tables, difference_words, fit_tables
 from survborrow.report.fit_answer import applied_stage
 from survborrow.report.recorded import Recorded
 from survborrow.report.table import Table, table
@@ -121,5 +121,7 @@ def detail_tables(record: Document) -> list[Table]:
 
 
 def all_tables(record: Document) -> list[Table]:
-    parts = (data_tables, detail_tables, result_tables, borrowing_tables, sensitivity_tables)
+    if record.kind == "balance":
+        return balance_words.tables(record)
+    parts = (data_tables, balance_words.tables, detail_tables, result_tables, borrowing_tables, sensitivity_tables)
     return [found for part in parts for found in part(record)]

@@ -1,9 +1,13 @@
 """Numbers and settings as words."""
 
 import math
+from itertools import pairwise
 
+import numpy as np
+
+from survborrow.analysis.records import Scan, Stage
 from survborrow.base.settings import Settings
-from survborrow.base.text import stated, threshold_text
+from survborrow.base.text import joined, stated, threshold_text
 from survborrow.model.settings import Hypothesis
 
 DASH = "–"
@@ -55,6 +59,18 @@ def percent(value: float | None, places: int = 1) -> str:
 
 def with_error(value: float | None, error: float | None) -> str:
     return DASH if value is None else f"{value:.4f} ± {fixed(error)}"
+
+
+def verdicts(scan: Scan, stage: Stage, what: str, digits: int = 2) -> str:
+    """The verdict in each stretch of a scan."""
+    low, high = scan.values[0], scan.values[-1]
+    if not scan.crossings:
+        return f"{OUTCOMES[stage.decide(scan.probability[0])]} for every {what} from {low:g} to {high:g}"
+    return joined(
+        f"{OUTCOMES[stage.decide(float(np.interp((start + end) / 2, scan.values, scan.probability)))]} for a {what} "
+        f"of {start:.{digits}g} to {end:.{digits}g}"
+        for start, end in pairwise([low, *scan.crossings, high])
+    )
 
 
 def alternative(hypothesis: Hypothesis) -> str:
