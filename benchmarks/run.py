@@ -120,6 +120,28 @@ def studies(folder, _):
         report("  a fit", best[prior] / best["floor"], "floors", most=50_000)
 
 
+def weights(folder, _):
+    study, rng = target_study("weights-power"), np.random.default_rng(1)
+    frame = pd.read_csv(study["pool"]["file"])
+    frame.assign(cov1=frame.cov1 + rng.normal(0, 0.5, len(frame))).to_csv(folder / "continuous.csv", index=False)
+    text = tomli_w.dumps(study)
+    continuous = text.replace(study["pool"]["file"], (folder / "continuous.csv").as_posix())
+    cost = marginal_floors(folder, {"binary": (10_000, 1, text), "continuous": (10_000, 1, continuous)}, 6)
+    report("One trial with its own propensity weights", cost["binary"], "floors", most=6)
+    report("  with a continuous column", cost["continuous"], "floors", most=6)
+    columns = sb.Columns(time="time", event="status", treatment="trt", balance=study["columns"]["balance"])
+    frame, actions = pd.read_csv(folder / "continuous.csv").drop(columns="id"), {}
+    new, model = sb.read_trial(frame.query("ext == 0"), columns), sb.Model(shared_baseline=True)
+    for count in (10_000, 100_000):
+        registry = frame.query("ext == 1").sample(count, replace=True, random_state=1)
+        registry = registry.assign(time=registry.time * rng.uniform(0.9, 1.1, count), cov1=rng.normal(0.7, 0.7, count))
+        prior = sb.PowerPrior(a0=0.5, weighting={"kind": "propensity"})
+        actions[count] = partial(sb.fit, new, historical=sb.read_trial(registry, columns), model=model, prior=prior)
+    best = best_times(actions, 4)
+    report("A weighted fit with a registry of 100,000", best[100_000] / best["floor"], "floors")
+    report("  against one of 10,000", best[100_000] / best[10_000], "times", most=12)
+
+
 def forecasts(folder, _):
     design = sb.Design(events=350, subjects=1050, enrollment=sb.Uniform(duration=4), trials=40_000)
     scenario = sb.PointScenario(hazard_ratio=0.75, control_median=2)
@@ -232,7 +254,7 @@ def curves(folder, _):
 
 PARTS = {
     part.__name__: part
-    for part in (memory, size, rows, fits, curves, studies, trials, cliffs, forecasts, first_run, peers)
+    for part in (memory, size, rows, fits, curves, studies, weights, trials, cliffs, forecasts, first_run, peers)
 }
 
 if __name__ == "__main__":
