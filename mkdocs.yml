@@ -6,6 +6,7 @@ nav:
   - index.md
   - tutorial.md
   - priors.md
+  - weights.md
   - curves.md
   - study-file.md
   - data.md
