@@ -156,3 +156,11 @@ def test_any_trace_gives_valid_subjects_or_a_refusal(seed, subjects, points, noi
     assert said(trial, "censored there") or [(trial.time >= tick).sum() for tick in ticks] == table["at_risk"]
     shuffled = rebuilt(rng.permutation(trace), **table, **total)
     assert np.array_equal(shuffled.time, trial.time) and np.array_equal(shuffled.event, trial.event)
+
+
+def test_censoring_within_a_wide_interval_does_not_inflate_the_totals():
+    """Censored subjects spread evenly over each year would give about 3% too many events and months."""
+    time, event = simulated_arm(3000, np.random.default_rng(5))
+    trial = rebuilt(trace_of(time, event), **table_of(time, 12))
+    assert trial.event.sum() == pytest.approx(event.sum(), rel=0.015)
+    assert trial.time.sum() == pytest.approx(time.sum(), rel=0.015)

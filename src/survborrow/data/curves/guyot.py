@@ -1,15 +1,16 @@
 """One arm's subjects from its curve and numbers at risk, by the method of Guyot, Ades, Ouwens and Welton (2012).
 
-Between two times of the table, censored subjects are spread evenly, and each step of the curve gets the whole number of
+Between two times of the table, censored subjects are spread out, and each step of the curve gets the whole number of
 events that keeps the rebuilt Kaplan-Meier estimate nearest to it. The number censored is the one that then leaves the
-table's next number at risk. We add one thing: a step's height tells how many were at risk, so censoring leans early or
-late in an interval where that fits the trace clearly better.
+table's next number at risk. We place them otherwise than evenly in two ways. Only those without an event can be seen to
+be censored, so they thin out as the curve falls. And a step's height tells how many were at risk, so censoring leans
+early or late in an interval where that fits the trace clearly better.
 """
 
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from itertools import pairwise
 from typing import Literal
 
@@ -49,10 +50,19 @@ class _Interval:
     levels: Floats
     lean: float
     tilts: Mapping[float, float]
+    thinning: bool
+
+    @cached_property
+    def _spread(self) -> tuple[Floats, Floats]:
+        """The share of the interval's censoring that has taken place by each of some times."""
+        times = np.hstack([self.start, self.times, self.end])
+        weights = np.append(self.survival, self.levels) if self.thinning else 1.0
+        area = np.append(0.0, np.cumsum(np.diff(times) * weights))
+        return area / (area[-1] or 1.0), times
 
     def walk(self, censored: int) -> _Outcome:
         shares = (np.arange(1, censored + 1) / (censored + 1)) ** self.lean
-        leaving = self.start + (self.end - self.start) * shares
+        leaving = np.interp(shares, *self._spread)
         uncensored = self.entering - np.searchsorted(leaving, self.times)
         survival, total, events = self.survival, 0, []
         for level, left in zip(self.levels.tolist(), uncensored.tolist(), strict=True):
@@ -167,7 +177,9 @@ class _Arm:
         done: list[_Outcome] = []
         for i, (start, stop) in enumerate(pairwise([*self.times, self.end])):
             own, survival = slice(first[i], first[i + 1]), float(done[-1].survival[-1]) if done else 1.0
-            interval = _Interval(start, stop, counts[i], survival, self.step_times[own], self.levels[own], lean, tilts)
+            steps = self.step_times[own], self.levels[own]
+            # Over a whole trial, censoring gathers towards the end at least as fast as the curve thins it.
+            interval = _Interval(start, stop, counts[i], survival, *steps, lean, tilts, thinning=len(counts) > 1)
             if i + 1 < len(counts):
                 done.append(interval.best(partial(_Interval.closed, leaving=counts[i] - counts[i + 1])))
         done.append(self._last(interval, done))
