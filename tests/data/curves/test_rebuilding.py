@@ -159,8 +159,22 @@ def test_any_trace_gives_valid_subjects_or_a_refusal(seed, subjects, points, noi
 
 
 def test_censoring_within_a_wide_interval_does_not_inflate_the_totals():
-    """Censored subjects spread evenly over each year would give about 3% too many events and months."""
+    """Censored subjects spread evenly over each year would give about 2% too many events and months."""
     time, event = simulated_arm(3000, np.random.default_rng(5))
     trial = rebuilt(trace_of(time, event), **table_of(time, 12))
     assert trial.event.sum() == pytest.approx(event.sum(), rel=0.015)
     assert trial.time.sum() == pytest.approx(time.sum(), rel=0.015)
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_a_last_fall_to_zero_is_one_event(style):
+    event = EVENT | (TIME.max() == TIME)
+    trial = rebuilt(trace_of(TIME, event, style, 0.002, np.random.default_rng(6)), **TABLE)
+    assert np.sum(trial.event & (trial.time > TIME.max() - 0.3)) == 1
+    assert all("cleaned" in notice for notice in trial.notices)
+
+
+def test_a_click_on_the_axis_that_would_be_many_events_is_noticed():
+    time, event = np.minimum(TIME, 18), EVENT & (TIME < 18)
+    trial = rebuilt(np.vstack([trace_of(time, event), [18, 0]]), **table_of(time, 6))
+    assert said(trial, f"to 0, which was read as {(TIME >= 18).sum()} events at time 18")

@@ -10,6 +10,7 @@ from survborrow.data.curves.trace import HEIGHT_ERROR, Trace
 from survborrow.data.estimates import number_at_risk
 
 _MATERIAL = 0.02  # of the time at risk
+_TALL = 0.1  # in survival
 _IMPLAUSIBLE_EVENTS = 7.0  # none come, where so many are expected, once in a thousand times
 
 
@@ -89,6 +90,17 @@ def _falls_at_once(trace: Trace, curve: PublishedCurve) -> list[str]:
     return [f"survival is {start:.1%} at time 0, which was read as events just after it. Check the digitizer's axes."]
 
 
+def _falls_to_zero(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> list[str]:
+    """A click on the axis looks like an event for everyone left."""
+    events = np.sum(subjects.event & (subjects.time >= trace.end - trace.slack))
+    if curve.events is not None or trace.last_fall < _TALL or events < 3:
+        return []
+    return [
+        f"the trace ends by falling from {trace.last_fall:.0%} to 0, which was read as {events:,} events at time "
+        f"{trace.end:.4g}. If the figure has no such fall, or it is one subject's, remove those points."
+    ]
+
+
 def doubts(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> list[str]:
     found = [*_censoring(trace, curve), *_coarse(trace, subjects), *_misfit(trace, subjects)]
     if curve.events not in (None, rebuilt := int(subjects.event.sum())):
@@ -97,4 +109,4 @@ def doubts(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> list[str]
         found.append(
             f"at_risk goes on far beyond the trace's end at time {trace.end:.4g}. Check that they share a unit."
         )
-    return found + _falls_at_once(trace, curve)
+    return found + _falls_at_once(trace, curve) + _falls_to_zero(trace, curve, subjects)

@@ -17,13 +17,14 @@ from typing import Literal
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats
-from survborrow.data.curves.trace import HEIGHT_ERROR, TIME_ERROR, Trace
+from survborrow.data.curves.trace import HEIGHT_ERROR, Trace
 
 _JUST_BEFORE = 1 - 1e-5
 # Censoring times are even shares of an interval raised to one of these powers: from mostly late to mostly early.
 _LEANS = 4.0 ** np.linspace(-1, 1, 65)
 # The factors on that power that one interval may try, and by how much each must divide the squared misfit.
 _TILTS = {tilt: 1.5 ** abs(np.log2(tilt)) for tilt in (0.7, 1.4, 0.5, 2.0, 1 / 3, 3.0)}
+_CLEARLY = 2.0  # the same, for any other departure from what is usual
 _PIXEL = 0.002  # a closer fit than this is to noise
 
 
@@ -97,7 +98,7 @@ class _Interval:
         spare = np.full(leaving - len(events) - len(outcome.censored), self.end * _JUST_BEFORE)
         return self._outcome(events, np.sort(np.append(outcome.censored, spare)))
 
-    def _misfit(self, outcome: _Outcome) -> float:
+    def misfit(self, outcome: _Outcome) -> float:
         rebuilt = outcome.survival[np.searchsorted(outcome.events, self.times, side="right")]
         held = np.diff(self.times, append=self.end) / (self.end - self.start)
         return float(held @ (rebuilt - self.levels) ** 2) + _PIXEL**2
@@ -105,18 +106,18 @@ class _Interval:
     def best(self, build: Callable[["_Interval"], _Outcome]) -> _Outcome:
         """What `build` makes of the interval, with the tilt that fits the trace best."""
         chosen = build(self)
-        least = self._misfit(chosen) if self.end > self.start else 0.0
+        least = self.misfit(chosen) if self.end > self.start else 0.0
         for tilt, handicap in self.tilts.items():
             if handicap * _PIXEL**2 < least:
                 outcome = build(replace(self, lean=self.lean * tilt))
-                if (misfit := handicap * self._misfit(outcome)) < least:
+                if (misfit := handicap * self.misfit(outcome)) < least:
                     chosen, least = outcome, misfit
         return chosen
 
     def most_censored(self) -> int:
         """That leave one subject to reach the end, or to make the curve's last fall to zero."""
         zero = self.times[self.levels < HEIGHT_ERROR].min(initial=np.inf)
-        before = self.times < zero * (1 - 2 * TIME_ERROR)
+        before = self.times < zero
         return replace(self, times=self.times[before], levels=self.levels[before]).censored_for(self.entering - 1)
 
 
@@ -124,6 +125,8 @@ def _steps(trace: Trace, times: Floats, counts: list[int]) -> tuple[Floats, Floa
     """Where the trace falls, and to what. A step next to a time of the table goes on the side that has room for it."""
     # A drop that is traced at time 0 is far more often a slip than an event on the day of entry.
     time = np.where(trace.time > 0, trace.time, min(trace.time[trace.time > 0][0], trace.slack) / 2)
+    if trace.last_fall:  # its many points, each a little off in time, are one step
+        time = np.where(trace.survival < trace.last_fall, trace.end, time)
     level, lowest = trace.survival[np.maximum(np.searchsorted(time, times) - 1, 0)], trace.lowest(times)
     for i in range(len(times) - 2, 0, -1):
         if counts[i + 1]:
@@ -170,6 +173,10 @@ class _Arm:
         if self.events is not None:
             wanted = self.events - sum(len(own.events) for own in done)
             censored = _nearest(most + 1, censored, lambda count: len(last.walk(count).events) - wanted)
+        elif done and last.end > last.start and last.levels.min(initial=1) < HEIGHT_ERROR:
+            # A fall to zero is the last subject's event, unless the steps before it show that more were left.
+            lone, usual = last.best(lambda own: own.walk(own.most_censored())), last.walk(censored)
+            return usual if _CLEARLY * last.misfit(usual) < last.misfit(lone) else lone
         return last.walk(censored)
 
     def subjects(self, lean: float, tilts: Mapping[float, float]) -> Subjects:

@@ -33,6 +33,12 @@ class Trace:
     def slack(self) -> float:
         return TIME_ERROR * self.end
 
+    @property
+    def last_fall(self) -> float:
+        """The height from which the curve falls to zero at its end, or 0 if it ends otherwise."""
+        height = float(self.highest(np.array(self.end - self.slack / 2)))
+        return height if self.survival[-1] < HEIGHT_ERROR < height - self.survival[-1] else 0.0
+
     def highest(self, times: Floats) -> Floats:
         """The most that survival can be at these times, were the trace a little early."""
         return self.survival[np.maximum(np.searchsorted(self.time, times - self.slack) - 1, 0)]
