@@ -178,3 +178,13 @@ def test_a_click_on_the_axis_that_would_be_many_events_is_noticed():
     time, event = np.minimum(TIME, 18), EVENT & (TIME < 18)
     trial = rebuilt(np.vstack([trace_of(time, event), [18, 0]]), **table_of(time, 6))
     assert said(trial, f"to 0, which was read as {(TIME >= 18).sum()} events at time 18")
+
+
+@pytest.mark.parametrize("count", [100, 1000])
+def test_clicks_that_stop_where_a_curve_levels_off_keep_the_plateau(count):
+    rng = np.random.default_rng(7)
+    onset = np.where(rng.random(count) < 0.4, np.inf, rng.gamma(2, 1.5, count))
+    time = np.minimum(onset, censoring := rng.uniform(36, 84, count))
+    trial = rebuilt(trace_of(time, onset < censoring, "clicks"), **table_of(time, 9))
+    assert trial.time.sum() == pytest.approx(time.sum(), rel=0.02)
+    assert said(trial, "taken to be flat from there")

@@ -9,6 +9,7 @@ from survborrow.data.curves.trace import HEIGHT_ERROR, Trace
 # Weeks against months, the closest pair of units, is 4.35; a table's last count comes some way before the curve ends.
 _OTHER_UNIT = 2.5
 _FEW = 10
+_TELLING, _UNCENSORED = 0.8, 0.8  # a survival low enough to tell units by; the share that the first interval leaves
 _ONE_UNIT = "risk_times and the trace must be in one unit of time"
 
 
@@ -17,12 +18,21 @@ def outlasts_the_trace(trace: Trace, curve: PublishedCurve) -> bool:
     return curve.risk_times[np.count_nonzero(curve.at_risk) - 1] > _OTHER_UNIT * trace.end
 
 
+def _first_count_agrees(trace: Trace, curve: PublishedCurve) -> bool:
+    """Whether the table's first fall is the curve's own. In another unit it would be far smaller or greater."""
+    first, share = np.array(curve.risk_times[1]), curve.at_risk[1] / curve.at_risk[0]
+    if first > trace.end or (high := trace.highest(first)) > _TELLING:
+        return False
+    return bool(_UNCENSORED * trace.lowest(first) - 1 / curve.at_risk[0] <= share <= high + HEIGHT_ERROR)
+
+
 def _check_span(trace: Trace, curve: PublishedCurve) -> None:
     times, counts = curve.risk_times, curve.at_risk
     last = np.count_nonzero(counts) - 1
     # A few subjects may well outlast the last step by so much, and so may a plateau that earlier counts bear out.
     within = np.searchsorted(times, trace.end)
-    if outlasts_the_trace(trace, curve) and within <= 2 and counts[within] > min(_FEW, counts[0] / 2):
+    many = outlasts_the_trace(trace, curve) and within <= 2 and counts[within] > min(_FEW, counts[0] / 2)
+    if many and not _first_count_agrees(trace, curve):
         raise SurvborrowError(
             f"the trace ends at time {trace.end:.4g}, but at_risk still has {counts[last]:,} at time {times[last]:g}. "
             f"{_ONE_UNIT}. If they are, trace the curve to its end."

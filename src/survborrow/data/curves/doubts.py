@@ -11,25 +11,6 @@ from survborrow.data.estimates import number_at_risk
 
 _MATERIAL = 0.02  # of the time at risk
 _TALL = 0.1  # in survival
-_IMPLAUSIBLE_EVENTS = 7.0  # none come, where so many are expected, once in a thousand times
-
-
-def within_the_trace(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> tuple[Subjects, list[str]]:
-    """Beyond its last point a curve may be flat, or merely not traced. Only if it is flat does that follow-up count."""
-    time, end = subjects.time, trace.end
-    beyond = np.maximum(time - end, 0).sum()
-    all_events_found = curve.events is not None and curve.events <= subjects.event.sum()
-    if all_events_found or beyond <= _MATERIAL / 2 * time.sum():
-        return subjects, []
-    recent = np.clip(time - end / 2, 0, end / 2).sum()
-    expected = beyond * (subjects.event & (time > end / 2)).sum() / recent
-    stops = f"the trace stops at time {end:.4g}, with about {(time > end).sum():,} subjects still at risk"
-    if expected < _IMPLAUSIBLE_EVENTS:
-        return subjects, [f"{stops}. The curve was taken to be flat from there. If it is not, trace it to its end."]
-    return Subjects(np.minimum(time, end), subjects.event), [
-        f"{stops}. At the recent rate they would have about {expected:.0f} more events, so the curve was not taken to "
-        "be flat: they were censored there. To use their follow-up, trace the curve to its end, flat or not."
-    ]
 
 
 def _censoring(trace: Trace, curve: PublishedCurve) -> list[str]:
@@ -54,7 +35,10 @@ def _censoring(trace: Trace, curve: PublishedCurve) -> list[str]:
             f"go on {assumed}. Check that both are in one unit, and give the later numbers if the paper has them."
         ]
     if not curve.at_risk[-1] and trace.end > (empty := curve.risk_times[curve.at_risk.index(0)]) + 2 * trace.slack:
-        return [f"the trace goes on to time {trace.end:.4g}, but at_risk is 0 at time {empty:g}: follow-up ends there."]
+        return [
+            f"the trace goes on to time {trace.end:.4g}, but at_risk is 0 at time {empty:g}, so follow-up was ended "
+            "there. Check that both are in one unit, and of the same arm."
+        ]
     return []
 
 

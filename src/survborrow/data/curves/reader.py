@@ -9,13 +9,14 @@ from scipy.special import ndtri
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
 from survborrow.data.curves.contradictions import check_events, check_table
-from survborrow.data.curves.doubts import doubts, within_the_trace
+from survborrow.data.curves.doubts import doubts
 from survborrow.data.curves.evidence import evidence_of
 from survborrow.data.curves.guyot import Subjects, rebuild
 from survborrow.data.curves.points import read_points
 from survborrow.data.curves.records import CurveEvidence, HazardRatio, Reconstruction
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.curves.trace import clean
+from survborrow.data.curves.untraced import within_the_trace
 from survborrow.data.estimates import cox_log_ratio
 from survborrow.data.labels import Factor, key
 from survborrow.data.reader import naming_errors
