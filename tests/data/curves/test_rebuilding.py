@@ -188,3 +188,8 @@ def test_clicks_that_stop_where_a_curve_levels_off_keep_the_plateau(count):
     trial = rebuilt(trace_of(time, onset < censoring, "clicks"), **table_of(time, 9))
     assert trial.time.sum() == pytest.approx(time.sum(), rel=0.02)
     assert said(trial, "taken to be flat from there")
+
+
+def test_a_first_count_that_is_far_too_great_is_noticed():
+    trial = rebuilt(**TABLE | {"at_risk": [510, *TABLE["at_risk"][1:]]})
+    assert said(trial, "of 510 subjects had to be censored before time 6")

@@ -10,6 +10,7 @@ from survborrow.data.curves.trace import HEIGHT_ERROR, Trace
 from survborrow.data.estimates import number_at_risk
 
 _MATERIAL = 0.02  # of the time at risk
+_MANY_LOST = 0.25  # of the subjects
 _TALL = 0.1  # in survival
 
 
@@ -74,6 +75,21 @@ def _falls_at_once(trace: Trace, curve: PublishedCurve) -> list[str]:
     return [f"survival is {start:.1%} at time 0, which was read as events just after it. Check the digitizer's axes."]
 
 
+def _lost_at_once(curve: PublishedCurve, subjects: Subjects) -> list[str]:
+    """Too great a first count, or a curve of another kind, can only be fitted by censoring many at the start."""
+    if np.count_nonzero(curve.at_risk) < 3:
+        return []
+    times, counts = np.array(curve.risk_times[:3]), np.array(curve.at_risk[:3])
+    censored = -np.diff(number_at_risk(subjects.time[~subjects.event], times))
+    first, second = censored / (np.diff(times) * (counts[:-1] + counts[1:]))
+    if censored[0] < max(_MANY_LOST * counts[0], 10) or first < 3 * second:
+        return []
+    return [
+        f"{censored[0]:,} of {counts[0]:,} subjects had to be censored before time {times[1]:g}, far faster than "
+        "afterwards. Check the first two numbers at risk, and that the trace is this arm's Kaplan-Meier curve."
+    ]
+
+
 def _falls_to_zero(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> list[str]:
     """A click on the axis looks like an event for everyone left."""
     events = np.sum(subjects.event & (subjects.time >= trace.end - trace.slack))
@@ -93,4 +109,6 @@ def doubts(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> list[str]
         found.append(
             f"at_risk goes on far beyond the trace's end at time {trace.end:.4g}. Check that they share a unit."
         )
-    return found + _falls_at_once(trace, curve) + _falls_to_zero(trace, curve, subjects)
+    return (
+        found + _falls_at_once(trace, curve) + _lost_at_once(curve, subjects) + _falls_to_zero(trace, curve, subjects)
+    )
