@@ -37,6 +37,11 @@ def read(tmp_path):
         ('"","t","S"\n' + lines('"{i}",{t},{s}'), {}, None),
         ("A,,B,\nX,Y,X,Y\n" + lines("{i},1,{t},{s}") + "9,1,,\n", {"columns": [3, 4]}, None),
         ("arm,t,s\n" + lines("a,{t},{s}") + lines("b,{t},1"), {"where": {"arm": "a"}}, None),
+        (lines("{t},{p}%"), {}, None),
+        ("t;s\n" + lines("{t};{p} %").replace(".", ","), {}, None),
+        ("Made by a digitizer on 1 May, from fig.png\n\nLine #1\n" + lines("{t:.3e}    {s:.3e}"), {}, None),
+        ("Figure 2 of the paper\nsurvival time\n" + lines("{s} {t}"), {}, None),
+        ("O.5,1\n" + lines("{t},{s}"), {}, "'O.5', '1' was taken as the header"),
         (lines("{t},{s}", POINTS[::-1]), {}, "order of time"),
         (lines("{t},{s}") * 2, {}, "8 repeated points"),
         (lines("{t},{s}", [(-0.05, 1.004), *POINTS]), {}, "1 negative time set to 0; 1 point outside"),
@@ -79,3 +84,13 @@ def test_curves_take_arms_and_strata_once_each():
     for curves, words in (([curve, curve], "given twice"), ([curve, curve | {"stratum": 1}], "every curve or to none")):
         with pytest.raises(sb.SurvborrowError, match=words):
             sb.read_curves(curves)
+
+
+def test_an_incidence_below_one_percent_is_not_taken_for_a_proportion_in_silence(read):
+    table = {"risk_times": [0], "at_risk": [1000]}
+    assert read("t,s\n" + lines("{t},{c:.1f}%"), **table).event.sum() == 4
+    bare = read(lines("{t},{c:.1f}"), **table)
+    assert bare.event.sum() == 400
+    assert "if 0.4 means 0.4%, divide them by 100" in bare.notices[-1]
+    with pytest.raises(sb.SurvborrowError, match=r"may mean 0.4% or 40%"):
+        read("t,incidence (%)\n" + lines("{t},{c:.1f}"), **table)

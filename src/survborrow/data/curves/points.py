@@ -1,6 +1,5 @@
 """A digitizer's file to its points, as they were saved."""
 
-import os
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,8 +10,8 @@ import pandas as pd
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.data.column import Column
+from survborrow.data.curves.layout import open_trace, without_percent_sign
 from survborrow.data.curves.settings import PublishedCurve
-from survborrow.data.formats import open_table
 from survborrow.data.numbers import looks_numeric, read_numbers
 from survborrow.data.reader import fingerprint
 from survborrow.data.rows import complete_rows, filter_rows
@@ -29,20 +28,7 @@ class Points:
     height: Floats
     rows: Ints  # in the file
     columns: tuple[str, str]
-
-
-def _with_usable_names(table: Table, *, from_file: bool) -> Table:
-    """A file with no header has lost its first point to the names. A blank or repeated name becomes a number."""
-    named = list(filter(None, table.names))
-    if not (from_file and sum(map(looks_numeric, named)) >= 2):
-        names = [own if own and named.count(own) == 1 else f"column {i + 1}" for i, own in enumerate(table.names)]
-        return replace(table, names=names)
-
-    def column(position: int) -> Column:
-        return Column(pd.Series([table.names[position], *table.loaders[position]().values], dtype=object))
-
-    names, rows = [f"column {i + 1}" for i in range(len(table.names))], np.append(table.numbers[0] - 1, table.numbers)
-    return Table.of(names, column, rows, delimiter=table.delimiter, notices=table.notices)
+    percent_signs: bool
 
 
 def _guess_columns(table: Table) -> list[str]:
@@ -50,7 +36,7 @@ def _guess_columns(table: Table) -> list[str]:
     for name in table.readable():
         codes, values = table.cells(name)
         present = [value for value in values if value is not None]
-        if 2 * sum(map(looks_numeric, present)) > len(present):
+        if 2 * sum(looks_numeric(without_percent_sign(value)) for value in present) > len(present):
             numeric.append(name)
         elif 1 < len(present) <= len(codes) / 2:
             raise SurvborrowError(
@@ -68,8 +54,12 @@ def _guess_columns(table: Table) -> list[str]:
         del numeric[0]
     if len(numeric) != 2:
         raise SurvborrowError(
-            f"a trace needs two columns of numbers, time and survival, but this has {listing(numeric)}. "
-            "State which they are, as in columns = [1, 2], or state the delimiter."
+            f"a trace needs two columns of numbers, time and survival, but this has {listing(numeric) or 'none'}. "
+            + (
+                "State this curve's, as in columns = [1, 2]."
+                if len(numeric) > 2
+                else "Remove any units from the cells, or state delimiter and header_row."
+            )
         )
     first, second = numeric
     swapped = _HEIGHT.fullmatch(first) and not _TIME.fullmatch(first) and _TIME.fullmatch(second)
@@ -82,12 +72,21 @@ def _stated_column(table: Table, column: int | str) -> str:
     return table.names[column - 1 if isinstance(column, int) else table.position(column)]
 
 
+def _heights(table: Table, name: str, decimal: str | None) -> tuple[Floats, bool]:
+    """The numbers, and whether each had a percent sign, as a spreadsheet writes it."""
+    signs = all(isinstance(value, str) and value.endswith("%") for value in table.cells(name)[1] if value is not None)
+    if signs:
+        loaders, column = list(table.loaders), table.about(name)
+        bare = Column(column.values.map(without_percent_sign))
+        loaders[table.position(name)] = lambda: bare
+        table = replace(table, loaders=loaders)
+    return read_numbers(table, name, decimal), signs
+
+
 def read_points(curve: PublishedCurve, reading: Reading) -> tuple[Points, dict[str, Any], list[str]]:
     """The points, a record of where they came from, and the reader's notices."""
-    data = pd.DataFrame(curve.file) if isinstance(curve.file, list | dict) else curve.file
     wanted = [*curve.where, *(name for name in curve.columns or () if isinstance(name, str))]
-    table, source = open_table(data, reading.but(sheet=curve.sheet) if curve.sheet else reading, wanted)
-    table = _with_usable_names(table, from_file=isinstance(data, str | os.PathLike)).marking(reading.missing_values)
+    table, source = open_trace(curve.file, reading.but(sheet=curve.sheet) if curve.sheet else reading, wanted)
     chosen = filter_rows(table, curve.where)
     time, height = [_stated_column(chosen, own) for own in curve.columns] if curve.columns else _guess_columns(chosen)
     if time == height:
@@ -102,5 +101,5 @@ def read_points(curve: PublishedCurve, reading: Reading) -> tuple[Points, dict[s
         "rows_dropped": len(chosen) - len(complete),
         "rows_used": len(complete),
     }
-    times, heights = (read_numbers(complete, name, reading.decimal) for name in (time, height))
-    return Points(times, heights, complete.numbers, (time, height)), source, complete.notices
+    times, (heights, signs) = read_numbers(complete, time, reading.decimal), _heights(complete, height, reading.decimal)
+    return Points(times, heights, complete.numbers, (time, height), signs), source, complete.notices

@@ -1,5 +1,6 @@
 """Traced points to a survival curve that never rises, with an account of what was changed."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from survborrow.data.table import describe_rows
 HEIGHT_ERROR, TIME_ERROR = 0.02, 0.01
 _STRAY = 0.05  # of either axis: no slip of the hand goes further
 _LOWEST_START = 0.9
+_FEWEST_EVENTS = 3  # that a paper would draw a curve of
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,7 @@ def _as_survival(points: Points) -> tuple[Floats, bool, bool]:
     """The heights as shares who are free of the event; whether they were in percent; whether they rose."""
     time, height, top = points.time, points.height, points.height.max()
     rising = top < HEIGHT_ERROR or (np.cov(time, height)[0, 1] > 0 and height[np.argmin(time)] <= top / 2)
-    percent = top > 1 + _STRAY if rising else top > 2
+    percent = points.percent_signs or top > (1 + _STRAY if rising else 2)
     share = height / 100 if percent else height
     remedy = "A trace is a time and then a proportion or percentage: check the columns and the digitizer's axes."
     _refuse(points, np.abs(share - 0.5) > 0.5 + _STRAY, "the curve lies outside 0 to 100%", remedy)
@@ -71,6 +73,19 @@ def _as_survival(points: Points) -> tuple[Floats, bool, bool]:
     if like_survival and not rising and height.min() < TIME_ERROR * top:
         raise SurvborrowError("the first column looks like survival and the second like time. State columns = [2, 1].")
     return 1 - share if rising else share, bool(percent), bool(rising)
+
+
+def _check_scale(points: Points, subjects: int) -> list[str]:
+    """Of a curve that rises to 1 at most: in a large trial, 0.8 may be 0.8% as well as 80%."""
+    top, name = points.height.max(), points.columns[1]
+    if subjects * top / 100 < _FEWEST_EVENTS:
+        return []
+    if re.search("%|percent|pct", name, re.IGNORECASE):
+        raise SurvborrowError(
+            f"column {name!r} rises to {top:.2g}, which may mean {top:.2g}% or {top:.0%}. Put a % sign after each "
+            "percentage, or rename a column of proportions."
+        )
+    return [f"its heights were read as proportions (if {top:.2g} means {top:.2g}%, divide them by 100)"]
 
 
 def _monotone(time: Floats, survival: Floats) -> tuple[Floats, Floats]:
@@ -116,6 +131,7 @@ def clean(points: Points, subjects: int) -> Trace:
         raise SurvborrowError("a trace needs points at two or more times, one of them after 0.")
     _refuse(points, time < -_STRAY * time.max(), "the time is well below 0", "Check the digitizer's time axis.")
     survival, percent, rising = _as_survival(points)
+    scale = _check_scale(points, subjects) if rising and not percent else []
     fitted_time, fitted = _monotone(time, survival)
     off = np.maximum(np.abs(fitted - survival), np.abs(fitted_time - time) / time.max())
     _refuse_strays(points, survival, off)
@@ -135,5 +151,5 @@ def clean(points: Points, subjects: int) -> Trace:
         np.append(1.0, np.clip(fitted[order], 0, 1)),
         np.array([time, survival])[:, order],
         percent,
-        [incidence] * rising + _changes(points, survival, np.ceil(1000 * off.max()) / 1000),
+        [incidence] * rising + scale + _changes(points, survival, np.ceil(1000 * off.max()) / 1000),
     )

@@ -1,0 +1,66 @@
+"""A digitizer's file to a table, although it may have no header, or lines of text above its numbers."""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from survborrow.base.errors import SurvborrowError, listing
+from survborrow.data.column import Column
+from survborrow.data.formats import open_table
+from survborrow.data.formats.grid import HEADER_SEARCH_ROWS
+from survborrow.data.formats.packing import read_bytes
+from survborrow.data.formats.text import decode
+from survborrow.data.numbers import looks_numeric
+from survborrow.data.settings import Reading
+from survborrow.data.table import Table
+
+_SPACED_NUMBERS = re.compile(r" *-?[0-9][-+0-9.,eE]*(?<!,) +-?[0-9][-+0-9.,eE]* *")
+
+
+def without_percent_sign(value: Any) -> Any:
+    return value.strip().removesuffix("%").rstrip() if isinstance(value, str) else value
+
+
+def _past_a_preamble(path: Path, reading: Reading) -> Reading:
+    """Where spaces part the numbers, a sentence above them has enough words to pass for a header."""
+    if reading.header_row or reading.delimiter:
+        return reading
+    try:
+        lines = decode(read_bytes(path), reading.encoding)[0].split("\n")
+    except SurvborrowError:  # not text
+        return reading
+    first = next((i for i, line in enumerate(lines[:HEADER_SEARCH_ROWS]) if _SPACED_NUMBERS.fullmatch(line)), 0)
+    if not first or not all(_SPACED_NUMBERS.fullmatch(line) for line in lines[first:] if line.strip()):
+        return reading
+    above = lines[first - 1].split()
+    is_header = len(above) == 2 and not re.search("[0-9]", above[1])  # "Line #1" is none
+    return reading.but(header_row=first + 1 - is_header, delimiter=" ")
+
+
+def _with_usable_names(table: Table, *, from_file: bool) -> Table:
+    """A file with no header has lost its first point to the names. A blank or repeated name becomes a number."""
+    named = list(filter(None, table.names))
+    numbers = sum(looks_numeric(without_percent_sign(name)) for name in named) if from_file else 0
+    if numbers == 1:
+        table.notices.append(f"the row with {listing(named)} was taken as the header. If it is a point, correct it.")
+    if numbers < 2:
+        names = [own if own and named.count(own) == 1 else f"column {i + 1}" for i, own in enumerate(table.names)]
+        return replace(table, names=names)
+
+    def column(position: int) -> Column:
+        return Column(pd.Series([table.names[position], *table.loaders[position]().values], dtype=object))
+
+    names, rows = [f"column {i + 1}" for i in range(len(table.names))], np.append(table.numbers[0] - 1, table.numbers)
+    return Table.of(names, column, rows, delimiter=table.delimiter, notices=table.notices)
+
+
+def open_trace(data: Any, reading: Reading, wanted: list[str]) -> tuple[Table, dict[str, Any]]:
+    if from_file := isinstance(data, str | os.PathLike):
+        reading = _past_a_preamble(Path(data), reading)
+    table, source = open_table(pd.DataFrame(data) if isinstance(data, list | dict) else data, reading, wanted)
+    return _with_usable_names(table, from_file=from_file).marking(reading.missing_values), source
