@@ -68,7 +68,7 @@ def shows_the_curves(path):
     figures = [base64.b64decode(svg).decode() for svg in re.findall(r"base64,([^\"]+)", page)]
     assert NAME not in page
     marks = ("are reconstructed from published", "have no covariates", "Numbers at risk in", "synthetic_trace_treated")
-    return all(mark in page for mark in marks) and any("treated, rebuilt" in svg and "$x$" in svg for svg in figures)
+    return all(mark in page for mark in marks) and any("treated rebuilt" in svg and "$x$" in svg for svg in figures)
 
 
 def test_reconstruct_writes_the_rows_that_its_evidence_describes(study, tmp_path, capsys):
@@ -138,3 +138,17 @@ def test_init_does_not_take_subjects_or_totals_for_a_trace(tmp_path, text):
     (tmp_path / "data.csv").write_text(text)
     commands.init(tmp_path / "data.csv", tmp_path / "draft.toml", None)
     assert "curves" not in (tmp_path / "draft.toml").read_text()
+
+
+@pytest.mark.parametrize(
+    "header, row",
+    [("A,,B,\nX,Y,X,Y", "{t},{a},{t},{b}"), ("x,A,B", "{t},{a},{b}"), ("arm,t,s", "A,{t},{a}\nB,{t},{b}")],
+)
+def test_init_writes_an_entry_for_each_curve_of_a_file_and_leaves_the_arms_to_choose(tmp_path, header, row):
+    rows = [row.format(t=1.5 * i, a=100 - 10 * i, b=100 - 5 * i) for i in range(6)]
+    (tmp_path / "both.csv").write_text("\n".join([header, *rows]))
+    commands.init(tmp_path / "both.csv", draft := tmp_path / "draft.toml", None)
+    text = draft.read_text().replace("# at_risk = []", "at_risk = [20]")
+    draft.write_text(text.replace('# arm = ""', 'arm = "control"', 1).replace('# arm = ""', 'arm = "treated"'))
+    (trial,) = read_study(draft).historical()
+    assert (trial.event[~trial.treated].sum(), trial.event[trial.treated].sum()) == (10, 5)
