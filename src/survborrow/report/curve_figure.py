@@ -8,6 +8,7 @@ from survborrow.report.curve_words import Rebuilt
 from survborrow.report.style import Canvas, series, text
 
 CAPTION = "The Kaplan-Meier curves of the reconstructed subjects, over the points traced from the published figure."
+_SLIGHT_FALL = 0.3
 
 
 def draw(rebuilt: Rebuilt, canvas: Canvas) -> Figure:
@@ -18,15 +19,18 @@ def draw(rebuilt: Rebuilt, canvas: Canvas) -> Figure:
             index, traced, steps = int(curve.arm == "treated"), curve.traced, curve.rebuilt
             dots = series(index, marker=True)
             dots.update(linestyle="", alpha=0.3, markeredgewidth=0)
-            (entries[f"{curve.arm}, traced"],) = ax.plot(traced.time, traced.survival, **dots)
-            (entries[f"{curve.arm}, rebuilt"],) = ax.step(
+            (entries[f"{curve.arm} trace"],) = ax.plot(traced.time, traced.survival, **dots)
+            (entries[f"{curve.arm} rebuilt"],) = ax.step(
                 steps.time, steps.survival, where="post", linewidth=1.1, zorder=3, **series(index)
             )
+        # Where events are rare, a misfit would not show on the whole axis.
+        fall = 1 - min(min(*curve.traced.survival, *curve.rebuilt.survival) for curve in curves)
+        span = 1.15 * fall if 0 < fall < _SLIGHT_FALL else 1.0
         ax.set(
             title=text(f"{name}, stratum {stratum}" if stratum else name),
             xlabel=f"Time ({found.time_unit})" if found.time_unit else "Time",
             ylabel="Survival",
-            ylim=(-0.02, 1.03),
+            ylim=(1 - 1.02 * span, 1 + 0.03 * span),
         )
     canvas.legend(entries)
     figure: Figure = canvas.figure

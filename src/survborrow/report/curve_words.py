@@ -82,8 +82,9 @@ def _at_risk(name: str, found: Reconstruction, curves: list[CurveEvidence]) -> l
             [f"Time ({found.time_unit})" if found.time_unit else "Time", *columns],
             [[f"{t:g}", *(count(own[t]) if t in own else DASH for own in columns.values())] for t in times],
             1,
-            "The subjects were rebuilt to match these counts, so agreement here does not check them. The paper's "
-            "medians and hazard ratio do.",
+            "The subjects were rebuilt to match these counts, and the events if given, so agreement there proves "
+            "little. The paper's medians and hazard ratio test the tracing. The width of its confidence interval tests "
+            "how much the data count for.",
         )
     ] * (len(times) > 1)
 
