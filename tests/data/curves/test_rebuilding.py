@@ -193,3 +193,9 @@ def test_clicks_that_stop_where_a_curve_levels_off_keep_the_plateau(count):
 def test_a_first_count_that_is_far_too_great_is_noticed():
     trial = rebuilt(**TABLE | {"at_risk": [510, *TABLE["at_risk"][1:]]})
     assert said(trial, "of 510 subjects had to be censored before time 6")
+
+
+def test_much_follow_up_beyond_the_table_is_noticed():
+    time, event = 2 * np.minimum(TIME, 20), EVENT & (TIME < 20)
+    table = {key: values[:3] for key, values in table_of(time, 11).items()}
+    assert said(rebuilt(trace_of(time, event), **table), "of the time at risk rests on that")

@@ -9,12 +9,12 @@ from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.curves.trace import HEIGHT_ERROR, Trace
 from survborrow.data.estimates import number_at_risk
 
-_MATERIAL = 0.02  # of the time at risk
+_MATERIAL, _MUCH = 0.02, 0.1  # of the time at risk
 _MANY_LOST = 0.25  # of the subjects
 _TALL = 0.1  # in survival
 
 
-def _censoring(trace: Trace, curve: PublishedCurve) -> list[str]:
+def _censoring(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> list[str]:
     last, remedy = curve.risk_times[-1], "Give risk_times and at_risk if the paper has them."
     if not any(curve.at_risk[1:]) and curve.events is not None:
         return [
@@ -29,11 +29,13 @@ def _censoring(trace: Trace, curve: PublishedCurve) -> list[str]:
         ]
     if not curve.at_risk[1]:
         return [f"with no numbers at risk during follow-up, censoring was assumed to be spread evenly. {remedy}"]
-    if curve.at_risk[-1] and trace.end > 2 * (last + trace.slack):
+    uncounted = np.maximum(subjects.time - last, 0).sum() / subjects.time.sum()
+    if curve.at_risk[-1] and (trace.end > 2 * (last + trace.slack) or uncounted > _MUCH):
         assumed = "at its earlier rate" if curve.events is None else "in the amount that gives the stated events"
         return [
             f"at_risk ends at time {last:g} and the trace at {trace.end:.4g}. Between them, censoring was assumed to "
-            f"go on {assumed}. Check that both are in one unit, and give the later numbers if the paper has them."
+            f"go on {assumed}, and {uncounted:.0%} of the time at risk rests on that. Check that both are in one unit, "
+            "and give the later numbers if the paper has them."
         ]
     if not curve.at_risk[-1] and trace.end > (empty := curve.risk_times[curve.at_risk.index(0)]) + 2 * trace.slack:
         return [
@@ -102,7 +104,7 @@ def _falls_to_zero(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> l
 
 
 def doubts(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> list[str]:
-    found = [*_censoring(trace, curve), *_coarse(trace, subjects), *_misfit(trace, subjects)]
+    found = [*_censoring(trace, curve, subjects), *_coarse(trace, subjects), *_misfit(trace, subjects)]
     if curve.events not in (None, rebuilt := int(subjects.event.sum())):
         found.append(f"events is {curve.events:,}, but the nearest that fits the curve and at_risk is {rebuilt:,}.")
     if outlasts_the_trace(trace, curve):

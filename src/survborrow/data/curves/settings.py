@@ -38,7 +38,7 @@ class PublishedCurve(Settings):
             if counts[i] > counts[i - 1]:
                 raise ValueError(
                     f"at_risk rises from {counts[i - 1]:,} at time {times[i - 1]:g} to {counts[i]:,} at time "
-                    f"{times[i]:g}. Numbers at risk cannot rise: check them against the figure"
+                    f"{times[i]:g} in {self.title}. Numbers at risk cannot rise: check them against the figure"
                 )
         if (self.events or 0) > counts[0]:
             raise ValueError(f"events is {self.events:,}, more than the {counts[0]:,} subjects at risk at time 0")
