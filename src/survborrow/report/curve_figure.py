@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from survborrow.report.curve_words import Rebuilt
@@ -18,7 +19,8 @@ def draw(rebuilt: Rebuilt, canvas: Canvas) -> Figure:
         for curve in curves:
             index, traced, steps = int(curve.arm == "treated"), curve.traced, curve.rebuilt
             dots = series(index, marker=True)
-            dots.update(linestyle="", alpha=0.3, markeredgewidth=0)
+            # A tint, because a thousand translucent points add up to the line's own colour and hide it.
+            dots.update(linestyle="", markeredgewidth=0, color=[0.7 + 0.3 * own for own in to_rgb(dots["color"])])
             (entries[f"{curve.arm} trace"],) = ax.plot(traced.time, traced.survival, **dots)
             (entries[f"{curve.arm} rebuilt"],) = ax.step(
                 steps.time, steps.survival, where="post", linewidth=1.1, zorder=3, **series(index)

@@ -76,6 +76,12 @@ def _at_risk(name: str, found: Reconstruction, curves: list[CurveEvidence]) -> l
         )
         columns[f"{curve.arm.capitalize()}: rebuilt"] = dict(zip(curve.risk_times, curve.rebuilt_at_risk, strict=True))
     times, stratum = sorted({time for curve in curves for time in curve.risk_times}), curves[0].stratum
+    checks = (
+        "The paper's medians and hazard ratio test the tracing, and the width of its confidence interval tests how "
+        "much the data count for."
+        if found.hazard_ratio
+        else "The paper's median or survival rates test the tracing."
+    )
     return [
         Table(
             f"Numbers at risk in {name}{f', stratum {stratum}' if stratum else ''}",
@@ -83,8 +89,7 @@ def _at_risk(name: str, found: Reconstruction, curves: list[CurveEvidence]) -> l
             [[f"{t:g}", *(count(own[t]) if t in own else DASH for own in columns.values())] for t in times],
             1,
             "The subjects were rebuilt to match these counts, and the events if given, so agreement there proves "
-            "little. The paper's medians and hazard ratio test the tracing. The width of its confidence interval tests "
-            "how much the data count for.",
+            f"little. {checks}",
         )
     ] * (len(times) > 1)
 
