@@ -58,6 +58,19 @@ def simulated(size, noise):
         yield from errors(arms, 6, STYLES[repeat % 3], noise, rng)
 
 
+def plateau(size):
+    """Two in five are cured, so that the last step comes long before the end of follow-up."""
+    for repeat in range(REPEATS):
+        rng, arms = np.random.default_rng([size, repeat, 1]), []
+        shape, ratio = rng.uniform(0.7, 1.5), rng.uniform(0.5, 1.0)
+        for own in (1.0, ratio):
+            onset = 6 * (rng.exponential(size=size // 2) / own) ** (1 / shape)
+            onset[rng.random(size // 2) < 0.4] = np.inf
+            censoring = np.minimum(rng.uniform(24, 72, size // 2), rng.exponential(300, size // 2))
+            arms.append((np.minimum(onset, censoring), onset <= censoring))
+        yield from errors(arms, 6, STYLES[repeat % 3], NOISE, rng)
+
+
 def ecog():
     frame, rng = pd.read_csv(SHARED / "data" / "ecog.csv"), np.random.default_rng(1)
     for (_, trial), outcome, style in itertools.product(frame.groupby("study"), ("fail", "surv"), STYLES * 8):
@@ -72,6 +85,7 @@ def main():
     require_shared()
     studies = {f"{size} subjects": (size, simulated(size, NOISE)) for size in SIZES}
     studies |= {"ECOG": (262, ecog()), "500 subjects, noise 0.005": (500, simulated(500, 0.005))}
+    studies["200 subjects, with a plateau"] = (200, plateau(200))
     missed = []
     for name, (size, rows) in studies.items():
         frame = pd.DataFrame(rows)
