@@ -57,6 +57,7 @@ def kaplan_meier(layout: Layout, only: str | None = None, weight: Floats | None 
 def fitted_survival(tabulation: Tabulation, shifts: Shifts, draws: Draws, times: Floats) -> list[Curve]:
     """The posterior mean and 95% band at every third time, averaged over the group's own covariates."""
     layout, curves = tabulation.layout, []
+    at_risk = np.minimum(times[::3], layout.model.longest_at_risk)
     thin = slice(None, None, max(len(draws.beta) // _BAND_DRAWS, 1))
     beta, shift = np.hsplit(draws.beta[thin], [len(layout.coefficients)])
     hazard = np.exp(np.minimum(draws.log_hazard[thin], 300))
@@ -65,7 +66,7 @@ def fitted_survival(tabulation: Tabulation, shifts: Shifts, draws: Draws, times:
         if not columns.any():
             continue
         cuts = tabulation.block_cuts[layout.block[index], stratum, : columns.sum() + 1]
-        cumulative = hazard[:, columns] @ np.clip(times[::3] - cuts[:-1, None], 0, np.diff(cuts)[:, None])
+        cumulative = hazard[:, columns] @ np.clip(at_risk - cuts[:-1, None], 0, np.diff(cuts)[:, None])
         x = layout.covariates[data][:, own].T
         # Subjects at even quantiles of risk stand for them all.
         count = min(len(x), _BAND_SUBJECTS) if x.shape[1] else 1

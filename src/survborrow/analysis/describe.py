@@ -13,7 +13,7 @@ from survborrow.analysis.doubts import (
 )
 from survborrow.base.arrays import Flags
 from survborrow.base.records import DataRow, PublishedRow, provenance
-from survborrow.data.trial import Summary, Trial
+from survborrow.data.trial import BLINDED, Summary, Trial
 from survborrow.model.layout import Layout
 from survborrow.model.settings import Hypothesis
 from survborrow.model.summary_tables import points_set_by_tables
@@ -37,12 +37,13 @@ def _data_rows(layout: Layout) -> list[DataRow]:
             subjects = None if data.subjects is None else int(data.subjects[own].sum())
             events, time = data.events[own].sum(), data.time_at_risk[own].sum()
         else:
-            subjects, events, time = int(own.sum()), data.event[own].sum(), np.sort(data.time[own]).sum()
+            subjects, events = int(own.sum()), data.event[own].sum()
+            time = np.sort(np.minimum(data.time[own], layout.model.longest_at_risk)).sum()
         rows.append(
             DataRow(
                 data_set=layout.names[index],
                 stratum=layout.strata[stratum],
-                arm=ARMS[arm],
+                arm=BLINDED if isinstance(data, Trial) and data.blinded else ARMS[arm],
                 subjects=subjects,
                 events=int(events),
                 time_at_risk=time,

@@ -47,16 +47,16 @@ def confounded_by_baselines(tabulation: Tabulation, a0: Floats) -> list[str]:
     ]
 
 
-def _hazard_ratio_over_time(trial: Trial) -> float | None:
+def _hazard_ratio_over_time(trial: Trial, longest: float) -> float | None:
     """The highest period's hazard over the lowest's, within strata and arms, if that is beyond chance."""
     times = trial.time[trial.event]
     edges = np.append(0, np.quantile(times, np.arange(1, _PERIODS) / _PERIODS)) if len(times) else np.zeros(1)
     if len(times) < _FEWEST_EVENTS or not np.all(np.diff(edges) > 0):
         return None
-    group = 2 * trial.stratum.codes + trial.treated
-    rate = np.bincount(group, trial.event) / np.maximum(np.bincount(group, trial.time), 1e-300)
+    group, at_risk = 2 * trial.stratum.codes + trial.treated, np.minimum(trial.time, longest)
+    rate = np.bincount(group, trial.event) / np.maximum(np.bincount(group, at_risk), 1e-300)
     widths = np.diff(edges, append=np.inf)
-    expected = np.array([rate[group] @ np.clip(trial.time - s, 0, w) for s, w in zip(edges, widths, strict=True)])
+    expected = np.array([rate[group] @ np.clip(at_risk - s, 0, w) for s, w in zip(edges, widths, strict=True)])
     observed = np.bincount(np.searchsorted(edges[1:], times), minlength=_PERIODS)
     if not (observed.all() and expected.all()):
         return None
@@ -67,10 +67,10 @@ def _hazard_ratio_over_time(trial: Trial) -> float | None:
 
 def imposed_constant_hazards(layout: Layout) -> list[str]:
     """A table of totals gives one interval to every data set that has its baseline."""
-    notices = []
+    notices, longest = [], layout.model.longest_at_risk
     for name, data, block in zip(layout.names, layout.sets, layout.block, strict=True):
         totals = [table for table in layout.tables_in(block) if table.is_totals]
-        if totals and isinstance(data, Trial) and (ratio := _hazard_ratio_over_time(data) or 0) > _UNEVEN:
+        if totals and isinstance(data, Trial) and (ratio := _hazard_ratio_over_time(data, longest) or 0) > _UNEVEN:
             tables = listing(own for own, other in zip(layout.names, layout.sets, strict=True) if other in totals)
             remedy = (
                 "Give the table several intervals, or do not share the baseline."

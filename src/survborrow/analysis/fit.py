@@ -15,6 +15,7 @@ from survborrow.analysis.describe import document
 from survborrow.analysis.deviance import deviance
 from survborrow.analysis.differences import differences, without_infinite_moments
 from survborrow.analysis.draws import Draws
+from survborrow.analysis.estimands import estimands
 from survborrow.analysis.posterior import Posterior, choose_intervals
 from survborrow.analysis.records import FitRecord, IntervalChoice, PriorFit, Stage
 from survborrow.analysis.resolution import about
@@ -168,6 +169,7 @@ def _fit_one(
         a0_histograms=histograms,
         deviance=deviance(posterior.tables, weighing.pieces, draws, posterior.has_current),
         fitted_survival=curves.fitted_survival(tabulation, posterior.resolved.shifts, draws, times),
+        estimands=estimands(posterior, draws, notices),
         **_review(posterior, draws, probability, stage, notices),
     )
     return fit, _draw_table(posterior, draws, {name: own.draws for name, own in marginals.items()}), notices

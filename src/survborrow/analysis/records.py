@@ -104,9 +104,10 @@ class Stage(Record):
     look: int | None  # None for the final analysis
     events: int
     planned_events: int | None
-    inferred: bool  # from the events, and not stated
+    inferred: bool  # from the events or the time, and not stated
     efficacy: Maybe
     futility: Maybe
+    planned_time: float | None = None  # of an analysis that comes at a calendar time
 
     @classmethod
     def single(cls, threshold: float) -> "Stage":
@@ -250,6 +251,7 @@ class PriorFit(Record):
     balance: list[BalanceRow] = Field(default_factory=list)
     weighting: list[SetWeights] = Field(default_factory=list)
     bias_tipping_point: Scan | None = None  # over the factor by which history's hazards are too high
+    estimands: dict[str, Parameter] = Field(default_factory=dict)  # of each arm, averaged over the subjects
 
 
 class FitRecord(Document):

@@ -25,6 +25,12 @@ def _as_chains(draws: Draws, values: Floats) -> Floats | None:
     return values.reshape(draws.chains, -1) if draws.chains else None
 
 
+def draws_summary(draws: Draws, values: Floats) -> Parameter:
+    """Of a quantity that has a value for each draw."""
+    quantiles = central_quantiles(values[:, None])[:, 0]
+    return _parameter(values, np.full(len(values), 1 / len(values)), quantiles, _as_chains(draws, values))
+
+
 def coefficient_summaries(layout: Layout, draws: Draws) -> tuple[dict[str, Parameter], dict[str, Parameter]]:
     """Of each coefficient, and of its hazard ratio."""
     sample, coefficients, ratios = draws.sample, {}, {}

@@ -10,6 +10,7 @@ from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.data.labels import Factor
 
 ONE_STRATUM = "all"
+BLINDED = "blinded"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -50,12 +51,14 @@ class Trial(DataSet):
     event: Flags
     treated: Flags
     dropped_out: Flags | None = None
+    blinded: bool = False  # the arms are hidden, and `treated` is false for all
     subject_column: str | None = None
     identifiers: np.ndarray | None = None  # only to tell whether two data sets share subjects; never saved
 
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
-        counts = f"{len(self.time):,} subjects, {self.treated.sum():,} treated, {self.event.sum():,} events"
+        arms = BLINDED if self.blinded else f"{self.treated.sum():,} treated"
+        counts = f"{len(self.time):,} subjects, {arms}, {self.event.sum():,} events"
         return "\n".join([f"<Trial{name}: {counts}>", *self.notices])
 
 

@@ -15,6 +15,7 @@ from survborrow.data.published import Published
 from survborrow.data.trial import ONE_STRATUM, DataSet, Summary, Trial
 from survborrow.model.design_columns import TREATMENT, column_moments, design_columns
 from survborrow.model.mismatches import differing_code_labels
+from survborrow.model.cure import under_cure
 from survborrow.model.overlap import shared_subjects
 from survborrow.model.populations import Populations
 from survborrow.model.settings import Model
@@ -132,6 +133,7 @@ def lay_out(current: Trial | None, historical: Sequence[Any], model: Model, pool
     published = {d: data for d, data in enumerate(historical, start=1) if isinstance(data, Published)}
     notices = [notice for data in (*observed.values(), pool) if data is not None for notice in data.notices]
     observed, unit = on_one_time_scale(observed, model, notices)
+    observed = under_cure(observed, model.cure_after, notices)
     notices += shared_subjects(observed)
     everything: dict[str, DataSet] = observed | ({} if pool is None else {"the pool": pool})
     strata, columns = _strata(everything, notices), design_columns(everything, notices)

@@ -108,7 +108,8 @@ def stack_subjects(layout: Layout) -> Subjects:
         if isinstance(trial := layout.sets[index], Trial):
             order, starts = subject_order(layout, trial)
             x = np.vstack([trial.treated, layout.covariates[trial]])[:, order]
-            parts.append((trial.time[order], np.where(trial.event, trial.time, np.inf)[order], x))
+            at_risk = np.minimum(trial.time[order], layout.model.longest_at_risk)
+            parts.append((at_risk, np.where(trial.event, trial.time, np.inf)[order], x))
             bounds[index] += starts
             end += len(order)
     time, event_time, x = (np.ascontiguousarray(np.hstack(part)) for part in zip(*parts, strict=True))

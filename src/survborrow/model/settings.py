@@ -97,6 +97,7 @@ class Model(Settings):
         historical_hazard_prior: The same, for history's own baseline.
         engine: "exact" integrates the hazards out; "slice" is the slice sampler, set up by `slice`.
         draws: How many joint posterior draws to make.
+        cure_after: The hazard is 0 after this time from entry, so that those who reach it are cured.
     """
 
     intervals: Intervals | dict[str, Intervals] | Literal["dic"] | None = None
@@ -112,6 +113,7 @@ class Model(Settings):
     engine: Literal["exact", "slice"] = "exact"
     slice: SliceOptions = Field(default_factory=SliceOptions)
     draws: Draws = 10_000
+    cure_after: Positive | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -128,11 +130,23 @@ class Model(Settings):
             raise ValueError("a shared baseline has only hazard_prior; remove historical_hazard_prior")
         if self.shared_baseline and self.historical_baselines == "separate":
             raise ValueError('historical_baselines = "separate" cannot go with shared_baseline, which makes them one')
+        if self.cure_after and (last := max(self.stated_points, default=0)) >= self.cure_after:
+            raise ValueError(f"the hazard ends at cure_after, {self.cure_after:g}, but change_points has {last:g}")
         return self
 
     @property
     def beta_prior_is_vague(self) -> bool:
         return self.beta_prior in (NormalPrior(), FlatPrior())
+
+    @property
+    def stated_points(self) -> list[float]:
+        """The change points of all strata."""
+        stated = self.change_points or ()
+        return [point for own in (stated.values() if isinstance(stated, dict) else [stated]) for point in own]
+
+    @property
+    def longest_at_risk(self) -> float:
+        return self.cure_after or math.inf
 
     @property
     def hazards_are_vague(self) -> bool:

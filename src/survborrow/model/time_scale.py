@@ -63,9 +63,9 @@ def _rate_notices(sets: Mapping[str, Any]) -> list[str]:
 
 
 def _stated_points(sets: Mapping[str, Any], model: Model) -> Floats:
-    if (stated := model.change_points) is not None:
-        return np.hstack([[], *(stated.values() if isinstance(stated, Mapping) else [stated])])
-    return np.hstack([[], *(own for data in sets.values() if isinstance(data, Summary) for own in data.change_points)])
+    tables = [own for data in sets.values() if isinstance(data, Summary) for own in data.change_points]
+    points = tables if model.change_points is None else [model.stated_points]
+    return np.hstack([[model.cure_after] if model.cure_after else [], *points])
 
 
 def _tied(sets: Mapping[str, Any], points: Floats) -> dict[str, Any]:

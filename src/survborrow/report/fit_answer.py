@@ -5,11 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from survborrow.analysis.records import FitRecord, PriorFit, Stage, TippingPoint
-from survborrow.base.text import joined, quoted
+from survborrow.base.text import joined, quoted, stated
 from survborrow.report import words
 from survborrow.report.difference_words import prediction_sentences, tipping_sentences
 from survborrow.report.recorded import Recorded
-from survborrow.report.words import OUTCOMES, number, probability, threshold
+from survborrow.report.words import OUTCOMES, number, percent, probability, threshold
 
 
 def applied_stage(record: FitRecord) -> Stage:
@@ -18,6 +18,10 @@ def applied_stage(record: FitRecord) -> Stage:
 
 def stage_sentence(stage: Stage) -> str:
     which = "final analysis" if stage.look is None else f"look {stage.look}"
+    if stage.planned_time:
+        return (
+            f"This is the design's {which}, planned for time {stated(stage.planned_time)}, at {stage.events:,} events."
+        )
     if stage.inferred:
         return f"The data's {stage.events:,} events are those planned for the design's {which}, so its rule is applied."
     planned = f" ({stage.planned_events:,} were planned)" if stage.planned_events not in (None, stage.events) else ""
@@ -68,6 +72,14 @@ def _bias_sentences(record: FitRecord, stage: Stage) -> list[str]:
     ]
     opening = "Were history's hazards too high by a hidden factor (too low, below 1), the corrected verdict would be"
     return [f"{opening}: {'; '.join(clauses)}."] * bool(clauses)
+def _cured(fit: PriorFit, settings: Recorded) -> str:
+    shares = [
+        f"{percent(own.median)} of {who} (95% credible interval {percent(own.lower)} to {percent(own.upper)})"
+        for arm, who in (("control", "controls"), ("treated", "the treated"))
+        if (own := fit.estimands.get(f"cured[{arm}]"))
+    ]
+    cure_after = f"{stated(settings.model.cure_after)} {settings.unit}"
+    return f" If no event comes after {cure_after}, the share cured is {joined(shares)}." if shares else ""
 
 
 def tipping_curves(record: FitRecord) -> list[tuple[list[str], TippingPoint]]:
@@ -104,7 +116,7 @@ def verdicts_by_a0(curve: TippingPoint, stage: Stage) -> str:
 def fit_answer(record: FitRecord) -> list[str]:
     settings, stage, curves = Recorded(record), applied_stage(record), tipping_curves(record)
     sentences = [stage_sentence(stage)] if record.stage else []
-    sentences += [_one_prior(name, fit, stage, settings) for name, fit in record.fits.items()]
+    sentences += [_one_prior(name, fit, stage, settings) + _cured(fit, settings) for name, fit in record.fits.items()]
     sentences += [own for name, fit in record.fits.items() for own in tipping_sentences(name, fit, stage)]
     for names, curve in curves:
         whose = f" and the other settings of {quoted(names)}" if len(curves) > 1 else ""

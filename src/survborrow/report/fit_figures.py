@@ -128,7 +128,7 @@ def hazards(record: FitRecord, canvas: Canvas) -> None:
     baselines = _baselines(record, fit)
     for ax, stratum in zip(canvas.panels(len(fit.change_points), 2.6), fit.change_points, strict=True):
         end = max(record.survival.times[-1], *(1.1 * max(own[stratum], default=0) for *_, own in baselines))
-        highest = 0.0
+        end, highest = Recorded(record).model.cure_after or end, 0.0
         for index, (label, prefix, points) in enumerate(baselines):
             edges = [0, *points[stratum], end]
             cells = [fit.parameters.get(f"{prefix}{stratum},{k + 1}]") for k in range(len(edges) - 1)]

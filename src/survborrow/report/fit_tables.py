@@ -74,6 +74,8 @@ def _parameter_note(name: str, fit: PriorFit, settings: Recorded) -> str:
             f"The {'hazards' if fit.differences.quantity == 'hazard' else 'effect and its ratio'} are {whose}."
         )
         notes += ["A dash stands for an infinite moment."] * any(own.sd is None for own in fit.parameters.values())
+    whose = "the new trial's" if settings.has_current else "history's"
+    notes += [f"Cured shares are averaged over {whose} subjects."] * any("cured[" in name for name in fit.estimands)
     if fit.weights:
         parts = settings.priors[name].weights_name
         notes.append(f"Posterior weights of {parts}: {stated([round(weight, 4) for weight in fit.weights])}.")
@@ -87,7 +89,7 @@ def parameters(record: FitRecord) -> list[Table]:
         uninformed = () if name in with_an_effect(record) else ("treatment", "hazard_ratio[treatment]")
         tables += table(
             f"Posterior under prior {name}",
-            [row for row in rows.items() if row[0] not in uninformed],
+            [row for row in (rows | fit.estimands).items() if row[0] not in uninformed],
             1,
             {
                 "Parameter": lambda i: i[0],

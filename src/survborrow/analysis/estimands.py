@@ -1,0 +1,102 @@
+"""Quantities of each arm, averaged over a trial's subjects: the share who are cured."""
+
+import numpy as np
+
+from survborrow.analysis.describe import ARMS
+from survborrow.analysis.draws import Draws
+from survborrow.analysis.posterior import Posterior
+from survborrow.analysis.records import Parameter
+from survborrow.analysis.summaries import draws_summary
+from survborrow.base.arrays import Floats
+from survborrow.base.errors import listing
+from survborrow.data.trial import Summary, Trial
+from survborrow.inference.arrays import by_cell
+
+_MOST_ROWS, _ENTRIES = 1000, 2_000_000
+
+
+def _subjects(data: Trial | Summary) -> Floats:
+    """How many each row stands for. A table that does not count them is weighed by its first time at risk."""
+    if isinstance(data, Trial):
+        return np.ones(len(data.time))
+    return data.time_at_risk * (data.interval == 0) if data.subjects is None else data.subjects
+
+
+def _representatives(x: Floats, weight: Floats, beta: Floats) -> tuple[Floats, Floats]:
+    """The distinct rows of covariates and their weights; or, if they are many, rows at even quantiles of risk."""
+    if not x.shape[1]:
+        return x[:1], np.array([weight.sum()])
+    ranked = x[np.lexsort((*x.T, x @ beta))]
+    first = np.flatnonzero(np.append(True, np.any(ranked[1:] != ranked[:-1], axis=1)))
+    if len(first) <= _MOST_ROWS:
+        return ranked[first], np.diff(first, append=len(x)).astype(float)
+    chosen = ((np.arange(_MOST_ROWS) + 0.5) * len(x) / _MOST_ROWS).astype(int)
+    return ranked[chosen], np.full(_MOST_ROWS, len(x) / _MOST_ROWS)
+
+
+def _survival(posterior: Posterior, draws: Draws, time: float) -> Floats | None:
+    """(draws, arms): of the new trial's subjects, or without one of history's. None if no baseline is estimated."""
+    tabulation, shifts = posterior.tabulation, posterior.resolved.shifts
+    layout = tabulation.layout
+    beta, shift = np.hsplit(draws.beta, [len(layout.coefficients)])
+    hazard, total, subjects = np.exp(np.minimum(draws.log_hazard, 300)), np.zeros((len(beta), 2)), 0.0
+    for index, data in enumerate(layout.sets[:1] if posterior.has_current else layout.sets):
+        if data is None:
+            continue
+        block, strata = layout.block[index], data.stratum.codes_in(layout.strata)
+        moved = shift @ shifts.marker(index if block else 0)  # a shared baseline is reported as the new trial's
+        for stratum in np.unique(strata):
+            columns = draws.cells // tabulation.width == block * len(layout.strata) + stratum
+            if not columns.any():
+                continue
+            cuts = tabulation.block_cuts[block, stratum, : columns.sum() + 1]
+            cumulative = hazard[:, columns] @ np.clip(time - cuts[:-1], 0, np.diff(cuts))
+            own = strata == stratum
+            x, weight = _representatives(layout.covariates[data][:, own].T, _subjects(data)[own], beta.mean(axis=0)[1:])
+            subjects += weight.sum()
+            for part in np.array_split(np.arange(len(x)), min(-(-len(x) * len(beta) // _ENTRIES), len(x))):
+                for arm in (0, 1):
+                    of_arm = arm * beta[:, 0] + moved * (shifts.of_baseline or arm)
+                    risk = np.exp(np.minimum(of_arm[:, None] + beta[:, 1:] @ x[part].T, 300))
+                    total[:, arm] += np.exp(-cumulative[:, None] * risk) @ weight[part]
+    return total / subjects if subjects else None
+
+
+def _estimable_arms(posterior: Posterior) -> list[int]:
+    """An arm's share says only what the vague prior does if nothing bounds the effect, and it has no events."""
+    if not posterior.has_effect:
+        return [0]
+    if posterior.firth_probability is None and posterior.has_current:
+        return [0, 1]
+    tables, weight = posterior.tabulation.tables, posterior.resolved.expansion.typical.weight[0]
+    treated = weight @ tables.score[:, 0]
+    return [arm for arm, events in enumerate((weight @ tables.events.sum(axis=(1, 2)) - treated, treated)) if events]
+
+
+def _extrapolation(posterior: Posterior, cure_after: float) -> list[str]:
+    tabulation, weight = posterior.tabulation, posterior.resolved.expansion.typical.weight[0]
+    layout = tabulation.layout
+    informing = [
+        data
+        for data, block, own in zip(layout.sets, layout.block, weight, strict=True)
+        if own and data is not None and not (posterior.has_current and block)
+    ]
+    at_risk = by_cell(tabulation.tables, tabulation.tables.at_risk, weight)
+    named = tabulation.cell_names(0) if posterior.has_current else posterior.cells
+    if (empty := [name for cell, name in named.items() if not at_risk[cell]]) and layout.model.hazards_are_vague:
+        return [f"nobody was followed in {listing(empty)}, so the cured shares take almost no hazard there."]
+    trials = [data for data in informing if isinstance(data, Trial)]
+    if len(trials) < len(informing) or (longest := max((own.time.max() for own in trials), default=0)) >= cure_after:
+        return []
+    return [
+        f"nobody was followed beyond {longest:.4g}, so the cured shares carry the last interval's hazard on to "
+        f"cure_after = {cure_after:g}. They are an extrapolation."
+    ]
+
+
+def estimands(posterior: Posterior, draws: Draws, notices: list[str]) -> dict[str, Parameter]:
+    cure_after = posterior.tabulation.layout.model.cure_after
+    if cure_after is None or (cured := _survival(posterior, draws, cure_after)) is None:
+        return {}
+    notices += _extrapolation(posterior, cure_after)
+    return {f"cured[{ARMS[arm]}]": draws_summary(draws, cured[:, arm]) for arm in _estimable_arms(posterior)}
