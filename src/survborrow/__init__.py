@@ -22,7 +22,8 @@ if TYPE_CHECKING:
     from survborrow.priors.optimal_a0 import optimal_a0_beta
     from survborrow.priors.power import PowerPrior
     from survborrow.results import load_results
-    from survborrow.simulation.design import Design, Exponential, Piecewise, Uniform
+    from survborrow.simulation.design import Design
+    from survborrow.simulation.flow import Exponential, Piecewise, Uniform
     from survborrow.simulation.scenarios import (
         DefaultAlternative,
         DefaultNull,
@@ -82,6 +83,7 @@ _HOMES = (
     "priors.power",
     "planning.settings",
     "simulation.design",
+    "simulation.flow",
     "simulation.scenarios",
     "api",
     "results",

@@ -22,6 +22,7 @@ from survborrow.data.summary import SummaryColumns, load_summaries
 from survborrow.data.trial import DataSet, Summary, Trial
 from survborrow.model.layout import Layout, lay_out
 from survborrow.model.settings import Hypothesis, Model
+from survborrow.planning.blinded import is_blinded, pooled_model, refuse_blinded
 from survborrow.planning.planner import Planner
 from survborrow.planning.power import power_grid
 from survborrow.planning.prediction import predict_trial
@@ -146,6 +147,7 @@ def _layout(current: Trial | None, historical: History | None, model: Model | Gi
     sets = [] if historical is None else _earlier(historical)
     if not (current is None or isinstance(current, Trial)):
         raise SurvborrowError(f"The current trial must come from read_trial, not be a {type(current).__name__}.")
+    refuse_blinded(current, sets)
     return lay_out(current, sets, coerce(Model, model, "model"), as_pool(pool, sets))
 
 
@@ -277,10 +279,10 @@ def size(
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
 ) -> SizeResult:
-    """For each prior, find the fewest events that hold the type I error and reach the power.
+    """For each prior, find the fewest events, or subjects, that hold the type I error and reach the power.
 
-    `search` states the two conditions and names its null and alternative in the dict `scenario`. `design.events` is
-    not used. The other arguments are as for `power`.
+    `search` states the two conditions and names its null and alternative in the dict `scenario`. What it searches
+    over, `design.events` or `design.subjects`, is not used. The other arguments are as for `power`.
     """
     layout, scenarios = _layout(None, historical, model, pool), named(Scenario, scenario, "scenario")
     grid = None if sensitivity is None else coerce(Sensitivity, sensitivity, "sensitivity")
@@ -311,10 +313,18 @@ def predict(
     `current` holds the interim data, cut at the calendar time `elapsed` from the trial's start. Its censored
     subjects go on being followed unless `Columns.dropped_out` marks them. `interim` is as for `fit`, and the
     other arguments as for `power`.
+
+    If `current` was read with `arm="blinded"`, only dates and events are forecast, from its pooled hazard alone.
     """
-    layout, stands = _layout(current, historical, model), coerce(Interim, interim, "interim").but(elapsed=elapsed)
+    stands, notices = coerce(Interim, interim, "interim").but(elapsed=elapsed), list[str]()
+    if is_blinded(current):
+        model, notices = pooled_model(coerce(Model, model, "model"), borrows=bool(historical or prior))
+        layout, prior = lay_out(current, [], model), None
+    else:
+        layout = _layout(current, historical, model)
     with progress_bar(progress) as bar:
         planner = _planner(layout, design, hypothesis, seed, Runner(workers, progress=bar))
+        planner.notices += notices
         return PredictionResult._of(predict_trial(planner, _priors(prior, layout), stands))
 
 

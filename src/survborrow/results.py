@@ -129,7 +129,7 @@ class FitResult(FitRecord, _Shown):
 
 
 class PowerResult(PowerRecord, _Shown):
-    """Operating characteristics: one of `rows` for each scenario, prior and number of events."""
+    """Operating characteristics: one of `rows` for each scenario, prior and size."""
 
     def probabilities(
         self, *, scenario: str | None = None, prior: str | None = None, events: int | None = None

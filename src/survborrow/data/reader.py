@@ -21,7 +21,7 @@ from survborrow.data.rows import check_one_row_each, complete_rows, filter_rows,
 from survborrow.data.settings import Columns, Join, Reading
 from survborrow.data.table import Table
 from survborrow.data.times import read_times
-from survborrow.data.trial import Baseline, DataSet, Trial
+from survborrow.data.trial import BLINDED, Baseline, DataSet, Trial
 
 
 @contextmanager
@@ -106,7 +106,10 @@ def _check_stated(columns: Columns) -> None:
     for needed, stated in (
         ("time, or start_date and end_date", columns.time or (columns.start_date and columns.end_date)),
         ("event or censored", columns.event or columns.censored),
-        ("treatment, or arm for a data set of one arm", columns.treatment or columns.arm),
+        (
+            'treatment, or arm for a data set of one arm (arm = "blinded" if the arms are hidden)',
+            columns.treatment or columns.arm,
+        ),
     ):
         if not stated:
             raise SurvborrowError(f"columns needs {needed}.")
@@ -154,6 +157,7 @@ def _trial(data: Any, columns: Columns, table: Table, source: dict[str, Any], re
             time_unit=unit,
             event=event,
             treated=read_arms(table, columns),
+            blinded=columns.arm == BLINDED,
             dropped_out=read_flags(table, columns.dropped_out, "Recode it.") if columns.dropped_out else None,
             subject_column=subject,
             identifiers=table.identifiers(subject) if subject else None,

@@ -38,6 +38,7 @@ class Columns(Settings):
         event: 0/1, TRUE/FALSE or yes/no; any other coding needs `event_values`, the values that mean an event.
         censored: In place of `event`: 0 is an event and any positive number is censoring, as in ADaM.
         treatment: 0/1, or labels named by `control` and `treated`. A data set of one arm may give `arm` instead.
+            For `predict`, `arm="blinded"` says that the arms are hidden.
         strata: One column, or several to cross.
         covariates: Numbers enter as they are. Text, and columns listed in `categorical`, get one coefficient for
             each level but the `reference`, by default the first in order.
@@ -58,7 +59,7 @@ class Columns(Settings):
     treatment: str | None = None
     control: Labels | None = None
     treated: Labels | None = None
-    arm: Literal["control", "treated"] | None = None
+    arm: Literal["control", "treated", "blinded"] | None = None
     strata: Names = ()
     covariates: Names = ()
     categorical: Names = ()

@@ -15,7 +15,7 @@ from survborrow.data.reader import naming_errors, parts, shared_fields
 from survborrow.data.settings import Columns, Reading
 from survborrow.data.table import Table
 from survborrow.data.times import time_unit
-from survborrow.data.trial import Summary
+from survborrow.data.trial import BLINDED, Summary
 
 
 def _check_points(points: tuple[float, ...]) -> tuple[float, ...]:
@@ -50,6 +50,8 @@ def load_summaries(
     with naming_errors(data, reading):
         if columns.covariates:
             raise SurvborrowError("a summary table cannot inform a model with covariates. Leave them out.")
+        if columns.arm == BLINDED:
+            raise SurvborrowError('a summary table needs its arms: arm = "blinded" is only for the trial to predict.')
         if not (columns.treatment or columns.arm):
             raise SurvborrowError("columns needs treatment, or arm for a table of one arm.")
     columns = columns.but(balance=(), weight=None, categorical=(), reference={})  # a table has no subjects to weight

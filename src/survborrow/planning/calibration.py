@@ -12,7 +12,7 @@ from survborrow.planning.dials import STEPS, Dial, dial_of
 from survborrow.planning.digits import printed_rule
 from survborrow.planning.planner import Planner
 from survborrow.planning.rows import mcse, note_irregular_trials
-from survborrow.planning.tally import GROUPS, Tally, count_between_priors, count_by_shift, normal_score
+from survborrow.planning.tally import GROUPS, Tally, count_as_stated, count_between_priors, count_by_shift, normal_score
 from survborrow.planning.target import Timing
 from survborrow.priors.base import Prior
 from survborrow.simulation.scenarios import BaseScenario
@@ -31,7 +31,7 @@ def scan_trials(trials: int) -> int:
 class Evaluation:
     """Settings run from the most cautious to the boldest. Rows are the estimate and then bootstrap replicates."""
 
-    events: int
+    size: int
     trials: int
     null_trials: int
     settings: Floats  # positions of a dial, or shifts of the thresholds; a single NaN without calibration
@@ -103,7 +103,7 @@ class Calibrator:
             prior = self.dial.printed_at(setting)
         if self.calibrate == "threshold":
             rule = rule.shifted(setting)
-        if self.calibrate == "threshold" or planner.design.spending:
+        if self.calibrate == "threshold" or (planner.design.spending and not rule.spending):
             rule = printed_rule(rule, planner.rule)
         return prior, rule
 
@@ -111,42 +111,47 @@ class Calibrator:
     def _shifts(self) -> Floats:
         return _SHIFTS[np.abs(normal_score(self.planner.rule.efficacy[-1]) + _SHIFTS) <= _MOST_EXTREME]
 
-    def priors(self, events: int) -> list[Prior]:
-        """Those under which each trial is analysed."""
-        return [*map(self.dial.prior_at, self.dial.positions(events)[::STEPS])] if self.dial else [self.prior]
+    @property
+    def _counts_shifts(self) -> bool:
+        """In case a copy calibrates the threshold, unless each trial's own thresholds would make that slow."""
+        return self.calibrate == "threshold" or not self.planner.rule.spending
 
-    def _batch(self, scenario: tuple[str, BaseScenario], events: int, first: int, end: int) -> Tally:
-        planner, priors = self.planner, [(self.name, prior) for prior in self.priors(events)]
+    def priors(self, size: int) -> list[Prior]:
+        """Those under which each trial is analysed."""
+        return [*map(self.dial.prior_at, self.dial.positions(size)[::STEPS])] if self.dial else [self.prior]
+
+    def _batch(self, scenario: tuple[str, BaseScenario], size: int, first: int, end: int) -> Tally:
+        planner, priors = self.planner, [(self.name, prior) for prior in self.priors(size)]
         purpose = f"search from {first}" if first else "search"
-        run = planner.simulate(scenario, priors, events, trials=end - first, purpose=purpose)
+        run = planner.simulate(scenario, priors, size, trials=end - first, purpose=purpose)
         note_irregular_trials(planner, self.name, 0, run.outcome["improper"].sum())
-        probability, group = run.outcome["probability"], np.arange(first, end) % GROUPS
+        group = np.arange(first, end) % GROUPS
         if self.dial:
-            successes = count_between_priors(planner.rule, probability, group, STEPS)
+            successes = count_between_priors(run.applied, run.outcome["probability"], group, STEPS)
         else:
-            successes = count_by_shift(planner.rule, probability[:, :, 0], group, self._shifts)
+            successes = count_by_shift(run, group, self._shifts) if self._counts_shifts else count_as_stated(run, group)
         return Tally(end - first, successes, int(run.outcome["slow"].max()), Timing.of(run, planner.design))
 
-    def tally(self, scenario: tuple[str, BaseScenario], events: int, trials: int) -> Tally:
+    def tally(self, scenario: tuple[str, BaseScenario], size: int, trials: int) -> Tally:
         """Past the design's own number of trials, each doubling is an independent batch added to those before."""
         truth, asked = (scenario[0], scenario[1].hazard_multiplier), self.planner.design.trials
-        known = (repr(self.prior), self.dial and self.dial.name, truth, events, trials)
+        known = (repr(self.prior), self.dial.name if self.dial else self._counts_shifts, truth, size, trials)
         if known not in self.tallies:
             first = asked << (((trials - 1) // asked).bit_length() - 1) if trials > asked else 0
-            batch = self._batch(scenario, events, first, trials)
-            self.tallies[known] = self.tally(scenario, events, first).extended(batch) if first else batch
+            batch = self._batch(scenario, size, first, trials)
+            self.tallies[known] = self.tally(scenario, size, first).extended(batch) if first else batch
         return self.tallies[known]
 
-    def _rates(self, scenario: tuple[str, BaseScenario], events: int, trials: int) -> Floats:
+    def _rates(self, scenario: tuple[str, BaseScenario], size: int, trials: int) -> Floats:
         ways = slice(None) if self.dial else slice(1, None) if self.calibrate else slice(1)
-        return self.tally(scenario, events, trials).rates(self.planner.seed, ways)
+        return self.tally(scenario, size, trials).rates(self.planner.seed, ways)
 
-    def _contenders(self, events: int, trials: int) -> list[tuple[str, BaseScenario]]:
+    def _contenders(self, size: int, trials: int) -> list[tuple[str, BaseScenario]]:
         """The nulls that a few trials cannot rule out as the worst, at the settings near the bound or beyond it."""
         few = scan_trials(self.planner.design.trials)
         if len(self.nulls) == 1 or trials <= few:
             return self.nulls
-        rates = np.array([self._rates(null, events, few)[0] for null in self.nulls])
+        rates = np.array([self._rates(null, size, few)[0] for null in self.nulls])
         worst, noise = rates.max(axis=0), CLEAR * mcse(self.bound, few)
         gap = np.abs(worst - self.bound)
         kept = (rates >= worst - noise)[:, gap <= gap.min() + noise].any(axis=1)
@@ -154,18 +159,18 @@ class Calibrator:
             kept[rates.argmax(axis=0)[worst > self.bound]] = True
         return list(compress(self.nulls, kept))
 
-    def _errors(self, events: int, trials: int) -> Floats:
-        rates = [self._rates(null, events, trials) for null in self._contenders(events, trials)]
+    def _errors(self, size: int, trials: int) -> Floats:
+        rates = [self._rates(null, size, trials) for null in self._contenders(size, trials)]
         return np.asarray(np.max(rates, axis=0))
 
-    def least_error(self, events: int, trials: int) -> Floats:
+    def least_error(self, size: int, trials: int) -> Floats:
         """The type I error at the setting that gives the least, with its replicates."""
-        return np.asarray(self._errors(events, trials).min(axis=1))
+        return np.asarray(self._errors(size, trials).min(axis=1))
 
-    def evaluate(self, events: int, trials: int, null_trials: int | None = None) -> Evaluation:
+    def evaluate(self, size: int, trials: int, null_trials: int | None = None) -> Evaluation:
         null_trials, settings = null_trials or trials, np.array([np.nan])
         if self.calibrate:
-            settings = self.dial.positions(events) if self.dial else self._shifts
-        errors, powers = self._errors(events, null_trials), self._rates(self.alternative, events, trials)
-        timing = self.tally(self.alternative, events, trials).timing
-        return Evaluation(events, trials, null_trials, settings, errors, powers, self.bound + self.bound_noise, timing)
+            settings = self.dial.positions(size) if self.dial else self._shifts
+        errors, powers = self._errors(size, null_trials), self._rates(self.alternative, size, trials)
+        timing = self.tally(self.alternative, size, trials).timing
+        return Evaluation(size, trials, null_trials, settings, errors, powers, self.bound + self.bound_noise, timing)

@@ -8,7 +8,6 @@ import numpy as np
 from survborrow.planning.calibration import Calibrator, scan_trials
 from survborrow.planning.near_bound import rising_trials, settle
 from survborrow.planning.search import Finding, Searcher
-from survborrow.planning.target import fewest_events, most_events
 from survborrow.priors.none import NoBorrowing
 
 _WIDER = 4  # how far beyond the range these designs are sought
@@ -17,8 +16,8 @@ _FALSE_SUCCESSES = 20  # the fewest from which an error is known well enough to 
 
 def _widened(finding: Finding) -> Finding:
     """The search carried on past whichever end of its range it came to."""
-    searcher, design = finding.searcher, finding.calibrator.planner.design
-    lowest, highest, fewest, most = searcher.lowest, searcher.highest, fewest_events(design), most_events(design)
+    searcher, scale = finding.searcher, finding.calibrator.planner.scale
+    lowest, highest, fewest, most = searcher.lowest, searcher.highest, scale.fewest, scale.most
     wider = {
         "power_not_reached": (int(highest / 1.2), min(_WIDER * highest, most)),
         "below_range": (max(lowest // _WIDER, fewest), min(math.ceil(lowest * 1.2), most)),
@@ -40,7 +39,7 @@ def unborrowed(calibrator: Calibrator, calibrate: str | None) -> Calibrator:
 def with_calibrated_threshold(failed: Finding) -> Finding:
     """For a design whose error was not held. With fewer null trials than showed that, the threshold might even fall."""
     calibrator = failed.calibrator
-    shown = settle(calibrator, failed.crossing.events or failed.searcher.highest).trials
+    shown = settle(calibrator, failed.crossing.size or failed.searcher.highest).trials
     return _like(failed, replace(calibrator, calibrate="threshold"), max(shown, failed.searcher.trials))
 
 
@@ -61,18 +60,18 @@ def without_borrowing(template: Finding, known: Finding | None) -> Finding | Non
 
 @dataclass(frozen=True)
 class Saving:
-    """Events saved and their Monte Carlo error, or why there is no such figure."""
+    """Events or subjects saved and their Monte Carlo error, or why there is no such figure."""
 
-    events: int | None = None
+    size: int | None = None
     se: float | None = None
     obstacle: str = ""
 
 
-def saving_at_equal_error(finding: Finding, events: int) -> Saving:
+def saving_at_equal_error(finding: Finding, size: int) -> Saving:
     calibrator = finding.calibrator
     if not finding.design()[0].informs:
         return Saving(0, 0.0)
-    for trials in rising_trials(calibrator, events, fewest=finding.searcher.trials):
+    for trials in rising_trials(calibrator, size, fewest=finding.searcher.trials):
         errors = finding.errors(trials)
         if errors[0] * trials >= _FALSE_SUCCESSES:
             break
@@ -80,13 +79,13 @@ def saving_at_equal_error(finding: Finding, events: int) -> Saving:
         return Saving(obstacle=f"its type I error is too small to be matched from {trials:,} trials.")
     matched = replace(unborrowed(calibrator, "threshold"), bound=float(errors[0]), bound_noise=errors - errors[0])
     other = _like(finding, matched, trials)
-    if other.events is None or not other.crossing.window[1].spends[0]:
-        searcher = other.searcher
+    if other.size is None or not other.crossing.window[1].spends[0]:
+        searcher, noun = other.searcher, calibrator.planner.scale.noun
         reason = {
-            "below_range": f"no borrowing has enough power already at {searcher.lowest:,} events, the fewest tried",
-            "power_not_reached": f"no borrowing lacks the power at up to {searcher.highest:,} events",
+            "below_range": f"no borrowing has enough power already at {searcher.lowest:,} {noun}, the fewest tried",
+            "power_not_reached": f"no borrowing lacks the power at up to {searcher.highest:,} {noun}",
         }.get(other.status, "no threshold gives a design without borrowing that same error")
         return Saving(obstacle=f"at its type I error of {errors[0]:.3g}, {reason}.")
     # The two searches share their trials, so the replicates are taken in pairs. Each answer is a whole number.
     spread = np.std(other.crossing.replicates - finding.crossing.replicates)
-    return Saving(other.events - events, math.hypot(spread, 6**-0.5))
+    return Saving(other.size - size, math.hypot(spread, 6**-0.5))

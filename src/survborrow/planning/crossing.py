@@ -23,24 +23,24 @@ def slack(point: Evaluation, target: float, with_error: bool) -> Floats:
     return np.array([power, error] if with_error else [power])
 
 
-def _lines(window: list[Evaluation], values: Floats, events: np.ndarray) -> Floats:
-    """For each column of values, the least-squares line in √events, on which Schoenfeld's formula is straight."""
-    slope, intercept = np.polyfit(np.sqrt([point.events for point in window]), values, 1)
-    return np.asarray(intercept[:, None] + slope[:, None] * np.sqrt(events))
+def _lines(window: list[Evaluation], values: Floats, size: np.ndarray) -> Floats:
+    """For each column of values, the least-squares line in √size, on which Schoenfeld's formula is straight."""
+    slope, intercept = np.polyfit(np.sqrt([point.size for point in window]), values, 1)
+    return np.asarray(intercept[:, None] + slope[:, None] * np.sqrt(size))
 
 
 @dataclass(frozen=True, eq=False)
 class Crossing:
-    """The conditions are first met at `events`, or nowhere in the range."""
+    """The conditions are first met at `size`, or nowhere in the range."""
 
-    events: int | None
+    size: int | None
     replicates: Floats
     window: list[Evaluation]
-    error_se: float  # the part of the replicates' spread, in events, that comes from the error's condition
+    error_se: float  # the part of the replicates' spread that comes from the error's condition
 
     @classmethod
-    def of(cls, window: list[Evaluation], events_range: tuple[int, int], target: float, with_error: bool) -> "Crossing":
-        first, centre, last = (point.events for point in window)
+    def of(cls, window: list[Evaluation], size_range: tuple[int, int], target: float, with_error: bool) -> "Crossing":
+        first, centre, last = (point.size for point in window)
         low, high = max(int(min(centre / _LEAP, first - 1)), 1), max(math.ceil(centre * _LEAP), last) + 2
         grid = np.unique(np.linspace(low, high, 2000).round())
         slacks = np.array([slack(point, target, with_error) for point in window]).swapaxes(0, 1)
@@ -50,19 +50,19 @@ class Crossing:
             return np.where(meets.any(axis=1), grid[meets.argmax(axis=1)], high)[1:]
 
         meets = np.asarray(each.all(axis=0))
-        in_range = meets[0] & (grid >= events_range[0]) & (grid <= events_range[1])
+        in_range = meets[0] & (grid >= size_range[0]) & (grid <= size_range[1])
         error_se = earliest(each[0, 0] & each[1]).std() if with_error else 0.0
         return cls(int(grid[in_range.argmax()]) if in_range.any() else None, earliest(meets), window, error_se)
 
     @property
     def beyond(self) -> int:
         """Where to look next if nothing was found."""
-        return math.ceil(self.window[1].events * _LEAP) + 2
+        return math.ceil(self.window[1].size * _LEAP) + 2
 
-    def along(self, values: list[float], events: int) -> float:
-        return float(_lines(self.window, np.array(values)[:, None], np.array([events]))[0, 0])
+    def along(self, values: list[float], size: int) -> float:
+        return float(_lines(self.window, np.array(values)[:, None], np.array([size]))[0, 0])
 
     def at_answer(self, values: list[Floats]) -> Floats:
         """From the estimate and replicates at each size of the window, each one's value at its own answer."""
-        answers = np.append(self.events or self.window[-1].events, self.replicates)
+        answers = np.append(self.size or self.window[-1].size, self.replicates)
         return _lines(self.window, np.array(values), answers[:, None])[:, 0]

@@ -24,7 +24,7 @@ class Dial:
     name: str
     prior: Prior
 
-    def positions(self, events: int) -> Floats:
+    def positions(self, size: int) -> Floats:
         return _POSITIONS
 
     def value(self, position: float) -> float:
@@ -57,9 +57,9 @@ class A0Dial(Dial):
     def _a0_at(self, multiple: float) -> Floats:
         return np.asarray(np.clip(round(multiple, 14), 0, 1) * self.planner.a0_of(self.prior))
 
-    def positions(self, events: int) -> Floats:
+    def positions(self, size: int) -> Floats:
         """Evenly spaced in log(new events + borrowed events)."""
-        ratio = self._a0_at(1) @ event_equivalents(self.planner.tabulation.tables)[1:] / events
+        ratio = self._a0_at(1) @ event_equivalents(self.planner.tabulation.tables)[1:] / self.planner.scale.events(size)
         lowest = 0.01 if self.planner.design.treated_share == 1 else 0.0  # a single arm needs some controls
         shares = np.linspace(lowest, 1, len(_POSITIONS)) ** (2 if lowest else 1)
         return np.asarray(np.expm1(shares * np.log1p(ratio)) / ratio if ratio > 0 else shares)

@@ -1,5 +1,7 @@
 """A chosen design in the digits that a protocol prints, so that what is printed is what was run."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from survborrow.base.arrays import Floats
@@ -24,4 +26,4 @@ def printed_rule(rule: Rule, stated: Rule) -> Rule:
     pairs = zip(rule.efficacy, stated.efficacy, strict=True)
     efficacy = np.array([printed_threshold(own) if before < 1 else own for own, before in pairs])
     # Efficacy is checked first, so a futility bound above a lowered threshold acts as one equal to it.
-    return Rule(efficacy, np.minimum(rule.futility, efficacy))
+    return replace(rule, efficacy=efficacy, futility=np.minimum(rule.futility, efficacy))

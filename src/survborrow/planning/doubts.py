@@ -12,7 +12,8 @@ from survborrow.data.units import DAYS
 from survborrow.model.layout import Layout
 from survborrow.model.settings import Hypothesis
 from survborrow.planning.meaning import rounded_to_the_margin
-from survborrow.simulation.design import Constant, Design, Exponential, Uniform
+from survborrow.simulation.design import Design, Plan
+from survborrow.simulation.flow import Constant, Exponential, Uniform
 from survborrow.simulation.scenarios import BaseScenario, PointScenario
 
 _LONG_YEARS, _LIFELONG_YEARS = 12, 50
@@ -22,15 +23,7 @@ _MISMATCH = 4  # months against weeks, the closest pair of units, is 4.35
 
 def enrollment_span(design: Design) -> float:
     """About how long it takes to enroll everyone."""
-    entry = design.enrollment
-    if isinstance(entry, Uniform):
-        return entry.duration
-    if isinstance(entry, Exponential):
-        return 3 / entry.rate
-    subjects = design.subjects or (design.subjects_per_event or 1) * max(design.events, default=300)
-    so_far = np.append(0, np.cumsum(np.diff(entry.starts) * entry.rates[:-1]))
-    step = int(np.searchsorted(so_far, subjects)) - 1
-    return float(entry.starts[step] + (subjects - so_far[step]) / entry.rates[step])
+    return design.enrollment.span(design.subjects or (design.subjects_per_event or 1) * max(design.events, default=300))
 
 
 def _follow_up(data: Trial | Summary) -> float:
@@ -44,8 +37,9 @@ def _follow_up(data: Trial | Summary) -> float:
 def _implausible_units(layout: Layout, design: Design) -> list[str]:
     """Data with no unit are taken to be in the study's, which shows if their follow-up does not fit the design's."""
     unit, span, notices = layout.time_unit, enrollment_span(design), []
-    planned = [design.censoring.duration] if isinstance(design.censoring, Constant | Uniform) else []
-    longest = max(span, design.min_duration, design.max_duration or 0, *planned)
+    planned = [design.censoring.duration or 0.0] if isinstance(design.censoring, Constant | Uniform) else []
+    limits = (design.min_duration, design.max_duration, design.duration, span + (design.min_follow_up or 0))
+    longest = max([*filter(None, limits), *planned])
     for name, data in zip(layout.names, layout.sets, strict=True):
         if unit is None or data is None or data.time_unit:
             continue
@@ -73,7 +67,7 @@ def _rate_like_a_headcount(layout: Layout, design: Design) -> list[str]:
         f"The enrollment's rate is that of each subject's exponential entry time, so {entry.rate:g} enrolls 95% of all "
         f"subjects within {enrollment_span(design):.3g} {layout.time_unit or 'time units'}. For {entry.rate:g} "
         "subjects per unit of time, state enrollment = "
-        f'{{ kind = "piecewise", starts = [0], rates = [{entry.rate:g}] }}.'
+        f'{{ kind = "uniform", rate = {entry.rate:g} }}.'
     ]
 
 
@@ -82,12 +76,34 @@ def _share_like_a_yearly_one(layout: Layout, design: Design) -> list[str]:
     if not (dropout and dropout.share and dropout.duration) or dropout.share == 1:
         return []
     years = [DAYS["years"] / DAYS[layout.time_unit]] if layout.time_unit else [1, 12, 52, 365]
-    if not np.isclose(dropout.duration, years, rtol=0.015).any() or (design.max_duration or np.inf) <= dropout.duration:
+    if not np.isclose(dropout.duration, years, rtol=0.015).any() or design.latest <= dropout.duration:
         return []
     return [
         f"dropout.share = {dropout.share:g} is all who ever drop out, and they do so within {dropout.duration:g} "
         f"{layout.time_unit or 'time units'} of entry. If that share leaves in every year, state dropout = "
-        f"{{ rate = {-np.log1p(-dropout.share) / dropout.duration:.4g} }}."
+        f"{{ share = {dropout.share:g}, per = {dropout.duration:g} }}."
+    ]
+
+
+def idle_events(design: Design) -> list[str]:
+    if not (design.duration and design.events) or design.looks_need_events or design.subjects_per_event:
+        return []
+    return [
+        "design.duration ends the trial whatever its events, so design.events changes nothing. To end at the events or "
+        "at that time, whichever is first, state max_duration in place of duration."
+    ]
+
+
+def unfinished_enrollment(design: Design, plans: list[Plan]) -> list[str]:
+    if design.latest == math.inf:
+        return []
+    limit, entry = "duration" if design.duration else "max_duration", design.enrollment
+    return [
+        f"By {limit}, {design.latest:g}, the enrollment brings only about {share * subjects:,.0f} of the {subjects:,} "
+        f"subjects. It would take {'about ' * isinstance(entry, Exponential)}{entry.span(subjects):.4g} to enroll them."
+        for subjects in dict.fromkeys(plan.subjects for plan in plans)
+        if entry.span(subjects) > design.latest * (1 + 1e-9)
+        and (share := entry.share_by(design.latest, subjects)) < 0.99
     ]
 
 
@@ -101,7 +117,22 @@ def design_doubts(layout: Layout, design: Design) -> list[str]:
     return [notice for check in checks for notice in check(layout, design)] + look_doubts(design)
 
 
-def scenario_doubts(scenario: BaseScenario, hypothesis: Hypothesis) -> list[str]:
+def _median_after_the_cure(scenario: BaseScenario, cure_after: float | None) -> list[str]:
+    stated = scenario.control_median
+    median = max(stated.values()) if isinstance(stated, dict) else stated
+    if not (median and cure_after) or median <= cure_after:
+        return []
+    return [
+        f"its control_median, {median:g}, only sets the hazard: that ends at model.cure_after = {cure_after:g}, so the "
+        "median is never reached. State control_survival at that time to set the cured share."
+    ]
+
+
+def scenario_doubts(scenario: BaseScenario, hypothesis: Hypothesis, cure_after: float | None) -> list[str]:
+    return _near_the_margin(scenario, hypothesis) + _median_after_the_cure(scenario, cure_after)
+
+
+def _near_the_margin(scenario: BaseScenario, hypothesis: Hypothesis) -> list[str]:
     if not (isinstance(scenario, PointScenario) and rounded_to_the_margin(scenario.effect, hypothesis)):
         return []
     return [

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from survborrow.base.arrays import Floats
+from survborrow.base.arrays import Flags, Floats
+from survborrow.planning.planner import Run
 from survborrow.planning.records import DriftRow
 from survborrow.planning.rows import mcse
 from survborrow.planning.search import Finding
@@ -25,7 +26,11 @@ def drifts_within(ends: tuple[float, float] | None) -> tuple[float, ...]:
     return tuple(sorted({*ends, *inner}))
 
 
-def drift_rows(finding: Finding, events: int, trials: int, rule_without: Rule) -> list[DriftRow]:
+def _successes(run: Run, rule: Rule, prior: int) -> Flags:
+    return run.reached(rule).decide(run.outcome["probability"][:, :, prior])[1]
+
+
+def drift_rows(finding: Finding, size: int, trials: int, rule_without: Rule) -> list[DriftRow]:
     calibrator, (prior, rule) = finding.calibrator, finding.design()
     planner, rows = calibrator.planner, []
     held = [null.hazard_multiplier for _, null in calibrator.nulls]
@@ -33,15 +38,16 @@ def drift_rows(finding: Finding, events: int, trials: int, rule_without: Rule) -
     priors = [(calibrator.name, prior), *[("no borrowing", NoBorrowing())] * (planner.design.treated_share < 1)]
     for drift in sorted({*held, *spare}):
         null, alternative = (
-            planner.simulate((name, own.but(hazard_multiplier=drift)), listed, events, trials=trials).outcome
+            planner.simulate((name, own.but(hazard_multiplier=drift)), listed, size, trials=trials)
             for (name, own), listed in ((calibrator.null, priors[:1]), (calibrator.alternative, priors))
         )
-        error, success = (rule.decide(own["probability"][:, :, 0])[1] for own in (null, alternative))
-        without = rule_without.decide(alternative["probability"][:, :, 1])[1] if priors[1:] else None
+        error, success = (_successes(run, rule, 0) for run in (null, alternative))
+        without = _successes(alternative, rule_without, 1) if priors[1:] else None
         rows.append(
             DriftRow(
                 prior=calibrator.name,
-                events=events,
+                events=null.plan.events,
+                subjects=null.plan.subjects,
                 hazard_multiplier=drift,
                 trials=trials,
                 type_one_error=error.mean(),

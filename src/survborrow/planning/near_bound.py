@@ -8,9 +8,8 @@ import numpy as np
 from survborrow.base.arrays import Flags, Floats
 from survborrow.planning.calibration import CLEAR, Calibrator, scan_trials
 from survborrow.planning.rows import mcse
-from survborrow.planning.target import fewest_events, most_events
 
-# As a share of the bound: how far above it a flat error may lie, and how much it may change as the events double.
+# As a share of the bound: how far above it a flat error may lie, and how much it may change as the size doubles.
 FLAT = 0.1
 _MOST_TRIALS, _MOST_SLOW_TRIALS = 200_000, 2000
 # The work of one trial, in analyses of one coefficient under one piece of a prior.
@@ -18,25 +17,23 @@ _SHIFTS_WORK, _COVARIATES_WORK, _SAMPLING_WORK, _AFFORDABLE_WORK = 4, 40, 50, 64
 _TRUSTED_COUNT = 100  # false successes expected at the bound, from which their count is near enough normal
 
 
-def most_null_trials(calibrator: Calibrator, events: int) -> int:
+def most_null_trials(calibrator: Calibrator, size: int) -> int:
     """The cap at one size. It follows the work of a trial and not the clock, so that a seed fixes the answer."""
     planner, asked = calibrator.planner, calibrator.planner.design.trials
-    expansions = [
-        planner.prepare(prior, events, calibrator.name).resolved.expansion for prior in calibrator.priors(events)
-    ]
+    expansions = [planner.prepare(prior, size, calibrator.name).resolved.expansion for prior in calibrator.priors(size)]
     work: float = len(calibrator.nulls) * sum(expansion.cost for expansion in expansions)
     if any(expansion.learns_from_history for expansion in expansions):
         work *= _SHIFTS_WORK
     if len(planner.layout.coefficients) > 1:
-        tally = calibrator.tally(calibrator.null, events, scan_trials(asked))
+        tally = calibrator.tally(calibrator.null, size, scan_trials(asked))
         work *= _COVARIATES_WORK * (1 + _SAMPLING_WORK * tally.slow / tally.trials)
     affordable = 0 if planner.sampler else int(_MOST_TRIALS * min(1, _AFFORDABLE_WORK / work))
     return max(asked, _MOST_SLOW_TRIALS, affordable)
 
 
-def rising_trials(calibrator: Calibrator, events: int, *, fewest: float | None = None) -> list[int]:
+def rising_trials(calibrator: Calibrator, size: int, *, fewest: float | None = None) -> list[int]:
     """The numbers of null trials to try in turn at a size. The last is the cap."""
-    asked, most = calibrator.planner.design.trials, most_null_trials(calibrator, events)
+    asked, most = calibrator.planner.design.trials, most_null_trials(calibrator, size)
     steps = {scan_trials(asked), *(asked << doublings for doublings in range(most.bit_length()))}
     fewest = _TRUSTED_COUNT / calibrator.bound if fewest is None else fewest
     return [*sorted(trials for trials in steps if fewest <= trials < most), most]
@@ -46,13 +43,13 @@ def rising_trials(calibrator: Calibrator, events: int, *, fewest: float | None =
 class Estimate:
     """The least type I error that calibration allows at one size."""
 
-    events: int
+    size: int
     trials: int
     errors: Floats  # the estimate, then its replicates
 
     @classmethod
-    def of(cls, calibrator: Calibrator, events: int, trials: int) -> "Estimate":
-        return cls(events, trials, calibrator.least_error(events, trials))
+    def of(cls, calibrator: Calibrator, size: int, trials: int) -> "Estimate":
+        return cls(size, trials, calibrator.least_error(size, trials))
 
     @property
     def error(self) -> float:
@@ -68,11 +65,11 @@ class Estimate:
         return f"{self.error:#.3g} (± {mcse(self.error, self.trials):#.2g})"
 
 
-def settle(calibrator: Calibrator, events: int, share_of_cap: float = 1.0) -> Estimate:
+def settle(calibrator: Calibrator, size: int, share_of_cap: float = 1.0) -> Estimate:
     """With just enough trials to tell on which side of the bound the error lies."""
-    steps = rising_trials(calibrator, events)
+    steps = rising_trials(calibrator, size)
     for trials in steps:
-        estimate = Estimate.of(calibrator, events, trials)
+        estimate = Estimate.of(calibrator, size, trials)
         clear = estimate.clearly_below(calibrator.bound) or estimate.clearly_above(calibrator.bound)
         if clear or trials >= share_of_cap * steps[-1]:
             break
@@ -89,10 +86,10 @@ class Judgement:
 
     @property
     def _fall(self) -> Floats:
-        """By how much the error falls as the events double."""
-        if self.far is None or self.far.events == self.near.events:
+        """By how much the error falls as the size doubles."""
+        if self.far is None or self.far.size == self.near.size:
             return np.full_like(self.near.errors, np.nan)
-        return (self.near.errors - self.far.errors) / math.log2(self.far.events / self.near.events)
+        return (self.near.errors - self.far.errors) / math.log2(self.far.size / self.near.size)
 
     @property
     def falls(self) -> bool:
@@ -122,19 +119,19 @@ class Judgement:
         flat = abs(self._fall[0]) < allowed - 2 * noise and self.near.clearly_below((1 + FLAT) * self.bound)
         return bool(flat or self._fall[0] > allowed + CLEAR * noise)
 
-    def events_to_hold(self, most: int) -> Floats:
-        """For each replicate, where a line in log(events) through the two sizes holds the bound, or else `most`."""
+    def size_to_hold(self, most: int) -> Floats:
+        """For each replicate, where a line in log(size) through the two sizes holds the bound, or else `most`."""
         excess, fall = self.near.errors - self.bound, np.nan_to_num(self._fall)
-        doublings = np.clip(excess / np.maximum(fall, 1e-12), 0, math.log2(most / self.near.events))
-        return np.where(self.holds, 0, self.near.events * 2**doublings)[1:]
+        doublings = np.clip(excess / np.maximum(fall, 1e-12), 0, math.log2(most / self.near.size))
+        return np.where(self.holds, 0, self.near.size * 2**doublings)[1:]
 
 
-def judge(calibrator: Calibrator, events: int) -> Judgement:
-    design = calibrator.planner.design
-    larger, smaller = min(2 * events, most_events(design)), max(math.ceil(events / 2), fewest_events(design))
-    far = larger if larger / events >= events / smaller else smaller
-    for trials in rising_trials(calibrator, events):
-        judgement = Judgement(calibrator.bound, Estimate.of(calibrator, events, trials))
+def judge(calibrator: Calibrator, size: int) -> Judgement:
+    scale = calibrator.planner.scale
+    larger, smaller = min(2 * size, scale.most), max(math.ceil(size / 2), scale.fewest)
+    far = larger if larger / size >= size / smaller else smaller
+    for trials in rising_trials(calibrator, size):
+        judgement = Judgement(calibrator.bound, Estimate.of(calibrator, size, trials))
         if not judgement.settled:
             judgement = Judgement(calibrator.bound, judgement.near, Estimate.of(calibrator, far, trials))
         if judgement.settled:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ from survborrow.model.partition import Tabulation, stack_subjects
 from survborrow.model.settings import Hypothesis
 from survborrow.model.shifts import Shifts
 from survborrow.planning.doubts import design_doubts, scenario_doubts
+from survborrow.planning.scale import Counter, Scale
 from survborrow.priors.base import Context, Prior, Resolved
 from survborrow.priors.none import NoBorrowing
 from survborrow.priors.power import PowerPrior
@@ -36,7 +38,8 @@ from survborrow.priors.weights import NewSubjects
 from survborrow.simulation.analyser import Analyser, History, normalizing_constants
 from survborrow.simulation.balancing import balancing_of, population_of, with_balance_as_covariates
 from survborrow.simulation.blocks import Block, Job, Task, side_by_side
-from survborrow.simulation.design import Design
+from survborrow.simulation.design import Design, Plan
+from survborrow.simulation.kernels.arrays import Enrolled, Protocol
 from survborrow.simulation.protocol import pool_of, protocol_of
 from survborrow.simulation.runner import Runner
 from survborrow.simulation.scenarios import BaseScenario
@@ -48,10 +51,18 @@ from survborrow.simulation.truth import Truth, TruthMaker
 class Run:
     """Simulated trials of one scenario and size, judged under several priors."""
 
-    events: int
-    subjects: int
+    size: int
+    plan: Plan
     rule: Rule
     outcome: Block
+
+    def reached(self, rule: Rule) -> Rule:
+        """A rule as it applies to each of these trials."""
+        return rule.as_reached(self.outcome["events"], self.plan.events)
+
+    @cached_property
+    def applied(self) -> Rule:
+        return self.reached(self.rule)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +80,7 @@ class Planner:
         check_collinearity(layout)
         self.layout, self.design, self.hypothesis, self.seed, self.runner = layout, design, hypothesis, seed, runner
         self.rule, self.notices = Rule.of(design, hypothesis), list[str]()
+        self.scale = Scale(design)  # a question may set another
         self.prior_notices: dict[str, list[str]] = {}
         self.scenario_notices: dict[str, list[str]] = {}
         self.notices += design_doubts(layout, design)
@@ -84,7 +96,7 @@ class Planner:
         self._truth_maker = TruthMaker(self.truth_tabulation, hypothesis, seed)
         self._truths: list[tuple[BaseScenario, Truth]] = []
         self._prepared: dict[Hashable, Prepared] = {}
-        if design.spending and layout.sets[0] is None:
+        if design.spending and not design.spends_as_it_goes and layout.sets[0] is None:
             thresholds = ", ".join(map(threshold_text, self.rule.efficacy))
             self.notices.append(
                 f"Spending sets the efficacy thresholds, the final one too, at {thresholds} before any calibration."
@@ -141,16 +153,14 @@ class Planner:
                 "controls with events, model.shared_baseline = true, and a prior that gives them weight."
             )
 
-    def _new_subjects(self, events: int) -> NewSubjects:
-        design = self.design
-        return NewSubjects(
-            self.layout.populations, self.population, design.subjects_for(events), 1 - design.treated_share
-        )
+    def _new_subjects(self, size: int) -> NewSubjects:
+        subjects, controls = self.scale.plan(size).subjects, 1 - self.design.treated_share
+        return NewSubjects(self.layout.populations, self.population, subjects, controls)
 
-    def prepare(self, prior: Prior, events: int, name: str) -> Prepared:
-        share = self.design.treated_share
+    def prepare(self, prior: Prior, size: int, name: str) -> Prepared:
+        share, new = self.design.treated_share, self._new_subjects(size)
         sized = prior.depends_on_size and share < 1
-        variance, new = 1 / (events * share * (1 - share)) if sized else math.inf, self._new_subjects(events)
+        variance = 1 / (self.scale.events(size) * share * (1 - share)) if sized else math.inf
         known = (repr(prior), variance, prior.weighted_by and new.planned)
         if known not in self._prepared:
             with about(f"Prior {name!r}"):
@@ -172,11 +182,14 @@ class Planner:
         sampler = self._sampler(first.tabulation, shifts)
         return Analyser.of(pairs, first.history, self.hypothesis.margin, self.layout, shifts, sampler, estimates)
 
+    def protocol(self, plan: Plan) -> Protocol:
+        return protocol_of(self.design, plan, self.layout.model.cure_after)
+
     def simulate(
         self,
         scenario: tuple[str, BaseScenario],
         priors: list[tuple[str, Prior]],
-        events: int,
+        size: int,
         *,
         trials: int | None = None,
         rule: Rule | None = None,
@@ -184,28 +197,45 @@ class Planner:
         estimates: bool = False,
     ) -> Run:
         name, truth = scenario[0], self.truth(scenario[1], scenario[0])
-        protocol, prepared = protocol_of(self.design, events), [self.prepare(p, events, own) for own, p in priors]
+        plan, prepared = self.scale.plan(size), [self.prepare(prior, size, own) for own, prior in priors]
         groups: dict[History, list[int]] = {}
         for index, own in enumerate(prepared):
             groups.setdefault(own.history, []).append(index)
         rule, trials, outcomes = rule or self.rule, trials or self.design.trials, []
         for history, members in groups.items():
             analyser = self.analyser([prepared[index] for index in members], estimates=estimates)
-            task = Task(protocol, analyser, self.hypothesis, rule, self.seed, purpose, trials)
+            task = Task(self.protocol(plan), analyser, self.hypothesis, rule, self.seed, purpose, trials)
             job = Job(history, self.pool, replace(truth, notices=()), task)
-            outcomes.append(self.runner.run(job, f"{name}, {events:,} events"))
+            outcomes.append(self.runner.run(job, f"{name}, {size:,} {self.scale.noun}"))
         order = np.argsort(np.concatenate(list(groups.values())))
-        return Run(events, protocol.subjects, rule, side_by_side(outcomes, order))
+        return Run(size, plan, rule, side_by_side(outcomes, order))
+
+    def _any_prepared(self) -> Prepared:
+        """For trials that are not analysed. A prior in use has its kernels compiled already."""
+        if self._prepared:
+            return next(iter(self._prepared.values()))
+        resolved = NoBorrowing().resolve(Context(self.tabulation, self.initial, math.inf, self.seed))
+        return Prepared(self.tabulation, resolved, np.zeros((2, 1)), self.history)
+
+    def count(
+        self, truth: Truth, protocol: Protocol, trials: int, purpose: str, enrolled: Enrolled | None = None
+    ) -> Block:
+        """The date, events and subjects at each analysis of trials that are not analysed."""
+        prepared = self._any_prepared()
+        task = Task(protocol, self.analyser([prepared]), self.hypothesis, None, self.seed, purpose, trials, enrolled)
+        return self.runner.run(Job(prepared.history, self.pool, replace(truth, notices=()), task), "Timing the trial")
+
+    def counter(self, scenario: tuple[str, BaseScenario]) -> Counter:
+        truth, cure_after = self.truth(scenario[1], scenario[0]), self.layout.model.cure_after
+        return lambda design, plan, trials: self.count(truth, protocol_of(design, plan, cure_after), trials, "timing")
 
     def a0_of(self, prior: Prior) -> Floats | None:
         return prior.fixed_a0(self.layout.history)
 
     def borrowed(self, priors: Mapping[str, tuple[Prior, int]]) -> dict[str, Borrowed]:
-        """For each prior, at a number of events, that brings anything."""
+        """For each prior, at a size, that brings anything."""
         rng = stream(self.seed, "review")
-        prepared = {
-            name: self.prepare(prior, events, name) for name, (prior, events) in priors.items() if prior.informs
-        }
+        prepared = {name: self.prepare(prior, size, name) for name, (prior, size) in priors.items() if prior.informs}
         for name, own in prepared.items():
             if (shifts := own.resolved.shifts).of_baseline:
                 shape = check_shape(own.tabulation, shifts, stream(self.seed, "shape"))
@@ -216,7 +246,7 @@ class Planner:
         }
 
     def compared(self, priors: Mapping[str, tuple[Prior, int]]) -> dict[str, Any]:
-        """A record's fields on how history compares with the population, for each prior at a number of events."""
+        """A record's fields on how history compares with the population, for each prior at a size."""
         layout, found = self.layout, {}
         itself = layout.pool is None and layout.sets[0] is None
         if itself and layout.populations.names:
@@ -224,14 +254,15 @@ class Planner:
                 "There is no pool, so the new trial's subjects are drawn from history's own, and there is little for "
                 "weights to correct. Give a pool of subjects like those whom the trial will enroll."
             )
-        for name, (prior, events) in priors.items():
-            found[name] = compare_in(layout, prior, self._new_subjects(events))
+        for name, (prior, size) in priors.items():
+            found[name] = compare_in(layout, prior, self._new_subjects(size))
             self.prior_notices.setdefault(name, []).extend(found[name].notices)
         return fields_by_prior(found)
 
     def document(self, **settings: Any) -> dict[str, Any]:
         for name, scenario in settings.get("scenarios", {}).items():
-            self.scenario_notices.setdefault(name, []).extend(scenario_doubts(scenario, self.hypothesis))
+            doubts = scenario_doubts(scenario, self.hypothesis, self.layout.model.cure_after)
+            self.scenario_notices.setdefault(name, []).extend(doubts)
         notices = [*self.notices, *prefixed(self.scenario_notices, "Scenario"), *prefixed(self.prior_notices, "Prior")]
         pooled = len(self.history.intervals) > 0
         return document(

@@ -11,7 +11,7 @@ def _point(calibrator: Calibrator, name: str | None, evaluation: Evaluation) -> 
     a0, error = calibrator.planner.a0_of(prior), evaluation.error[0]
     return SearchPoint(
         prior=name,
-        events=evaluation.events,
+        **calibrator.planner.scale.plan(evaluation.size)._asdict(),
         trials=evaluation.trials,
         null_trials=evaluation.null_trials,
         threshold=rule.efficacy[-1],
@@ -32,11 +32,11 @@ def calibration_points(finding: Finding) -> list[CalibrationPoint]:
     if (dial := calibrator.dial) is None:
         return []
     # A point has one count of trials, for both of its rates.
-    even = calibrator.evaluate(nearest.events, nearest.trials)
+    even = calibrator.evaluate(nearest.size, nearest.trials)
     return [
         CalibrationPoint(
             prior=calibrator.name,
-            events=even.events,
+            **calibrator.planner.scale.plan(even.size)._asdict(),
             trials=even.trials,
             a0=dial.value(even.settings[i]) if dial.name == "a0" else None,
             setting=None if dial.name == "a0" else dial.value(even.settings[i]),

@@ -3,48 +3,69 @@
 from collections.abc import Mapping
 
 from survborrow.base import limits
-from survborrow.base.errors import SurvborrowError
-from survborrow.planning.doubts import unnamed_grid_scenario
+from survborrow.planning.doubts import idle_events, unfinished_enrollment, unnamed_grid_scenario
 from survborrow.planning.planner import Planner
 from survborrow.planning.records import PowerRecord
+from survborrow.planning.restatement import restated_arms
 from survborrow.planning.rows import power_row
+from survborrow.planning.scale import BySubjects
 from survborrow.planning.sensitivity import find_scenario, sweep, worst_errors
 from survborrow.planning.settings import Sensitivity
+from survborrow.planning.target import reach_notices
+from survborrow.planning.timeline import design_timelines, mean_dates
 from survborrow.priors.base import Prior
 from survborrow.simulation.scenarios import BaseScenario
+
+
+def _scale_by_subjects(
+    planner: Planner, scenario: tuple[str, BaseScenario], priors: Mapping[str, Prior], subjects: int
+) -> None:
+    planner.scale = BySubjects(planner.design, planner.counter(scenario))
+    for name in (name for name, prior in priors.items() if prior.depends_on_size):
+        planner.prior_notices.setdefault(name, []).append(
+            f"its optimal shapes depend on the events, and are for {planner.scale.events(subjects):,.0f}: the mean "
+            f"under the first scenario, {scenario[0]!r}."
+        )
 
 
 def power_grid(
     planner: Planner, priors: Mapping[str, Prior], scenarios: Mapping[str, BaseScenario], grid: Sensitivity | None
 ) -> PowerRecord:
-    design, listed = planner.design, list(priors.items())
-    if not design.events:
-        raise SurvborrowError("design.events is required: the event target, or a list of them.")
-    kept = design.trials * (len(design.looks) + 1) * len(priors) * len(scenarios) * len(design.events)
+    design, listed, first = planner.design, list(priors.items()), next(iter(scenarios))
+    sizes = [plan.events or plan.subjects for plan in design.plans()]
+    kept = design.trials * (len(design.looks) + 1) * len(priors) * len(scenarios) * len(sizes)
     limits.check_limit(kept, limits.ARRAY_ENTRIES, "trials × looks × rows", "Simulate fewer trials.")
     # Whatever can be refused is refused before the first trial is simulated.
-    base = find_scenario(scenarios, (grid and grid.scenario) or next(iter(scenarios)), "sensitivity.scenario")
+    base = find_scenario(scenarios, (grid and grid.scenario) or first, "sensitivity.scenario")
     if grid and not grid.scenario:
         planner.notices += unnamed_grid_scenario(scenarios)
+    planner.notices += idle_events(design) + unfinished_enrollment(design, design.plans())
     for name, scenario in scenarios.items():
         planner.truth(scenario, name)
-    at_first_size = {name: (prior, design.events[0]) for name, prior in listed}
+    if not design.events:
+        _scale_by_subjects(planner, (first, scenarios[first]), priors, sizes[0])
+    at_first_size = {name: (prior, sizes[0]) for name, prior in listed}
     borrowed, compared = planner.borrowed(at_first_size), planner.compared(at_first_size)
     rows, probabilities, sensitivity = [], {}, []
+    dates: dict[int, dict[str, list[float]]] = {size: {} for size in sizes}
     for name, scenario in scenarios.items():
-        for events in design.events:
-            run = planner.simulate((name, scenario), listed, events, estimates=design.estimates)
+        for size in sizes:
+            run = planner.simulate((name, scenario), listed, size, estimates=design.estimates)
             for column, prior in enumerate(listed):
                 rows.append(power_row(planner, run, name, prior, column))
-                probabilities[name, prior[0], events] = run.outcome["posterior"][:, :, column]
-    for events in design.events if grid else ():
-        sensitivity += sweep(planner, grid or Sensitivity(), base, listed, events, planner.rule, design.trials)
+                probabilities[name, prior[0], run.plan.events] = run.outcome["posterior"][:, :, column]
+            planner.scenario_notices[name] += reach_notices(run, design)
+            dates[size][name] = mean_dates(run)
+    for size in sizes if grid else ():
+        sensitivity += sweep(planner, grid or Sensitivity(), base, listed, size, planner.rule, design.trials)
     record = PowerRecord(
         rows=rows,
         borrowed=borrowed,
         **compared,
         sensitivity=sensitivity,
         worst_type_one_error=worst_errors(sensitivity),
+        arms=restated_arms(planner, scenarios),
+        timelines=[own for size in sizes for own in design_timelines(planner, size, scenarios, dates[size])],
         **planner.design_document(priors=priors, scenarios=scenarios, sensitivity=grid),
     )
     record._probabilities = probabilities

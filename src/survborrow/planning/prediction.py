@@ -1,154 +1,210 @@
 """The predictive probability of success, and the time of the target event, for a trial under way."""
 
+import math
 from collections.abc import Mapping
-from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.resolution import about
-from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.errors import SurvborrowError
 from survborrow.data.trial import Trial
-from survborrow.inference.arrays import by_cell
-from survborrow.inference.identification import loosely_bounded, uninformed_coefficients
-from survborrow.model.partition import Tabulation, tabulate_layout
+from survborrow.planning.blinded import is_blinded, with_pooled_losses
 from survborrow.planning.planner import Planner
-from survborrow.planning.records import PredictionRecord, PredictionRow
+from survborrow.planning.posterior_truths import posterior_truths
+from survborrow.planning.records import LookForecast, PredictionRecord, PredictionRow, Timeline
 from survborrow.planning.rows import IRREGULAR, duration_histogram, mcse, note_irregular_trials
 from survborrow.planning.settings import Interim
 from survborrow.planning.stage import Timetable
+from survborrow.planning.timeline import timeline
 from survborrow.priors.base import Prior
-from survborrow.simulation.blocks import Job, Task
-from survborrow.simulation.continuation import enrolled_so_far, remaining_design
-from survborrow.simulation.historical import carry_forward
-from survborrow.simulation.kernels.arrays import Enrolled
-from survborrow.simulation.protocol import protocol_of
-from survborrow.simulation.scenarios import BaseScenario
-from survborrow.simulation.stopping import Rule
-from survborrow.simulation.truth import Truth, course_of
+from survborrow.simulation.blocks import Block, Job, Task
+from survborrow.simulation.continuation import enrolled_so_far, remaining_protocol
+from survborrow.simulation.design import Plan
+from survborrow.simulation.kernels.arrays import Enrolled, Protocol
+from survborrow.simulation.protocol import NO_MINIMUM
+from survborrow.simulation.stopping import at_look
+
+_OFTEN = 0.1  # of the forecasts
+_HIDDEN: dict[str, Any] = {"interim_probability": None, "success_probability": None, "mcse": None, "slow_trials": 0}
 
 
-def _forecasting_tabulation(planner: Planner) -> Tabulation:
-    """A baseline of its own is cut at the trial's own events: history's may lie beyond its follow-up so far."""
-    tabulation, layout = planner.tabulation, planner.layout
-    if tabulation.wanted is None or layout.model.shared_baseline or not layout.history:
-        return tabulation
-    bounds = tabulation.subjects.bounds.copy()
-    bounds[1:] = 0
-    points = tabulate_layout(layout, tabulation.subjects._replace(bounds=bounds), tabulation.wanted).change_points
-    model = layout.model.model_copy(update={"intervals": None, "change_points": points})
-    return tabulate_layout(replace(layout, model=model), tabulation.subjects)
-
-
-def _posterior_truths(planner: Planner, name: str, prior: Prior) -> Truth:
-    posterior = Posterior(_forecasting_tabulation(planner), prior, planner.hypothesis, planner.seed)
-    tabulation, tables, layout, trials = posterior.tabulation, posterior.tables, planner.layout, planner.design.trials
-    typical = posterior.resolved.expansion.typical
-    if (unknown := uninformed_coefficients(tables, typical) & loosely_bounded(tables, typical)).any():
-        names = listing(np.array(layout.coefficients)[unknown].tolist())
-        raise SurvborrowError(
-            f"it is too early to predict: nothing yet bounds {names}. State a beta_prior, or wait. For the decision at "
-            "a look, use fit."
-        )
-    draws, size = posterior.draws(trials), tables.events[0].size
-    beta, shift = draws.beta[:, : tables.own], draws.beta[:, tables.own :] @ posterior.resolved.shifts.marker(0)
-    hazard, own = np.zeros((trials, size)), draws.cells < size
-    hazard[:, draws.cells[own]] = np.exp(np.minimum(draws.log_hazard[:, own] + shift[:, None], 300))
-    known = by_cell(tables, tables.events, typical.weight[0])[:size] > 0
-    source = carry_forward(known.reshape(-1, tabulation.width))
-    if layout.model.hazards_are_vague:
-        if carried := [n for cell, n in tabulation.cell_names(0).items() if not known[cell]]:
-            planner.prior_notices[name].append(
-                f"there are no events yet in {listing(carried)}. The forecast carries the hazard before it forward, "
-                "or takes 0 if there is none."
-            )
-        hazard = hazard[:, source] * (source >= 0)
-    course = course_of(BaseScenario(), tabulation.cuts)
-    return Truth(
-        course, np.ascontiguousarray(beta), np.arange(1.0, trials + 1), np.zeros(trials), hazard, in_order=True
+def _last_entry(planner: Planner, enrolled: Enrolled, stated: float | None) -> float:
+    if stated:
+        return stated
+    # Those who have had an event or have left do not show when they entered.
+    times = enrolled.time[enrolled.followed] if enrolled.followed.any() else enrolled.time
+    planner.notices.append(
+        f"min_follow_up is counted from a last entry at {enrolled.elapsed - times.min():.4g}, as the shortest "
+        "follow-up implies. If it came at another time, state interim.last_entry."
     )
+    return enrolled.elapsed - float(times.min())
 
 
-def _predict_one(planner: Planner, enrolled: Enrolled, timetable: Timetable, name: str, prior: Prior) -> PredictionRow:
-    design, hypothesis = planner.design, planner.hypothesis
-    events, observed, trials, later = timetable.planned[-1], timetable.observed, design.trials, timetable.later
-    subjects = design.subjects_for(events)
-    remaining = subjects - len(enrolled.time)
-    if remaining < 0:
-        raise SurvborrowError(
-            f"The trial already has {len(enrolled.time):,} subjects, more than the design's {subjects:,}."
-        )
-    if observed >= events:
-        raise SurvborrowError(f"The trial already has {observed:,} events, its target being {events:,}. Use fit.")
-    protocol = protocol_of(remaining_design(design, enrolled.elapsed, remaining), events, remaining)
+def _protocol(planner: Planner, enrolled: Enrolled, timetable: Timetable, plan: Plan) -> Protocol:
+    """Of the subjects and the analyses still to come."""
+    design, later, last_entry = planner.design, timetable.later, timetable.interim.last_entry
+    protocol = remaining_protocol(design, plan, planner.layout.model.cure_after, enrolled)
+    if last_entry and (protocol.subjects or design.min_follow_up is None):
+        why = f"{protocol.subjects:,} subjects are still to come" if protocol.subjects else "there is no min_follow_up"
+        planner.notices.append(f"interim.last_entry is not used, since {why}.")
+    if design.min_follow_up is not None and not protocol.subjects:
+        earliest = max(_last_entry(planner, enrolled, last_entry) + design.min_follow_up, protocol.min_duration)
+        protocol = protocol._replace(min_follow_up=NO_MINIMUM, min_duration=earliest)
     protocol = protocol._replace(
-        min_duration=max(protocol.min_duration, enrolled.elapsed), targets=np.array(timetable.planned)[later]
+        targets=protocol.targets[later], look_times=np.array([timetable.times[i] or 0.0 for i in later[:-1]])
     )
-    prepared = planner.prepare(prior, events, name)
-    with about(f"Prior {name!r}"):
-        truth = _posterior_truths(planner, name, prior)
-        now = Posterior(planner.tabulation, prior, hypothesis, planner.seed)
+    return with_pooled_losses(protocol) if is_blinded(planner.layout.sets[0]) else protocol
+
+
+def _median_and_ends(values: np.ndarray) -> list[Any]:
+    return list(np.quantile(values, [0.5, 0.025, 0.975], method="nearest")) if len(values) else [None] * 3
+
+
+def _look_forecasts(timetable: Timetable, outcome: Block) -> list[LookForecast]:
+    looks = []
+    for i, dates, events in zip(timetable.later, outcome["date"].T, outcome["events"].T, strict=True):
+        held = ~np.isnan(dates)
+        looks.append(
+            LookForecast(
+                look=i + 1 if i < len(timetable.design.looks) else None,
+                held_share=held.mean(),
+                **dict(zip(("time", "time_lower", "time_upper"), _median_and_ends(dates[held]), strict=True)),
+                **dict(zip(("events", "events_lower", "events_upper"), _median_and_ends(events[held]), strict=True)),
+            )
+        )
+    return looks
+
+
+def _chances(
+    planner: Planner, timetable: Timetable, prior: tuple[str, Prior], plan: Plan, outcome: Block
+) -> dict[str, Any]:
+    """The parts of a row that need the arms."""
+    hypothesis, stage = planner.hypothesis, timetable.stage
+    with about(f"Prior {prior[0]!r}"):
+        now = Posterior(planner.tabulation, prior[1], hypothesis, planner.seed)
         interim, firth = hypothesis.of_alternative(now.weighing.below), now.firth_probability
-    rule, stage = Rule(timetable.rule.efficacy[later], timetable.rule.futility[later]), timetable.stage
-    task = Task(protocol, planner.analyser([prepared]), hypothesis, rule, planner.seed, "predict", trials, enrolled)
-    outcome = planner.runner.run(Job(prepared.history, planner.pool, truth, task), f"{name}, {events:,} events")
-    probability = outcome["probability"][:, :, 0]
+    probability, rule = outcome["probability"][:, :, 0], timetable.later_rule.as_reached(outcome["events"], plan.events)
     decision = stage.decide(interim if firth is None else firth) if stage else None
     rate = {"success": 1.0, "futility": 0.0}.get(decision or "", float(rule.decide(probability)[1].mean()))
-    lower, median, upper = np.quantile(outcome["target_date"], [0.025, 0.5, 0.975], method="nearest")
-    note_irregular_trials(planner, name, *(outcome[own][0] for own in IRREGULAR))
-    return PredictionRow(
+    last = np.broadcast_to(rule.futility == math.inf, probability.shape).copy()
+    last[:, -1] = True  # or, under spending, the look that has the planned events
+    final = at_look(probability >= rule.efficacy, last.argmax(axis=1))
+    note_irregular_trials(planner, prior[0], *(outcome[own][0] for own in IRREGULAR))
+    return {
+        "interim_probability": interim,
+        "stage": stage,
+        "decision": decision,
+        "final_success_probability": final.mean() if planner.design.looks else None,
+        "success_probability": rate,
+        "mcse": mcse(rate, len(probability)),
+        "slow_trials": outcome["slow"][0],
+    }
+
+
+def _predict_one(
+    planner: Planner, enrolled: Enrolled, timetable: Timetable, plan: Plan, prior: tuple[str, Prior]
+) -> tuple[PredictionRow, Timeline]:
+    design, name, protocol = planner.design, prior[0], _protocol(planner, enrolled, timetable, plan)
+    blinded, size = is_blinded(planner.layout.sets[0]), plan.events or max(timetable.observed, 1)
+    prepared = None if blinded else planner.prepare(prior[1], size, name)
+    with about("The blinded trial" if blinded else f"Prior {name!r}"):
+        truth = posterior_truths(planner, prior[1])
+    planner.prior_notices.setdefault(name, []).extend(truth.notices)
+    count = partial(planner.count, truth, purpose="predict", enrolled=enrolled)
+    if prepared is None:
+        outcome, chances = count(protocol, design.trials), _HIDDEN
+    else:
+        analyser, rule = planner.analyser([prepared]), timetable.later_rule
+        task = Task(protocol, analyser, planner.hypothesis, rule, planner.seed, "predict", design.trials, enrolled)
+        outcome = planner.runner.run(Job(prepared.history, planner.pool, truth, task), f"{name}, forecast")
+        chances = _chances(planner, timetable, prior, plan, outcome)
+    awaited = outcome["target_date"] if timetable.observed < (plan.events or 0) else np.empty(0)
+    row = PredictionRow(
         prior=name,
-        events=events,
-        subjects=subjects,
-        trials=trials,
-        observed_events=observed,
+        **plan._asdict(),
+        trials=design.trials,
+        observed_events=timetable.observed,
         observed_subjects=len(enrolled.time),
-        interim_probability=interim,
-        stage=stage,
-        decision=decision,
-        final_success_probability=np.mean(probability[:, -1] >= rule.efficacy[-1]) if design.looks else None,
-        success_probability=rate,
-        mcse=mcse(rate, trials),
-        target_time=median,
-        target_time_lower=lower,
-        target_time_upper=upper,
-        short_share=(outcome["events"][:, -1] < events).mean(),
-        slow_trials=outcome["slow"][0],
+        **dict(zip(("target_time", "target_time_lower", "target_time_upper"), _median_and_ends(awaited), strict=True)),
+        short_share=(outcome["events"][:, -1] < design.target_of(plan)).mean(),
         durations=duration_histogram(outcome["date"][:, -1]),
+        looks=_look_forecasts(timetable, outcome),
+        **chances,
     )
+    if row.short_share > _OFTEN:
+        reached = outcome["events"][:, -1]
+        planner.prior_notices[name].append(
+            f"the target of {plan.events:,} events is out of reach in {row.short_share:.0%} of forecasts. Those end "
+            f"with {reached[reached < size].mean():,.0f} events on average."
+        )
+    span, times = np.array([enrolled.elapsed, row.looks[-1].time_upper]), [own.time for own in row.looks if own.time]
+    return row, timeline(count, protocol, span, design, plan, prior=name, analysis_times=times)
+
+
+def _check_under_way(planner: Planner, trial: Trial, interim: Interim, elapsed: float) -> None:
+    design = planner.design
+    if interim.look in ("final", len(design.looks) + 1) and (design.looks or interim.look == "final"):
+        raise SurvborrowError("interim.look is the final analysis, so there is nothing left to predict. Use fit.")
+    if trial.time.max() > elapsed * (1 + 1e-9):
+        raise SurvborrowError(
+            f"elapsed is {elapsed:g}, but a subject has been followed for {trial.time.max():g}. Give the time "
+            "from the trial's start to the data cut, in the study's unit."
+        )
+    if elapsed >= design.latest:
+        limit = "duration" if design.duration else "max_duration"
+        raise SurvborrowError(f"elapsed has reached design.{limit}, so the trial is over. Use fit.")
+    if design.analysis_change_points == "fixed" and planner.tabulation.wanted is not None and not trial.blinded:
+        raise SurvborrowError('In a prediction, analysis_change_points = "fixed" needs model.change_points.')
+
+
+def _timetable(planner: Planner, trial: Trial, interim: Interim, plan: Plan) -> Timetable:
+    design = planner.design
+    if trial.blinded:  # no threshold is applied
+        design, interim = design.but(spending=None), interim.but(earlier_events=None)
+    timetable = Timetable(design, planner.hypothesis, interim, int(trial.event.sum()), plan.events)
+    if (timetable.observed >= (plan.events or 0) and not design.ends_by_time) or not timetable.later:
+        raise SurvborrowError(
+            f"The trial already has {timetable.observed:,} events, its target being {plan.events:,}. Use fit."
+        )
+    if trial.blinded:
+        return timetable
+    planner.notices += timetable.doubts()
+    if timetable.now is None and timetable.nearly_at_a_look:
+        by_events = f"{timetable.observed:,} events are near a look's planned count"
+        near = "cut is near a look's time" if design.look_times else by_events
+        planner.notices.append(f"The data's {near}, but no look was applied to them. If this is one, set interim.look.")
+    return timetable
 
 
 def predict_trial(planner: Planner, priors: Mapping[str, Prior], interim: Interim) -> PredictionRecord:
     trial, design = planner.layout.sets[0], planner.design
-    if not isinstance(trial, Trial) or not design.events:
-        raise SurvborrowError("A prediction needs the current trial's interim data, and design.events.")
+    if not isinstance(trial, Trial):
+        raise SurvborrowError("A prediction needs the current trial's interim data.")
     if interim.elapsed is None:
         raise SurvborrowError("A prediction needs interim.elapsed, the time from the trial's start to the data cut.")
-    if interim.look in ("final", len(design.looks) + 1) and (design.looks or interim.look == "final"):
-        raise SurvborrowError("interim.look is the final analysis, so there is nothing left to predict. Use fit.")
-    if trial.time.max() > interim.elapsed * (1 + 1e-9):
+    plans = design.plans()
+    _check_under_way(planner, trial, interim, interim.elapsed)
+    if not design.events and any(prior.depends_on_size for prior in priors.values()):
         raise SurvborrowError(
-            f"elapsed is {interim.elapsed:g}, but a subject has been followed for {trial.time.max():g}. Give the time "
-            "from the trial's start to the data cut, in the study's unit."
+            'a0_beta = "optimal" depends on the planned events, and the design has none. State the shapes that the '
+            "design was chosen with."
         )
-    if design.max_duration is not None and interim.elapsed >= design.max_duration:
-        raise SurvborrowError("elapsed has reached design.max_duration, so the trial is over. Use fit.")
-    if design.analysis_change_points == "fixed" and planner.tabulation.wanted is not None:
-        raise SurvborrowError('In a prediction, analysis_change_points = "fixed" needs model.change_points.')
     if trial.dropped_out is None:
         planner.notices.append(
             "Every censored subject is taken to be still followed. If not, name a dropped_out column."
         )
-    timetables = [Timetable(design, planner.hypothesis, interim, int(trial.event.sum()), n) for n in design.events]
-    for timetable in timetables:
-        planner.notices += timetable.doubts()
-        if timetable.now is None and timetable.nearly_at_a_look:
-            planner.notices.append(
-                f"The data's {timetable.observed:,} events are near a look's planned count, but no look was applied to "
-                "them. If this is one, set interim.look."
-            )
+    timetables = [(_timetable(planner, trial, interim, plan), plan) for plan in plans]
     enrolled = enrolled_so_far(planner.layout, trial, design, interim.elapsed)
-    rows = [_predict_one(planner, enrolled, own, name, prior) for name, prior in priors.items() for own in timetables]
-    compared = planner.compared({name: (prior, design.events[0]) for name, prior in priors.items()})
-    return PredictionRecord(rows=rows, **compared, **planner.document(priors=priors, interim=interim))
+    rows, timelines = zip(
+        *(_predict_one(planner, enrolled, *own, prior) for prior in priors.items() for own in timetables), strict=True
+    )
+    if trial.blinded:  # there is no prior to name
+        planner.notices += [own[0].upper() + own[1:] for own in planner.prior_notices.pop(rows[0].prior)]
+    size = plans[0].events or max(rows[0].observed_events, 1)
+    compared = {} if trial.blinded else planner.compared({name: (prior, size) for name, prior in priors.items()})
+    return PredictionRecord(
+        rows=list(rows), timelines=list(timelines), **compared, **planner.document(priors=priors, interim=interim)
+    )

@@ -17,12 +17,13 @@ class LookRow(Record):
     """Shares are of all trials. At the final analysis, `futility_share` is those that end without success."""
 
     look: int
-    events: int
-    efficacy: Maybe
+    events: int | None  # as planned; None for an analysis that comes by time alone
+    efficacy: Maybe  # the median, if each trial spends by its own events
     futility: Maybe
     efficacy_share: float
     futility_share: float
     mean_time: float | None  # of the trials that reach it
+    mean_events: float | None = None  # of those
 
 
 class Estimates(Record):
@@ -37,11 +38,11 @@ class Estimates(Record):
 class PowerRow(Record):
     scenario: str
     prior: str
-    events: int
+    events: int | None  # the target, or under `duration` the planned information, if there is either
     subjects: int
     trials: int
     a0: float | None  # the largest fixed a0
-    threshold: float
+    threshold: float  # the final one; or, if each trial spends by its own events, 1 − the level that it spends
     null_share: float  # of the trials, how many have a truth in the null: 1 makes `reject_rate` a type I error
     reject_rate: float
     mcse: float
@@ -62,13 +63,43 @@ class PowerRow(Record):
 
 class SensitivityRow(Record):
     prior: str
-    events: int
+    events: int | None
     hazard_ratio: float
     hazard_multiplier: float
     is_null: bool
     trials: int
     reject_rate: float
     mcse: float
+    subjects: int | None = None
+
+
+class ArmRow(Record):
+    """What a scenario implies for a subject of average covariates, averaged over its truths if they vary."""
+
+    scenario: str
+    stratum: str
+    arm: str
+    median: float | None  # None if more than half never have the event
+    period: float  # a year, or one unit of time if the unit is unknown
+    hazard: float | None  # the average over the first period
+    event_share: float  # within it
+    cured_share: float | None  # None unless the model or the scenario has a cure
+
+
+class Timeline(Record):
+    """Subjects and events over calendar time, if no analysis ended the trial. The range holds 95% of trials."""
+
+    scenario: str | None = None
+    prior: str | None = None  # of a forecast
+    events: int | None
+    subjects: int
+    trials: int
+    times: list[float]
+    mean_enrolled: list[float]
+    mean_events: list[float]
+    events_lower: list[float]
+    events_upper: list[float]
+    analysis_times: list[float]  # means; in a forecast, medians
 
 
 class DesignRecord(Compared):
@@ -77,20 +108,22 @@ class DesignRecord(Compared):
     borrowed: dict[str, Borrowed]
     sensitivity: list[SensitivityRow]
     worst_type_one_error: list[SensitivityRow]
+    arms: list[ArmRow] = Field(default_factory=list)
+    timelines: list[Timeline] = Field(default_factory=list)
 
 
 class PowerRecord(DesignRecord):
     kind: Literal["power"] = "power"
     rows: list[PowerRow]
 
-    _probabilities: dict[tuple[str, str, int], Floats] = PrivateAttr(default_factory=dict)
+    _probabilities: dict[tuple[str, str, int | None], Floats] = PrivateAttr(default_factory=dict)
 
 
 class SearchPoint(Record):
     """One size that the search tried, at the a0 or threshold that it chose there."""
 
     prior: str | None  # None is the design without borrowing that the others are compared with
-    events: int
+    events: int | None
     trials: int
     a0: float | None
     threshold: float
@@ -99,25 +132,27 @@ class SearchPoint(Record):
     power: float
     power_mcse: float
     null_trials: int | None = None  # behind the type I error; `trials` are behind the power
+    subjects: int | None = None
 
 
 class CalibrationPoint(Record):
     """One value of what is calibrated, at the size nearest the answer."""
 
     prior: str
-    events: int
+    events: int | None
     trials: int
     a0: float | None
     type_one_error: float
     power: float
     setting: float | None = None  # the robust weight, or τ's scale
+    subjects: int | None = None
 
 
 class DriftRow(Record):
     """A chosen design on fresh trials, with the baseline hazards of the null and the alternative multiplied."""
 
     prior: str
-    events: int
+    events: int | None
     hazard_multiplier: float
     trials: int
     type_one_error: float
@@ -126,6 +161,16 @@ class DriftRow(Record):
     power_mcse: float
     power_without_borrowing: float | None  # on the same trials; None with a single arm
     gain_mcse: float | None  # of the difference between the two powers
+    subjects: int | None = None
+
+
+class TradePoint(Record):
+    """When a chosen event target comes on average, under the alternative, with other numbers of subjects."""
+
+    prior: str
+    events: int
+    subjects: int
+    mean_time: float
 
 
 class SizeRow(Record):
@@ -164,6 +209,14 @@ class SizeRow(Record):
     worst_drift: float | None = None
     gain_from: float | None = None  # the drifts between which the bound holds and borrowing gains power
     gain_to: float | None = None
+    # Where the search finds the subjects:
+    subjects_se: float | None = None
+    subjects_lower: int | None = None
+    subjects_upper: int | None = None
+    no_borrowing_subjects: int | None = None
+    subjects_saved: int | None = None
+    subjects_saved_at_equal_error: int | None = None
+    subjects_saved_at_equal_error_se: float | None = None
 
     def as_chosen(self, prior: Prior, a0_beta: Mapping[str, tuple[float, float]] | None = None) -> Prior:
         """The stated prior, with all that the search settled."""
@@ -180,20 +233,37 @@ class SizeRecord(DesignRecord):
     points: list[SearchPoint]
     calibration: list[CalibrationPoint]
     drift: list[DriftRow] = Field(default_factory=list)
+    trade: list[TradePoint] = Field(default_factory=list)
+
+
+class LookForecast(Record):
+    """An analysis still to come, if no look stops the trial: medians and 95% intervals of forecasts that hold it."""
+
+    look: int | None  # None for the final analysis
+    held_share: float  # the others end first
+    time: Maybe
+    time_lower: Maybe
+    time_upper: Maybe
+    events: int | None
+    events_lower: int | None
+    events_upper: int | None
 
 
 class PredictionRow(Record):
-    """Times are calendar times from the trial's start, and are None where too few trials reach the target."""
+    """Times are calendar times from the trial's start, and are None where too few trials reach the target.
+
+    From blinded data, every probability is None.
+    """
 
     prior: str
-    events: int
+    events: int | None
     subjects: int
     trials: int
     observed_events: int
     observed_subjects: int
-    interim_probability: float
-    success_probability: float
-    mcse: float
+    interim_probability: float | None
+    success_probability: float | None
+    mcse: float | None
     target_time: Maybe
     target_time_lower: Maybe
     target_time_upper: Maybe
@@ -203,8 +273,10 @@ class PredictionRow(Record):
     stage: Stage | None = None  # the look that the data are at
     decision: Decision | None = None  # there
     final_success_probability: float | None = None  # with looks: of the final analysis, if none stopped the trial
+    looks: list[LookForecast] = Field(default_factory=list)
 
 
 class PredictionRecord(Compared):
     kind: Literal["predict"] = "predict"
     rows: list[PredictionRow]
+    timelines: list[Timeline] = Field(default_factory=list)

@@ -30,19 +30,22 @@ def duration_histogram(durations: Floats) -> Histogram:
 
 
 def _looks(planner: Planner, run: Run, look: Ints, success: Flags) -> list[LookRow]:
-    rows = []
-    for i, events in enumerate(planner.design.targets(run.events) if planner.design.looks else ()):
-        dates = run.outcome["date"][look >= i, i]
-        dates = dates[~np.isnan(dates)]
+    rows, dates, design = [], run.outcome["date"], planner.design
+    for i, events in enumerate(design.targets(run.plan.events) if design.looks else ()):
+        held = (look >= i) & ~np.isnan(dates[:, i])
+        efficacy = run.rule.efficacy[i]
+        if run.rule.spending:
+            efficacy = np.quantile(run.applied.efficacy[held, i], 0.5, method="lower") if held.any() else math.inf
         rows.append(
             LookRow(
                 look=i + 1,
-                events=events,
-                efficacy=run.rule.efficacy[i],
+                events=events or None,
+                efficacy=efficacy,
                 futility=run.rule.futility[i],
                 efficacy_share=np.mean((look == i) & success),
                 futility_share=np.mean((look == i) & ~success),
-                mean_time=dates.mean() if len(dates) else None,
+                mean_time=dates[held, i].mean() if held.any() else None,
+                mean_events=run.outcome["events"][held, i].mean() if held.any() else None,
             )
         )
     return rows
@@ -91,11 +94,11 @@ def note_irregular_trials(
 
 def power_row(planner: Planner, run: Run, scenario: str, prior: tuple[str, Prior], column: int) -> PowerRow:
     outcome, probability = run.outcome, run.outcome["probability"][:, :, column]
-    trials, (look, success) = len(probability), run.rule.decide(probability)
+    trials, (look, success) = len(probability), run.applied.decide(probability)
     duration, events = at_look(outcome["date"], look), at_look(outcome["events"], look)
-    short = np.mean((look == probability.shape[1] - 1) & (events < run.events))
+    short = np.mean((look == probability.shape[1] - 1) & (events < planner.design.target_of(run.plan)))
     a0, rate = planner.a0_of(prior[1]), float(success.mean())
-    prepared = planner.prepare(prior[1], run.events, prior[0])
+    prepared = planner.prepare(prior[1], run.size, prior[0])
     expansion = prepared.resolved.expansion
     history, has_futility = planner.layout.history, np.isfinite(run.rule.futility).any()
     note_irregular_trials(planner, prior[0], *(outcome[name][column] for name in IRREGULAR))
@@ -108,15 +111,17 @@ def power_row(planner: Planner, run: Run, scenario: str, prior: tuple[str, Prior
     return PowerRow(
         scenario=scenario,
         prior=prior[0],
-        events=run.events,
-        subjects=run.subjects,
+        events=run.plan.events,
+        subjects=run.plan.subjects,
         trials=trials,
         a0=None if a0 is None else a0.max(initial=0),
         threshold=run.rule.efficacy[-1],
         null_share=outcome["null"][0] / trials,
         reject_rate=rate,
         mcse=mcse(rate, trials),
-        reject_rate_ignoring_futility=(probability >= run.rule.efficacy).any(axis=1).mean() if has_futility else None,
+        reject_rate_ignoring_futility=(probability >= run.applied.efficacy).any(axis=1).mean()
+        if has_futility
+        else None,
         mean_duration=duration.mean(),
         mean_events=events.mean(),
         mean_enrolled=at_look(outcome["enrolled"], look).mean(),

@@ -1,4 +1,4 @@
-"""The smallest number of events that meets both conditions, found despite Monte Carlo noise.
+"""The smallest size that meets both conditions, found despite Monte Carlo noise.
 
 A cheap scan of the whole range finds the first place with enough power, whatever the curve's shape. Full effort then
 goes to three sizes around it. If the type I error is not met there, the same is done where it first is.
@@ -37,14 +37,14 @@ class Finding:
         return self.searcher.calibrator
 
     @property
-    def events(self) -> int | None:
-        return self.crossing.events if self.status == "found" else None
+    def size(self) -> int | None:
+        return self.crossing.size if self.status == "found" else None
 
     def design(self) -> tuple[Prior, Rule]:
         settings = [point.setting for point in self.crossing.window]
         setting = settings[0]
         if min(settings) < max(settings):
-            smooth = self.crossing.along(settings, self.crossing.events or self.searcher.highest)
+            smooth = self.crossing.along(settings, self.crossing.size or self.searcher.highest)
             setting = min(max(smooth, min(settings)), max(settings))
         return self.calibrator.design_at(setting)
 
@@ -59,25 +59,25 @@ class Finding:
 
     def errors(self, null_trials: int) -> Floats:
         """The chosen design's type I error, with its replicates: the bound, wherever calibration spends that."""
-        window = [self.searcher.at(point.events, max(point.null_trials, null_trials)) for point in self.crossing.window]
+        window = [self.searcher.at(point.size, max(point.null_trials, null_trials)) for point in self.crossing.window]
         errors = [np.where(point.spends, point.bound, point.error) for point in window]
         return np.clip(self.crossing.at_answer(errors).round(12), 0, 1)
 
 
 class Searcher:
     def __init__(
-        self, calibrator: Calibrator, events_range: tuple[int, int], target: float, null_trials: int | None = None
+        self, calibrator: Calibrator, size_range: tuple[int, int], target: float, null_trials: int | None = None
     ) -> None:
         """`null_trials` is how many each size gets while its error is not in doubt; by default the design's."""
-        self.calibrator, self.target, (self.lowest, self.highest) = calibrator, target, events_range
+        self.calibrator, self.target, (self.lowest, self.highest) = calibrator, target, size_range
         self.trials = calibrator.planner.design.trials
         self.null_trials = null_trials or self.trials
         self.evaluations: dict[tuple[int, int], Evaluation] = {}
         steps = math.ceil(math.log(self.highest / self.lowest) / math.log(_SPACING))
         self.sizes = np.unique(np.geomspace(self.lowest, self.highest, max(steps, 2) + 1).round().astype(int))
 
-    def at(self, events: int, null_trials: int, trials: int | None = None) -> Evaluation:
-        place = (int(events), trials or self.trials)
+    def at(self, size: int, null_trials: int, trials: int | None = None) -> Evaluation:
+        place = (int(size), trials or self.trials)
         if place not in self.evaluations or self.evaluations[place].null_trials < null_trials:
             self.evaluations[place] = self.calibrator.evaluate(*place, null_trials)
         return self.evaluations[place]
@@ -90,8 +90,8 @@ class Searcher:
         spare = np.array([slack(point, self.target, False)[0, 0] for point in scan])
         first = int(np.argmax(spare >= 0)) if spare.max() >= 0 else int(spare.argmax())
         if first == 0 or spare[first] < 0:
-            return scan[first].events
-        return float(np.interp(0, spare[first - 1 : first + 1], [scan[first - 1].events, scan[first].events]))
+            return scan[first].size
+        return float(np.interp(0, spare[first - 1 : first + 1], [scan[first - 1].size, scan[first].size]))
 
     def _cross(self, start: float, null_trials: int, *, with_error: bool = False, stride: int = 1) -> Crossing:
         visited, stride = set(), min(stride, (len(self.sizes) - 1) // 2)
@@ -99,13 +99,13 @@ class Searcher:
             middle = int(np.clip(np.abs(np.log(self.sizes / start)).argmin(), stride, len(self.sizes) - 1 - stride))
             window = [self.at(self.sizes[middle + step], null_trials) for step in (-stride, 0, stride)]
             crossing = Crossing.of(window, (self.lowest, self.highest), self.target, with_error)
-            found = crossing.events
-            inside = found is not None and window[0].events <= found <= window[-1].events
-            at_foot = found == window[0].events and middle > stride
+            found = crossing.size
+            inside = found is not None and window[0].size <= found <= window[-1].size
+            at_foot = found == window[0].size and middle > stride
             if middle in visited or (inside and not at_foot):
                 # An answer far from the sizes that were tried is the lines' guess, not a finding.
-                near = found is not None and window[0].events / _SPACING <= found <= window[-1].events * _SPACING
-                return crossing if near else replace(crossing, events=None)
+                near = found is not None and window[0].size / _SPACING <= found <= window[-1].size * _SPACING
+                return crossing if near else replace(crossing, size=None)
             visited.add(middle)
             start = found or crossing.beyond
 
@@ -114,7 +114,7 @@ class Searcher:
         for stride in (1, _WIDE_STRIDE, _WIDE_STRIDE**2):
             crossing = self._cross(start, null_trials, stride=stride)
             seen = any(p.trials == self.trials and p.power[0] >= self.target for p in self.evaluations.values())
-            if crossing.events or not seen:
+            if crossing.size or not seen:
                 break
         return crossing
 
@@ -122,40 +122,40 @@ class Searcher:
         """From a size up, about where the error first holds the bound."""
         bound = self.calibrator.bound
         if not above.clearly_above(bound):
-            return above.events
-        for events in self.sizes[self.sizes > above.events][::-2][::-1]:
+            return above.size
+        for size in self.sizes[self.sizes > above.size][::-2][::-1]:
             # Only the last size can rule the whole range out, so the others need not be settled to the end.
-            estimate = settle(self.calibrator, int(events), 1.0 if events == self.highest else 0.2)
+            estimate = settle(self.calibrator, int(size), 1.0 if size == self.highest else 0.2)
             if estimate.error <= bound:
-                return float(np.interp(bound, [estimate.error, above.error], [estimate.events, above.events]))
+                return float(np.interp(bound, [estimate.error, above.error], [estimate.size, above.size]))
             above = estimate
         return None
 
     def _cross_with_error(self, first: Estimate) -> Crossing | None:
         if (start := self._first_held(first)) is None:
             return None
-        steps = rising_trials(self.calibrator, first.events)
+        steps = rising_trials(self.calibrator, first.size)
         for trials in (trials for trials in steps if trials >= min(self.trials, steps[-1])):
             crossing = self._cross(start, trials, with_error=True)
-            if crossing.events and crossing.error_se <= _PRECISION * crossing.events:
+            if crossing.size and crossing.error_se <= _PRECISION * crossing.size:
                 return crossing
-        if crossing.events is None or crossing.error_se > 2 * _PRECISION * crossing.events:
+        if crossing.size is None or crossing.error_se > 2 * _PRECISION * crossing.size:
             wide = self._cross(start, steps[-1], with_error=True, stride=_WIDE_STRIDE)
-            crossing = wide if wide.events else crossing
-        return crossing if crossing.events else None
+            crossing = wide if wide.size else crossing
+        return crossing if crossing.size else None
 
     def _found(self, crossing: Crossing, judgement: Judgement | None = None, in_doubt: bool = False) -> Finding:
-        status: Status = "below_range" if crossing.events == self.lowest else "found"
-        return Finding(self, status if crossing.events else "power_not_reached", crossing, judgement, in_doubt)
+        status: Status = "below_range" if crossing.size == self.lowest else "found"
+        return Finding(self, status if crossing.size else "power_not_reached", crossing, judgement, in_doubt)
 
     def run(self) -> Finding:
         calibrator, by_power = self.calibrator, self._cross_by_power(self._scan(), self.null_trials)
-        if by_power.events is None:
+        if by_power.size is None:
             return self._found(by_power)
         errors = by_power.at_answer([point.least_error for point in by_power.window])
-        if Estimate(by_power.events, self.null_trials, errors).clearly_below(calibrator.bound):
+        if Estimate(by_power.size, self.null_trials, errors).clearly_below(calibrator.bound):
             return self._found(by_power)
-        judgement = judge(calibrator, by_power.events)
+        judgement = judge(calibrator, by_power.size)
         if not judgement.met and (crossing := self._cross_with_error(judgement.near)):
             # Some replicates may have taken the error as flat, and stopped at the size that the power asks for.
             if (flat := judgement.flat_and_near[1:]).mean() > _DOUBT:
@@ -164,9 +164,9 @@ class Searcher:
         if not (judgement.met or judgement.holds[0]):
             return Finding(self, "error_not_held", by_power, judgement)
         if calibrator.calibrate:  # the setting is to be chosen from all the trials that it has been judged by
-            by_power = self._cross_by_power(by_power.events, judgement.near.trials)
+            by_power = self._cross_by_power(by_power.size, judgement.near.trials)
         in_doubt = not judgement.holds[0] or np.mean(~judgement.holds[1:]) > _DOUBT
         if in_doubt:
-            replicates = np.maximum(by_power.replicates, judgement.events_to_hold(self.highest))
+            replicates = np.maximum(by_power.replicates, judgement.size_to_hold(self.highest))
             by_power = replace(by_power, replicates=replicates)
         return self._found(by_power, judgement, bool(in_doubt))

@@ -27,7 +27,7 @@ def sweep(
     grid: Sensitivity,
     base: tuple[str, BaseScenario],
     priors: list[tuple[str, Prior]],
-    events: int,
+    size: int,
     rule: Rule,
     trials: int,
 ) -> list[SensitivityRow]:
@@ -38,14 +38,15 @@ def sweep(
         for log_hr in sorted(effects):
             scenario = base[1].at(log_hr, hazard_multiplier=multiplier)
             fixed = PointScenario(log_hr=log_hr, effect_over_time=scenario.effect_over_time)
-            run = planner.simulate((base[0], scenario), priors, events, trials=trials, rule=rule, purpose="sensitivity")
+            run = planner.simulate((base[0], scenario), priors, size, trials=trials, rule=rule, purpose="sensitivity")
             for column, (name, _) in enumerate(priors):
-                rate = rule.decide(run.outcome["probability"][:, :, column])[1].mean()
+                rate = run.applied.decide(run.outcome["probability"][:, :, column])[1].mean()
                 note_irregular_trials(planner, name, *(run.outcome[own][column] for own in IRREGULAR))
                 rows.append(
                     SensitivityRow(
                         prior=name,
-                        events=events,
+                        events=run.plan.events,
+                        subjects=run.plan.subjects,
                         hazard_ratio=round(math.exp(log_hr), 12),
                         hazard_multiplier=multiplier,
                         is_null=meaning(fixed, planner.hypothesis) == TYPE_ONE,
@@ -59,7 +60,7 @@ def sweep(
 
 def worst_errors(rows: list[SensitivityRow]) -> list[SensitivityRow]:
     """For each prior and size, the null point with the highest rejection rate."""
-    worst: dict[tuple[str, int], SensitivityRow] = {}
+    worst: dict[tuple[str, int | None], SensitivityRow] = {}
     for row in rows:
         if row.is_null and row.reject_rate >= worst.get((row.prior, row.events), row).reject_rate:
             worst[row.prior, row.events] = row

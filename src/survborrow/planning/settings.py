@@ -21,6 +21,9 @@ class Search(Settings):
         type_one_error: The bound on it.
         power: The target.
         events_range: The fewest and the most events to consider. It is cut at `Design.subjects`.
+        duration: With it: find the subjects too, the fewest that bring the target event within this mean time under
+            the alternative.
+        subjects_range: In place of `events_range`, for a trial that ends by time and has no event target.
         calibrate: At each size, use the lowest "threshold" that holds the bound; or the boldest "a0",
             "robust_weight" or scale of "tau" that does, but none bolder than the prior's own.
         drift_range: The lowest and highest multiplier of the null's baseline hazard at which the bound must hold.
@@ -30,14 +33,24 @@ class Search(Settings):
     alternative: Label = "alternative"
     type_one_error: OpenShare = 0.025
     power: OpenShare = 0.8
-    events_range: tuple[Events, Events]
+    events_range: tuple[Events, Events] | None = None
     calibrate: Literal["a0", "threshold", "robust_weight", "tau"] | None = None
     drift_range: tuple[_Drift, _Drift] | None = None
+    subjects_range: tuple[Events, Events] | None = None
+    duration: Positive | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.events_range[1] < self.events_range[0] + 2:
-            raise ValueError("events_range must run from fewer events to more, and hold at least three numbers")
+        if (self.events_range is None) == (self.subjects_range is None):
+            raise ValueError("give events_range, or subjects_range for a trial that ends by time, and not both")
+        if self.duration and self.subjects_range:
+            raise ValueError(
+                "duration finds the subjects for each event target, so it goes with events_range, not subjects_range. "
+                "To end the trial at a fixed time, state design.duration"
+            )
+        if self.size_range[1] < self.size_range[0] + 2:
+            noun = self.noun
+            raise ValueError(f"{noun}_range must run from fewer {noun} to more, and hold at least three numbers")
         if self.power <= self.type_one_error:
             raise ValueError("power must be above type_one_error")
         if self.drift_range and self.drift_range[0] >= self.drift_range[1]:
@@ -45,6 +58,14 @@ class Search(Settings):
         if self.null == self.alternative:
             raise ValueError("null and alternative must be different scenarios")
         return self
+
+    @property
+    def noun(self) -> str:
+        return "subjects" if self.subjects_range else "events"
+
+    @property
+    def size_range(self) -> tuple[int, int]:
+        return self.subjects_range or self.events_range or (0, 0)
 
 
 class Sensitivity(Settings):
@@ -62,14 +83,18 @@ class Interim(Settings):
         elapsed: For `predict`: the calendar time from the trial's start to the data cut.
         look: Which of the design's analyses this is: a look's number, from 1, or "final".
         earlier_events: The events at which the earlier looks really came. By default, those planned.
+        last_entry: For `predict` under `min_follow_up`, once all are enrolled: the calendar time of the last entry.
     """
 
     elapsed: Positive | None = None
     look: Count | Literal["final"] | None = None
     earlier_events: Annotated[tuple[Events, ...], OneOrMore] | None = None
+    last_entry: Positive | None = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.earlier_events and not increasing(self.earlier_events):
             raise ValueError("earlier_events must increase")
+        if self.last_entry and self.elapsed and self.last_entry > self.elapsed:
+            raise ValueError("last_entry is after elapsed, the data cut")
         return self

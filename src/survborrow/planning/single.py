@@ -1,5 +1,7 @@
 """One simulated trial as a data frame."""
 
+import math
+
 import numpy as np
 import pandas as pd
 
@@ -9,17 +11,17 @@ from survborrow.planning.planner import Planner
 from survborrow.simulation.blocks import draw_truths
 from survborrow.simulation.kernels.cut import analysis_date, cut
 from survborrow.simulation.kernels.generate import generate
-from survborrow.simulation.protocol import new_cohort, protocol_of
+from survborrow.simulation.protocol import new_cohort
 from survborrow.simulation.scenarios import BaseScenario
 
 
 def one_trial(planner: Planner, scenario: tuple[str, BaseScenario], index: int, look: int | None) -> pd.DataFrame:
     design, layout = planner.design, planner.truth_tabulation.layout
-    if len(design.events) != 1:
-        raise SurvborrowError("One simulated trial needs one number in design.events.")
+    if len(design.events) > 1 or not (design.events or design.ends_by_time):
+        raise SurvborrowError("One simulated trial needs one number in design.events, or a design that ends by time.")
     index, final = whole_number(index, "index", 0), len(design.looks) + 1
     look = final if look is None else whole_number(look, "look", 1, final)
-    truth, protocol = planner.truth(scenario[1], scenario[0]), protocol_of(design, design.events[0])
+    truth, protocol = planner.truth(scenario[1], scenario[0]), planner.protocol(design.plans()[0])
     (beta, hazard), keys = draw_truths(truth, planner.seed, "power", index, 1)
     subjects = planner.history.with_room(protocol.subjects, 0).subjects
     cohort = new_cohort(protocol.subjects, len(layout.strata), len(truth.course.effect_starts))
@@ -28,7 +30,7 @@ def one_trial(planner: Planner, scenario: tuple[str, BaseScenario], index: int, 
     date = analysis_date(protocol, cohort, look - 1, 1.0)
     if np.isnan(date):
         raise SurvborrowError(f"Trial {index} ends before look {look}. Ask for its final analysis.")
-    cut(cohort, date, subjects)
+    cut(cohort, date, math.inf, subjects)  # the cured are shown with all their follow-up
     event = np.isfinite(subjects.event_time[offset:])
     columns = {
         "entry": cohort.entry,

@@ -1,48 +1,37 @@
-"""How many events, and how much may be borrowed: search, then confirm on fresh trials."""
+"""How many events or subjects, and how much may be borrowed: search, then confirm on fresh trials."""
 
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from survborrow.base.errors import SurvborrowError
 from survborrow.planning.calibration import Calibrator
 from survborrow.planning.comparison import Saving, saving_at_equal_error, without_borrowing
 from survborrow.planning.dials import dial_of
+from survborrow.planning.doubts import unfinished_enrollment
 from survborrow.planning.drift import drift_rows, drifts_within, gain_range, worst_drift
 from survborrow.planning.near_bound import FLAT
 from survborrow.planning.planner import Planner
 from survborrow.planning.points import calibration_points, search_points
-from survborrow.planning.records import DriftRow, PowerRow, SizeRecord, SizeRow
+from survborrow.planning.records import DriftRow, PowerRow, SizeRecord, SizeRow, Timeline
+from survborrow.planning.restatement import restated_arms
 from survborrow.planning.rows import mcse, power_row
 from survborrow.planning.search import Finding, Searcher
 from survborrow.planning.sensitivity import find_scenario, sweep, worst_errors
 from survborrow.planning.settings import Search, Sensitivity
+from survborrow.planning.sought import scale_of, trade
 from survborrow.planning.target import target_notices
+from survborrow.planning.timeline import design_timelines, mean_dates
 from survborrow.planning.why_not import why_no_comparison, why_not
 from survborrow.priors.base import Prior
 from survborrow.priors.none import NoBorrowing
 from survborrow.simulation.blocks import draw_truths
-from survborrow.simulation.design import Design
 from survborrow.simulation.scenarios import BaseScenario
 
 BOUNDARY = "null boundary"
 _OVERVIEW_TRIALS = 5000
-
-
-def _within_subjects(events_range: tuple[int, int], design: Design) -> tuple[int, int]:
-    lowest, highest = events_range
-    if design.subjects and highest > design.subjects:
-        if design.subjects < max(lowest, 3):
-            raise SurvborrowError(
-                f"search.events_range, {lowest:,} to {highest:,}, asks for more events than subjects "
-                f"({design.subjects:,}). Enroll more, or lower the range."
-            )
-        lowest, highest = min(lowest, design.subjects - 2), design.subjects  # a search needs three sizes
-    design.subjects_for(highest)
-    design.targets(lowest)
-    return lowest, highest
 
 
 def _calibration_for(planner: Planner, name: str, prior: Prior, calibrate: str | None) -> str | None:
@@ -60,28 +49,30 @@ def boundary_of(null: BaseScenario, margin: float) -> BaseScenario:
     return null.at(margin, effect_over_time=None)
 
 
-def _confirm(finding: Finding, events: int) -> list[PowerRow]:
+def _confirm(finding: Finding, size: int) -> tuple[list[PowerRow], list[Timeline]]:
     """On the trials that `power` simulates from this seed, which are independent of the search's."""
     calibrator = finding.calibrator
     planner, (prior, rule) = calibrator.planner, finding.design()
     boundary = (BOUNDARY, boundary_of(calibrator.null[1], planner.hypothesis.margin))
-    named, rows = (calibrator.name, prior), []
+    named, rows, dates = (calibrator.name, prior), [], dict[str, list[float]]()
     for scenario in (calibrator.null, boundary, calibrator.alternative):
-        run = planner.simulate(scenario, [named], events, rule=rule, estimates=planner.design.estimates)
+        run = planner.simulate(scenario, [named], size, rule=rule, estimates=planner.design.estimates)
         rows.append(power_row(planner, run, scenario[0], named, 0))
+        dates |= {} if scenario is boundary else {scenario[0]: mean_dates(run)}
     planner.prior_notices[calibrator.name] += target_notices(run, planner.design, calibrator.alternative[0])
-    return rows
+    return rows, design_timelines(planner, size, dict([calibrator.null, calibrator.alternative]), dates)
 
 
 def _error_notices(finding: Finding, error: float, trials: int) -> list[str]:
     bound, flat, notices = finding.calibrator.bound, finding.flat_error, []
+    noun = finding.calibrator.planner.scale.noun
     enforce = "" if finding.calibrator.calibrate == "threshold" else ' calibrate = "threshold" would enforce the bound.'
     if finding.in_doubt and finding.judgement:
         near = finding.judgement.near
         notices.append(
-            f"{near.trials:,} trials put the type I error at {near} with {near.events:,} events, which leaves it "
-            f"open whether the bound of {bound:g} is met. It was taken as met. events_upper allows for that doubt, "
-            f"but only as far as the top of events_range.{enforce}"
+            f"{near.trials:,} trials put the type I error at {near} with {near.size:,} {noun}, which leaves it "
+            f"open whether the bound of {bound:g} is met. It was taken as met. {noun}_upper allows for that doubt, "
+            f"but only as far as the top of {noun}_range.{enforce}"
         )
     elif flat and flat.clearly_above(bound):
         notices.append(
@@ -94,33 +85,52 @@ def _error_notices(finding: Finding, error: float, trials: int) -> list[str]:
     return notices
 
 
+def _size_fields(finding: Finding, size: int, comparator: Finding | None, search: Search) -> dict[str, Any]:
+    """The size's Monte Carlo error and what borrowing saves, named by what was searched over."""
+    planner, replicates, noun = finding.calibrator.planner, finding.crossing.replicates, search.noun
+    others = comparator.size if comparator else None
+    saving = saving_at_equal_error(finding, size) if others else Saving()
+    if saving.obstacle:
+        notice = f"there is no {noun}_saved_at_equal_error: {saving.obstacle}"
+        planner.prior_notices[finding.calibrator.name].append(notice)
+    low, high = np.quantile(replicates, [0.025, 0.975])
+    lower, upper = min(math.floor(low), size), max(math.ceil(high), size)
+    fields = {
+        f"{noun}_se": math.hypot(replicates.std(), 12**-0.5),  # the answer is a whole number
+        f"{noun}_lower": lower,
+        f"{noun}_upper": upper,
+        f"no_borrowing_{noun}": others,
+        f"{noun}_saved": others - size if others else None,
+        f"{noun}_saved_at_equal_error": saving.size,
+        f"{noun}_saved_at_equal_error_se": saving.se,
+    }
+    if search.duration:  # the subjects follow the events
+        chosen, fewer, more = (planner.scale.plan(min(n, planner.scale.most)).subjects for n in (size, lower, upper))
+        fields |= {"subjects_lower": min(fewer, chosen), "subjects_upper": max(more, chosen)}
+        if others:
+            without = planner.scale.plan(others).subjects
+            fields |= {"no_borrowing_subjects": without, "subjects_saved": without - chosen}
+    return fields
+
+
 def _size_row(
     finding: Finding, confirmed: list[PowerRow], drift: list[DriftRow], comparator: Finding | None, search: Search
 ) -> SizeRow:
     null, boundary, alternative = confirmed
-    planner, replicates = finding.calibrator.planner, finding.crossing.replicates
+    planner, sizes = finding.calibrator.planner, _size_fields(finding, finding.size or 0, comparator, search)
     prior, dial, worst = finding.design()[0], finding.calibrator.dial, worst_drift(drift, finding)
     a0, notices = planner.a0_of(prior), planner.prior_notices[null.prior]
     gain_from, gain_to = gain_range(drift, search.type_one_error)
-    others = comparator.events if comparator else None
-    saving = saving_at_equal_error(finding, null.events) if others else Saving()
-    if saving.obstacle:
-        notices.append(f"there is no events_saved_at_equal_error: {saving.obstacle}")
     notices += _error_notices(finding, worst.type_one_error if worst else null.reject_rate, null.trials)
     if alternative.reject_rate < search.power - 3 * math.hypot(
         alternative.mcse, finding.crossing.window[1].power[1:].std()
     ):
         notices.append(f"fresh trials gave a power of {alternative.reject_rate:.3f}, clearly below the target.")
-    spread = math.hypot(replicates.std(), 12**-0.5)  # the answer is a whole number
-    lower, upper = np.quantile(replicates, [0.025, 0.975])
     return SizeRow(
         prior=null.prior,
         status="found",
         message="",
         events=null.events,
-        events_se=spread,
-        events_lower=min(math.floor(lower), null.events),
-        events_upper=max(math.ceil(upper), null.events),
         subjects=null.subjects,
         a0=null.a0,
         threshold=null.threshold,
@@ -135,11 +145,7 @@ def _size_row(
         mean_duration=alternative.mean_duration,
         mean_events=alternative.mean_events,
         mean_enrolled=alternative.mean_enrolled,
-        no_borrowing_events=others,
-        no_borrowing_threshold=comparator.design()[1].efficacy[-1] if comparator and others else None,
-        events_saved=others - null.events if others else None,
-        events_saved_at_equal_error=saving.events,
-        events_saved_at_equal_error_se=saving.se,
+        no_borrowing_threshold=comparator.design()[1].efficacy[-1] if comparator and comparator.size else None,
         flat_error=finding.flat_error.error if finding.flat_error else None,
         calibrated={dial.name: prior.setting(dial.name) or 0.0} if dial and dial.name != "a0" else None,
         worst_error=worst.type_one_error if worst else None,
@@ -147,11 +153,15 @@ def _size_row(
         worst_drift=worst.hazard_multiplier if worst else None,
         gain_from=gain_from,
         gain_to=gain_to,
+        **sizes,
     )
 
 
 def _runs_into(row: SizeRow, highest: int) -> bool:
-    return row.status in ("power_not_reached", "error_not_held") or (row.events_upper or 0) >= highest
+    return (
+        row.status in ("power_not_reached", "error_not_held")
+        or (row.events_upper or row.subjects_upper or 0) >= highest
+    )
 
 
 def _true_effects(planner: Planner, scenario: tuple[str, BaseScenario]) -> np.ndarray:
@@ -177,7 +187,8 @@ def find_sizes(
     null = find_scenario(scenarios, search.null, "search.null")
     alternative = find_scenario(scenarios, search.alternative, "search.alternative")
     base = find_scenario(scenarios, grid.scenario, "sensitivity.scenario") if grid and grid.scenario else null
-    stated, search = search, search.but(events_range=_within_subjects(search.events_range, design))
+    planner.scale = scale = scale_of(search, design, planner.counter(alternative))
+    sizes = scale.within_reach(*search.size_range)
     for scenario, expected in ((null, True), (alternative, False)):
         if np.mean(planner.hypothesis.is_null(_true_effects(planner, scenario)) == expected) < 0.5 + 0.49 * expected:
             role = "null" if expected else "alternative"
@@ -185,7 +196,7 @@ def find_sizes(
                 f"it serves as the {role}, but does not lie within the {role}."
             )
     for name, prior in priors.items():
-        planner.prepare(prior, search.events_range[0], name)
+        planner.prepare(prior, sizes[0], name)
     findings, drifts, borrows_controls = {}, drifts_within(search.drift_range), planner.layout.model.shared_baseline
     if drifts and not borrows_controls:
         planner.notices.append(
@@ -196,45 +207,53 @@ def find_sizes(
     for name, prior in priors.items():
         calibrate = _calibration_for(planner, name, prior, search.calibrate)
         calibrator = replace(shared, name=name, prior=prior, calibrate=calibrate)
-        findings[name] = finding = Searcher(calibrator, search.events_range, search.power).run()
+        findings[name] = finding = Searcher(calibrator, sizes, search.power).run()
     plain = next((findings[name] for name, prior in priors.items() if not prior.informs), None)
-    comparator = without_borrowing(finding, plain) if any(f.events for f in findings.values()) else None
-    if comparator and not comparator.events:
+    comparator = without_borrowing(finding, plain) if any(f.size for f in findings.values()) else None
+    if comparator and not comparator.size:
         planner.notices.append(why_no_comparison(comparator))
     rows, confirmation, sensitivity, drift, chosen = [], [], [], [], {}
-    rule_without = comparator.design()[1] if comparator and comparator.events else planner.rule
+    timelines: dict[int, list[Timeline]] = {}
+    rule_without = comparator.design()[1] if comparator and comparator.size else planner.rule
     trials = design.trials if grid else min(design.trials, _OVERVIEW_TRIALS)
     grid = grid or _overview(planner, alternative)
     for name, finding in findings.items():
-        if finding.events is None:
+        if finding.size is None:
             rows.append(SizeRow(prior=name, status=finding.status, message=why_not(finding)))
             continue
-        confirmed, (prior, rule) = _confirm(finding, finding.events), finding.design()
+        (confirmed, timelines[finding.size]), (prior, rule) = _confirm(finding, finding.size), finding.design()
         drifting = []
         if drifts or (borrows_controls and prior.uses_history):
-            drifting = drift_rows(finding, finding.events, design.trials if drifts else trials, rule_without)
+            drifting = drift_rows(finding, finding.size, design.trials if drifts else trials, rule_without)
         rows.append(_size_row(finding, confirmed, drifting, comparator, search))
         drift += drifting
         confirmation += confirmed
-        sensitivity += sweep(planner, grid, base, [(name, prior)], finding.events, rule, trials)
-        chosen[name] = (prior, finding.events)
-    if search != stated and any(_runs_into(row, search.events_range[1]) for row in rows):
+        sensitivity += sweep(planner, grid, base, [(name, prior)], finding.size, rule, trials)
+        chosen[name] = (prior, finding.size)
+    if sizes != search.size_range and any(_runs_into(row, sizes[1]) for row in rows):
         planner.notices.append(
-            f"events_range was cut at {search.events_range[1]:,}, the number of subjects, and an answer may lie beyond."
+            f"{scale.noun}_range was cut at {sizes[1]:,}, {scale.limit}, and an answer may lie beyond."
         )
+    planner.notices += unfinished_enrollment(design, [scale.plan(size) for _, size in chosen.values()])
     points = [point for name, finding in findings.items() for point in search_points(finding, name)]
     used = dict([null, alternative, base])
     return SizeRecord(
         rows=rows,
         confirmation=confirmation,
         borrowed=planner.borrowed(chosen),
-        **planner.compared({name: chosen.get(name, (prior, search.events_range[1])) for name, prior in priors.items()}),
+        **planner.compared({name: chosen.get(name, (prior, sizes[1])) for name, prior in priors.items()}),
         sensitivity=sensitivity,
         points=points + (search_points(comparator, None) if comparator and comparator is not plain else []),
         calibration=[point for finding in findings.values() for point in calibration_points(finding)],
         drift=drift,
+        trade=[point for name, (_, size) in chosen.items() for point in trade(scale, name, size)],
+        arms=restated_arms(planner, used),
+        timelines=[own for of_size in timelines.values() for own in of_size],
         worst_type_one_error=worst_errors(sensitivity),
         **planner.design_document(
-            priors=priors, scenarios=used, search=search.but(null=null[0], alternative=alternative[0]), sensitivity=grid
+            priors=priors,
+            scenarios=used,
+            search=search.but(null=null[0], alternative=alternative[0], **{f"{scale.noun}_range": sizes}),
+            sensitivity=grid,
         ),
     )

@@ -30,14 +30,27 @@ class Timetable:
 
     @cached_property
     def planned(self) -> list[int]:
-        return [] if self.target is None else self.design.targets(self.target).tolist()
+        """The events at each analysis; 0 where none are planned."""
+        return list(self.design.targets(self.target).tolist())
+
+    @cached_property
+    def times(self) -> list[float | None]:
+        """The calendar time of each analysis that has one."""
+        return [*(look.time for look in self.design.looks), self.design.duration]
+
+    def _on_plan(self) -> int | None:
+        counted = self.planned[:-1] if self.design.ends_by_time else self.planned
+        if self.observed and self.observed in counted:
+            return counted.index(self.observed)
+        elapsed = self.interim.elapsed
+        return self.times.index(elapsed) if elapsed and elapsed in self.times else None
 
     @cached_property
     def now(self) -> int | None:
         """Which analysis this is, if that is known."""
         look, final = self.interim.look, len(self.design.looks)
         if look is None:
-            return self.planned.index(self.observed) if self.observed in self.planned else None
+            return final if self._on_plan() is not None and self._spent else self._on_plan()
         if look == "final":
             return final
         if look > final + 1 or not final:
@@ -56,11 +69,18 @@ class Timetable:
     def _earlier(self) -> list[int]:
         """The events at the looks that were held before now."""
         stated, looks = self.interim.earlier_events, len(self.design.looks)
-        before = (
-            self.interim.look - 1 if isinstance(self.interim.look, int) else looks if self.now is None else self.now
-        )
+        before, named = looks if self.now is None else self.now, self.interim.look
+        if isinstance(named, int):
+            before = named - 1
+        elif self.design.look_times and self.interim.elapsed and named is None:
+            before = sum(time < self.interim.elapsed for time in self.design.look_times)
+        if stated is None and before and self.design.look_times and self.design.spending:
+            raise SurvborrowError(
+                "Under spending, the thresholds follow the events that each earlier look had, and a look at a calendar "
+                "time plans none. State them in interim.earlier_events."
+            )
         if stated is None:
-            return [events for events in self.planned[:before] if events < self.observed]
+            return [events for events in self.planned[:before] if 0 < events < self.observed]
         if len(stated) > before or (len(stated) < before < looks):
             raise SurvborrowError(
                 f"interim.earlier_events has {len(stated)} numbers, but the looks before this are {before}."
@@ -79,23 +99,39 @@ class Timetable:
     @cached_property
     def later(self) -> list[int]:
         """The analyses still to come."""
+        final, elapsed = len(self.design.looks), self.interim.elapsed or 0.0
         first = len(self._earlier) if self.now is None else self.now + 1
-        looks = [i for i in range(first, len(self.planned) - 1) if self.planned[i] > self.observed]
-        return [*looks, len(self.design.looks)] if self.now != len(self.design.looks) else []
+        looks = [i for i in range(first, final) if self.planned[i] > self.observed or (self.times[i] or 0) > elapsed]
+        return [*looks, final] if self.now != final else []
+
+    @property
+    def _held(self) -> dict[int, int]:
+        """The events at each analysis so far, this one included."""
+        return dict(enumerate(self._earlier)) | ({} if self.now is None else {self.now: max(self.observed, 1)})
 
     @cached_property
     def rule(self) -> Rule:
-        held = dict(enumerate(self._earlier)) | ({} if self.now is None else {self.now: max(self.observed, 1)})
+        """Where each trial spends by its own events, only the thresholds of the analyses so far are final."""
+        held = self._held
         if not self.design.spending:
             return Rule.of(self.design, self.hypothesis)
         if self.target is None:
             raise SurvborrowError(
                 "Under spending the thresholds follow the event target. Give design.events one number."
             )
+        if self.design.spends_as_it_goes:
+            stated = Rule.of(self.design, self.hypothesis)
+            events = np.array([[held.get(i, 0) for i in range(len(self.planned))]])
+            return Rule(stated.as_reached(events, self.target).efficacy[0], stated.futility)
         shares = np.full(len(self.planned), np.nan)
-        for i, events in (held | {i: self.planned[i] for i in self.later}).items():
-            shares[i] = self.design.shares[i] if events == self.planned[i] else events / self.target
+        for i, count in (held | {i: self.planned[i] for i in self.later}).items():
+            shares[i] = self.design.shares[i] if count == self.planned[i] else count / self.target
         return Rule.of(self.design, self.hypothesis, shares)
+
+    @property
+    def later_rule(self) -> Rule:
+        rule = Rule.of(self.design, self.hypothesis) if self.design.spends_as_it_goes else self.rule
+        return Rule(rule.efficacy[self.later], rule.futility[self.later], rule.spending, tuple(self._held.values()))
 
     @property
     def stage(self) -> Stage | None:
@@ -104,28 +140,48 @@ class Timetable:
         return Stage(
             look=self.now + 1 if self.later else None,
             events=self.observed,
-            planned_events=self.planned[self.now] if self.planned else None,
-            inferred=self.interim.look is None,
+            planned_events=self.planned[self.now] or None,
+            planned_time=None if self._ended_early else self.times[self.now],
+            inferred=self.interim.look is None and not self._ended_early,
             efficacy=self.rule.efficacy[self.now],
             futility=self.rule.futility[self.now],
         )
 
     @property
+    def _ended_early(self) -> bool:
+        """Whether this is a look that has become the final analysis."""
+        look = self.interim.look - 1 if isinstance(self.interim.look, int) else self._on_plan()
+        return self._spent and self.interim.look != "final" and look is not None and look < len(self.design.looks)
+
+    @property
     def nearly_at_a_look(self) -> bool:
-        return any(abs(self.observed - events) <= _OFF_PLAN * events for events in self.planned[:-1])
+        elapsed = self.interim.elapsed or 0.0
+        return any(abs(elapsed - time) <= _OFF_PLAN * time for time in self.design.look_times) or any(
+            abs(self.observed - events) <= _OFF_PLAN * events for events in self.planned[:-1] if events
+        )
 
     def doubts(self) -> list[str]:
-        notices, look = self._off_plan(), self.interim.look
+        notices = self._off_plan()
         if self.interim.earlier_events is not None and not self.design.spending:
             notices.append("interim.earlier_events moves no threshold, since the design has no spending.")
-        if isinstance(look, int) and look <= len(self.design.looks) and self._spent:
+        if self._ended_early:
+            look = self.interim.look or (self._on_plan() or 0) + 1
             notices.append(
                 f"Look {look} has reached the event target and spends all the error left, so it is the final analysis."
             )
         return notices
 
     def _off_plan(self) -> list[str]:
-        if self.now is None or not self.planned or abs(self.observed / self.planned[self.now] - 1) <= _OFF_PLAN:
+        if self.now is None or self.interim.look is None:
+            return []
+        if (time := self.times[self.now]) and (elapsed := self.interim.elapsed) and not self._ended_early:
+            return [
+                f"The data were cut at {elapsed:g}, but interim.look names an analysis planned at {time:g}. The "
+                "design's power and type I error may not hold."
+            ] * (abs(elapsed / time - 1) > _OFF_PLAN)
+        planned = self.planned[self.now]
+        overshot = self.design.ends_by_time and not self.later and self.observed > planned
+        if time or not planned or overshot or abs(self.observed / planned - 1) <= _OFF_PLAN:
             return []
         effect = (
             "Spending has moved the threshold to allow for that"
@@ -152,9 +208,8 @@ def standing_of(current: Trial | None, design: Design | None, hypothesis: Hypoth
         return Standing(
             timetable.stage, (*timetable.doubts(), *look_doubts(design)), {"design": design, "interim": interim}
         )
-    why = (
-        f"the data's {observed:,} events match none of its analyses" if timetable.planned else "no single event target"
-    )
+    why = f"the data's {observed:,} events match none of its analyses" if timetable.target else "no single event target"
+    why = "they come at calendar times" if design.look_times else why
     notice = (
         f"The design has looks, but {why}, so its thresholds were not applied: the verdict uses hypothesis.threshold. "
         "If these are that trial's data, set interim.look to the look's number or to \"final\"."

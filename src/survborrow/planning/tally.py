@@ -8,10 +8,12 @@ import numpy as np
 
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.records import stream
+from survborrow.planning.planner import Run
 from survborrow.planning.target import Timing
 from survborrow.simulation.stopping import Rule
 
 GROUPS, REPLICATES = 100, 400
+_LEVEL_SHIFTS = np.array([-1.0, 0.0, 0.5, 1.5])
 
 
 def normal_score(probability: Any) -> Any:
@@ -52,7 +54,8 @@ class Tally:
 def count_between_priors(rule: Rule, probability: Floats, group: Ints, steps: int) -> Ints:
     """Successes under each prior, and at `steps` even steps to the next, by interpolating each trial's normal score."""
     scores, spans = normal_score(probability), probability.shape[2] - 1
-    on_scores = Rule(*(np.where(np.isfinite(b), normal_score(b), b) for b in (rule.efficacy, rule.futility)))
+    efficacy, futility = (np.where(np.isfinite(b), normal_score(b), b) for b in (rule.efficacy, rule.futility))
+    on_scores = Rule(efficacy, futility)
     counts = []
     for step in range(spans * steps + 1):
         node, part = min(step // steps, spans - 1), step / steps
@@ -61,15 +64,34 @@ def count_between_priors(rule: Rule, probability: Floats, group: Ints, steps: in
     return np.column_stack(counts)
 
 
-def count_by_shift(rule: Rule, probability: Floats, group: Ints, shifts: Floats) -> Ints:
+def _margins(run: Run, score: Floats) -> Floats:
+    """The shift of the rule at which each analysis would just succeed."""
+    if not run.rule.spending:
+        return np.asarray(score - normal_score(run.rule.efficacy))
+    # A shift then moves the level that is spent, and each trial's bounds follow that nearly in a straight line.
+    bounds = np.array([normal_score(run.reached(run.rule.shifted(shift)).efficacy) for shift in _LEVEL_SHIFTS])
+    below = np.clip(np.sum(bounds <= score, axis=0) - 1, 0, len(bounds) - 2)
+    low, high = (np.take_along_axis(bounds, below[None] + step, axis=0)[0] for step in (0, 1))
+    return np.asarray(
+        _LEVEL_SHIFTS[below] + np.diff(_LEVEL_SHIFTS)[below] * (score - low) / np.maximum(high - low, 1e-9)
+    )
+
+
+def count_as_stated(run: Run, group: Ints) -> Ints:
+    """Successes under the run's own rule and first prior."""
+    return np.bincount(group[run.applied.decide(run.outcome["probability"][:, :, 0])[1]], minlength=GROUPS)[:, None]
+
+
+def count_by_shift(run: Run, group: Ints, shifts: Floats) -> Ints:
     """Successes under the rule as it is, and then at each shift of its thresholds, from the highest down.
 
     A trial succeeds at any shift up to its best margin over the looks before a futility stop.
     """
+    rule, probability = run.applied, run.outcome["probability"][:, :, 0]
     futile = probability < rule.futility
     open_looks = (np.cumsum(futile, axis=1) - futile == 0) & ~np.isnan(probability) & (rule.efficacy < 1)
-    margin = np.where(open_looks, normal_score(probability) - normal_score(rule.efficacy), -np.inf).max(axis=1)
+    margin = np.where(open_looks, _margins(run, normal_score(probability)), -np.inf).max(axis=1)
     first = np.searchsorted(-shifts, -margin)
     counts = np.bincount(group * (len(shifts) + 1) + first, minlength=GROUPS * (len(shifts) + 1))
-    as_stated = np.bincount(group[rule.decide(probability)[1]], minlength=GROUPS)
-    return np.column_stack([as_stated, np.cumsum(counts.reshape(GROUPS, -1), axis=1)[:, :-1]]).astype(np.int32)
+    by_shift = np.cumsum(counts.reshape(GROUPS, -1), axis=1)[:, :-1]
+    return np.hstack([count_as_stated(run, group), by_shift]).astype(np.int32)

@@ -1,24 +1,16 @@
-"""Which event targets a design allows, and whether its final analysis really comes at the target."""
+"""Whether a design's final analysis really comes at its event target."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from survborrow.base import limits
 from survborrow.planning.planner import Run
 from survborrow.simulation.design import Design
+from survborrow.simulation.spending import last_analysis
 
 _NOTABLE = 0.1  # of the trials
-
-
-def fewest_events(design: Design) -> int:
-    """From here up, no two looks fall on the same event."""
-    return math.ceil(2 / np.diff([0, *(look.events_share for look in design.looks), 1]).min())
-
-
-def most_events(design: Design) -> int:
-    return design.subjects or int(limits.SUBJECTS / (design.subjects_per_event or 1))
+_FAR_SHORT = 0.8  # of the planned information
 
 
 @dataclass(frozen=True)
@@ -26,15 +18,16 @@ class Timing:
     """The final analyses of simulated trials, as if no look stopped any. Shares are of all trials."""
 
     mean_events: float
-    over: float  # min_duration held the analysis back until after the target
+    over: float  # min_duration or min_follow_up held the analysis back until after the target
     out_of_time: float  # max_duration came before the target
     out_of_follow_up: float
 
     @classmethod
     def of(cls, run: Run, design: Design) -> "Timing":
-        events, late = run.outcome["events"][:, -1], run.outcome["date"][:, -1] >= (design.max_duration or math.inf)
-        short = events < run.events
-        return cls(events.mean(), (events > run.events).mean(), (short & late).mean(), (short & ~late).mean())
+        events, late = run.outcome["events"][:, -1], run.outcome["date"][:, -1] >= design.latest
+        target = design.target_of(run.plan)
+        short, over = events < target, events > (target or math.inf)
+        return cls(events.mean(), over.mean(), (short & late).mean(), (short & ~late).mean())
 
     @property
     def short(self) -> float:
@@ -46,16 +39,47 @@ class Timing:
         return "max_duration" if self.out_of_time >= self.out_of_follow_up else "the end of follow-up"
 
 
+def holding_back(design: Design) -> str:
+    """What can keep a trial going after its target."""
+    return " or ".join(["min_duration"] * bool(design.min_duration) + ["min_follow_up"] * design.ends_by_time)
+
+
+def reach_notices(run: Run, design: Design) -> list[str]:
+    """What a design does reach, where that is far from its events."""
+    timing, (planned, subjects), events, notices = Timing.of(run, design), run.plan, run.outcome["events"], []
+    if not planned:
+        return []
+    if timing.short > _NOTABLE:
+        reached = events[events[:, -1] < planned, -1].mean()
+        notices.append(
+            f"the target of {planned:,} events is out of reach in {timing.short:.0%} of trials. In those, {subjects:,} "
+            f"subjects give {reached:,.0f} events on average by {timing.limit}."
+        )
+    if design.duration and design.looks_need_events and timing.mean_events < _FAR_SHORT * planned:
+        notices.append(
+            f"the looks are planned for {planned:,} events, but {subjects:,} subjects give {timing.mean_events:,.0f} "
+            "on average by duration."
+        )
+    if design.spends_as_it_goes and (early := np.mean(last_analysis(events, planned) < len(design.looks))) > _NOTABLE:
+        notices.append(
+            f"in {early:.0%} of trials a look already has the {planned:,} planned events. It then spends all the error "
+            "left, and ends the trial."
+        )
+    return notices
+
+
 def target_notices(run: Run, design: Design, scenario: str) -> list[str]:
     timing, faults = Timing.of(run, design), []
     if timing.over > _NOTABLE:
-        faults.append((timing.over, "min_duration holds the final analysis back until after", "min_duration"))
+        faults.append(
+            (timing.over, f"{holding_back(design)} holds the final analysis back until after", holding_back(design))
+        )
     if timing.short > _NOTABLE:
         faults.append((timing.short, f"{timing.limit} comes before", timing.limit))
     aside = ", early stops aside" if design.looks else ""
     return [
-        f"under {scenario!r}{aside}, {fault} the target of {run.events:,} events in {share:.0%} of trials. In those, "
-        f"the {run.subjects:,} subjects and {cause} set the size, not the target. Over all trials the final analysis "
-        f"has {timing.mean_events:,.0f} events on average, and the stated power rests on that."
+        f"under {scenario!r}{aside}, {fault} the target of {run.plan.events:,} events in {share:.0%} of trials. In "
+        f"those, the {run.plan.subjects:,} subjects and {cause} set the size, not the target. Over all trials the "
+        f"final analysis has {timing.mean_events:,.0f} events on average, and the stated power rests on that."
         for share, fault, cause in faults
     ]

@@ -2,25 +2,42 @@
 
 from survborrow.base.text import joined, stated, stated_percent
 from survborrow.planning.records import DesignRecord
+from survborrow.planning.settings import Search
 from survborrow.report.recorded import Recorded
 from survborrow.report.scenario_words import baseline_is_historys
-from survborrow.simulation.design import Constant, Design, Dropout, Exponential, Piecewise, Uniform
+from survborrow.simulation.design import Design
+from survborrow.simulation.flow import Constant, Dropout, Exponential, Piecewise, Uniform
 
 
 def _times(times: Uniform | Exponential | Piecewise | Constant, unit: str) -> str:
     if isinstance(times, Piecewise):
-        steps = (f"{stated(r)} from time {stated(s)}" for s, r in zip(times.starts, times.rates, strict=True))
+        steps = (f"{stated(r)} from time {stated(s)}" for s, r in zip(times.starts, times.paces, strict=True))
+        if times.duration:
+            return f"over {stated(times.duration)} {unit}, at a relative pace of {joined(steps)}"
         return f"at an average rate (subjects per unit of time) of {joined(steps)}, until all are in"
     if isinstance(times, Exponential):
         return (
             f"at independent exponential times with rate {stated(times.rate)} (a mean of {1 / times.rate:.3g} {unit})"
         )
+    if isinstance(times, Uniform) and times.rate:
+        return f"uniformly, at an average rate of {stated(times.rate)} per {unit[:-1]}"
     return f"{'uniformly over' if isinstance(times, Uniform) else 'at'} {stated(times.duration)} {unit}"
 
 
 def _dropout(dropout: Dropout | None, unit: str) -> str:
     if not dropout:
         return "No subject drops out"
+    if dropout.per:
+        control, treated = (
+            stated_percent(own or dropout.share or 0.0) for own in (dropout.control_share, dropout.treated_share)
+        )
+        who = (
+            f"{control} of the subjects"
+            if dropout.share is not None
+            else f"{control} of the controls and {treated} of the treated"
+        )
+        period = f"{stated(dropout.per)} {unit}"
+        return f"At a constant hazard, {who} still followed drop out in every {period}, unless an event comes first"
     if dropout.share is not None:
         within = f"{stated(dropout.duration)} {unit} of entry"
         return f"In all, {stated_percent(dropout.share)} of subjects are given a dropout time, uniform within {within}"
@@ -47,12 +64,20 @@ def _allocation(design: Design, settings: Recorded) -> str:
     )
 
 
-def _final_analysis(design: Design, unit: str, *, searched: bool) -> str:
+def _final_analysis(design: Design, unit: str, search: Search | None) -> str:
+    if design.duration:
+        return f"The final analysis is {stated(design.duration)} {unit} after the start, whatever the events"
     limits = [f"no sooner than {stated(design.min_duration)} {unit}"] if design.min_duration else []
     limits += [f"no later than {stated(design.max_duration)} {unit}"] if design.max_duration else []
     targets = " or ".join(f"{events:,}" for events in design.events)
-    target = "the target event" if searched else f"the target of {targets} events"
+    target = "the target event" if search else f"the target of {targets} events"
     when = f"The final analysis is at {target} or, if that never comes, when follow-up runs out"
+    if design.min_follow_up is not None:
+        follow_up = f"{stated(design.min_follow_up)} {unit} after the last entry"
+        if search.events_range if search else design.events:
+            when += f", and no sooner than {follow_up}"
+        else:
+            when = f"The final analysis is {follow_up}, whatever the events"
     return f"{when}; but {joined(limits)} after the start" if limits else when
 
 
@@ -66,7 +91,7 @@ def _change_points(settings: Recorded) -> str | None:
     if not pooled:
         exact = {name: [float(f"{t:.12g}") for t in own] for name, own in record.change_points.items()}
         return f"Every trial is analysed with change points, by stratum, at {stated(exact)}"
-    if all(own.control_median is not None for own in settings.scenarios.values()):
+    if all(own.control_median or own.control_survival for own in settings.scenarios.values()):
         return None
     if settings.tables and any(map(baseline_is_historys, settings.scenarios.values())):
         return "A baseline taken from history has the summary table's intervals; each analysis places its own"
@@ -87,14 +112,19 @@ def assumptions(settings: Recorded) -> dict[str, str]:
         if design.subjects
         else f"{stated(design.subjects_per_event)} subjects per target event"
     )
+    if settings.search and (settings.search.subjects_range or settings.search.duration):
+        subjects = "the subjects that the search finds"
     topics = {
         "Enrollment": f"Unless it ends first, the trial enrolls {subjects}, {_times(design.enrollment, unit)}",
-        "Allocation": _allocation(design, settings),
+        "Allocation": "The arms are hidden, and all subjects are taken to have one hazard"
+        + ", and to drop out at the arms' mean rate" * bool(design.dropout and len(set(design.dropout.rates)) > 1)
+        if settings.blinded
+        else _allocation(design, settings),
         "Dropout": _dropout(design.dropout, unit),
         "Censoring": f"Subjects are censored {_times(design.censoring, unit)} from their entry"
         if design.censoring
         else f"Follow-up {'otherwise ' * bool(design.dropout)}goes on until the analysis",
-        "Final analysis": _final_analysis(design, unit, searched=settings.search is not None),
+        "Final analysis": _final_analysis(design, unit, settings.search),
     }
     drawn = ["strata"] * (len(settings.strata) > 1) + ["covariates"] * bool(settings.covariates)
     if drawn:

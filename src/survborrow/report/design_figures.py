@@ -50,14 +50,14 @@ def _by_scenario(
             ax.set_xticks(values, [f"{value:g}" for value in values])
         ax.set(
             title=text(f"Scenario “{name}”"),
-            xlabel=x.replace("events", "Events"),
+            xlabel=x if x == "a0" else x.capitalize(),
             ylabel=ylabel[0].upper() + ylabel[1:],
         )
     canvas.legend(entries)
 
 
 def events(record: PowerRecord, canvas: Canvas) -> None:
-    _by_scenario(record, canvas, record.rows, "events", lambda row: row.prior)
+    _by_scenario(record, canvas, record.rows, Recorded(record).noun, lambda row: row.prior)
 
 
 def fixed_a0_rows(record: PowerRecord) -> list[PowerRow]:
@@ -66,7 +66,7 @@ def fixed_a0_rows(record: PowerRecord) -> list[PowerRow]:
 
 
 def a0(record: PowerRecord, canvas: Canvas) -> None:
-    _by_scenario(record, canvas, fixed_a0_rows(record), "a0", lambda row: f"{row.events:,} events")
+    _by_scenario(record, canvas, fixed_a0_rows(record), "a0", Recorded(record).sized)
 
 
 def _power_and_error(record: SizeRecord, canvas: Canvas, xlabel: str, *, worst: bool = True) -> tuple[list[Any], Any]:
@@ -92,18 +92,19 @@ def _mark_chosen(record: SizeRecord, axes: list[Any], x: Callable[[SizeRow], Any
 
 
 def search(record: SizeRecord, canvas: Canvas) -> None:
-    (axes, guide), entries = _power_and_error(record, canvas, "Events"), {}
+    settings = Recorded(record)
+    (axes, guide), entries, size = _power_and_error(record, canvas, settings.noun.capitalize()), {}, settings.size_of
     lines = grouped(record.points, lambda point: point.prior)
     for index, (name, points) in enumerate(lines.items()):
         fewest = min(point.trials for point in points)
         scan, close = [p for p in points if p.trials == fewest], [p for p in points if p.trials > fewest]
         for ax, field in zip(axes, ("power", "type_one_error"), strict=True):
-            rates = [(p.events, getattr(p, field), getattr(p, f"{field}_mcse")) for p in scan]
+            rates = [(size(p), getattr(p, field), getattr(p, f"{field}_mcse")) for p in scan]
             entries["without borrowing" if name is None else name] = rate_curve(ax, rates, index)
             look = series(index, marker=True) | {"linestyle": "none", "markerfacecolor": "white", "markersize": 5}
-            ax.plot([p.events for p in close], [getattr(p, field) for p in close], **look)
+            ax.plot([size(p) for p in close], [getattr(p, field) for p in close], **look)
             ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    canvas.legend(entries | _mark_chosen(record, axes, lambda row: row.events, lines) | {"bound or target": guide})
+    canvas.legend(entries | _mark_chosen(record, axes, size, lines) | {"bound or target": guide})
 
 
 def calibration(record: SizeRecord, canvas: Canvas) -> None:
@@ -114,7 +115,7 @@ def calibration(record: SizeRecord, canvas: Canvas) -> None:
     for index, (name, points) in enumerate(lines.items()):
         for ax, field in zip(axes, ("power", "type_one_error"), strict=True):
             rates = [(p.setting or p.a0 or 0.0, getattr(p, field), mcse(getattr(p, field), p.trials)) for p in points]
-            entries[f"{name}, {points[0].events:,} events"] = rate_curve(ax, rates, index)
+            entries[f"{name}, {Recorded(record).sized(points[0])}"] = rate_curve(ax, rates, index)
     chosen = _mark_chosen(record, axes, lambda row: row.calibrated[dial] if row.calibrated else row.a0, lines)
     canvas.legend(entries | chosen | {"bound or target": guide})
 
@@ -126,7 +127,7 @@ def gain(record: SizeRecord, canvas: Canvas) -> None:
         drifts = [row.hazard_multiplier for row in rows]
         for ax, field in zip(axes, ("power", "type_one_error"), strict=True):
             rates = [(r.hazard_multiplier, getattr(r, field), getattr(r, f"{field}_mcse")) for r in rows]
-            entries[f"{name}, {rows[0].events:,} events"] = rate_curve(ax, rates, index)
+            entries[f"{name}, {Recorded(record).sized(rows[0])}"] = rate_curve(ax, rates, index)
             ratio_axis(ax, drifts, "Drift of the baseline hazard")
         if rows[0].power_without_borrowing is not None:
             without = [row.power_without_borrowing for row in rows]
@@ -144,9 +145,10 @@ def _sensitivity_lines(
     record: DesignRecord, canvas: Canvas, rows: list[Any], x: str, *, guide: bool = True
 ) -> tuple[Any, dict[str, Any]]:
     (ax,), entries = canvas.panels(1, 2.8), {}
-    for index, ((prior, size), own) in enumerate(grouped(rows, lambda row: (row.prior, row.events)).items()):
+    sized = Recorded(record).sized
+    for index, (label, own) in enumerate(grouped(rows, lambda row: f"{row.prior}, {sized(row)}").items()):
         rates = [(getattr(row, x), row.reject_rate, row.mcse) for row in own]
-        entries[f"{prior}, {size:,} events"] = rate_curve(ax, rates, index)
+        entries[label] = rate_curve(ax, rates, index)
     if guide:
         entries[_level(record)[0]] = ax.axhline(_level(record)[1], **GUIDE)
     return ax, entries
@@ -185,15 +187,17 @@ def drift_power(record: DesignRecord, canvas: Canvas) -> None:
 
 
 def duration(record: Any, canvas: Canvas) -> None:
-    rows = getattr(record, "confirmation", record.rows)
+    rows, settings = getattr(record, "confirmation", record.rows), Recorded(record)
     # Without looks, a scenario's trials last as long under every prior.
-    panels = grouped(rows, lambda row: (row.events, row.prior if getattr(row, "looks", None) else None))
+    panels = grouped(
+        rows, lambda row: (settings.sized(row), row.prior if isinstance(row, PowerRow) and row.looks else None)
+    )
     entries = {}
     for ax, ((size, prior), own) in zip(canvas.panels(len(panels), 2.4), panels.items(), strict=True):
-        lines = grouped(own, lambda row: getattr(row, "scenario", row.prior))
+        lines = grouped(own, lambda row: getattr(row, "scenario", "blinded" if settings.blinded else row.prior))
         for index, (label, (row, *_)) in enumerate(lines.items()):
             below = np.append(0, np.cumsum(row.durations.share))
             entries[label] = ax.plot(row.durations.edges, below, **series(index))[0]
-        ax.set(title=text(f"{size:,} events" + (f", prior {prior}" if prior else "")), ylim=(0, 1.02))
-        ax.set(xlabel=f"Duration ({Recorded(record).unit})", ylabel="Share of trials finished")
+        ax.set(title=text(size + (f", prior {prior}" if prior else "")), ylim=(0, 1.02))
+        ax.set(xlabel=f"Duration ({settings.unit})", ylabel="Share of trials finished")
     canvas.legend(entries)

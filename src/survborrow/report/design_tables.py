@@ -4,19 +4,18 @@ from collections.abc import Callable
 
 from survborrow.base.text import stated
 from survborrow.planning.meaning import NEITHER, POWER, TYPE_ONE
-from survborrow.planning.records import DesignRecord, PowerRow, PredictionRecord, PredictionRow, SizeRecord
+from survborrow.planning.records import DesignRecord, PowerRow, SizeRecord
 from survborrow.report.recorded import Recorded
 from survborrow.report.scenario_words import breaks_the_model, rate_name
-from survborrow.report.size_answer import chosen_a0
+from survborrow.report.size_answer import chosen_a0, size_range
 from survborrow.report.table import Table, table
-from survborrow.report.words import DASH, count, fixed, number, percent, probability, threshold, with_error
+from survborrow.report.words import DASH, count, fixed, number, percent, threshold, with_error
 
 _SHORT_NAMES = {TYPE_ONE: "type I", POWER: "power", NEITHER: "success"}
-_WHICH: dict[str, Callable[[PowerRow], str]] = {
-    "Scenario": lambda r: r.scenario,
-    "Prior": lambda r: r.prior,
-    "Events": lambda r: count(r.events),
-}
+
+
+def _size_header(settings: Recorded) -> str:
+    return "Planned events" if settings.fixed_duration and settings.noun == "events" else settings.noun.capitalize()
 
 
 def _rates_note(rows: list[PowerRow], settings: Recorded) -> str:
@@ -41,7 +40,7 @@ def _estimation(rows: list[PowerRow], settings: Recorded) -> list[Table]:
         {
             "Scenario": lambda i: i[0].scenario,
             "Prior": lambda i: i[0].prior,
-            "Events": lambda i: count(i[0].events),
+            _size_header(settings): lambda i: count(settings.size_of(i[0])),
             "Mean estimate": lambda i: fixed(i[1].posterior_means["treatment"]),
             "Bias": lambda i: fixed(i[1].bias),
             "RMSE": lambda i: fixed(i[1].rmse),
@@ -57,6 +56,9 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
         return []
     varying = any(row.looks or row.mean_events != row.events for row in rows)
     rates: dict[str, Callable[[PowerRow], str]] = {
+        "Scenario": lambda r: r.scenario,
+        "Prior": lambda r: r.prior,
+        _size_header(settings): lambda r: count(settings.size_of(r)),
         "Rate ± error": lambda r: with_error(r.reject_rate, r.mcse),
         "Meaning": lambda r: _SHORT_NAMES[rate_name(r, settings)],
         "Ignoring futility": lambda r: fixed(r.reject_rate_ignoring_futility),
@@ -70,6 +72,7 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
         "Mean a0": lambda r: ", ".join(f"{a0:.3f}" for a0 in r.mean_a0.values()) if r.mean_a0 else DASH,
     }
     several = len({(row.scenario, row.prior) for row in rows}) < len(rows)
+    by_time = bool(settings.design and (settings.design.look_times or settings.design.ends_by_time))
     stopping = table(
         "Stopping by look",
         [(row, look) for row in rows for look in row.looks],
@@ -77,43 +80,49 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
         {
             "Scenario": lambda i: i[0].scenario,
             "Prior": lambda i: i[0].prior,
-            "Target": lambda i: count(i[0].events if several else None),
+            "Planned events" if settings.fixed_duration else "Target": lambda i: count(
+                i[0].events if several else None
+            ),
             "Look": lambda i: str(i[1].look),
-            "Events": lambda i: count(i[1].events),
+            "Events": lambda i: DASH if by_time else count(i[1].events),
+            "Mean events": lambda i: fixed(i[1].mean_events, 1) if by_time else DASH,
             "Efficacy bound": lambda i: threshold(i[1].efficacy),
             "Futility bound": lambda i: threshold(i[1].futility),
             "Stop, success": lambda i: percent(i[1].efficacy_share, 2),
             "Stop, failure": lambda i: percent(i[1].futility_share, 2),
             "Mean time": lambda i: number(i[1].mean_time),
         },
-        "Shares are of all trials, and mean times of those that reach the look. The last look is the final analysis.",
+        "Shares are of all trials, and means of those that reach the look. The last look is the final analysis."
+        + " Each trial spends by its own events, so an efficacy bound is the median of theirs."
+        * settings.spends_as_it_goes,
     )
-    return table(title, rows, 2, _WHICH | rates, _rates_note(rows, settings)) + stopping + _estimation(rows, settings)
+    return table(title, rows, 2, rates, _rates_note(rows, settings)) + stopping + _estimation(rows, settings)
 
 
 def sizes(record: SizeRecord) -> list[Table]:
-    found = [row for row in record.rows if row.events]
-    equal = any(row.events_saved_at_equal_error is not None for row in found)
+    settings, found = Recorded(record), [row for row in record.rows if row.status == "found"]
+    noun, by_events = settings.noun, settings.noun == "events"
+    equal = any(getattr(row, f"{noun}_saved_at_equal_error") is not None for row in found)
     return table(
         "Chosen design",
         found,
         1,
         {
             "Prior": lambda r: r.prior,
-            "Events": lambda r: count(r.events),
-            "95% range": lambda r: f"{r.events_lower:,} to {r.events_upper:,}",
-            "Subjects": lambda r: count(r.subjects),
+            noun.capitalize(): lambda r: count(settings.size_of(r)),
+            "95% range": lambda r: size_range(r, noun),
+            "Subjects" if by_events else "Planned events": lambda r: count(r.subjects if by_events else r.events),
             "a0": chosen_a0,
             "Robust weight": lambda r: number((r.calibrated or {}).get("robust_weight")),
             "Scale of τ": lambda r: number((r.calibrated or {}).get("tau")),
-            "Final threshold": lambda r: threshold(r.threshold),
-            "Without borrowing": lambda r: count(r.no_borrowing_events),
-            "Events saved": lambda r: count(r.events_saved),
-            "At equal error": lambda r: count(r.events_saved_at_equal_error),
+            "1 − level spent" if settings.spends_as_it_goes else "Final threshold": lambda r: threshold(r.threshold),
+            "Without borrowing": lambda r: count(getattr(r, f"no_borrowing_{noun}")),
+            f"{noun.capitalize()} saved": lambda r: count(getattr(r, f"{noun}_saved")),
+            "At equal error": lambda r: count(getattr(r, f"{noun}_saved_at_equal_error")),
         },
         "The range is the Monte Carlo uncertainty of the search."
-        + " At equal error: the events saved against no borrowing with the same type I error." * equal,
-    ) + operating_characteristics("The chosen design on fresh trials", record.confirmation, Recorded(record))
+        + f" At equal error: the {noun} saved against no borrowing with the same type I error." * equal,
+    ) + operating_characteristics("The chosen design on fresh trials", record.confirmation, settings)
 
 
 def drift(record: SizeRecord) -> list[Table]:
@@ -136,7 +145,8 @@ def drift(record: SizeRecord) -> list[Table]:
 def sensitivity(record: DesignRecord) -> list[Table]:
     if not record.sensitivity:
         return []
-    rates = {(r.prior, r.events, r.hazard_multiplier, r.hazard_ratio): r for r in record.sensitivity}
+    settings = Recorded(record)
+    rates = {(r.prior, settings.size_of(r), r.hazard_multiplier, r.hazard_ratio): r for r in record.sensitivity}
     ratios, lines = sorted({place[3] for place in rates}), sorted({place[:3] for place in rates})
     digits = next(n for n in range(4, 18) if len({f"{ratio:.{n}g}" for ratio in ratios}) == len(ratios))
 
@@ -149,11 +159,11 @@ def sensitivity(record: DesignRecord) -> list[Table]:
         1,
         {
             "Prior": lambda line: line[0],
-            "Events": lambda line: count(line[1]),
+            _size_header(settings): lambda line: count(line[1]),
             "Drift": lambda line: f"× {stated(line[2])}",
             **{f"HR {ratio:.{digits}g}": column(ratio) for ratio in ratios},
         },
-        f"The baseline and the effect's time course are those of scenario “{Recorded(record).grid_scenario}”. Drift "
+        f"The baseline and the effect's time course are those of scenario “{settings.grid_scenario}”. Drift "
         f"multiplies that baseline hazard, in place of the scenario's own multiplier. Each figure is from "
         f"{record.sensitivity[0].trials:,} trials, with a standard error of at most "
         f"{max(row.mcse for row in record.sensitivity):.4f}.",
@@ -163,39 +173,9 @@ def sensitivity(record: DesignRecord) -> list[Table]:
         1,
         {
             "Prior": lambda r: r.prior,
-            "Events": lambda r: count(r.events),
+            _size_header(settings): lambda r: count(settings.size_of(r)),
             "Rate ± error": lambda r: with_error(r.reject_rate, r.mcse),
             "At hazard ratio": lambda r: f"{r.hazard_ratio:.{digits}g}",
             "At drift": lambda r: f"× {stated(r.hazard_multiplier)}",
         },
-    )
-
-
-def prediction(record: PredictionRecord) -> list[Table]:
-    def time(value: float | None) -> str:
-        return "never" if value is None else number(value)
-
-    def now(row: PredictionRow) -> str:
-        return probability(row.interim_probability, *((row.stage.efficacy, row.stage.futility) if row.stage else ()))
-
-    looks = any(row.final_success_probability is not None for row in record.rows)
-    return table(
-        "Prediction",
-        record.rows,
-        1,
-        {
-            "Prior": lambda r: r.prior,
-            "Events": lambda r: f"{r.observed_events:,} of {r.events:,}",
-            "Probability now": now,
-            "Decision": lambda r: r.decision or DASH,
-            "Chance of success": lambda r: with_error(r.success_probability, r.mcse),
-            "Final alone": lambda r: fixed(r.final_success_probability),
-            "Target time": lambda r: time(r.target_time),
-            "95% interval": lambda r: f"{time(r.target_time_lower)} to {time(r.target_time_upper)}",
-            "Short": lambda r: percent(r.short_share),
-        },
-        f"The target time is a median, in {Recorded(record).unit} from the trial's start. Short: forecasts whose final "
-        "analysis comes below the target."
-        + " Final alone: the final analysis's chance if no look stopped the trial, as the times also assume."
-        * looks,
     )

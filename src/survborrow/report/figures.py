@@ -12,7 +12,14 @@ from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.records import Document
 from survborrow.planning.dials import DIAL_WORDS
 from survborrow.planning.records import DesignRecord, PowerRecord, PredictionRecord, SizeRecord
-from survborrow.report import balance_figures, curve_figure, design_figures, difference_figures, fit_figures
+from survborrow.report import (
+    balance_figures,
+    curve_figure,
+    design_figures,
+    difference_figures,
+    fit_figures,
+    time_figures,
+)
 from survborrow.report.balance_words import comparisons
 from survborrow.report.difference_words import differing, with_an_effect
 from survborrow.report.recorded import Recorded
@@ -80,7 +87,8 @@ def _fit_kinds(record: FitRecord) -> dict[str, Kind | None]:
             fit_figures.hazards,
             "details",
             f"{fit_figures.hazard_centre(record.fits[prior]).capitalize()} baseline hazards under prior “{prior}”, "
-            f"with 95% intervals{zero}. The last interval's is drawn on beyond the follow-up.",
+            f"with 95% intervals{zero}. The last interval's is drawn on "
+            f"{'to the cure, after which the hazard is 0' if settings.model.cure_after else 'beyond the follow-up'}.",
         )
         if record.data
         else None,
@@ -104,10 +112,17 @@ def _fit_kinds(record: FitRecord) -> dict[str, Kind | None]:
 
 def _design_kinds(record: DesignRecord) -> dict[str, Kind | None]:
     kinds: dict[str, Kind | None] = {}
+    settings = Recorded(record)
     if isinstance(record, PowerRecord):
-        kinds["events"] = Kind(
-            design_figures.events, "results", f"Each scenario's rate of success against the event target. {_BANDS}"
+        size = (
+            "subjects"
+            if settings.noun == "subjects"
+            else "planned events"
+            if settings.fixed_duration
+            else "event target"
         )
+        caption = f"Each scenario's rate of success against the {size}. {_BANDS}"
+        kinds[settings.noun] = Kind(design_figures.events, "results", caption)
         if len({row.a0 for row in design_figures.fixed_a0_rows(record)}) > 1:
             kinds["a0"] = Kind(
                 design_figures.a0, "borrowing", f"Each scenario's rate of success against a fixed a0. {_BANDS}"
@@ -121,6 +136,9 @@ def _design_kinds(record: DesignRecord) -> dict[str, Kind | None]:
         if record.calibration:
             caption = f"What {DIAL_WORDS[calibrate or 'a0']} buys and costs, at the size in the legend. {_BANDS}"
             kinds[calibrate or "a0"] = Kind(design_figures.calibration, "borrowing", caption)
+        if record.trade:
+            caption = "More subjects bring the same events sooner: the mean time of the target under the alternative."
+            kinds["trade"] = Kind(time_figures.trade, "results", caption)
         if record.drift:
             caption = f"The chosen design as the baseline hazard drifts from the assumed one. {_BANDS}"
             kinds["gain"] = Kind(design_figures.gain, "sensitivity", caption)
@@ -137,19 +155,34 @@ def _design_kinds(record: DesignRecord) -> dict[str, Kind | None]:
         )
         if design_figures.middle_alternative(record) and isinstance(record, PowerRecord):
             kinds["drift_power"] = Kind(design_figures.drift_power, "sensitivity", f"Power as {whose} drifts. {_BANDS}")
-    if design_figures.simulated_rows(record):
+    if design_figures.simulated_rows(record) and not (
+        settings.fixed_duration and not getattr(settings.design, "looks", ())
+    ):
         kinds["duration"] = Kind(
             design_figures.duration, "results", "The time from the trial's start to its last analysis."
         )
-    return kinds
+    return kinds | {"timeline": _timeline(record)}
+
+
+def _timeline(record: DesignRecord | PredictionRecord) -> Kind | None:
+    if not record.timelines:
+        return None
+    trials, times = ("forecasts", "median") if isinstance(record, PredictionRecord) else ("simulated trials", "mean")
+    caption = (
+        f"Subjects enrolled and events, on average, if no analysis ended the trial. Bands hold 95% of "
+        f"{record.timelines[0].trials:,} {trials}. Rings mark the {times} time of each analysis."
+    )
+    return Kind(time_figures.timeline, "results", caption)
 
 
 def _own_kinds(record: Document) -> dict[str, Kind]:
     if isinstance(record, PredictionRecord):
         caption = "The time from the trial's start to its final analysis, if no look stops it."
-        return {"duration": Kind(design_figures.duration, "results", caption)}
-    assert isinstance(record, FitRecord | DesignRecord)
-    kinds = _fit_kinds(record) if isinstance(record, FitRecord) else _design_kinds(record)
+        duration = None if Recorded(record).fixed_duration else Kind(design_figures.duration, "results", caption)
+        kinds = {"duration": duration, "timeline": _timeline(record)}
+    else:
+        assert isinstance(record, FitRecord | DesignRecord)
+        kinds = _fit_kinds(record) if isinstance(record, FitRecord) else _design_kinds(record)
     return {name: kind for name, kind in kinds.items() if kind}
 
 

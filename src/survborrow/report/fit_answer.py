@@ -72,6 +72,8 @@ def _bias_sentences(record: FitRecord, stage: Stage) -> list[str]:
     ]
     opening = "Were history's hazards too high by a hidden factor (too low, below 1), the corrected verdict would be"
     return [f"{opening}: {'; '.join(clauses)}."] * bool(clauses)
+
+
 def _cured(fit: PriorFit, settings: Recorded) -> str:
     shares = [
         f"{percent(own.median)} of {who} (95% credible interval {percent(own.lower)} to {percent(own.upper)})"

@@ -10,12 +10,12 @@ from survborrow.analysis.records import BalanceRecord, FitRecord
 from survborrow.base.records import Document, Record
 
 DRAWS_FILE = "posterior_draws.csv"
-_DESIGN_FILES = ["data_summary.csv", "looks.csv", "sensitivity.csv", "balance.csv"]
+_DESIGN_FILES = ["data_summary.csv", "looks.csv", "sensitivity.csv", "balance.csv", "timeline.csv"]
 CSV_FILES = {
     "fit": ["data_summary.csv", "fits.csv", "parameters.csv", "balance.csv", DRAWS_FILE],
     "power": [*_DESIGN_FILES, "power.csv"],
-    "size": [*_DESIGN_FILES, "size.csv", "search.csv", "confirmation.csv", "drift.csv"],
-    "predict": ["data_summary.csv", "prediction.csv", "balance.csv"],
+    "size": [*_DESIGN_FILES, "size.csv", "search.csv", "confirmation.csv", "drift.csv", "trade.csv"],
+    "predict": ["data_summary.csv", "prediction.csv", "looks.csv", "timeline.csv", "balance.csv"],
     "balance": ["balance.csv", "weights.csv"],
 }
 
@@ -39,12 +39,18 @@ def rows_frame(rows: Iterable[Record]) -> pd.DataFrame:
     return frame[[name for name in frame.columns if name in always or frame[name].notna().any()]]
 
 
+def _timeline_frame(timeline: Record) -> pd.DataFrame:
+    return pd.DataFrame(timeline.model_dump(exclude={"analysis_times"}, exclude_none=True)).rename(
+        columns={"times": "time"}
+    )
+
+
 def parameter_frame(record: FitRecord) -> pd.DataFrame:
     rows = [
         {"prior": prior, "parameter": name, **parameter.model_dump()}
         for prior, fit in record.fits.items()
         for name, parameter in (
-            fit.parameters | {f"hazard_ratio[{n}]": p for n, p in fit.hazard_ratios.items()}
+            fit.parameters | {f"hazard_ratio[{n}]": p for n, p in fit.hazard_ratios.items()} | fit.estimands
         ).items()
     ]
     frame = pd.DataFrame(rows).set_index(["prior", "parameter"]).astype(float)
@@ -72,13 +78,15 @@ def frames(record: Any) -> dict[str, pd.DataFrame]:
             found[DRAWS_FILE] = pd.concat(record._draws, names=["prior", None]).reset_index(0, allow_duplicates=True)
     else:
         found[{"predict": "prediction.csv"}.get(record.kind, f"{record.kind}.csv")] = rows_frame(record.rows)
-        for name in ("search", "confirmation", "sensitivity", "drift"):
+        for name in ("search", "confirmation", "sensitivity", "drift", "trade"):
             found[f"{name}.csv"] = rows_frame(getattr(record, "points" if name == "search" else name, []))
         found["looks.csv"] = pd.DataFrame(
-            {"scenario": row.scenario, "prior": row.prior, "target": row.events, **look.model_dump()}
+            {**row.model_dump(include={"scenario", "prior"}), "target": row.events, **look.model_dump()}
             for row in getattr(record, "confirmation", record.rows)
             for look in getattr(row, "looks", [])
         )
+        if record.timelines:
+            found["timeline.csv"] = pd.concat(map(_timeline_frame, record.timelines), ignore_index=True)
     return {name: frame for name, frame in found.items() if len(frame)}
 
 

@@ -6,6 +6,7 @@ from survborrow.model.settings import DEFAULT_INTERVALS, SliceOptions
 from survborrow.planning.dials import DIAL_WORDS
 from survborrow.planning.drift import drifts_within
 from survborrow.planning.records import PowerRecord, PowerRow, SizeRecord
+from survborrow.planning.settings import Search
 from survborrow.priors.base import Prior
 from survborrow.report import balance_words, curve_words, scenario_words, words
 from survborrow.report.assumptions import assumptions
@@ -22,6 +23,11 @@ def _intervals(settings: Recorded) -> str:
         points = model.change_points
         fixed = any(points.values()) if isinstance(points, dict) else points
         return f"with change points fixed at {stated(points)}" if fixed else "with a single interval"
+    if settings.blinded and model.intervals is None:
+        return (
+            f"with 1 to {DEFAULT_INTERVALS} intervals cut at quantiles of the event times so far. Those models are "
+            "averaged, with weights from the deviance information criterion"
+        )
     intervals = settings.intervals or model.intervals or DEFAULT_INTERVALS
     if isinstance(intervals, dict) and len(set(intervals.values())) == 1:
         intervals = next(iter(intervals.values()))
@@ -122,18 +128,25 @@ def _computation(settings: Recorded) -> str:
 
 
 def model_sentences(settings: Recorded) -> list[str]:
-    strata, covariates = settings.strata, settings.covariates
+    strata, covariates, cure_after = settings.strata, settings.covariates, settings.model.cure_after
+    cure = (
+        f"It is 0 from {stated(cure_after)} {settings.unit} after entry, which makes this a promotion-time cure model: "
+        "later follow-up adds no time at risk."
+    )
+    pooled = "The data are blinded, so the model has no term for treatment, and no history is used."
     return [
         f"Time to event is analysed by a Bayesian proportional hazards model"
         f"{f', with {len(strata)} strata' if len(strata) > 1 else ''}"
         f"{f', adjusted for {joined(covariates)}' if covariates else ''}. "
         f"The baseline hazard is piecewise constant, {_intervals(settings)}.",
+        *[cure] * bool(cure_after),
+        *[pooled] * settings.blinded,
         *_history(settings),
         *_published(settings),
         *balance_words.estimand(settings),
         _initial_priors(settings),
         *["Events at time 0 are left out of the likelihood."] * (settings.model.zero_time_events == "drop"),
-        _computation(settings),
+        *[_computation(settings)] * (not settings.blinded),
     ]
 
 
@@ -142,6 +155,8 @@ def prior_descriptions(settings: Recorded) -> dict[str, str]:
         dial = settings.calibrate or ""
         return [] if prior.setting(dial) is None else [f"The search may raise {DIAL_WORDS[dial]} from that value."]
 
+    if settings.blinded:
+        return {}
     return {
         name: " ".join(
             [
@@ -161,6 +176,8 @@ def _efficacy(settings: Recorded, design: Design | None, look: int) -> str | Non
     given = looks[look].efficacy if look < len(looks) else settings.hypothesis.threshold
     if not (design and design.spending) and (settings.calibrate != "threshold" or given is None):
         return None if given is None else stated(given)
+    if settings.spends_as_it_goes and not isinstance(record, FitRecord):
+        return "the threshold that spending gives it"
     rows: list[PowerRow] = (
         record.rows
         if isinstance(record, PowerRecord)
@@ -179,32 +196,50 @@ def _efficacy(settings: Recorded, design: Design | None, look: int) -> str | Non
     )
 
 
-def _look_sentence(look: Look, efficacy: str | None) -> str:
+def _look_sentence(look: Look, efficacy: str | None, settings: Recorded) -> str:
     stops = [f"for efficacy if it reaches {efficacy}"] if efficacy else []
     stops += [f"for futility if it is below {stated(look.futility)}"] if look.futility else []
     action = f"the trial stops {', or '.join(stops)}" if stops else "the probability is noted but stops nothing"
-    return f"At an interim look after {stated_percent(look.events_share)} of the target events, {action}."
+    if look.events_share is None:
+        return f"At an interim look {stated(look.time)} {settings.unit} after the start, {action}."
+    events = "planned events" if settings.fixed_duration else "target events"
+    return f"At an interim look after {stated_percent(look.events_share)} of the {events}, {action}."
+
+
+def _spending(settings: Recorded, design: Design) -> list[str]:
+    name, calibrated = "Pocock" if design.spending == "pocock" else "O'Brien-Fleming", settings.calibrate == "threshold"
+    level, record = f"a one-sided level of {1 - settings.hypothesis.threshold:.10g}", settings.record
+    if not design.spends_as_it_goes:
+        events = "the planned events" if settings.scenarios else "the events at which the looks come"
+        verb = "start from" if calibrated else "follow"
+        return [f"Efficacy thresholds {verb} {name}-type spending of {level}, at {events}."]
+    if calibrated and isinstance(record, SizeRecord):
+        levels = [f"{1 - row.threshold:.10g} for prior “{row.prior}”" for row in record.rows if row.threshold]
+        level = f"a calibrated one-sided level{f' ({joined(levels)})' * bool(levels)}"
+    planned = "those planned" if settings.search else " or ".join(f"{events:,}" for events in design.events)
+    return [
+        f"Efficacy thresholds follow {name}-type spending of {level}, by the events that each analysis has as a share "
+        f"of {planned}. The final analysis spends what is left; a look that has all those events is the final analysis."
+    ]
 
 
 def decision_sentences(settings: Recorded) -> list[str]:
     design, record = settings.design, settings.record
     looks = design.looks if design else ()
+    if settings.blinded:
+        return ["No decision rule is applied: the forecast is of dates and events alone."]
     sentences = [
         f"The {'final analysis' if looks else 'trial'} succeeds if the posterior probability that "
         f"{words.alternative(settings.hypothesis)} is at least {_efficacy(settings, design, len(looks))}. "
         "The rule is one-sided.",
-        *(_look_sentence(look, _efficacy(settings, design, i)) for i, look in enumerate(looks)),
+        *(_look_sentence(look, _efficacy(settings, design, i), settings) for i, look in enumerate(looks)),
     ]
     if design and record.kind == "fit" and len(design.events) == 1:
-        sentences.append(f"The design's target is {design.events[0]:,} events.")
+        aim = "The design plans for" if design.duration else "The design's target is"
+        sentences.append(f"{aim} {design.events[0]:,} events.")
     if design and design.spending:
-        name = "Pocock" if design.spending == "pocock" else "O'Brien-Fleming"
-        events = "the planned events" if settings.scenarios else "the events at which the looks come"
-        sentences.append(
-            f"Efficacy thresholds {'start from' if settings.calibrate == 'threshold' else 'follow'} {name}-type "
-            f"spending of a one-sided level of {1 - settings.hypothesis.threshold:.10g}, at {events}."
-        )
-    if settings.calibrate == "threshold" and looks:
+        sentences += _spending(settings, design)
+    if settings.calibrate == "threshold" and looks and not settings.spends_as_it_goes:
         sentences.append("Calibration moves all efficacy thresholds together on the normal scale.")
     if settings.scenarios and any(look.futility for look in looks):
         sentences.append("The error rates take every futility stop to be obeyed.")
@@ -215,6 +250,22 @@ def decision_sentences(settings: Recorded) -> list[str]:
             "penalised likelihood ratio test takes the probability's place."
         )
     return sentences + ([stage_sentence(record.stage)] if isinstance(record, FitRecord) and record.stage else [])
+
+
+def _chosen_sizes(settings: Recorded, search: Search) -> list[str]:
+    rows = settings.record.rows if isinstance(settings.record, SizeRecord) else []
+    sentences = [
+        f"Each number of events has the fewest subjects that bring it within {stated(search.duration)} {settings.unit} "
+        f"on average, under “{search.alternative}” and if no look stops the trial."
+    ] * bool(search.duration)
+    for row in (row for row in rows if row.status == "found"):
+        size = f"{row.subjects:,} subjects"
+        if row.events and search.subjects_range:
+            size += f", and plans for the {row.events:,} events that they give on average under “{search.alternative}”"
+        elif row.events:
+            size = f"a target of {row.events:,} events and {size}"
+        sentences.append(f"For prior “{row.prior}”, the chosen design has {size}.")
+    return sentences
 
 
 def _simulation_sentences(settings: Recorded, design: Design) -> list[str]:
@@ -237,20 +288,16 @@ def _simulation_sentences(settings: Recorded, design: Design) -> list[str]:
         }.get(search.calibrate or "", "")
         drifts = joined(map(stated, drifts_within(search.drift_range))) if search.drift_range else ""
         calibration = f" and with its baseline hazard multiplied by each of {drifts}" * bool(drifts) + calibration
+        highest = min(search.size_range[1], (search.events_range and design.subjects) or search.size_range[1])
         sentences.append(
-            f"Simulation is used to seek the smallest number of events from {search.events_range[0]:,} to "
-            f"{min(search.events_range[1], design.subjects or search.events_range[1]):,} with power of at least "
+            f"Simulation is used to seek the smallest number of {search.noun} from {search.size_range[0]:,} to "
+            f"{highest:,} with power of at least "
             f"{stated(search.power)} under scenario "
             f"“{search.alternative}” and a one-sided type I error of at most {stated(search.type_one_error)} under "
             f"“{search.null}”{calibration}. A chosen design's operating characteristics come from {trials:,} fresh "
             "simulated trials in each scenario, which played no part in choosing it."
         )
-        sentences += [
-            f"For prior “{row.prior}”, the chosen design has a target of {row.events:,} events and {row.subjects:,} "
-            "subjects."
-            for row in (settings.record.rows if isinstance(settings.record, SizeRecord) else [])
-            if row.events
-        ]
+        sentences += _chosen_sizes(settings, search)
     else:
         same = ", the same ones for every prior" if len(settings.priors) > 1 else ""
         sentences.append(f"Each figure comes from {trials:,} simulated trials{same}.")

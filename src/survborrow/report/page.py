@@ -20,6 +20,7 @@ from survborrow.report import balance_words, curve_words, methods, scenario_word
 from survborrow.report.answer import answer
 from survborrow.report.assumptions import assumptions
 from survborrow.report.recorded import Recorded
+from survborrow.report.restated import restated_tables
 
 _TITLES = {
     "fit": "Analysis of a time-to-event trial",
@@ -124,6 +125,7 @@ def render_page(record: Document) -> str:
             scenarios={name: scenario_words.describe(own, settings) for name, own in scenarios.items()},
             breaking=[name for name, own in scenarios.items() if scenario_words.breaks_the_model(own)],
             assumptions=assumptions(settings),
+            restated=restated_tables(record),
             no_borrowing=_why_no_borrowing(settings),
             no_sensitivity=_why_no_sensitivity(settings),
             data=tables.data_tables(record),

@@ -11,6 +11,7 @@ from pydantic import Field, TypeAdapter
 
 from survborrow.base.records import Document, Record
 from survborrow.data.curves.records import Reconstruction
+from survborrow.data.trial import BLINDED
 from survborrow.model.settings import Hypothesis, Model
 from survborrow.planning.settings import Interim, Search, Sensitivity
 from survborrow.priors.base import Prior, any_prior
@@ -99,6 +100,31 @@ class Recorded:
         return self.search.calibrate if self.search else None
 
     @property
+    def noun(self) -> str:
+        """What a design's size is counted in."""
+        return self.search.noun if self.search else "events" if self.design and self.design.events else "subjects"
+
+    def size_of(self, row: Any) -> int:
+        return int(getattr(row, self.noun))
+
+    def sized(self, row: Any) -> str:
+        planned = "planned " if self.fixed_duration and self.noun == "events" else ""
+        return f"{self.size_of(row):,} {planned}{self.noun}"
+
+    @property
+    def fixed_duration(self) -> float | None:
+        """With one, a design's events are no target."""
+        return self.design.duration if self.design else None
+
+    @property
+    def spends_as_it_goes(self) -> bool:
+        return bool(self.design and self.design.spends_as_it_goes)
+
+    @property
+    def blinded(self) -> bool:
+        return any(row.arm == BLINDED for row in self.record.data)
+
+    @property
     def has_grid(self) -> bool:
         return self._read("sensitivity", Sensitivity) is not None
 
@@ -171,3 +197,12 @@ class Recorded:
     @property
     def unit(self) -> str:
         return self.record.time_unit or "time units"
+
+    @property
+    def per_unit(self) -> str:
+        return f"per {self.unit[:-1]}"
+
+    @property
+    def period(self) -> str:
+        """What shares are restated for."""
+        return "year" if self.record.time_unit else "time unit"

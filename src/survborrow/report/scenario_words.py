@@ -6,6 +6,7 @@ from survborrow.base.text import joined, quoted, stated, stated_percent
 from survborrow.planning.meaning import meaning
 from survborrow.planning.records import PowerRow
 from survborrow.report.recorded import Recorded, RecordedDraws
+from survborrow.simulation.landmarks import Landmarks
 from survborrow.simulation.scenarios import (
     BaseScenario,
     DefaultAlternative,
@@ -76,6 +77,26 @@ def _unstated(scenario: BaseScenario, settings: Recorded) -> list[str]:
     ]
 
 
+def _shape(scenario: BaseScenario) -> str:
+    return "exponential" if scenario.weibull_shape == 1 else f"Weibull (shape {stated(scenario.weibull_shape)})"
+
+
+def _curve(landmarks: Landmarks) -> str:
+    pairs = zip(landmarks.time, landmarks.share, strict=True)
+    return joined(f"{stated_percent(share)} at time {stated(time)}" for time, share in pairs)
+
+
+def _landmarks(scenario: BaseScenario) -> str:
+    if isinstance(given := scenario.control_survival, dict):
+        shares = ", ".join(f"{_curve(own)} in stratum {name}" for name, own in given.items())
+    else:
+        shares = _curve(scenario.landmarks[0])
+    shape = "piecewise " * any(own.time[1:] for own in scenario.landmarks) + _shape(scenario)
+    if scenario.cured_share:
+        return f"{shape} control times for those not cured, with a survival among all controls of {shares}"
+    return f"{shape} control times with a survival of {shares}"
+
+
 def describe(scenario: BaseScenario, settings: Recorded) -> str:
     parts = [_effect(scenario)]
     if effect := scenario.effect_over_time:
@@ -83,17 +104,22 @@ def describe(scenario: BaseScenario, settings: Recorded) -> str:
         shares = joined(f"{stated_percent(share)} from time {stated(start)}" for start, share in steps)
         parts.append(f"the log hazard ratio applies at {shares} after a subject's entry")
     uncured = " for those not cured" if scenario.cured_share else ""
+    whose = "history's " * bool(settings.history and settings.balanced)
+    average = f", at {whose}average covariates" if settings.truth_covariates else ""
     if scenario.control_median is not None:
-        shape = "exponential" if scenario.weibull_shape == 1 else f"Weibull (shape {stated(scenario.weibull_shape)})"
-        whose = "history's " * bool(settings.history and settings.balanced)
-        average = f", at {whose}average covariates" if settings.truth_covariates else ""
-        parts.append(f"{shape} control times with median {stated(scenario.control_median)}{uncured}{average}")
+        parts.append(
+            f"{_shape(scenario)} control times with median {stated(scenario.control_median)}{uncured}{average}"
+        )
+    elif scenario.control_survival is not None:
+        parts.append(_landmarks(scenario) + average)
     elif scenario.hazards is not None:
         zero = ", at covariates of zero" if settings.truth_covariates else ""
         parts.append(f"baseline hazards of {stated(scenario.hazards)}{uncured}{zero}")
     parts += _unstated(scenario, settings)
     if scenario.cured_share:
         parts.append(f"{stated_percent(scenario.cured_share)} of controls cured")
+    if settings.model.cure_after:
+        parts.append(f"no event after {stated(settings.model.cure_after)} {settings.unit} from entry")
     if scenario.hazard_multiplier != 1:
         parts.append(f"the controls' hazard then multiplied by {stated(scenario.hazard_multiplier)}")
     if scenario.coefficients:

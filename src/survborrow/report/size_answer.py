@@ -21,33 +21,59 @@ def _thresholds(row: PowerRow, settings: Recorded) -> str:
     """Those that the user did not state."""
     if settings.calibrate != "threshold" and not (settings.design and settings.design.spending):
         return ""
+    if settings.spends_as_it_goes:
+        return f", and spend a one-sided level of {1 - row.threshold:.10g} by the events that each analysis has"
     early = [f"{threshold(look.efficacy)} at look {look.look}" for look in row.looks[:-1] if look.efficacy]
     levels = joined([*early, f"{threshold(row.threshold)} at the end"]) if early else threshold(row.threshold)
     return f", and require a posterior probability of {levels}"
 
 
+def size_range(row: SizeRow, noun: str) -> str:
+    return f"{getattr(row, f'{noun}_lower'):,} to {getattr(row, f'{noun}_upper'):,}"
+
+
 def _plan(row: SizeRow, alternative: PowerRow, settings: Recorded) -> str:
     borrowing = row.as_chosen(settings.priors[row.prior]).recommendation(row.prior)
-    course = [f"takes {number(row.mean_duration, 2)} {settings.unit}"]
-    if abs(alternative.mean_events - alternative.events) >= 0.5:
+    noun, in_time = settings.noun, settings.search and settings.search.duration
+    course = [f"takes {number(row.mean_duration, 3 if in_time or noun == 'subjects' else 2)} {settings.unit}"]
+    if noun == "subjects" or abs(alternative.mean_events - (alternative.events or 0)) >= 0.5:
         course.append(f"has {alternative.mean_events:,.0f} events at its last analysis")
     if alternative.subjects - alternative.mean_enrolled >= 0.5:
         course.append(f"enrolls {alternative.mean_enrolled:,.0f} of those subjects")
+    size, noise = f"{row.subjects:,} subjects", f"{size_range(row, noun)} {noun}"
+    if noun == "events":
+        size = f"{row.events:,} events and {size}"
+    elif row.events:
+        size += f", with {row.events:,} events as the looks' planned information"
+    why = ""
+    if in_time:
+        noise += f", and so of {size_range(row, 'subjects')} subjects"
+        why = (
+            f"Those are the fewest subjects that bring the target event within {stated(in_time)} {settings.unit} on "
+            "average; any one trial may take longer. "
+        )
     return (
-        f"With {borrowing}, plan for {row.events:,} events and {row.subjects:,} subjects"
-        f"{_thresholds(alternative, settings)}. Under “{alternative.scenario}” the trial on average {joined(course)}. "
-        f"Simulation noise leaves a 95% range of {row.events_lower:,} to {row.events_upper:,} events."
+        f"With {borrowing}, plan for {size}{_thresholds(alternative, settings)}. Under “{alternative.scenario}” the "
+        f"trial on average {joined(course)}. {why}Simulation noise leaves a 95% range of {noise}."
     )
 
 
 def _saving(row: SizeRow, null: PowerRow, settings: Recorded) -> str:
     """A saving bought with type I error is none, so it never stands without the one at an equal error."""
-    if row.events_saved is None or not settings.priors[row.prior].informs:
+    noun, own = settings.noun, row.no_borrowing_threshold
+    apparent, saved, error = (
+        getattr(row, f"{noun}_saved{end}") for end in ("", "_at_equal_error", "_at_equal_error_se")
+    )
+    if apparent is None or not settings.priors[row.prior].informs:
         return ""
-    own = row.no_borrowing_threshold
     at = f" at a threshold of {threshold(own)}" if own not in (None, row.threshold) else ""
-    plain = f"{'saves' if row.events_saved >= 0 else 'costs'} {abs(row.events_saved):,}"
-    saved, error = row.events_saved_at_equal_error, row.events_saved_at_equal_error_se or 0.0
+    at = f" at a level of {1 - own:.10g}" if at and own and settings.spends_as_it_goes else at
+    without, plain = (
+        f"{getattr(row, f'no_borrowing_{noun}'):,} {noun}",
+        f"{'saves' if apparent >= 0 else 'costs'} {abs(apparent):,}",
+    )
+    if noun == "events" and row.no_borrowing_subjects:
+        without, plain = f"{without} and {row.no_borrowing_subjects:,} subjects", f"{plain} events"
     if saved is None:
         equal = "but the two designs' type I errors may differ"
     else:
@@ -59,7 +85,7 @@ def _saving(row: SizeRow, null: PowerRow, settings: Recorded) -> str:
         )
         error_kind = f"type I error under “{null.scenario}”" if row.worst_error is None else "worst type I error"
         equal = f"against a design that has the same {error_kind} it {amount}"
-    return f" Without borrowing it would take {row.no_borrowing_events:,} events{at}, so the prior {plain}; {equal}."
+    return f" Without borrowing it would take {without}{at}, so the prior {plain}; {equal}."
 
 
 def _risks(row: SizeRow, null: PowerRow, alternative: PowerRow, settings: Recorded) -> str:
@@ -112,7 +138,7 @@ def _gain(row: SizeRow, drift: list[DriftRow], settings: Recorded) -> list[str]:
 
 def recommendation(record: SizeRecord, row: SizeRow) -> list[str]:
     settings = Recorded(record)
-    if row.events is None:
+    if row.status != "found":
         which = settings.priors[row.prior].mention(row.prior, calibrated=settings.calibrate == "a0")
         return [f"No design was found within the range for {which}. {row.message}"]
     null, _, alternative = (own for own in record.confirmation if own.prior == row.prior)

@@ -6,7 +6,9 @@ from survborrow.base.text import joined, stated, stated_percent
 from survborrow.planning.records import DesignRecord, PowerRecord, PredictionRecord, SizeRecord
 from survborrow.report import balance_words, design_tables, difference_words, fit_tables
 from survborrow.report.fit_answer import applied_stage
+from survborrow.report.forecast import forecast_tables
 from survborrow.report.recorded import Recorded
+from survborrow.report.restated import restated_tables
 from survborrow.report.table import Table, table
 from survborrow.report.words import DASH, count, fixed, number, percent, probability
 
@@ -103,7 +105,7 @@ def result_tables(record: Document) -> list[Table]:
     if isinstance(record, SizeRecord):
         return design_tables.sizes(record)
     assert isinstance(record, PredictionRecord)
-    return design_tables.prediction(record)
+    return forecast_tables(record)
 
 
 def sensitivity_tables(record: Document) -> list[Table]:
@@ -123,5 +125,13 @@ def detail_tables(record: Document) -> list[Table]:
 def all_tables(record: Document) -> list[Table]:
     if record.kind == "balance":
         return balance_words.tables(record)
-    parts = (data_tables, balance_words.tables, detail_tables, result_tables, borrowing_tables, sensitivity_tables)
+    parts = (
+        data_tables,
+        restated_tables,
+        balance_words.tables,
+        detail_tables,
+        result_tables,
+        borrowing_tables,
+        sensitivity_tables,
+    )
     return [found for part in parts for found in part(record)]

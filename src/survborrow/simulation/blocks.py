@@ -39,7 +39,7 @@ class Task:
     protocol: Protocol
     analyser: Analyser
     hypothesis: Hypothesis
-    rule: Rule
+    rule: Rule | None  # None if the trials are only dated and counted, and not analysed
     seed: int
     purpose: str  # trials for different purposes are independent
     trials: int
@@ -58,12 +58,13 @@ class Job:
         """A divisor of CHUNK that takes a moment, so that progress shows and an interruption loses little."""
         task = self.task
         rows = task.protocol.subjects + len(self.history.subjects.time)
-        pieces = sum(expansion.cost for expansion in task.analyser.expansions)
+        expansions = task.analyser.expansions if task.rule else ()
+        pieces = sum(expansion.cost for expansion in expansions)
         size = self.history.tables.own
-        over_rows = sum(min(expansion.cost, _ANCHORED) for expansion in task.analyser.expansions)
+        over_rows = sum(min(expansion.cost, _ANCHORED) for expansion in expansions)
         cost = 100 * pieces * (1 + len(self.history.tables.x) - size) + rows * (1 + size * over_rows * (size > 1))
         cost += rows * len(self.history.balancing.model.x) ** 2
-        if task.analyser.sampler:
+        if task.rule and task.analyser.sampler:
             cost += task.analyser.sampler.draws * task.analyser.sampler.chains * (rows * size if size > 1 else 200)
         return next((n for n in (1000, 200, 50, 10) if n * cost * len(task.protocol.targets) <= 2e7), 2)
 
@@ -96,8 +97,17 @@ def _summarise(task: Task, analyses: Analyses, truth: Floats, estimates: Floats 
     def by_look(values: np.ndarray) -> np.ndarray:
         return values.reshape(len(truth), len(task.protocol.targets), *values.shape[1:])
 
+    counts: Block = {
+        "date": by_look(analyses.date),
+        "events": by_look(analyses.events).astype(np.int32),
+        "enrolled": by_look(analyses.enrolled).astype(np.int32),
+    }
+    if (rule := task.rule) is None:
+        return counts
+    if estimates is not None or analyses.a0.size or analyses.error.any():  # otherwise no sum depends on the stops
+        rule = rule.as_reached(counts["events"], task.protocol.targets[-1])
     probability = by_look(task.hypothesis.of_alternative(analyses.decisive))
-    stops: list[Ints] = [task.rule.decide(probability[:, :, prior])[0] for prior in range(probability.shape[2])]
+    stops: list[Ints] = [rule.decide(probability[:, :, prior])[0] for prior in range(probability.shape[2])]
 
     def at_stop(values: np.ndarray) -> np.ndarray:
         return np.stack([at_look(by_look(values)[:, :, prior], look) for prior, look in enumerate(stops)], axis=1)
@@ -106,9 +116,7 @@ def _summarise(task: Task, analyses: Analyses, truth: Floats, estimates: Floats 
     return {
         "probability": probability,
         "posterior": by_look(task.hypothesis.of_alternative(analyses.below)),
-        "date": by_look(analyses.date),
-        "events": by_look(analyses.events).astype(np.int32),
-        "enrolled": by_look(analyses.enrolled).astype(np.int32),
+        **counts,
         "null": np.array([np.sum(task.hypothesis.is_null(truth))]),
         "slow": np.sum(worst != FAST, axis=0),
         "firth": np.sum(~np.isnan(by_look(analyses.firth)).all(axis=1), axis=0),
@@ -134,7 +142,8 @@ def run_block(job: Job, block: int, stop: threading.Event | None = None) -> Bloc
     width = len(analyser.origin) + len(work.piece.events) + 1
     estimates = Estimates(analyser.origin, np.zeros((*analyses.below.shape, width * analyser.estimates)))
     trials = (protocol, job.pool, course, truths, keys, so_far, cohort)
-    analysis = (data, analyser.priors, analyser.margin, work, sampling, estimates, analyses)
+    priors = analyser.priors if task.rule else analyser.priors._replace(rule=analyser.priors.rule[:0])
+    analysis = (data, priors, analyser.margin, work, sampling, estimates, analyses)
     row = 0
     while (row := simulate_trials(*trials, *analysis, row, analyser.sampler is not None)) < count * looks:
         if stop is not None and stop.is_set():

@@ -5,25 +5,29 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
 from survborrow.data.trial import DataSet, Summary
 from survborrow.model.layout import Layout
-from survborrow.simulation.design import Constant, Design, Exponential, Piecewise, Uniform
+from survborrow.simulation.design import Design, Plan
+from survborrow.simulation.flow import Constant, Exponential, Uniform
 from survborrow.simulation.kernels.arrays import Cohort, Pool, Protocol
 
+NO_MINIMUM = -1.0
 
-def protocol_of(design: Design, events: int, subjects: int | None = None) -> Protocol:
-    subjects = design.subjects_for(events) if subjects is None else subjects
-    entry, censoring, dropout = design.enrollment, design.censoring, design.dropout
-    starts, rates = np.zeros(1), np.array([1 / entry.duration if isinstance(entry, Uniform) else 1.0])
-    if isinstance(entry, Piecewise):
-        starts, rates = np.array(entry.starts), np.array(entry.rates) / max(subjects, 1)
+
+def protocol_of(design: Design, plan: Plan, cure_after: float | None) -> Protocol:
+    subjects, entry, censoring, dropout = plan.subjects, design.enrollment, design.censoring, design.dropout
+    starts, rates = (np.zeros(1), np.ones(1)) if isinstance(entry, Exponential) else entry.steps(subjects)
     censoring_rate = censoring.rate if isinstance(censoring, Exponential) else 0.0
     return Protocol(
         subjects,
-        design.targets(events),
-        design.min_duration,
-        design.max_duration or math.inf,
+        design.targets(plan.events),
+        np.array(design.look_times, dtype=float),
+        NO_MINIMUM if design.min_follow_up is None else design.min_follow_up,
+        cure_after or math.inf,
+        design.duration or design.min_duration,
+        design.latest,
         1 / entry.rate if isinstance(entry, Exponential) else 0.0,
         starts,
         rates,
@@ -31,10 +35,21 @@ def protocol_of(design: Design, events: int, subjects: int | None = None) -> Pro
         design.block_size or 0,
         design.block_treated,
         censoring.duration if isinstance(censoring, Constant) else math.inf,
-        censoring.duration if isinstance(censoring, Uniform) else 0.0,
+        (isinstance(censoring, Uniform) and censoring.duration) or 0.0,
         censoring_rate + np.array(dropout.rates if dropout else (0.0, 0.0)),
-        round(subjects * (dropout.share or 0)) if dropout else 0,
+        round(subjects * dropout.leaving_share) if dropout else 0,
         (dropout and dropout.duration) or 0.0,
+    )
+
+
+def at_times(protocol: Protocol, times: Floats) -> Protocol:
+    """The same trials, cut at these calendar times instead of at their analyses."""
+    return protocol._replace(
+        targets=np.zeros(len(times), np.int64),
+        look_times=times[:-1].copy(),
+        min_follow_up=NO_MINIMUM,
+        min_duration=float(times[-1]),
+        max_duration=float(times[-1]),
     )
 
 

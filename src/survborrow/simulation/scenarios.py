@@ -11,9 +11,11 @@ from pydantic import BeforeValidator, Field, field_serializer, model_validator
 from survborrow.base.settings import Limit, NonNegative, NotAFlag, Number, OneOrMore, Positive, Settings
 from survborrow.data.formats.frames import read_frame
 from survborrow.model.settings import PerCell
-from survborrow.simulation.design import check_steps
+from survborrow.simulation.flow import check_steps
+from survborrow.simulation.landmarks import ControlSurvival, Landmarks
 
 LogRatio = Annotated[float, Field(ge=-100, le=100), NotAFlag]
+_BASELINES = ("control_median", "control_survival", "hazards")
 
 
 class EffectOverTime(Settings):
@@ -34,8 +36,10 @@ class BaseScenario(Settings):
     Attributes:
         hazard_multiplier: Drift: the new trial's baseline hazard over the one stated or found in history.
         control_median: The median time of an average control (not cured), for all strata or by label.
+        control_survival: In its place: `{"time": 60, "share": 0.8}`, the share of average controls (the cured too) who
+            are then free of the event. With lists, the hazard is constant up to each time, and the last goes on.
         hazards: In its place: the baseline hazard in each interval, at covariates of zero.
-        weibull_shape: With `control_median`: below 1 the hazard falls, above 1 it rises.
+        weibull_shape: With `control_median` or one landmark: below 1 the hazard falls, above 1 it rises.
         cured_share: With a stated baseline: the share of controls who never have the event.
         effect_over_time: `{"starts": [0, 6], "shares": [0, 1]}` delays the effect by 6; falling shares make it wane.
         coefficients: The covariates' log hazard ratios, by name.
@@ -51,24 +55,32 @@ class BaseScenario(Settings):
     effect_over_time: EffectOverTime | None = None
     coefficients: dict[str, Number] = Field(default_factory=dict)
     baseline: Literal["fixed", "uncertain"] = "fixed"
+    control_survival: ControlSurvival | None = None
 
     @model_validator(mode="after")
     def _one_baseline(self) -> Self:
-        if self.control_median is not None and self.hazards is not None:
-            raise ValueError("give control_median or hazards, not both")
-        if self.weibull_shape != 1 and self.control_median is None:
-            raise ValueError("weibull_shape needs control_median")
-        if self.cured_share and not self.states_baseline:
-            raise ValueError("cured_share needs control_median or hazards, for those who are not cured")
-        if self.baseline == "uncertain" and self.states_baseline:
-            raise ValueError(
-                'baseline = "uncertain" draws the baseline from history, so remove control_median or hazards'
-            )
+        given = [name for name in _BASELINES if getattr(self, name) is not None]
+        if given[1:]:
+            raise ValueError(f"give {given[0]} or {given[1]}, not both")
+        one_landmark = {len(own.time) for own in self.landmarks} == {1}
+        if self.weibull_shape != 1 and self.control_median is None and not one_landmark:
+            raise ValueError("weibull_shape needs control_median, or control_survival at one time")
+        if self.cured_share and not given:
+            raise ValueError("cured_share needs control_median or hazards, for those not cured, or control_survival")
+        if any(own.share[-1] <= self.cured_share for own in self.landmarks):
+            raise ValueError("control_survival counts the cured too, so each share must be above cured_share")
+        if self.baseline == "uncertain" and given:
+            raise ValueError(f'baseline = "uncertain" draws the baseline from history, so remove {given[0]}')
         return self
 
     @property
+    def landmarks(self) -> list[Landmarks]:
+        stated = self.control_survival
+        return list(stated.values()) if isinstance(stated, dict) else [stated] if stated else []
+
+    @property
     def states_baseline(self) -> bool:
-        return self.control_median is not None or self.hazards is not None
+        return any(getattr(self, name) is not None for name in _BASELINES)
 
     def at(self, log_hr: float, **changes: Any) -> "BaseScenario":
         """The same baseline under one fixed effect."""

@@ -15,7 +15,7 @@ from survborrow.inference.hazards import draw_log_hazards
 from survborrow.inference.points import WeightedPoints, systematic
 from survborrow.inference.posterior import FIT_POINTS
 from survborrow.inference.proposal import EVERYWHERE
-from survborrow.model.partition import Tabulation
+from survborrow.model.partition import Tabulation, padded_cuts
 from survborrow.model.settings import Hypothesis
 from survborrow.simulation import scenarios
 from survborrow.simulation.historical import HistoricalPosterior
@@ -99,6 +99,21 @@ class TruthMaker:
                         f"the draws' column {name!r} is no parameter. {nearest(name, names.values())}"
                     )
         return stated
+
+    def _landmark_baseline(self, scenario: scenarios.BaseScenario) -> tuple[Floats, Floats]:
+        """Its own change points, and the hazards between them."""
+        layout = self.tabulation.layout
+        landmarks = layout.per_stratum(scenario.control_survival, "control_survival")
+        if (last := max(own.time[-1] for own in landmarks)) > layout.model.longest_at_risk:
+            raise SurvborrowError(
+                f"control_survival has a time of {last:g}, but model.cure_after ends the hazard at "
+                f"{layout.model.cure_after:g}. State the survival at that time, or before."
+            )
+        cuts = padded_cuts([np.array(own.time[:-1]) for own in landmarks])
+        hazard = np.zeros(cuts[:, 1:].shape)
+        for row, own in zip(hazard, landmarks, strict=True):
+            row[: len(own.time)] = own.hazards(scenario.weibull_shape, scenario.cured_share)
+        return cuts, hazard.ravel()
 
     def _stated_hazards(
         self, scenario: scenarios.BaseScenario, stated: dict[str, Floats], beta: Floats
@@ -193,6 +208,10 @@ class TruthMaker:
         truth = Truth(course_of(scenario, self.tabulation.cuts), beta, np.cumsum(sample.mass), sample.half_width, beta)
         if isinstance(scenario, scenarios.NormalScenario):
             truth = replace(truth, normal=(scenario.mean, scenario.sd, *scenario.log_hr_range))
+        if scenario.control_survival is not None:
+            cuts, average = self._landmark_baseline(scenario)
+            at_origin = average * np.exp(beta @ (layout.origin - layout.mean))[:, None]
+            return replace(truth, course=course_of(scenario, cuts), hazard=at_origin, notices=tuple(notices))
         if (hazard := self._stated_hazards(scenario, stated, beta)) is not None:
             if scenario.baseline == "uncertain":
                 raise SurvborrowError('the draws state the hazards, so baseline = "uncertain" has nothing to draw.')

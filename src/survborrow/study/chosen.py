@@ -14,7 +14,7 @@ from survborrow.planning.size import BOUNDARY, boundary_of
 from survborrow.priors.base import one_or_each
 from survborrow.priors.none import NoBorrowing
 from survborrow.simulation.scenarios import DrawsScenario
-from survborrow.study.file import Study
+from survborrow.study.file import Study, StudyFile
 
 _LONGEST_NAME = 60
 _HEADER = """\
@@ -52,7 +52,7 @@ def file_names(priors: Iterable[str]) -> dict[str, str]:
 def found_files(record: SizeRecord) -> dict[str, str]:
     """The file's name for each prior that has a design."""
     names = file_names(row.prior for row in record.rows)
-    return {row.prior: names[row.prior] for row in record.rows if row.events}
+    return {row.prior: names[row.prior] for row in record.rows if row.status == "found"}
 
 
 def _relocated(file: str, origin: Path, folder: Path) -> str:
@@ -96,11 +96,18 @@ def _model(study: Study, stated: dict[str, Any], record: SizeRecord) -> dict[str
     return stated
 
 
-def _design(stated: dict[str, Any], confirmed: PowerRow) -> dict[str, Any]:
-    design = {key: value for key, value in stated.items() if key != "spending"}
+def _design(stated: dict[str, Any], confirmed: PowerRow, settings: StudyFile) -> dict[str, Any]:
+    design: dict[str, Any] = (
+        stated | ({"events": confirmed.events} if confirmed.events else {}) | {"trials": confirmed.trials}
+    )
+    if settings.search and (settings.search.subjects_range or settings.search.duration):
+        dropped = {"subjects_per_event", *(() if confirmed.events else ("events",))}
+        design = {key: value for key, value in design.items() if key not in dropped} | {"subjects": confirmed.subjects}
+    if settings.design and settings.design.spends_as_it_goes:  # its thresholds cannot be known beforehand
+        return design
     for look, run in zip(design.get("looks", []), confirmed.looks[:-1], strict=True):
         look |= {key: bound for key in ("efficacy", "futility") if (bound := getattr(run, key)) is not None}
-    return design | {"events": confirmed.events, "trials": confirmed.trials}
+    return {key: value for key, value in design.items() if key != "spending"}
 
 
 def _document(study: Study, record: SizeRecord, row: SizeRow) -> dict[str, Any]:
@@ -112,7 +119,7 @@ def _document(study: Study, record: SizeRecord, row: SizeRow) -> dict[str, Any]:
         "seed": record.provenance.seed,
         "hypothesis": stated.get("hypothesis", {}) | {"threshold": confirmed.threshold},
         "priors": {row.prior: _prior(study, record, row)},
-        "design": _design(stated["design"], confirmed),
+        "design": _design(stated["design"], confirmed, study.settings),
     }
     if model := _model(study, stated.get("model", {}), record):
         document["model"] = model

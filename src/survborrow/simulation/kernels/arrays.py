@@ -11,7 +11,10 @@ from survborrow.model.kernels.tables import Subjects, Tables
 
 class Protocol(NamedTuple):
     subjects: int
-    targets: Ints  # the events at each look, and at the end
+    targets: Ints  # the events at each look, and at the end; 0 for none
+    look_times: Floats  # of the looks that have no target
+    min_follow_up: float  # after the last entry; negative for no such rule
+    cure_after: float  # the time from entry at which the hazard ends; infinite for never
     min_duration: float
     max_duration: float
     entry_mean: float  # of exponential enrollment; 0 if it is piecewise

@@ -50,10 +50,11 @@ def _follow_on(
         spent = cumulative(old.time[first + i], starts, hazard)
         amount[i] = spent - log(uniform(seed, _DRAWS * i)) * exp(-predictor)
     invert(amount, starts, hazard, time)
+    too_late = min(protocol.cure_after, NEVER)
     for i in range(count):
         so_far = old.time[first + i]
         # Only those still followed need their true entry: the others' follow-up is over by the data cut either way.
-        entry, happens, event = 0.0, old.event[first + i], max(time[i], so_far) if time[i] < NEVER else math.inf
+        entry, happens, event = 0.0, old.event[first + i], max(time[i], so_far) if time[i] < too_late else math.inf
         time[i] = so_far
         if old.followed[first + i]:
             loss = _loss(protocol, old.leaving_share, so_far, group % 2, seed, _DRAWS * i)

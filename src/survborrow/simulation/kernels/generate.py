@@ -203,9 +203,9 @@ def _loss_times(protocol: Protocol, key: np.uint64, cohort: Cohort) -> None:
 
 
 @vector_step
-def _first_of_event_and_loss(entry: Floats, time: Floats, loss: Floats, event_date: Floats) -> None:
+def _first_of_event_and_loss(entry: Floats, time: Floats, loss: Floats, too_late: float, event_date: Floats) -> None:
     for i in range(len(time)):
-        event = time[i] if time[i] < NEVER else math.inf
+        event = time[i] if time[i] < too_late else math.inf
         event_date[i] = entry[i] + event if event <= loss[i] else math.inf
         time[i] = min(event, loss[i])
 
@@ -227,4 +227,4 @@ def generate(
     for group in range(len(cohort.bounds) - 1):
         _event_times(pool, course, beta, hazard[group // 2], key, group, cohort, x, offset)
     _loss_times(protocol, key, cohort)
-    _first_of_event_and_loss(cohort.entry, cohort.time, cohort.loss, cohort.event_date)
+    _first_of_event_and_loss(cohort.entry, cohort.time, cohort.loss, min(protocol.cure_after, NEVER), cohort.event_date)

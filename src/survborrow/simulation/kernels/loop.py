@@ -113,7 +113,10 @@ def simulate_trials(
     row: int,
     pause: bool,
 ) -> int:
-    """Go on from an analysis. Stop after one that needs Python, or after each if `pause`, and return its row."""
+    """Go on from an analysis. Stop after one that needs Python, or after each if `pause`, and return its row.
+
+    With no priors, the trials are only dated and counted.
+    """
     looks, guess = len(protocol.targets), 1.0
     x, offset = data.subjects.x, len(data.subjects.time) - len(cohort.time)
     while row < len(analyses.date):
@@ -126,15 +129,17 @@ def simulate_trials(
                 generate(protocol, pool, course, beta, hazard, key, cohort, x, offset)
             else:
                 complete(protocol, pool, course, beta, hazard, key, so_far, cohort, x, offset)
-                analyses.target_date[trial] = select(cohort.event_date, protocol.targets[-1], guess)[0]
+                target = protocol.targets[-1]
+                analyses.target_date[trial] = select(cohort.event_date, target, guess)[0] if target else math.inf
         if sampling is not None:
             sampling.choice[0] = np.int64(stream_seed(key, streams.SAMPLING, look) >> np.uint64(2))
         date = analyses.date[row] = analysis_date(protocol, cohort, look, guess)
         if not math.isnan(date):
-            analyses.events[row], analyses.enrolled[row] = cut(cohort, date, data.subjects)
-            if len(data.balancing.sets):
-                analyses.separated[row] = rebalance(data.balancing, cohort, date, data.subjects)
-            if not _analyse(data, priors, margin, beta, work, sampling, estimates, analyses, row) or pause:
-                break
+            analyses.events[row], analyses.enrolled[row] = cut(cohort, date, protocol.cure_after, data.subjects)
+            if len(priors.rule):
+                if len(data.balancing.sets):
+                    analyses.separated[row] = rebalance(data.balancing, cohort, date, data.subjects)
+                if not _analyse(data, priors, margin, beta, work, sampling, estimates, analyses, row) or pause:
+                    break
         row += 1
     return row

@@ -1,0 +1,101 @@
+"""The truths that a forecast draws on: the posterior of the data so far."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from survborrow.analysis.deviance import deviance
+from survborrow.analysis.posterior import Posterior
+from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.records import stream
+from survborrow.inference.arrays import by_cell
+from survborrow.inference.identification import loosely_bounded, uninformed_coefficients
+from survborrow.inference.points import normalised
+from survborrow.model.partition import Tabulation, padded_cuts, tabulate_layout
+from survborrow.model.settings import DEFAULT_INTERVALS
+from survborrow.planning.blinded import is_blinded
+from survborrow.planning.planner import Planner
+from survborrow.priors.base import Prior
+from survborrow.simulation.historical import carry_forward
+from survborrow.simulation.scenarios import BaseScenario
+from survborrow.simulation.truth import Truth, course_of
+
+_DIC_DRAWS = 4096
+
+
+def _forecasting_tabulation(planner: Planner) -> Tabulation:
+    """A baseline of its own is cut at the trial's own events: history's may lie beyond its follow-up so far."""
+    tabulation, layout = planner.tabulation, planner.layout
+    if tabulation.wanted is None or layout.model.shared_baseline or not layout.history:
+        return tabulation
+    bounds = tabulation.subjects.bounds.copy()
+    bounds[1:] = 0
+    points = tabulate_layout(layout, tabulation.subjects._replace(bounds=bounds), tabulation.wanted).change_points
+    model = layout.model.model_copy(update={"intervals": None, "change_points": points})
+    return tabulate_layout(replace(layout, model=model), tabulation.subjects)
+
+
+def _check_bounded(posterior: Posterior) -> None:
+    tables, typical, layout = posterior.tables, posterior.resolved.expansion.typical, posterior.tabulation.layout
+    unknown = uninformed_coefficients(tables, typical) & loosely_bounded(tables, typical)
+    remedy = "State a beta_prior, or wait. For the decision at a look, use fit"
+    if is_blinded(layout.sets[0]):
+        if not tables.events.any():
+            raise SurvborrowError("it is too early to predict: the blinded data have no events.")
+        unknown[0], remedy = False, "Leave it out, or wait"
+    if unknown.any():
+        names = listing(np.array(layout.coefficients)[unknown].tolist())
+        raise SurvborrowError(f"it is too early to predict: nothing yet bounds {names}. {remedy}.")
+
+
+def _drawn(posterior: Posterior, trials: int) -> Truth:
+    _check_bounded(posterior)
+    tabulation, tables, typical = posterior.tabulation, posterior.tables, posterior.resolved.expansion.typical
+    draws, size, notices = posterior.draws(trials), tables.events[0].size, []
+    beta, shift = draws.beta[:, : tables.own], draws.beta[:, tables.own :] @ posterior.resolved.shifts.marker(0)
+    hazard, own = np.zeros((trials, size)), draws.cells < size
+    hazard[:, draws.cells[own]] = np.exp(np.minimum(draws.log_hazard[:, own] + shift[:, None], 300))
+    known = by_cell(tables, tables.events, typical.weight[0])[:size] > 0
+    source = carry_forward(known.reshape(-1, tabulation.width))
+    if tabulation.layout.model.hazards_are_vague:
+        if carried := [n for cell, n in tabulation.cell_names(0).items() if not known[cell]]:
+            notices.append(
+                f"there are no events yet in {listing(carried)}. The forecast carries the hazard before it forward, "
+                "or takes 0 if there is none."
+            )
+        hazard = hazard[:, source] * (source >= 0)
+    beta = np.ascontiguousarray(beta)
+    if is_blinded(tabulation.layout.sets[0]):
+        beta[:, 0] = 0.0  # one hazard serves both hidden arms
+    course, rows = course_of(BaseScenario(), tabulation.cuts), np.arange(1.0, trials + 1)
+    return Truth(course, beta, rows, np.zeros(trials), hazard, in_order=True, notices=tuple(notices))
+
+
+def _averaged(posteriors: list[Posterior], trials: int, rng: np.random.Generator) -> Truth:
+    """Each trial is drawn from one of the models, chosen with a weight of exp(−DIC / 2)."""
+    truths = [_drawn(own, trials) for own in posteriors]
+    found = [deviance(own.tables, own.weighing.pieces, own.draws(_DIC_DRAWS), True).dic for own in posteriors]
+    dic = np.array([np.finfo(float).max if own is None else own for own in found])
+    model = rng.choice(len(truths), trials, p=normalised(-dic / 2)[0])
+    points = [np.unique(np.hstack(own)) for own in zip(*(truth.course.starts for truth in truths), strict=True)]
+    cuts = padded_cuts([own[np.isfinite(own)][1:] for own in points])
+    beta, hazard = np.empty(truths[0].beta.shape), np.empty((trials, *cuts[:, 1:].shape))
+    for index, truth in enumerate(truths):
+        own = model == index
+        beta[own], drawn = truth.beta[own], truth.hazard[own].reshape(-1, *truth.course.starts.shape)
+        for s, starts in enumerate(truth.course.starts):
+            hazard[own, s] = drawn[:, s, np.searchsorted(starts, cuts[s, :-1], side="right") - 1]
+    course = course_of(BaseScenario(), cuts)
+    return replace(truths[int(dic.argmin())], course=course, beta=beta, hazard=hazard.reshape(trials, -1))
+
+
+def posterior_truths(planner: Planner, prior: Prior) -> Truth:
+    layout, trials = planner.layout, planner.design.trials
+    posterior = partial(Posterior, prior=prior, hypothesis=planner.hypothesis, seed=planner.seed)
+    if not (is_blinded(layout.sets[0]) and layout.model.intervals is None and layout.model.change_points is None):
+        return _drawn(posterior(_forecasting_tabulation(planner)), trials)
+    # No analysis asks for a number of intervals. The last of many is noisy, and one alone is too sure of itself.
+    counts = [np.full(len(layout.strata), count + 1) for count in range(DEFAULT_INTERVALS)]
+    models = [posterior(tabulate_layout(layout, planner.tabulation.subjects, own)) for own in counts]
+    return _averaged(models, trials, stream(planner.seed, "intervals"))

@@ -1,0 +1,77 @@
+"""What a scenario implies for each arm, in all the terms that a protocol might have stated it in."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from survborrow.analysis.describe import ARMS
+from survborrow.base.arrays import Floats
+from survborrow.data.units import DAYS
+from survborrow.model.layout import Layout
+from survborrow.planning.planner import Planner
+from survborrow.planning.records import ArmRow
+from survborrow.simulation.blocks import CHUNK, draw_truths
+from survborrow.simulation.kernels.arrays import Course
+from survborrow.simulation.scenarios import BaseScenario
+
+_LOG_TIMES, _HALVINGS = (-20.0, 25.0), 24
+_FOREVER = 1e12
+
+
+def period_of(time_unit: str | None) -> float:
+    """A year; or one unit of time, if that is unknown."""
+    return DAYS["years"] / DAYS[time_unit] if time_unit else 1.0
+
+
+def _survival(course: Course, hazard: Floats, log_hr: Floats, time: Floats) -> Floats:
+    """At (arms, strata) of times, averaged over the (truths, strata, intervals) of hazards."""
+    ends = np.minimum(time, np.append(course.effect_starts[1:], np.inf)[:, None, None]) ** course.weibull_shape
+    reached = np.minimum(ends[..., None], np.pad(course.starts[:, 1:], ((0, 0), (0, 1)), constant_values=np.inf))
+    uncured = np.einsum("tsk,eask->teas", hazard, np.maximum(reached - course.starts, 0))
+    controls = (
+        -np.logaddexp(math.log(course.cured_share), math.log1p(-course.cured_share) - uncured)
+        if course.cured_share
+        else uncured
+    )
+    ratios = np.exp(np.multiply.outer(np.outer(log_hr, course.effect_shares), [0.0, 1.0]))
+    cumulative = np.einsum("teas,tea->tas", np.diff(controls, axis=1, prepend=0), ratios)
+    return np.asarray(np.exp(-course.multiplier * cumulative).mean(axis=0))
+
+
+def _arm_rows(name: str, layout: Layout, course: Course, beta: Floats, hazard: Floats) -> list[ArmRow]:
+    hazard, shape = hazard * np.exp(beta @ (layout.mean - layout.origin))[:, None, None], (2, len(layout.strata))
+    if not (np.ptp(beta, axis=0).any() or np.ptp(hazard, axis=0).any()):
+        beta, hazard = beta[:1], hazard[:1]
+
+    def survival(time: Floats | float) -> Floats:
+        return _survival(course, hazard, beta[:, 0], np.minimum(np.full(shape, time), layout.model.longest_at_risk))
+
+    low, high = (np.full(shape, end) for end in _LOG_TIMES)
+    for _ in range(_HALVINGS):
+        beyond = survival(np.exp(middle := (low + high) / 2)) <= 0.5 + 1e-12
+        low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
+    period = period_of(layout.time_unit)
+    free, cured = survival(period), survival(_FOREVER) if layout.model.cure_after or course.cured_share else None
+    return [
+        ArmRow(
+            scenario=name,
+            stratum=stratum,
+            arm=ARMS[arm],
+            median=float(f"{math.exp(high[arm, s]):.5g}") if high[arm, s] < _LOG_TIMES[1] else None,
+            period=period,
+            hazard=abs(math.log(free[arm, s])) / period if free[arm, s] else None,
+            event_share=1 - free[arm, s],
+            cured_share=None if cured is None else cured[arm, s],
+        )
+        for s, stratum in enumerate(layout.strata)
+        for arm in (0, 1)
+    ]
+
+
+def restated_arms(planner: Planner, scenarios: Mapping[str, BaseScenario]) -> list[ArmRow]:
+    rows, layout = [], planner.truth_tabulation.layout
+    for name, scenario in scenarios.items():
+        truth = planner.truth(scenario, name)
+        rows += _arm_rows(name, layout, truth.course, *draw_truths(truth, planner.seed, "power", 0, CHUNK)[0])
+    return rows

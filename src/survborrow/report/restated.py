@@ -1,0 +1,84 @@
+"""A design's assumptions in each of the ways that they might have been stated, so that a slip shows."""
+
+import math
+from collections.abc import Callable, Iterable
+
+from survborrow.base.records import Document
+from survborrow.planning.records import ArmRow, DesignRecord, PredictionRecord
+from survborrow.planning.restatement import period_of
+from survborrow.report.recorded import Recorded
+from survborrow.report.table import Table, table
+from survborrow.report.words import number, percent
+from survborrow.simulation.design import Design
+from survborrow.simulation.flow import Dropout, Enrollment, Exponential
+from survborrow.simulation.scenarios import PointScenario
+
+_Line = tuple[str, str, str]
+
+
+def _enrollment(entry: Enrollment, subjects: int, settings: Recorded) -> _Line:
+    span, unit = number(entry.span(subjects)), settings.unit
+    if isinstance(entry, Exponential):
+        pace = f"{number(subjects * entry.rate)} {settings.per_unit} at first"
+        return "Enrollment", pace, f"95% of {subjects:,} subjects in {span} {unit}"
+    paces = [number(subjects * share) for share in entry.steps(subjects)[1]]
+    pace = ", then ".join(paces) if len(paces) < 4 else f"from {paces[0]} to {paces[-1]}"
+    return "Enrollment", f"{pace} {settings.per_unit}", f"{subjects:,} subjects in {span} {unit}"
+
+
+def _loss(name: str, rate: float, settings: Recorded) -> _Line:
+    share = -math.expm1(-rate * period_of(settings.record.time_unit))
+    return name, f"hazard {number(rate)} {settings.per_unit}", f"{percent(share)} in each {settings.period}"
+
+
+def _dropout(dropout: Dropout, settings: Recorded) -> list[_Line]:
+    if dropout.duration:
+        first = dropout.leaving_share * min(period_of(settings.record.time_unit) / dropout.duration, 1)
+        in_all = f"{percent(dropout.leaving_share)} in all, within {number(dropout.duration)} {settings.unit}"
+        return [("Dropout", f"{percent(first)} in the first {settings.period}", in_all)]
+    control, treated = dropout.rates
+    if control == treated:
+        return [_loss("Dropout", control, settings)]
+    return [_loss("Dropout, control", control, settings), _loss("Dropout, treated", treated, settings)]
+
+
+def _flow(design: Design, subjects: Iterable[int], settings: Recorded) -> list[Table]:
+    lines = [_enrollment(design.enrollment, count, settings) for count in dict.fromkeys(subjects)]
+    lines += _dropout(design.dropout, settings) if design.dropout else []
+    lines += [_loss("Censoring", design.censoring.rate, settings)] if isinstance(design.censoring, Exponential) else []
+    columns = {"Assumption": lambda line: line[0], "As a rate": lambda line: line[1], "That is": lambda line: line[2]}
+    return table("Enrollment and losses, restated", lines, 3, columns)
+
+
+def _arms(record: DesignRecord, settings: Recorded) -> list[Table]:
+    labels: dict[str, Callable[[ArmRow], str]] = {
+        "Scenario": lambda r: r.scenario,
+        **({"Stratum": lambda r: r.stratum} if settings.strata[1:] else {}),
+        "Arm": lambda r: r.arm,
+    }
+    varies = any(
+        own.baseline == "uncertain" or not isinstance(own, PointScenario) for own in settings.scenarios.values()
+    )
+    return table(
+        "Time to event, restated",
+        record.arms,
+        len(labels),
+        labels
+        | {
+            f"Median ({settings.unit})": lambda r: "never" if r.median is None else number(r.median),
+            f"Hazard {settings.per_unit}": lambda r: number(r.hazard),
+            f"Event in the first {settings.period}": lambda r: percent(r.event_share),
+            "Cured": lambda r: percent(r.cured_share),
+        },
+        f"The hazard is the average over the first {settings.period} from entry. Losses are left aside."
+        + " The figures are for a subject of average covariates." * bool(settings.covariates)
+        + " Where a scenario's truth varies, they describe its average survival curve." * varies,
+    )
+
+
+def restated_tables(record: Document) -> list[Table]:
+    settings = Recorded(record)
+    if not (isinstance(record, DesignRecord | PredictionRecord) and settings.design):
+        return []
+    flow = _flow(settings.design, (own.subjects for own in record.timelines), settings)
+    return flow + (_arms(record, settings) if isinstance(record, DesignRecord) else [])
