@@ -30,7 +30,7 @@ NORMAL = {"weight": 1, "mean": [0, 0], "covariance": [[1, 0], [0, 1]]}
         (sb.Design, DESIGN | {"events": 101}, r"more events \(101\) than subjects \(100\)"),
         (sb.Design, DESIGN | {"trials": 10**12}, "trials"),
         (sb.Design, DESIGN | {"subjects": 10**9}, "subjects"),
-        (sb.Design, DESIGN | {"enrollment": {"kind": "uniform"}}, "enrollment.duration: this key is required"),
+        (sb.Design, DESIGN | {"enrollment": {"kind": "uniform"}}, "enrollment: give duration or rate"),
         (sb.Design, DESIGN | {"enrollment": {"kind": "piecewise", "starts": [0, 1], "rates": [5, 0]}}, "never fill"),
         (sb.Design, DESIGN | {"looks": [{"events_share": 0.7}, {"events_share": 0.5}]}, "looks are out of order"),
         (
@@ -39,7 +39,7 @@ NORMAL = {"weight": 1, "mean": [0, 0], "covariance": [[1, 0], [0, 1]]}
             r"looks\[1\]: the futility bound",
         ),
         (sb.Design, DESIGN | {"block_size": 3}, "block_size"),
-        (sb.Design, DESIGN | {"dropout": {"share": 0.1}}, "dropout: give share and duration"),
+        (sb.Design, DESIGN | {"dropout": {"share": 0.1}}, "dropout: give share and per.*Got share"),
         (sb.PointScenario, {"log_hr": 0, "hazard_ratio": 1}, "not both"),
         (sb.Search, {"events_range": [500, 100]}, "events_range"),
     ],

@@ -141,11 +141,11 @@ def test_a_scenario_rounded_to_the_margin_has_a_type_one_error_and_a_notice():
 @pytest.mark.parametrize(
     ("changes", "unit", "key"),
     [
-        ({"enrollment": sb.Exponential(rate=20)}, "months", '"piecewise"'),
-        ({"enrollment": sb.Exponential(rate=0.5)}, "days", '"piecewise"'),
+        ({"enrollment": sb.Exponential(rate=20)}, "months", '"uniform", rate = 20'),
+        ({"enrollment": sb.Exponential(rate=0.5)}, "days", '"uniform", rate = 0.5'),
         ({"enrollment": sb.Exponential(rate=0.2)}, "months", None),
         ({"enrollment": sb.Exponential(rate=1)}, None, None),
-        ({"dropout": {"share": 0.05, "duration": 12}}, "months", "rate = 0.004274"),
+        ({"dropout": {"share": 0.05, "duration": 12}}, "months", "share = 0.05, per = 12"),
         ({"dropout": {"share": 0.05, "duration": 36}}, "months", None),
     ],
 )

@@ -110,11 +110,14 @@ def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
 
 @pytest.fixture
 def computed(monkeypatch):
-    """The blocks that were really simulated."""
+    """The blocks that were really simulated and analysed."""
     blocks, run_block = [], runner.run_block
-    monkeypatch.setattr(
-        runner, "run_block", lambda job, block, stop: blocks.append(block) or run_block(job, block, stop)
-    )
+
+    def recording(job, block, stop):
+        blocks.extend([block] * bool(job.task.rule))
+        return run_block(job, block, stop)
+
+    monkeypatch.setattr(runner, "run_block", recording)
     return blocks
 
 
