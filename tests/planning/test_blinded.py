@@ -72,6 +72,8 @@ def test_once_all_are_enrolled_the_follow_up_counts_from_the_last_entry():
     assert "interim.last_entry" in guessed.notices[0]
     assert (stated.rows[0].looks[0].time, stated.rows[0].target_time, stated.notices) == (27, None, [])
     assert "never" not in str(stated)
+    with pytest.raises(sb.SurvborrowError, match="min_follow_up is over"):
+        predict(frame, design, 22, interim={"last_entry": 15})
 
 
 def test_nothing_in_the_result_depends_on_the_effect_or_on_history(old):

@@ -52,6 +52,10 @@ def _protocol(planner: Planner, enrolled: Enrolled, timetable: Timetable, plan: 
         planner.notices.append(f"interim.last_entry is not used, since {why}.")
     if design.min_follow_up is not None and not protocol.subjects:
         earliest = max(_last_entry(planner, enrolled, last_entry) + design.min_follow_up, protocol.min_duration)
+        if earliest <= enrolled.elapsed and timetable.observed >= (plan.events or 0):
+            raise SurvborrowError(
+                "design.min_follow_up is over, and no event is awaited, so the trial is too. Use fit."
+            )
         protocol = protocol._replace(min_follow_up=NO_MINIMUM, min_duration=earliest)
     protocol = protocol._replace(
         targets=protocol.targets[later], look_times=np.array([timetable.times[i] or 0.0 for i in later[:-1]])

@@ -3,7 +3,7 @@
 import math
 from bisect import bisect_left
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -18,10 +18,20 @@ Counter = Callable[[Design, Plan, int], Block]
 
 _SELDOM = 0.01  # of the trials
 _MOST_TRIALS, _FEWEST_TRIALS, _SUBJECTS_IN_ALL = 4000, 50, 4_000_000
+_ROUGH = 0.05  # of those trials, for a first guess
 
 
 def _trials(subjects: int) -> int:
     return min(max(_SUBJECTS_IN_ALL // subjects, _FEWEST_TRIALS), _MOST_TRIALS)
+
+
+def _first(holds: Callable[[int], bool], guess: int, step: int, most: int) -> int:
+    """The least number from which a condition holds, by doubling steps from a guess; `most` + 1 if there is none."""
+    low, high = 0, most + 1  # it fails at the one, and holds at the other
+    while low < guess < high:
+        low, high, guess = (low, guess, guess - step) if holds(guess) else (guess, high, min(guess + step, most))
+        step *= 2
+    return low + 1 + bisect_left(range(low + 1, high), True, key=holds)
 
 
 def _enrolled_by(design: Design, time: float) -> int:
@@ -136,33 +146,33 @@ class InTime(Scale):
             raise SurvborrowError(f"search.duration is {duration:g}, but design.enrollment {takes}{follow_up}.")
         self.most_subjects = max(_enrolled_by(design, last_entry), 1)
 
-    def mean_time(self, plan: Plan) -> float:
+    def mean_time(self, plan: Plan, effort: float = 1.0) -> float:
         """Of the target event; infinite unless nearly every trial reaches it."""
-        outcome = self._counter(self._unlimited, plan, _trials(plan.subjects))
+        outcome = self._counter(self._unlimited, plan, math.ceil(effort * _trials(plan.subjects)))
         return math.inf if np.mean(outcome["events"] < plan.events) > _SELDOM else float(outcome["date"].mean())
 
-    def _in_time(self, events: int, subjects: int) -> bool:
-        return events <= subjects and self.mean_time(Plan(events, subjects)) <= self.duration
+    def _in_time(self, events: int, subjects: int, effort: float = 1.0) -> bool:
+        return events <= subjects and self.mean_time(Plan(events, subjects), effort) <= self.duration
 
     def plan(self, size: int) -> Plan:
         if size not in self._subjects:
-            low, high = size, min(2 * size, self.most_subjects)
-            while not (enough := self._in_time(size, high)) and high < self.most_subjects:
-                low, high = high + 1, min(2 * high, self.most_subjects)
-            if not (enough or self.limit):
+            most = self.most_subjects
+            rough = _first(partial(self._in_time, size, effort=_ROUGH), size, size, most)
+            found = _first(partial(self._in_time, size), min(rough, most), rough // 200 + 1, most)
+            if found > most and not self.limit:
                 raise SurvborrowError(
-                    f"Not even {high:,} subjects bring {size:,} events within search.duration, {self.duration:g}. "
+                    f"Not even {most:,} subjects bring {size:,} events within search.duration, {self.duration:g}. "
                     "Check the alternative's hazard and the unit of time."
                 )
-            self._subjects[size] = low + bisect_left(range(low, high), True, key=lambda n: self._in_time(size, n))
+            self._subjects[size] = min(found, most)
         return Plan(size, self._subjects[size])
 
     @cached_property
     def most(self) -> int:
         if not self.limit:
             return limits.SUBJECTS
-        events = range(1, self.most_subjects + 1)
-        return bisect_left(events, True, key=lambda count: not self._in_time(count, self.most_subjects))
+        subjects = self.most_subjects
+        return _first(lambda events: not self._in_time(events, subjects), (subjects + 1) // 2, subjects, subjects) - 1
 
     @property
     def limit(self) -> str | None:

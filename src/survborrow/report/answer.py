@@ -12,7 +12,7 @@ from survborrow.report.forecast import forecast_answer
 from survborrow.report.recorded import Recorded
 from survborrow.report.scenario_words import kinds_of_rate, rate_name, under
 from survborrow.report.size_answer import recommendation
-from survborrow.report.words import percent
+from survborrow.report.words import lasting, percent
 
 _MOST_SENTENCES = 8
 
@@ -38,10 +38,10 @@ def _design(rows: list[PowerRow], settings: Recorded) -> str:
     design, first = settings.design, rows[0]
     if design and design.duration:
         planned = f", {settings.sized(first)}" if first.events else ""
-        return f"{first.subjects:,} subjects{planned}, a final analysis at {stated(design.duration)} {settings.unit}"
+        return f"{first.subjects:,} subjects{planned}, a final analysis at {lasting(design.duration, settings.unit)}"
     target = "a target of " if first.events and any(row.mean_events != row.events for row in rows) else ""
     if design and design.min_follow_up is not None:
-        return f"{target}{settings.sized(first)}, a minimum follow-up of {stated(design.min_follow_up)} {settings.unit}"
+        return f"{target}{settings.sized(first)}, a minimum follow-up of {lasting(design.min_follow_up, settings.unit)}"
     return f"{target}{settings.sized(first)}"
 
 

@@ -5,6 +5,7 @@ from survborrow.planning.records import DesignRecord
 from survborrow.planning.settings import Search
 from survborrow.report.recorded import Recorded
 from survborrow.report.scenario_words import baseline_is_historys
+from survborrow.report.words import lasting
 from survborrow.simulation.design import Design
 from survborrow.simulation.flow import Constant, Dropout, Exponential, Piecewise, Uniform
 
@@ -13,7 +14,7 @@ def _times(times: Uniform | Exponential | Piecewise | Constant, unit: str) -> st
     if isinstance(times, Piecewise):
         steps = (f"{stated(r)} from time {stated(s)}" for s, r in zip(times.starts, times.paces, strict=True))
         if times.duration:
-            return f"over {stated(times.duration)} {unit}, at a relative pace of {joined(steps)}"
+            return f"over {lasting(times.duration, unit)}, at a relative pace of {joined(steps)}"
         return f"at an average rate (subjects per unit of time) of {joined(steps)}, until all are in"
     if isinstance(times, Exponential):
         return (
@@ -21,7 +22,7 @@ def _times(times: Uniform | Exponential | Piecewise | Constant, unit: str) -> st
         )
     if isinstance(times, Uniform) and times.rate:
         return f"uniformly, at an average rate of {stated(times.rate)} per {unit[:-1]}"
-    return f"{'uniformly over' if isinstance(times, Uniform) else 'at'} {stated(times.duration)} {unit}"
+    return f"{'uniformly over' if isinstance(times, Uniform) else 'at'} {lasting(times.duration, unit)}"
 
 
 def _dropout(dropout: Dropout | None, unit: str) -> str:
@@ -36,7 +37,7 @@ def _dropout(dropout: Dropout | None, unit: str) -> str:
             if dropout.share is not None
             else f"{control} of the controls and {treated} of the treated"
         )
-        period = f"{stated(dropout.per)} {unit}"
+        period = f"{lasting(dropout.per, unit)}"
         return f"At a constant hazard, {who} still followed drop out in every {period}, unless an event comes first"
     if dropout.share is not None:
         within = f"{stated(dropout.duration)} {unit} of entry"
@@ -66,14 +67,14 @@ def _allocation(design: Design, settings: Recorded) -> str:
 
 def _final_analysis(design: Design, unit: str, search: Search | None) -> str:
     if design.duration:
-        return f"The final analysis is {stated(design.duration)} {unit} after the start, whatever the events"
+        return f"The final analysis is {lasting(design.duration, unit)} after the start, whatever the events"
     limits = [f"no sooner than {stated(design.min_duration)} {unit}"] if design.min_duration else []
     limits += [f"no later than {stated(design.max_duration)} {unit}"] if design.max_duration else []
     targets = " or ".join(f"{events:,}" for events in design.events)
     target = "the target event" if search else f"the target of {targets} events"
     when = f"The final analysis is at {target} or, if that never comes, when follow-up runs out"
     if design.min_follow_up is not None:
-        follow_up = f"{stated(design.min_follow_up)} {unit} after the last entry"
+        follow_up = f"{lasting(design.min_follow_up, unit)} after the last entry"
         if search.events_range if search else design.events:
             when += f", and no sooner than {follow_up}"
         else:

@@ -137,7 +137,7 @@ def _design_kinds(record: DesignRecord) -> dict[str, Kind | None]:
             caption = f"What {DIAL_WORDS[calibrate or 'a0']} buys and costs, at the size in the legend. {_BANDS}"
             kinds[calibrate or "a0"] = Kind(design_figures.calibration, "borrowing", caption)
         if record.trade:
-            caption = "More subjects bring the same events sooner: the mean time of the target under the alternative."
+            caption = "Subjects against time: when the chosen event target comes on average, under the alternative."
             kinds["trade"] = Kind(time_figures.trade, "results", caption)
         if record.drift:
             caption = f"The chosen design as the baseline hazard drifts from the assumed one. {_BANDS}"

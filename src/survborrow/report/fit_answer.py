@@ -9,7 +9,7 @@ from survborrow.base.text import joined, quoted, stated
 from survborrow.report import words
 from survborrow.report.difference_words import prediction_sentences, tipping_sentences
 from survborrow.report.recorded import Recorded
-from survborrow.report.words import OUTCOMES, number, percent, probability, threshold
+from survborrow.report.words import OUTCOMES, lasting, number, percent, probability, threshold
 
 
 def applied_stage(record: FitRecord) -> Stage:
@@ -80,7 +80,7 @@ def _cured(fit: PriorFit, settings: Recorded) -> str:
         for arm, who in (("control", "controls"), ("treated", "the treated"))
         if (own := fit.estimands.get(f"cured[{arm}]"))
     ]
-    cure_after = f"{stated(settings.model.cure_after)} {settings.unit}"
+    cure_after = f"{lasting(settings.model.cure_after, settings.unit)}"
     return f" If no event comes after {cure_after}, the share cured is {joined(shares)}." if shares else ""
 
 

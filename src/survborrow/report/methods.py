@@ -13,7 +13,7 @@ from survborrow.report.assumptions import assumptions
 from survborrow.report.fit_answer import stage_sentence
 from survborrow.report.recorded import Recorded
 from survborrow.report.size_answer import chosen_a0
-from survborrow.report.words import threshold
+from survborrow.report.words import lasting, threshold
 from survborrow.simulation.design import Design, Look
 
 
@@ -130,7 +130,7 @@ def _computation(settings: Recorded) -> str:
 def model_sentences(settings: Recorded) -> list[str]:
     strata, covariates, cure_after = settings.strata, settings.covariates, settings.model.cure_after
     cure = (
-        f"It is 0 from {stated(cure_after)} {settings.unit} after entry, which makes this a promotion-time cure model: "
+        f"It is 0 from {lasting(cure_after, settings.unit)} after entry, which makes this a promotion-time cure model: "
         "later follow-up adds no time at risk."
     )
     pooled = "The data are blinded, so the model has no term for treatment, and no history is used."
@@ -201,7 +201,7 @@ def _look_sentence(look: Look, efficacy: str | None, settings: Recorded) -> str:
     stops += [f"for futility if it is below {stated(look.futility)}"] if look.futility else []
     action = f"the trial stops {', or '.join(stops)}" if stops else "the probability is noted but stops nothing"
     if look.events_share is None:
-        return f"At an interim look {stated(look.time)} {settings.unit} after the start, {action}."
+        return f"At an interim look {lasting(look.time, settings.unit)} after the start, {action}."
     events = "planned events" if settings.fixed_duration else "target events"
     return f"At an interim look after {stated_percent(look.events_share)} of the {events}, {action}."
 
@@ -255,8 +255,8 @@ def decision_sentences(settings: Recorded) -> list[str]:
 def _chosen_sizes(settings: Recorded, search: Search) -> list[str]:
     rows = settings.record.rows if isinstance(settings.record, SizeRecord) else []
     sentences = [
-        f"Each number of events has the fewest subjects that bring it within {stated(search.duration)} {settings.unit} "
-        f"on average, under “{search.alternative}” and if no look stops the trial."
+        f"Each number of events has the fewest subjects that bring it within {lasting(search.duration, settings.unit)} "
+        f"on average, under “{search.alternative}” and if no look stops the trial, and that reach it in 99% of trials."
     ] * bool(search.duration)
     for row in (row for row in rows if row.status == "found"):
         size = f"{row.subjects:,} subjects"

@@ -6,6 +6,7 @@ from survborrow.base.text import joined, quoted, stated, stated_percent
 from survborrow.planning.meaning import meaning
 from survborrow.planning.records import PowerRow
 from survborrow.report.recorded import Recorded, RecordedDraws
+from survborrow.report.words import lasting
 from survborrow.simulation.landmarks import Landmarks
 from survborrow.simulation.scenarios import (
     BaseScenario,
@@ -119,7 +120,7 @@ def describe(scenario: BaseScenario, settings: Recorded) -> str:
     if scenario.cured_share:
         parts.append(f"{stated_percent(scenario.cured_share)} of controls cured")
     if settings.model.cure_after:
-        parts.append(f"no event after {stated(settings.model.cure_after)} {settings.unit} from entry")
+        parts.append(f"no event after {lasting(settings.model.cure_after, settings.unit)} from entry")
     if scenario.hazard_multiplier != 1:
         parts.append(f"the controls' hazard then multiplied by {stated(scenario.hazard_multiplier)}")
     if scenario.coefficients:

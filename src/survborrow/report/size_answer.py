@@ -7,7 +7,7 @@ from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import DriftRow, PowerRow, SizeRecord, SizeRow
 from survborrow.report.recorded import Recorded
 from survborrow.report.scenario_words import rate_name, under
-from survborrow.report.words import DASH, number, percent, threshold
+from survborrow.report.words import DASH, lasting, number, percent, threshold
 
 
 def chosen_a0(row: SizeRow) -> str:
@@ -49,7 +49,7 @@ def _plan(row: SizeRow, alternative: PowerRow, settings: Recorded) -> str:
     if in_time:
         noise += f", and so of {size_range(row, 'subjects')} subjects"
         why = (
-            f"Those are the fewest subjects that bring the target event within {stated(in_time)} {settings.unit} on "
+            f"Those are the fewest subjects that bring the target event within {lasting(in_time, settings.unit)} on "
             "average; any one trial may take longer. "
         )
     return (

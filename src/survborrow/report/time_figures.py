@@ -54,5 +54,5 @@ def trade(record: SizeRecord, canvas: Canvas) -> None:
             star: dict[str, Any] = {"markersize": 12, "color": "white", "markeredgecolor": "black", "zorder": 5}
             entries["chosen"] = ax.plot(point.subjects, point.mean_time, "*", **star)[0]
     entries["search.duration"] = ax.axhline(getattr(settings.search, "duration", 0), **GUIDE)
-    ax.set(xlabel="Subjects", ylabel=f"Mean time of the target event ({settings.unit})")
+    ax.set(xlabel="Subjects", ylabel=f"Mean time to target ({settings.unit})")
     canvas.legend(entries)

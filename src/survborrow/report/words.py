@@ -22,6 +22,11 @@ def number(value: float | None, digits: int = 3) -> str:
     return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
 
 
+def lasting(time: float | None, unit: str) -> str:
+    """A stated length of time."""
+    return f"{stated(time)} {unit[:-1] if time == 1 else unit}"
+
+
 def fixed(value: float | None, places: int = 4) -> str:
     return DASH if value is None else f"{value:,.{places}f}" if abs(value) < 1e7 else f"{value:.3g}"
 
