@@ -9,7 +9,7 @@ import pandas as pd
 from common import SHARED, require_shared
 
 import survborrow as sb
-from survborrow.data.estimates import cox_log_ratio
+from survborrow.data.cox import cox
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 from tracing import STYLES, simulated_arm, table_of, trace_of
@@ -25,7 +25,7 @@ GIVEN = {
 
 
 def measures(time, event, treated):
-    log_ratio, _ = cox_log_ratio(time, event, treated, np.zeros(len(time), int))
+    log_ratio = cox(time, event, treated, np.zeros(len(time), int)).log_ratio
     return np.array([log_ratio, event.sum(), time.sum()])
 
 

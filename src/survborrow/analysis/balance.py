@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from survborrow.analysis.comparability import Comparison, compare, fields_by_prior
-from survborrow.analysis.fit import prefixed
 from survborrow.analysis.records import BalanceRecord
 from survborrow.analysis.resolution import about
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import prefixed
 from survborrow.base.records import provenance
 from survborrow.data.trial import DataSet
 from survborrow.model.layout import set_names

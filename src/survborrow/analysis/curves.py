@@ -15,6 +15,7 @@ from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation
 from survborrow.model.shifts import Shifts
 
+FITTED_STEP = 3  # fitted curves have every third time of the grid
 _TIMES, _BAND_DRAWS, _BAND_SUBJECTS = 121, 1000, 20
 
 
@@ -55,9 +56,9 @@ def kaplan_meier(layout: Layout, only: str | None = None, weight: Floats | None 
 
 
 def fitted_survival(tabulation: Tabulation, shifts: Shifts, draws: Draws, times: Floats) -> list[Curve]:
-    """The posterior mean and 95% band at every third time, averaged over the group's own covariates."""
+    """The posterior mean and 95% band, averaged over the group's own covariates."""
     layout, curves = tabulation.layout, []
-    at_risk = np.minimum(times[::3], layout.model.longest_at_risk)
+    at_risk = np.minimum(times[::FITTED_STEP], layout.model.longest_at_risk)
     thin = slice(None, None, max(len(draws.beta) // _BAND_DRAWS, 1))
     beta, shift = np.hsplit(draws.beta[thin], [len(layout.coefficients)])
     hazard = np.exp(np.minimum(draws.log_hazard[thin], 300))

@@ -12,6 +12,7 @@ from survborrow.analysis.doubts import (
     unused_weights,
 )
 from survborrow.base.arrays import Flags
+from survborrow.base.notices import on, topic_of
 from survborrow.base.records import DataRow, PublishedRow, provenance
 from survborrow.data.trial import BLINDED, Summary, Trial
 from survborrow.model.layout import Layout
@@ -74,8 +75,10 @@ def document(layout: Layout, seed: int, notices: list[str], hypothesis: Hypothes
         *imposed_constant_hazards(layout),
         *unused_weights(layout, settings["priors"]),
     ]
+    notices = list(dict.fromkeys([*on("data", layout.notices), *doubts, *notices]))
     return {
-        "notices": list(dict.fromkeys([*layout.notices, *doubts, *notices])),
+        "notices": list(map(str, notices)),
+        "notice_topics": {str(notice): topic for notice in notices if (topic := topic_of(notice))},
         "provenance": provenance(seed, resolved, sources),
         "data": _data_rows(layout),
         "published": [

@@ -1,4 +1,4 @@
-"""Quantities of each arm, averaged over a trial's subjects: the share who are cured."""
+"""Quantities of each arm, averaged over a trial's subjects: survival, its restricted mean, and the share cured."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from survborrow.analysis.records import Parameter
 from survborrow.analysis.summaries import draws_summary
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import listing
+from survborrow.base.notices import on
 from survborrow.data.trial import Summary, Trial
 from survborrow.inference.arrays import by_cell
 
@@ -34,12 +35,25 @@ def _representatives(x: Floats, weight: Floats, beta: Floats) -> tuple[Floats, F
     return ranked[chosen], np.full(_MOST_ROWS, len(x) / _MOST_ROWS)
 
 
-def _survival(posterior: Posterior, draws: Draws, time: float) -> Floats | None:
-    """(draws, arms): of the new trial's subjects, or without one of history's. None if no baseline is estimated."""
+def _follow(hazard: Floats, widths: Floats, risk: Floats, *, with_area: bool) -> Floats:
+    """Survival at the end of these intervals and the area under it, for (draws, intervals) and (draws, subjects)."""
+    survival, area = np.ones(risk.shape), np.zeros(risk.shape)
+    if not with_area:
+        return np.array([np.exp(-(hazard @ widths)[:, None] * risk), area])
+    for k in np.flatnonzero(widths):
+        cumulative = np.maximum(hazard[:, k, None] * widths[k] * risk, 1e-200)
+        lost = -survival * np.expm1(-cumulative)
+        area += lost * widths[k] / cumulative
+        survival -= lost
+    return np.array([survival, area])
+
+
+def _survival(posterior: Posterior, draws: Draws, time: float, *, with_area: bool) -> Floats | None:
+    """(survival or area, draws, arms), of the new trial's subjects or else history's. None if there is no baseline."""
     tabulation, shifts = posterior.tabulation, posterior.resolved.shifts
     layout = tabulation.layout
     beta, shift = np.hsplit(draws.beta, [len(layout.coefficients)])
-    hazard, total, subjects = np.exp(np.minimum(draws.log_hazard, 300)), np.zeros((len(beta), 2)), 0.0
+    hazard, total, subjects = np.exp(np.minimum(draws.log_hazard, 300)), np.zeros((2, len(beta), 2)), 0.0
     for index, data in enumerate(layout.sets[:1] if posterior.has_current else layout.sets):
         if data is None:
             continue
@@ -50,7 +64,7 @@ def _survival(posterior: Posterior, draws: Draws, time: float) -> Floats | None:
             if not columns.any():
                 continue
             cuts = tabulation.block_cuts[block, stratum, : columns.sum() + 1]
-            cumulative = hazard[:, columns] @ np.clip(time - cuts[:-1], 0, np.diff(cuts))
+            widths = np.clip(time - cuts[:-1], 0, np.diff(cuts))
             own = strata == stratum
             x, weight = _representatives(layout.covariates[data][:, own].T, _subjects(data)[own], beta.mean(axis=0)[1:])
             subjects += weight.sum()
@@ -58,7 +72,7 @@ def _survival(posterior: Posterior, draws: Draws, time: float) -> Floats | None:
                 for arm in (0, 1):
                     of_arm = arm * beta[:, 0] + moved * (shifts.of_baseline or arm)
                     risk = np.exp(np.minimum(of_arm[:, None] + beta[:, 1:] @ x[part].T, 300))
-                    total[:, arm] += np.exp(-cumulative[:, None] * risk) @ weight[part]
+                    total[..., arm] += _follow(hazard[:, columns], widths, risk, with_area=with_area) @ weight[part]
     return total / subjects if subjects else None
 
 
@@ -73,7 +87,7 @@ def _estimable_arms(posterior: Posterior) -> list[int]:
     return [arm for arm, events in enumerate((weight @ tables.events.sum(axis=(1, 2)) - treated, treated)) if events]
 
 
-def _extrapolation(posterior: Posterior, cure_after: float) -> list[str]:
+def _extrapolation(posterior: Posterior, time: float, what: str, key: str) -> list[str]:
     tabulation, weight = posterior.tabulation, posterior.resolved.expansion.typical.weight[0]
     layout = tabulation.layout
     informing = [
@@ -83,20 +97,37 @@ def _extrapolation(posterior: Posterior, cure_after: float) -> list[str]:
     ]
     at_risk = by_cell(tabulation.tables, tabulation.tables.at_risk, weight)
     named = tabulation.cell_names(0) if posterior.has_current else posterior.cells
-    if (empty := [name for cell, name in named.items() if not at_risk[cell]]) and layout.model.hazards_are_vague:
-        return [f"nobody was followed in {listing(empty)}, so the cured shares take almost no hazard there."]
+    starts = tabulation.block_cuts[..., :-1].ravel()
+    empty = [name for cell, name in named.items() if not at_risk[cell] and starts[cell] < time]
+    if empty and layout.model.hazards_are_vague:
+        return [f"nobody was followed in {listing(empty)}, so {what} take almost no hazard there."]
     trials = [data for data in informing if isinstance(data, Trial)]
-    if len(trials) < len(informing) or (longest := max((own.time.max() for own in trials), default=0)) >= cure_after:
+    if len(trials) < len(informing) or (longest := max((own.time.max() for own in trials), default=0)) >= time:
         return []
     return [
-        f"nobody was followed beyond {longest:.4g}, so the cured shares carry the last interval's hazard on to "
-        f"cure_after = {cure_after:g}. They are an extrapolation."
+        f"nobody was followed beyond {longest:.4g}, so {what} carry the last interval's hazard on to "
+        f"{key} = {time:g}. They are an extrapolation."
     ]
 
 
+def _by_arm(name: str, values: Floats, draws: Draws, arms: list[int]) -> dict[str, Parameter]:
+    return {f"{name}[{ARMS[arm]}]": draws_summary(draws, values[:, arm]) for arm in arms}
+
+
 def estimands(posterior: Posterior, draws: Draws, notices: list[str]) -> dict[str, Parameter]:
-    cure_after = posterior.tabulation.layout.model.cure_after
-    if cure_after is None or (cured := _survival(posterior, draws, cure_after)) is None:
-        return {}
-    notices += _extrapolation(posterior, cure_after)
-    return {f"cured[{ARMS[arm]}]": draws_summary(draws, cured[:, arm]) for arm in _estimable_arms(posterior)}
+    model, found = posterior.tabulation.layout.model, dict[str, Parameter]()
+    if model.landmark:
+        end, arms = min(model.landmark, model.longest_at_risk), _estimable_arms(posterior)
+        if (values := _survival(posterior, draws, end, with_area=True)) is None:
+            notices.append("history has no baseline hazard, so nothing is reported at model.landmark.")
+            return found
+        values[1] += values[0] * (model.landmark - end)
+        for name, own in zip(("survival", "rmst"), values, strict=True):
+            found |= _by_arm(name, own, draws, arms)
+            found |= {f"{name}_difference": draws_summary(draws, own[:, 1] - own[:, 0])} if arms[1:] else {}
+        key = "landmark" if end == model.landmark else "cure_after"
+        notices += on("results", _extrapolation(posterior, end, "the estimates at the landmark", key))
+    if model.cure_after and (cured := _survival(posterior, draws, model.cure_after, with_area=False)) is not None:
+        notices += _extrapolation(posterior, model.cure_after, "the cured shares", "cure_after")
+        found |= _by_arm("cured", cured[0], draws, _estimable_arms(posterior))
+    return found

@@ -226,6 +226,50 @@ class BalanceRecord(Compared):
     _weights: pd.DataFrame | None = PrivateAttr(default=None)
 
 
+class Classical(Record):
+    """The new trial alone, stratified as the model is. Cox's estimate is adjusted for the model's covariates."""
+
+    log_rank_z: float | None  # negative if the treated have fewer events than expected
+    log_rank_p_value: float | None  # two-sided, against a hazard ratio of 1
+    hazard_ratio: Range | None  # None if the data do not bound it
+    log_hr_se: float | None
+    p_value: float | None  # Wald's, one-sided, against the hypothesis's margin
+
+
+class Period(Record):
+    start: float
+    end: float | None
+    hazard_ratio: Range | None
+
+
+class ProportionalHazards(Record):
+    """Whether one data set's hazard ratio has a trend over time, by Cox's model."""
+
+    data_set: str
+    z: float  # positive if it rises
+    p_value: float
+    hazard_ratio: float
+    periods: list[Period]
+
+
+class CurveCheck(Record):
+    """Where a fitted curve misses its Kaplan-Meier curve by the most standard errors."""
+
+    data_set: str
+    stratum: str
+    arm: str
+    time: float
+    fitted: float
+    kaplan_meier: float
+    p_value: float  # conservative; it allows for the choice among curves and times
+
+
+class OtherIntervals(Record):
+    intervals: dict[str, int]
+    probability: float  # the one that decides
+    decision: Decision
+
+
 class PriorFit(Record):
     probability: float
     probability_error: float | None  # Monte Carlo or quasi-Monte Carlo; None under quadrature
@@ -252,6 +296,10 @@ class PriorFit(Record):
     weighting: list[SetWeights] = Field(default_factory=list)
     bias_tipping_point: Scan | None = None  # over the factor by which history's hazards are too high
     estimands: dict[str, Parameter] = Field(default_factory=dict)  # of each arm, averaged over the subjects
+    borrowed_subjects: float | None = None  # None if the new trial alone does not bound the effect
+    decision_alone: Decision | None = None  # with no weight on history, if that is known
+    curve_check: CurveCheck | None = None
+    other_intervals: list[OtherIntervals] = Field(default_factory=list)
 
 
 class FitRecord(Document):
@@ -259,6 +307,8 @@ class FitRecord(Document):
     fits: dict[str, PriorFit]
     survival: Survival
     stage: Stage | None = None  # None if no design is known to apply
+    classical: Classical | None = None
+    proportional_hazards: list[ProportionalHazards] = Field(default_factory=list)
 
     _draws: dict[str, pd.DataFrame] = PrivateAttr(default_factory=dict)
     _prior_draws: dict[str, pd.DataFrame] = PrivateAttr(default_factory=dict)

@@ -7,6 +7,7 @@ import numpy as np
 
 from survborrow.analysis.records import ShapeCheck
 from survborrow.base.arrays import Floats
+from survborrow.base.notices import on
 from survborrow.data.trial import Summary
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.initial import power_pieces, vague_priors
@@ -89,9 +90,10 @@ def shape_notices(check: ShapeCheck | None, shifts: Shifts) -> list[str]:
     pooled = len(set(shifts.number)) < len(shifts.number)
     fault = "differ in shape, or history's in level," if pooled else "differ in shape"
     remedy = "use a hierarchical prior, leave" if pooled else "leave"
-    return [
+    notice = (
         f"the studies' hazard curves {fault} beyond chance (p = {check.p_value:.1g}), most of all that of "
         f"{check.least_alike!r}. This prior borrows the shape in full, whatever τ and the robust weight are, which can "
         f"bias the effect if follow-up differs. Compare with no borrowing, {remedy} out unlike history, or simulate "
         "a scenario with other hazards."
-    ]
+    )
+    return on("checks", [notice])

@@ -4,6 +4,7 @@ from survborrow.base.errors import SurvborrowError
 
 FILE_BYTES = 1_000_000_000
 STUDY_BYTES = 10_000_000
+TEMPLATE_BYTES = 100_000_000  # unpacked
 ROWS = 5_000_000
 COLUMNS = 10_000
 CELLS_IN_FILE = 200_000_000

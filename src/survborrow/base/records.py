@@ -14,6 +14,7 @@ import scipy
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from survborrow.base.integers import whole_number
+from survborrow.base.notices import Topic
 from survborrow.base.version import RESULTS_FORMAT, VERSION
 
 
@@ -66,6 +67,7 @@ class Document(Record):
     data: list[DataRow]
     time_unit: str | None
     published: list[PublishedRow] = Field(default_factory=list)
+    notice_topics: dict[str, Topic] = Field(default_factory=dict)  # of the notices that concern less than the answer
 
     def __eq__(self, other: object) -> bool:
         """By what is saved, so leaving out the draws and per-trial values."""

@@ -38,7 +38,9 @@ def run_fit(call: Call, prior: Prior) -> dict[str, Any]:
         samples["lambda0_samples"] = historical
         if historical is None:
             call.notices.append("lambda0_samples is None: with no weight on history, nothing informs its baseline.")
-    return samples | {"notices": call.warn(result.notices)}
+    # The R functions return no checks of the model.
+    unchecked = [notice for notice in result.notices if result.notice_topics.get(notice) != "checks"]
+    return samples | {"notices": call.warn(unchecked)}
 
 
 def _scenario(call: Call, seed: int) -> DrawsScenario:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survborrow import api
-from survborrow.analysis.fit import NO_REVIEW
+from survborrow.analysis.review import NO_REVIEW
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.integers import whole_number

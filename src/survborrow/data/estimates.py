@@ -1,10 +1,8 @@
-"""The classical estimates that a paper prints: Kaplan-Meier's curve, its median and Cox's hazard ratio."""
+"""The classical estimates that a paper prints: Kaplan-Meier's curve and its median, and the log-rank test."""
 
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
-
-_WIDEST_LOG_RATIO = 20.0
 
 
 def number_at_risk(time: Floats, when: Floats) -> Ints:
@@ -25,32 +23,13 @@ def median_time(time: Floats, survival: Floats) -> float | None:
     return float(time[np.argmax(reached)]) if reached.any() else None
 
 
-def cox_log_ratio(time: Floats, event: Flags, treated: Flags, stratum: Ints) -> tuple[float, float] | None:
-    """The log hazard ratio and its standard error, with Efron's rule for ties. None if the data do not bound it."""
-    from scipy.optimize import brentq
-
-    risk_sets = []
+def log_rank(time: Floats, event: Flags, treated: Flags, stratum: Ints) -> float | None:
+    """The treated's observed less expected events, over the root of the hypergeometric variance, if there is any."""
+    excess, variance = float((event & treated).sum()), 0.0
     for own in (stratum == code for code in np.unique(stratum)):
         when, tied = np.unique(time[own & event], return_counts=True)
-        step = np.repeat(np.arange(len(when)), tied)
-        gone = (np.arange(len(step)) - np.searchsorted(step, step)) / tied[step]
-        risk_sets.append(
-            [
-                number_at_risk(time[arm], when)[step]
-                - gone * np.bincount(np.searchsorted(when, time[arm & event]), minlength=len(when))[step]
-                for arm in (own & ~treated, own & treated)
-            ]
-        )
-    controls, others = np.hstack(risk_sets)
-
-    def chance(log_ratio: float) -> Floats:
-        """That each event is a treated subject's."""
-        return np.asarray(others / (others + controls * np.exp(-log_ratio)))
-
-    def score(log_ratio: float) -> float:
-        return float((event & treated).sum() - chance(log_ratio).sum())
-
-    if min(score(-_WIDEST_LOG_RATIO), -score(_WIDEST_LOG_RATIO)) < 0.5:
-        return None
-    shares = chance(estimate := brentq(score, -_WIDEST_LOG_RATIO, _WIDEST_LOG_RATIO))
-    return estimate, float(np.sum(shares * (1 - shares)) ** -0.5)
+        at_risk = number_at_risk(time[own], when)
+        share = number_at_risk(time[own & treated], when) / at_risk
+        excess -= float(tied @ share)
+        variance += np.sum(tied * share * (1 - share) * (at_risk - tied) / np.maximum(at_risk - 1, 1))
+    return excess / variance**0.5 if variance > 0 else None

@@ -98,6 +98,7 @@ class Model(Settings):
         engine: "exact" integrates the hazards out; "slice" is the slice sampler, set up by `slice`.
         draws: How many joint posterior draws to make.
         cure_after: The hazard is 0 after this time from entry, so that those who reach it are cured.
+        landmark: The time at which a fit reports each arm's survival and restricted mean survival.
     """
 
     intervals: Intervals | dict[str, Intervals] | Literal["dic"] | None = None
@@ -114,6 +115,7 @@ class Model(Settings):
     slice: SliceOptions = Field(default_factory=SliceOptions)
     draws: Draws = 10_000
     cure_after: Positive | None = None
+    landmark: Positive | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -11,13 +11,13 @@ import numpy as np
 from survborrow.analysis.borrowing import describe_prior
 from survborrow.analysis.comparability import compare_in, fields_by_prior
 from survborrow.analysis.describe import document
-from survborrow.analysis.fit import prefixed
 from survborrow.analysis.posterior import choose_intervals
 from survborrow.analysis.records import Borrowed
 from survborrow.analysis.resolution import about, resolve
 from survborrow.analysis.shape import check_shape, shape_notices
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import on, prefixed
 from survborrow.base.records import stream
 from survborrow.base.text import threshold_text
 from survborrow.data.trial import Trial
@@ -175,11 +175,11 @@ class Planner:
         self.prior_notices.setdefault(name, []).extend(self._prepared[known].resolved.notices)
         return self._prepared[known]
 
-    def analyser(self, group: list[Prepared], *, estimates: bool = False) -> Analyser:
-        """For priors that have one `history`."""
+    def analyser(self, group: list[Prepared], *, estimates: bool = False, exact: bool = False) -> Analyser:
+        """For priors that have one `history`. `exact` overrules the model's engine."""
         first, pairs = group[0], [(own.resolved.expansion, own.constants) for own in group]
         shifts = first.resolved.shifts
-        sampler = self._sampler(first.tabulation, shifts)
+        sampler = None if exact else self._sampler(first.tabulation, shifts)
         return Analyser.of(pairs, first.history, self.hypothesis.margin, self.layout, shifts, sampler, estimates)
 
     def protocol(self, plan: Plan) -> Protocol:
@@ -195,6 +195,7 @@ class Planner:
         rule: Rule | None = None,
         purpose: str = "power",
         estimates: bool = False,
+        exact: bool = False,
     ) -> Run:
         name, truth = scenario[0], self.truth(scenario[1], scenario[0])
         plan, prepared = self.scale.plan(size), [self.prepare(prior, size, own) for own, prior in priors]
@@ -203,7 +204,7 @@ class Planner:
             groups.setdefault(own.history, []).append(index)
         rule, trials, outcomes = rule or self.rule, trials or self.design.trials, []
         for history, members in groups.items():
-            analyser = self.analyser([prepared[index] for index in members], estimates=estimates)
+            analyser = self.analyser([prepared[index] for index in members], estimates=estimates, exact=exact)
             task = Task(self.protocol(plan), analyser, self.hypothesis, rule, self.seed, purpose, trials)
             job = Job(history, self.pool, replace(truth, notices=()), task)
             outcomes.append(self.runner.run(job, f"{name}, {size:,} {self.scale.noun}"))
@@ -256,7 +257,7 @@ class Planner:
             )
         for name, (prior, size) in priors.items():
             found[name] = compare_in(layout, prior, self._new_subjects(size))
-            self.prior_notices.setdefault(name, []).extend(found[name].notices)
+            self.prior_notices.setdefault(name, []).extend(on("balance", found[name].notices))
         return fields_by_prior(found)
 
     def document(self, **settings: Any) -> dict[str, Any]:

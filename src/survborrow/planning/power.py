@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from survborrow.base import limits
+from survborrow.planning.borrowed_subjects import mean_borrowed_subjects
 from survborrow.planning.doubts import idle_events, unfinished_enrollment, unnamed_grid_scenario
 from survborrow.planning.planner import Planner
 from survborrow.planning.records import PowerRecord
@@ -15,6 +16,8 @@ from survborrow.planning.target import reach_notices
 from survborrow.planning.timeline import design_timelines, mean_dates
 from survborrow.priors.base import Prior
 from survborrow.simulation.scenarios import BaseScenario
+
+_BORROWING_TRIALS = 100
 
 
 def _scale_by_subjects(
@@ -51,8 +54,9 @@ def power_grid(
     for name, scenario in scenarios.items():
         for size in sizes:
             run = planner.simulate((name, scenario), listed, size, estimates=design.estimates)
+            subjects = mean_borrowed_subjects(planner, (name, scenario), listed, run, _BORROWING_TRIALS)
             for column, prior in enumerate(listed):
-                rows.append(power_row(planner, run, name, prior, column))
+                rows.append(power_row(planner, run, name, prior, column, subjects[column]))
                 probabilities[name, prior[0], run.plan.events] = run.outcome["posterior"][:, :, column]
             planner.scenario_notices[name] += reach_notices(run, design)
             dates[size][name] = mean_dates(run)

@@ -33,6 +33,7 @@ class Estimates(Record):
     rmse: Maybe
     coverage: float
     posterior_means: dict[str, Maybe]
+    mean_interval_width: Maybe = None
 
 
 class PowerRow(Record):
@@ -59,6 +60,10 @@ class PowerRow(Record):
     durations: Histogram
     firth_trials: int = 0  # judged by Firth's penalised likelihood at some look
     separated_trials: int = 0  # whose propensity model needed a penalty at some look
+    correct_given_success: float | None = None  # None unless the truths lie on both sides of the margin
+    correct_given_success_mcse: float | None = None
+    borrowed_subjects: float | None = None  # the mean, over trials of its own
+    borrowed_subjects_mcse: float | None = None
 
 
 class SensitivityRow(Record):
@@ -209,12 +214,13 @@ class SizeRow(Record):
     worst_drift: float | None = None
     gain_from: float | None = None  # the drifts between which the bound holds and borrowing gains power
     gain_to: float | None = None
+    borrowed_subjects: float | None = None  # under the alternative
+    no_borrowing_subjects: int | None = None
+    subjects_saved: int | None = None
     # Where the search finds the subjects:
     subjects_se: float | None = None
     subjects_lower: int | None = None
     subjects_upper: int | None = None
-    no_borrowing_subjects: int | None = None
-    subjects_saved: int | None = None
     subjects_saved_at_equal_error: int | None = None
     subjects_saved_at_equal_error_se: float | None = None
 

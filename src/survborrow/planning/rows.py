@@ -6,8 +6,10 @@ import numpy as np
 
 from survborrow.analysis.records import Histogram
 from survborrow.base.arrays import Flags, Floats, Ints
+from survborrow.base.notices import on
 from survborrow.inference.kernels.arrays import QUASI_RANDOM
 from survborrow.inference.kernels.propensity import PENALTY_SD
+from survborrow.planning.borrowed_subjects import Mean
 from survborrow.planning.planner import Planner, Prepared, Run
 from survborrow.planning.records import Estimates, LookRow, PowerRow
 from survborrow.priors.base import Prior
@@ -62,6 +64,7 @@ def _estimates(planner: Planner, prepared: Prepared, run: Run, column: int) -> E
         bias=outcome["error"][column] / trials,
         rmse=math.sqrt(outcome["squared_error"][column] / trials),
         coverage=outcome["covered"][column] / trials,
+        mean_interval_width=outcome["width"][column] / trials,
         posterior_means={name: total[i] / count[i] for i, name in names.items() if count[i]},
     )
 
@@ -71,10 +74,11 @@ def note_irregular_trials(
 ) -> None:
     notices = planner.prior_notices.setdefault(prior, [])
     if slow:
-        notices.append(
+        notice = (
             "the fast method could not be trusted in some trials (with few or no events in an arm or level, say). "
             "They were analysed by a slower exact method and are counted in slow_trials."
         )
+        notices += on("results", [notice])
     if firth:
         notices.append(
             "some trials had no events in an arm, and nothing else to bound the effect. As in a fit, their verdicts "
@@ -92,7 +96,9 @@ def note_irregular_trials(
         )
 
 
-def power_row(planner: Planner, run: Run, scenario: str, prior: tuple[str, Prior], column: int) -> PowerRow:
+def power_row(
+    planner: Planner, run: Run, scenario: str, prior: tuple[str, Prior], column: int, borrowed: Mean
+) -> PowerRow:
     outcome, probability = run.outcome, run.outcome["probability"][:, :, column]
     trials, (look, success) = len(probability), run.applied.decide(probability)
     duration, events = at_look(outcome["date"], look), at_look(outcome["events"], look)
@@ -108,6 +114,7 @@ def power_row(planner: Planner, run: Run, scenario: str, prior: tuple[str, Prior
         )
     if "means" in outcome and outcome["squared_error"][column] > 100 * trials:
         planner.prior_notices[prior[0]].append("bias and rmse are dominated by trials with no events in an arm.")
+    correct = float(np.mean(~outcome["null"][success])) if rate and 0 < outcome["null"].mean() < 1 else None
     return PowerRow(
         scenario=scenario,
         prior=prior[0],
@@ -116,7 +123,7 @@ def power_row(planner: Planner, run: Run, scenario: str, prior: tuple[str, Prior
         trials=trials,
         a0=None if a0 is None else a0.max(initial=0),
         threshold=run.rule.efficacy[-1],
-        null_share=outcome["null"][0] / trials,
+        null_share=outcome["null"].mean(),
         reject_rate=rate,
         mcse=mcse(rate, trials),
         reject_rate_ignoring_futility=(probability >= run.applied.efficacy).any(axis=1).mean()
@@ -135,6 +142,10 @@ def power_row(planner: Planner, run: Run, scenario: str, prior: tuple[str, Prior
         integration_error=math.sqrt(outcome["squared_integration_error"][column] / trials)
         if expansion.rule == QUASI_RANDOM
         else None,
+        correct_given_success=correct,
+        correct_given_success_mcse=None if correct is None else mcse(correct, int(success.sum())),
+        borrowed_subjects=borrowed.value,
+        borrowed_subjects_mcse=borrowed.mcse,
         looks=_looks(planner, run, look, success),
         durations=duration_histogram(duration),
         estimates=_estimates(planner, prepared, run, column) if "means" in outcome else None,

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from survborrow.planning.borrowed_subjects import mean_borrowed_subjects
 from survborrow.planning.calibration import Calibrator
 from survborrow.planning.comparison import Saving, saving_at_equal_error, without_borrowing
 from survborrow.planning.dials import dial_of
@@ -31,7 +32,7 @@ from survborrow.simulation.blocks import draw_truths
 from survborrow.simulation.scenarios import BaseScenario
 
 BOUNDARY = "null boundary"
-_OVERVIEW_TRIALS = 5000
+_OVERVIEW_TRIALS, _BORROWING_TRIALS = 5000, 500
 
 
 def _calibration_for(planner: Planner, name: str, prior: Prior, calibrate: str | None) -> str | None:
@@ -57,7 +58,8 @@ def _confirm(finding: Finding, size: int) -> tuple[list[PowerRow], list[Timeline
     named, rows, dates = (calibrator.name, prior), [], dict[str, list[float]]()
     for scenario in (calibrator.null, boundary, calibrator.alternative):
         run = planner.simulate(scenario, [named], size, rule=rule, estimates=planner.design.estimates)
-        rows.append(power_row(planner, run, scenario[0], named, 0))
+        (borrowed,) = mean_borrowed_subjects(planner, scenario, [named], run, _BORROWING_TRIALS)
+        rows.append(power_row(planner, run, scenario[0], named, 0, borrowed))
         dates |= {} if scenario is boundary else {scenario[0]: mean_dates(run)}
     planner.prior_notices[calibrator.name] += target_notices(run, planner.design, calibrator.alternative[0])
     return rows, design_timelines(planner, size, dict([calibrator.null, calibrator.alternative]), dates)
@@ -107,9 +109,9 @@ def _size_fields(finding: Finding, size: int, comparator: Finding | None, search
     if search.duration:  # the subjects follow the events
         chosen, fewer, more = (planner.scale.plan(min(n, planner.scale.most)).subjects for n in (size, lower, upper))
         fields |= {"subjects_lower": min(fewer, chosen), "subjects_upper": max(more, chosen)}
-        if others:
-            without = planner.scale.plan(others).subjects
-            fields |= {"no_borrowing_subjects": without, "subjects_saved": without - chosen}
+    if others:
+        chosen, without = (planner.scale.plan(n).subjects for n in (size, others))
+        fields |= {"no_borrowing_subjects": without, "subjects_saved": without - chosen}
     return fields
 
 
@@ -145,6 +147,7 @@ def _size_row(
         mean_duration=alternative.mean_duration,
         mean_events=alternative.mean_events,
         mean_enrolled=alternative.mean_enrolled,
+        borrowed_subjects=alternative.borrowed_subjects,
         no_borrowing_threshold=comparator.design()[1].efficacy[-1] if comparator and comparator.size else None,
         flat_error=finding.flat_error.error if finding.flat_error else None,
         calibrated={dial.name: prior.setting(dial.name) or 0.0} if dial and dial.name != "a0" else None,

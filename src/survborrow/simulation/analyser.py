@@ -21,6 +21,7 @@ from survborrow.inference.identification import (
 from survborrow.inference.initial import made_proper
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Workspace
 from survborrow.inference.kernels.mixture import Priors
+from survborrow.inference.points import LEVELS
 from survborrow.inference.posterior import FIT_POINTS, PieceWeights, integrate_pieces, laplace_evidences, weigh
 from survborrow.inference.slice_engine import Sampler
 from survborrow.model.kernels.tables import Subjects, Tables
@@ -178,7 +179,9 @@ class Analyser:
         hazards = np.full(cells, np.nan)
         with np.errstate(over="ignore"):
             hazards[draws.cells] = hazard_draws(self.origin, draws.beta, draws.log_mean_hazard).mean(axis=0)
-        return np.concatenate([draws.sample.moments()[0], hazards, [draws.sample.below(truth)]])
+        sample = draws.sample
+        (means, covariance), width = sample.moments(), np.ptp(sample.quantiles(0, LEVELS))
+        return np.concatenate([means, hazards, [covariance[0, 0], width, sample.below(truth)]])
 
     def finish(
         self,

@@ -14,7 +14,17 @@ from survborrow.inference.proposal import new_sampling
 from survborrow.model.settings import Hypothesis
 from survborrow.simulation.analyser import IMPROPER, Analyser, History
 from survborrow.simulation.continuation import new_continuation
-from survborrow.simulation.kernels.arrays import Analyses, Enrolled, Estimates, Parameters, Pool, Protocol
+from survborrow.simulation.kernels.arrays import (
+    BELOW_TRUTH,
+    VARIANCE,
+    WIDTH,
+    Analyses,
+    Enrolled,
+    Estimates,
+    Parameters,
+    Pool,
+    Protocol,
+)
 from survborrow.simulation.kernels.loop import simulate_trials
 from survborrow.simulation.protocol import new_cohort
 from survborrow.simulation.stopping import Rule, at_look
@@ -23,7 +33,8 @@ from survborrow.simulation.truth import Truth
 _ANCHORED = 10  # many pieces pass over the subjects about as often as this many
 CHUNK = 1000  # trials whose truths are drawn together
 # "probability" decides: it is the "posterior" one or Firth's. A block's other entries are sums, one row for each prior.
-PER_TRIAL = ("probability", "posterior", "date", "events", "enrolled", "target_date")
+_PER_ANALYSIS = ("probability", "posterior", "variance")  # by trial, look and prior
+PER_TRIAL = (*_PER_ANALYSIS, "date", "events", "enrolled", "null", "target_date")
 
 Block = dict[str, np.ndarray]
 
@@ -82,14 +93,14 @@ def draw_truths(truth: Truth, seed: int, purpose: str, first: int, count: int) -
 
 
 def _estimate_sums(estimates: Floats, truth: Floats) -> Block:
-    """From (trials, priors, means then P(β₁ < truth))."""
-    error, below, means = estimates[..., 0] - truth[:, None], estimates[..., -1], estimates[..., :-1]
+    error, below, means = estimates[..., 0] - truth[:, None], estimates[..., BELOW_TRUTH], estimates[..., :VARIANCE]
     return {
         "means": np.nansum(means, axis=0),
         "means_count": np.sum(~np.isnan(means), axis=0),
         "error": error.sum(axis=0),
         "squared_error": np.sum(error**2, axis=0),
         "covered": np.sum((below >= 0.025) & (below <= 0.975), axis=0),
+        "width": estimates[..., WIDTH].sum(axis=0),
     }
 
 
@@ -112,19 +123,22 @@ def _summarise(task: Task, analyses: Analyses, truth: Floats, estimates: Floats 
     def at_stop(values: np.ndarray) -> np.ndarray:
         return np.stack([at_look(by_look(values)[:, :, prior], look) for prior, look in enumerate(stops)], axis=1)
 
-    worst = by_look(analyses.status).max(axis=1)
+    worst, estimated = by_look(analyses.status).max(axis=1), {}
+    if estimates is not None:
+        estimated = _estimate_sums(at_stop(estimates), truth) | {"variance": by_look(estimates[..., VARIANCE])}
     return {
         "probability": probability,
         "posterior": by_look(task.hypothesis.of_alternative(analyses.below)),
         **counts,
-        "null": np.array([np.sum(task.hypothesis.is_null(truth))]),
+        "null": task.hypothesis.is_null(truth),
         "slow": np.sum(worst != FAST, axis=0),
         "firth": np.sum(~np.isnan(by_look(analyses.firth)).all(axis=1), axis=0),
         "improper": np.sum(worst == IMPROPER, axis=0),
         "separated": np.full(len(stops), by_look(analyses.separated).any(axis=1).sum()),
         "a0": at_stop(analyses.a0).sum(axis=0),
         "squared_integration_error": np.sum(at_stop(analyses.error) ** 2, axis=0),
-    } | ({} if estimates is None else _estimate_sums(at_stop(estimates), truth))
+        **estimated,
+    }
 
 
 def run_block(job: Job, block: int, stop: threading.Event | None = None) -> Block:
@@ -139,7 +153,7 @@ def run_block(job: Job, block: int, stop: threading.Event | None = None) -> Bloc
     cohort = new_cohort(subjects, len(data.cuts), len(course.effect_starts))
     work = new_workspace(data.tables, analyser.priors.pieces.priors, simulating=True)
     sampling = new_sampling(data.tables, len(analyser.priors.moves), task.seed)
-    width = len(analyser.origin) + len(work.piece.events) + 1
+    width = len(analyser.origin) + len(work.piece.events) - VARIANCE
     estimates = Estimates(analyser.origin, np.zeros((*analyses.below.shape, width * analyser.estimates)))
     trials = (protocol, job.pool, course, truths, keys, so_far, cohort)
     priors = analyser.priors if task.rule else analyser.priors._replace(rule=analyser.priors.rule[:0])
@@ -165,9 +179,9 @@ def side_by_side(outcomes: list[Block], order: Ints) -> Block:
     joined = {}
     for name, first in outcomes[0].items():
         parts = [outcome[name] for outcome in outcomes]
-        if name in ("probability", "posterior"):
+        if name in _PER_ANALYSIS:
             joined[name] = np.concatenate(parts, axis=2)[:, :, order]
-        elif name in (*PER_TRIAL, "null"):
+        elif name in PER_TRIAL:
             joined[name] = first
         else:
             if first.ndim > 1:  # groups differ in their numbers of parameters

@@ -9,7 +9,6 @@ from lifelines import CoxPHFitter, KaplanMeierFitter
 from tracing import STYLES, simulated_arm, table_of, trace_of
 
 import survborrow as sb
-from survborrow.data.estimates import cox_log_ratio
 
 TIME, EVENT = simulated_arm(150, np.random.default_rng(1))
 TABLE = table_of(TIME, 6)
@@ -125,14 +124,6 @@ def test_few_points_and_a_short_table_are_noticed():
 def test_counts_that_contradict_the_curve_are_refused_with_the_place(changes, words):
     with pytest.raises(sb.SurvborrowError, match=words):
         rebuilt(**TABLE | changes)
-
-
-def test_cox_regression_agrees_with_lifelines_under_ties_and_strata():
-    time, treated, stratum = np.ceil(TIME / 3), np.arange(150) % 2 == 1, np.arange(150) % 3
-    expected = cox(time, EVENT, treated, stratum=stratum)
-    assert cox_log_ratio(time, EVENT, treated, stratum) == pytest.approx(expected[["coef", "se(coef)"]], abs=1e-5)
-    assert cox_log_ratio(time, EVENT & treated, treated, stratum) is None
-    assert cox_log_ratio(time, EVENT & False, treated, stratum) is None
 
 
 @settings(max_examples=120)

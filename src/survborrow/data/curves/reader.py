@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
+from survborrow.data.cox import cox
 from survborrow.data.curves.contradictions import check_events, check_table
 from survborrow.data.curves.doubts import doubts
 from survborrow.data.curves.evidence import evidence_of
@@ -17,7 +18,6 @@ from survborrow.data.curves.records import CurveEvidence, HazardRatio, Reconstru
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.curves.trace import clean
 from survborrow.data.curves.untraced import within_the_trace
-from survborrow.data.estimates import cox_log_ratio
 from survborrow.data.labels import Factor, key
 from survborrow.data.reader import naming_errors
 from survborrow.data.settings import Reading
@@ -69,8 +69,8 @@ def load_curves(curves: Sequence[PublishedCurve], reading: Reading) -> Trial:
     time, event = np.concatenate([arm.time for arm in arms]), np.concatenate([arm.event for arm in arms])
     treated = np.array([curve.arm == "treated" for curve in curves])[of_curve]
     stratum, ratio = Factor.of(of_curve, [curve.stratum or ONE_STRATUM for curve in curves]), None
-    if cox := cox_log_ratio(time, event, treated, stratum.codes):
-        estimate, lower, upper = np.exp(cox[0] + cox[1] * ndtri([0.5, 0.025, 0.975]))
+    if fitted := cox(time, event, treated, stratum.codes):
+        estimate, lower, upper = np.exp(fitted.log_ratio + fitted.se * ndtri([0.5, 0.025, 0.975]))
         ratio = HazardRatio(estimate=estimate, lower=lower, upper=upper)
     found = Reconstruction(time_unit=reading.time_unit, curves=list(evidence), hazard_ratio=ratio)
     remarks = [(curve.title, notice) for curve, own in zip(curves, notices, strict=True) for notice in own]

@@ -36,7 +36,7 @@ def _mean_hazard(piece: Piece, cell: int, log_exposure: float) -> float:
 
 @step
 def _add_means(tables: Tables, origin: Floats, share: float, work: Workspace, means: Floats) -> None:
-    """Add `share` of the means of β and then of each cell's hazard, for the piece whose mode `work` holds."""
+    """Add `share` of the means of β, of each cell's hazard and of β₁², for the piece whose mode `work` holds."""
     newton, at, size = work.newton, work.derivatives, len(origin)
     # The gradient has mean zero, so its average around the mode shows how far skewness moves the mean.
     fill(newton.mode, 0.0)
@@ -53,13 +53,14 @@ def _add_means(tables: Tables, origin: Floats, share: float, work: Workspace, me
         weight = share * 0.5 / size * math.exp(-dot(origin, newton.candidate))
         for cell in range(len(at.log_exposure)):
             means[size + cell] += weight * _mean_hazard(work.piece, cell, at.log_exposure[cell])
+        means[size + len(at.log_exposure)] += share * 0.5 / size * newton.candidate[0] ** 2
 
 
 @step
 def posterior_means(
     tables: Tables, pieces: Pieces, first: int, share: Floats, origin: Floats, work: Workspace, means: Floats
 ) -> None:
-    """Of β and then of each cell's hazard, under the pieces from `first` on, which have these posterior shares."""
+    """Of β, of each cell's hazard and of β₁², under the pieces from `first` on, which have these posterior shares."""
     total = 0.0
     for own in share:
         total += own * (own > _NEGLIGIBLE)

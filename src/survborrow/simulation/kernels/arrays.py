@@ -115,7 +115,11 @@ class Estimates(NamedTuple):
     """The last axis of `values` is empty if none are wanted."""
 
     origin: Floats
-    values: Floats  # (analyses, priors, ...): the posterior means of β and of the hazards, and then P(β₁ < its truth)
+    values: Floats  # (analyses, priors, ...): the posterior means of β and of the hazards, and then those below
+
+
+# From the end of `Estimates.values`, all of β₁: its variance, its 95% interval's width, and P(β₁ < its truth).
+VARIANCE, WIDTH, BELOW_TRUTH = -3, -2, -1
 
 
 class Enrolled(NamedTuple):

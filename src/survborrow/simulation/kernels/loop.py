@@ -13,7 +13,6 @@ from survborrow.base.compiler import kernel, step
 from survborrow.base.kernels.selection import select
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, SLOW, Sampling, Workspace
 from survborrow.inference.kernels.firth import firth_below
-from survborrow.inference.kernels.means import posterior_means
 from survborrow.inference.kernels.mixture import Priors, integrate_prior
 from survborrow.model.kernels.tables import pool_change_points, tabulate
 from survborrow.simulation.kernels import streams
@@ -31,33 +30,9 @@ from survborrow.simulation.kernels.arrays import (
 from survborrow.simulation.kernels.balancing import rebalance
 from survborrow.simulation.kernels.continuation import complete
 from survborrow.simulation.kernels.cut import analysis_date, cut
+from survborrow.simulation.kernels.estimates import estimate
 from survborrow.simulation.kernels.generate import generate
 from survborrow.simulation.kernels.streams import stream_seed
-
-
-@step
-def _estimate(
-    data: TrialData,
-    priors: Priors,
-    place: tuple[int, int],
-    truth: float,
-    status: int,
-    work: Workspace,
-    sampling: Sampling | None,
-    estimates: Estimates,
-) -> bool:
-    """Return whether nothing is left for Python to estimate."""
-    if not estimates.values.shape[2]:
-        return True
-    if status != FAST:
-        return False
-    row, prior = place
-    first, last, values = priors.bounds[prior], priors.bounds[prior + 1], estimates.values[row, prior]
-    posterior_means(data.tables, priors.pieces, first, data.share[0][first:last], estimates.origin, work, values)
-    status, values[-1], _ = integrate_prior(
-        data.tables, priors, prior, truth, work, data.share[1], data.below, sampling
-    )
-    return status != NEEDS_SAMPLING
 
 
 @step
@@ -87,7 +62,7 @@ def _analyse(
                 analyses.a0[row, prior, j] += share[piece] * priors.pieces.weight[piece, j + 1]
         if status != FAST and priors.firth[prior] >= 0:
             analyses.firth[row, prior] = firth_below(data.tables, priors.pieces, priors.firth[prior], margin, work)
-        if not _estimate(data, priors, (row, prior), truth[0], status, work, sampling, estimates):
+        if not estimate(data, priors, (row, prior), truth[0], status, work, sampling, estimates):
             done, status = False, max(status, SLOW)
         analyses.status[row, prior], analyses.below[row, prior], analyses.error[row, prior] = status, below, error
         done &= status != NEEDS_SAMPLING

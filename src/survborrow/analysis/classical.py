@@ -1,0 +1,91 @@
+"""What a reviewer would run first: the log-rank test, Cox's regression, and its check of proportional hazards."""
+
+import math
+from collections.abc import Collection, Mapping
+from itertools import pairwise
+
+import numpy as np
+
+from survborrow.analysis.records import Classical, Period, ProportionalHazards, Range
+from survborrow.data.cox import Cox, cox
+from survborrow.data.estimates import log_rank
+from survborrow.data.trial import Trial
+from survborrow.model.layout import Layout
+from survborrow.model.settings import Hypothesis
+
+SURPRISING = 0.01
+_FEWEST_EVENTS, _EVENTS_IN_A_PERIOD, _MOST_PERIODS = 20, 15, 4
+
+
+def _two_sided(z: float) -> float:
+    return math.erfc(abs(z) / math.sqrt(2))
+
+
+def _ratio(log_ratio: float, se: float) -> Range:
+    estimate, lower, upper = np.exp(log_ratio + 1.959964 * se * np.array([0, -1, 1]))
+    return Range(estimate=estimate, lower=lower, upper=upper)
+
+
+def cox_fits(layout: Layout, names: Collection[str]) -> dict[str, Cox]:
+    """Of each of those sets that has patient data and bounds its own hazard ratio."""
+    return {
+        name: found
+        for name, data in zip(layout.names, layout.sets, strict=True)
+        if name in names
+        and isinstance(data, Trial)
+        and (found := cox(data.time, data.event, data.treated, data.stratum.codes, layout.covariates[data]))
+    }
+
+
+def classical(layout: Layout, fits: Mapping[str, Cox], hypothesis: Hypothesis) -> Classical | None:
+    if not isinstance(trial := layout.sets[0], Trial):
+        return None
+    z, fit = log_rank(trial.time, trial.event, trial.treated, trial.stratum.codes), fits.get(layout.names[0])
+    side = 1 if hypothesis.better == "lower" else -1
+    return Classical(
+        log_rank_z=z,
+        log_rank_p_value=None if z is None else _two_sided(z),
+        hazard_ratio=_ratio(fit.log_ratio, fit.se) if fit else None,
+        log_hr_se=fit.se if fit else None,
+        p_value=math.erfc(side * (hypothesis.margin - fit.log_ratio) / fit.se / math.sqrt(2)) / 2 if fit else None,
+    )
+
+
+def _periods(fit: Cox) -> list[Period]:
+    """With about equal events. Their ends are rounded, so as to be no subject's own time."""
+    count = min(max(len(fit.event_times) // _EVENTS_IN_A_PERIOD, 2), _MOST_PERIODS)
+    ends = sorted({float(f"{end:.2g}") for end in np.quantile(fit.event_times, np.arange(1, count) / count)})
+    return [
+        Period(
+            start=max(start, 0),
+            end=end if end < math.inf else None,
+            hazard_ratio=_ratio(*own) if (own := fit.within(start, end)) else None,
+        )
+        for start, end in pairwise([-1.0, *filter(None, ends), math.inf])
+    ]
+
+
+def proportional_hazards(fits: Mapping[str, Cox]) -> list[ProportionalHazards]:
+    return [
+        ProportionalHazards(
+            data_set=name, z=z, p_value=_two_sided(z), hazard_ratio=math.exp(fit.log_ratio), periods=_periods(fit)
+        )
+        for name, fit in fits.items()
+        if len(fit.event_times) >= _FEWEST_EVENTS and (z := fit.trend()) is not None
+    ]
+
+
+def proportional_hazards_notices(checks: list[ProportionalHazards], current: str) -> list[str]:
+    remedies = {
+        True: "Report the Kaplan-Meier curves and the ratios by period beside it. Estimates at a landmark assume a "
+        "constant ratio too",
+        False: "It may then differ from the new trial's through follow-up alone. Compare with no borrowing, or cut "
+        "history at the new trial's follow-up",
+    }
+    return [
+        f"The hazard ratio in {'the new trial' if own.data_set == current else repr(own.data_set)} "
+        f"{'rises' if own.z > 0 else 'falls'} over time (p = {own.p_value:.1g}), so one ratio is an average that "
+        f"depends on the length of follow-up. {remedies[own.data_set == current]}."
+        for own in checks
+        if own.p_value < SURPRISING
+    ]

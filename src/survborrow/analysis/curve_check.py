@@ -1,0 +1,97 @@
+"""Whether the fitted survival curves follow the Kaplan-Meier curves."""
+
+import math
+
+import numpy as np
+
+from survborrow.analysis.curves import FITTED_STEP
+from survborrow.analysis.describe import ARMS, groups
+from survborrow.analysis.posterior import Posterior
+from survborrow.analysis.records import Curve, CurveCheck, Survival
+from survborrow.base.arrays import Flags, Floats
+from survborrow.data.estimates import number_at_risk
+from survborrow.data.trial import Trial
+
+SURPRISING = 0.01
+_FEWEST_AT_RISK, _FEWEST_EXPECTED = 10, 5
+_MATTERS = 0.03  # a gap in survival; a very large data set would show far smaller ones
+
+
+def _angle(survival: Floats | list[float]) -> Floats:
+    """On this scale a share's variance is 1 / its number of subjects, whatever the share."""
+    return np.asarray(2 * np.arcsin(np.sqrt(survival)))
+
+
+def _gaps(
+    time: Floats, event: Flags, times: Floats, fitted: Curve, observed: Floats, doubt: float
+) -> tuple[Floats, float]:
+    """In standard errors at each time, 0 where too little is known; and the log of the range of their variances."""
+    survival = np.clip(fitted.survival[: len(times)], 1e-9, 1 - 1e-9)
+    # Greenwood's formula on a life table, with the events that the fitted curve expects.
+    at_risk = number_at_risk(time, times)
+    exposed = np.maximum(at_risk[:-1] + np.diff(number_at_risk(time[~event], times)) / 2, 0.5)
+    greenwood = np.append(0.0, np.cumsum((survival[:-1] / survival[1:] - 1) / exposed))
+    expected = np.append(0.0, np.cumsum(exposed * (1 - survival[1:] / survival[:-1])))
+    known = (at_risk >= _FEWEST_AT_RISK) & (expected >= _FEWEST_EXPECTED) & (greenwood > 0)
+    if not known.any():
+        return np.zeros(len(times)), 0.0
+    band = (_angle(fitted.upper or []) - _angle(fitted.lower or []))[: len(times)] / 3.92
+    variance = np.where(known, greenwood * survival / (1 - survival) + doubt * band**2, np.inf)
+    gaps = np.abs(_angle(observed) - _angle(survival)) / np.sqrt(variance)
+    return gaps, math.log(greenwood[known].max() / greenwood[known].min())
+
+
+def _chance_of(z: float, span: float) -> float:
+    """That a standardised Brownian motion passes ±z while its variance grows by e^span (Miller and Siegmund, 1982)."""
+    density = math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+    return density * ((z - 1 / z) * span + 4 / z) if z > 1.5 else 1.0
+
+
+def check_curves(posterior: Posterior, fitted: list[Curve], survival: Survival, weight: Floats) -> CurveCheck | None:
+    """Of the data sets that have a `weight`. None if no curve has enough subjects and events."""
+    layout, times = posterior.tabulation.layout, np.array(survival.times[::FITTED_STEP])
+    model, plain = ({(c.data_set, c.stratum, c.arm): c for c in own} for own in (fitted, survival.kaplan_meier))
+    found, spans = [], []
+    for index, stratum, arm, data, own in groups(layout):
+        place = (layout.names[index], layout.strata[stratum], ARMS[arm])
+        if not (isinstance(data, Trial) and weight[index] and place in model):
+            continue
+        observed = np.array(plain[place].survival[::FITTED_STEP])
+        # A set that counts for little hardly draws the fitted curve, whose own error then adds to the gap.
+        doubt = max(1 - 2 * weight[index], 0)
+        gaps, span = _gaps(data.time[own], data.event[own], times[: len(observed)], model[place], observed, doubt)
+        if span or gaps.any():
+            matters = np.abs(observed - model[place].survival[: len(observed)]) >= _MATTERS
+            at = int((gaps * matters if (gaps * matters).any() else gaps).argmax())
+            spans.append(span)
+            found.append((gaps[at], place, times[at], model[place].survival[at], observed[at]))
+    if not found:
+        return None
+    z, place, time, expected, seen = max(found)
+    return CurveCheck(
+        **dict(zip(("data_set", "stratum", "arm"), place, strict=True)),
+        time=time,
+        fitted=expected,
+        kaplan_meier=seen,
+        p_value=min(sum(_chance_of(z, span) for span in spans), 1.0),
+    )
+
+
+def curve_misses(check: CurveCheck) -> bool:
+    return check.p_value < SURPRISING and abs(check.fitted - check.kaplan_meier) >= _MATTERS
+
+
+def curve_notices(check: CurveCheck | None, posterior: Posterior) -> list[str]:
+    if check is None or not curve_misses(check):
+        return []
+    layout = posterior.tabulation.layout
+    whose = "the new trial" if check.data_set == layout.names[0] else repr(check.data_set)
+    stratum = f", stratum {check.stratum!r}," * (len(layout.strata) > 1)
+    block = layout.block[layout.names.index(check.data_set)]
+    shared = sum(own == block and data is not None for own, data in zip(layout.block, layout.sets, strict=True)) > 1
+    apart = "compare with no borrowing" if layout.model.shared_baseline else "give each set its own baseline"
+    return [
+        f"the fitted curve of the {check.arm} arm of {whose}{stratum} misses its Kaplan-Meier curve: "
+        f"{check.fitted:.0%} against {check.kaplan_meier:.0%} at time {check.time:.3g} (p = {check.p_value:.1g}). Try "
+        f"more intervals, or a change point near that time{f'; if the data sets differ, {apart}' * shared}."
+    ]

@@ -1,0 +1,54 @@
+"""Whether the verdict would stand with half and with twice as many intervals."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from survborrow.analysis.posterior import Posterior
+from survborrow.analysis.records import Decision, OtherIntervals, Stage
+from survborrow.base import limits
+from survborrow.base.arrays import Ints
+from survborrow.base.errors import SurvborrowError
+from survborrow.base.text import joined
+from survborrow.model.partition import tabulate_layout
+from survborrow.model.summary_tables import points_set_by_tables
+
+_POINTS = 8192
+
+
+def _under(posterior: Posterior, counts: Ints, stage: Stage) -> OtherIntervals | None:
+    layout, hypothesis = posterior.cut.layout, posterior.hypothesis
+    layout = replace(layout, model=layout.model.model_copy(update={"change_points": None, "intervals": None}))
+    try:
+        cut = tabulate_layout(layout, posterior.cut.subjects, counts)
+        other = Posterior(cut, posterior.prior.for_choosing_intervals(), hypothesis, posterior.seed, _POINTS)
+        if (probability := other.firth_probability) is None:
+            probability = hypothesis.of_alternative(other.weighing.below)
+    except SurvborrowError:  # priors that are stated interval by interval, or improper with so many
+        return None
+    intervals = dict(zip(layout.strata, cut.counts.tolist(), strict=True))
+    return OtherIntervals(intervals=intervals, probability=probability, decision=stage.decide(probability))
+
+
+def other_intervals(posterior: Posterior, stage: Stage) -> list[OtherIntervals]:
+    """Cut at quantiles of the event times. Empty where there is no verdict, or a summary table sets the intervals."""
+    layout, counts = posterior.cut.layout, posterior.cut.counts
+    if not posterior.has_current or layout.model.slice.bounds_on() or points_set_by_tables(layout) is not None:
+        return []
+    tried = [(counts + 1) // 2, 2 * counts] if counts.max() > 1 else [2 * counts, 4 * counts]
+    found = filter(None, (_under(posterior, np.minimum(own, limits.INTERVALS), stage) for own in tried))
+    distinct = {tuple(own.intervals.values()): own for own in found}
+    return [own for key, own in distinct.items() if list(key) != counts.tolist()]
+
+
+def interval_notices(others: list[OtherIntervals], decision: Decision) -> list[str]:
+    changes = [
+        f"with {joined(map(str, dict.fromkeys(own.intervals.values())))} it would be {own.decision!r} (probability "
+        f"{own.probability:.4f})"
+        for own in others
+        if own.decision != decision
+    ]
+    return [
+        f"the decision depends on the number of intervals: {joined(changes)}. Keep the number that was planned, and "
+        "report the others beside it."
+    ] * bool(changes)

@@ -1,0 +1,101 @@
+"""The parts of a fit that compare the prior with the new data."""
+
+from typing import Any
+
+import numpy as np
+
+from survborrow.analysis import borrowing, curves
+from survborrow.analysis.bias import bias_tipping_point
+from survborrow.analysis.differences import differences
+from survborrow.analysis.draws import Draws
+from survborrow.analysis.posterior import Posterior
+from survborrow.analysis.records import Stage
+from survborrow.base.records import stream
+from survborrow.data.trial import Trial
+from survborrow.inference.arrays import new_workspace
+from survborrow.inference.identification import likelihood_estimate
+from survborrow.inference.initial import made_proper, power_pieces, vague_priors
+from survborrow.inference.kernels.arrays import InitialPriors
+from survborrow.inference.points import WeightedPoints, piece_points
+from survborrow.inference.posterior import affordable, weigh
+
+NO_REVIEW = "the measures of borrowing do not apply under slice bounds, and are left out."
+_SURPRISING = 0.05
+_DIFFERENT_PROBABILITY = 0.005
+
+
+def _current_alone(posterior: Posterior, priors: InitialPriors) -> WeightedPoints:
+    tables, history = posterior.tabulation.tables, posterior.tabulation.layout.history
+    pieces = power_pieces(priors, np.zeros(len(history)))
+    return piece_points(
+        tables, pieces, 0, new_workspace(tables, priors), affordable(tables, 8192), stream(posterior.seed, "alone")
+    )
+
+
+def _subjects_if_bounded(posterior: Posterior) -> int | None:
+    """The new trial's, if alone it bounds the effect."""
+    sets = posterior.tabulation.layout.sets
+    if not isinstance(sets[0], Trial) or not likelihood_estimate(posterior.tabulation.tables, np.eye(len(sets))[0], 0):
+        return None
+    return len(sets[0].time)
+
+
+def review_of(
+    posterior: Posterior, draws: Draws, probability: float, stage: Stage, notices: list[str]
+) -> dict[str, Any]:
+    tabulation, resolved, hypothesis = posterior.tabulation, posterior.resolved, posterior.hypothesis
+    layout, rng = tabulation.layout, stream(posterior.seed, "review")
+    review: dict[str, Any] = {"borrowed": None, "precision_share": None, "tipping_point": None, "conflict": []}
+    prior_points = alone = None
+    subjects = _subjects_if_bounded(posterior)
+    if subjects and not posterior.prior.informs:
+        review["borrowed_subjects"] = 0.0
+    if layout.model.slice.bounds_on():
+        notices.append(NO_REVIEW)
+    elif (posterior.has_current or resolved.shifts) and posterior.prior.informs:
+        before = borrowing.describe_prior(tabulation, resolved, hypothesis, rng)
+        review["borrowed"] = before.borrowed
+        if before.prediction is not None:
+            review["differences"] = differences(posterior, draws, before.prediction, stage, notices)
+    if review["borrowed"] and posterior.has_current:
+        prior_points, replaced = before.sample, posterior.prior.replaces_beta_prior
+        alone = _current_alone(
+            posterior, vague_priors(tabulation.tables) if replaced else made_proper(posterior.priors)
+        )
+        review["precision_share"] = 1 - draws.sample.moments()[1][0, 0] / alone.moments()[1][0, 0]
+        if subjects:
+            review["borrowed_subjects"] = subjects * (1 / (1 - review["precision_share"]) - 1)
+            review["decision_alone"] = stage.decide(hypothesis.of_alternative(alone.below(hypothesis.margin)))
+        vague = layout.model.hazards_are_vague and layout.model.beta_prior_is_vague
+        if not (vague or replaced):  # the likelihood's curve must be free of stated priors
+            alone = _current_alone(posterior, vague_priors(tabulation.tables))
+    if posterior.has_current and layout.history and not (resolved.shifts or layout.model.slice.bounds_on()):
+        stated = posterior.prior.fixed_a0(layout.history)
+        relative = stated / stated.max() if stated is not None and stated.any() else np.ones(len(layout.history))
+        review["tipping_point"] = borrowing.tipping_point(
+            tabulation, posterior.priors, relative, hypothesis, stage, rng
+        )
+        review["conflict"] = borrowing.conflicts(tabulation)
+    borrows_controls = layout.model.shared_baseline and posterior.prior.uses_history and posterior.has_current
+    if (
+        borrows_controls
+        and review["borrowed"]
+        and posterior.firth_probability is None
+        and tabulation.tables.events[1:].any()
+    ):
+        review["bias_tipping_point"] = bias_tipping_point(posterior, probability, stage)
+    notices += [
+        f"the new trial's {'hazard ratio' if found.quantity == 'treatment' else 'baseline hazard'} conflicts with "
+        f"{found.historical}'s (p = {found.p_value:.2g}), so borrowing may bias the result."
+        for found in review["conflict"]
+        if found.p_value < _SURPRISING and resolved.exact.pieces.weight[:, layout.names.index(found.historical)].any()
+    ]
+    if resolved.approximation and review["borrowed"]:
+        exact = hypothesis.of_alternative(weigh(tabulation.tables, resolved.exact, hypothesis.margin, 8192, rng).below)
+        stand_in = review["borrowed"].stand_in.model_copy(update={"exact_probability": exact})
+        review["borrowed"] = review["borrowed"].model_copy(update={"stand_in": stand_in})
+        if abs(exact - probability) > _DIFFERENT_PROBABILITY:
+            notices.append(
+                f"the exact normalized power prior gives a probability of {exact:.4f}, not {probability:.4f}."
+            )
+    return review | {"densities": curves.densities(draws.sample, prior_points, alone, hypothesis.margin)}

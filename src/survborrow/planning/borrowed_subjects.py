@@ -1,0 +1,54 @@
+"""How many subjects a prior is worth to a design's trials, on average."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from survborrow.planning.planner import Planner, Run
+from survborrow.priors.base import Prior
+from survborrow.priors.none import NoBorrowing
+from survborrow.simulation.scenarios import BaseScenario
+from survborrow.simulation.stopping import at_look
+
+_MOSTLY = 0.9
+
+
+class Mean(NamedTuple):
+    value: float | None = None
+    mcse: float | None = None
+
+
+def _mean(run: Run, column: int) -> Mean:
+    """At the look where each trial stops, against the last column. Trials that alone bound nothing are left out."""
+    outcome = run.outcome
+    look = run.applied.decide(outcome["probability"][:, :, column])[0]
+    bounded = at_look(outcome["probability"][:, :, -1] == outcome["posterior"][:, :, -1], look)
+    if bounded.mean() < _MOSTLY:
+        return Mean()
+    alone, borrowing = (at_look(outcome["variance"][:, :, own], look)[bounded] for own in (-1, column))
+    subjects = at_look(outcome["enrolled"], look)[bounded] * (alone / borrowing - 1)
+    return Mean(float(subjects.mean()), float(np.std(subjects, ddof=1)) / math.sqrt(len(subjects)))
+
+
+def mean_borrowed_subjects(
+    planner: Planner, scenario: tuple[str, BaseScenario], priors: list[tuple[str, Prior]], like: Run, trials: int
+) -> list[Mean]:
+    """From a few trials of their own, since a variance costs several times what a verdict does."""
+    if planner.design.treated_share == 1 or planner.layout.model.slice.bounds_on():
+        return [Mean()] * len(priors)
+    found = {}
+    if borrowing := [own for own in priors if own[1].informs]:
+        compared = [*borrowing, ("no borrowing", NoBorrowing())]
+        run = planner.simulate(
+            scenario,
+            compared,
+            like.size,
+            trials=trials,
+            rule=like.rule,
+            purpose="borrowing",
+            estimates=True,
+            exact=True,
+        )
+        found = {name: _mean(run, column) for column, (name, _) in enumerate(borrowing)}
+    return [found.get(name, Mean(0.0, 0.0)) for name, _ in priors]
