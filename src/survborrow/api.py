@@ -38,6 +38,7 @@ from survborrow.results import BalanceResult, FitResult, PowerResult, Prediction
 from survborrow.simulation.design import Design
 from survborrow.simulation.runner import Runner
 from survborrow.simulation.scenarios import Scenario
+from survborrow.study.words import OwnWords
 
 Given = Mapping[str, Any]
 Earlier = Trial | Summary | Published | Given
@@ -172,6 +173,7 @@ def fit(
     design: Design | Given | None = None,
     interim: Given | None = None,
     seed: int | None = None,
+    report: Given | None = None,
 ) -> FitResult:
     """Analyse a trial, borrowing from history.
 
@@ -186,15 +188,22 @@ def fit(
         interim: Which that is: `{"look": 1}` or `{"look": "final"}`, with `earlier_events` if the looks before came
             off plan. Without it, the events tell, if they equal a planned count.
         seed: Of the draws. If absent, one is drawn and recorded.
+        report: Your own words for the report: `title`, `estimand`, `why_history` and `why_prior`.
     """
+    words = coerce(OwnWords, report, "report")
     layout, settled = _layout(current, historical, model), coerce(Hypothesis, hypothesis, "hypothesis")
     planned = None if design is None else coerce(Design, design, "design")
     standing = standing_of(current, planned, settled, coerce(Interim, interim, "interim"))
-    return FitResult._of(fit_priors(layout, _priors(prior, layout), settled, standing, resolve_seed(seed)))
+    return FitResult._of(fit_priors(layout, _priors(prior, layout), settled, standing, resolve_seed(seed)), words)
 
 
 def balance(
-    current: Any, *, historical: Any, columns: Columns | Given | None = None, prior: Several | None = None
+    current: Any,
+    *,
+    historical: Any,
+    columns: Columns | Given | None = None,
+    prior: Several | None = None,
+    report: Given | None = None,
 ) -> BalanceResult:
     """Compare history's subjects with the new trial's, and weight them, without any outcome.
 
@@ -204,9 +213,10 @@ def balance(
         columns: For files and data frames. Only `balance` and its codings are read, and `weight` from history; and the
             new trial's arms, if a weighting's target is its controls.
         prior: As for `fit`, though only its `weighting` matters. By default, a power prior with propensity weights.
+        report: As for `fit`.
     """
     priors = named(any_prior(), PowerPrior(a0=1, weighting={"kind": "propensity"}) if prior is None else prior, "prior")
-    stated = coerce(Columns, columns, "columns")
+    stated, words = coerce(Columns, columns, "columns"), coerce(OwnWords, report, "report")
 
     def read(data: Any, own: Columns, name: str | None = None, *, arms: bool = False) -> DataSet:
         found = data if isinstance(data, DataSet) else load_baselines(data, own, Reading(name=name), arms=arms)[0]
@@ -216,7 +226,7 @@ def balance(
     earlier = historical.items() if isinstance(historical, Mapping) else [(None, data) for data in listed]
     new = read(current, stated.but(weight=None), arms=targets_controls(priors))
     return BalanceResult._of(
-        balance_of(new, [read(data, stated, name and str(name)) for name, data in earlier], priors)
+        balance_of(new, [read(data, stated, name and str(name)) for name, data in earlier], priors), words
     )
 
 
@@ -235,6 +245,7 @@ def power(
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    report: Given | None = None,
 ) -> PowerResult:
     """Simulate a design's power and type I error, for every scenario, prior and number of events.
 
@@ -253,13 +264,15 @@ def power(
         executor: A `concurrent.futures` executor or a Dask client to run on instead.
         checkpoint: A folder for finished blocks of trials. A call with the same seed goes on from them.
         progress: Whether to show a progress bar. By default, on a terminal.
+        report: As for `fit`.
     """
     layout, scenarios = _layout(None, historical, model, pool), named(Scenario, scenario, "scenario")
     grid = None if sensitivity is None else coerce(Sensitivity, sensitivity, "sensitivity")
+    words = coerce(OwnWords, report, "report")
     with progress_bar(progress) as bar:
         runner = Runner(workers, executor, None if checkpoint is None else Path(checkpoint), bar)
         planner = _planner(layout, design, hypothesis, seed, runner)
-        return PowerResult._of(power_grid(planner, _priors(prior, layout), scenarios, grid))
+        return PowerResult._of(power_grid(planner, _priors(prior, layout), scenarios, grid), words)
 
 
 def size(
@@ -278,6 +291,7 @@ def size(
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
     progress: bool | None = None,
+    report: Given | None = None,
 ) -> SizeResult:
     """For each prior, find the fewest events, or subjects, that hold the type I error and reach the power.
 
@@ -286,11 +300,12 @@ def size(
     """
     layout, scenarios = _layout(None, historical, model, pool), named(Scenario, scenario, "scenario")
     grid = None if sensitivity is None else coerce(Sensitivity, sensitivity, "sensitivity")
+    words = coerce(OwnWords, report, "report")
     with progress_bar(progress) as bar:
         runner = Runner(workers, executor, None if checkpoint is None else Path(checkpoint), bar)
         planner = _planner(layout, design, hypothesis, seed, runner)
         return SizeResult._of(
-            find_sizes(planner, _priors(prior, layout), scenarios, coerce(Search, search, "search"), grid)
+            find_sizes(planner, _priors(prior, layout), scenarios, coerce(Search, search, "search"), grid), words
         )
 
 
@@ -307,6 +322,7 @@ def predict(
     seed: int | None = None,
     workers: int | None = None,
     progress: bool | None = None,
+    report: Given | None = None,
 ) -> PredictionResult:
     """For a trial under way, the chance that it succeeds, at any look still open, and the time of its target event.
 
@@ -322,10 +338,11 @@ def predict(
         layout, prior = lay_out(current, [], model), None
     else:
         layout = _layout(current, historical, model)
+    words = coerce(OwnWords, report, "report")
     with progress_bar(progress) as bar:
         planner = _planner(layout, design, hypothesis, seed, Runner(workers, progress=bar))
         planner.notices += notices
-        return PredictionResult._of(predict_trial(planner, _priors(prior, layout), stands))
+        return PredictionResult._of(predict_trial(planner, _priors(prior, layout), stands), words)
 
 
 def simulate_trial(

@@ -16,8 +16,10 @@ from survborrow.base.integers import whole_number
 from survborrow.base.records import Document
 from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
 from survborrow.report import frames
+from survborrow.report.forms import Forms
 from survborrow.study.chosen import design_files_in
-from survborrow.study.saved import REPORT_FILE, RESULTS_FILE, read_record, to_json
+from survborrow.study.saved import RESULTS_FILE, read_record, to_json
+from survborrow.study.words import OwnWords
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,8 +30,12 @@ if TYPE_CHECKING:
 
 class _Shown(Document):
     @classmethod
-    def _of(cls, record: Document) -> Self:
-        result = cls.model_construct(**dict(record))
+    def _of(cls, record: Document, words: OwnWords | None = None) -> Self:
+        fields = dict(record)
+        if words and words != OwnWords():
+            settings = record.provenance.settings | {"report": words.model_dump()}
+            fields["provenance"] = record.provenance.model_copy(update={"settings": settings})
+        result = cls.model_construct(**fields)
         for name, value in (record.__pydantic_private__ or {}).items():
             setattr(result, name, value)
         return result
@@ -46,24 +52,32 @@ class _Shown(Document):
 
         return draw(self, kind, pyplot.figure, ax)
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write results.json, CSV tables and report.html. No file that survborrow did not write is replaced."""
+    def save(
+        self, folder: str | os.PathLike[str], *, word: bool = False, template: str | os.PathLike[str] | None = None
+    ) -> None:
+        """Write results.json, CSV tables and report.html. No file that survborrow did not write is replaced.
+
+        `word` adds report.docx, as does a `template`: a .docx or .dotx file whose styles and page it then takes.
+        """
         from survborrow.study.folder import open_folder
 
+        forms = Forms(word, None if template is None else Path(template))
         with open_folder(Path(folder)) as opened:
-            write_results(self, opened)
+            write_results(self, opened, forms)
 
     def __repr__(self) -> str:
+        from survborrow.report.answer import answer
         from survborrow.report.terminal import as_plain_text
 
-        return as_plain_text(self)
+        return as_plain_text(answer(self), self.notices)
 
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
-        from survborrow.report.page import render_notebook
+        from survborrow.report.answer import answer
+        from survborrow.report.page import as_fragment
 
-        return render_notebook(self)
+        return as_fragment(answer(self.model_copy(update={"notice_topics": {}})))  # so with every notice
 
 
 class FitResult(FitRecord, _Shown):
@@ -184,24 +198,27 @@ _CLASSES: dict[str, type[Result]] = {
 }
 
 
-def output_files(kind: str) -> list[str]:
-    return [RESULTS_FILE, *frames.CSV_FILES[kind], REPORT_FILE]
+def output_files(kind: str, forms: Forms) -> list[str]:
+    return [RESULTS_FILE, *frames.CSV_FILES[kind], *forms.names]
 
 
 def write_results(
-    result: Document, folder: "Folder", designs: Mapping[str, bytes] | None = None, *, keep_designs: bool = False
+    result: Document,
+    folder: "Folder",
+    forms: Forms,
+    designs: Mapping[str, bytes] | None = None,
+    *,
+    keep_designs: bool = False,
 ) -> None:
     """`designs` are study files that go with the result. Those of an earlier search are outdated, unless kept."""
-    from survborrow.report.page import render_page
-
     files = {
         RESULTS_FILE: to_json(result).encode(),
         **frames.csv_files(result),
-        REPORT_FILE: render_page(result).encode(),
+        **forms.files(result),
         **(designs or {}),
     }
     earlier = [] if keep_designs else [path.name for path in design_files_in(folder.path)]
-    folder.write(files, outdating={*earlier, *(name for kind in _CLASSES for name in output_files(kind))})
+    folder.write(files, outdating={*earlier, *(name for kind in _CLASSES for name in output_files(kind, Forms(True)))})
 
 
 def _saved_draws(result: FitResult, path: Path) -> dict[str, pd.DataFrame]:

@@ -17,12 +17,15 @@ from survborrow.base.version import VERSION
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.", show_default=False)]
-Json = Annotated[bool, typer.Option("--json", help="Print one JSON document in place of the tables.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document in place of the answer.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Save results.json, CSV tables and report.html here.")]
 ResumableOut = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Save results.json, CSV tables and report.html here. A broken-off run resumes."),
 ]
+Full = Annotated[bool, typer.Option("--full", help="Print the evidence and the methods too, not only the answer.")]
+Word = Annotated[bool, typer.Option("--word", help="Save report.docx too.")]
+Template = Annotated[Path | None, typer.Option(metavar="FILE", help="Save report.docx in this Word file's styles.")]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Override the study file's seed.")]
 Trials = Annotated[int | None, typer.Option(min=1, metavar="N", help="Override the number of simulated trials.")]
 Workers = Annotated[int | None, typer.Option(min=1, metavar="N", help="Threads to use. By default, one for each core.")]
@@ -61,10 +64,19 @@ def root(
 
 @app.command()
 def demo(
-    json: Json = False, out: Out = None, seed: Seed = None, trials: Trials = None, workers: Workers = None
+    json: Json = False,
+    out: Out = None,
+    seed: Seed = None,
+    trials: Trials = None,
+    workers: Workers = None,
+    full: Full = False,
+    word: Word = False,
+    template: Template = None,
 ) -> None:
     """Fit, compare designs and size a trial, on synthetic data."""
-    _commands().demo(json=json, out=out, seed=seed, trials=trials, workers=workers)
+    _commands().demo(
+        json=json, out=out, seed=seed, trials=trials, workers=workers, full=full, word=word, template=template
+    )
 
 
 @app.command()
@@ -92,9 +104,18 @@ def reconstruct(
 
 
 @app.command()
-def balance(study: StudyPath, json: Json = False, out: Out = None) -> None:
+def balance(
+    study: StudyPath,
+    json: Json = False,
+    out: Out = None,
+    full: Full = False,
+    word: Word = False,
+    template: Template = None,
+) -> None:
     """Compare and weight history's subjects, without any outcome."""
-    _commands().run("balance", study, json=json, out=out, seed=None, trials=None)
+    _commands().run(
+        "balance", study, json=json, out=out, seed=None, trials=None, full=full, word=word, template=template
+    )
 
 
 @app.command()
@@ -105,9 +126,23 @@ def fit(
     seed: Seed = None,
     trials: Annotated[int | None, typer.Option(min=1, hidden=True)] = None,
     workers: Annotated[int | None, typer.Option(min=1, hidden=True)] = None,
+    full: Full = False,
+    word: Word = False,
+    template: Template = None,
 ) -> None:
     """Analyse a trial under each prior."""
-    _commands().run("fit", study, json=json, out=out, seed=seed, trials=trials, workers=workers)
+    _commands().run(
+        "fit",
+        study,
+        json=json,
+        out=out,
+        seed=seed,
+        trials=trials,
+        workers=workers,
+        full=full,
+        word=word,
+        template=template,
+    )
 
 
 @app.command()
@@ -119,9 +154,24 @@ def power(
     trials: Trials = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    full: Full = False,
+    word: Word = False,
+    template: Template = None,
 ) -> None:
     """Simulate power and type I error for each scenario and prior."""
-    _commands().run("power", study, json=json, out=out, seed=seed, trials=trials, workers=workers, scheduler=scheduler)
+    _commands().run(
+        "power",
+        study,
+        json=json,
+        out=out,
+        seed=seed,
+        trials=trials,
+        workers=workers,
+        scheduler=scheduler,
+        full=full,
+        word=word,
+        template=template,
+    )
 
 
 @app.command()
@@ -133,9 +183,24 @@ def size(
     trials: Trials = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    full: Full = False,
+    word: Word = False,
+    template: Template = None,
 ) -> None:
     """Find how many events are needed, and how much to borrow."""
-    _commands().run("size", study, json=json, out=out, seed=seed, trials=trials, workers=workers, scheduler=scheduler)
+    _commands().run(
+        "size",
+        study,
+        json=json,
+        out=out,
+        seed=seed,
+        trials=trials,
+        workers=workers,
+        scheduler=scheduler,
+        full=full,
+        word=word,
+        template=template,
+    )
 
 
 @app.command()
@@ -146,9 +211,23 @@ def predict(
     seed: Seed = None,
     trials: Trials = None,
     workers: Workers = None,
+    full: Full = False,
+    word: Word = False,
+    template: Template = None,
 ) -> None:
     """Forecast the success and the end of a trial under way."""
-    _commands().run("predict", study, json=json, out=out, seed=seed, trials=trials, workers=workers)
+    _commands().run(
+        "predict",
+        study,
+        json=json,
+        out=out,
+        seed=seed,
+        trials=trials,
+        workers=workers,
+        full=full,
+        word=word,
+        template=template,
+    )
 
 
 @app.command()
@@ -157,9 +236,11 @@ def report(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where to write it. By default, beside the results.")
     ] = None,
+    word: Word = False,
+    template: Template = None,
 ) -> None:
-    """Rebuild report.html from saved results alone."""
-    _commands().report(results, out)
+    """Rebuild report.html, or write report.docx, from saved results alone."""
+    _commands().report(results, out, word=word, template=template)
 
 
 @app.command()

@@ -2,6 +2,7 @@
 
 import json as json_module
 import sys
+from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,38 +15,52 @@ from survborrow.analysis.resolution import about
 from survborrow.base.compiler import always_announce_compiling
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import printable
-from survborrow.report import tables, terminal
+from survborrow.report import terminal
+from survborrow.report.answer import answer
+from survborrow.report.forms import Forms
 from survborrow.results import Result, SizeResult, load_results, output_files, write_results
 from survborrow.study import chosen
 from survborrow.study.file import Study, read_study
-from survborrow.study.saved import REPORT_FILE, to_json
+from survborrow.study.saved import to_json
 
 if TYPE_CHECKING:
     from survborrow.study.folder import Folder
 
 DEMO_FOLDER = Path(__file__).parent / "demo"
-_SYNTHETIC = "The demo's data are SYNTHETIC: generated to resemble two melanoma trials, and describing no real patient."
+_PAGE_ALONE = Forms()
+_SYNTHETIC = "The demo's data are SYNTHETIC: they describe no real patient or study."
 
 
 def _tell(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
+def _notify(notices: Iterable[str]) -> None:
+    """Each on one line, unless a person is reading."""
+    for notice in dict.fromkeys(notices):
+        if sys.stderr.isatty():
+            terminal.say(Console(stderr=True), notice, lead="Notice:")
+        else:
+            _tell(f"Notice: {notice}")
+
+
 def _console() -> Console:
-    return Console(width=None if sys.stdout.isatty() else 100)
+    return Console(width=None if sys.stdout.isatty() else terminal.WIDTH)
 
 
 def _compute(kind: str, study: Study, seed: int | None, trials: int | None, running: dict[str, Any]) -> Result:
     settings = study.settings
+    words = settings.report.model_dump() if settings.report else None
     if kind == "balance":
         new, earlier = study.baselines(arms=targets_controls(settings.priors))
-        return api.balance(new, historical=earlier, prior=settings.priors or None)
+        return api.balance(new, historical=earlier, prior=settings.priors or None, report=words)
     shared: dict[str, Any] = {
         "historical": study.historical(),
         "model": settings.model,
         "prior": settings.priors or None,
         "hypothesis": settings.hypothesis,
         "seed": seed,
+        "report": words,
     }
     interim: Any = settings.interim
     if kind == "fit":
@@ -75,12 +90,12 @@ def _compute(kind: str, study: Study, seed: int | None, trials: int | None, runn
     )
 
 
-def _save(result: Result, study: Study, folder: "Folder", data_folder: Path) -> None:
+def _save(result: Result, study: Study, folder: "Folder", forms: Forms, data_folder: Path) -> None:
     if isinstance(result, SizeResult):
-        write_results(result, folder, chosen.design_files(study, result, folder.path, data_folder))
+        write_results(result, folder, forms, chosen.design_files(study, result, folder.path, data_folder))
     else:  # the designs of a search are not stale while one of them is being run
         in_use = any(study.path.samefile(path) for path in chosen.design_files_in(folder.path))
-        write_results(result, folder, keep_designs=in_use)
+        write_results(result, folder, forms, keep_designs=in_use)
 
 
 def execute(
@@ -94,6 +109,7 @@ def execute(
     scheduler: str | None = None,
     notices: tuple[str, ...] = (),
     data_folder: Path | None = None,
+    forms: Forms = _PAGE_ALONE,
 ) -> Result:
     """`data_folder` holds copies of the study's data, for the design files that `size` writes to point to."""
     with ExitStack() as stack:
@@ -105,7 +121,7 @@ def execute(
             from survborrow.study.folder import open_folder
 
             folder = stack.enter_context(open_folder(out))
-            folder.check_free(output_files(kind))
+            folder.check_free(output_files(kind, forms))
             if kind == "size":
                 folder.check_free(chosen.file_names(study.settings.priors or ["none"]).values())
             if kind in ("power", "size"):
@@ -123,63 +139,100 @@ def execute(
             update={"provenance": provenance, "notices": [*notices, *study.notices, *result.notices]}
         )
         if folder:
-            _save(result, study, folder, data_folder or path.parent)
+            _save(result, study, folder, forms, data_folder or path.parent)
             if "checkpoint" in running:
                 folder.finish()
     return result
 
 
-def _conclude(notices: list[str], out: Path | None, result: Result) -> None:
-    for notice in dict.fromkeys(notices):
-        _tell(f"Notice: {notice}")
+def _forms(out: Path | None, word: bool, template: Path | None) -> Forms:
+    if out is None and (word or template):
+        raise SurvborrowError(f"--{'word' if word else 'template'} needs --out DIR, the folder to save report.docx in.")
+    return Forms(word, template)
+
+
+def _show(result: Result, *, full: bool) -> None:
+    blocks = answer(result)
+    if full:
+        from survborrow.report.contents import report_of
+
+        report = report_of(result)
+        blocks += report.evidence + report.methods
+    terminal.show(_console(), blocks)
+
+
+def _conclude(notices: list[str], out: Path | None, result: Result, forms: Forms, *, brief: bool) -> None:
+    _notify(notices)
     if out is not None:
         for prior, name in chosen.found_files(result).items() if isinstance(result, SizeResult) else ():
             _tell(f"The design for prior {prior!r} is in {out / name}, for survborrow power and fit.")
-        _tell(f"Saved in {out}. Open {out / REPORT_FILE}")
+        _tell(f"Saved in {out}. Open {' or '.join(str(out / name) for name in forms.names)}")
+    elif brief and sys.stderr.isatty():
+        _tell("For the evidence and the methods, add --full, or --out DIR for a report.")
 
 
-def run(kind: str, path: Path, *, json: bool, out: Path | None, **options: Any) -> None:
+def run(
+    kind: str,
+    path: Path,
+    *,
+    json: bool,
+    out: Path | None,
+    full: bool = False,
+    word: bool = False,
+    template: Path | None = None,
+    **options: Any,
+) -> None:
     always_announce_compiling()
     if kind == "fit" and options.get("trials"):
         _tell("Notice: a fit simulates no trials, so --trials has no effect.")
-    result = execute(kind, path, out=out, **options)
+    forms = _forms(out, word, template)
+    result = execute(kind, path, out=out, forms=forms, **options)
     if json:
         print(to_json(result))
     else:
-        terminal.show(_console(), result)
-    _conclude(result.notices, out, result)
+        _show(result, full=full)
+    _conclude(result.notices, out, result, forms, brief=not (json or full))
 
 
-def demo(*, json: bool, out: Path | None, **options: Any) -> None:
-    """The size report is the main one; the fit and the grid go in folders beneath it."""
+def demo(
+    *,
+    json: bool,
+    out: Path | None,
+    full: bool = False,
+    word: bool = False,
+    template: Path | None = None,
+    **options: Any,
+) -> None:
+    """The size report is the main one; the grid and the fit go in folders beneath it."""
     always_announce_compiling()
-    console, results = _console(), {}
+    console, results, forms = _console(), {}, _forms(out, word, template)
     headings = {
-        "fit": "1. Analyse a new trial, borrowing from an earlier one",
-        "power": "2. Compare designs for the next trial",
-        "size": "3. Recommendation: how many events, and how much to borrow",
+        "power": "1. Compare designs for a 2:1 trial, with and without earlier controls",
+        "fit": "2. Analyse such a trial",
+        "size": "3. Recommendation: how many patients, and at what risk",
     }
     if out is not None:
         from survborrow.study.folder import open_folder
 
         with open_folder(out) as opened:
-            opened.write({name: (DEMO_FOLDER / name).read_bytes() for name in ("demo.toml", "synthetic_trials.csv")})
+            opened.write({path.name: path.read_bytes() for path in sorted(DEMO_FOLDER.iterdir()) if path.is_file()})
     if not json:
-        terminal.say(console, _SYNTHETIC)
+        terminal.say(console, f"{_SYNTHETIC}\n")
     for kind, heading in headings.items():
         folder = out if out is None or kind == "size" else out / kind
         result = results[kind] = execute(
-            kind, DEMO_FOLDER / "demo.toml", out=folder, notices=(_SYNTHETIC,), data_folder=out, **options
+            kind, DEMO_FOLDER / "demo.toml", out=folder, notices=(_SYNTHETIC,), data_folder=out, forms=forms, **options
         )
         if not json:
-            terminal.say(console, f"\n{heading}\n", "bold underline")
-            terminal.show(console, result, tables.data_tables(result) * (kind == "fit") + tables.result_tables(result))
+            terminal.say(console, f"{heading}\n", "bold underline")
+            _show(result, full=full)
     notices = [notice for result in results.values() for notice in result.notices]
     if json:
         documents = {kind: result.model_dump(mode="json") for kind, result in results.items()}
         shared = {name: documents["size"][name] for name in ("format", "provenance")}
         print(json_module.dumps(shared | {"notices": list(dict.fromkeys(notices))} | documents))
-    _conclude([notice for notice in notices if json or notice != _SYNTHETIC], out, results["size"])
+    notices = [notice for notice in notices if json or notice != _SYNTHETIC]
+    _conclude(notices, out, results["size"], forms, brief=not (json or full))
 
 
 def init(data: Path, out: Path, sheet: str | None) -> None:
@@ -211,24 +264,22 @@ def reconstruct(path: Path, *, json: bool, out: Path) -> None:
         print(rebuilt.to_json())
     else:
         rebuilt.show(_console())
-    for notice in rebuilt.notices:
-        _tell(f"Notice: {notice}")
+    _notify(rebuilt.notices)
     _tell(f"The rows are in {out / ROWS_FILE}. Compare {out / PAGE_FILE} with the paper.")
 
 
-def report(path: Path, out: Path | None) -> None:
-    from survborrow.report.page import render_page
+def report(path: Path, out: Path | None, *, word: bool = False, template: Path | None = None) -> None:
     from survborrow.study.folder import open_folder
 
-    result = load_results(path)
+    result, forms = load_results(path), Forms(word, template)
     try:
-        page = render_page(result)
+        files = forms.files(result)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise SurvborrowError(f"{path}: the results are damaged, and no report can be made ({error!r}).") from None
     out = out or (path if path.is_dir() else path.parent)
     with open_folder(out) as folder:
-        folder.write({REPORT_FILE: page.encode()})
-    print(printable(f"Wrote {out / REPORT_FILE}"))
+        folder.write(files)
+    print(printable(f"Wrote {' and '.join(str(out / name) for name in files)}"))
 
 
 def validate(*, json: bool, out: Path) -> bool:

@@ -15,8 +15,9 @@ from survborrow.data.curves.records import Reconstruction
 from survborrow.data.trial import Trial
 from survborrow.model.layout import set_names
 from survborrow.report import curve_words, terminal
+from survborrow.report.contents import reconstruction_report
 from survborrow.report.frames import as_csv
-from survborrow.report.page import render_reconstruction
+from survborrow.report.page import as_page
 from survborrow.study.file import Study
 
 ROWS_FILE, PAGE_FILE = "reconstructed.csv", "reconstruction.html"
@@ -45,7 +46,7 @@ class RebuiltStudy:
     def files(self) -> dict[str, bytes]:
         return {
             ROWS_FILE: as_csv(pd.concat([_rows(*item) for item in self.trials.items()], ignore_index=True)),
-            PAGE_FILE: render_reconstruction(self.evidence, self.notices).encode(),
+            PAGE_FILE: as_page(reconstruction_report(self.evidence, self.notices)).encode(),
         }
 
     def to_json(self) -> str:

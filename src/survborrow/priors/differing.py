@@ -125,6 +125,9 @@ class DifferingStudies(WeightablePrior):
         robust = f" and a robust weight of {stated(self.robust_weight)}" * (self.robust_weight > 0)
         return f"a {self.kind} prior with τ {self.tau_prior.words()}{robust}{self._weights_phrase}"
 
+    def recommendation(self, name: str) -> str:
+        return f"a {'robust ' * (self.robust_weight > 0)}{self.kind} prior{self._weights_phrase} (“{name}”)"
+
     def model_sentences(self, model: Model) -> list[str]:
         shared = model.shared_baseline
         robust = (

@@ -1,91 +1,113 @@
-"""The answer in plain sentences."""
+"""The first part of a report: the answer, in a few lines and one small table."""
+
+from collections import Counter
 
 from survborrow.analysis.records import FitRecord
-from survborrow.base.records import Document
-from survborrow.base.text import joined, stated
-from survborrow.planning.meaning import TYPE_ONE
-from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow, PredictionRecord, SizeRecord
-from survborrow.report import balance_words
+from survborrow.base.notices import Topic
+from survborrow.base.records import DataRow, Document
+from survborrow.base.text import joined
+from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
+from survborrow.report import balance_words, design_tables, fit_answer, fit_tables, power_answer, size_answer
 from survborrow.report.curve_words import caveat
-from survborrow.report.fit_answer import fit_answer
-from survborrow.report.forecast import forecast_answer
+from survborrow.report.document import Block, Paragraph, led, notices, paragraphs
+from survborrow.report.forecast import forecast_answer, forecast_tables
 from survborrow.report.recorded import Recorded
-from survborrow.report.scenario_words import kinds_of_rate, rate_name, under
-from survborrow.report.size_answer import recommendation
-from survborrow.report.words import lasting, percent
+from survborrow.report.scenario_words import kinds_of_rate
 
-_MOST_SENTENCES = 8
+HEADINGS: dict[Topic, str] = {
+    "results": "Results",
+    "checks": "Checks of the model",
+    "data": "Data",
+    "balance": "Comparability of the populations",
+}
+_GAIN, _RISK = "What borrowing gains.", "What could go wrong."
 
 
-def _worst(record: DesignRecord, settings: Recorded) -> list[str]:
-    drifts = {row.hazard_multiplier for row in record.sensitivity}
-    if len(drifts) < 2 or not record.worst_type_one_error:
-        return []
-    row = max(record.worst_type_one_error, key=lambda row: row.reject_rate)
+def _arms(rows: list[DataRow]) -> str:
+    parts = []
+    for arm, who in (("control", "controls"), ("treated", "treated"), ("blinded", "subjects")):
+        if own := [row for row in rows if row.arm == arm]:
+            counted = all(row.subjects is not None for row in own)
+            subjects, events = sum(row.subjects or 0 for row in own), sum(row.events for row in own)
+            parts.append(f"{f'{subjects:,} ' * counted}{who} with {events:,} event{'s' * (events != 1)}")
+    return ", and ".join(parts)
+
+
+def _data(record: Document, settings: Recorded) -> list[Block]:
+    """So that a misread file shows at once."""
+    new, earlier = ([row for row in record.data if (row.data_set == "current") is own] for own in (True, False))
+    sets, published = len(settings.history), len(record.published)
+    history = [_arms(earlier) + f", in {sets} data sets" * (sets > 1)] * bool(sets)
+    history += [f"{published} published hazard ratio{'s' * (published > 1)}"] * bool(published)
+    sentences = [f"The new trial has {_arms(new)}."] * bool(new) + [f"History has {'; and '.join(history)}."] * bool(
+        history
+    )
+    return led("Data.", sentences)
+
+
+def _fit(record: FitRecord) -> list[Block]:
     return [
-        f"With the baseline hazard of “{settings.grid_scenario}” multiplied by {stated(min(drifts))} to "
-        f"{stated(max(drifts))}, the worst type I error on the grid is {percent(row.reject_rate, 2)}: with prior "
-        f"“{row.prior}” and {settings.sized(row)}, at a true hazard ratio of {row.hazard_ratio:.4g} and a multiplier "
-        f"of {stated(row.hazard_multiplier)}. Drift beyond the grid may be worse."
+        *led("Result.", fit_answer.result_sentences(record)),
+        *fit_tables.overview(record),
+        *led(_GAIN, fit_answer.gain_sentences(record)),
+        *led(_RISK, fit_answer.risk_sentences(record)),
     ]
 
 
-def _rate(row: PowerRow, settings: Recorded) -> str:
-    return percent(row.reject_rate, 2 if rate_name(row, settings) == TYPE_ONE else 1)
+def _power(record: PowerRecord) -> list[Block]:
+    return [
+        *led("Result.", power_answer.result_sentences(record)),
+        *power_answer.overview(record),
+        *led(_GAIN, power_answer.gain_sentences(record)),
+        *led(_RISK, power_answer.risk_sentences(record)),
+    ]
 
 
-def _design(rows: list[PowerRow], settings: Recorded) -> str:
-    design, first = settings.design, rows[0]
-    if design and design.duration:
-        planned = f", {settings.sized(first)}" if first.events else ""
-        return f"{first.subjects:,} subjects{planned}, a final analysis at {lasting(design.duration, settings.unit)}"
-    target = "a target of " if first.events and any(row.mean_events != row.events for row in rows) else ""
-    if design and design.min_follow_up is not None:
-        return f"{target}{settings.sized(first)}, a minimum follow-up of {lasting(design.min_follow_up, settings.unit)}"
-    return f"{target}{settings.sized(first)}"
+def _size(record: SizeRecord, settings: Recorded) -> list[Block]:
+    row = size_answer.leading(record)
+    advice = size_answer.advice(record, row) if row else size_answer.comparison(record)
+    grid = [] if record.drift else power_answer.worst_on_the_grid(record, settings)
+    return [
+        *led("What to do." if record.confirmation else "Result.", advice.design),
+        *design_tables.size_overview(record),
+        *led(_GAIN, advice.gain),
+        *led(_RISK, advice.risk + grid),
+    ]
 
 
-def _power(record: PowerRecord, settings: Recorded) -> list[str]:
-    groups: dict[tuple[int, str], list[PowerRow]] = {}
-    for row in record.rows:
-        groups.setdefault((settings.size_of(row), row.prior), []).append(row)
-    if len(groups) > _MOST_SENTENCES:
-        sizes = sorted({size for size, _ in groups})
-        span = f"from {sizes[0]:,} to {sizes[-1]:,}" if sizes[1:] else f"all with {sizes[0]:,}"
-        sentences = [f"Across the {len(groups)} designs compared, {span} {settings.noun}:"]
-        for scenario in settings.scenarios:
-            low, *_, high = sorted((r for r in record.rows if r.scenario == scenario), key=lambda r: r.reject_rate)
-            sentences.append(
-                f"The {rate_name(low, settings)} {under(scenario, settings)} runs from {_rate(low, settings)} "
-                f"(“{low.prior}”, {settings.sized(low)}) to {_rate(high, settings)} (“{high.prior}”, "
-                f"{settings.sized(high)})."
-            )
-        return sentences
-    sentences = []
-    for (_, prior), rows in groups.items():
-        rates: dict[str, list[str]] = {}
-        for row in sorted(rows, key=lambda row: row.null_share):
-            rates.setdefault(rate_name(row, settings), []).append(
-                f"{_rate(row, settings)} {under(row.scenario, settings)}"
-            )
-        clauses = "; ".join(f"the {name} is {joined(own)}" for name, own in rates.items())
-        sentences.append(f"With {_design(rows, settings)} and {settings.priors[prior].mention(prior)}, {clauses}.")
-    return sentences
-
-
-def _findings(record: Document, settings: Recorded) -> list[str]:
+def _findings(record: Document, settings: Recorded) -> list[Block]:
     if isinstance(record, FitRecord):
-        return fit_answer(record)
-    if isinstance(record, PredictionRecord):
-        return forecast_answer(record)
+        return _fit(record)
     if isinstance(record, PowerRecord):
-        return _power(record, settings) + _worst(record, settings) + kinds_of_rate(settings)
-    assert isinstance(record, SizeRecord)
-    sentences = [sentence for row in record.rows for sentence in recommendation(record, row)]
-    return sentences + _worst(record, settings) + kinds_of_rate(settings)
+        return _power(record)
+    if isinstance(record, SizeRecord):
+        return _size(record, settings)
+    assert isinstance(record, PredictionRecord)
+    return [*led("Result.", forecast_answer(record)), *forecast_tables(record)[:1]]
 
 
-def answer(record: Document) -> list[str]:
+def _notices(record: Document) -> list[Block]:
+    topics = record.notice_topics
+    elsewhere = Counter(topics[notice] for notice in record.notices if notice in topics)
+    places = [f"{count} under “{heading}”" for topic, heading in HEADINGS.items() if (count := elsewhere[topic])]
+    pointer = [Paragraph(f"Read {joined(places)}.", "Further notices.", "notice")] * bool(places)
+    return [*notices(notice for notice in record.notices if notice not in topics), *pointer]
+
+
+def answer(record: Document) -> list[Block]:
     settings = Recorded(record)
-    findings = [] if record.kind == "balance" else _findings(record, settings)
-    return findings + balance_words.sentences(record) + caveat(settings.reconstructions)
+    if record.kind == "balance":
+        blind = "No outcome enters anything in this report."
+        return [
+            *paragraphs([*balance_words.sentences(record), blind]),
+            *balance_words.tables(record)[:1],
+            *_notices(record),
+        ]
+    limits = " ".join([*kinds_of_rate(settings), *caveat(settings.reconstructions)])
+    return [
+        *_findings(record, settings),
+        *led("Comparability.", balance_words.sentences(record)),
+        *_data(record, settings),
+        *[Paragraph(limits, style="note")] * bool(limits),
+        *_notices(record),
+    ]

@@ -1,15 +1,16 @@
 """The tables of simulated designs and forecasts."""
 
 from collections.abc import Callable
+from typing import Any
 
 from survborrow.base.text import stated
 from survborrow.planning.meaning import NEITHER, POWER, TYPE_ONE
-from survborrow.planning.records import DesignRecord, PowerRow, SizeRecord
+from survborrow.planning.records import DesignRecord, PowerRow, SizeRecord, SizeRow
 from survborrow.report.recorded import Recorded
 from survborrow.report.scenario_words import breaks_the_model, rate_name
 from survborrow.report.size_answer import chosen_a0, size_range
 from survborrow.report.table import Table, table
-from survborrow.report.words import DASH, count, fixed, number, percent, threshold, with_error
+from survborrow.report.words import BORROWED_SUBJECTS, DASH, count, fixed, number, percent, threshold, with_error
 
 _SHORT_NAMES = {TYPE_ONE: "type I", POWER: "power", NEITHER: "success"}
 
@@ -23,6 +24,9 @@ def _rates_note(rows: list[PowerRow], settings: Recorded) -> str:
     notes = {
         f"The rate of success in {trials:,} simulated trials, ± its Monte Carlo standard error.": True,
         f"A rate of 0 or 1 may be off by up to {min(3 / trials, 1):.1g}.": any(r.reject_rate in (0, 1) for r in rows),
+        "Correct if success: the share of successes whose true effect lies in the alternative.": any(
+            r.correct_given_success is not None for r in rows
+        ),
         f"Durations are in {settings.unit}.": True,
         "Short: trials that reach the final analysis below their event target.": any(r.short_share for r in rows),
         "Separated: trials whose propensity model needed a penalty.": any(r.separated_trials for r in rows),
@@ -45,6 +49,7 @@ def _estimation(rows: list[PowerRow], settings: Recorded) -> list[Table]:
             "Bias": lambda i: fixed(i[1].bias),
             "RMSE": lambda i: fixed(i[1].rmse),
             "95% coverage": lambda i: percent(i[1].coverage),
+            "Mean width of the 95% interval": lambda i: fixed(i[1].mean_interval_width, 3),
         },
         "The estimate is the posterior mean at the trial's last analysis."
         + " An effect that changes over time is compared with its full size." * changing,
@@ -62,6 +67,7 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
         "Rate ± error": lambda r: with_error(r.reject_rate, r.mcse),
         "Meaning": lambda r: _SHORT_NAMES[rate_name(r, settings)],
         "Ignoring futility": lambda r: fixed(r.reject_rate_ignoring_futility),
+        "Correct if success": lambda r: with_error(r.correct_given_success, r.correct_given_success_mcse),
         "Mean duration": lambda r: number(r.mean_duration),
         "Mean events": lambda r: fixed(r.mean_events, 1) if varying else DASH,
         "Mean enrolled": lambda r: fixed(r.mean_enrolled, 0),
@@ -97,6 +103,60 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
         * settings.spends_as_it_goes,
     )
     return table(title, rows, 2, rates, _rates_note(rows, settings)) + stopping + _estimation(rows, settings)
+
+
+def borrowed_subjects(rows: list[PowerRow], settings: Recorded) -> list[Table]:
+    return table(
+        "Subjects borrowed, on average",
+        [row for row in rows if row.prior in settings.informing and row.borrowed_subjects is not None],
+        2,
+        {
+            "Scenario": lambda r: r.scenario,
+            "Prior": lambda r: r.prior,
+            _size_header(settings): lambda r: count(settings.size_of(r)),
+            "Mean enrolled": lambda r: fixed(r.mean_enrolled, 0),
+            "Borrowed ± error": lambda r: f"{fixed(r.borrowed_subjects, 1)} ± {fixed(r.borrowed_subjects_mcse, 1)}",
+        },
+        f"{BORROWED_SUBJECTS} It is averaged over simulated trials of its own, each at its last analysis.",
+    )
+
+
+def size_overview(record: SizeRecord) -> list[Table]:
+    settings, found = Recorded(record), [row for row in record.rows if row.status == "found"]
+    if not found:
+        return []
+    null, _, alternative = record.confirmation[:3]
+    first, plain = found[0], any(row.prior not in settings.informing for row in found)
+    if not plain and (first.no_borrowing_events or first.no_borrowing_subjects):
+        sizes: dict[str, Any] = {"events": first.no_borrowing_events, "subjects": first.no_borrowing_subjects}
+        found.append(SizeRow(prior="(no borrowing)", status="found", message="", **sizes))
+    drifts = [row.hazard_multiplier for row in record.drift]
+
+    def worst(row: SizeRow) -> str:
+        return percent(max((own.type_one_error for own in record.drift if own.prior == row.prior), default=None))
+
+    return table(
+        "The design" + "s" * (len(found) > 1),
+        found,
+        1,
+        {
+            "Prior": lambda r: r.prior,
+            "Events": lambda r: count(r.events),
+            "Subjects": lambda r: count(r.subjects),
+            settings.unit.capitalize(): lambda r: number(r.mean_duration),
+            _capitalized(rate_name(alternative, settings)): lambda r: percent(r.power),
+            _capitalized(TYPE_ONE if rate_name(null, settings) == TYPE_ONE else "success in the null"): lambda r: (
+                percent(r.type_one_error, 2)
+            ),
+            "Worst under drift": worst,
+        },
+        f"Rates are from {null.trials:,} fresh simulated trials, and the time is a mean."
+        + (f" Drift multiplies the baseline hazard by {min(drifts):g} to {max(drifts):g}." if drifts else ""),
+    )
+
+
+def _capitalized(name: str) -> str:
+    return name[0].upper() + name[1:]
 
 
 def sizes(record: SizeRecord) -> list[Table]:

@@ -115,9 +115,13 @@ def sensitivity_tables(record: FitRecord, stage: Stage) -> list[Table]:
             "At twice": lambda name: scaled(found[name], "twice"),
         },
         "τ is fixed at each value from 0 to 2, and the robust weight runs from 0 to 1. The other stays as stated.",
-    ) + table(
+    )
+
+
+def shape_table(record: FitRecord) -> list[Table]:
+    return table(
         "Do the studies' curves have one shape?",
-        [(name, own.shape) for name, own in found.items() if own.shape],
+        [(name, own.shape) for name, own in differing(record).items() if own.shape],
         2,
         {
             "Prior": lambda i: i[0],

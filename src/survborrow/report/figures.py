@@ -14,6 +14,7 @@ from survborrow.planning.dials import DIAL_WORDS
 from survborrow.planning.records import DesignRecord, PowerRecord, PredictionRecord, SizeRecord
 from survborrow.report import (
     balance_figures,
+    check_figures,
     curve_figure,
     design_figures,
     difference_figures,
@@ -75,7 +76,7 @@ def _fit_kinds(record: FitRecord) -> dict[str, Kind | None]:
         else None,
         "survival": Kind(
             fit_figures.survival,
-            "details",
+            "curves",
             f"{observed} fitted survival with its 95% band, for the data that have weight under prior “{prior}”. "
             "Beyond a set's follow-up it is an extrapolation."
             + " History's curves are weighted, and its numbers at risk are not."
@@ -103,9 +104,21 @@ def _fit_kinds(record: FitRecord) -> dict[str, Kind | None]:
         if any(fit.bias_tipping_point for fit in fits)
         else None,
         "tipping": Kind(
-            fit_figures.tipping, "sensitivity", "The probability that decides, under a plain power prior at each a0."
+            fit_figures.tipping, "sensitivity", "The probability that decides, under a power prior at each fixed a0."
         )
         if any(fit.tipping_point for fit in fits)
+        else None,
+        "proportional_hazards": Kind(
+            check_figures.proportional_hazards,
+            "proportional hazards",
+            "Cox's hazard ratio in periods of about equal events, with 95% confidence intervals.",
+        )
+        if record.proportional_hazards
+        else None,
+        "intervals": Kind(
+            check_figures.intervals, "intervals", "The probability that decides, with fewer and with more intervals."
+        )
+        if any(fit.other_intervals for fit in fits)
         else None,
     }
 

@@ -1,13 +1,11 @@
 """A fit's answer in plain sentences."""
 
-from itertools import pairwise
-
 import numpy as np
 
-from survborrow.analysis.records import FitRecord, PriorFit, Stage, TippingPoint
+from survborrow.analysis.records import FitRecord, PriorFit, Stage
 from survborrow.base.text import joined, quoted, stated
 from survborrow.report import words
-from survborrow.report.difference_words import prediction_sentences, tipping_sentences
+from survborrow.report.difference_words import prediction_sentences, with_an_effect
 from survborrow.report.recorded import Recorded
 from survborrow.report.words import OUTCOMES, lasting, number, percent, probability, threshold
 
@@ -41,6 +39,11 @@ def _verdict(value: float, stage: Stage) -> str:
     return f"{joined(clauses) if clauses else 'stops nothing at this look'}: continue"
 
 
+def _is_close(fit: PriorFit, stage: Stage) -> bool:
+    error = fit.probability_error or 0.0
+    return any(own is not None and abs(fit.probability - own) < 2 * error for own in (stage.efficacy, stage.futility))
+
+
 def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> str:
     if fit.differences and not settings.has_current:
         return prediction_sentences(name, fit, settings)
@@ -56,22 +59,11 @@ def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> st
             f"{probability(fit.firth_probability, *bounds)}, which {_verdict(fit.firth_probability, stage)}."
         )
     ratio, error = fit.hazard_ratios["treatment"], fit.probability_error or 0.0
-    close = any(bound is not None and abs(fit.probability - bound) < 2 * error for bound in bounds)
     return (
         f"{opening}, the hazard ratio is {number(ratio.median)} (95% credible interval {number(ratio.lower)} to "
         f"{number(ratio.upper)}). The probability that {alternative} is {probability(fit.probability, *bounds)}, which "
         f"{_verdict(fit.probability, stage)}."
-    ) + f" Its Monte Carlo error, up to {error:.2g}, could change that verdict." * close
-
-
-def _bias_sentences(record: FitRecord, stage: Stage) -> list[str]:
-    clauses = [
-        f"under “{name}”, {words.verdicts(fit.bias_tipping_point, stage, 'factor', 3)}"
-        for name, fit in record.fits.items()
-        if fit.bias_tipping_point
-    ]
-    opening = "Were history's hazards too high by a hidden factor (too low, below 1), the corrected verdict would be"
-    return [f"{opening}: {'; '.join(clauses)}."] * bool(clauses)
+    ) + f" Its Monte Carlo error, up to {error:.2g}, could change that verdict." * _is_close(fit, stage)
 
 
 def _cured(fit: PriorFit, settings: Recorded) -> str:
@@ -84,47 +76,90 @@ def _cured(fit: PriorFit, settings: Recorded) -> str:
     return f" If no event comes after {cure_after}, the share cured is {joined(shares)}." if shares else ""
 
 
-def tipping_curves(record: FitRecord) -> list[tuple[list[str], TippingPoint]]:
-    """Each distinct scan of a0, and the priors whose change points, weights and ratios of a0 it has."""
-    curves: dict[str, tuple[list[str], TippingPoint]] = {}
-    for name, fit in record.fits.items():
-        if curve := fit.tipping_point:
-            weights = [(own.total_weight, own.effective_subjects) for own in fit.weighting if own.weighted]
-            curves.setdefault(str((curve.relative_a0, fit.change_points, weights)), ([], curve))[0].append(name)
-    return list(curves.values())
+def _in_the_answer(record: FitRecord, stage: Stage) -> list[str]:
+    """The priors that the answer has a sentence on: those whose row of the table does not say enough."""
+    effects = with_an_effect(record)
+    return [
+        name
+        for name, fit in record.fits.items()
+        if len(record.fits) == 1 or name not in effects or fit.firth_probability is not None or _is_close(fit, stage)
+    ]
 
 
-def a0_ratio(curve: TippingPoint) -> str | None:
-    """None if every set has the same a0, so that the scan ends at pooling."""
-    if set(curve.relative_a0.values()) == {1.0}:
-        return None
-    return joined(f"{share:.3g} for {name}" for name, share in curve.relative_a0.items())
+def _verdicts(record: FitRecord, stage: Stage, settings: Recorded) -> list[str]:
+    by_decision: dict[str, list[str]] = {}
+    for name, fit in with_an_effect(record).items():
+        by_decision.setdefault(fit.decision or stage.decide(fit.probability), []).append(name)
+    if len(record.fits) == 1 or not by_decision:
+        return []
+    bounds = [f"at least {threshold(stage.efficacy)} for success"] * (stage.efficacy is not None)
+    bounds += [f"at least {threshold(stage.futility)} for the trial to go on"] * (stage.futility is not None)
+    rule = f"The probability that {words.alternative(settings.hypothesis)} must be {joined(bounds)}."
+    verdicts = "; ".join(f"{OUTCOMES[decision]} under {quoted(names)}" for decision, names in by_decision.items())
+    opening = "The verdict" if settings.has_current else "From history alone, the verdict"
+    return [rule] * bool(bounds) + [
+        f"{opening} {'depends on the prior:' if len(by_decision) > 1 else 'is'} {verdicts}."
+    ]
 
 
-def verdicts_by_a0(curve: TippingPoint, stage: Stage) -> str:
-    a0, values = np.array(curve.a0), np.array(curve.probability)
-    if not curve.crossings:
-        return f"{OUTCOMES[stage.decide(values[0])]} at every a0 from 0 to 1"
-    stretches = []
-    for low, high in pairwise([0, *curve.crossings, 1]):
-        inside = values[(a0 >= low) & (a0 <= high)]
-        outcome = OUTCOMES[
-            stage.decide(inside[len(inside) // 2] if len(inside) else float(np.interp((low + high) / 2, a0, values)))
-        ]
-        stretches.append(f"{outcome} for a0 from {low:.3g} to {high:.3g}")
-    return joined(stretches)
+def result_sentences(record: FitRecord) -> list[str]:
+    settings, stage = Recorded(record), applied_stage(record)
+    own = [_prior_sentences(name, record, stage, settings) for name in _in_the_answer(record, stage)]
+    return [*([stage_sentence(stage)] if record.stage else []), *_verdicts(record, stage, settings), *own]
 
 
-def fit_answer(record: FitRecord) -> list[str]:
-    settings, stage, curves = Recorded(record), applied_stage(record), tipping_curves(record)
-    sentences = [stage_sentence(stage)] if record.stage else []
-    sentences += [_one_prior(name, fit, stage, settings) + _cured(fit, settings) for name, fit in record.fits.items()]
-    sentences += [own for name, fit in record.fits.items() for own in tipping_sentences(name, fit, stage)]
-    for names, curve in curves:
-        whose = f" and the other settings of {quoted(names)}" if len(curves) > 1 else ""
-        ratio = a0_ratio(curve)
-        scale = f" The sets' weights there are a0 times {ratio}, so a0 = 1 is not pooling." if ratio else ""
-        sentences.append(
-            f"Under a plain power prior{whose}, the verdict would be {verdicts_by_a0(curve, stage)}.{scale}"
-        )
-    return sentences + _bias_sentences(record, stage)
+def _prior_sentences(name: str, record: FitRecord, stage: Stage, settings: Recorded) -> str:
+    return _one_prior(name, record.fits[name], stage, settings) + _cured(record.fits[name], settings)
+
+
+def further_results(record: FitRecord) -> list[str]:
+    settings, stage = Recorded(record), applied_stage(record)
+    told = _in_the_answer(record, stage)
+    return [_prior_sentences(name, record, stage, settings) for name in record.fits if name not in told]
+
+
+def gain_sentences(record: FitRecord) -> list[str]:
+    subjects = sum(row.subjects or 0 for row in record.data if row.data_set == "current")
+    worth = {name: record.fits[name].borrowed_subjects for name in Recorded(record).informing}
+    sentences = []
+    for name, more in ((name, round(own)) for name, own in worth.items() if own is not None):
+        precise = f"as precise as it would be from {subjects + more:,} subjects alone"
+        if len(worth) > 1:
+            sentences.append(f"{more:,} under “{name}”".replace("-", "−", more < 0))
+        elif more >= 0:
+            return [f"Borrowing is worth about {more:,} subjects: from {subjects:,}, the hazard ratio is {precise}."]
+        else:
+            return [f"Nothing here: with borrowing, the hazard ratio from {subjects:,} subjects is only {precise}."]
+    return [f"In precision, borrowing is worth about this many subjects: {joined(sentences)}."] * bool(sentences)
+
+
+def _nearest_bias(record: FitRecord) -> list[str]:
+    found = [
+        (abs(np.log(factor)), factor, name)
+        for name, fit in record.fits.items()
+        for factor in (fit.bias_tipping_point.crossings if fit.bias_tipping_point else ())
+    ]
+    if not found:
+        return []
+    _, factor, name = min(found)
+    return [
+        f"The verdict under “{name}” changes if history's hazards are {abs(factor - 1):.0%} too "
+        f"{'high' if factor > 1 else 'low'}."
+    ]
+
+
+def risk_sentences(record: FitRecord) -> list[str]:
+    settings = Recorded(record)
+    if not (settings.has_current and settings.informing):
+        return []
+    stated = next((fit.decision for name, fit in record.fits.items() if name not in settings.informing), None)
+    alone = {name: stated or record.fits[name].decision_alone for name in settings.informing}
+    changed = [name for name, own in alone.items() if own and own != record.fits[name].decision]
+    sentences = ["The new trial alone gives the same verdict."] * all(alone.values())
+    if changed:
+        verdict = OUTCOMES[alone[changed[0]] or ""]
+        sentences = [f"Under {quoted(changed)} the verdict rests on what is borrowed: without it, it is {verdict}."]
+    if settings.model.shared_baseline and settings.uses_history:
+        unlike = "If history's subjects are unlike the new trial's, the hazard ratio is biased."
+        return [*sentences, unlike, *_nearest_bias(record)]
+    return [*sentences, "If the effect in the new trial is not what the prior expects, the hazard ratio is biased."]

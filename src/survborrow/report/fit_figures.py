@@ -5,12 +5,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from survborrow.analysis.curves import FITTED_STEP
 from survborrow.analysis.records import Curve, FitRecord, PriorFit, Scan, Stage
 from survborrow.base.records import Document
 from survborrow.report.difference_words import with_an_effect
-from survborrow.report.fit_answer import a0_ratio, applied_stage, tipping_curves
+from survborrow.report.fit_answer import applied_stage
 from survborrow.report.recorded import Recorded
 from survborrow.report.style import GUIDE, Canvas, grouped, ratio_axis, series, text
+from survborrow.report.tipping_words import a0_ratio, tipping_curves
 from survborrow.report.words import threshold
 
 _ARMS = ("control", "treated")
@@ -50,9 +52,12 @@ def survival(record: FitRecord, canvas: Canvas) -> None:
         for curve in fitted.get(place, []):
             look = series(_ARMS.index(curve.arm))
             band = ax.fill_between(
-                times[::3], curve.lower or [], curve.upper or [], color=look["color"], alpha=0.15, lw=0
+                times[::FITTED_STEP], curve.lower or [], curve.upper or [], color=look["color"], alpha=0.15, lw=0
             )
-            entries[f"{curve.arm}, fitted"] = (band, ax.plot(times[::3], curve.survival, linewidth=0.8, **look)[0])
+            entries[f"{curve.arm}, fitted"] = (
+                band,
+                ax.plot(times[::FITTED_STEP], curve.survival, linewidth=0.8, **look)[0],
+            )
         for curve in observed.get(place, []):
             look = series(_ARMS.index(curve.arm))
             steps = ax.step(times[: len(curve.survival)], curve.survival, where="post", **look)

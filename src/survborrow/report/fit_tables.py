@@ -1,12 +1,16 @@
 """The tables of a fit."""
 
-from survborrow.analysis.records import Conflict, FitRecord, IntervalChoice, PriorFit
+from collections.abc import Callable
+from operator import itemgetter
+
+from survborrow.analysis.records import Conflict, FitRecord, IntervalChoice, Parameter, PriorFit, Range
 from survborrow.base.text import joined, stated
 from survborrow.report.difference_words import with_an_effect
-from survborrow.report.fit_answer import a0_ratio, applied_stage, tipping_curves
+from survborrow.report.fit_answer import applied_stage
 from survborrow.report.recorded import Recorded
 from survborrow.report.table import Table, table
-from survborrow.report.words import DASH, fixed, number, probability, threshold
+from survborrow.report.tipping_words import a0_ratio, tipping_curves
+from survborrow.report.words import DASH, alternative, fixed, lasting, number, probability, whole
 
 
 def interval_table(title: str, search: list[IntervalChoice], counted: str) -> list[Table]:
@@ -24,35 +28,112 @@ def interval_table(title: str, search: list[IntervalChoice], counted: str) -> li
     )
 
 
+def _ends(own: Parameter | Range) -> str:
+    return f"{number(own.lower)} to {number(own.upper)}"
+
+
 def overview(record: FitRecord) -> list[Table]:
-    stage, fits = applied_stage(record), with_an_effect(record)
-    bounds = stage.efficacy, stage.futility
+    stage, fits, classical = applied_stage(record), with_an_effect(record), record.classical
+    bounds, settings = (stage.efficacy, stage.futility), Recorded(record)
 
-    def ratio(fit: PriorFit, *ends: str) -> str:
-        found = (number(getattr(fit.hazard_ratios["treatment"], end)) for end in ends)
-        return " to ".join(found) if fit.firth_probability is None else "no estimate"
+    def row(name: str, fit: PriorFit) -> dict[str, str]:
+        ratio, firth = fit.hazard_ratios["treatment"], fit.firth_probability
+        return {
+            "Prior": name,
+            "Hazard ratio": number(ratio.median) if firth is None else "no estimate",
+            "95% interval": _ends(ratio) if firth is None else "no estimate",
+            "Probability": probability(fit.probability, *bounds),
+            "Firth": DASH if firth is None else probability(firth, *bounds),
+            "Decision": (fit.decision or stage.decide(fit.probability)) if settings.has_current else DASH,
+            "Subjects borrowed": whole(fit.borrowed_subjects if settings.informing else None),
+        }
 
-    def firth(fit: PriorFit) -> str:
-        return DASH if fit.firth_probability is None else probability(fit.firth_probability, *bounds)
+    if not (rows := [row(name, fit) for name, fit in fits.items()]):
+        return []
+    notes = ["Each prior's hazard ratio is its posterior median, and its probability is that of the alternative."]
+    if any(fit.firth_probability is not None for fit in fits.values()):
+        notes.append("Where Firth's figure is given it decides, since the probability mainly reflects the vague prior.")
+    if classical and (cox := classical.hazard_ratio):
+        rows.append({"Prior": "(Cox)", "Hazard ratio": number(cox.estimate), "95% interval": _ends(cox)})
+        notes.append("Cox's is of the new trial alone, with a confidence interval.")
+    if classical and classical.log_rank_p_value is not None:
+        p_value = probability(classical.log_rank_p_value, 0.05)
+        notes.append(f"On the new trial alone, the log-rank test's two-sided p-value is {p_value}.")
+    cells = [[own.get(header, DASH) for header in rows[0]] for own in rows]
+    return table("Treatment effect", cells, 1, {h: itemgetter(i) for i, h in enumerate(rows[0])}, " ".join(notes))
+
+
+def classical(record: FitRecord) -> list[Table]:
+    if (found := record.classical) is None or found.log_rank_z is None:
+        return []
+    settings, ratio = Recorded(record), found.hazard_ratio
+    adjusted = f", and Cox's model is adjusted for {joined(settings.covariates)}" * bool(settings.covariates)
+    notes = {
+        f"Both are {'stratified as the model is' if settings.strata[1:] else 'unstratified'}{adjusted}.": True,
+        "The log-rank test is of a hazard ratio of 1, with the hypergeometric variance for tied events.": True,
+        f"Cox's model takes ties by Efron's rule, and its p-value is Wald's, for the claim that "
+        f"{alternative(settings.hypothesis)}.": ratio,
+        "These data give Cox's model no finite estimate.": not ratio,
+        "The p-values make no allowance for interim looks.": settings.design and settings.design.looks,
+    }
+    return table(
+        "The new trial alone, by the log-rank test and Cox's model",
+        [found],
+        0,
+        {
+            "Log-rank chi-square": lambda r: fixed((r.log_rank_z or 0) ** 2, 2),
+            "Two-sided p": lambda r: probability(r.log_rank_p_value or 0, 0.05),
+            "Cox hazard ratio": lambda _: number(ratio.estimate) if ratio else DASH,
+            "95% confidence interval": lambda _: _ends(ratio) if ratio else DASH,
+            "One-sided p": lambda r: DASH if r.p_value is None else probability(r.p_value, 0.025),
+        },
+        " ".join(note for note, applies in notes.items() if applies),
+    )
+
+
+def at_the_landmark(record: FitRecord) -> list[Table]:
+    settings = Recorded(record)
+    kinds: dict[str, tuple[str, Callable[[float | None], str]]] = {
+        "survival": ("Survival (%)", lambda share: fixed(100 * (share or 0), 1)),
+        "rmst": (f"Restricted mean ({settings.unit})", number),
+    }
+
+    def column(end: str) -> Callable[[tuple[str, str]], str]:
+        def cell(place: tuple[str, str]) -> str:
+            own, shown = record.fits[place[0]].estimands.get(place[1] + end), kinds[place[1]][1]
+            return f"{shown(own.mean)} ({shown(own.lower)} to {shown(own.upper)})" if own else DASH
+
+        return cell
 
     return table(
-        "Treatment effect",
-        fits,
+        f"Survival and its restricted mean at {lasting(settings.model.landmark, settings.unit)}",
+        [(name, kind) for name, fit in record.fits.items() for kind in kinds if "rmst" in "".join(fit.estimands)],
+        2,
+        {
+            "Prior": itemgetter(0),
+            "Quantity": lambda place: kinds[place[1]][0],
+            "Control": column("[control]"),
+            "Treated": column("[treated]"),
+            "Treated less control": column("_difference"),
+        },
+        "Posterior means with 95% intervals, as if all "
+        f"{'the new trial' if settings.has_current else 'history'}'s subjects had that arm. They are the fitted "
+        "model's, and so assume proportional hazards. The restricted mean is the mean time free of the event "
+        "up to then.",
+    )
+
+
+def computation(record: FitRecord) -> list[Table]:
+    return table(
+        "Fit and numerical error",
+        with_an_effect(record).items() if record.data else (),
         1,
         {
-            "Prior": lambda name: name,
-            "Hazard ratio": lambda name: ratio(fits[name], "median"),
-            "95% interval": lambda name: ratio(fits[name], "lower", "upper"),
-            "Probability": lambda name: probability(fits[name].probability, *bounds),
-            "Its error": lambda name: number(fits[name].probability_error, 2),
-            "Firth": lambda name: firth(fits[name]),
-            "Threshold": lambda _: threshold(stage.efficacy),
-            "Decision": lambda name: fits[name].decision or stage.decide(fits[name].probability),
-            "DIC": lambda name: fixed(fits[name].deviance.dic, 1),
+            "Prior": itemgetter(0),
+            "DIC": lambda i: fixed(i[1].deviance.dic, 1),
+            "Effective parameters": lambda i: fixed(i[1].deviance.effective_parameters, 1),
+            "Monte Carlo error of the probability": lambda i: number(i[1].probability_error, 2),
         },
-        "The hazard ratio is the posterior median. The probability is that of the alternative."
-        + " Where Firth's figure is given it decides, since the probability mainly reflects the vague prior."
-        * any(fit.firth_probability is not None for fit in fits.values()),
     )
 
 
@@ -86,10 +167,11 @@ def parameters(record: FitRecord) -> list[Table]:
     tables, settings = [], Recorded(record)
     for name, fit in record.fits.items():
         rows = fit.parameters | {f"hazard_ratio[{own}]": ratio for own, ratio in fit.hazard_ratios.items()}
+        cured = {own: value for own, value in fit.estimands.items() if own.startswith("cured[")}
         uninformed = () if name in with_an_effect(record) else ("treatment", "hazard_ratio[treatment]")
         tables += table(
             f"Posterior under prior {name}",
-            [row for row in (rows | fit.estimands).items() if row[0] not in uninformed],
+            [row for row in (rows | cured).items() if row[0] not in uninformed],
             1,
             {
                 "Parameter": lambda i: i[0],
@@ -128,7 +210,7 @@ def sensitivity(record: FitRecord) -> list[Table]:
                 "At a0 = 1": lambda i: probability(i[1].probability[-1], stage.efficacy, stage.futility),
                 "Verdict changes at": lambda i: joined(f"{a0:.3g}" for a0 in i[1].crossings),
             },
-            "Under a plain power prior, whatever the prior named."
+            "Under a power prior with a fixed a0, and the change points and any weights of the prior named."
             + "".join(
                 f" For {joined(names)}, the sets' weights are a0 times {ratio}."
                 for names, own in curves

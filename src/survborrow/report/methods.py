@@ -1,5 +1,7 @@
 """The methods of a result, written from its settings."""
 
+from collections.abc import Iterable
+
 from survborrow.analysis.records import FitRecord
 from survborrow.base.text import joined, quoted, stated, stated_percent
 from survborrow.model.settings import DEFAULT_INTERVALS, SliceOptions
@@ -268,17 +270,24 @@ def _chosen_sizes(settings: Recorded, search: Search) -> list[str]:
     return sentences
 
 
-def _simulation_sentences(settings: Recorded, design: Design) -> list[str]:
-    sentences, trials = list(assumptions(settings).values()), design.trials
-    if settings.record.kind == "predict":
-        elapsed = f"{stated(settings.interim.elapsed)} {settings.unit}"
-        return [*sentences, f"From the data at {elapsed}, the trial is completed {trials:,} times from the posterior."]
+def _scenario_paragraphs(settings: Recorded) -> list[str]:
     scenarios = settings.scenarios
-    sentences += [
+    breaking = [name for name, own in scenarios.items() if scenario_words.breaks_the_model(own)]
+    departure = (
+        f"The truth in {quoted(breaking)} departs from the analysis model. The analysis stays as it is, so those "
+        "results show how the design fares under that departure."
+    )
+    described = [
         f"Scenario “{name}” assumes {scenario_words.describe(own, settings)}." for name, own in scenarios.items()
     ]
-    if any(map(scenario_words.breaks_the_model, scenarios.values())):
-        sentences.append("Where a scenario departs from the analysis model, the analysis is left as it is.")
+    return described + [departure] * bool(breaking)
+
+
+def _simulation_sentences(settings: Recorded, design: Design) -> list[str]:
+    sentences, trials = [], design.trials
+    if settings.record.kind == "predict":
+        elapsed = f"{stated(settings.interim.elapsed)} {settings.unit}"
+        return [f"From the data at {elapsed}, the trial is completed {trials:,} times from the posterior."]
     if search := settings.search:
         calibration = {
             "a0": ", using at each size, for a power prior, the largest a0 up to its own that holds that bound",
@@ -304,8 +313,30 @@ def _simulation_sentences(settings: Recorded, design: Design) -> list[str]:
     return sentences + scenario_words.kinds_of_rate(settings)
 
 
-def methods(settings: Recorded) -> list[str]:
-    """Paragraphs for a protocol."""
+def _supporting_analyses(settings: Recorded) -> list[str]:
+    record, landmark = settings.record, settings.model.landmark
+    if not isinstance(record, FitRecord):
+        return []
+    stratified = "stratified " * bool(settings.strata[1:])
+    adjusted = ", adjusted for the same covariates" * bool(settings.covariates)
+    sentences = {
+        f"Each arm's survival and restricted mean survival at {lasting(landmark, settings.unit)} are computed from the "
+        "model, averaged over the subjects.": landmark,
+        f"The new trial alone is also analysed by the {stratified}log-rank test, and by {stratified}Cox regression "
+        f"with Efron's rule for ties{adjusted}.": record.classical,
+        "Proportional hazards are checked by a score test for a trend over time.": record.proportional_hazards,
+        "The fitted survival curves are compared with the Kaplan-Meier curves.": any(
+            fit.curve_check for fit in record.fits.values()
+        ),
+        "The analysis is repeated with other numbers of intervals.": any(
+            fit.other_intervals for fit in record.fits.values()
+        ),
+    }
+    return [sentence for sentence, applies in sentences.items() if applies]
+
+
+def methods(settings: Recorded) -> dict[str, list[str]]:
+    """Paragraphs for a protocol, by heading."""
     record, provenance = settings.record, settings.record.provenance
     priors = [f"Prior “{name}” is {text}" for name, text in prior_descriptions(settings).items()]
     if isinstance(record, SizeRecord) and settings.calibrate == "a0":
@@ -321,7 +352,18 @@ def methods(settings: Recorded) -> list[str]:
     ]
     software = f"Computations used survborrow {provenance.versions['survborrow']} with seed {provenance.seed}."
     rebuilt = curve_words.method(settings.reconstructions)
-    analysis = [*model_sentences(settings), *rebuilt, *priors, *decision_sentences(settings)]
-    if settings.design is None or record.kind == "fit":
-        return [" ".join([*analysis, software])]
-    return [" ".join(analysis), " ".join([*_simulation_sentences(settings, settings.design), software])]
+    design = None if record.kind == "fit" else settings.design
+
+    def together(sentences: Iterable[str]) -> list[str]:
+        return [text] if (text := " ".join(sentences)) else []
+
+    return {
+        "Model": together([*model_sentences(settings), *rebuilt]),
+        "Priors": priors,
+        "Decision rule": together(decision_sentences(settings)),
+        "Supporting analyses": together(_supporting_analyses(settings)),
+        "How each trial is run": together(assumptions(settings).values() if design else ()),
+        "What is taken to be true": _scenario_paragraphs(settings),
+        "Simulation": together(_simulation_sentences(settings, design) if design else ()),
+        "Software": [software],
+    }

@@ -17,6 +17,7 @@ from survborrow.planning.settings import Interim, Search, Sensitivity
 from survborrow.priors.base import Prior, any_prior
 from survborrow.simulation import scenarios
 from survborrow.simulation.design import Design
+from survborrow.study.words import OwnWords
 
 T = TypeVar("T")
 
@@ -90,6 +91,15 @@ class Recorded:
     @cached_property
     def interim(self) -> Interim:
         return self._read("interim", Interim) or Interim()
+
+    @cached_property
+    def own_words(self) -> OwnWords:
+        return self._read("report", OwnWords) or OwnWords()
+
+    @property
+    def informing(self) -> list[str]:
+        """The priors that bring anything to the new trial."""
+        return [name for name, prior in self.priors.items() if prior.informs]
 
     @property
     def uses_history(self) -> bool:

@@ -1,10 +1,13 @@
 """A chosen design in plain sentences: what to plan for, what borrowing saves, and the risks."""
 
 import math
+from dataclasses import dataclass, field
 
 from survborrow.base.text import joined, stated, stated_percent
+from survborrow.planning.dials import DIAL_WORDS
 from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import DriftRow, PowerRow, SizeRecord, SizeRow
+from survborrow.report.drift_words import harm_sentences
 from survborrow.report.recorded import Recorded
 from survborrow.report.scenario_words import rate_name, under
 from survborrow.report.words import DASH, lasting, number, percent, threshold
@@ -32,8 +35,11 @@ def size_range(row: SizeRow, noun: str) -> str:
     return f"{getattr(row, f'{noun}_lower'):,} to {getattr(row, f'{noun}_upper'):,}"
 
 
-def _plan(row: SizeRow, alternative: PowerRow, settings: Recorded) -> str:
+def _plan(row: SizeRow, alternative: PowerRow, settings: Recorded) -> tuple[str, str]:
+    """What to plan for, and how sure the search is of that."""
     borrowing = row.as_chosen(settings.priors[row.prior]).recommendation(row.prior)
+    for dial, value in (row.calibrated or {}).items():
+        borrowing += f" and {DIAL_WORDS[dial]} set to {stated(value)}"
     noun, in_time = settings.noun, settings.search and settings.search.duration
     course = [f"takes {number(row.mean_duration, 3 if in_time or noun == 'subjects' else 2)} {settings.unit}"]
     if noun == "subjects" or abs(alternative.mean_events - (alternative.events or 0)) >= 0.5:
@@ -41,6 +47,9 @@ def _plan(row: SizeRow, alternative: PowerRow, settings: Recorded) -> str:
     if alternative.subjects - alternative.mean_enrolled >= 0.5:
         course.append(f"enrolls {alternative.mean_enrolled:,.0f} of those subjects")
     size, noise = f"{row.subjects:,} subjects", f"{size_range(row, noun)} {noun}"
+    if settings.design and (share := settings.design.treated_share) not in (0.5, 1):
+        treated = round(share * alternative.subjects)
+        size += f" (about {treated:,} treated and {alternative.subjects - treated:,} controls)"
     if noun == "events":
         size = f"{row.events:,} events and {size}"
     elif row.events:
@@ -54,7 +63,8 @@ def _plan(row: SizeRow, alternative: PowerRow, settings: Recorded) -> str:
         )
     return (
         f"With {borrowing}, plan for {size}{_thresholds(alternative, settings)}. Under “{alternative.scenario}” the "
-        f"trial on average {joined(course)}. {why}Simulation noise leaves a 95% range of {noise}."
+        f"trial on average {joined(course)}. {why}".rstrip(),
+        f"For “{row.prior}”, simulation noise leaves a 95% range of {noise}.",
     )
 
 
@@ -72,27 +82,31 @@ def _saving(row: SizeRow, null: PowerRow, settings: Recorded) -> str:
         f"{getattr(row, f'no_borrowing_{noun}'):,} {noun}",
         f"{'saves' if apparent >= 0 else 'costs'} {abs(apparent):,}",
     )
-    if noun == "events" and row.no_borrowing_subjects:
-        without, plain = f"{without} and {row.no_borrowing_subjects:,} subjects", f"{plain} events"
+    if noun == "events" and row.no_borrowing_subjects and (subjects := row.subjects_saved):
+        without += f" and {row.no_borrowing_subjects:,} subjects"
+        plain += f" events and {abs(subjects):,} subjects" if apparent * subjects > 0 else " events"
     if saved is None:
         equal = "but the two designs' type I errors may differ"
     else:
-        amount = f"{'saves' if saved >= 0 else 'costs'} {abs(saved):,} ± {error:.0f}"
+        amount = f"{'saves' if saved >= 0 else 'costs'} {abs(saved):,} ± {error:.0f} {noun}"
         amount = (
             f"saves none that the simulation can detect ({saved:,} ± {error:.0f})"
             if abs(saved) <= 2 * error
             else amount
         )
         error_kind = f"type I error under “{null.scenario}”" if row.worst_error is None else "worst type I error"
+        error_kind += ", with no drift," * (settings.model.shared_baseline and row.worst_error is None)
         equal = f"against a design that has the same {error_kind} it {amount}"
-    return f" Without borrowing it would take {without}{at}, so the prior {plain}; {equal}."
+    return f"Without borrowing it would take {without}{at}, so the prior {plain}; {equal}."
 
 
-def _risks(row: SizeRow, null: PowerRow, alternative: PowerRow, settings: Recorded) -> str:
+def _chances(row: SizeRow, null: PowerRow, alternative: PowerRow, settings: Recorded) -> list[str]:
+    """Of success, under the alternative and under the null."""
     assert settings.search
     bound, names = settings.search.type_one_error, [rate_name(own, settings) for own in (alternative, null)]
     works = "If the treatment works as assumed, " if names[0] == POWER else ""
-    fails = "If it does not, " if names == [POWER, TYPE_ONE] else ""
+    fails = "If the treatment does not work, " if names == [POWER, TYPE_ONE] else ""
+    fails = "If the claim is untrue, " if fails and settings.hypothesis.margin else fails
     sentences = [
         f"{works}the chance of success is {percent(row.power)} "
         f"({'the power, ' * (names[0] == POWER)}{under(alternative.scenario, settings)}).",
@@ -100,23 +114,31 @@ def _risks(row: SizeRow, null: PowerRow, alternative: PowerRow, settings: Record
         f"({'the type I error, ' * (names[1] == TYPE_ONE)}{under(null.scenario, settings)}; the one-sided bound is "
         f"{stated_percent(bound)}).",
     ]
+    return [sentence[0].upper() + sentence[1:] for sentence in sentences]
+
+
+def _other_errors(row: SizeRow, settings: Recorded) -> dict[str, bool]:
+    """Each sentence, and whether it belongs in the answer."""
+    assert settings.search
+    sentences = {}
     if row.worst_drift and (ends := settings.search.drift_range):
-        sentences.append(
+        sentences[
             f"As the baseline hazard drifts by a factor of {stated(ends[0])} to {stated(ends[1])}, that chance is at "
             f"worst {percent(row.worst_error, 2)}, at a factor of {stated(row.worst_drift)}. The bound was sought for "
             "that range, and not beyond it."
-        )
+        ] = True
     if row.flat_error is not None:
-        sentences.append(
-            f"The search put that error at {percent(row.flat_error, 3)} and saw little change in it with size, and "
-            "took the bound as met because this is within 1.1 times it."
-        )
-    above = (row.boundary_error or 0) - 3 * (row.boundary_error_mcse or 0) > bound
-    sentences.append(
-        f"With a true hazard ratio of exactly {settings.hypothesis.ratio:.4g}, the null boundary, the type I error is "
-        f"{percent(row.boundary_error, 2)}{', which is above the bound' * above}."
-    )
-    return " ".join(sentence[0].upper() + sentence[1:] for sentence in sentences)
+        sentences[
+            f"The search put the type I error at {percent(row.flat_error, 3)} and saw little change in it with size, "
+            "and took the bound as met because this is within 1.1 times it."
+        ] = False
+    above = (row.boundary_error or 0) - 3 * (row.boundary_error_mcse or 0) > settings.search.type_one_error
+    if above or row.boundary_error != row.type_one_error:
+        sentences[
+            f"With a true hazard ratio of exactly {settings.hypothesis.ratio:.4g}, the null boundary, the type I error "
+            f"is {percent(row.boundary_error, 2)}{', which is above the bound' * above}."
+        ] = above
+    return sentences
 
 
 def _gain(row: SizeRow, drift: list[DriftRow], settings: Recorded) -> list[str]:
@@ -136,14 +158,68 @@ def _gain(row: SizeRow, drift: list[DriftRow], settings: Recorded) -> list[str]:
     ]
 
 
-def recommendation(record: SizeRecord, row: SizeRow) -> list[str]:
+@dataclass(frozen=True)
+class Advice:
+    """One prior's sentences."""
+
+    design: list[str]
+    gain: list[str] = field(default_factory=list)
+    risk: list[str] = field(default_factory=list)
+    details: list[str] = field(default_factory=list)
+
+
+def advice(record: SizeRecord, row: SizeRow) -> Advice:
     settings = Recorded(record)
     if row.status != "found":
         which = settings.priors[row.prior].mention(row.prior, calibrated=settings.calibrate == "a0")
-        return [f"No design was found within the range for {which}. {row.message}"]
+        return Advice([f"No design was found within the range for {which}. {row.message}"])
+    assert settings.search
     null, _, alternative = (own for own in record.confirmation if own.prior == row.prior)
-    return [
-        _plan(row, alternative, settings) + _saving(row, null, settings),
-        _risks(row, null, alternative, settings),
-        *_gain(row, [own for own in record.drift if own.prior == row.prior], settings),
+    (plan, noise), (power, error) = _plan(row, alternative, settings), _chances(row, null, alternative, settings)
+    others, drift = _other_errors(row, settings), [own for own in record.drift if own.prior == row.prior]
+    harm = harm_sentences(drift, settings.search.type_one_error) * settings.priors[row.prior].uses_history
+    return Advice(
+        [plan, power],
+        [_saving(row, null, settings)],
+        [error, *(text for text, first in others.items() if first), *harm],
+        [noise, *(text for text, first in others.items() if not first), *_gain(row, drift, settings)],
+    )
+
+
+def leading(record: SizeRecord) -> SizeRow | None:
+    """The design that the answer describes in words, unless several priors compete."""
+    informing = Recorded(record).informing
+    rows = [row for row in record.rows if row.prior in informing] or record.rows
+    return rows[0] if len(rows) == 1 else None
+
+
+def comparison(record: SizeRecord) -> Advice:
+    """Of several priors that compete."""
+    settings, found = Recorded(record), [row for row in record.rows if row.status == "found"]
+    assert settings.search
+    noun, borrowing = settings.noun, [row for row in found if row.prior in settings.informing]
+    design = [
+        f"The table has each prior's smallest design with a chance of success of "
+        f"{stated_percent(settings.search.power)} {under(settings.search.alternative, settings)}, and of at most "
+        f"{stated_percent(settings.search.type_one_error)} {under(settings.search.null, settings)}."
+    ] * bool(found)
+    design += [advice(record, row).design[0] for row in record.rows if row.status != "found"]
+    saved = [
+        f"{own:,} ± {getattr(row, f'{noun}_saved_at_equal_error_se'):.0f} under “{row.prior}”"
+        for row in borrowing
+        if (own := getattr(row, f"{noun}_saved_at_equal_error")) is not None
     ]
+    gain = [f"The {noun} saved against no borrowing at the same type I error are {joined(saved)}."] * bool(saved)
+    if not borrowing:
+        return Advice(design)
+    worst = max(borrowing, key=lambda row: row.boundary_error or 0)
+    risk = [
+        f"With a true hazard ratio of exactly {settings.hypothesis.ratio:.4g}, the type I error is up to "
+        f"{percent(worst.boundary_error, 2)}, under “{worst.prior}”."
+    ]
+    if drift := max(record.drift, key=lambda row: row.type_one_error, default=None):
+        risk.append(
+            f"Under drift it reaches {percent(drift.type_one_error)}, under “{drift.prior}” with "
+            f"{drift.hazard_multiplier:g} times the assumed baseline hazard."
+        )
+    return Advice(design, gain, risk)

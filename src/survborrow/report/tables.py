@@ -1,16 +1,12 @@
-"""A result's tables, by section of the report."""
+"""The tables that every kind of result may have: its data, and what each prior brings."""
 
 from survborrow.analysis.records import Borrowed, FitRecord
 from survborrow.base.records import Document
 from survborrow.base.text import joined, stated, stated_percent
-from survborrow.planning.records import DesignRecord, PowerRecord, PredictionRecord, SizeRecord
-from survborrow.report import balance_words, design_tables, difference_words, fit_tables
-from survborrow.report.fit_answer import applied_stage
-from survborrow.report.forecast import forecast_tables
+from survborrow.planning.records import DesignRecord
 from survborrow.report.recorded import Recorded
-from survborrow.report.restated import restated_tables
 from survborrow.report.table import Table, table
-from survborrow.report.words import DASH, count, fixed, number, percent, probability
+from survborrow.report.words import BORROWED_SUBJECTS, DASH, count, fixed, number, percent, probability, whole
 
 _NOTHING = 1e-3  # effective events
 
@@ -58,8 +54,10 @@ def _borrowing_note(borrowed: dict[str, Borrowed], settings: Recorded) -> str:
         "Discounted events: history's events times the prior mean of their weight.": discounts,
         "A published estimate counts as 4 / its variance.": discounts and bool(settings.record.published),
         "Prior probability: of the alternative, before any new data, the initial priors included.": True,
-        "Share of precision: the part of the posterior precision that the new trial lacks without that prior; conflict "
-        "can make it negative.": settings.record.kind == "fit" and settings.has_current,
+        BORROWED_SUBJECTS: settings.record.kind == "fit" and settings.has_current,
+        "Share of precision: the part of the posterior precision that the new trial lacks without that prior.": (
+            settings.record.kind == "fit" and settings.has_current
+        ),
         f"Optimal shapes depend on the size, and are shown for {sizes[0] if sizes else 0:,} events.": optimal
         and len(sizes) > 1,
     }
@@ -67,10 +65,9 @@ def _borrowing_note(borrowed: dict[str, Borrowed], settings: Recorded) -> str:
 
 
 def borrowing_tables(record: Document) -> list[Table]:
-    borrowed, shares = record.borrowed if isinstance(record, DesignRecord) else {}, {}
-    if isinstance(record, FitRecord):
-        borrowed = {name: fit.borrowed for name, fit in record.fits.items() if fit.borrowed}
-        shares = {name: fit.precision_share for name, fit in record.fits.items()}
+    fits = record.fits if isinstance(record, FitRecord) else {}
+    borrowed = {name: fit.borrowed for name, fit in fits.items() if fit.borrowed}
+    borrowed |= record.borrowed if isinstance(record, DesignRecord) else {}
     # Where history gives no hazard ratio, the tails of the vague priors alone set the prior probability.
     vague, priors = Recorded(record).model.beta_prior_is_vague, Recorded(record).priors
     return table(
@@ -87,51 +84,12 @@ def borrowing_tables(record: Document) -> list[Table]:
             "Prior probability": lambda i: (
                 "vague" if vague and i[1].effective_events < _NOTHING else probability(i[1].prior_probability)
             ),
-            "Share of precision": lambda i: percent(shares.get(i[0])),
+            "Subjects borrowed": lambda i: whole(fits[i[0]].borrowed_subjects if fits else None),
+            "Share of precision": lambda i: percent(fits[i[0]].precision_share if fits else None),
             "Beta prior on a0": lambda i: (
                 joined(f"({a:.4g}, {b:.4g})" for a, b in i[1].a0_beta.values()) if i[1].a0_beta else DASH
             ),
             "Gap to exact prior": lambda i: fixed(i[1].stand_in.distance, 3) if i[1].stand_in else DASH,
         },
         _borrowing_note(borrowed, Recorded(record)),
-    ) + (difference_words.study_tables(record) if isinstance(record, FitRecord) else [])
-
-
-def result_tables(record: Document) -> list[Table]:
-    if isinstance(record, FitRecord):
-        return fit_tables.overview(record)
-    if isinstance(record, PowerRecord):
-        return design_tables.operating_characteristics("Operating characteristics", record.rows, Recorded(record))
-    if isinstance(record, SizeRecord):
-        return design_tables.sizes(record)
-    assert isinstance(record, PredictionRecord)
-    return forecast_tables(record)
-
-
-def sensitivity_tables(record: Document) -> list[Table]:
-    if isinstance(record, FitRecord):
-        return fit_tables.sensitivity(record) + difference_words.sensitivity_tables(record, applied_stage(record))
-    drift = design_tables.drift(record) if isinstance(record, SizeRecord) else []
-    return drift + design_tables.sensitivity(record) if isinstance(record, DesignRecord) else []
-
-
-def detail_tables(record: Document) -> list[Table]:
-    if isinstance(record, FitRecord):
-        return fit_tables.parameters(record)
-    search = record.interval_search if isinstance(record, DesignRecord) else []
-    return fit_tables.interval_table("Choice of intervals", search, "history")
-
-
-def all_tables(record: Document) -> list[Table]:
-    if record.kind == "balance":
-        return balance_words.tables(record)
-    parts = (
-        data_tables,
-        restated_tables,
-        balance_words.tables,
-        detail_tables,
-        result_tables,
-        borrowing_tables,
-        sensitivity_tables,
     )
-    return [found for part in parts for found in part(record)]

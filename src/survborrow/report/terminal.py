@@ -4,21 +4,19 @@ import io
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 from rich import box
-from rich.cells import cell_len
 from rich.console import Console
 from rich.table import Table as RichTable
 from rich.text import Text
 
-from survborrow.base.records import Document
 from survborrow.base.text import printable
-from survborrow.report.answer import answer
+from survborrow.report.document import Block, Heading, Paragraph
 from survborrow.report.table import Table
-from survborrow.report.tables import all_tables
 from survborrow.simulation.runner import Progress
 
-_PROSE_WIDTH = 100
+WIDTH = 80
 # For an encoding without box characters, where Rich would rule every column.
 _HYPHENS = box.Box(str(box.SIMPLE_HEAD).replace("─", "-"), ascii=True)
 
@@ -31,43 +29,49 @@ class _ForPrinting(io.StringIO):
         return getattr(sys.stdout, "encoding", None) or "utf-8"
 
 
-def say(console: Console, text: str, style: str = "") -> None:
-    console.print(Text(printable(text, console.encoding), style), width=min(console.width, _PROSE_WIDTH))
+def say(console: Console, text: str, style: str = "", lead: str = "") -> None:
+    parts = [(f"{printable(lead, console.encoding)} " * bool(lead), "bold"), (printable(text, console.encoding), style)]
+    console.print(Text.assemble(*parts), width=min(console.width, WIDTH))
 
 
 def show_table(console: Console, table: Table) -> None:
-    """No number is ever cut to fit: a table wider than the window runs over its edge."""
+    """No number is ever cut to fit: a wide table goes on below."""
     lines = _HYPHENS if console.options.ascii_only or isinstance(console.file, _ForPrinting) else box.SIMPLE_HEAD
-    shown, width = RichTable(box=lines, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0)), 0
     headers, *rows = ([printable(cell, console.encoding) for cell in row] for row in (table.headers, *table.rows))
-    for i, header in enumerate(headers):
-        needed = max(map(cell_len, [*header.split(), *(row[i] for row in rows)]), default=1)
-        shown.add_column(Text(header), justify="left" if i < table.labels else "right", width=needed)
-        width += needed + 2
-    for row in rows:
-        shown.add_row(*map(Text, row))
     say(console, table.title, "bold")
-    window, console.width = console.width, max(width, console.width)
-    console.print(shown)
+    window, console.width = console.width, max(console.width, WIDTH)
+    for index, (part, widths) in enumerate(
+        replace(table, headers=headers, rows=rows).fitted(min(console.width, 2 * WIDTH))
+    ):
+        shown = RichTable(box=lines, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+        for i, (header, width) in enumerate(zip(part.headers, widths, strict=True)):
+            shown.add_column(Text(header), justify="left" if i < part.labels else "right", width=width, overflow="fold")
+        for row in part.rows:
+            shown.add_row(*map(Text, row))
+        console.print(*[""] * bool(index), shown)
     console.width = window
     if table.note:
         say(console, table.note, "dim")
     console.print()
 
 
-def show(console: Console, record: Document, tables: list[Table] | None = None) -> None:
-    for table in all_tables(record) if tables is None else tables:
-        show_table(console, table)
-    for sentence in answer(record):
-        say(console, sentence)
+def show(console: Console, blocks: list[Block]) -> None:
+    """But for figures; and notices, which the caller gives all together."""
+    for block in blocks:
+        if isinstance(block, Table):
+            show_table(console, block)
+        elif isinstance(block, Heading):
+            say(console, f"{block.text}\n", "bold underline" if block.level == 1 else "bold")
+        elif isinstance(block, Paragraph) and block.style != "notice":
+            say(console, f"{block.text}\n", "dim" if block.style == "note" else "", block.lead)
 
 
-def as_plain_text(record: Document) -> str:
-    console = Console(file=(buffer := _ForPrinting()), width=_PROSE_WIDTH, force_jupyter=False, color_system=None)
-    show(console, record)
-    for notice in record.notices:
-        say(console, f"Notice: {notice}")
-    return "\n".join(line.rstrip() for line in buffer.getvalue().splitlines())
+def as_plain_text(blocks: list[Block], notices: list[str]) -> str:
+    console = Console(file=(buffer := _ForPrinting()), width=WIDTH, force_jupyter=False, color_system=None)
+    show(console, blocks)
+    for notice in notices:
+        say(console, notice, lead="Notice:")
+    return "\n".join(line.rstrip() for line in buffer.getvalue().rstrip().splitlines())
 
 
 @contextmanager

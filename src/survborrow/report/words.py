@@ -11,6 +11,10 @@ from survborrow.base.text import joined, stated, threshold_text
 from survborrow.model.settings import Hypothesis
 
 DASH = "–"
+BORROWED_SUBJECTS = (
+    "Subjects borrowed: how many more the new trial would need for the hazard ratio to be as precise without "
+    "borrowing. Conflict can make it negative."
+)
 OUTCOMES = {"success": "success", "failure": "failure", "futility": "a stop for futility", "continue": "to continue"}
 
 
@@ -33,6 +37,10 @@ def fixed(value: float | None, places: int = 4) -> str:
 
 def count(value: int | None) -> str:
     return DASH if value is None else f"{value:,}"
+
+
+def whole(value: float | None) -> str:
+    return count(None if value is None else round(value))
 
 
 def probability(value: float, *bounds: float | None) -> str:

@@ -29,6 +29,7 @@ from survborrow.planning.settings import Interim, Search, Sensitivity
 from survborrow.priors import ShippedPrior
 from survborrow.simulation.design import Design
 from survborrow.simulation.scenarios import Scenario
+from survborrow.study.words import OwnWords
 
 _WINDOWS_PATH = 'This looks like a Windows path: write it with forward slashes, as in "data/trial.csv".'
 
@@ -86,6 +87,7 @@ class StudyFile(Settings):
     search: Search | None = None
     sensitivity: Sensitivity | None = None
     interim: Interim | None = None
+    report: OwnWords | None = None
 
 
 def _beside(study: Path, file: str) -> Path:

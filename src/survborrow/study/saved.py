@@ -14,7 +14,7 @@ from survborrow.data.formats.packing import read_bytes
 from survborrow.data.formats.text import decode
 from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
 
-RESULTS_FILE, REPORT_FILE = "results.json", "report.html"
+RESULTS_FILE, REPORT_FILE, WORD_FILE = "results.json", "report.html", "report.docx"
 _KINDS: dict[str, type[Document]] = {
     "fit": FitRecord,
     "power": PowerRecord,

@@ -1,0 +1,55 @@
+"""What it takes to repeat a result: its seed, versions, files and settings."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from survborrow.base.records import Document
+from survborrow.data.curves.records import Reconstruction
+from survborrow.report.document import Block, Paragraph, section
+
+
+def _rows_used(source: Mapping[str, Any]) -> str:
+    return f"{source['file'] or 'a data frame'}: {source['rows_used']} of {source['rows_read']} rows used"
+
+
+def traces(name: str, rebuilt: Reconstruction) -> list[Block]:
+    return [
+        Paragraph(
+            f"Traced in {_rows_used(curve.source)}.{f' Cleaning: {cleaned}.' * bool(cleaned)} SHA-256 "
+            f"{curve.source['sha256']}",
+            f"{name}.",
+            "note",
+        )
+        for curve in rebuilt.curves
+        for cleaned in ["; ".join(curve.cleaned)]
+    ]
+
+
+def _source(source: Mapping[str, Any]) -> list[Block]:
+    if "reconstruction" in source:
+        return traces(source["name"], Reconstruction.model_validate(source["reconstruction"]))
+    text = "A published estimate, as stated."
+    if "rows_read" in source:
+        text = (
+            f"Read from {_rows_used(source)}; {source['rows_filtered_out']} left out by the filter and "
+            f"{source['rows_dropped']} for missing values. SHA-256 {source['sha256']}"
+        )
+    if join := source.get("join"):
+        text += f". Joined on {', '.join(join['on'])} to {join['file'] or 'a data frame'}. SHA-256 {join['sha256']}"
+    return [Paragraph(text, f"{source['name']}.", "note")]
+
+
+def reproduction(record: Document) -> list[Block]:
+    provenance = record.provenance
+    versions = ", ".join(f"{name} {version}" for name, version in provenance.versions.items())
+    trials = provenance.settings["design"]["trials"] if record.kind in ("power", "size", "predict") else None
+    run = f"Seed {provenance.seed}{f', {trials:,} trials' if trials else ''}. " * (record.kind != "balance")
+    settings = "\n".join(f"{key} = {json.dumps(own, ensure_ascii=False)}" for key, own in provenance.settings.items())
+    text = (provenance.study_text or settings).replace("\r\n", "\n").replace("\t", "    ").strip()
+    return section(
+        "Reproducing this",
+        [Paragraph(f"{run}Computed {provenance.created}, with {versions}.", style="note")],
+        *map(_source, provenance.data),
+        section("The study file" if provenance.study_text else "Settings", [Paragraph(text, style="code")], level=2),
+    )

@@ -1,0 +1,67 @@
+"""What would change a fit's verdict, in sentences."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from survborrow.analysis.records import FitRecord, Stage, TippingPoint
+from survborrow.base.text import joined, quoted
+from survborrow.report import words
+from survborrow.report.difference_words import tipping_sentences
+from survborrow.report.fit_answer import applied_stage
+from survborrow.report.words import OUTCOMES
+
+
+def tipping_curves(record: FitRecord) -> list[tuple[list[str], TippingPoint]]:
+    """Each distinct scan of a0, and the priors whose change points, weights and ratios of a0 it has."""
+    curves: dict[str, tuple[list[str], TippingPoint]] = {}
+    for name, fit in record.fits.items():
+        if curve := fit.tipping_point:
+            weights = [(own.total_weight, own.effective_subjects) for own in fit.weighting if own.weighted]
+            curves.setdefault(str((curve.relative_a0, fit.change_points, weights)), ([], curve))[0].append(name)
+    return list(curves.values())
+
+
+def a0_ratio(curve: TippingPoint) -> str | None:
+    """None if every set has the same a0, so that the scan ends at pooling."""
+    if set(curve.relative_a0.values()) == {1.0}:
+        return None
+    return joined(f"{share:.3g} for {name}" for name, share in curve.relative_a0.items())
+
+
+def verdicts_by_a0(curve: TippingPoint, stage: Stage) -> str:
+    a0, values = np.array(curve.a0), np.array(curve.probability)
+    if not curve.crossings:
+        return f"{OUTCOMES[stage.decide(values[0])]} at every a0 from 0 to 1"
+    stretches = []
+    for low, high in pairwise([0, *curve.crossings, 1]):
+        inside = values[(a0 >= low) & (a0 <= high)]
+        outcome = OUTCOMES[
+            stage.decide(inside[len(inside) // 2] if len(inside) else float(np.interp((low + high) / 2, a0, values)))
+        ]
+        stretches.append(f"{outcome} for a0 from {low:.3g} to {high:.3g}")
+    return joined(stretches)
+
+
+def _bias_sentences(record: FitRecord, stage: Stage) -> list[str]:
+    clauses = [
+        f"under “{name}”, {words.verdicts(fit.bias_tipping_point, stage, 'factor', 3)}"
+        for name, fit in record.fits.items()
+        if fit.bias_tipping_point
+    ]
+    opening = "Were history's hazards too high by a hidden factor (too low, below 1), the corrected verdict would be"
+    return [f"{opening}: {'; '.join(clauses)}."] * bool(clauses)
+
+
+def sensitivity_sentences(record: FitRecord) -> list[str]:
+    stage, curves = applied_stage(record), tipping_curves(record)
+    sentences = [own for name, fit in record.fits.items() for own in tipping_sentences(name, fit, stage)]
+    for names, curve in curves:
+        whose = f" and the other settings of {quoted(names)}" if len(curves) > 1 else ""
+        ratio = a0_ratio(curve)
+        kind = "weighted" if any(own.weighted for own in record.fits[names[0]].weighting) else "plain"
+        scale = f" The sets' weights there are a0 times {ratio}, so a0 = 1 is not pooling." if ratio else ""
+        sentences.append(
+            f"Under a {kind} power prior{whose}, the verdict would be {verdicts_by_a0(curve, stage)}.{scale}"
+        )
+    return sentences + _bias_sentences(record, stage)
