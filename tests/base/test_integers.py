@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from command import demo_study
+from command import example_study
 from test_compat import POWER, as_r
 
 import survborrow as sb
@@ -59,7 +59,7 @@ def calls(new, new_frame, old_frame, tmp_path_factory):
         "prior components": lambda n: sb.NormalizedPowerPrior(method="mixture", components=n),
         "read header_row": lambda n: read(header_row=n),
         "read sheet": lambda n: read(sheet=n),
-        "study seed": lambda n: read_study(demo_study(folder, ("seed = 1", f"seed = {n}".lower()))).settings.seed,
+        "study seed": lambda n: read_study(example_study(folder, ("seed = 1", f"seed = {n}".lower()))).settings.seed,
         "R seed": lambda n: r_fit(seed=n),
         "R nMC": lambda n: r_fit(nMC=n),
         "R n_intervals": lambda n: r_fit(n_intervals=[n, 2]),

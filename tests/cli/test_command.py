@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import pytest
-from command import DEMO, ROOT, demo_study, run
+from command import EXAMPLE, ROOT, example_study, run
 
 import survborrow as sb
 from survborrow.cli.commands import execute
@@ -34,19 +34,17 @@ def test_the_demo_ends_in_a_recommendation_and_its_report_can_be_rebuilt(tmp_pat
 
 
 def test_json_is_one_document_and_flags_override_the_file(tmp_path):
-    document = json.loads(
-        run("power", DEMO / "demo.toml", "--json", "--seed", 7, "--trials", 30, "--workers", 1).stdout
-    )
+    document = json.loads(run("power", EXAMPLE, "--json", "--seed", 7, "--trials", 30, "--workers", 1).stdout)
     assert (document["format"], document["provenance"]["seed"], document["notices"]) == (1, 7, [])
     assert [row["trials"] for row in document["rows"]] == [30] * 12
     assert len(document["provenance"]["data"][0]["sha256"]) == 64
 
 
 def test_bad_input_exits_2_and_text_stays_text(tmp_path):
-    done = run("fit", demo_study(tmp_path, ("[priors.none]", '[priors."[red]x\\u001b[2J"]\nknd = 1')), status=2)
+    done = run("fit", example_study(tmp_path, ("[priors.none]", '[priors."[red]x\\u001b[2J"]\nknd = 1')), status=2)
     assert "study.toml: priors.[red]x\\x1b[2J: unknown key 'knd'. Did you mean 'kind'?" in done.stderr
     assert done.stdout == ""
-    assert "[/bold]\\x1b" in run("fit", demo_study(tmp_path, ("priors.none", 'priors."[/bold]\\u001b"'))).stdout
+    assert "[/bold]\\x1b" in run("fit", example_study(tmp_path, ("priors.none", 'priors."[/bold]\\u001b"'))).stdout
 
 
 @pytest.mark.parametrize(
@@ -64,28 +62,28 @@ def test_bad_input_exits_2_and_text_stays_text(tmp_path):
 )
 def test_a_bad_study_file_is_refused_by_name(tmp_path, old, new, words):
     with pytest.raises(sb.SurvborrowError, match=rf"study\.toml.*{words}"):
-        fit(demo_study(tmp_path, (old, new)))
+        fit(example_study(tmp_path, (old, new)))
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_study_file_saved_on_windows(tmp_path, encoding):
-    path = demo_study(tmp_path)
+    path = example_study(tmp_path)
     path.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
-    assert fit(path).fits == fit(DEMO / "demo.toml").fits
+    assert fit(path).fits == fit(EXAMPLE).fits
 
 
 def test_a_drawn_seed_is_recorded_and_repeats_the_run(tmp_path):
-    path = demo_study(tmp_path, ("seed = 1", ""))
+    path = example_study(tmp_path, ("seed = 1", ""))
     first, second = (execute("power", path, out=None, seed=None, trials=50) for _ in range(2))
     assert second.rows != first.rows == execute("power", path, out=None, seed=first.provenance.seed, trials=50).rows
 
 
 def test_saved_draws_serve_as_a_scenario_and_a_pool_gives_the_strata(tmp_path):
-    path = demo_study(tmp_path, ('[priors.none]\nkind = "none"', ""))
+    path = example_study(tmp_path, ('[priors.none]\nkind = "none"', ""))
     draws = execute("fit", path, out=tmp_path / "fit", seed=1, trials=None).draws
     extra = 'kind = "draws"\nfile = "fit/posterior_draws.csv"\n'
     extra += '[pool]\nfile = "synthetic_trials.csv"\nwhere = { nodes = "few" }'
-    result = execute("power", demo_study(tmp_path, ('kind = "default-null"', extra)), out=None, seed=1, trials=4000)
+    result = execute("power", example_study(tmp_path, ('kind = "default-null"', extra)), out=None, seed=1, trials=4000)
     assert result.rows[0].null_share == pytest.approx((draws.treatment >= 0).mean(), abs=0.013)
     assert result.provenance.data[-1]["rows_used"] == 183
 

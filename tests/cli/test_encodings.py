@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 import pytest
-from command import COMMAND, ROOT, demo_study
+from command import COMMAND, ROOT, example_study
 from typer.testing import CliRunner
 
 import survborrow as sb
@@ -76,7 +76,7 @@ def test_validate_needs_no_escapes(tmp_path, monkeypatch):
 
 
 def test_labels_in_the_commands_tables_json_and_errors(tmp_path):
-    study = demo_study(tmp_path)
+    study = example_study(tmp_path)
     text = study.read_text(encoding="utf-8") + '\n[priors."日本"]\n'
     study.write_text(text + 'kind = "power"\na0 = 0.5\n', encoding="utf-8")
     assert r"\u65e5\u672c" in command("fit", study).stdout

@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
-from command import demo_study
+from command import example_study
 from test_running import DESIGN, ONE_ROW, computed, simulate  # noqa: F401
 
 import survborrow as sb
@@ -109,7 +109,7 @@ def test_a_slow_block_is_not_a_lost_cluster(client, old, monkeypatch):
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "silent"])
 def test_the_command_loses_its_scheduler_and_resumes(tmp_path, computed, how):  # noqa: F811
-    study, out = demo_study(tmp_path, *ONE_ROW), tmp_path / "out"
+    study, out = example_study(tmp_path, *ONE_ROW), tmp_path / "out"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", CLUSTER, tmp_path], **pipes | {"stderr": None}) as cluster:
         arguments = [

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import plain
 import pytest
-from command import COMMAND, demo_study, run
+from command import COMMAND, example_study, run
 
 import survborrow as sb
 from survborrow.cli.commands import execute
@@ -93,7 +93,7 @@ def test_a_cluster_survives_a_killed_worker_and_refuses_another_version(old, tmp
             assert simulate(old, design, executor=client).rows == simulate(old, design).rows
         assert killed
         client.wait_for_workers(2)
-        arguments = ("power", demo_study(tmp_path), "--json", "--trials", 1500)
+        arguments = ("power", example_study(tmp_path), "--json", "--trials", 1500)
         there, here = run(*arguments, "--scheduler", cluster.scheduler_address), run(*arguments)
         assert json.loads(there.stdout)["rows"] == json.loads(here.stdout)["rows"]
         client.run(setattr, remote, "VERSION", "0.0.1")
@@ -104,7 +104,9 @@ def test_a_cluster_survives_a_killed_worker_and_refuses_another_version(old, tmp
 def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))  # ours, and not listening
-        done = run("power", demo_study(tmp_path), "--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}", status=2)
+        done = run(
+            "power", example_study(tmp_path), "--scheduler", f"tcp://127.0.0.1:{deaf.getsockname()[1]}", status=2
+        )
     assert "Cannot reach a Dask scheduler" in done.stderr
 
 
@@ -124,7 +126,7 @@ def computed(monkeypatch):
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
 @pytest.mark.slow
 def test_a_broken_off_run_goes_on_with_its_drawn_seed(tmp_path, computed, how, status):
-    study, out = demo_study(tmp_path, *ONE_ROW), tmp_path / "out"
+    study, out = example_study(tmp_path, *ONE_ROW), tmp_path / "out"
     arguments = [COMMAND, "power", study, "--trials", "80000", "--workers", "1", "--out", out]
     with subprocess.Popen(
         arguments, stderr=subprocess.PIPE, text=True, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
@@ -175,4 +177,4 @@ def test_changed_data_settings_or_version_use_no_old_block(old, old_frame, tmp_p
 
 def test_a_second_run_on_one_folder_is_turned_away(tmp_path):
     with open_folder(tmp_path / "out"):
-        assert "Another run" in run("power", demo_study(tmp_path), "--out", tmp_path / "out", status=2).stderr
+        assert "Another run" in run("power", example_study(tmp_path), "--out", tmp_path / "out", status=2).stderr

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tomli_w
-from command import DEMO, demo_study
+from command import EXAMPLE, example_study
 
 import survborrow as sb
 from survborrow.cli import commands
@@ -73,7 +73,7 @@ def assert_reproduced(result, path):
 )
 def test_power_reproduces_the_confirmation_with_nothing_left_to_choose(tmp_path, monkeypatch, changes):
     monkeypatch.setattr("survborrow.planning.search._SCAN_SIZES", 2)  # "optimal" shapes take a while at each size
-    result = size(demo_study(tmp_path, ONE_PRIOR, ("[150, 600]", "[150, 500]"), *changes), tmp_path / "out")
+    result = size(example_study(tmp_path, ONE_PRIOR, ("[150, 600]", "[150, 500]"), *changes), tmp_path / "out")
     path = tmp_path / "out" / "design-borrow.toml"
     assert_reproduced(result, path)
     text = path.read_text()
@@ -88,7 +88,7 @@ def test_power_reproduces_the_confirmation_with_nothing_left_to_choose(tmp_path,
 
 
 def test_fit_applies_the_chosen_a0_and_change_points(tmp_path):
-    study = demo_study(tmp_path, ONE_PRIOR, ("a0 = 0.75", "a0 = 1"), in_design('analysis_change_points = "fixed"'))
+    study = example_study(tmp_path, ONE_PRIOR, ("a0 = 0.75", "a0 = 1"), in_design('analysis_change_points = "fixed"'))
     result = size(study, tmp_path / "out")
     applied, stated = again("fit", tmp_path / "out" / "design-borrow.toml"), again("fit", study)
     assert applied.provenance.settings["priors"]["borrow"]["a0"] == result.rows[0].a0 < 1
@@ -103,7 +103,7 @@ def test_every_kind_of_file_is_found_from_a_linked_folder(tmp_path):
     join = 'join = { file = "nodes.csv", on = "row" }\nwhere = { study'
     draws = ('kind = "point"\nhazard_ratio = 0.75', 'kind = "draws"\nfile = "draws.csv"')
     pool = ("[model]", '[pool]\nfile = "nodes.csv"\n[interim]\nelapsed = 2\n[model]')
-    study = demo_study(home, ONE_PRIOR, ("where = { study", join), draws, pool)
+    study = example_study(home, ONE_PRIOR, ("where = { study", join), draws, pool)
     frame = pd.read_csv(home / "synthetic_trials.csv").rename_axis("row")
     frame[["nodes"]].to_csv(home / "nodes.csv")
     frame.drop(columns="nodes").to_csv(home / "synthetic_trials.csv")
@@ -144,26 +144,26 @@ def test_file_names_are_safe_and_distinct_in_any_case():
 
 def test_stale_designs_go_but_not_a_users_file_or_one_in_use(tmp_path):
     out = tmp_path / "out"
-    size(demo_study(tmp_path), out)
+    size(example_study(tmp_path), out)
     again("power", out / "design-none.toml", out)
     assert designs_in(out) == ["design-borrow.toml", "design-none.toml"]
     shutil.copy(out / "design-none.toml", out / "design-mine.toml")
-    size(demo_study(tmp_path, ONE_PRIOR), out)
+    size(example_study(tmp_path, ONE_PRIOR), out)
     assert designs_in(out) == ["design-borrow.toml", "design-mine.toml"]
-    again("fit", DEMO / "demo.toml", out)
+    again("fit", EXAMPLE, out)
     assert designs_in(out) == ["design-mine.toml"]
 
 
 def test_an_edited_design_stops_the_search_before_it_starts(tmp_path):
     (tmp_path / "design-borrow.toml").write_text("# mine")
     with pytest.raises(sb.SurvborrowError, match=r"design-borrow\.toml.*did not write"):
-        size(demo_study(tmp_path), tmp_path)
+        size(example_study(tmp_path), tmp_path)
     assert (tmp_path / "design-borrow.toml").read_text() == "# mine"
     assert not (tmp_path / ".survborrow" / "blocks").exists()
 
 
 def test_a_prior_without_a_design_gets_no_file(tmp_path):
-    result = size(demo_study(tmp_path, ("[150, 600]", "[150, 320]")), tmp_path)
+    result = size(example_study(tmp_path, ("[150, 600]", "[150, 320]")), tmp_path)
     assert [row.status for row in result.rows] == ["power_not_reached", "found"]
     assert designs_in(tmp_path) == ["design-borrow.toml"]
 
@@ -171,7 +171,7 @@ def test_a_prior_without_a_design_gets_no_file(tmp_path):
 @pytest.mark.parametrize("changes", [[], [THRESHOLD], [("[design]", '[design]\nanalysis_change_points = "fixed"')]])
 def test_a_fit_by_the_written_design_reaches_each_simulated_trials_verdict(tmp_path, changes):
     looks = in_design(LOOKS.replace("0.2", "0.7"))
-    size(demo_study(tmp_path, ONE_PRIOR, looks, *changes), tmp_path / "out")
+    size(example_study(tmp_path, ONE_PRIOR, looks, *changes), tmp_path / "out")
     path = tmp_path / "out" / "design-borrow.toml"
     study, simulated = read_study(path), again("power", path)
     settings, document = study.settings, tomllib.loads(path.read_text())

@@ -7,7 +7,7 @@ from pathlib import Path
 
 COMMAND = shutil.which("survborrow", path=Path(sys.executable).parent)
 ROOT = Path(__file__).parents[2]
-DEMO = ROOT / "src" / "survborrow" / "cli" / "demo"
+EXAMPLE = ROOT / "examples" / "borrowed_effect.toml"
 
 
 def run(*arguments, status=0, **options):
@@ -17,10 +17,10 @@ def run(*arguments, status=0, **options):
     return done
 
 
-def demo_study(folder, *replacements):
-    """A copy of the demo's study file and data, with some text replaced."""
-    shutil.copy(DEMO / "synthetic_trials.csv", folder)
-    text = (DEMO / "demo.toml").read_text()
+def example_study(folder, *replacements):
+    """A copy of an example's study file and data, with some text replaced."""
+    shutil.copy(EXAMPLE.with_name("synthetic_trials.csv"), folder)
+    text = EXAMPLE.read_text()
     for old, new in replacements:
         assert old in text
         text = text.replace(old, new)
