@@ -1,7 +1,8 @@
+import io
 import os
 from pathlib import Path
 
-import matplotlib
+import matplotlib.image
 import numpy as np
 import pytest
 from hypothesis import settings
@@ -39,3 +40,14 @@ def old(old_frame):
 @pytest.fixture(scope="session")
 def new(new_frame):
     return trial_of(new_frame)
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Drawing them is most of the time that saving a report takes."""
+    from survborrow.report import images, word
+
+    blank = io.BytesIO()
+    matplotlib.image.imsave(blank, np.ones((2, 2)), format="png")
+    monkeypatch.setattr(images, "as_svg", lambda picture: b"")
+    monkeypatch.setattr(word, "as_png", lambda picture: images.Bitmap(blank.getvalue(), (7, 3), "", []))

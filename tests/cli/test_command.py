@@ -89,11 +89,11 @@ def test_saved_draws_serve_as_a_scenario_and_a_pool_gives_the_strata(tmp_path):
 
 
 def test_init_writes_a_study_that_runs_and_never_overwrites(tmp_path):
-    run("init", DEMO / "synthetic_trials.csv", cwd=tmp_path)
+    run("init", EXAMPLE.with_name("synthetic_trials.csv"), cwd=tmp_path)
     written = (tmp_path / "study.toml").read_text()
     assert 'control = "observation"  # GUESS' in written
     assert sum(row.subjects for row in fit(tmp_path / "study.toml").data) == 381
-    assert "never overwritten" in run("init", DEMO / "synthetic_trials.csv", cwd=tmp_path, status=2).stderr
+    assert "never overwritten" in run("init", EXAMPLE.with_name("synthetic_trials.csv"), cwd=tmp_path, status=2).stderr
     assert (tmp_path / "study.toml").read_text() == written
 
 

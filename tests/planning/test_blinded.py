@@ -5,10 +5,10 @@ import json
 import numpy as np
 import plain
 import pytest
+from pages import text_of
 from plain import proportion_error, within_noise
 
 import survborrow as sb
-from survborrow.report.page import render_page
 
 DESIGN = sb.Design(events=200, subjects=400, enrollment=sb.Uniform(rate=20), trials=3000)
 BLINDED = {"time": "time", "event": "event", "arm": "blinded", "dropped_out": "dropped_out"}
@@ -85,7 +85,7 @@ def test_nothing_in_the_result_depends_on_the_effect_or_on_history(old):
     row = json.loads(result.model_dump_json())["rows"][0]
     assert [row[name] for name in row if "probability" in name or name == "decision"] == [None] * 4
     assert [own.arm for own in result.data] == ["blinded"]
-    assert not any(words in render_page(result) for words in ("hance of success", "hazard ratio", "None<", "succeeds"))
+    assert not any(words in text_of(result) for words in ("hance of success", "hazard ratio", "None<", "succeeds"))
 
 
 def test_the_default_follows_a_hazard_that_changes():

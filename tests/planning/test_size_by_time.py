@@ -4,12 +4,12 @@ import math
 
 import plain_times
 import pytest
+from pages import text_of
 from plain import proportion_error, within_noise
 from plain_times import Times
 
 import survborrow as sb
 from survborrow.cli.commands import execute
-from survborrow.report.page import render_page
 
 MODEL = {"intervals": 1, "time_unit": "months"}
 SCENARIOS = {
@@ -58,7 +58,7 @@ def test_a_trial_that_ends_by_time_is_sized_in_subjects(end, time):
     expected = plain_times.subjects_for(lambda count: times(DESIGN, count), EVENTS, time)
     assert near_schoenfeld(row.subjects, expected, row.subjects_se)
     assert not near_schoenfeld(row.subjects, EVENTS, row.subjects_se)
-    page = render_page(result)
+    page = text_of(result)
     assert f"plan for {row.subjects} subjects" in page
     assert not any(words in page for words in ("event target", "target event", "target of", "None ", " None"))
 

@@ -14,9 +14,9 @@ import pandas as pd
 import plain
 import pytest
 from matplotlib import pyplot
+from pages import page_of, text_of
 
 import survborrow as sb
-from survborrow.report.page import render_page
 
 HOSTILE = "<script>document.title='run'</script>$\\x$&"
 SAVED = sorted((Path(__file__).parents[1] / "saved").glob("*.json"))
@@ -71,13 +71,13 @@ def test_figures_draw_the_results_numbers(fit, grid):
     assert np.trapezoid(curve.posterior, curve.log_hr) == pytest.approx(1, abs=0.005)
     with pytest.raises(sb.SurvborrowError, match="4 panels"):
         fit.plot("survival", ax=ax)
-    with pytest.raises(sb.SurvborrowError, match="It has 'events', 'a0', 'hazard_ratio', 'drift', 'duration'"):
+    with pytest.raises(sb.SurvborrowError, match="It has 'events', 'a0', 'hazard_ratio', 'drift', 'drift_power'"):
         grid.plot("pie")
 
 
 def test_labels_stay_text_in_the_page_its_figures_and_a_notebook(fit, grid):
     for result in (fit, grid):
-        page = render_page(result)
+        page = page_of(result)
         assert "<script" not in page + result._repr_html_()
         assert "&lt;script&gt;" in page
         assert "&lt;script&gt;" in result._repr_html_()
@@ -88,17 +88,17 @@ def test_labels_stay_text_in_the_page_its_figures_and_a_notebook(fit, grid):
 
 
 def test_the_methods_follow_the_settings(fit, grid):
-    assert "adjusted for =age" in render_page(fit)
+    assert "adjusted for =age" in text_of(fit)
     for words in (
         "200 subjects, uniformly over 2",
         "0% from time 0 and 100% from time 1",
         "The analysis stays as it is",
         "300 simulated trials",
     ):
-        assert words in render_page(grid)
+        assert words in text_of(grid)
 
 
-def test_no_subjects_own_time_is_saved(fit, new_frame, tmp_path):
+def test_no_subjects_own_time_is_saved(fit, new_frame, tmp_path, no_figures):
     fit.save(tmp_path)
     numbers = set(re.findall(r"\d+\.\d+", (tmp_path / "report.html").read_text(encoding="utf-8")))
     assert len(numbers & set(map(str, new_frame.time))) <= 5  # change points, and coincidences
@@ -122,12 +122,12 @@ def test_the_page_renders_and_prints_in_chromium(fit, tmp_path):
 
     page = browse("--dump-dom")
     assert "<title>Analysis of a time-to-event trial</title>" in page
-    assert page.count("<img") == 6
+    assert page.count("<img") == 8
     browse(f"--print-to-pdf={tmp_path / 'report.pdf'}")
     assert 4 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "report.pdf").read_bytes())) <= 12
 
 
-def test_results_load_back_whole_and_their_csvs_hold_no_formula(fit, grid, tmp_path):
+def test_results_load_back_whole_and_their_csvs_hold_no_formula(fit, grid, tmp_path, no_figures):
     for result in (grid, fit):
         result.save(tmp_path)
         assert sb.load_results(tmp_path / "results.json") == result
@@ -138,7 +138,7 @@ def test_results_load_back_whole_and_their_csvs_hold_no_formula(fit, grid, tmp_p
     pd.testing.assert_frame_equal(sb.load_results(tmp_path)["-2+3"].draws, fit["-2+3"].draws)
 
 
-def test_saving_never_destroys_what_it_did_not_write(grid, tmp_path):
+def test_saving_never_destroys_what_it_did_not_write(grid, tmp_path, no_figures):
     (tmp_path / "power.csv").write_text("mine")
     with pytest.raises(sb.SurvborrowError, match=r"'power\.csv', which survborrow did not write"):
         grid.save(tmp_path)

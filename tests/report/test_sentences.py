@@ -11,13 +11,14 @@ import pandas as pd
 import plain
 import pytest
 from command import ROOT
+from pages import page_of, text_of
 from plain import counted, totals_of
 from scipy import stats
 
 import survborrow as sb
 from survborrow.base.text import threshold_text
 from survborrow.planning.meaning import meaning
-from survborrow.report import page, words
+from survborrow.report import words
 
 ONE = {"intervals": 1, "draws": 20}
 DESIGN = sb.Design(events=60, subjects=120, enrollment=sb.Uniform(duration=2), trials=200)
@@ -25,24 +26,11 @@ NULL = sb.PointScenario(hazard_ratio=1, control_median=1)
 HALF = sb.PowerPrior(a0=0.5)
 
 
-@pytest.fixture(autouse=True)
-def _captions_without_drawing(request, monkeypatch):
-    if "drawn" not in request.node.name:
-        from survborrow.report.figures import available
-
-        def captions(record):
-            return [
-                {"section": kind.section, "caption": kind.caption, "svg": ""} for kind in available(record).values()
-            ]
-
-        monkeypatch.setattr(page, "_figures", captions)
-
-
-def text_of(result):
-    """All that the page says, but for its dump of the settings."""
-    body = page.render_page(result).split("<body>")[1].split("<h2>Reproducing")[0]
-    figures = " ".join(base64.b64decode(svg).decode() for svg in re.findall(r"base64,([^\"]+)", body))
-    return " ".join(html.unescape(re.sub(r"<[^>]*>", " ", body + figures)).split())
+def drawn(result):
+    """The text in the page's figures."""
+    return html.unescape(
+        " ".join(base64.b64decode(svg).decode() for svg in re.findall(r"base64,([^\"]+)", page_of(result)))
+    )
 
 
 def power(scenario=NULL, design=DESIGN, **options):

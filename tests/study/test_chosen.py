@@ -24,11 +24,7 @@ SECOND_HISTORY = (
 )
 OPTIMAL = 'kind = "normalized"\na0_beta = "optimal"\ntolerable_difference = 0.3'
 
-
-@pytest.fixture(autouse=True)
-def no_figures(monkeypatch):
-    """Drawing the report would take most of the time."""
-    monkeypatch.setattr("survborrow.report.page.render_page", lambda result: "")
+pytestmark = pytest.mark.usefixtures("no_figures")
 
 
 def in_design(lines):
@@ -129,10 +125,10 @@ def test_a_study_without_history_or_priors(tmp_path):
 
 def test_the_demos_designs_use_the_copies_beside_them(tmp_path, capsys):
     commands.demo(json=True, out=tmp_path / "out", seed=None, trials=500)
-    assert str(tmp_path / "out" / "design-borrow.toml") in capsys.readouterr().err
+    assert str(tmp_path / "out" / "design-robust.toml") in capsys.readouterr().err
     moved = (tmp_path / "out").rename(tmp_path / "moved")
-    assert tomllib.loads((moved / "design-none.toml").read_text())["current"]["file"] == "synthetic_trials.csv"
-    assert_reproduced(sb.load_results(moved), moved / "design-borrow.toml")
+    assert tomllib.loads((moved / "design-none.toml").read_text())["current"]["file"] == "synthetic_studies.csv"
+    assert_reproduced(sb.load_results(moved), moved / "design-robust.toml")
 
 
 def test_file_names_are_safe_and_distinct_in_any_case():

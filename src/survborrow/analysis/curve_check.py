@@ -88,7 +88,7 @@ def curve_notices(check: CurveCheck | None, posterior: Posterior) -> list[str]:
     whose = "the new trial" if check.data_set == layout.names[0] else repr(check.data_set)
     stratum = f", stratum {check.stratum!r}," * (len(layout.strata) > 1)
     block = layout.block[layout.names.index(check.data_set)]
-    shared = sum(own == block and data is not None for own, data in zip(layout.block, layout.sets, strict=True)) > 1
+    shared = [own for own, data in zip(layout.block, layout.sets, strict=True) if data is not None].count(block) > 1
     apart = "compare with no borrowing" if layout.model.shared_baseline else "give each set its own baseline"
     return [
         f"the fitted curve of the {check.arm} arm of {whose}{stratum} misses its Kaplan-Meier curve: "
