@@ -111,3 +111,12 @@ def test_blinded_data_serve_only_to_predict(new):
     }.items():
         with pytest.raises(sb.SurvborrowError, match=words):
             action()
+
+
+def test_history_can_be_weighted_to_a_blinded_trial_but_not_to_its_controls(new_frame, old_frame):
+    columns = sb.Columns(time="time", event="event", arm="blinded", balance=["age"])
+    for current in (new_frame, sb.read_trial(new_frame, columns)):
+        assert sb.balance(current, historical=old_frame, columns=columns).balance
+        prior = sb.PowerPrior(a0=1, weighting={"kind": "propensity", "target": "controls"})
+        with pytest.raises(sb.SurvborrowError, match="needs the new trial's arms"):
+            sb.balance(current, historical=old_frame, columns=columns, prior=prior)

@@ -188,7 +188,7 @@ def load_baselines(
     for table, source, named in parts(data, own.used(), reading, split_by):
         with naming_errors(data, named):
             check_one_row_each(table, columns.subject, own.used())
-            treated = read_arms(table, own) if own.treatment or own.arm else None
+            treated = read_arms(table, own) if own.treatment or own.arm not in (None, BLINDED) else None
             sets.append(Baseline(treated=treated, **shared_fields(table, source, own, named)))
     return sets
 

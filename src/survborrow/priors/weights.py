@@ -38,7 +38,7 @@ class NewSubjects:
             count = self.planned * (self.control_share if controls else 1.0) / rows.shape[1]
         else:
             treated, count = getattr(self.sets[0], "treated", None), 1.0
-            if controls and treated is None:
+            if controls and (treated is None or getattr(self.sets[0], "blinded", False)):
                 raise SurvborrowError('target = "controls" needs the new trial\'s arms. Name columns.treatment.')
             rows = rows.compress(~np.asarray(treated), axis=1) if controls else rows
         if not (count and rows.size):
