@@ -101,12 +101,13 @@ def test_the_default_follows_a_hazard_that_changes():
 
 def test_blinded_data_serve_only_to_predict(new):
     frame = interim()
-    blinded = sb.read_trial(frame, BLINDED)
+    blinded, one_arm = sb.read_trial(frame, BLINDED), sb.read_trial(frame, BLINDED | {"arm": "control"})
     for words, action in {
         "no effect can be estimated": lambda: sb.fit(blinded),
         "History needs its arms": lambda: sb.fit(new, historical=blinded, prior=sb.PowerPrior(a0=1)),
         "summary table needs its arms": lambda: sb.read_summary(frame, {"arm": "blinded"}),
         "treatment or arm": lambda: sb.read_trial(frame, plain.COLUMNS | {"arm": "blinded"}),
+        'state columns.arm = "blinded"': lambda: sb.predict(one_arm, DESIGN, elapsed=NOW),
         "no events": lambda: predict(frame.assign(event=0)),
     }.items():
         with pytest.raises(sb.SurvborrowError, match=words):

@@ -9,6 +9,7 @@ from survborrow.analysis.deviance import deviance
 from survborrow.analysis.posterior import Posterior
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.records import stream
+from survborrow.data.trial import Trial
 from survborrow.inference.arrays import by_cell
 from survborrow.inference.identification import loosely_bounded, uninformed_coefficients
 from survborrow.inference.points import normalised
@@ -44,6 +45,8 @@ def _check_bounded(posterior: Posterior) -> None:
         if not tables.events.any():
             raise SurvborrowError("it is too early to predict: the blinded data have no events.")
         unknown[0], remedy = False, "Leave it out, or wait"
+    elif isinstance(trial := layout.sets[0], Trial) and trial.treated.all() == trial.treated.any():
+        remedy += '. All subjects are in one arm: if the arms are hidden, state columns.arm = "blinded"'
     if unknown.any():
         names = listing(np.array(layout.coefficients)[unknown].tolist())
         raise SurvborrowError(f"it is too early to predict: nothing yet bounds {names}. {remedy}.")
