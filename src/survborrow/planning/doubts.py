@@ -13,10 +13,11 @@ from survborrow.model.layout import Layout
 from survborrow.model.settings import Hypothesis
 from survborrow.planning.meaning import rounded_to_the_margin
 from survborrow.simulation.design import Design, Plan
-from survborrow.simulation.flow import Constant, Exponential, Uniform
+from survborrow.simulation.flow import Constant, Exponential, Uniform, has_headcount
 from survborrow.simulation.scenarios import BaseScenario, PointScenario
 
-_LONG_YEARS, _LIFELONG_YEARS = 12, 50
+_LONG_YEARS, _ENDLESS_YEARS, _LIFELONG_YEARS = 12, 20, 50
+_ROUNDING = 1 + 1e-9
 _A_MONTH, _A_HEADCOUNT = 31, 5
 _MISMATCH = 4  # months against weeks, the closest pair of units, is 4.35
 
@@ -94,16 +95,43 @@ def idle_events(design: Design) -> list[str]:
     ]
 
 
-def unfinished_enrollment(design: Design, plans: list[Plan]) -> list[str]:
-    if design.latest == math.inf:
-        return []
+def _unfinished_enrollment(design: Design, subjects: int) -> list[str]:
     limit, entry = "duration" if design.duration else "max_duration", design.enrollment
+    if entry.span(subjects) <= design.latest * _ROUNDING or (share := entry.share_by(design.latest, subjects)) >= 0.99:
+        return []
     return [
         f"By {limit}, {design.latest:g}, the enrollment brings only about {share * subjects:,.0f} of the {subjects:,} "
         f"subjects. It would take {'about ' * isinstance(entry, Exponential)}{entry.span(subjects):.4g} to enroll them."
+    ]
+
+
+def _unfinished_follow_up(design: Design, subjects: int) -> list[str]:
+    span = design.enrollment.span(subjects)
+    if not design.min_follow_up or span + design.min_follow_up <= design.latest * _ROUNDING:
+        return []
+    return [
+        f"Enrolling {subjects:,} subjects takes about {span:.4g}, so max_duration, {design.latest:g}, cuts "
+        f"min_follow_up from {design.min_follow_up:g} to about {max(design.latest - span, 0):.4g}."
+    ]
+
+
+def _endless_enrollment(design: Design, subjects: int, unit: str | None) -> list[str]:
+    if not (unit and has_headcount(design.enrollment)):
+        return []
+    if (years := design.enrollment.span(subjects) * DAYS[unit] / DAYS["years"]) <= _ENDLESS_YEARS:
+        return []
+    return [
+        f"The enrollment is in subjects per {unit[:-1]}, so {subjects:,} subjects take {years:,.0f} years. For a "
+        "relative pace, state its duration, with intensities if it is piecewise."
+    ]
+
+
+def enrollment_doubts(design: Design, plans: list[Plan], unit: str | None) -> list[str]:
+    return [
+        notice
         for subjects in dict.fromkeys(plan.subjects for plan in plans)
-        if entry.span(subjects) > design.latest * (1 + 1e-9)
-        and (share := entry.share_by(design.latest, subjects)) < 0.99
+        for notice in (_unfinished_enrollment(design, subjects) or _unfinished_follow_up(design, subjects))
+        + _endless_enrollment(design, subjects, unit)
     ]
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from survborrow.base import limits
 from survborrow.planning.borrowed_subjects import mean_borrowed_subjects
-from survborrow.planning.doubts import idle_events, unfinished_enrollment, unnamed_grid_scenario
+from survborrow.planning.doubts import enrollment_doubts, idle_events, unnamed_grid_scenario
 from survborrow.planning.planner import Planner
 from survborrow.planning.records import PowerRecord
 from survborrow.planning.restatement import restated_arms
@@ -42,7 +42,7 @@ def power_grid(
     base = find_scenario(scenarios, (grid and grid.scenario) or first, "sensitivity.scenario")
     if grid and not grid.scenario:
         planner.notices += unnamed_grid_scenario(scenarios)
-    planner.notices += idle_events(design) + unfinished_enrollment(design, design.plans())
+    planner.notices += idle_events(design) + enrollment_doubts(design, design.plans(), planner.layout.time_unit)
     for name, scenario in scenarios.items():
         planner.truth(scenario, name)
     if not design.events:

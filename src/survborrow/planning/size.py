@@ -11,7 +11,7 @@ from survborrow.planning.borrowed_subjects import mean_borrowed_subjects
 from survborrow.planning.calibration import Calibrator
 from survborrow.planning.comparison import Saving, saving_at_equal_error, without_borrowing
 from survborrow.planning.dials import dial_of
-from survborrow.planning.doubts import unfinished_enrollment
+from survborrow.planning.doubts import enrollment_doubts
 from survborrow.planning.drift import drift_rows, drifts_within, gain_range, worst_drift
 from survborrow.planning.near_bound import FLAT
 from survborrow.planning.planner import Planner
@@ -237,7 +237,8 @@ def find_sizes(
         planner.notices.append(
             f"{scale.noun}_range was cut at {sizes[1]:,}, {scale.limit}, and an answer may lie beyond."
         )
-    planner.notices += unfinished_enrollment(design, [scale.plan(size) for _, size in chosen.values()])
+    plans = [scale.plan(size) for _, size in chosen.values()]
+    planner.notices += enrollment_doubts(design, plans, planner.layout.time_unit)
     points = [point for name, finding in findings.items() for point in search_points(finding, name)]
     used = dict([null, alternative, base])
     return SizeRecord(
