@@ -189,6 +189,8 @@ def test_a_control_arm_that_cannot_be_is_refused(changes, words):
         ({"min_follow_up": 18, "max_duration": 30, "enrollment": sb.Uniform(rate=20)}, None),
         ({"min_follow_up": 18, "max_duration": 26, "enrollment": sb.Uniform(rate=20)}, "from 18 to about 14"),
         ({"enrollment": sb.Uniform(rate=0.1)}, "240 subjects take 200 years"),
+        ({"looks": [{"time": 12}, {"time": 60}]}, "look 2, at time 60, is not held in 100%"),
+        ({"events": (), "min_follow_up": 6, "looks": [{"time": 60}]}, "look 1, at time 60, is not held"),
         ({"events": 200, "max_duration": 18}, "240 subjects give 104 events on average by max_duration"),
         ({"events": 200, "duration": 18, "looks": [{"events_share": 0.3}]}, "240 subjects give 104 on average"),
         ({"events": 60, "duration": 30, "looks": [{"time": 18}], "spending": "pocock"}, "already has the 60 planned"),

@@ -9,7 +9,7 @@ from survborrow.planning.planner import Run
 from survborrow.simulation.design import Design
 from survborrow.simulation.spending import last_analysis
 
-_NOTABLE = 0.1  # of the trials
+_NOTABLE, _MOSTLY = 0.1, 0.5  # of the trials
 _FAR_SHORT = 0.8  # of the planned information
 
 
@@ -44,11 +44,21 @@ def holding_back(design: Design) -> str:
     return " or ".join(["min_duration"] * bool(design.min_duration) + ["min_follow_up"] * design.ends_by_time)
 
 
+def _unheld_looks(run: Run, design: Design) -> list[str]:
+    missed = np.isnan(run.outcome["date"]).mean(axis=0)
+    return [
+        f"look {i + 1}, at time {time:g}, is not held in {missed[i]:.0%} of trials: their final analysis comes first."
+        for i, time in enumerate(design.look_times)
+        if missed[i] > _MOSTLY
+    ]
+
+
 def reach_notices(run: Run, design: Design) -> list[str]:
-    """What a design does reach, where that is far from its events."""
-    timing, (planned, subjects), events, notices = Timing.of(run, design), run.plan, run.outcome["events"], []
+    """What a design does reach, where that is far from its events or its looks."""
+    timing, (planned, subjects), events = Timing.of(run, design), run.plan, run.outcome["events"]
+    notices = _unheld_looks(run, design)
     if not planned:
-        return []
+        return notices
     if timing.short > _NOTABLE:
         reached = events[events[:, -1] < planned, -1].mean()
         notices.append(
@@ -82,4 +92,4 @@ def target_notices(run: Run, design: Design, scenario: str) -> list[str]:
         f"those, the {run.plan.subjects:,} subjects and {cause} set the size, not the target. Over all trials the "
         f"final analysis has {timing.mean_events:,.0f} events on average, and the stated power rests on that."
         for share, fault, cause in faults
-    ]
+    ] + [f"under {scenario!r}, {notice}" for notice in _unheld_looks(run, design)]
