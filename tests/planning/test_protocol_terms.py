@@ -135,6 +135,8 @@ def test_a_delayed_effect_and_drift_are_in_the_restated_medians():
         ({"enrollment": {"kind": "piecewise", "starts": [0], "rates": [1], "duration": 9}}, "rates .* intensities"),
         ({"enrollment": {"kind": "piecewise", "starts": [0], "rates": [1], "intensities": [1]}}, "rates.*intensities"),
         ({"enrollment": {"kind": "piecewise", "starts": [0, 9], "intensities": [1, 2], "duration": 9}}, "beyond"),
+        ({"enrollment": 20}, "enrollment: a number alone .* rate = 20"),
+        ({"dropout": 0.12}, "dropout: a number alone .* per = 12"),
         ({"censoring": {"kind": "uniform", "rate": 0.1}}, "takes a duration"),
         ({"dropout": {"share": 0.1, "per": 12, "duration": 24}}, "Got share and duration and per"),
         ({"dropout": {"rate": 0.1, "per": 12}}, "Got rate and per"),

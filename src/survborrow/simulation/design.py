@@ -1,10 +1,11 @@
 """How a trial is run: enrollment, allocation, losses, looks and the end."""
 
 import math
+from numbers import Real
 from typing import Annotated, Literal, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from survborrow.base import limits
 from survborrow.base.arrays import Ints
@@ -23,6 +24,11 @@ from survborrow.base.settings import (
 from survborrow.simulation.flow import Constant, Dropout, Enrollment, Exponential, Uniform, stated_duration
 
 Events = Annotated[int, Field(ge=1, le=limits.SUBJECTS), NotAFlag]
+_TABLES = {
+    "enrollment": '{ kind = "uniform", rate = 20 } for 20 subjects in each unit of time, or { kind = "uniform", '
+    "duration = 24 }",
+    "dropout": "{ share = 0.12, per = 12 } for 12% in each 12 units of time, or { rate = 0.01 } for a hazard",
+}
 
 
 class Plan(NamedTuple):
@@ -96,6 +102,13 @@ class Design(Settings):
     estimates: bool = False
     duration: Positive | None = None
     min_follow_up: NonNegative | None = None
+
+    @field_validator(*_TABLES, mode="before")
+    @classmethod
+    def _not_a_bare_number(cls, given: object, info: ValidationInfo) -> object:
+        if isinstance(given, Real):
+            raise ValueError(f"a number alone could mean several things. Write {_TABLES[info.field_name or '']}")
+        return given
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
