@@ -121,3 +121,21 @@ def test_history_can_be_weighted_to_a_blinded_trial_but_not_to_its_controls(new_
         prior = sb.PowerPrior(a0=1, weighting={"kind": "propensity", "target": "controls"})
         with pytest.raises(sb.SurvborrowError, match="needs the new trial's arms"):
             sb.balance(current, historical=old_frame, columns=columns, prior=prior)
+
+
+@pytest.mark.parametrize(
+    ("entry", "elapsed", "to_come", "doubt"),
+    [
+        (sb.Uniform(rate=20), NOW, "20.0", None),
+        (sb.Piecewise(starts=[0, NOW], rates=[20, 2]), NOW, "2.00", None),
+        (sb.Uniform(rate=240), NOW, "240", "about 3,360 subjects would have entered by 14"),
+        (sb.Uniform(rate=20), 60, "20.0", "about 1,200 subjects"),
+        (sb.Uniform(duration=56), NOW, "2.", "about 100 subjects"),
+    ],
+)
+def test_the_pace_to_come_is_set_beside_the_pace_so_far(entry, elapsed, to_come, doubt):
+    frame = interim()
+    result = predict(frame, DESIGN.but(enrollment=entry, trials=20), elapsed, model=ONE)
+    printed = " ".join(str(result).split())
+    assert f"{len(frame)} subjects in {elapsed}.0 time units Enrollment to come {to_come}" in printed
+    assert [doubt in notice for notice in result.notices] == [True] * bool(doubt)

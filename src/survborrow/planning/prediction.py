@@ -9,6 +9,7 @@ import numpy as np
 
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.resolution import about
+from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
 from survborrow.data.trial import Trial
 from survborrow.planning.blinded import is_blinded, with_pooled_losses
@@ -23,11 +24,13 @@ from survborrow.priors.base import Prior
 from survborrow.simulation.blocks import Block, Job, Task
 from survborrow.simulation.continuation import enrolled_so_far, remaining_protocol
 from survborrow.simulation.design import Plan
+from survborrow.simulation.flow import Enrollment, has_headcount
 from survborrow.simulation.kernels.arrays import Enrolled, Protocol
 from survborrow.simulation.protocol import NO_MINIMUM
 from survborrow.simulation.stopping import at_look
 
 _OFTEN = 0.1  # of the forecasts
+_OFF_PACE = 1.5  # times
 _HIDDEN: dict[str, Any] = {"interim_probability": None, "success_probability": None, "mcse": None, "slow_trials": 0}
 
 
@@ -164,6 +167,20 @@ def _check_under_way(planner: Planner, trial: Trial, interim: Interim, elapsed: 
         raise SurvborrowError('In a prediction, analysis_change_points = "fixed" needs model.change_points.')
 
 
+def _enrollment_off_plan(entry: Enrollment, subjects: int, so_far: int, elapsed: float) -> list[str]:
+    """The stated pace brings the rest, whatever it has been. A slip of the unit shows here too."""
+    whole = limits.SUBJECTS if has_headcount(entry) else subjects  # a rate would have gone on
+    expected = whole * entry.share_by(elapsed, whole)
+    fewer, more = sorted((so_far, expected))
+    if so_far >= subjects or more < max(_OFF_PACE * fewer, fewer + 4 * math.sqrt(more)):
+        return []
+    return [
+        f"At the design's pace, about {expected:,.0f} subjects would have entered by {elapsed:g}, but the data have "
+        f"{so_far:,}. The other {subjects - so_far:,} are still taken to come as design.enrollment says. Check it and "
+        "interim.elapsed, and their unit of time."
+    ]
+
+
 def _timetable(planner: Planner, trial: Trial, interim: Interim, plan: Plan) -> Timetable:
     design = planner.design
     if trial.blinded:  # no threshold is applied
@@ -200,6 +217,8 @@ def predict_trial(planner: Planner, priors: Mapping[str, Prior], interim: Interi
         planner.notices.append(
             "Every censored subject is taken to be still followed. If not, name a dropped_out column."
         )
+    for subjects in dict.fromkeys(plan.subjects for plan in plans):
+        planner.notices += _enrollment_off_plan(design.enrollment, subjects, len(trial.time), interim.elapsed)
     timetables = [(_timetable(planner, trial, interim, plan), plan) for plan in plans]
     enrolled = enrolled_so_far(planner.layout, trial, design, interim.elapsed)
     rows, timelines = zip(

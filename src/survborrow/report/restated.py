@@ -1,7 +1,7 @@
 """A design's assumptions in each of the ways that they might have been stated, so that a slip shows."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 from survborrow.base.records import Document
 from survborrow.planning.records import ArmRow, DesignRecord, PredictionRecord
@@ -9,6 +9,7 @@ from survborrow.planning.restatement import period_of
 from survborrow.report.recorded import Recorded
 from survborrow.report.table import Table, table
 from survborrow.report.words import number, percent
+from survborrow.simulation.continuation import enrollment_after
 from survborrow.simulation.design import Design
 from survborrow.simulation.flow import Dropout, Enrollment, Exponential
 from survborrow.simulation.scenarios import PointScenario
@@ -42,8 +43,20 @@ def _dropout(dropout: Dropout, settings: Recorded) -> list[_Line]:
     return [_loss("Dropout, control", control, settings), _loss("Dropout, treated", treated, settings)]
 
 
-def _flow(design: Design, subjects: Iterable[int], settings: Recorded) -> list[Table]:
-    lines = [_enrollment(design.enrollment, count, settings) for count in dict.fromkeys(subjects)]
+def _enrollment_under_way(entry: Enrollment, record: PredictionRecord, settings: Recorded) -> list[_Line]:
+    so_far, elapsed, unit = record.rows[0].observed_subjects, settings.interim.elapsed or math.inf, settings.unit
+    to_come = dict.fromkeys(row.subjects - so_far for row in record.rows if row.subjects > so_far)
+    lines = [("Enrollment to come", *_enrollment(enrollment_after(entry, elapsed), n, settings)[1:]) for n in to_come]
+    pace = f"{number(so_far / elapsed)} {settings.per_unit}"
+    return [("Enrollment so far", pace, f"{so_far:,} subjects in {number(elapsed)} {unit}")] * bool(lines) + lines
+
+
+def _flow(design: Design, record: DesignRecord | PredictionRecord, settings: Recorded) -> list[Table]:
+    if isinstance(record, PredictionRecord):
+        lines = _enrollment_under_way(design.enrollment, record, settings)
+    else:
+        subjects = dict.fromkeys(own.subjects for own in record.timelines)
+        lines = [_enrollment(design.enrollment, count, settings) for count in subjects]
     lines += _dropout(design.dropout, settings) if design.dropout else []
     lines += [_loss("Censoring", design.censoring.rate, settings)] if isinstance(design.censoring, Exponential) else []
     columns = {"Assumption": lambda line: line[0], "As a rate": lambda line: line[1], "That is": lambda line: line[2]}
@@ -80,5 +93,5 @@ def restated_tables(record: Document) -> list[Table]:
     settings = Recorded(record)
     if not (isinstance(record, DesignRecord | PredictionRecord) and settings.design):
         return []
-    flow = _flow(settings.design, (own.subjects for own in record.timelines), settings)
+    flow = _flow(settings.design, record, settings)
     return flow + (_arms(record, settings) if isinstance(record, DesignRecord) else [])

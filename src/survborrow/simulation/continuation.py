@@ -12,7 +12,7 @@ from survborrow.simulation.kernels.arrays import Continuation, Enrolled, Protoco
 from survborrow.simulation.protocol import new_cohort, protocol_of
 
 
-def _enrollment_after(entry: Enrollment, elapsed: float) -> Enrollment:
+def enrollment_after(entry: Enrollment, elapsed: float) -> Enrollment:
     end = stated_duration(entry)
     left = end and end - elapsed
     if isinstance(entry, Piecewise):
@@ -34,7 +34,7 @@ def remaining_protocol(design: Design, plan: Plan, cure_after: float | None, enr
             f"Enrollment was to end at {end:g}, but at {elapsed:g} there are {remaining:,} subjects to go. Lengthen "
             "its duration, state a rate, or lower subjects."
         )
-    rest = design.but(enrollment=_enrollment_after(entry, elapsed)) if remaining else design
+    rest = design.but(enrollment=enrollment_after(entry, elapsed)) if remaining else design
     protocol = protocol_of(rest, plan._replace(subjects=remaining), cure_after)
     return protocol._replace(min_duration=max(protocol.min_duration, elapsed))
 
