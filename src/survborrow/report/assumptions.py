@@ -37,7 +37,7 @@ def _dropout(dropout: Dropout | None, unit: str) -> str:
             if dropout.share is not None
             else f"{control} of the controls and {treated} of the treated"
         )
-        period = f"{lasting(dropout.per, unit)}"
+        period = lasting(dropout.per, unit).removeprefix("1 ")
         return f"At a constant hazard, {who} still followed drop out in every {period}, unless an event comes first"
     if dropout.share is not None:
         within = f"{stated(dropout.duration)} {unit} of entry"

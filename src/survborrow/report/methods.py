@@ -105,6 +105,8 @@ def _initial_priors(settings: Recorded) -> str:
         hazards += f", or {words.initial_prior(model.historical_hazard_prior)} on history's"
     if settings.covariates:
         hazards += f", at {'average covariates' if model.hazards_are_vague else 'covariates of zero'}"
+    if settings.blinded and not settings.covariates:
+        return f"The initial prior is {hazards}."
     return f"The initial priors are {words.initial_prior(model.beta_prior)} on each coefficient and {hazards}."
 
 

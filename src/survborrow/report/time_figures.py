@@ -39,7 +39,7 @@ def timeline(record: DesignRecord | PredictionRecord, canvas: Canvas) -> None:
         if events:
             entries[f"{'planned events' if settings.fixed_duration else 'event target'}"] = ax.axhline(events, **GUIDE)
         title = f"{subjects:,} subjects" + (f", {events:,} events" if events else "")
-        ax.set(title=title, xlabel=f"Time from the trial's start ({settings.unit})", ylabel="Subjects")
+        ax.set(title=title, xlabel=f"Time from the trial's start ({settings.unit})", ylabel="Subjects or events")
         ax.set(xlim=(first.times[0], max(line.times[-1] for line in lines)), ylim=(0, None))
     canvas.legend(entries)
 
@@ -53,6 +53,6 @@ def trade(record: SizeRecord, canvas: Canvas) -> None:
         for point in (p for p in points if p.subjects == subjects[prior]):
             star: dict[str, Any] = {"markersize": 12, "color": "white", "markeredgecolor": "black", "zorder": 5}
             entries["chosen"] = ax.plot(point.subjects, point.mean_time, "*", **star)[0]
-    entries["search.duration"] = ax.axhline(getattr(settings.search, "duration", 0), **GUIDE)
+    entries["time allowed"] = ax.axhline(getattr(settings.search, "duration", 0), **GUIDE)
     ax.set(xlabel="Subjects", ylabel=f"Mean time to target ({settings.unit})")
     canvas.legend(entries)
