@@ -84,6 +84,7 @@ def guess_arms(draft: Draft) -> Flags | None:
             "treatment", found or [name for name in draft.names if name not in draft.taken and draft.count(name) == 2]
         )
         draft.columns.append('# arm = "control"  # or this in its place, if all subjects are in one arm')
+        draft.columns.append('# arm = "blinded"  # or this, for predict, if the arms are hidden')
         return None
     name, meanings = found[0], table.meanings(found[0])
     why = "from its name." + f" Other candidates: {listing(found[1:], 4)}." * bool(found[1:])
