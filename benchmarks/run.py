@@ -199,6 +199,12 @@ def size(folder, floor):
     report("size-calibrated, processor time", usage.processor_seconds / floor, "floors", most=3_000_000)
 
 
+def protocol(folder, floor):
+    command = (COMMAND, "size", SHARED / "targets" / "protocol-subjects.toml")
+    measure(*command, "--trials", 200)  # compiles
+    report("protocol-subjects, processor time", measure(*command).processor_seconds / floor, "floors", most=3_000_000)
+
+
 def memory(folder, floor):
     (folder / "study.toml").write_text(study_text())
     usage = measure(COMMAND, "power", folder / "study.toml", "--trials", 10_000_000)
@@ -254,7 +260,21 @@ def curves(folder, _):
 
 PARTS = {
     part.__name__: part
-    for part in (memory, size, rows, fits, curves, studies, weights, trials, cliffs, forecasts, first_run, peers)
+    for part in (
+        memory,
+        size,
+        protocol,
+        rows,
+        fits,
+        curves,
+        studies,
+        weights,
+        trials,
+        cliffs,
+        forecasts,
+        first_run,
+        peers,
+    )
 }
 
 if __name__ == "__main__":
