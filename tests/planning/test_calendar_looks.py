@@ -68,6 +68,7 @@ def test_the_error_is_held_when_the_planned_events_are_wrong(planned):
     assert not within_noise(np.mean((result.probabilities() >= 0.975).any(axis=1)), 0.025, error)
 
 
+@pytest.mark.slow
 def test_fits_of_the_simulated_trials_decide_as_the_simulation_did():
     scenario, design = NULL.but(hazard_ratio=0.8), DESIGN.but(events=200, trials=16)
     stops = np.zeros((3, 2))

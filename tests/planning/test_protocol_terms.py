@@ -51,7 +51,10 @@ def baseline(kind, rng):
     return stated | {"cured_share": 0.1}, 0.1 + 0.9 * plain_times.through(times, shares)
 
 
-@pytest.mark.parametrize("case", range(18))
+EACH_KIND = (0, 5, 7, 10, 12, 17)  # of enrollment, dropout and baseline, with and without a cure
+
+
+@pytest.mark.parametrize("case", [i if i in EACH_KIND else pytest.param(i, marks=pytest.mark.slow) for i in range(18)])
 def test_events_and_durations_agree_with_closed_forms(case):
     rng = np.random.default_rng(case)
     subjects, ratio, share = int(rng.integers(150, 400)), rng.uniform(0.6, 1), rng.choice([0.5, 2 / 3])

@@ -34,7 +34,7 @@ def near_schoenfeld(found, expected, se):
     return within_noise(found, 1.02 * expected, math.hypot(se, 0.005 * expected))
 
 
-@pytest.mark.parametrize("entry", [sb.Uniform(duration=12), sb.Uniform(rate=16)])
+@pytest.mark.parametrize("entry", [sb.Uniform(duration=12), pytest.param(sb.Uniform(rate=16), marks=pytest.mark.slow)])
 def test_the_subjects_are_the_fewest_that_finish_in_time(entry):
     design = DESIGN.but(enrollment=entry)
     result = size(design, {"events_range": [90, 160], "duration": 24, "type_one_error": 0.04})
@@ -50,7 +50,9 @@ def test_the_subjects_are_the_fewest_that_finish_in_time(entry):
     assert result.plot("trade").axes[0].get_xlabel() == "Subjects"
 
 
-@pytest.mark.parametrize(("end", "time"), [({"duration": 20}, 20), ({"min_follow_up": 10}, 22)])
+@pytest.mark.parametrize(
+    ("end", "time"), [pytest.param({"duration": 20}, 20, marks=pytest.mark.slow), ({"min_follow_up": 10}, 22)]
+)
 def test_a_trial_that_ends_by_time_is_sized_in_subjects(end, time):
     result = size(DESIGN.but(**end), {"subjects_range": [180, 400], "type_one_error": 0.04})
     (row,) = result.rows
