@@ -5,6 +5,7 @@ theme:
 nav:
   - index.md
   - tutorial.md
+  - protocol.md
   - priors.md
   - weights.md
   - curves.md
