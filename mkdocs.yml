@@ -9,6 +9,7 @@ nav:
   - priors.md
   - weights.md
   - curves.md
+  - report.md
   - study-file.md
   - data.md
   - commands.md

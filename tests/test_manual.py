@@ -26,7 +26,8 @@ BLOCKS = {
 @pytest.mark.slow
 def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch, capsys):
     """Its TOML blocks add up to study.toml."""
-    shutil.copy(ROOT / "examples" / "synthetic_trials.csv", tmp_path)
+    for name in ("synthetic_trials.csv", "synthetic_studies.csv"):
+        shutil.copy(ROOT / "examples" / name, tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
     study, names = "", {}

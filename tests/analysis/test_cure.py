@@ -69,7 +69,7 @@ def test_the_report_states_the_shares_and_its_curves_level_off(new_frame):
     late = np.array(result.fits["none"].fitted_survival[0].survival)[np.array(result.survival.times[::3]) >= CURE]
     assert len(late) > 5 and np.ptp(late) == 0
     early = sb.fit(trial_of(cured(new_frame).query("time < 1.5")), model=MODEL)
-    assert "extrapolation" in early.notices[0]
+    assert "extrapolation" in early.notices[-1]
 
 
 def test_an_event_after_the_cure_is_refused(new_frame, new, old):

@@ -42,7 +42,7 @@ def test_a_result_prints_without_escapes(kind, encoding, monkeypatch):
 
 def test_a_result_suits_a_cp1252_file_while_the_screen_is_utf8(monkeypatch):
     text = printed(sb.load_results(ROOT / "tests" / "saved" / "power-format-1.json"), "utf-8", monkeypatch)
-    assert "±".encode("cp1252") in text.encode("cp1252")
+    assert "“".encode("cp1252") in text.encode("cp1252")
 
 
 @pytest.mark.parametrize(("encoding", "shown"), [("cp1252", r"\u65e5\u672c é"), ("utf-8", "日本 é")])

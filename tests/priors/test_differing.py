@@ -9,6 +9,7 @@ import pandas as pd
 import plain
 import pytest
 from matplotlib import pyplot
+from pages import text_of
 from plain_studies import Studies
 
 import survborrow as sb
@@ -194,7 +195,7 @@ def test_a_saved_result_has_the_same_words_and_every_figure(tmp_path):
     result.save(tmp_path)
     loaded = sb.load_results(tmp_path)
     assert (str(loaded), loaded.draws.shape) == (str(result), result.draws.shape)
-    assert re.search(r"robust component has a posterior weight of \d", " ".join(str(loaded).split()))
+    assert re.search(r"robust component has a posterior weight of \d", text_of(loaded))
     labels = [label.get_text() for label in loaded.plot("studies").axes[0].get_yticklabels()]
     assert labels == ["history1", "history2", "history3", "paper", "current", "a new study"]
     curves = only(loaded).differences.tau_densities

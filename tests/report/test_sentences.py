@@ -1,7 +1,5 @@
 """Each case is one in which a sentence, caption or heading could claim what is not so."""
 
-import base64
-import html
 import json
 import math
 import re
@@ -11,7 +9,7 @@ import pandas as pd
 import plain
 import pytest
 from command import ROOT
-from pages import page_of, text_of
+from pages import text_of
 from plain import counted, totals_of
 from scipy import stats
 
@@ -24,13 +22,6 @@ ONE = {"intervals": 1, "draws": 20}
 DESIGN = sb.Design(events=60, subjects=120, enrollment=sb.Uniform(duration=2), trials=200)
 NULL = sb.PointScenario(hazard_ratio=1, control_median=1)
 HALF = sb.PowerPrior(a0=0.5)
-
-
-def drawn(result):
-    """The text in the page's figures."""
-    return html.unescape(
-        " ".join(base64.b64decode(svg).decode() for svg in re.findall(r"base64,([^\"]+)", page_of(result)))
-    )
 
 
 def power(scenario=NULL, design=DESIGN, **options):
@@ -191,8 +182,8 @@ def test_the_scenario_says_where_each_part_of_the_truth_comes_from(old_frame):
     assert (
         "history"
         not in text_of(power(sb.DrawsScenario(draws=[0.1, -0.1], control_median=1)))
-        .split("Scenarios and")[1]
-        .split("Operating")[0]
+        .split("How each trial is run")[1]
+        .split("Software")[0]
     )
     old = plain.trial_of(old_frame, ["age"])
     assert "the coefficient of age at the mean of history's posterior" in text_of(power(historical=old, prior=HALF))
@@ -234,7 +225,7 @@ def test_the_scan_of_a0_names_its_verdict_and_where_it_ends_in_words_and_drawn()
     said = text_of(result)
     assert f"failure for a0 from 0 to {crossing:.3g} and success for a0 from {crossing:.3g} to 1" in said
     assert "a0 times 1 for A and 0.1 for B" in said
-    assert "to pooling" not in said
+    assert "pooling" not in result.plot("tipping").axes[0].get_xlabel()
 
 
 def test_a_heavy_tail_is_not_called_inestimable_but_an_empty_arm_is():

@@ -1,5 +1,6 @@
 """The base of every settings class, shared by the study file and the Python API."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
@@ -143,6 +144,12 @@ def increasing(values: Sequence[float]) -> bool:
     return bool(np.all(np.diff(values) > 0))
 
 
+@functools.cache
+def _by_name(kind: Any) -> TypeAdapter:
+    """Building one takes a fifth as long as a whole fit."""
+    return TypeAdapter(dict[str, kind])
+
+
 def named(kind: Any, given: Any, argument: str) -> dict[str, Any]:
     """One prior or scenario, a list of them, or a dict of them by name, as a dict by name."""
     if isinstance(given, Settings) or (isinstance(given, Mapping) and isinstance(given.get("kind"), str)):
@@ -155,6 +162,6 @@ def named(kind: Any, given: Any, argument: str) -> dict[str, Any]:
         raise SurvborrowError(f"{argument} must be a {argument}, or a list or dict of them, got {given!r:.80}.")
     given = {str(name): item for name, item in given.items()}
     try:
-        return dict(TypeAdapter(dict[str, kind]).validate_python(given))
+        return dict(_by_name(kind).validate_python(given))
     except ValidationError as error:
         raise SurvborrowError(f"{argument} {explain(error, given)}") from None

@@ -12,6 +12,7 @@ from survborrow.report.curve_words import caveat
 from survborrow.report.document import Block, Paragraph, led, notices, paragraphs
 from survborrow.report.forecast import forecast_answer, forecast_tables
 from survborrow.report.recorded import Recorded
+from survborrow.report.restated import in_brief
 from survborrow.report.scenario_words import kinds_of_rate
 
 HEADINGS: dict[Topic, str] = {
@@ -107,6 +108,7 @@ def answer(record: Document) -> list[Block]:
     return [
         *_findings(record, settings),
         *led("Comparability.", balance_words.sentences(record)),
+        *led("Assumed.", in_brief(record)),
         *_data(record, settings),
         *[Paragraph(limits, style="note")] * bool(limits),
         *_notices(record),

@@ -150,7 +150,8 @@ def size_overview(record: SizeRecord) -> list[Table]:
             ),
             "Worst under drift": worst,
         },
-        f"Rates are from {null.trials:,} fresh simulated trials, and the time is a mean."
+        f"Rates are from {null.trials:,} fresh simulated trials, with standard errors of "
+        f"about {number(100 * alternative.mcse, 1)} and {number(100 * null.mcse, 1)} points. The time is a mean."
         + (f" Drift multiplies the baseline hazard by {min(drifts):g} to {max(drifts):g}." if drifts else ""),
     )
 

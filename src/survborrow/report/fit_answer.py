@@ -155,7 +155,10 @@ def risk_sentences(record: FitRecord) -> list[str]:
     stated = next((fit.decision for name, fit in record.fits.items() if name not in settings.informing), None)
     alone = {name: stated or record.fits[name].decision_alone for name in settings.informing}
     changed = [name for name, own in alone.items() if own and own != record.fits[name].decision]
-    sentences = ["The new trial alone gives the same verdict."] * all(alone.values())
+    stage, cox = applied_stage(record), record.classical.p_value if record.classical else None
+    differs = cox is not None and stage.decide(1 - cox) not in alone.values()
+    same = f"The new trial alone gives the same verdict{' under this model, though not by Cox regression' * differs}."
+    sentences = [same] * all(alone.values())
     if changed:
         verdict = OUTCOMES[alone[changed[0]] or ""]
         sentences = [f"Under {quoted(changed)} the verdict rests on what is borrowed: without it, it is {verdict}."]

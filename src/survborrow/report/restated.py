@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from operator import itemgetter
 
 from survborrow.base.records import Document
 from survborrow.planning.records import ArmRow, DesignRecord, PredictionRecord
@@ -51,7 +52,7 @@ def _enrollment_under_way(entry: Enrollment, record: PredictionRecord, settings:
     return [("Enrollment so far", pace, f"{so_far:,} subjects in {number(elapsed)} {unit}")] * bool(lines) + lines
 
 
-def _flow(design: Design, record: DesignRecord | PredictionRecord, settings: Recorded) -> list[Table]:
+def _flow(design: Design, record: DesignRecord | PredictionRecord, settings: Recorded) -> list[_Line]:
     if isinstance(record, PredictionRecord):
         lines = _enrollment_under_way(design.enrollment, record, settings)
     else:
@@ -59,8 +60,7 @@ def _flow(design: Design, record: DesignRecord | PredictionRecord, settings: Rec
         lines = [_enrollment(design.enrollment, count, settings) for count in subjects]
     lines += _dropout(design.dropout, settings) if design.dropout else []
     lines += [_loss("Censoring", design.censoring.rate, settings)] if isinstance(design.censoring, Exponential) else []
-    columns = {"Assumption": lambda line: line[0], "As a rate": lambda line: line[1], "That is": lambda line: line[2]}
-    return table("Enrollment and losses, restated", lines, 3, columns)
+    return lines
 
 
 def _arms(record: DesignRecord, settings: Recorded) -> list[Table]:
@@ -93,5 +93,22 @@ def restated_tables(record: Document) -> list[Table]:
     settings = Recorded(record)
     if not (isinstance(record, DesignRecord | PredictionRecord) and settings.design):
         return []
-    flow = _flow(settings.design, record, settings)
+    columns = {"Assumption": itemgetter(0), "As a rate": itemgetter(1), "That is": itemgetter(2)}
+    flow = table("Enrollment and losses, restated", _flow(settings.design, record, settings), 3, columns)
     return flow + (_arms(record, settings) if isinstance(record, DesignRecord) else [])
+
+
+def in_brief(record: Document) -> list[str]:
+    """For the answer: the last design's flow, and the first scenario's controls."""
+    settings = Recorded(record)
+    if not (isinstance(record, DesignRecord | PredictionRecord) and settings.design):
+        return []
+    lines = {name: f"{name}: {rate}, or {other}." for name, rate, other in _flow(settings.design, record, settings)}
+    arms = record.arms if isinstance(record, DesignRecord) else []
+    controls = [row for row in arms if row.arm == "control" and row.scenario == arms[0].scenario]
+    medians = sorted(row.median for row in controls if row.median is not None)
+    if medians and len(medians) == len(controls):
+        span = " to ".join(dict.fromkeys(map(number, (medians[0], medians[-1]))))
+        which = ", by stratum," * bool(controls[1:])
+        lines["controls"] = f"The controls' median{which} is {span} {settings.unit} under “{arms[0].scenario}”."
+    return list(lines.values())

@@ -28,7 +28,8 @@ class Table:
             words = [word for text in (header, *cells * (i >= self.labels)) for word in text.split()]
             widths.append(max([min(max(map(cell_len, cells)), _LONGEST_LINE), *map(cell_len, words), 1]))
         widths = [min(width, room // 2 - 2) for width in widths]
-        while sum(widths[: self.labels]) > room // 2 - 2 * self.labels and max(widths[: self.labels]) > 8:
+        for_labels = (room // 2 if widths[self.labels :] else room) - 2 * self.labels
+        while sum(widths[: self.labels]) > for_labels and max(widths[: self.labels]) > 8:
             widths[widths.index(max(widths[: self.labels]))] -= 1
         return widths
 
