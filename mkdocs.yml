@@ -16,6 +16,7 @@ nav:
   - python.md
   - method.md
   - design.md
+  - r-and-sas.md
   - from-r.md
   - corrections.md
   - validation.md

@@ -1,9 +1,13 @@
 """The manual's examples run, and it names everything that is public."""
 
+import os
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 from command import ROOT, run
@@ -43,6 +47,29 @@ def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch, capsys):
             for line in code.splitlines():
                 assert "No design was found" not in run(*shlex.split(line)[2:]).stdout
     pyplot.close("all")
+
+
+R_EXAMPLES = dict(
+    zip(("jsonlite", "reticulate"), re.findall(r"^```r\n(.*?)^```", PAGES["r-and-sas.md"], re.M | re.S), strict=True)
+)
+
+
+@pytest.mark.parametrize(("package", "oldest"), [("jsonlite", "1.0"), ("reticulate", "1.39")])
+@pytest.mark.slow
+def test_the_examples_in_r_run(package, oldest, tmp_path):
+    def r(code):
+        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        environment = os.environ | {"PATH": path, "RETICULATE_PYTHON": sys.executable}
+        return subprocess.run(
+            ["Rscript", "-"], input=code, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+
+    if not shutil.which("Rscript") or r(f'stopifnot(packageVersion("{package}") >= "{oldest}")').returncode:
+        pytest.skip(f"R with {package} {oldest} or later is not on the PATH")
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    done = r(R_EXAMPLES[package])
+    assert done.returncode == 0, done.stderr
+    assert {"jsonlite": "reject_rate", "reticulate": "hazard ratio"}[package] in done.stdout
 
 
 def test_every_public_name_and_key_is_in_the_manual():
