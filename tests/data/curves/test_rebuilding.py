@@ -190,3 +190,21 @@ def test_much_follow_up_beyond_the_table_is_noticed():
     time, event = 2 * np.minimum(TIME, 20), EVENT & (TIME < 20)
     table = {key: values[:3] for key, values in table_of(time, 11).items()}
     assert said(rebuilt(trace_of(time, event), **table), "of the time at risk rests on that")
+
+
+@pytest.mark.parametrize(("step", "early"), [(1, 0), (3, 0), (6, 0), (6, 0.01)])
+def test_a_curve_read_off_at_set_times_keeps_its_events(step, early):
+    grid = np.maximum(np.arange(0, TIME.max() + step, step) - early, 0)
+    survival = KaplanMeierFitter().fit(TIME, EVENT).predict(grid).to_numpy()
+    trial = rebuilt(pd.DataFrame({"time": grid, "survival": survival}), **TABLE)
+    assert trial.event.sum() == pytest.approx(EVENT.sum(), abs=3)
+    assert trial.time.sum() == pytest.approx(TIME.sum(), rel=0.02)
+    assert said(trial, "read off at set times")
+
+
+@pytest.mark.parametrize("style", ["clicks", "corners"])
+def test_events_that_are_tied_at_regular_visits_stay_there(style):
+    time = np.repeat([3.0, 6, 9, 12, 15, 18], [30, 20, 15, 10, 8, 5])
+    trial = rebuilt(trace_of(time, time > 0, style), **table_of(time, 6))
+    assert trial.time == pytest.approx(time)
+    assert not said(trial, "read off")

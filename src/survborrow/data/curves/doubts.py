@@ -54,7 +54,8 @@ def _coarse(trace: Trace, subjects: Subjects) -> list[str]:
         return []
     return [
         f"the points are far apart, with up to {tied.max():,} events at one of them. If the curve falls between the "
-        f"points and not at them, the time at risk is overstated by about {share:.0%}. Trace both corners of each step."
+        f"points and not at them, the events come too late, and their number and the time at risk may be off by "
+        f"{share:.0%} or more. Trace both corners of each step."
     ]
 
 

@@ -14,6 +14,7 @@ from survborrow.data.curves.doubts import doubts
 from survborrow.data.curves.evidence import evidence_of
 from survborrow.data.curves.guyot import Subjects, rebuild
 from survborrow.data.curves.points import read_points
+from survborrow.data.curves.readings import between_readings
 from survborrow.data.curves.records import CurveEvidence, HazardRatio, Reconstruction
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.curves.trace import clean
@@ -45,12 +46,13 @@ def _one_arm(curve: PublishedCurve, reading: Reading) -> tuple[Subjects, CurveEv
         points, source, notices = read_points(curve, reading)
         trace = clean(points, curve.at_risk[0])
         check_table(trace, curve)
+        trace, spread = between_readings(trace, curve)
         subjects = rebuild(trace, curve.risk_times, curve.at_risk, curve.events)
         check_events(trace, curve, int(subjects.event.sum()))
     subjects, untraced = within_the_trace(trace, curve, subjects)
     cleaned = [f"the trace was cleaned: {'; '.join(trace.cleaned)}."] * bool(trace.cleaned)
     evidence = evidence_of(curve, trace, subjects, source | {"columns": points.columns})
-    return subjects, evidence, [*doubts(trace, curve, subjects), *untraced, *notices, *cleaned]
+    return subjects, evidence, [*doubts(trace, curve, subjects), *spread, *untraced, *notices, *cleaned]
 
 
 def _traced_alike(curves: Sequence[PublishedCurve], evidence: Sequence[CurveEvidence]) -> list[tuple[str, str]]:
