@@ -208,3 +208,13 @@ def test_events_that_are_tied_at_regular_visits_stay_there(style):
     trial = rebuilt(trace_of(time, time > 0, style), **table_of(time, 6))
     assert trial.time == pytest.approx(time)
     assert not said(trial, "read off")
+
+
+def test_a_cumulative_hazard_is_not_read_as_a_small_percentage():
+    trace = trace_of(TIME, EVENT).query("survival > 0")
+    hazard = pd.DataFrame({"time": trace.time, "y": -np.log(trace.survival)})
+    for frame in (hazard, hazard.rename(columns={"y": "cumhaz"}).query("time < 10")):
+        with pytest.raises(sb.SurvborrowError, match=r"cumulative hazard.*exp\(-height\)"):
+            rebuilt(frame, **TABLE)
+    rare = rebuilt(hazard, risk_times=[0, 12, 24], at_risk=[5000, 4800, 3000])
+    assert said(rare, "read as cumulative incidence")

@@ -1,8 +1,11 @@
 """Refusals of a trace and a paper's counts that cannot both be right."""
 
+import re
+
 import numpy as np
 
 from survborrow.base.errors import SurvborrowError
+from survborrow.data.curves.points import Points
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.curves.trace import HEIGHT_ERROR, Trace
 
@@ -70,6 +73,31 @@ def _check_numbers_at_risk(trace: Trace, curve: PublishedCurve) -> None:
             f"{counts[earlier]:,} at time {times[earlier]:g}, survival falls from {before:.1%} to {after:.1%}, which "
             f"leaves about {counts[earlier] * after / before:,.0f} at most. Check both numbers, that they are this "
             "arm's, and that risk_times are in the trace's unit of time."
+        )
+
+
+def _fits_a_cumulative_hazard(points: Points, trace: Trace, curve: PublishedCurve) -> bool:
+    """Whether what was read as a small percentage empties the table as fast as a cumulative hazard would."""
+    subjects, top = curve.at_risk[0], points.height.max()
+    stated = points.percent_signs or re.search("%|percent|pct", points.columns[1], re.IGNORECASE)
+    borne_out = curve.events is not None and curve.events <= subjects * top / 100 + 1
+    if stated or borne_out or not trace.percent or top > np.log(subjects) + 1 or not any(curve.at_risk[1:]):
+        return False
+    hazard = 100 * (1 - trace.highest(np.array(curve.risk_times)))
+    return bool(np.all(np.array(curve.at_risk) <= subjects * (np.exp(-hazard) + 2 * HEIGHT_ERROR) + 1))
+
+
+def check_not_a_hazard(points: Points, trace: Trace, curve: PublishedCurve) -> None:
+    remedy, top = "Give survival, which is exp(-height), in its place.", points.height.max()
+    if trace.rising and re.search("haz", points.columns[1], re.IGNORECASE):
+        raise SurvborrowError(
+            f"column {points.columns[1]!r} seems to be a cumulative hazard. {remedy} If it is one minus survival, "
+            "rename it."
+        )
+    if trace.rising and _fits_a_cumulative_hazard(points, trace, curve):
+        raise SurvborrowError(
+            f"the curve rises to {top:.2g}, and at_risk falls as if that were a cumulative hazard. {remedy} If it "
+            f"means {top:.2g}%, put a % sign after each height."
         )
 
 

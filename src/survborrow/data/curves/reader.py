@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
 from survborrow.data.cox import cox
-from survborrow.data.curves.contradictions import check_events, check_table
+from survborrow.data.curves.contradictions import check_events, check_not_a_hazard, check_table
 from survborrow.data.curves.doubts import doubts
 from survborrow.data.curves.evidence import evidence_of
 from survborrow.data.curves.guyot import Subjects, rebuild
@@ -45,6 +45,7 @@ def _one_arm(curve: PublishedCurve, reading: Reading) -> tuple[Subjects, CurveEv
     with naming_errors(curve.file, Reading(name=f"{curve.title} of {reading.name}" if reading.name else curve.title)):
         points, source, notices = read_points(curve, reading)
         trace = clean(points, curve.at_risk[0])
+        check_not_a_hazard(points, trace, curve)
         check_table(trace, curve)
         trace, spread = between_readings(trace, curve)
         subjects = rebuild(trace, curve.risk_times, curve.at_risk, curve.events)

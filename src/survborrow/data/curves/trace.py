@@ -25,6 +25,7 @@ class Trace:
     survival: Floats
     traced: Floats  # (2, points): the times and survival before they were made monotone
     percent: bool
+    rising: bool
     cleaned: list[str]
 
     @property
@@ -144,12 +145,13 @@ def clean(points: Points, subjects: int) -> Trace:
         )
     incidence = (
         f"it rises to {1 - fitted.min():.1%}, so it was read as cumulative incidence, one minus a Kaplan-Meier curve "
-        "(which a curve with competing risks is not)"
+        "(which a cumulative hazard, or a curve with competing risks, is not)"
     )
     return Trace(
         np.append(0.0, np.maximum(fitted_time[order], 0)),
         np.append(1.0, np.clip(fitted[order], 0, 1)),
         np.array([time, survival])[:, order],
         percent,
+        rising,
         [incidence] * rising + scale + _changes(points, survival, np.ceil(1000 * off.max()) / 1000),
     )
