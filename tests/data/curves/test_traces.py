@@ -67,6 +67,7 @@ def test_each_form_gives_the_same_subjects(read, text, keys, notice):
         ("arm,t,s\n" + lines("a,{t},{s}") + lines("b,{t},1"), "several curves"),
         ("x,a,b\n" + lines("{t},{s},{p}"), "two columns of numbers"),
         ("t,s\n" + lines("{t},{s}") + "7,\n", "missing in row 10"),
+        (lines("{t:.2f}, {s:.2f}").replace(".", ","), "with a semicolon"),
         ("t,s\n0,1\n", "two or more times"),
     ],
 )

@@ -20,6 +20,7 @@ from survborrow.data.settings import Reading
 from survborrow.data.table import Table
 
 _SPACED_NUMBERS = re.compile(r" *-?[0-9][-+0-9.,eE]*(?<!,) +-?[0-9][-+0-9.,eE]* *")
+_COMMAS_TWICE = re.compile(r" *-?[0-9]+,[0-9]+, +-?[0-9]+,[0-9]+ *")
 
 
 def without_percent_sign(value: Any) -> Any:
@@ -34,6 +35,11 @@ def _past_a_preamble(path: Path, reading: Reading) -> Reading:
         lines = decode(read_bytes(path), reading.encoding)[0].split("\n")
     except SurvborrowError:  # not text
         return reading
+    if 2 * sum(bool(_COMMAS_TWICE.fullmatch(line)) for line in lines) > sum(bool(line.strip()) for line in lines):
+        raise SurvborrowError(
+            "commas seem to mark the decimals and to part the columns too. Replace each comma that has a space after "
+            "it with a semicolon, or save the trace with decimal points."
+        )
     first = next((i for i, line in enumerate(lines[:HEADER_SEARCH_ROWS]) if _SPACED_NUMBERS.fullmatch(line)), 0)
     if not first or not all(_SPACED_NUMBERS.fullmatch(line) for line in lines[first:] if line.strip()):
         return reading
