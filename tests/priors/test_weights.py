@@ -247,3 +247,25 @@ def test_the_command_needs_no_outcome_and_its_result_is_saved(tmp_path):
     assert [label.get_text() for label in loaded.plot("love").axes[0].get_yticklabels()] == BALANCE
     assert "<b>old" not in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     pyplot.close("all")
+
+
+def study_of(folder, text, balance=BALANCE):
+    for name, frame in zip(("new", "old"), frames(), strict=True):
+        frame.to_csv(folder / f"{name}.csv", index=False)
+    (folder / "study.toml").write_text(
+        f'[columns]\ntime = "time"\nevent = "event"\ntreatment = "treatment"\nbalance = {balance}\n'
+        '[[historical]]\nfile = "old.csv"\n[scenarios.null]\nkind = "point"\nhazard_ratio = 1\n'
+        f'[design]\nevents = 60\nsubjects = 120\nenrollment = {{ kind = "uniform", duration = 4 }}\n{text}'
+    )
+    return folder / "study.toml"
+
+
+def test_with_balance_columns_alone_the_new_trial_stands_in_for_a_pool(tmp_path):
+    def run(table, balance):
+        study = study_of(tmp_path, f'[{table}]\nfile = "new.csv"' * bool(table), balance)
+        return execute("power", study, out=None, seed=1, trials=20)
+
+    current, pool, neither = (run(table, BALANCE) for table in ("current", "pool", ""))
+    assert current.rows == pool.rows != neither.rows
+    assert [any("[current]" in own for own in result.notices) for result in (current, pool)] == [True, False]
+    assert run("current", []).rows == run("", []).rows

@@ -143,7 +143,20 @@ class Study:
         return [data for source in self.settings.historical for data in self._historical_sets(source)]
 
     def pool(self) -> DataSet | None:
-        return load_pool(*self._arguments(self.settings.pool)) if self.settings.pool else None
+        """With balance columns and no [pool], the new trial's baseline data are the pool."""
+        if self.settings.pool:
+            return load_pool(*self._arguments(self.settings.pool))
+        if not (self.settings.current and (arguments := self._arguments(self.settings.current))[1].balance):
+            return None
+        try:
+            pool = load_pool(*arguments)
+        except SurvborrowError as error:
+            raise SurvborrowError(f"with columns.balance and no [pool], [current] is the pool. {error}") from None
+        self.notices.append(
+            "There is no [pool], so simulated subjects are drawn from [current]'s baseline data. None of its outcomes "
+            "is used. For another population, give a [pool]."
+        )
+        return pool
 
     def baselines(self, *, arms: bool) -> tuple[DataSet, list[DataSet]]:
         """The new subjects and history's, with no outcome read. `arms` asks for the new ones' arms."""
