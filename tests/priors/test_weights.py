@@ -254,7 +254,8 @@ def study_of(folder, text, balance=BALANCE):
         frame.to_csv(folder / f"{name}.csv", index=False)
     (folder / "study.toml").write_text(
         f'[columns]\ntime = "time"\nevent = "event"\ntreatment = "treatment"\nbalance = {balance}\n'
-        '[[historical]]\nfile = "old.csv"\n[scenarios.null]\nkind = "point"\nhazard_ratio = 1\n'
+        '[[historical]]\nfile = "old.csv"\n[priors.all]\nkind = "power"\na0 = 1\n'
+        '[scenarios.null]\nkind = "point"\nhazard_ratio = 1\n'
         f'[design]\nevents = 60\nsubjects = 120\nenrollment = {{ kind = "uniform", duration = 4 }}\n{text}'
     )
     return folder / "study.toml"
@@ -269,3 +270,17 @@ def test_with_balance_columns_alone_the_new_trial_stands_in_for_a_pool(tmp_path)
     assert current.rows == pool.rows != neither.rows
     assert [any("[current]" in own for own in result.notices) for result in (current, pool)] == [True, False]
     assert run("current", []).rows == run("", []).rows
+
+
+@pytest.mark.parametrize("changes", [{}, {"cured_share": 0.2}, {"hazard_multiplier": 2}])
+def test_the_restated_times_are_those_of_the_simulated_population(changes):
+    scenario, count = SCENARIO.but(**changes), 40_000
+    large = sb.Design(subjects=count, duration=50, enrollment=sb.Uniform(duration=0.01))
+    frame, result = (
+        simulate(sb.simulate_trial, design=large, scenario=scenario),
+        simulate(sb.power, scenario=scenario, prior=WEIGHTED),
+    )
+    for row in result.arms:
+        time = frame.time[(frame.stratum == row.stratum) & (frame.treatment == (row.arm == "treated"))]
+        for at, share in ((row.median, 0.5), (row.period, row.event_share)):
+            assert plain.within_noise((time <= at).mean(), share, plain.proportion_error(share, len(time)))

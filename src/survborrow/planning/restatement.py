@@ -12,11 +12,12 @@ from survborrow.model.layout import Layout
 from survborrow.planning.planner import Planner
 from survborrow.planning.records import ArmRow
 from survborrow.simulation.blocks import CHUNK, draw_truths
-from survborrow.simulation.kernels.arrays import Course
+from survborrow.simulation.kernels.arrays import Course, Pool
 from survborrow.simulation.scenarios import BaseScenario
 
 _LOG_TIMES, _HALVINGS = (-20.0, 25.0), 24
 _FOREVER = 1e12
+_CURVES, _MOST_PREDICTORS = 8000, 2_000_000
 
 
 def period_of(time_unit: str | None) -> float:
@@ -24,8 +25,22 @@ def period_of(time_unit: str | None) -> float:
     return DAYS["years"] / DAYS[time_unit] if time_unit else 1.0
 
 
-def _survival(course: Course, hazard: Floats, log_hr: Floats, time: Floats) -> Floats:
-    """At (arms, strata) of times, averaged over the (truths, strata, intervals) of hazards."""
+def _risks(pool: Pool, beta: Floats) -> Floats:
+    """(truths, strata, subjects): relative risks at evenly spaced quantiles of the pool, staggered among the truths."""
+    truths, count = len(beta), max(_CURVES // len(beta), 1)
+    if not pool.x.size:
+        return np.ones((truths, len(pool.ranges), 1))
+    levels, risks = (np.arange(truths * count).reshape(count, truths).T + 0.5) / (truths * count), []
+    for low, high in pool.ranges:
+        rows = pool.x[low:high] if high > low else pool.x
+        rows = rows[:: -(-len(rows) * truths // _MOST_PREDICTORS)]
+        predictor = np.sort(beta[:, 1:] @ rows.T)
+        risks.append(np.exp(np.take_along_axis(predictor, (levels * len(rows)).astype(int), axis=1)))
+    return np.stack(risks, axis=1)
+
+
+def _survival(course: Course, hazard: Floats, log_hr: Floats, risks: Floats, time: Floats) -> Floats:
+    """At (arms, strata) of times, averaged over the (truths, strata, intervals) of hazards and over the subjects."""
     ends = np.minimum(time, np.append(course.effect_starts[1:], np.inf)[:, None, None]) ** course.weibull_shape
     reached = np.minimum(ends[..., None], np.pad(course.starts[:, 1:], ((0, 0), (0, 1)), constant_values=np.inf))
     uncured = np.einsum("tsk,eask->teas", hazard, np.maximum(reached - course.starts, 0))
@@ -36,16 +51,17 @@ def _survival(course: Course, hazard: Floats, log_hr: Floats, time: Floats) -> F
     )
     ratios = np.exp(np.multiply.outer(np.outer(log_hr, course.effect_shares), [0.0, 1.0]))
     cumulative = np.einsum("teas,tea->tas", np.diff(controls, axis=1, prepend=0), ratios)
-    return np.asarray(np.exp(-course.multiplier * cumulative).mean(axis=0))
+    return np.asarray(np.exp(-course.multiplier * cumulative[..., None] * risks[:, None]).mean(axis=(0, 3)))
 
 
-def _arm_rows(name: str, layout: Layout, course: Course, beta: Floats, hazard: Floats) -> list[ArmRow]:
-    hazard, shape = hazard * np.exp(beta @ (layout.mean - layout.origin))[:, None, None], (2, len(layout.strata))
+def _arm_rows(name: str, layout: Layout, pool: Pool, course: Course, beta: Floats, hazard: Floats) -> list[ArmRow]:
     if not (np.ptp(beta, axis=0).any() or np.ptp(hazard, axis=0).any()):
         beta, hazard = beta[:1], hazard[:1]
+    risks, shape = _risks(pool, beta), (2, len(layout.strata))
 
     def survival(time: Floats | float) -> Floats:
-        return _survival(course, hazard, beta[:, 0], np.minimum(np.full(shape, time), layout.model.longest_at_risk))
+        at_risk = np.minimum(np.full(shape, time), layout.model.longest_at_risk)
+        return _survival(course, hazard, beta[:, 0], risks, at_risk)
 
     low, high = (np.full(shape, end) for end in _LOG_TIMES)
     for _ in range(_HALVINGS):
@@ -73,5 +89,6 @@ def restated_arms(planner: Planner, scenarios: Mapping[str, BaseScenario]) -> li
     rows, layout = [], planner.truth_tabulation.layout
     for name, scenario in scenarios.items():
         truth = planner.truth(scenario, name)
-        rows += _arm_rows(name, layout, truth.course, *draw_truths(truth, planner.seed, "power", 0, CHUNK)[0])
+        drawn = draw_truths(truth, planner.seed, "power", 0, CHUNK)[0]
+        rows += _arm_rows(name, layout, planner.pool, truth.course, *drawn)
     return rows

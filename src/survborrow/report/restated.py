@@ -16,6 +16,10 @@ from survborrow.simulation.flow import Dropout, Enrollment, Exponential
 from survborrow.simulation.scenarios import PointScenario
 
 _Line = tuple[str, str, str]
+_OF_THE_POPULATION = (
+    " The figures describe the simulated population, with its mix of baseline characteristics. A median or survival "
+    "that a scenario states is that of a subject with history's average ones, and so may differ."
+)
 
 
 def _enrollment(entry: Enrollment, subjects: int, settings: Recorded) -> _Line:
@@ -84,7 +88,7 @@ def _arms(record: DesignRecord, settings: Recorded) -> list[Table]:
             "Cured": lambda r: percent(r.cured_share),
         },
         f"The hazard is the average over the first {settings.period} from entry. Losses are left aside."
-        + " The figures are for a subject of average covariates." * bool(settings.covariates)
+        + _OF_THE_POPULATION * bool(settings.covariates or settings.balanced)
         + " Where a scenario's truth varies, they describe its average survival curve." * varies,
     )
 
