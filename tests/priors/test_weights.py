@@ -1,6 +1,7 @@
 """Weights on history's subjects, against statsmodels, repeated rows and fits of single simulated trials."""
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -284,3 +285,15 @@ def test_the_restated_times_are_those_of_the_simulated_population(changes):
         time = frame.time[(frame.stratum == row.stratum) & (frame.treatment == (row.arm == "treated"))]
         for at, share in ((row.median, 0.5), (row.period, row.event_share)):
             assert plain.within_noise((time <= at).mean(), share, plain.proportion_error(share, len(time)))
+
+
+def test_the_answer_says_what_share_of_the_borrowed_events_has_no_weights():
+    (new, old), other = frames(), frames(seed=4)[1]
+    history = [sb.read_trial(old, COLUMNS, name="old"), sb.read_trial(other, COLUMNS.but(balance=()), name="other")]
+    weighted = weights_of(new, old).weights.weight.to_numpy() @ old.event
+    result = sb.fit(sb.read_trial(new, COLUMNS), historical=history, model=MODEL, prior=WEIGHTED, seed=1)
+    share = re.search(r"But (\S+)% of the events borrowed .* from other", " ".join(str(result).split()))[1]
+    assert float(share) / 100 == pytest.approx(other.event.sum() / (other.event.sum() + weighted), abs=0.005)
+    assert any("'other', so it is borrowed unweighted" in notice for notice in result.notices)
+    assert "have no weights" in " ".join(str(simulate(sb.power, historical=history, prior=WEIGHTED)).split())
+    assert "But" not in str(fit(new, old, WEIGHTED))

@@ -77,10 +77,12 @@ def describe_prior(
     # What beta_prior says is not borrowed. A mixture prior replaces it, and has no weight on history.
     initial = exact.pieces.priors.precision[0, 0, 0] if mean_a0.any() else 0.0
     stand_in = StandIn(components=found.components, bic=found.bic, distance=found.distance) if found else None
+    discounted = mean_a0 * event_equivalents(tables)[1:]
     borrowed = Borrowed(
         prior_probability=hypothesis.of_alternative(weighing.below),
         effective_events=0.0 if shifts.of_baseline else 4 * max(_effect_information(prior) - initial, 0.0),
-        discounted_events=float(mean_a0 @ event_equivalents(tables)[1:]),
+        discounted_events=float(discounted.sum()),
+        discounted_by_set=dict(zip(tabulation.layout.history, discounted.tolist(), strict=True)),
         a0_beta=resolved.a0_beta,
         stand_in=stand_in,
         effective_control_events=control_events,

@@ -132,7 +132,8 @@ def compare(
     found, populations, target = Comparison(), new.populations, new.target(weighting)
     weights = weights_by_set(weighting, history, new) if weighting else {}
     if weighting and (left := [name for name in history if name not in weights]):
-        found.notices.append(f"there are no {weighting.phrase()} for {listing(left)}, which is taken as it is.")
+        taken = "they are" if left[1:] else "it is"
+        found.notices.append(f"there are no {weighting.phrase()} for {listing(left)}, so {taken} borrowed unweighted.")
     for name, data in history.items():
         values = populations.values.get(data) if data and target else None
         if data is None or (values is None and name not in weights):

@@ -51,6 +51,7 @@ class Borrowed(Record):
     a0_beta: dict[str, tuple[float, float]] | None = None
     stand_in: StandIn | None = None
     effective_control_events: float | None = None  # where controls are borrowed from studies that differ
+    discounted_by_set: dict[str, float] = Field(default_factory=dict)  # they sum to `discounted_events`
 
 
 class TippingPoint(Record):

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from survborrow.analysis.records import BalanceRow, Compared, FitRecord, SetWeights
 from survborrow.base.records import Document
 from survborrow.base.text import joined, quoted
+from survborrow.planning.records import DesignRecord
 from survborrow.priors.weighting import Weighting
 from survborrow.report.recorded import Recorded
 from survborrow.report.table import Table, table
-from survborrow.report.words import DASH, count, fixed, number
+from survborrow.report.words import DASH, count, fixed, number, percent
 
 _MOST_SENTENCES = 4
 
@@ -51,6 +52,27 @@ def _largest(rows: list[BalanceRow], field: str) -> str:
     return "infinite" if None in values else fixed(max(values), 2)
 
 
+def _left_unweighted(record: Document) -> list[str]:
+    """How much of what a weighted prior borrows has no weights."""
+    by_prior = {}
+    if isinstance(record, FitRecord):
+        by_prior = {name: (fit.weighting, fit.borrowed) for name, fit in record.fits.items()}
+    elif isinstance(record, DesignRecord):
+        by_prior = {name: (sets, record.borrowed.get(name)) for name, sets in record.weighting.items()}
+    found: dict[tuple[str, str], list[str]] = {}
+    for name, (sets, borrowed) in by_prior.items():
+        if borrowed and (weighted := {own.history for own in sets if own.weighted}):
+            left = {own: events for own, events in borrowed.discounted_by_set.items() if events and own not in weighted}
+            if left:
+                share = percent(sum(left.values()) / borrowed.discounted_events)
+                found.setdefault((share, joined(list(left))), []).append(name)
+    return [
+        f"But {share} of the events borrowed under {quoted(priors)} are from {sets} and have no weights, so nothing "
+        "makes them comparable."
+        for (share, sets), priors in found.items()
+    ]
+
+
 def sentences(record: Document) -> list[str]:
     found, whom = [], "the new trial" if record.kind in ("fit", "balance", "predict") else "the trial's population"
     for own in comparisons(record):
@@ -68,6 +90,7 @@ def sentences(record: Document) -> list[str]:
     weighted = any(own.weights.weighted for own in comparisons(record))
     if len(found) > _MOST_SENTENCES:
         found = ["The tables of balance show how each historical set compares with the new subjects."]
+    found += _left_unweighted(record)
     return [" ".join(found + ["Weights cannot mend what was not measured."] * weighted)] if found else []
 
 
