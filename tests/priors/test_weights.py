@@ -297,3 +297,18 @@ def test_the_answer_says_what_share_of_the_borrowed_events_has_no_weights():
     assert any("'other', so it is borrowed unweighted" in notice for notice in result.notices)
     assert "have no weights" in " ".join(str(simulate(sb.power, historical=history, prior=WEIGHTED)).split())
     assert "But" not in str(fit(new, old, WEIGHTED))
+
+
+@pytest.mark.parametrize(
+    ("weight", "scale", "factor"), [(0.2, "effective", 5), (0.2, "none", 1), (2, "effective", 0.5)]
+)
+def test_supplied_weights_are_not_scaled_up_in_silence(weight, scale, factor):
+    (new, old), prior = frames(), WEIGHTED.but(weighting=SUPPLIED | {"scale": scale})
+    result = fit(new, old.assign(w=weight), prior, weight="w")
+    assert only(result).weighting[0].scaled_by == pytest.approx(factor)
+    assert any('scale = "none"' in notice for notice in result.notices) == (factor > 1)
+
+
+def test_the_largest_weight_is_the_cap_times_the_scaling():
+    (summary,) = weights_of(*frames(older=8), cap=0.5).weighting["power"]
+    assert summary.largest_weight == pytest.approx(0.5 * summary.scaled_by)

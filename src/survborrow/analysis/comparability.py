@@ -15,7 +15,7 @@ from survborrow.data.labels import key
 from survborrow.data.trial import DataSet
 from survborrow.model.layout import Layout
 from survborrow.priors.base import Prior
-from survborrow.priors.weighting import PropensityWeights, Weighting
+from survborrow.priors.weighting import ColumnWeights, PropensityWeights, Weighting
 from survborrow.priors.weights import NewSubjects, Weights, by_propensity, weights_by_set
 
 NOTABLE_DIFFERENCE = 0.1
@@ -86,10 +86,11 @@ def _set_weights(name: str, found: Weights, weighting: Weighting | None) -> SetW
         trimmed=int(np.sum((weight == 0) & (found.raw > 0))),
         capped=int(np.sum((weight > 0) & (found.raw > cap))),
         overlap=_overlap(found, weight),
+        scaled_by=weight.sum() / np.minimum(found.raw, cap)[weight > 0].sum(),
     )
 
 
-def _doubts_of_weights(own: SetWeights) -> Iterator[str]:
+def _doubts_of_weights(own: SetWeights, weighting: Weighting | None) -> Iterator[str]:
     # By chance alone, two in (history's subjects + 1) of the new ones lie outside its range.
     allowed = _POOR_OVERLAP + 2 * _BY_CHANCE / own.subjects
     if (overlap := own.overlap) and overlap.target_outside > allowed * overlap.target_subjects:
@@ -106,6 +107,11 @@ def _doubts_of_weights(own: SetWeights) -> Iterator[str]:
         yield (
             f"{own.history}'s weights sum to {own.total_weight:,.0f}, but its effective number of subjects is "
             f'{own.effective_subjects:,.0f}, so they claim more information than there is. Use scale = "effective".'
+        )
+    if isinstance(weighting, ColumnWeights) and own.scaled_by > _OVERSTATED:
+        yield (
+            f"{own.history}'s supplied weights were multiplied by {own.scaled_by:.3g}, to sum to their effective "
+            'number of subjects. If they are meant to discount it, use scale = "none".'
         )
 
 
@@ -147,7 +153,7 @@ def compare(
         summary = _set_weights(name, own, weighting if name in weights else None)
         found.weights[name] = own
         found.weighting.append(summary)
-        found.notices.extend(_doubts_of_weights(summary))
+        found.notices.extend(_doubts_of_weights(summary, weighting))
         if own.separating:
             found.notices.append(
                 f"some subjects of {name} or of the new trial have no counterpart in the other, by "

@@ -210,6 +210,7 @@ class SetWeights(Record):
     trimmed: int
     capped: int
     overlap: Overlap | None
+    scaled_by: float = 1.0  # after trimming and the cap
     survival: Survival | None = None  # weighted; `at_risk` counts subjects all the same
     unweighted_survival: Survival | None = None
 

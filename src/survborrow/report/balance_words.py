@@ -149,11 +149,14 @@ def tables(record: Document) -> list[Table]:
             "Prior": lambda i: joined(i.priors),
             "Subjects": lambda i: count(i.weights.subjects),
             "Effective number": lambda i: fixed(i.weights.effective_subjects, 1),
+            "Scaled by": lambda i: number(i.weights.scaled_by),
             "Sum": lambda i: fixed(i.weights.total_weight, 1),
             "Largest": lambda i: number(i.weights.largest_weight),
             "Trimmed": lambda i: count(i.weights.trimmed),
             "Capped": lambda i: count(i.weights.capped),
         },
-        "The effective number is Kish's, before any a0. Trimmed subjects have no weight; capped ones have less."
-        + planned * (record.kind in ("power", "size") and any(own.weights.overlap for own in shown)),
+        "The effective number is Kish's, before any a0. Trimmed subjects have no weight; capped ones have less. A "
+        "cap applies before scaling; the sum and the largest weight are after it."
+        + planned
+        * (record.kind in ("power", "size") and any(own.weights.overlap for own in shown)),
     )
