@@ -312,3 +312,11 @@ def test_supplied_weights_are_not_scaled_up_in_silence(weight, scale, factor):
 def test_the_largest_weight_is_the_cap_times_the_scaling():
     (summary,) = weights_of(*frames(older=8), cap=0.5).weighting["power"]
     assert summary.largest_weight == pytest.approx(0.5 * summary.scaled_by)
+
+
+def test_a_balance_column_that_is_absent_or_constant_has_its_own_remedy():
+    new, old = frames()
+    with pytest.raises(sb.SurvborrowError, match=r"no column 'age'.*balance = \[\]"):
+        fit(new, old.drop(columns="age"), WEIGHTED)
+    with pytest.raises(sb.SurvborrowError, match="nothing to balance"):
+        weights_of(new.assign(sex="F"), old.assign(sex="F"))

@@ -56,6 +56,16 @@ def _with_joined(table: Table, join: Join, names: Sequence[str], reading: Readin
     return table, source | join.model_dump(mode="json", exclude={"file"}, exclude_defaults=True)
 
 
+def _check_present(table: Table, name: str, columns: Columns | None) -> None:
+    try:
+        table.position(name)
+    except SurvborrowError as error:
+        if columns is None or name not in columns.balance or name in columns.covariates or table.has(name):
+            raise
+        remedy = "To borrow a historical set that lacks the balance columns, unweighted, give it"
+        raise SurvborrowError(f"{error} {remedy} columns = {{ balance = [] }}.") from None
+
+
 def usable_rows(
     data: Any, names: Sequence[str], reading: Reading, outcome: Columns | None = None
 ) -> tuple[Table, dict[str, Any]]:
@@ -69,7 +79,7 @@ def usable_rows(
         chosen, source["join"] = _with_joined(chosen, reading.join, wanted, reading)
         where = {name: values for name, values in where.items() if not table.has(name)}
     for name in names:
-        chosen.position(name)
+        _check_present(chosen, name, outcome)
     chosen = filter_rows(chosen, where)
     complete = complete_rows(chosen, names, reading, outcome)
     return complete, source | {
@@ -185,7 +195,7 @@ def load_baselines(
         **coding,
     )
     sets = []
-    for table, source, named in parts(data, own.used(), reading, split_by):
+    for table, source, named in parts(data, own.used(), reading, split_by, own):
         with naming_errors(data, named):
             check_one_row_each(table, columns.subject, own.used())
             treated = read_arms(table, own) if own.treatment or own.arm not in (None, BLINDED) else None

@@ -13,6 +13,13 @@ from survborrow.data.trial import DataSet
 from survborrow.model.design_columns import design_columns, matched_covariates
 
 
+def _check_varied(sets: Mapping[str, DataSet]) -> None:
+    for name, parts in matched_covariates(sets, []).items():
+        factors = [part for part in parts if isinstance(part, Factor)]
+        if len(factors) == len(parts) and len(distinct(level for part in factors for level in part.levels)) == 1:
+            raise SurvborrowError(f"{name!r} is the same for everyone, so there is nothing to balance. Leave it out.")
+
+
 @dataclass(frozen=True, eq=False)
 class Populations:
     names: tuple[str, ...]
@@ -27,6 +34,7 @@ class Populations:
             return cls((), {}, np.zeros(0, bool))
         as_covariates = {name: replace(data, covariates=data.balance) for name, data in having.items()}
         try:
+            _check_varied(as_covariates)
             columns = design_columns(as_covariates, notices)
         except SurvborrowError as error:
             raise SurvborrowError(f"columns.balance: {error}") from None
