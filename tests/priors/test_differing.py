@@ -201,3 +201,9 @@ def test_a_saved_result_has_the_same_words_and_every_figure(tmp_path):
     curves = only(loaded).differences.tau_densities
     assert curves.prior == pytest.approx(2 / math.pi * 0.25 / (0.25**2 + np.square(curves.tau)), rel=0.01)
     pyplot.close("all")
+
+
+def test_rows_with_no_study_are_the_files_and_not_the_first_studys():
+    frame = frames(False)[1].assign(study=[None, None, *["Alder", "Birch"] * 59])
+    first, second = sb.read_trial(frame, plain.COLUMNS, split_by="study", missing="drop")
+    assert [notice.startswith("The data frame: dropped 2") for notice in first.notices + second.notices] == [True]

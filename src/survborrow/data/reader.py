@@ -91,6 +91,11 @@ def usable_rows(
     }
 
 
+def _placed_notices(table: Table, source: Mapping[str, Any], reading: Reading) -> tuple[str, ...]:
+    place = reading.name or source["file"] or "The data frame"
+    return tuple(f"{place}: {notice}" for notice in dict.fromkeys(table.notices))
+
+
 def shared_fields(table: Table, source: Mapping[str, Any], columns: Columns, reading: Reading) -> dict[str, Any]:
     """The fields that every kind of data set has. Call it last, so that it has all the notices."""
     fields = {
@@ -99,7 +104,6 @@ def shared_fields(table: Table, source: Mapping[str, Any], columns: Columns, rea
         "balance": {name: read_covariate(table, name, columns, reading.decimal) for name in columns.balance},
         "weight": read_amounts(table, columns.weight, reading.decimal) if columns.weight else None,
     }
-    place = reading.name or source["file"] or "The data frame"
     return fields | {
         "name": reading.name,
         "reference": dict(columns.reference),
@@ -108,7 +112,7 @@ def shared_fields(table: Table, source: Mapping[str, Any], columns: Columns, rea
         },
         "row_numbers": table.numbers,
         "source": {**source, "columns": columns.model_dump(mode="json", exclude_defaults=True)},
-        "notices": tuple(f"{place}: {notice}" for notice in dict.fromkeys(table.notices)),
+        "notices": (*table.file_notices, *_placed_notices(table, source, reading)),
     }
 
 
@@ -141,7 +145,8 @@ def parts(
         return
     for code, name in enumerate(table.meanings(split_by).values()):
         # What concerns the whole file is said once.
-        own = replace(table.rows(studies.codes == code), notices=table.notices * (code == 0))
+        of_the_file = _placed_notices(table, source, reading) * (code == 0)
+        own = replace(table.rows(studies.codes == code), notices=[], file_notices=of_the_file)
         counts = {"rows_used": len(own), "rows_filtered_out": source["rows_filtered_out"] + len(table) - len(own)}
         named = reading.but(name=f"{reading.name} {name}" if reading.name else name)
         yield own, source | counts | {"split_by": split_by}, named

@@ -51,6 +51,7 @@ class Table:
     delimiter: str | None = None
     markers: Markers = field(default_factory=Markers)
     notices: list[str] = field(default_factory=list)
+    file_notices: tuple[str, ...] = ()  # of the whole file that these rows are a part of, each with its place
     _cells: dict[int, tuple[Ints, list[Any]]] = field(default_factory=dict, init=False)
 
     @classmethod
