@@ -207,3 +207,9 @@ def test_rows_with_no_study_are_the_files_and_not_the_first_studys():
     frame = frames(False)[1].assign(study=[None, None, *["Alder", "Birch"] * 59])
     first, second = sb.read_trial(frame, plain.COLUMNS, split_by="study", missing="drop")
     assert [notice.startswith("The data frame: dropped 2") for notice in first.notices + second.notices] == [True]
+
+
+@KINDS
+def test_a_hierarchical_prior_on_one_set_hints_at_split_by(kind):
+    notices = fit(frames(True)[:2], {"kind": kind}, True).notices
+    assert any("split_by" in notice for notice in notices) == (kind == "hierarchical")

@@ -90,7 +90,9 @@ class DifferingStudies(WeightablePrior):
         )
         return (
             f"{few}, so the data say little of τ, and its prior largely decides how much is borrowed. Justify its "
-            "scale, and compare with half and twice that.",
+            "scale, and compare with half and twice that."
+            + " If its file holds several studies, name their column in split_by."
+            * (studies == 1 and not self.pooled),
         )
 
     def resolve(self, context: Context) -> Resolved:
