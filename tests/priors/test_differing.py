@@ -213,3 +213,11 @@ def test_rows_with_no_study_are_the_files_and_not_the_first_studys():
 def test_a_hierarchical_prior_on_one_set_hints_at_split_by(kind):
     notices = fit(frames(True)[:2], {"kind": kind}, True).notices
     assert any("split_by" in notice for notice in notices) == (kind == "hierarchical")
+
+
+def test_a_vague_gamma_prior_predicts_historys_level_and_gets_a_notice():
+    vague = {"kind": "gamma-precision", "shape": 0.001, "rate": 0.001}
+    wide, usual = (fit(frames(True)[:2], {"kind": "commensurate", "tau": tau}, True) for tau in (vague, CAUCHY))
+    found = only(wide).differences
+    assert found.prediction.estimate == pytest.approx(found.studies[0].shrunken.estimate, rel=0.2)
+    assert [any("mass above 5" in own for own in result.notices) for result in (wide, usual)] == [True, False]

@@ -25,12 +25,20 @@ from survborrow.priors.tau_nodes import TauNodes, between, fine_prior
 
 _Z = 1.959964
 _SURPRISING = 0.05
+_NEAR = 5.0  # on the log scale
 
 
 def _range(log_lower: float, log_estimate: float, log_upper: float) -> Range:
     with np.errstate(over="ignore"):
         lower, estimate, upper = np.exp([log_lower, log_estimate, log_upper]).tolist()
     return Range(estimate=estimate, lower=lower, upper=upper)
+
+
+def _predicted(draws: Floats, history: list[Floats]) -> Range:
+    """A heavy tail of τ leaves too few draws in the middle to place a median. Tails are symmetric, so they can go."""
+    lower, median, upper = central_quantiles(draws)
+    near = draws[np.abs(draws - np.median(history)) < _NEAR]
+    return _range(lower, np.median(near) if 0 < len(near) < len(draws) / 2 else median, upper)
 
 
 def _own_estimates(posterior: Posterior) -> list[tuple[float, float] | None]:
@@ -158,7 +166,7 @@ def differences(
     return Differences(
         quantity="hazard" if shifts.of_baseline else "hazard_ratio",
         studies=studies,
-        prediction=_range(*central_quantiles(prediction)),
+        prediction=_predicted(prediction, shrunken[1:]),
         prediction_p_value=surprise,
         tau_densities=_tau_densities(nodes, posterior.weighing.share),
         shape=shape,

@@ -24,6 +24,7 @@ from survborrow.priors.tau import Fixed, HalfNormal, StatedTau, TauPrior
 from survborrow.priors.tau_nodes import TauNodes
 
 _FEW_STUDIES = 2
+_ABSURD_TAU = 5.0  # lets studies differ by a factor of 18,000
 
 
 def _check_controls(tabulation: Tabulation) -> None:
@@ -95,6 +96,16 @@ class DifferingStudies(WeightablePrior):
             * (studies == 1 and not self.pooled),
         )
 
+    def _too_wide(self) -> tuple[str, ...]:
+        if isinstance(self.tau, float) or (beyond := 1 - self.tau.below(_ABSURD_TAU)) <= 0.5:
+            return ()
+        return (
+            f"τ's prior has {min(beyond, 0.99):.0%}{' or more' * (beyond > 0.99)} of its mass above {_ABSURD_TAU:g}, "
+            "where studies are unrelated. Unless history rules that out, its effective size is near 0 and its "
+            "prediction unbounded, and yet it can borrow much once the new data agree with history. Prefer a "
+            "half-normal prior with a scale of 1 or less.",
+        )
+
     def resolve(self, context: Context) -> Resolved:
         self._check(context)
         shifts, events = self.shifts(context.tabulation), event_equivalents(context.tabulation.tables)[1:].sum()
@@ -104,7 +115,8 @@ class DifferingStudies(WeightablePrior):
         if not self.pooled:
             tables, alone = shifts.extend(context.tabulation.tables), nodes.scan_pieces(False).history_alone()
             scan = laplace_evidences(tables, alone, new_workspace(tables, alone.priors))
-        return Resolved(nodes.expansion([scan, scan]), self._doubts(len(context.history)), shifts=shifts)
+        doubts = self._doubts(len(context.history)) + self._too_wide()
+        return Resolved(nodes.expansion([scan, scan]), doubts, shifts=shifts)
 
     def parameters(
         self, history: Sequence[str], weights: PieceWeights, drawn: Ints, rng: np.random.Generator
