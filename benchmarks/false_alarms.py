@@ -1,4 +1,4 @@
-"""How often sound data get a notice from the readers: on public data sets, and on simulated pairs of trials."""
+"""How often sound data get a notice: from the readers, on public and simulated data; and from the check of shape."""
 
 import sys
 
@@ -8,7 +8,9 @@ from common import SHARED
 from lifelines import datasets
 
 import survborrow as sb
+from survborrow.analysis.shape import check_shape, shape_notices
 from survborrow.model.layout import lay_out
+from survborrow.model.partition import stack_subjects, tabulate_layout
 
 # Its time, its event, the column that is cut in two to stand for arms and for data sets, and any covariates.
 LIFELINES = {
@@ -102,6 +104,30 @@ def simulated(pairs=2000):
     print(f"Simulated pairs with long tails: {alarms} of {pairs:,} have a notice")
 
 
+def one_shape(repeats=2000):
+    """A trial and 1 to 6 earlier control arms, whose hazards have one piecewise shape at levels of their own."""
+    rng, alarms, checked = np.random.default_rng(2), 0, 0
+    model, prior = sb.Model(shared_baseline=True, change_points=[6, 12]), sb.HierarchicalPrior()
+    knots = np.array([0, 6, 12, 1000])
+
+    def study(hazards, treated_share):
+        subjects = rng.choice([30, 100, 300])
+        treated, censoring = np.arange(subjects) < treated_share * subjects, rng.uniform(6, 36, subjects)
+        amount = rng.exponential(size=subjects) / rng.lognormal(0, 0.3) / 0.7**treated
+        onset = np.interp(amount, np.append(0, np.cumsum(hazards * np.diff(knots))), knots)
+        frame = pd.DataFrame({"time": np.minimum(onset, censoring), "event": onset < censoring, "treatment": treated})
+        arms = {"treatment": "treatment"} if treated_share else {"arm": "control"}
+        return sb.read_trial(frame, {"time": "time", "event": "event"} | arms)
+
+    for _ in range(repeats):
+        hazards = 0.05 * rng.lognormal(0, 0.5, 3)
+        layout = lay_out(study(hazards, 0.67), [study(hazards, 0) for _ in range(rng.integers(1, 7))], model)
+        tabulation = tabulate_layout(layout, stack_subjects(layout), None)
+        check = check_shape(tabulation, shifts := prior.shifts(tabulation), rng)
+        checked, alarms = checked + (check is not None), alarms + bool(shape_notices(check, shifts))
+    print(f"Studies of one shape: {alarms} of {checked:,} checked have a notice")
+
+
 if __name__ == "__main__":
     for source in (from_lifelines, from_shared) if SHARED.exists() else (from_lifelines,):
         readings = dict(source())
@@ -109,3 +135,4 @@ if __name__ == "__main__":
             sys.stdout.writelines(f"  {name}: {notice}\n" for notice in found)
         print(f"{source.__name__}: {sum(map(bool, readings.values()))} of {len(readings)} readings have a notice")
     simulated()
+    one_shape()
