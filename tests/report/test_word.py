@@ -140,7 +140,7 @@ def test_a_template_lends_its_styles_page_and_header_but_not_its_text(small, tmp
     for name in ("Caption", "Heading 2", "Title"):
         template.styles[name].delete()
     template.sections[0].header.paragraphs[0].text = "A company"
-    template.add_paragraph("Sample text")
+    template.add_comment(template.add_paragraph("Sample text").runs, "Sample remark")
     template.add_section().page_width = Mm(180)
     template.save(buffer)
     with zipfile.ZipFile(buffer) as stated, zipfile.ZipFile(path := tmp_path / f"house{suffix}", "w") as copy:
@@ -153,7 +153,8 @@ def test_a_template_lends_its_styles_page_and_header_but_not_its_text(small, tmp
     assert document.styles["Heading 1"].font.color.rgb == RGBColor(200, 0, 0)
     assert {"Title", "Heading 2", "Caption"} <= {own.style.name for own in document.paragraphs}
     assert page.header.paragraphs[0].text == "A company"
-    assert "Sample text" not in word_text(tmp_path / "report.docx")
+    with zipfile.ZipFile(tmp_path / "report.docx") as written:
+        assert [name for name in written.namelist() if b"Sample " in written.read(name) or "thumb" in name] == []
     assert document.inline_shapes[0].width == page.page_width - page.left_margin - page.right_margin
 
 

@@ -9,7 +9,7 @@ from rich.cells import cell_len
 from survborrow.report.words import DASH
 
 Item = TypeVar("Item")
-_LONGEST_LINE = 32  # of a cell
+_LONGEST_LINE, _NARROW_LABEL = 32, 12  # characters in a cell
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,9 @@ class Table:
             words = [word for text in (header, *cells * (i >= self.labels)) for word in text.split()]
             widths.append(max([min(max(map(cell_len, cells)), _LONGEST_LINE), *map(cell_len, words), 1]))
         widths = [min(width, room // 2 - 2) for width in widths]
-        for_labels = (room // 2 if widths[self.labels :] else room) - 2 * self.labels
+        for_labels = room - sum(width + 2 for width in widths[self.labels :]) - 2 * self.labels
+        if for_labels < sum(min(width, _NARROW_LABEL) for width in widths[: self.labels]):  # it must be split
+            for_labels = room // 2 - 2 * self.labels
         while sum(widths[: self.labels]) > for_labels and max(widths[: self.labels]) > 8:
             widths[widths.index(max(widths[: self.labels]))] -= 1
         return widths

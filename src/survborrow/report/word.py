@@ -18,7 +18,7 @@ from survborrow.report.table import Table
 from survborrow.report.word_styles import TABLE_STYLE, add_field, element, new_document
 
 _STYLES = {"body": None, "note": "Note", "notice": "Notice", "code": "Code"}
-_CHARACTER = 0.57  # a digit's width in a wide font, as a share of its size
+_CHARACTER = 0.63  # a character's width in a wide, bold font, as a share of its size
 _TALLEST = 0.72  # a figure, as a share of the page
 _KEPT_TOGETHER = 20  # rows
 
@@ -88,7 +88,7 @@ class _Writer:
 
     def block(self, block: Block) -> None:
         if isinstance(block, Heading):
-            self.text(block.text, f"Heading {block.level}")
+            self.text(block.text, f"Heading {block.level}").paragraph_format.keep_with_next = True
         elif isinstance(block, Paragraph):
             self.text(block.text, _STYLES[block.style], block.lead)
         elif isinstance(block, Table):
@@ -104,7 +104,8 @@ def as_word(report: Report, template: Path | None = None) -> bytes:
     for block in (Heading("The answer"), *report.answer, *report.evidence, *report.methods):
         writer.block(block)
     about = writer.document.core_properties
-    about.title, about.comments, about.author, about.last_modified_by = printable(report.title)[:255], "", "", ""
+    about.title = printable(report.title)[:255]
+    about.comments = about.author = about.last_modified_by = about.subject = about.keywords = ""
     about.created = about.modified = datetime.datetime.now(datetime.UTC)
     writer.document.save(buffer)
     return buffer.getvalue()

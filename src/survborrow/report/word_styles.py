@@ -8,6 +8,8 @@ import docx
 from docx.document import Document
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.opc.oxml import serialize_part_xml
+from docx.opc.part import Part
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls, qn
 from docx.oxml.xmlchemy import BaseOxmlElement
@@ -39,6 +41,11 @@ _TABLE = f"""<w:style {nsdecls("w")} w:type="table" w:customStyle="1" w:styleId=
 <w:tblCellMar><w:left w:w="70" w:type="dxa"/><w:right w:w="70" w:type="dxa"/></w:tblCellMar></w:tblPr>
 <w:tblStylePr w:type="firstRow"><w:tcPr><w:tcBorders><w:bottom {_RULE}/></w:tcBorders></w:tcPr></w:tblStylePr>
 </w:style>"""
+# The parts of a template that are kept. It may be an old protocol, whose comments must not travel.
+_OF_THE_LOOK = (
+    *("officeDocument", "core-properties", "custom-properties"),
+    *("styles", "stylesWithEffects", "numbering", "theme", "fontTable", "settings"),
+)
 _OF_A_TEMPLATE, _OF_A_DOCUMENT = b"wordprocessingml.template.main+xml", b"wordprocessingml.document.main+xml"
 
 
@@ -75,6 +82,15 @@ def _opened(template: Path) -> Document:
         ) from None
 
 
+def _keep_separators(notes: Part) -> None:
+    """Word's settings refer to them."""
+    root = parse_xml(notes.blob)
+    for note in [own for own in root if own.get(qn("w:type"), "normal") == "normal"]:
+        root.remove(note)
+    notes._blob = serialize_part_xml(root)
+    notes.rels.clear()
+
+
 def _emptied(document: Document) -> Document:
     """The last section's page and the headers and footers that it shows are all that is kept."""
     last = document.sections[-1]._sectPr
@@ -83,19 +99,24 @@ def _emptied(document: Document) -> Document:
             if not any(own.get(qn("w:type")) == reference.get(qn("w:type")) for own in last.findall(reference.tag)):
                 last.insert(0, reference)
     document.element.body.clear_content()
-    for name, relation in list(document.part.rels.items()):
-        if relation.reltype.rsplit("/", 1)[-1] in ("image", "hyperlink", "oleObject", "package", "chart"):
-            del document.part.rels[name]
+    shown = last.xpath("*/@r:id")
+    for relations in (document.part.rels, document.part.package.rels):
+        for name, relation in list(relations.items()):
+            kind = relation.reltype.rsplit("/", 1)[-1]
+            if kind in ("footnotes", "endnotes"):
+                _keep_separators(relation.target_part)
+            elif kind not in _OF_THE_LOOK and not (relations is document.part.rels and name in shown):
+                del relations[name]
     return document
 
 
 def _own() -> Document:
-    document = docx.Document()
+    document = _emptied(docx.Document())
     for style in [own for own in document.styles if own.name in _PARAGRAPHS or own.type == WD_STYLE_TYPE.TABLE]:
         if style.name != "Normal Table":
             style.delete()
     normal, page = document.styles["Normal"], document.sections[0]
-    normal.font.name, normal.font.size = "Calibri", Pt(10.5)
+    normal.font.name, normal.font.size = "Arial", Pt(10)
     normal.paragraph_format.space_after, normal.paragraph_format.line_spacing = Pt(6), 1.05
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Inches(1)
     for mode in document.settings.element.xpath('//w:compatSetting[@w:name="compatibilityMode"]'):
