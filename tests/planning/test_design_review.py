@@ -85,3 +85,16 @@ def test_the_drift_at_which_harm_begins_is_interpolated_and_noise_is_no_harm():
     assert slower.endswith("passes the bound once the hazard is about 20% lower, and peaks near 4.0% at 36% lower.")
     assert faster.endswith("without it once the hazard is about 20% higher.")
     assert all("shows no harm" in own for own in said([0.027] * 5, [-0.01] * 5))
+
+
+def test_a_null_in_the_alternative_and_a_stepped_hazard_under_one_interval_get_notices():
+    def notices(scenario, intervals=2, **options):
+        return sb.power(
+            DESIGN.but(trials=2), scenario={"null": scenario}, model={"intervals": intervals}, **options
+        ).notices
+
+    flat = sb.PointScenario(hazard_ratio=1, control_median=1)
+    stepped = sb.PointScenario(hazard_ratio=1, control_survival={"time": [1, 2], "share": [0.5, 0.4]})
+    assert notices(flat, 1) == notices(stepped) == []
+    assert "so its rate is a power" in notices(flat, hypothesis={"margin_hazard_ratio": 1.3})[0]
+    assert "Raise model.intervals" in notices(stepped, 1)[0]

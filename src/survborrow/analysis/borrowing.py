@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -164,3 +164,8 @@ def conflicts(tabulation: Tabulation) -> list[Conflict]:
             if gap
         ]
     return found
+
+
+def subjects_borrowed(subjects: Any, alone: Any, borrowing: Any, initial_precision: float) -> Any:
+    """From the variances of the log hazard ratio. What `beta_prior` adds does not grow with the subjects."""
+    return subjects * (1 / borrowing - 1 / alone) / (1 / alone - initial_precision)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from survborrow.analysis.borrowing import subjects_borrowed
 from survborrow.planning.planner import Planner, Run
 from survborrow.priors.base import Prior
 from survborrow.priors.none import NoBorrowing
@@ -19,7 +20,7 @@ class Mean(NamedTuple):
     mcse: float | None = None
 
 
-def _mean(run: Run, column: int) -> Mean:
+def _mean(run: Run, column: int, initial_precision: float) -> Mean:
     """At the look where each trial stops, against the last column. Trials that alone bound nothing are left out."""
     outcome = run.outcome
     look = run.applied.decide(outcome["probability"][:, :, column])[0]
@@ -27,7 +28,7 @@ def _mean(run: Run, column: int) -> Mean:
     if bounded.mean() < _MOSTLY:
         return Mean()
     alone, borrowing = (at_look(outcome["variance"][:, :, own], look)[bounded] for own in (-1, column))
-    subjects = at_look(outcome["enrolled"], look)[bounded] * (alone / borrowing - 1)
+    subjects = subjects_borrowed(at_look(outcome["enrolled"], look)[bounded], alone, borrowing, initial_precision)
     return Mean(float(subjects.mean()), float(np.std(subjects, ddof=1)) / math.sqrt(len(subjects)))
 
 
@@ -50,5 +51,7 @@ def mean_borrowed_subjects(
             estimates=True,
             exact=True,
         )
-        found = {name: _mean(run, column) for column, (name, _) in enumerate(borrowing)}
+        found = {
+            name: _mean(run, column, planner.initial.precision[0, 0, 0]) for column, (name, _) in enumerate(borrowing)
+        }
     return [found.get(name, Mean(0.0, 0.0)) for name, _ in priors]

@@ -11,7 +11,7 @@ from survborrow.data.trial import Summary, Trial
 from survborrow.data.units import DAYS
 from survborrow.model.layout import Layout
 from survborrow.model.settings import Hypothesis
-from survborrow.planning.meaning import rounded_to_the_margin
+from survborrow.planning.meaning import POWER, TYPE_ONE, meaning, rounded_to_the_margin
 from survborrow.simulation.design import Design, Plan
 from survborrow.simulation.flow import Constant, Exponential, Uniform, has_headcount
 from survborrow.simulation.scenarios import BaseScenario, PointScenario
@@ -158,6 +158,24 @@ def _median_after_the_cure(scenario: BaseScenario, cure_after: float | None) -> 
 
 def scenario_doubts(scenario: BaseScenario, hypothesis: Hypothesis, cure_after: float | None) -> list[str]:
     return _near_the_margin(scenario, hypothesis) + _median_after_the_cure(scenario, cure_after)
+
+
+def misnamed(name: str, scenario: BaseScenario, hypothesis: Hypothesis) -> list[str]:
+    rate, wrong = meaning(scenario, hypothesis), {"null": POWER, "alternative": TYPE_ONE}
+    return [
+        f"it does not lie in the {name} hypothesis, so its rate is a {rate}. Check its effect against the margin and "
+        "hypothesis.better."
+    ] * (wrong.get(name) == rate)
+
+
+def too_few_intervals(scenario: BaseScenario, design: Design, intervals: int) -> list[str]:
+    stepped = any(own.time[1:] for own in scenario.landmarks)
+    unequal = design.dropout is not None and len(set(design.dropout.rates)) > 1
+    return [
+        "its hazard changes over time, but each trial is analysed with one interval. That biases the estimate"
+        f"{', most of all as dropout differs by arm' * unequal}, and moves the power and the type I error. Raise "
+        "model.intervals."
+    ] * (intervals == 1 and (stepped or (unequal and bool(scenario.weibull_shape != 1 or scenario.cured_share))))
 
 
 def _near_the_margin(scenario: BaseScenario, hypothesis: Hypothesis) -> list[str]:

@@ -28,7 +28,7 @@ from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation, stack_subjects
 from survborrow.model.settings import Hypothesis
 from survborrow.model.shifts import Shifts
-from survborrow.planning.doubts import design_doubts, scenario_doubts
+from survborrow.planning.doubts import design_doubts, misnamed, scenario_doubts, too_few_intervals
 from survborrow.planning.scale import Counter, Scale
 from survborrow.priors.base import Context, Prior, Resolved
 from survborrow.priors.none import NoBorrowing
@@ -263,6 +263,8 @@ class Planner:
     def document(self, **settings: Any) -> dict[str, Any]:
         for name, scenario in settings.get("scenarios", {}).items():
             doubts = scenario_doubts(scenario, self.hypothesis, self.layout.model.cure_after)
+            doubts += too_few_intervals(scenario, self.design, int(self.counts.max()))
+            doubts += [] if "search" in settings else misnamed(name, scenario, self.hypothesis)
             self.scenario_notices.setdefault(name, []).extend(doubts)
         notices = [*self.notices, *prefixed(self.scenario_notices, "Scenario"), *prefixed(self.prior_notices, "Prior")]
         pooled = len(self.history.intervals) > 0

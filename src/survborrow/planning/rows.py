@@ -110,7 +110,7 @@ def power_row(
     note_irregular_trials(planner, prior[0], *(outcome[name][column] for name in IRREGULAR))
     if short > _OFTEN_SHORT:
         planner.scenario_notices[scenario].append(
-            "some trials end short of their event target (see short_share), at max_duration or when follow-up runs out."
+            "trials can end short of their event target (see short_share), at max_duration or when follow-up runs out."
         )
     if "means" in outcome and outcome["squared_error"][column] > 100 * trials:
         planner.prior_notices[prior[0]].append("bias and rmse are dominated by trials with no events in an arm.")

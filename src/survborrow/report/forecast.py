@@ -20,6 +20,8 @@ def _awaits_target(row: PredictionRow) -> bool:
 
 
 def _target_time(row: PredictionRow, settings: Recorded) -> str:
+    if row.target_time_lower is None:
+        return "the target event almost surely never comes"
     if row.target_time is None:
         return "the target event is more likely than not never to come"
     limit = settings.design and settings.design.max_duration
@@ -121,11 +123,11 @@ def forecast_tables(record: PredictionRecord) -> list[Table]:
 
     return table(
         "Prediction",
-        record.rows,
+        record.rows if targeted or not settings.blinded else (),
         0 if settings.blinded else 1,
         {
             "Prior": lambda r: DASH if settings.blinded else r.prior,
-            "Events": lambda r: (
+            "Events so far": lambda r: (
                 f"{r.observed_events:,}" + f" of {count(r.events)}" * bool(r.events and not settings.fixed_duration)
             ),
             "Probability now": now,
@@ -133,7 +135,9 @@ def forecast_tables(record: PredictionRecord) -> list[Table]:
             "Chance of success": lambda r: with_error(r.success_probability, r.mcse),
             "Final alone": lambda r: fixed(r.final_success_probability),
             "Target time": lambda r: if_awaited(r, _time(r.target_time)),
-            "95% interval": lambda r: if_awaited(r, f"{_time(r.target_time_lower)} to {_time(r.target_time_upper)}"),
+            "95% interval": lambda r: if_awaited(
+                r, " to ".join(dict.fromkeys(map(_time, (r.target_time_lower, r.target_time_upper))))
+            ),
             "Short": lambda r: if_awaited(r, percent(r.short_share)),
         },
         f"The target time is a median, in {settings.unit} from the trial's start. Short: forecasts whose final "
