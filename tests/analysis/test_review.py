@@ -85,7 +85,7 @@ def test_the_answer_says_when_the_verdict_rests_on_history():
         return " ".join(str(sb.fit(trial_of(new), historical=trial_of(counted(90, 40)), **options)).split())
 
     assert "the verdict rests on what is borrowed: without it, it is failure" in said(counted(50, 40))
-    assert "The new trial alone gives the same verdict" in said(counted(80, 40))
+    assert "Without borrowing the verdict is the same" in said(counted(80, 40))
 
 
 def test_crossing_hazards_get_a_notice_beside_their_check():
@@ -94,7 +94,7 @@ def test_crossing_hazards_get_a_notice_beside_their_check():
     ratios = [period.hazard_ratio.estimate for period in result.proportional_hazards[0].periods]
     assert ratios[0] < 0.5 < 1.5 < ratios[-1]
     assert "Checks of the model Notice. The hazard ratio" in text_of(result)
-    assert "under “Checks of the model”" in text_of(result).split("Question and justification")[0]
+    assert "The model fails the check of proportional hazards" in text_of(result).split("Question and justification")[0]
 
 
 def test_a_curve_that_misses_gets_a_notice_until_it_has_enough_intervals():
@@ -128,3 +128,32 @@ def test_the_checks_seldom_cry_wolf():
     assert stats.kstest([own.proportional_hazards[0].p_value for own in results], "uniform").pvalue > 0.001
     alarms = sum(any("intervals:" not in notice for notice in checks(own)) for own in results)
     assert alarms <= stats.binom.isf(1e-4, 60, 0.02)
+
+
+def test_an_informative_beta_prior_is_named_in_the_answer_and_is_no_part_of_the_subjects_borrowed():
+    def fit(**model):
+        shared = {"historical": trial_of(counted(100, 100)), "prior": sb.PowerPrior(a0=0.25)}
+        return sb.fit(trial_of(counted(100, 100)), model={"intervals": 1, **QUICK, **model}, **shared)
+
+    vague, stated = fit(), fit(beta_prior={"kind": "normal", "mean": -0.1, "sd": 0.1})
+    assert [own.fits["power"].borrowed_subjects for own in (vague, stated)] == pytest.approx([100, 100], abs=1)
+    assert ["beta_prior is informative" in str(own) for own in (vague, stated)] == [False, True]
+
+
+def test_a_mixture_prior_in_conflict_with_the_data_gets_a_notice():
+    priors = {
+        str(mean): sb.MixturePrior(components=[{"weight": 1, "mean": [mean], "covariance": [[0.01]]}])
+        for mean in (-0.1, -0.5)
+    }
+    result = sb.fit(trial_of(counted(100, 100)), prior=priors, model={"intervals": 1, **QUICK})
+    expected = 2 * stats.norm.cdf(-0.5 / (0.01 + 0.02) ** 0.5)
+    assert [own for own in result.notices if "conflicts with this" in own] == [
+        f"Prior '-0.5': the new trial's hazard ratio conflicts with this prior (p = {expected:.1g}), so borrowing may "
+        "bias the result."
+    ]
+
+
+def test_a_cure_that_the_follow_up_cannot_show_gets_a_notice():
+    data = trial(np.random.default_rng(1), 300, lambda e: 2 * e, lambda e: 2 * e)
+    result = sb.fit(data, model={"cure_after": data.time[data.event].max() + 0.001, **QUICK})
+    assert "the data do not show that the hazard ends" in result.notices[-1]

@@ -6,14 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from survborrow.analysis.records import Classical, Period, ProportionalHazards, Range
+from survborrow.analysis.records import FAILS_BELOW, Classical, Period, ProportionalHazards, Range
 from survborrow.data.cox import Cox, cox
 from survborrow.data.estimates import log_rank
 from survborrow.data.trial import Trial
 from survborrow.model.layout import Layout
 from survborrow.model.settings import Hypothesis
 
-SURPRISING = 0.01
 _FEWEST_EVENTS, _EVENTS_IN_A_PERIOD, _MOST_PERIODS = 20, 15, 4
 
 
@@ -87,5 +86,5 @@ def proportional_hazards_notices(checks: list[ProportionalHazards], current: str
         f"{'rises' if own.z > 0 else 'falls'} over time (p = {own.p_value:.1g}), so one ratio is an average that "
         f"depends on the length of follow-up. {remedies[own.data_set == current]}."
         for own in checks
-        if own.p_value < SURPRISING
+        if own.p_value < FAILS_BELOW
     ]

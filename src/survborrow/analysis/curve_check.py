@@ -7,12 +7,11 @@ import numpy as np
 from survborrow.analysis.curves import FITTED_STEP
 from survborrow.analysis.describe import ARMS, groups
 from survborrow.analysis.posterior import Posterior
-from survborrow.analysis.records import Curve, CurveCheck, Survival
+from survborrow.analysis.records import FAILS_BELOW, Curve, CurveCheck, Survival
 from survborrow.base.arrays import Flags, Floats
 from survborrow.data.estimates import number_at_risk
 from survborrow.data.trial import Trial
 
-SURPRISING = 0.01
 _FEWEST_AT_RISK, _FEWEST_EXPECTED = 10, 5
 _MATTERS = 0.03  # a gap in survival; a very large data set would show far smaller ones
 
@@ -78,7 +77,7 @@ def check_curves(posterior: Posterior, fitted: list[Curve], survival: Survival, 
 
 
 def curve_misses(check: CurveCheck) -> bool:
-    return check.p_value < SURPRISING and abs(check.fitted - check.kaplan_meier) >= _MATTERS
+    return check.p_value < FAILS_BELOW and abs(check.fitted - check.kaplan_meier) >= _MATTERS
 
 
 def curve_notices(check: CurveCheck | None, posterior: Posterior) -> list[str]:
@@ -89,9 +88,15 @@ def curve_notices(check: CurveCheck | None, posterior: Posterior) -> list[str]:
     stratum = f", stratum {check.stratum!r}," * (len(layout.strata) > 1)
     block = layout.block[layout.names.index(check.data_set)]
     shared = [own for own, data in zip(layout.block, layout.sets, strict=True) if data is not None].count(block) > 1
-    apart = "compare with no borrowing" if layout.model.shared_baseline else "give each set its own baseline"
+    remedy = "Try more intervals, or a change point near that time"
+    if shared and not layout.model.shared_baseline:
+        remedy += "; if the data sets differ, give each its own baseline"
+    elif posterior.has_current and posterior.prior.informs:
+        remedy = (
+            f"Borrowing that conflicts with the data does this, so compare with no borrowing. Otherwise t{remedy[1:]}"
+        )
     return [
         f"the fitted curve of the {check.arm} arm of {whose}{stratum} misses its Kaplan-Meier curve: "
-        f"{check.fitted:.0%} against {check.kaplan_meier:.0%} at time {check.time:.3g} (p = {check.p_value:.1g}). Try "
-        f"more intervals, or a change point near that time{f'; if the data sets differ, {apart}' * shared}."
+        f"{check.fitted:.0%} against {check.kaplan_meier:.0%} at time {check.time:.3g} (p = {check.p_value:.1g}). "
+        f"{remedy}."
     ]

@@ -68,7 +68,7 @@ def document(layout: Layout, seed: int, notices: list[str], hypothesis: Hypothes
         **settings,
     }
     from_tables = layout.model.change_points is None and points_set_by_tables(layout) is not None
-    resolved |= {"change_points_from_tables": from_tables, "firth": True}
+    resolved |= {"change_points_from_tables": from_tables, "firth": True, "model_checks": True}
     doubts = [
         *margin_like_a_ratio(hypothesis),
         *level_as_a_threshold("hypothesis.threshold", hypothesis.threshold),

@@ -13,6 +13,7 @@ from survborrow.base.notices import on
 from survborrow.data.trial import Summary, Trial
 from survborrow.inference.arrays import by_cell
 
+_A_PLATEAU = 3.0  # events that fail to come, which has a chance of 5%
 _MOST_ROWS, _ENTRIES = 1000, 2_000_000
 
 
@@ -110,6 +111,22 @@ def _extrapolation(posterior: Posterior, time: float, what: str, key: str) -> li
     ]
 
 
+def _no_plateau(posterior: Posterior, cure_after: float) -> list[str]:
+    """How many events the follow-up after the cure would have brought, at the hazard of the last quarter of events."""
+    layout, weight = posterior.tabulation.layout, posterior.resolved.expansion.typical.weight[0]
+    trials = [data for data, own in zip(layout.sets, weight, strict=True) if own and isinstance(data, Trial)]
+    if not any(own.event.any() for own in trials):
+        return []
+    time, event = np.concatenate([own.time for own in trials]), np.concatenate([own.event for own in trials])
+    start = np.quantile(time[event], 0.75)
+    hazard = np.sum(event & (time > start)) / max(np.clip(time - start, 0, cure_after - start).sum(), 1e-300)
+    expected = hazard * np.maximum(time - cure_after, 0).sum()
+    return [
+        f"the data do not show that the hazard ends at cure_after = {cure_after:g}: had it gone on, the later "
+        f"follow-up would have brought only about {expected:.1f} events. The cured shares rest on that assumption."
+    ] * bool(0 < expected < _A_PLATEAU)
+
+
 def _by_arm(name: str, values: Floats, draws: Draws, arms: list[int]) -> dict[str, Parameter]:
     return {f"{name}[{ARMS[arm]}]": draws_summary(draws, values[:, arm]) for arm in arms}
 
@@ -129,5 +146,6 @@ def estimands(posterior: Posterior, draws: Draws, notices: list[str]) -> dict[st
         notices += on("results", _extrapolation(posterior, end, "the estimates at the landmark", key))
     if model.cure_after and (cured := _survival(posterior, draws, model.cure_after, with_area=False)) is not None:
         notices += _extrapolation(posterior, model.cure_after, "the cured shares", "cure_after")
+        notices += _no_plateau(posterior, model.cure_after)
         found |= _by_arm("cured", cured[0], draws, _estimable_arms(posterior))
     return found

@@ -8,6 +8,7 @@ from pydantic import Field, PrivateAttr
 from survborrow.base.records import Document, Maybe, Record
 
 Decision = Literal["success", "futility", "continue", "failure"]
+FAILS_BELOW = 0.01  # the p-value of a check of the model
 
 
 class Parameter(Record):

@@ -40,6 +40,19 @@ def _subjects_if_bounded(posterior: Posterior) -> int | None:
     return len(sets[0].time)
 
 
+def _conflict_with_a_mixture(prior: WeightedPoints, alone: WeightedPoints) -> list[str]:
+    """The new estimate against its prior-predictive distribution, since such a prior has no history to compare."""
+    from scipy.special import ndtr
+
+    mean, covariance = alone.moments()
+    below = prior.mass @ ndtr((mean[0] - prior.points[:, 0]) / covariance[0, 0] ** 0.5)
+    p_value = max(2 * min(below, 1 - below), 1e-4)
+    shown = f"{p_value:.1g}{' or less' * bool(p_value <= 1e-4)}"
+    return [
+        f"the new trial's hazard ratio conflicts with this prior (p = {shown}), so borrowing may bias the result."
+    ] * bool(p_value < _SURPRISING)
+
+
 def review_of(
     posterior: Posterior, draws: Draws, probability: float, stage: Stage, notices: list[str]
 ) -> dict[str, Any]:
@@ -62,9 +75,12 @@ def review_of(
         alone = _current_alone(
             posterior, vague_priors(tabulation.tables) if replaced else made_proper(posterior.priors)
         )
-        review["precision_share"] = 1 - draws.sample.moments()[1][0, 0] / alone.moments()[1][0, 0]
+        variances = alone.moments()[1][0, 0], draws.sample.moments()[1][0, 0]
+        review["precision_share"] = 1 - variances[1] / variances[0]
         if subjects:
-            review["borrowed_subjects"] = subjects * (1 / (1 - review["precision_share"]) - 1)
+            initial = 0.0 if replaced else posterior.priors.precision[0, 0, 0]
+            review["borrowed_subjects"] = borrowing.subjects_borrowed(subjects, *variances, initial)
+            notices += _conflict_with_a_mixture(prior_points, alone) if replaced else []
             review["decision_alone"] = stage.decide(hypothesis.of_alternative(alone.below(hypothesis.margin)))
         vague = layout.model.hazards_are_vague and layout.model.beta_prior_is_vague
         if not (vague or replaced):  # the likelihood's curve must be free of stated priors

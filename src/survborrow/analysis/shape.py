@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from survborrow.analysis.records import ShapeCheck
+from survborrow.analysis.records import FAILS_BELOW, ShapeCheck
 from survborrow.base.arrays import Floats
 from survborrow.base.notices import on
 from survborrow.data.trial import Summary
@@ -16,7 +16,6 @@ from survborrow.model.kernels.tables import Tables
 from survborrow.model.partition import Tabulation
 from survborrow.model.shifts import Shifts
 
-SURPRISING = 0.01
 _PERIODS, _REPEATS, _ROUNDS = 4, 1000, 15
 _MOST_ENTRIES = 2_000_000
 
@@ -85,7 +84,7 @@ def check_shape(tabulation: Tabulation, shifts: Shifts, rng: np.random.Generator
 
 
 def shape_notices(check: ShapeCheck | None, shifts: Shifts) -> list[str]:
-    if check is None or check.p_value >= SURPRISING:
+    if check is None or check.p_value >= FAILS_BELOW:
         return []
     pooled = len(set(shifts.number)) < len(shifts.number)
     fault = "differ in shape, or history's in level," if pooled else "differ in shape"

@@ -2,18 +2,21 @@
 
 from collections import Counter
 
-from survborrow.analysis.records import FitRecord
+from survborrow.analysis.curve_check import curve_misses
+from survborrow.analysis.records import FAILS_BELOW, FitRecord
 from survborrow.base.notices import Topic
 from survborrow.base.records import DataRow, Document
 from survborrow.base.text import joined
 from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
 from survborrow.report import balance_words, design_tables, fit_answer, fit_tables, power_answer, size_answer
 from survborrow.report.curve_words import caveat
+from survborrow.report.difference_words import differing
 from survborrow.report.document import Block, Paragraph, led, notices, paragraphs
 from survborrow.report.forecast import forecast_answer, forecast_tables
 from survborrow.report.recorded import Recorded
 from survborrow.report.restated import in_brief
 from survborrow.report.scenario_words import kinds_of_rate
+from survborrow.report.words import initial_prior
 
 HEADINGS: dict[Topic, str] = {
     "results": "Results",
@@ -87,12 +90,31 @@ def _findings(record: Document, settings: Recorded) -> list[Block]:
     return [*led("Result.", forecast_answer(record)), *forecast_tables(record)[:1]]
 
 
+def _failed_checks(record: Document) -> str:
+    if not isinstance(record, FitRecord):
+        return "of the studies' shapes"
+    fits = record.fits.values()
+    failed = {
+        "of proportional hazards": any(own.p_value < FAILS_BELOW for own in record.proportional_hazards),
+        "of the fitted curves": any(fit.curve_check and curve_misses(fit.curve_check) for fit in fits),
+        "of the number of intervals": any(own.decision != fit.decision for fit in fits for own in fit.other_intervals),
+        "of the studies' shapes": any(
+            own.shape and own.shape.p_value < FAILS_BELOW for own in differing(record).values()
+        ),
+    }
+    return joined(check for check, fails in failed.items() if fails)
+
+
 def _notices(record: Document) -> list[Block]:
     topics = record.notice_topics
     elsewhere = Counter(topics[notice] for notice in record.notices if notice in topics)
-    places = [f"{count} under “{heading}”" for topic, heading in HEADINGS.items() if (count := elsewhere[topic])]
-    pointer = [Paragraph(f"Read {joined(places)}.", "Further notices.", "notice")] * bool(places)
-    return [*notices(notice for notice in record.notices if notice not in topics), *pointer]
+    own = [notice for notice in record.notices if notice not in topics]
+    if elsewhere.pop("checks", 0):
+        own.append(
+            f"The model fails the check {_failed_checks(record)}. Read “{HEADINGS['checks']}” before this is used."
+        )
+    places = [f"“{HEADINGS[topic]}” has {count} notice{'s' * (count > 1)}" for topic, count in elsewhere.items()]
+    return [*notices(own), *[Paragraph(f"The section {joined(places)}.", style="notice")] * bool(places)]
 
 
 def answer(record: Document) -> list[Block]:
@@ -104,9 +126,14 @@ def answer(record: Document) -> list[Block]:
             *balance_words.tables(record)[:1],
             *_notices(record),
         ]
+    stated = (
+        f"model.beta_prior is informative about the log hazard ratio: {initial_prior(settings.model.beta_prior)}. "
+        "It counts under every prior, even one that borrows nothing, and can decide the verdict."
+    )
     limits = " ".join([*kinds_of_rate(settings), *caveat(settings.reconstructions)])
     return [
         *_findings(record, settings),
+        *led("The initial prior.", [stated] * (settings.states_the_effect and not settings.blinded)),
         *led("Comparability.", balance_words.sentences(record)),
         *led("Assumed.", in_brief(record)),
         *_data(record, settings),

@@ -33,7 +33,7 @@ def proportional_hazards(record: FitRecord, canvas: Canvas) -> None:
 
 
 def intervals(record: FitRecord, canvas: Canvas) -> None:
-    (ax,), entries, ticks = canvas.panels(1, 2.4), dict[str, Any](), set[int]()
+    (ax,), entries, ticks = canvas.panels(1, 2.8), dict[str, Any](), set[int]()
     for index, (name, fit) in enumerate(record.fits.items()):
         if choices := interval_choices(fit):
             counts = [sum(own.intervals.values()) for own, _ in choices]

@@ -28,6 +28,8 @@ from survborrow.report.forecast import forecast_tables
 from survborrow.report.recorded import Recorded
 from survborrow.report.restated import restated_tables
 
+_PARAGRAPH_END = re.compile(r"\n\s*(?:\n|(?=(?:[-*•]|\d+[.)]) ))")  # a blank line, or before an item of a list
+
 
 def justification(settings: Recorded) -> list[Block]:
     """The user's own words, and nothing in their place."""
@@ -35,11 +37,11 @@ def justification(settings: Recorded) -> list[Block]:
     parts = (
         ("estimand", "The estimand", analyses),
         ("why_history", "Why this history is relevant", analyses and settings.uses_history),
-        ("why_prior", "Why this prior", analyses and bool(settings.informing)),
+        ("why_prior", "Why this prior", analyses and bool(settings.informing or settings.states_the_effect)),
     )
     blocks: list[Block] = []
     for key, heading, wanted in parts:
-        own = paragraphs(" ".join(text.split()) for text in re.split(r"\n\s*\n", getattr(words, key)) if text)
+        own = paragraphs(" ".join(text.split()) for text in _PARAGRAPH_END.split(getattr(words, key)) if text)
         absent = [Paragraph(f"Not stated. The study's authors can give it as report.{key}.", style="note")] * wanted
         blocks += section(heading, own or absent, level=2)
     return section("Question and justification", blocks)
@@ -140,6 +142,9 @@ class _Sections:
     def checks(self) -> list[Block]:
         if not isinstance(record := self.record, FitRecord):
             return self._on("checks")
+        if not self.settings.model_checks:
+            earlier = "These results are from a release that did not check the model. Fit again for the checks."
+            return self._on("checks", paragraphs([earlier]), self._pictures("curves"))
         checks = {
             "Proportional hazards": (
                 check_tables.proportional_hazards(record),
@@ -156,7 +161,7 @@ class _Sections:
         parts = [
             section(
                 heading,
-                found or [Paragraph(f"These results hold no such check. It needs {needs}.", style="note")],
+                found or [Paragraph(f"Not checked: it needs {needs}.", style="note")],
                 self._pictures(place),
                 level=2,
             )

@@ -123,7 +123,7 @@ def gain_sentences(record: FitRecord) -> list[str]:
     worth = {name: record.fits[name].borrowed_subjects for name in Recorded(record).informing}
     sentences = []
     for name, more in ((name, round(own)) for name, own in worth.items() if own is not None):
-        precise = f"as precise as it would be from {subjects + more:,} subjects alone"
+        precise = f"as precise as it would be from {subjects + more:,} subjects without it"
         if len(worth) > 1:
             sentences.append(f"{more:,} under “{name}”".replace("-", "−", more < 0))
         elif more >= 0:
@@ -157,7 +157,7 @@ def risk_sentences(record: FitRecord) -> list[str]:
     changed = [name for name, own in alone.items() if own and own != record.fits[name].decision]
     stage, cox = applied_stage(record), record.classical.p_value if record.classical else None
     differs = cox is not None and stage.decide(1 - cox) not in alone.values()
-    same = f"The new trial alone gives the same verdict{' under this model, though not by Cox regression' * differs}."
+    same = f"Without borrowing the verdict is the same{' under this model, though not by Cox regression' * differs}."
     sentences = [same] * all(alone.values())
     if changed:
         verdict = OUTCOMES[alone[changed[0]] or ""]

@@ -58,7 +58,10 @@ def overview(record: FitRecord) -> list[Table]:
         notes.append("Cox's is of the new trial alone, with a confidence interval.")
     if classical and classical.log_rank_p_value is not None:
         p_value = probability(classical.log_rank_p_value, 0.05)
-        notes.append(f"On the new trial alone, the log-rank test's two-sided p-value is {p_value}.")
+        of_one = ", for a hazard ratio of 1," * bool(settings.hypothesis.margin)
+        notes.append(f"On the new trial alone, the log-rank test's two-sided p-value{of_one} is {p_value}.")
+    if classical and classical.p_value is not None and settings.hypothesis.margin:
+        notes.append(f"Against the margin, Cox's one-sided p-value is {probability(classical.p_value, 0.025)}.")
     cells = [[own.get(header, DASH) for header in rows[0]] for own in rows]
     return table("Treatment effect", cells, 1, {h: itemgetter(i) for i, h in enumerate(rows[0])}, " ".join(notes))
 

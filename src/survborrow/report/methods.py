@@ -325,7 +325,7 @@ def _supporting_analyses(settings: Recorded) -> list[str]:
         f"Each arm's survival and restricted mean survival at {lasting(landmark, settings.unit)} are computed from the "
         "model, averaged over the subjects.": landmark,
         f"The new trial alone is also analysed by the {stratified}log-rank test, and by {stratified}Cox regression "
-        f"with Efron's rule for ties{adjusted}.": record.classical,
+        f"with Efron's rule for ties{adjusted}.": record.classical and record.classical.log_rank_z is not None,
         "Proportional hazards are checked by a score test for a trend over time.": record.proportional_hazards,
         "The fitted survival curves are compared with the Kaplan-Meier curves.": any(
             fit.curve_check for fit in record.fits.values()

@@ -1,6 +1,7 @@
 """A result's settings as the classes that they were given in, whether it is fresh or loaded from a file."""
 
 import functools
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,6 +13,7 @@ from pydantic import Field, TypeAdapter
 from survborrow.base.records import Document, Record
 from survborrow.data.curves.records import Reconstruction
 from survborrow.data.trial import BLINDED
+from survborrow.inference.identification import VAGUE_COEFFICIENT_SD
 from survborrow.model.settings import Hypothesis, Model
 from survborrow.planning.settings import Interim, Search, Sensitivity
 from survborrow.priors.base import Prior, any_prior
@@ -102,6 +104,14 @@ class Recorded:
         return [name for name, prior in self.priors.items() if prior.informs]
 
     @property
+    def states_the_effect(self) -> bool:
+        """Whether `beta_prior` says anything of the hazard ratio."""
+        sd = getattr(self.model.beta_prior, "sd", math.inf)
+        if isinstance(sd, dict):
+            sd = next((own for name, own in sd.items() if name.casefold() == "treatment"), math.inf)
+        return bool((sd[0] if isinstance(sd, tuple) else sd) < VAGUE_COEFFICIENT_SD)
+
+    @property
     def uses_history(self) -> bool:
         return any(prior.uses_history for prior in self.priors.values())
 
@@ -180,6 +190,11 @@ class Recorded:
     def firth(self) -> bool:
         """False for results of a release without that rule."""
         return bool(self._read("firth", bool))
+
+    @property
+    def model_checks(self) -> bool:
+        """False for results of a release without them."""
+        return bool(self._read("model_checks", bool))
 
     @property
     def sources(self) -> list[str]:
