@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING, Any
 
 from rich.console import Console
 
-from survborrow import api
-from survborrow.analysis.balance import targets_controls
 from survborrow.analysis.resolution import about
 from survborrow.base.compiler import always_announce_compiling
 from survborrow.base.errors import SurvborrowError
@@ -19,6 +17,7 @@ from survborrow.report import terminal
 from survborrow.report.answer import answer
 from survborrow.report.forms import Forms
 from survborrow.results import Result, SizeResult, load_results, output_files, write_results
+from survborrow.runs import run_study
 from survborrow.study import chosen
 from survborrow.study.file import Study, read_study
 from survborrow.study.saved import to_json
@@ -46,48 +45,6 @@ def _notify(notices: Iterable[str]) -> None:
 
 def _console() -> Console:
     return Console(width=None if sys.stdout.isatty() else terminal.WIDTH)
-
-
-def _compute(kind: str, study: Study, seed: int | None, trials: int | None, running: dict[str, Any]) -> Result:
-    settings = study.settings
-    words = settings.report.model_dump() if settings.report else None
-    if kind == "balance":
-        new, earlier = study.baselines(arms=targets_controls(settings.priors))
-        return api.balance(new, historical=earlier, prior=settings.priors or None, report=words)
-    shared: dict[str, Any] = {
-        "historical": study.historical(),
-        "model": settings.model,
-        "prior": settings.priors or None,
-        "hypothesis": settings.hypothesis,
-        "seed": seed,
-        "report": words,
-    }
-    interim: Any = settings.interim
-    if kind == "fit":
-        return api.fit(study.current(), design=settings.design, interim=interim, **shared)
-    design = study.required("design", kind)
-    design = design if trials is None else design.but(trials=trials)
-    if kind == "predict":
-        study.required("current", kind)
-        current: Any = study.current()
-        return api.predict(
-            current,
-            design,
-            elapsed=study.required("interim", kind).elapsed,
-            interim=interim,
-            workers=running["workers"],
-            **shared,
-        )
-    shared |= running | {
-        "scenario": study.required("scenarios", kind),
-        "pool": study.pool(),
-        "sensitivity": settings.sensitivity,
-    }
-    return (
-        api.power(design, **shared)
-        if kind == "power"
-        else api.size(design, search=study.required("search", kind), **shared)
-    )
 
 
 def _save(result: Result, study: Study, folder: "Folder", forms: Forms, data_folder: Path) -> None:
@@ -133,11 +90,7 @@ def execute(
 
             running["executor"] = stack.enter_context(connect(scheduler))
         with about(str(path)):
-            result = _compute(kind, study, seed, trials, running)
-        provenance = result.provenance.model_copy(update={"study_file": path.name, "study_text": study.text})
-        result = result.model_copy(
-            update={"provenance": provenance, "notices": [*notices, *study.notices, *result.notices]}
-        )
+            result = run_study(kind, study, seed, trials, running, notices)
         if folder:
             _save(result, study, folder, forms, data_folder or path.parent)
             if "checkpoint" in running:

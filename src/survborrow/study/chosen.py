@@ -11,7 +11,7 @@ from typing import Any
 from survborrow.base.version import STUDY_FORMAT
 from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
 from survborrow.planning.size import BOUNDARY, boundary_of
-from survborrow.priors.base import one_or_each
+from survborrow.priors.base import Prior, one_or_each
 from survborrow.priors.none import NoBorrowing
 from survborrow.simulation.scenarios import DrawsScenario
 from survborrow.study.file import Study, StudyFile
@@ -70,21 +70,25 @@ def _listed(tables: Any) -> list[Any]:
     return tables if isinstance(tables, list) else [tables]
 
 
-def _relocate_files(document: dict[str, Any], origin: Path, folder: Path) -> None:
+def tables_with_files(document: dict[str, Any]) -> list[dict[str, Any]]:
+    """Every table of a study file that has a path, which is its "file"."""
     sources = [*_listed(document.get("historical", [])), document.get("current"), document.get("pool")]
     joins = [source.get("join") for source in sources if source]
     curves = [curve for source in sources if source for curve in _listed(source.get("curves", []))]
-    for table in (*sources, *joins, *curves, *document["scenarios"].values()):
-        if table and "file" in table:
-            table["file"] = _relocated(table["file"], origin, folder)
+    tables = (*sources, *joins, *curves, *document["scenarios"].values())
+    return [table for table in tables if table and "file" in table]
+
+
+def prior_table(prior: Prior) -> dict[str, Any]:
+    """As a study file states it."""
+    changed = prior.model_dump(exclude_defaults=True)
+    # Inner tables are written whole, since their kind is a default of their class.
+    return prior.model_dump(mode="json", include={"kind", *changed}, exclude_none=True)
 
 
 def _prior(study: Study, record: SizeRecord, row: SizeRow) -> dict[str, object]:
     borrowed, stated = record.borrowed.get(row.prior), study.settings.priors.get(row.prior, NoBorrowing())
-    prior = row.as_chosen(stated, borrowed.a0_beta if borrowed else None)
-    changed = prior.model_dump(exclude_defaults=True)
-    # Inner tables are written whole, since their kind is a default of their class.
-    return prior.model_dump(mode="json", include={"kind", *changed}, exclude_none=True)
+    return prior_table(row.as_chosen(stated, borrowed.a0_beta if borrowed else None))
 
 
 def _model(study: Study, stated: dict[str, Any], record: SizeRecord) -> dict[str, Any]:
@@ -139,6 +143,7 @@ def design_files(study: Study, record: SizeRecord, folder: Path, origin: Path) -
     for row in record.rows:
         if name := names.get(row.prior):
             document = _document(study, record, row)
-            _relocate_files(document, origin, folder)
+            for table in tables_with_files(document):
+                table["file"] = _relocated(table["file"], origin, folder)
             files[name] = (_HEADER.format(name=name) + tomli_w.dumps(document)).encode()
     return files

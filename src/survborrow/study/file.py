@@ -210,8 +210,8 @@ def _load_scenario_files(study: Path, document: dict[str, Any]) -> None:
             scenario["draws"] = _read_draws(_beside(study, scenario.pop("file")))
 
 
-def read_study(path: Path) -> Study:
-    text, notices = decode(read_bytes(path, limits.STUDY_BYTES))
+def study_from(text: str, path: Path, notices: Sequence[str] = ()) -> Study:
+    """As if `text` were in a file at `path`."""
     document = _parse(text)
     version = document.get("format", STUDY_FORMAT)
     if version != STUDY_FORMAT:
@@ -223,4 +223,9 @@ def read_study(path: Path) -> Study:
         settings = StudyFile.model_validate(document)
     except ValidationError as error:
         raise SurvborrowError(explain(error, document)) from None
-    return Study(path, text, settings, [f"{path.name} is not UTF-8, and was read as Windows cp1252."] * len(notices))
+    return Study(path, text, settings, list(notices))
+
+
+def read_study(path: Path) -> Study:
+    text, notices = decode(read_bytes(path, limits.STUDY_BYTES))
+    return study_from(text, path, [f"{path.name} is not UTF-8, and was read as Windows cp1252."] * len(notices))
