@@ -36,7 +36,7 @@ from survborrow.priors.power import PowerPrior
 from survborrow.report.terminal import progress_bar
 from survborrow.results import BalanceResult, FitResult, PowerResult, PredictionResult, SizeResult
 from survborrow.simulation.design import Design
-from survborrow.simulation.runner import Runner
+from survborrow.simulation.runner import Progress, Runner
 from survborrow.simulation.scenarios import Scenario
 from survborrow.study.words import OwnWords
 
@@ -244,7 +244,7 @@ def power(
     workers: int | None = None,
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    progress: bool | None = None,
+    progress: bool | Progress | None = None,
     report: Given | None = None,
 ) -> PowerResult:
     """Simulate a design's power and type I error, for every scenario, prior and number of events.
@@ -263,7 +263,8 @@ def power(
         workers: How many threads. By default, one for each core.
         executor: A `concurrent.futures` executor or a Dask client to run on instead.
         checkpoint: A folder for finished blocks of trials. A call with the same seed goes on from them.
-        progress: Whether to show a progress bar. By default, on a terminal.
+        progress: Whether to show a progress bar. By default, on a terminal. Or a function, called after each block
+            with what is being simulated, its trials done and its trials in all. An exception from it ends the run.
         report: As for `fit`.
     """
     layout, scenarios = _layout(None, historical, model, pool), named(Scenario, scenario, "scenario")
@@ -290,7 +291,7 @@ def size(
     workers: int | None = None,
     executor: Any = None,
     checkpoint: str | os.PathLike[str] | None = None,
-    progress: bool | None = None,
+    progress: bool | Progress | None = None,
     report: Given | None = None,
 ) -> SizeResult:
     """For each prior, find the fewest events, or subjects, that hold the type I error and reach the power.
@@ -321,7 +322,7 @@ def predict(
     interim: Given | None = None,
     seed: int | None = None,
     workers: int | None = None,
-    progress: bool | None = None,
+    progress: bool | Progress | None = None,
     report: Given | None = None,
 ) -> PredictionResult:
     """For a trial under way, the chance that it succeeds, at any look still open, and the time of its target event.

@@ -75,8 +75,11 @@ def as_plain_text(blocks: list[Block], notices: list[str]) -> str:
 
 
 @contextmanager
-def progress_bar(wanted: bool | None) -> Iterator[Progress | None]:
-    """A bar on standard error; by default only where that is a terminal."""
+def progress_bar(wanted: bool | Progress | None) -> Iterator[Progress | None]:
+    """A bar on standard error; by default only where that is a terminal. A function takes the bar's place."""
+    if callable(wanted):
+        yield wanted
+        return
     console = Console(stderr=True)
     if not (console.is_terminal if wanted is None else wanted):
         yield None
