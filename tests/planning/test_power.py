@@ -7,6 +7,7 @@ from plain import proportion_error, trial_of, within_noise
 from scipy import special, stats
 
 import survborrow as sb
+from survborrow.planning import constants
 from survborrow.simulation.spending import spending_thresholds
 
 DESIGN = sb.Design(events=80, subjects=200, enrollment=sb.Uniform(duration=3), trials=6)
@@ -234,3 +235,18 @@ def test_drift_moves_the_type_one_error_of_external_controls(old_frame, treated_
     low, none, high = (row.reject_rate for row in result.sensitivity)
     assert high < none < 0.025 < 0.3 < low
     assert (result.worst_type_one_error[0].hazard_multiplier, result.worst_type_one_error[0].reject_rate) == (0.6, low)
+
+
+def test_kept_constants_are_those_of_the_same_history_prior_and_seed(old, new):
+    def probabilities(history, weight, seed):
+        design = {"events": 40, "subjects": 80, "enrollment": {"kind": "uniform", "duration": 1}, "trials": 20}
+        prior, scenario = sb.PowerPrior(a0=weight, robust_weight=0.5), sb.PointScenario(log_hr=0)
+        return sb.power(design, scenario=scenario, historical=history, prior=prior, seed=seed).probabilities()
+
+    cases, fresh = [(old, 0.5, 1), (new, 0.5, 1), (old, 0.9, 1), (old, 0.5, 2)], []
+    for case in cases:
+        constants._slot.cache_clear()
+        fresh.append(probabilities(*case))
+    for case, expected in zip(cases * 2, fresh * 2, strict=True):
+        np.testing.assert_array_equal(probabilities(*case), expected)
+    assert constants._slot.cache_info().hits >= len(cases)

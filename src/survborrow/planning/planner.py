@@ -28,6 +28,7 @@ from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation, stack_subjects
 from survborrow.model.settings import Hypothesis
 from survborrow.model.shifts import Shifts
+from survborrow.planning.constants import known_constants
 from survborrow.planning.doubts import design_doubts, misnamed, scenario_doubts, too_few_intervals
 from survborrow.planning.scale import Counter, Scale
 from survborrow.priors.base import Context, Prior, Resolved
@@ -35,7 +36,7 @@ from survborrow.priors.none import NoBorrowing
 from survborrow.priors.power import PowerPrior
 from survborrow.priors.weighting import Weighting
 from survborrow.priors.weights import NewSubjects
-from survborrow.simulation.analyser import Analyser, History, normalizing_constants
+from survborrow.simulation.analyser import Analyser, History
 from survborrow.simulation.balancing import balancing_of, population_of, with_balance_as_covariates
 from survborrow.simulation.blocks import Block, Job, Task, side_by_side
 from survborrow.simulation.design import Design, Plan
@@ -170,7 +171,7 @@ class Planner:
                 self._check_identified(resolved)
                 history = self._history(tabulation, resolved.shifts, prior.weighted_by)
             tables = resolved.shifts.extend(tabulation.tables)
-            constants = normalizing_constants(tables, resolved.expansion, stream(self.seed, "constants"))
+            constants = known_constants(tables, resolved.expansion, self.seed)
             self._prepared[known] = Prepared(tabulation, resolved, constants, history)
         self.prior_notices.setdefault(name, []).extend(self._prepared[known].resolved.notices)
         return self._prepared[known]
