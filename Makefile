@@ -24,7 +24,7 @@ $(LOWEST)/.dev: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/python -m pip install --quiet uv
 	$(LOWEST)/bin/uv pip compile --quiet --python $(LOWEST)/bin/python --resolution lowest-direct pyproject.toml \
-		--extra arviz --extra cluster --extra parquet --output-file $(LOWEST)/pins.txt
+		--extra arviz --extra cluster --extra explorer --extra parquet --output-file $(LOWEST)/pins.txt
 	$(LOWEST)/bin/uv pip install --quiet --python $(LOWEST)/bin/python --constraint $(LOWEST)/pins.txt --editable ".[dev]"
 	touch $@
 

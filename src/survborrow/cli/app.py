@@ -92,6 +92,20 @@ def init(
 
 
 @app.command()
+def explore(
+    study: Annotated[
+        Path | None, typer.Argument(metavar="[STUDY.toml]", help="By default, the demo.", show_default=False)
+    ] = None,
+    port: Annotated[int | None, typer.Option(min=0, max=65535, metavar="N", help="By default, any free port.")] = None,
+    no_browser: Annotated[bool, typer.Option("--no-browser", help="Only print the address.")] = False,
+    workers: Workers = None,
+) -> None:
+    """Explore a design live in the browser."""
+    _commands().explore(study, port=port or 0, browser=not no_browser, workers=workers)
+    _stop("The explorer has stopped.", 0)
+
+
+@app.command()
 def reconstruct(
     study: StudyPath,
     json: Json = False,

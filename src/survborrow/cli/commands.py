@@ -4,6 +4,7 @@ import json as json_module
 import sys
 from collections.abc import Iterable
 from contextlib import ExitStack
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -203,6 +204,21 @@ def init(data: Path, out: Path, sheet: str | None) -> None:
         study.historical()
     except SurvborrowError as error:
         _tell(f"Notice: it needs your choice before it can run. {error}")
+
+
+def explore(path: Path | None, *, port: int, browser: bool, workers: int | None) -> None:
+    if find_spec("shiny") is None:
+        raise SurvborrowError(
+            'explore needs the explorer extra. Install it with: pip install "survborrow[explorer]", or in a checkout: '
+            'pip install ".[explorer]"'
+        )
+    from survborrow.explorer.server import serve
+    from survborrow.explorer.sheet import Sheet
+
+    file = path or DEMO_FOLDER / "demo.toml"
+    with about(str(file)):
+        sheet = Sheet.of(read_study(file), [] if path else [_SYNTHETIC])
+    serve(sheet, port=port, browser=browser, workers=workers)
 
 
 def reconstruct(path: Path, *, json: bool, out: Path) -> None:
