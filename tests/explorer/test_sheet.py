@@ -114,7 +114,7 @@ def test_a_study_files_labels_stay_text(tmp_path):
 
 
 def test_a_cancelled_run_ends_at_its_next_block(tmp_path):
-    sheet, worker, blocks, failures, free = sheet_of(tmp_path, ""), Worker(lambda: None), [], [], threading.Event()
+    sheet, worker, blocks, failures, free = sheet_of(tmp_path, ""), Worker(lambda _: None), [], [], threading.Event()
 
     def simulate(check):
         def progress(label, done, total):

@@ -25,7 +25,6 @@ Message = dict[str, Any]
 _STAGES = (100, 500, 2500, 20_000, 100_000, 1_000_000)  # trials. Each run repeats those of the one before
 _FEWEST, _SLOW = 20, 3.0  # a first stage that took more seconds than this gets one of so few trials before it
 _TELL_EVERY = 0.2  # seconds
-_COMPILING = "Compiling for this machine. Each kind of analysis does this once, for up to a minute."
 
 
 @dataclass(eq=False)
@@ -55,7 +54,7 @@ class Desk:
     send: Callable[[Message], None] = field(default=lambda _: None)  # to the page, from any thread
 
     def __post_init__(self) -> None:
-        self._worker = Worker(lambda: self.send({"compiling": _COMPILING}))
+        self._worker = Worker(lambda busy: self.send({"compiling": busy}))
         self.files: dict[str, bytes] = {}  # the last download
         self.open(self.sheet)
 
@@ -69,6 +68,7 @@ class Desk:
 
     def greet(self) -> None:
         """A page that is loaded again finds the controls and the pin as they were."""
+        self.send({"compiling": self._worker.compiling})
         self.send({"sheet": view.controls(self.sheet, self._sound), "pinned": self._pinned is not None})
 
     def rest(self) -> None:

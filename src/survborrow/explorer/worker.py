@@ -20,14 +20,20 @@ Failure = Callable[[str], None]
 
 
 class _Compiling(event.Listener):
-    def __init__(self, tell: Callable[[], None]) -> None:
-        self._tell = tell
+    """Numba compiles one kernel at a time, and the steps of each within it."""
+
+    def __init__(self, tell: Callable[[bool], None]) -> None:
+        self._tell, self.depth = tell, 0
 
     def on_start(self, _: event.Event) -> None:
-        self._tell()
+        self.depth += 1
+        if self.depth == 1:
+            self._tell(True)
 
     def on_end(self, _: event.Event) -> None:
-        pass
+        self.depth -= 1
+        if not self.depth:
+            self._tell(False)
 
 
 def message_of(error: Exception) -> str:
@@ -42,11 +48,16 @@ def message_of(error: Exception) -> str:
 class Worker:
     """Jobs run in turn. One that is cancelled ends at its next check: after a block of trials, in a simulation."""
 
-    def __init__(self, compiling: Callable[[], None]) -> None:
+    def __init__(self, compiling: Callable[[bool], None]) -> None:
         self._jobs: queue.SimpleQueue[tuple[Job, Failure, threading.Event]] = queue.SimpleQueue()
         self._cancelled = threading.Event()
-        event.register("numba:compile", _Compiling(compiling))
+        self._listener = _Compiling(compiling)
+        event.register("numba:compile", self._listener)
         threading.Thread(target=self._work, name="explorer", daemon=True).start()
+
+    @property
+    def compiling(self) -> bool:
+        return self._listener.depth > 0
 
     def add(self, job: Job, failed: Failure) -> None:
         self._jobs.put((job, failed, self._cancelled))

@@ -7,7 +7,11 @@ const all = (selector) => [...document.querySelectorAll(selector)];
 const fields = () => all("#controls [name], #targets [name]");
 const count = (number) => number.toLocaleString("en-US");
 
+const COMPILING = "Compiling for this machine. Each kind of analysis does this once, for up to a minute.";
+
 let round = 0;
+let said = ["Starting…", "waiting"];
+let compiling = false;
 let shown = null; // the trials behind the figures, if they are current
 let foundValues = null;
 let over = false;
@@ -16,6 +20,8 @@ const ask = (name, request) => Shiny.setInputValue(name, { round, ...request }, 
 const act = (action) => ask("action", { action });
 
 function say(text, state) {
+  said = [text, state];
+  if (compiling && state !== "wrong") [text, state] = [(shown ? "" : outdated()) + COMPILING, "compiling"];
   if ($("status").textContent !== text) $("status").textContent = text;
   $("status").dataset.state = state;
 }
@@ -77,7 +83,10 @@ const always = {
     $("unpin").hidden = !pinned;
     change("");
   },
-  compiling: ({ compiling }) => say(shown ? compiling : outdated() + compiling, "compiling"),
+  compiling(message) {
+    compiling = message.compiling;
+    say(...said);
+  },
   failed: ({ failed }) => say(failed, "wrong"),
   replaced: () => end("The explorer is now open in another tab. Reload this one to bring it back."),
 };
