@@ -99,12 +99,20 @@ def test_the_page_cannot_name_a_path(server, tmp_path):
         assert server.kept() == ["private.csv"]
     assert private.read_bytes() == b"time,event\n1,1\n"
     assert upload(server, "study.toml", f'[current]\nfile = "{private}"'.encode()).status == 400
-    named = ask(server, "POST", server.prefix + "columns", json.dumps({"file": str(private)}))
+    form = f"{server.prefix}columns?upload={json.loads(upload(server, 'trial.csv').body)['upload']}"
+    named = ask(server, "POST", form, json.dumps({"file": str(private)}))
     assert named.status == 400 and b"unknown key 'file'" in named.body
     for route in ("download/", "static/", "lib/"):
         for path in (quote(str(private), safe=""), str(private), "../" * 12 + str(private)):
             assert ask(server, "GET", server.prefix + route + path).status == 404
     assert ask(server, "POST", server.prefix + "session/1/upload/1", b"x").status == 404
+
+
+def test_a_form_is_not_applied_to_a_later_file(server):
+    first, second = (json.loads(upload(server, name).body) for name in ("first.csv", "second.csv"))
+    for form, status in ((first, 400), (second, 200)):
+        path = f"{server.prefix}columns?upload={form['upload']}"
+        assert ask(server, "POST", path, json.dumps(form["choices"])).status == status
 
 
 def test_an_upload_that_is_refused_is_not_kept(server):

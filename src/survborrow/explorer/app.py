@@ -42,6 +42,7 @@ class _Front:
         self._desk, self._folder = desk, folder
         self._session: Session | None = None
         self._upload: Upload | None = None
+        self._uploads = 0  # by which a form shows that it is of the last one
 
     def connect(self, input: Inputs, _: Outputs, session: Session) -> None:
         desk, loop = self._desk, asyncio.get_running_loop()
@@ -51,10 +52,10 @@ class _Front:
 
         def leave() -> None:
             if self._session is session:
-                desk.rest()
+                desk.clear()
                 desk.send = lambda _: None
 
-        desk.rest()
+        desk.clear()
         desk.send({"replaced": True})
         desk.send, self._session = send, session
         session.on_ended(leave)
@@ -97,8 +98,8 @@ class _Front:
                 raise
             if self._upload:  # a study that was made from it has its data in memory
                 uploads.discard(self._upload.path)
-            self._upload = upload
-            return form
+            self._upload, self._uploads = upload, self._uploads + 1
+            return form | {"upload": self._uploads}
 
         return await self._answered(look(), lambda: path)
 
@@ -106,8 +107,8 @@ class _Front:
         upload = self._upload
 
         async def confirm() -> Message:
-            if upload is None:
-                raise SurvborrowError("Choose a data file first.")
+            if upload is None or request.query_params.get("upload") != str(self._uploads):
+                raise SurvborrowError("Another file has been sent since. Choose this one again.")
             try:
                 given = await request.json()
             except json.JSONDecodeError:

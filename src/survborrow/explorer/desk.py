@@ -59,9 +59,8 @@ class Desk:
         self.open(self.sheet)
 
     def open(self, sheet: Sheet) -> None:
-        self.rest()
+        self.clear()
         self.sheet, self._sound, self._slow = sheet, sheet.first_values, False
-        self._round: Round | None = None
         self._pinned: Round | None = None
         self._blamed: dict[str, str] = {}
         self.greet()
@@ -71,7 +70,8 @@ class Desk:
         self.send({"compiling": self._worker.compiling})
         self.send({"sheet": view.controls(self.sheet, self._sound), "pinned": self._pinned is not None})
 
-    def rest(self) -> None:
+    def clear(self) -> None:
+        self._round: Round | None = None
         self._worker.cancel_all()
 
     def plain(self, message: str) -> str:
@@ -79,8 +79,7 @@ class Desk:
         return view.without_folder(message, self.sheet.source.path.parent)
 
     def change(self, number: int, typed: Mapping[str, object], moved: str) -> None:
-        self.rest()
-        self._round = None
+        self.clear()
         try:
             values = self.sheet.read(typed)
             study = self.sheet.checked(values, self._sound, moved)
@@ -91,7 +90,8 @@ class Desk:
         self._keep_sharpening(self._round)
 
     def _tell(self, round: Round, **message: Any) -> None:
-        self.send({"round": round.number, **message})
+        if round is self._round:  # a page that is loaded again counts from 1 again
+            self.send({"round": round.number, **message})
 
     def _run(self, kind: str, round: Round, trials: int | None, check: Check, tell: Callable[..., None]) -> Result:
         told = time.monotonic()
@@ -143,7 +143,7 @@ class Desk:
             self._pinned = round if action == "pin" else None
             self._show(round)
         elif action in ("search", "stop"):
-            self.rest()
+            self._worker.cancel_all()
             if action == "search":
                 self._worker.add(partial(self._search, round), lambda why: self._tell(round, unfound=self.plain(why)))
             self._keep_sharpening(round)

@@ -2,6 +2,7 @@
 const $ = (id) => document.getElementById(id);
 
 let file = null;
+let received = 0;
 let read = null; // the form's choices, once a file has been understood
 
 function element(tag, properties, ...children) {
@@ -123,7 +124,7 @@ async function upload(sheet) {
   $("sheet-field").hidden = !(answer.error && (sheet || /\bsheet\b/.test(answer.error)));
   $("confirm").hidden = Boolean(answer.error) && $("sheet-field").hidden;
   $("data-title").textContent = answer.error ? file.name : `${answer.name}: ${answer.rows.toLocaleString("en-US")} rows`;
-  if (!answer.error) read = build(answer);
+  if (!answer.error) [read, received] = [build(answer), answer.upload];
   $("recheck").hidden = !read;
   $("columns").querySelector("select, #sheet-field:not([hidden]) input, #cancel").focus();
 }
@@ -152,7 +153,7 @@ export function offerUploads() {
   $("columns").onsubmit = async (event) => {
     event.preventDefault();
     if (!read) return upload($("sheet").value);
-    if ((await post("columns", JSON.stringify(read()))).error) $("confirm").focus();
+    if ((await post(`columns?upload=${received}`, JSON.stringify(read()))).error) $("confirm").focus();
     else $("data").close();
   };
 }
