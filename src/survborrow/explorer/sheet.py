@@ -20,7 +20,6 @@ from survborrow.study.chosen import tables_with_files
 from survborrow.study.file import Study, study_from
 
 FILE_NAME = "explored.toml"
-_KEYS = re.compile(r"^([\w.\[\]]+: )+", re.MULTILINE)  # that begin a message. Beside a control they say nothing
 _HEADER = f"""\
 # A design from survborrow explore. These give the numbers that the page showed:
 #   survborrow power {FILE_NAME}
@@ -40,6 +39,11 @@ class _Loaded(Study):
 
     def pool(self) -> DataSet | None:
         return self.subjects
+
+
+def _beside_a_control(message: str) -> str:
+    """Without the keys that begin its lines. One control may set several."""
+    return "\n".join(dict.fromkeys(re.sub(r"^(\S+: |scenarios\.[^:]+: )+", "", line) for line in message.splitlines()))
 
 
 class Refused(Exception):
@@ -118,7 +122,7 @@ class Sheet:
             except SurvborrowError as error:
                 messages[key] = str(error)
         messages = {key: own for key, own in messages.items() if own in whole} or {moved: whole}
-        raise Refused({key: _KEYS.sub("", own) if key else own for key, own in messages.items()})
+        raise Refused({key: _beside_a_control(own) if key else own for key, own in messages.items()})
 
     def to_download(self, study: Study) -> str:
         """It will be saved in a folder that is not known here, so its paths cannot stay relative."""

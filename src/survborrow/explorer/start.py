@@ -84,7 +84,7 @@ def _one_size(design: Tables, settings: StudyFile) -> None:
 def _search(design: Tables) -> Tables:
     noun = "events" if "events" in design and "duration" not in design else "subjects"
     size = design.get(noun) or math.ceil(design["events"] * design["subjects_per_event"])
-    return {f"{noun}_range": [max(size // 4, 2), 3 * size + 2]}
+    return {f"{noun}_range": [max(size // 4, 2), max(3 * size, 10)]}
 
 
 def _grid(grid: Tables, settings: StudyFile, alternative: str) -> Tables:

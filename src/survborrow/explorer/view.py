@@ -13,6 +13,7 @@ from survborrow.base.text import printable, stated
 from survborrow.explorer.chart import Chart, Curve
 from survborrow.explorer.controls import Values
 from survborrow.explorer.sheet import Sheet
+from survborrow.planning.meaning import NEITHER
 from survborrow.planning.records import PowerRow, SensitivityRow
 from survborrow.report.document import Block
 from survborrow.report.page import as_fragment
@@ -99,14 +100,16 @@ def _at_a_glance(sheet: Sheet, designs: dict[str, PowerResult]) -> list[Block]:
         rows, share = {(row.prior, row.scenario): row for row in result.rows}, Recorded(result).design.treated_share  # type: ignore[union-attr]
         for prior in reversed(dict.fromkeys(row.prior for row in result.rows)):
             lines.append((label, rows[prior, search["alternative"]], rows[prior, search["null"]], share))
-    power, error = (rate_name(row, settings) for row in lines[0][1:3])
+    # A rate that is a power now may have been a type I error when it was pinned.
+    kinds = {rate_name(line[1], Recorded(designs[line[0]])) for line in lines}
+    power, error = NEITHER if len(kinds) > 1 else kinds.pop(), rate_name(lines[0][2], settings)
     columns = {
         "Design": lambda line: line[0],
         "Prior": lambda line: line[1].prior,
         "Events": lambda line: count(line[1].events),
         "Treated": lambda line: whole(line[1].subjects * line[3]),
         "Controls": lambda line: count(line[1].subjects - round(line[1].subjects * line[3])),
-        power.capitalize(): lambda line: _rate(line[1]),
+        power[0].upper() + power[1:]: lambda line: _rate(line[1]),
         f"{error[0].upper()}{error[1:]} ": lambda line: _rate(line[2]),
         f"Duration ({settings.unit})": lambda line: number(line[1].mean_duration),
         "Subjects borrowed": lambda line: _borrowed(line[1]),
