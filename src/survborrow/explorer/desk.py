@@ -22,8 +22,8 @@ from survborrow.study.saved import REPORT_FILE, WORD_FILE
 
 Message = dict[str, Any]
 
-_STAGES = (100, 500, 2500, 20_000, 100_000, 1_000_000)  # trials. Each run repeats those of the one before
-_FEWEST, _SLOW = 20, 3.0  # a first stage that took more seconds than this gets one of so few trials before it
+_STAGES = (50, 400, 2500, 20_000, 100_000, 1_000_000)  # trials. Each run repeats those of the one before
+_FEWEST, _SLOW = 10, 3.0  # a first stage that took more seconds than this gets one of so few trials before it
 _TELL_EVERY = 0.2  # seconds
 
 
