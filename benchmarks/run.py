@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 from common import COMMAND, E1684_WITH_COVARIATES, FIXED, SHARED, floor_seconds, measure, require_shared, study_text
+from explorer import first_figures
 from neighbours import neighbours
 
 import survborrow as sb
@@ -258,6 +259,11 @@ def curves(folder, _):
         report(f"  ten times the {what}", best[name] / best["base"], "times", most=12)
 
 
+def explorer(folder, _):
+    for control, floors in first_figures(folder).items():
+        report(f"The demo's first figures after a change of {control}", floors, "floors", most=30_000)
+
+
 PARTS = {
     part.__name__: part
     for part in (
@@ -273,6 +279,7 @@ PARTS = {
         cliffs,
         forecasts,
         first_run,
+        explorer,
         peers,
     )
 }
