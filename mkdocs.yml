@@ -6,6 +6,7 @@ nav:
   - index.md
   - tutorial.md
   - protocol.md
+  - explorer.md
   - priors.md
   - weights.md
   - curves.md
