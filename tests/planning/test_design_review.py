@@ -50,7 +50,9 @@ def test_the_intervals_width_is_that_of_fitting_each_trial(prior):
 def test_subjects_borrowed_follow_the_events_of_each_arm_where_the_trial_stops(looks, events, subjects):
     priors = [sb.NoBorrowing(), sb.PowerPrior(a0=0.5)]
     options = {"scenario": sb.PointScenario(log_hr=0), "historical": CONTROLS, "model": SHARED, "seed": 1}
-    plain_row, row = sb.power(DESIGN.but(looks=looks, enrollment=sb.Uniform(duration=2)), prior=priors, **options).rows
+    plain_row, row = sb.power(
+        DESIGN.but(trials=10_000, looks=looks, enrollment=sb.Uniform(duration=2)), prior=priors, **options
+    ).rows
     each = events / 2
     expected = (subjects or row.mean_enrolled) * (2 / each / (1 / each + 1 / (each + 50)) - 1)
     assert plain.within_noise(row.borrowed_subjects, expected, row.borrowed_subjects_mcse)

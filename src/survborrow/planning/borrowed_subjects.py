@@ -12,6 +12,7 @@ from survborrow.priors.none import NoBorrowing
 from survborrow.simulation.scenarios import BaseScenario
 from survborrow.simulation.stopping import at_look
 
+_ONE_IN, _FEWEST_TRIALS = 100, 20
 _MOSTLY = 0.9
 
 
@@ -33,12 +34,12 @@ def _mean(run: Run, column: int, initial_precision: float) -> Mean:
 
 
 def mean_borrowed_subjects(
-    planner: Planner, scenario: tuple[str, BaseScenario], priors: list[tuple[str, Prior]], like: Run, trials: int
+    planner: Planner, scenario: tuple[str, BaseScenario], priors: list[tuple[str, Prior]], like: Run
 ) -> list[Mean]:
     """From a few trials of their own, since a variance costs several times what a verdict does."""
     if planner.design.treated_share == 1 or planner.layout.model.slice.bounds_on():
         return [Mean()] * len(priors)
-    found = {}
+    found, trials = {}, max(planner.design.trials // _ONE_IN, _FEWEST_TRIALS)
     if borrowing := [own for own in priors if own[1].informs]:
         compared = [*borrowing, ("no borrowing", NoBorrowing())]
         run = planner.simulate(

@@ -17,8 +17,6 @@ from survborrow.planning.timeline import design_timelines, mean_dates
 from survborrow.priors.base import Prior
 from survborrow.simulation.scenarios import BaseScenario
 
-_BORROWING_TRIALS = (20, 100)  # a quarter of the design's, within these
-
 
 def _scale_by_subjects(
     planner: Planner, scenario: tuple[str, BaseScenario], priors: Mapping[str, Prior], subjects: int
@@ -49,13 +47,12 @@ def power_grid(
         _scale_by_subjects(planner, (first, scenarios[first]), priors, sizes[0])
     at_first_size = {name: (prior, sizes[0]) for name, prior in listed}
     borrowed, compared = planner.borrowed(at_first_size), planner.compared(at_first_size)
-    for_borrowing = min(max(design.trials // 4, _BORROWING_TRIALS[0]), _BORROWING_TRIALS[1])
     rows, probabilities, sensitivity = [], {}, []
     dates: dict[int, dict[str, list[float]]] = {size: {} for size in sizes}
     for name, scenario in scenarios.items():
         for size in sizes:
             run = planner.simulate((name, scenario), listed, size, estimates=design.estimates)
-            subjects = mean_borrowed_subjects(planner, (name, scenario), listed, run, for_borrowing)
+            subjects = mean_borrowed_subjects(planner, (name, scenario), listed, run)
             for column, prior in enumerate(listed):
                 rows.append(power_row(planner, run, name, prior, column, subjects[column]))
                 probabilities[name, prior[0], run.plan.events] = run.outcome["posterior"][:, :, column]

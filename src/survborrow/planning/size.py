@@ -32,7 +32,7 @@ from survborrow.simulation.blocks import draw_truths
 from survborrow.simulation.scenarios import BaseScenario
 
 BOUNDARY = "null boundary"
-_OVERVIEW_TRIALS, _BORROWING_TRIALS = 5000, 500
+_OVERVIEW_TRIALS = 5000
 
 
 def _calibration_for(planner: Planner, name: str, prior: Prior, calibrate: str | None) -> str | None:
@@ -58,7 +58,7 @@ def _confirm(finding: Finding, size: int) -> tuple[list[PowerRow], list[Timeline
     named, rows, dates = (calibrator.name, prior), [], dict[str, list[float]]()
     for scenario in (calibrator.null, boundary, calibrator.alternative):
         run = planner.simulate(scenario, [named], size, rule=rule, estimates=planner.design.estimates)
-        (borrowed,) = mean_borrowed_subjects(planner, scenario, [named], run, _BORROWING_TRIALS)
+        (borrowed,) = mean_borrowed_subjects(planner, scenario, [named], run)
         rows.append(power_row(planner, run, scenario[0], named, 0, borrowed))
         dates |= {} if scenario is boundary else {scenario[0]: mean_dates(run)}
     planner.prior_notices[calibrator.name] += target_notices(run, planner.design, calibrator.alternative[0])
