@@ -10,11 +10,12 @@ import tomllib
 from pathlib import Path
 
 import pytest
-from command import ROOT, run
+from command import ROOT
 from matplotlib import pyplot
 from test_surface import study_keys
 
 import survborrow as sb
+from survborrow.cli.app import app
 from survborrow.study.file import StudyFile
 
 PAGES = {
@@ -28,7 +29,7 @@ BLOCKS = {
 
 @pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks])
 @pytest.mark.slow
-def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch, capsys):
+def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch, capsys, no_figures):
     """Its TOML blocks add up to study.toml."""
     for name in ("synthetic_trials.csv", "synthetic_studies.csv"):
         shutil.copy(ROOT / "examples" / name, tmp_path)
@@ -45,7 +46,9 @@ def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch, capsys):
             assert capsys.readouterr().out
         else:
             for line in code.splitlines():
-                assert "No design was found" not in run(*shlex.split(line)[2:]).stdout
+                arguments = shlex.split(line)[2:]
+                app(arguments + ["--trials", "1000"] * (arguments[0] in ("power", "size")), standalone_mode=False)
+                assert "No design was found" not in capsys.readouterr().out
     pyplot.close("all")
 
 

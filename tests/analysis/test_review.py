@@ -157,3 +157,9 @@ def test_a_cure_that_the_follow_up_cannot_show_gets_a_notice():
     data = trial(np.random.default_rng(1), 300, lambda e: 2 * e, lambda e: 2 * e)
     result = sb.fit(data, model={"cure_after": data.time[data.event].max() + 0.001, **QUICK})
     assert "the data do not show that the hazard ends" in result.notices[-1]
+
+
+def test_events_that_are_found_only_at_visits_are_no_misfit():
+    frame = plain.frame_of(1500, -0.3, np.random.default_rng(1), rate=1).assign(stratum="a")
+    result = sb.fit(trial_of(frame.assign(time=np.ceil(2 * frame.time) / 2)), model={"intervals": 1, **QUICK})
+    assert not any("misses" in notice for notice in result.notices)

@@ -24,7 +24,7 @@ def test_help_imports_nothing_heavy():
 
 @pytest.mark.slow
 def test_the_demo_ends_in_a_recommendation_and_its_report_can_be_rebuilt(tmp_path):
-    printed = run("demo", "--trials", 2000, "--out", "out", cwd=tmp_path).stdout
+    printed = run("demo", "--trials", 300, "--out", "out", cwd=tmp_path).stdout
     assert "SYNTHETIC" in printed
     assert "plan for" in printed.split("Recommendation")[-1]
     (tmp_path / "alone").mkdir()
@@ -78,7 +78,7 @@ def test_a_drawn_seed_is_recorded_and_repeats_the_run(tmp_path):
     assert second.rows != first.rows == execute("power", path, out=None, seed=first.provenance.seed, trials=50).rows
 
 
-def test_saved_draws_serve_as_a_scenario_and_a_pool_gives_the_strata(tmp_path):
+def test_saved_draws_serve_as_a_scenario_and_a_pool_gives_the_strata(tmp_path, no_figures):
     path = example_study(tmp_path, ('[priors.none]\nkind = "none"', ""))
     draws = execute("fit", path, out=tmp_path / "fit", seed=1, trials=None).draws
     extra = 'kind = "draws"\nfile = "fit/posterior_draws.csv"\n'

@@ -60,6 +60,7 @@ def test_our_symbols_are_spelled_but_a_greek_word_is_not():
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["power", "--help"], ["demo", "--trials", 200]])
+@pytest.mark.slow
 def test_the_commands_need_no_escapes(arguments):
     done = command(*arguments)
     assert done.stdout
@@ -75,6 +76,7 @@ def test_validate_needs_no_escapes(tmp_path, monkeypatch):
     assert "\\u" not in done.stdout
 
 
+@pytest.mark.slow
 def test_labels_in_the_commands_tables_json_and_errors(tmp_path):
     study = example_study(tmp_path)
     text = study.read_text(encoding="utf-8") + '\n[priors."日本"]\n'

@@ -27,6 +27,7 @@ def data(new_frame, old_frame):
     return as_r(new_frame) | {"historical": [as_r(old_frame)], "n_intervals": [3, 3], "seed": 1}
 
 
+@pytest.mark.slow
 def test_the_papers_listings(shared):
     with pytest.warns(UserWarning, match="event at time 0"):
         found = runpy.run_path(str(ROOT / "examples" / "paper_listings.py"))["main"](
@@ -70,7 +71,8 @@ def test_a_random_a0_is_exact_by_default_and_takes_a_mixture(data, new_frame, ol
     expected = plain.dense_normalized(new_frame, [old_frame], [(2, 1)], 3, step=0.25)[0]
     samples = compat.phm_random_a0(**data, prior_a0_shape1=2)["beta_samples"]
     assert within_noise(np.mean(samples < 0), expected, proportion_error(expected, 10_000))
-    pinned = compat.phm_random_a0(**data, prior_beta_mvn=[(0.5, 1e-6, 1)])
+    with pytest.warns(UserWarning, match="conflicts with this prior"):
+        pinned = compat.phm_random_a0(**data, prior_beta_mvn=[(0.5, 1e-6, 1)])
     assert pinned["beta_samples"].mean() == pytest.approx(0.5, abs=1e-3)
 
 

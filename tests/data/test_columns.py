@@ -275,7 +275,7 @@ def test_a_join_that_would_lose_or_double_a_subject_is_refused(adsl, words):
         sb.read_trial(ADTTE, TIMED, join={"file": adsl, "on": "id"})
 
 
-def test_a_study_files_join_lies_beside_it_and_is_in_the_report(tmp_path):
+def test_a_study_files_join_lies_beside_it_and_is_in_the_report(no_figures, tmp_path):
     ADTTE.to_csv(tmp_path / "adtte.csv", index=False)
     ADSL.to_csv(tmp_path / "adsl.csv", index=False)
     source = 'file = "adtte.csv"\nwhere = { site = "a" }\njoin = { file = "adsl.csv", on = "id" }\n'

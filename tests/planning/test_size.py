@@ -40,6 +40,7 @@ def test_without_borrowing_the_size_is_schoenfelds(ratio, share):
     assert (row.subjects, row.events_saved) == (math.ceil(1.5 * row.events), 0)
 
 
+@pytest.mark.slow
 def test_the_stated_uncertainty_matches_the_spread_over_seeds():
     scenarios = {
         name: sb.PointScenario(log_hr=own, control_median=1) for name, own in (("null", 0.1), ("alternative", -0.5))
@@ -80,6 +81,7 @@ def test_interpolating_in_a0_matches_simulating_each_value(hopeful):
 
 
 @pytest.mark.parametrize("prior", [sb.PowerPrior(a0=0.5), sb.NormalizedPowerPrior()])
+@pytest.mark.slow
 def test_calibrating_the_threshold_holds_the_bound_across_looks(hopeful, prior):
     design = DESIGN.but(looks=[{"events_share": 0.5, "futility": 0.3}], spending="obrien-fleming")
     result = find(hopeful, prior, design, calibrate="threshold")
@@ -94,6 +96,7 @@ def test_the_boundary_error_stands_beside_the_bayesian_one(hopeful):
     assert row.type_one_error < 0.025 < row.boundary_error
 
 
+@pytest.mark.slow
 def test_the_error_bound_can_be_what_sets_the_size(hopeful):
     scenarios = {"null": sb.PointScenario(log_hr=0.1), "alternative": sb.PointScenario(log_hr=-0.8)}
     row = find(hopeful, sb.PowerPrior(a0=0.6), scenario=scenarios, events_range=(30, 900)).rows[0]
@@ -147,6 +150,7 @@ def classical(ratio=0.5, *, threshold=0.975, seed=1, design=None, model=None, nu
 
 
 @pytest.mark.parametrize(("trials", "seed"), [(200, 1), (200, 2), (1000, 3)])
+@pytest.mark.slow
 def test_a_flat_error_is_met_up_to_a_tenth_above_the_bound_however_few_the_trials(trials, seed):
     design = {"subjects_per_event": 1.5, "trials": trials}
     on_it, above = (classical(threshold=threshold, seed=seed, design=design) for threshold in (0.975, 0.97))
@@ -154,6 +158,7 @@ def test_a_flat_error_is_met_up_to_a_tenth_above_the_bound_however_few_the_trial
     assert (above.rows[0].status, above.rows[0].flat_error) == ("error_not_held", None)
 
 
+@pytest.mark.slow
 def test_a_flat_error_clearly_above_the_bound_is_stated():
     # A high bound makes a tenth of it many Monte Carlo errors wide.
     sure = classical(0.7, threshold=0.79, type_one_error=0.2, design={"subjects": 200, "trials": 40_000})
@@ -205,6 +210,7 @@ def test_no_more_null_trials_are_spent_without_doubt():
     assert {point.null_trials for point in clear.points} == {2000}
 
 
+@pytest.mark.slow
 def test_under_the_slice_engine_the_cap_is_low_and_the_doubt_is_told():
     model, design = {"engine": "slice", "draws": 80, "slice": {"burn_in": 10, "chains": 1}}, {"subjects": 90}
     # With 80 draws the threshold is met by 79, which happens under the null in 2 of 81 trials.
@@ -259,6 +265,7 @@ def test_borrowed_controls_save_events_at_an_equal_error_too():
     assert row.events_saved_at_equal_error == row.events_saved > 4 * row.events_saved_at_equal_error_se
 
 
+@pytest.mark.slow
 def test_an_error_too_small_to_match_is_explained(hopeful):
     scenarios = {"null": sb.PointScenario(log_hr=2), "alternative": sb.PointScenario(log_hr=-0.9)}
     result = find(hopeful, sb.PowerPrior(a0=0.05), DESIGN.but(trials=1000), scenarios, events_range=(15, 80))
@@ -335,6 +342,7 @@ def test_more_events_are_not_advised_for_an_error_that_only_falls_towards_the_bo
     assert (row.status, "Widen" in row.message) == ("error_not_held", False)
 
 
+@pytest.mark.slow
 def test_borrowing_is_not_blamed_for_a_lax_threshold():
     gloomy = plain.trial_of(plain.frame_of(200, 0.3, np.random.default_rng(3)))
     for calibrate, words in ((None, "The error is"), ("a0", "Even at the best a0")):

@@ -172,6 +172,7 @@ def test_with_no_events_in_an_arm_firths_test_decides(events, margin):
     assert mirrored.fits["none"].firth_probability == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_firths_test_with_covariates_matches_a_poisson_regression(new_frame):
     frame = new_frame.assign(event=new_frame.event * (new_frame.treatment == 0) * (new_frame.index < 14), stratum="a")
     x = sm.add_constant(frame[["age", "sex"]]).to_numpy()

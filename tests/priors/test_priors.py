@@ -43,6 +43,7 @@ def test_a0_keeps_its_prior_when_there_are_no_new_data(old):
     )
 
 
+@pytest.mark.slow
 def test_two_histories_match_a_product_rule_and_the_conflicting_one_loses_weight(
     new, new_frame, old_frame, conflicting
 ):

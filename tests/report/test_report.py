@@ -104,6 +104,7 @@ def test_no_subjects_own_time_is_saved(fit, new_frame, tmp_path, no_figures):
     assert len(numbers & set(map(str, new_frame.time))) <= 5  # change points, and coincidences
 
 
+@pytest.mark.slow
 def test_the_page_renders_and_prints_in_chromium(fit, tmp_path):
     if not (browser := shutil.which("chromium") or shutil.which("chromium-browser")):
         pytest.skip("Chromium is not on the PATH")

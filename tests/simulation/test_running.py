@@ -41,6 +41,7 @@ def test_any_number_of_threads(old, expected):
     assert simulate(old, workers=5).rows == expected.rows
 
 
+@pytest.mark.slow
 def test_processes_are_sent_history_about_once_each(old, expected):
     sent = []
 
@@ -116,7 +117,7 @@ def computed(monkeypatch):
     blocks, run_block = [], runner.run_block
 
     def recording(job, block, stop):
-        blocks.extend([block] * bool(job.task.rule))
+        blocks.extend([block] * (job.task.purpose == "power"))
         return run_block(job, block, stop)
 
     monkeypatch.setattr(runner, "run_block", recording)

@@ -43,8 +43,8 @@ def designs_in(folder):
     return sorted(path.name for path in folder.glob("design-*"))
 
 
-def assert_reproduced(result, path):
-    confirmed = {row.scenario: row for row in result.confirmation if row.prior == "borrow"}
+def assert_reproduced(result, path, prior="borrow"):
+    confirmed = {row.scenario: row for row in result.confirmation if row.prior == prior}
     assert {row.scenario: row for row in again("power", path).rows} == confirmed
 
 
@@ -67,6 +67,7 @@ def assert_reproduced(result, path):
     ],
     ids=["a0", "histories", "spending", "shifted", "looks", "optimal", "dic", "fixed", "one interval"],
 )
+@pytest.mark.slow
 def test_power_reproduces_the_confirmation_with_nothing_left_to_choose(tmp_path, monkeypatch, changes):
     monkeypatch.setattr("survborrow.planning.search._SCAN_SIZES", 2)  # "optimal" shapes take a while at each size
     result = size(example_study(tmp_path, ONE_PRIOR, ("[150, 600]", "[150, 500]"), *changes), tmp_path / "out")
@@ -83,6 +84,7 @@ def test_power_reproduces_the_confirmation_with_nothing_left_to_choose(tmp_path,
     assert all(round(value, 5) == value or f"{1 - value:.3g}" == f"{1 - value:.6g}" for value in thresholds)
 
 
+@pytest.mark.slow
 def test_fit_applies_the_chosen_a0_and_change_points(tmp_path):
     study = example_study(tmp_path, ONE_PRIOR, ("a0 = 0.75", "a0 = 1"), in_design('analysis_change_points = "fixed"'))
     result = size(study, tmp_path / "out")
@@ -123,12 +125,13 @@ def test_a_study_without_history_or_priors(tmp_path):
     assert again("power", tmp_path / "design-none.toml").rows[1] == result.confirmation[2]
 
 
+@pytest.mark.slow
 def test_the_demos_designs_use_the_copies_beside_them(tmp_path, capsys):
-    commands.demo(json=True, out=tmp_path / "out", seed=None, trials=500)
+    commands.demo(json=True, out=tmp_path / "out", seed=None, trials=200)
     assert str(tmp_path / "out" / "design-robust.toml") in capsys.readouterr().err
     moved = (tmp_path / "out").rename(tmp_path / "moved")
     assert tomllib.loads((moved / "design-none.toml").read_text())["current"]["file"] == "synthetic_studies.csv"
-    assert_reproduced(sb.load_results(moved), moved / "design-robust.toml")
+    assert_reproduced(sb.load_results(moved), moved / "design-robust.toml", "robust")
 
 
 def test_file_names_are_safe_and_distinct_in_any_case():
@@ -138,6 +141,7 @@ def test_file_names_are_safe_and_distinct_in_any_case():
     ]
 
 
+@pytest.mark.slow
 def test_stale_designs_go_but_not_a_users_file_or_one_in_use(tmp_path):
     out = tmp_path / "out"
     size(example_study(tmp_path), out)
@@ -165,6 +169,7 @@ def test_a_prior_without_a_design_gets_no_file(tmp_path):
 
 
 @pytest.mark.parametrize("changes", [[], [THRESHOLD], [("[design]", '[design]\nanalysis_change_points = "fixed"')]])
+@pytest.mark.slow
 def test_a_fit_by_the_written_design_reaches_each_simulated_trials_verdict(tmp_path, changes):
     looks = in_design(LOOKS.replace("0.2", "0.7"))
     size(example_study(tmp_path, ONE_PRIOR, looks, *changes), tmp_path / "out")

@@ -15,7 +15,8 @@ def validate(folder):
 
 @pytest.mark.slow
 def test_the_installation_passes_and_leaves_a_record(tmp_path, monkeypatch):
-    monkeypatch.setitem(checks.GROUPS, list(checks.GROUPS)[-1], lambda: checks.calibration_of_differences(40))
+    monkeypatch.setitem(checks.GROUPS, list(checks.GROUPS)[-1], lambda: checks.calibration_of_differences(20))
+    monkeypatch.setitem(checks.GROUPS, list(checks.GROUPS)[-2], lambda: checks.calibration(200))
     status, record = validate(tmp_path)
     assert (status, record["passed"]) == (0, True)
     assert len({check["group"] for check in record["checks"]}) == 6

@@ -33,14 +33,16 @@ def propose(
 
     size, factor = len(centre), np.linalg.cholesky(covariance)
     stretch = 0.35 / size**0.25
-    uniform = np.clip((_sobol(size, count) + rng.random(size)) % 1, 1e-12, 1 - 1e-12)
+    shifted = _sobol(size, count) + rng.random(size)
+    uniform = np.clip(shifted - (shifted >= 1), 1e-12, 1 - 1e-12)
     normal = special.ndtri(uniform)
     if within != EVERYWHERE:
         ends = np.arcsinh(stretch * np.subtract(within, centre[0]) / factor[0, 0]) / stretch
         normal[:, 0] = stats.truncnorm.ppf(uniform[:, 0], *ends)
-    log_density = -(0.5 * normal**2 + np.log(np.cosh(stretch * normal))).sum(axis=1)
+    stretched, ones = np.sinh(stretch * normal), np.ones(size)
+    log_density = -0.5 * (normal**2 + np.log1p(stretched**2)) @ ones  # the second term is twice the log of cosh
     log_density -= 0.5 * size * math.log(2 * math.pi) + np.log(np.diag(factor)).sum()
-    return centre + np.sinh(stretch * normal) / stretch @ factor.T, log_density
+    return centre + stretched @ (factor.T / stretch), log_density
 
 
 @functools.lru_cache(maxsize=2)
