@@ -4,25 +4,29 @@ theme:
   highlightjs: false
 nav:
   - index.md
-  - tutorial.md
-  - protocol.md
-  - explorer.md
-  - priors.md
-  - weights.md
-  - curves.md
-  - report.md
-  - study-file.md
-  - data.md
-  - commands.md
-  - python.md
-  - method.md
-  - design.md
-  - r-and-sas.md
-  - from-r.md
-  - corrections.md
-  - validation.md
-  - performance.md
-  - code.md
+  - A first result:
+      - tutorial.md
+      - explorer.md
+  - How to:
+      - protocol.md
+      - priors.md
+      - weights.md
+      - curves.md
+      - report.md
+      - r-and-sas.md
+      - from-r.md
+  - Reference:
+      - study-file.md
+      - data.md
+      - commands.md
+      - python.md
+      - corrections.md
+  - The method:
+      - method.md
+      - design.md
+      - validation.md
+      - performance.md
+      - code.md
 markdown_extensions:
   - tables
   - fenced_code
