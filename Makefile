@@ -13,9 +13,10 @@ PYTEST := $(TESTING) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist w
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-# Most of what is installed is never imported, and compiling it all would double the wait.
+# Most of what is installed is never imported, and compiling it all would double the wait. So would an old pip.
 .venv/.dev: pyproject.toml
 	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --upgrade pip
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@ .venv/.runtime
 

@@ -101,7 +101,7 @@ def test_a_fit_and_a_forecast_show_the_curves_from_saved_results(study, tmp_path
     assert "reconstructed" not in str(sb.fit(new, seed=1))
 
 
-def test_a_chosen_design_finds_the_traces_from_its_own_folder(no_figures, study, tmp_path):
+def test_a_chosen_design_finds_the_traces_from_its_own_folder(study, tmp_path):
     out = tmp_path / "deep" / "size"
     sized = commands.execute("size", study, out=out, seed=None, trials=None)
     again = commands.execute("power", out / "design-half.toml", out=tmp_path / "power", seed=None, trials=None)

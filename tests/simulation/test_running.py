@@ -113,11 +113,11 @@ def test_an_unreachable_scheduler_is_a_clear_error(tmp_path):
 
 @pytest.fixture
 def computed(monkeypatch):
-    """The blocks that were really simulated and analysed."""
+    """The blocks of the design's own trials that were really simulated and judged."""
     blocks, run_block = [], runner.run_block
 
     def recording(job, block, stop):
-        blocks.extend([block] * (job.task.purpose == "power"))
+        blocks.extend([block] * (job.task.purpose == "power" and job.task.rule is not None))
         return run_block(job, block, stop)
 
     monkeypatch.setattr(runner, "run_block", recording)

@@ -19,5 +19,5 @@ def compile_for(covariates, shifts=False):
 
 
 if __name__ == "__main__":
-    with ProcessPoolExecutor(2) as pool:
+    with ProcessPoolExecutor(3) as pool:
         list(pool.map(compile_for, [(), ("age",), ()], [False, False, True]))
