@@ -6,7 +6,7 @@ export PYTHONDONTWRITEBYTECODE :=
 TESTING := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 PYTEST := $(TESTING) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow test-lowest lint docs bench validate study
+.PHONY: demo test test-slow test-long test-lowest lint docs bench validate study
 
 .venv/.runtime: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -35,10 +35,13 @@ demo: .venv/.runtime
 # Compiling first, for one coefficient and for several side by side, keeps the test processes from each doing it.
 test: .venv/.dev
 	$(TESTING) $(BIN)/python tests/support/compile_kernels.py
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not long"
 
 test-slow: .venv/.dev
-	$(PYTEST) -m slow
+	$(PYTEST) -m "slow and not long"
+
+test-long: .venv/.dev
+	$(PYTEST) -m long
 
 # Old libraries call what their own, new, dependencies deprecate. `make test` still fails on any warning.
 test-lowest: $(LOWEST)/.dev

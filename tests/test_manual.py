@@ -30,11 +30,13 @@ BLOCKS = {
 @pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks])
 @pytest.mark.slow
 def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch, capsys, no_figures):
-    """Its TOML blocks add up to study.toml."""
+    """Its TOML blocks add up to study.toml. Few trials show that it runs, not its figures."""
     for name in ("synthetic_trials.csv", "synthetic_studies.csv"):
         shutil.copy(ROOT / "examples" / name, tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("survborrow.planning.near_bound._MOST_TRIALS", 4000)
+    monkeypatch.setattr("survborrow.planning.scale._MOST_TRIALS", 200)
     study, names = "", {}
     for language, code in BLOCKS[page]:
         if language == "toml":

@@ -8,7 +8,7 @@ from conftest import SHARED
 import survborrow as sb
 from survborrow.cli.commands import execute
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.long
 
 CASES = sorted(path.stem for path in (SHARED / "cases").glob("*.toml")) or ["absent"]
 

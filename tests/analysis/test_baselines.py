@@ -52,7 +52,7 @@ def test_separate_baselines_match_dense_quadrature_and_common_ones_get_a_notice(
     assert hazards["historical_hazard[B,a,1]"] > 2 * hazards["historical_hazard[A,a,1]"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_like_baselines_seldom_get_the_notice():
     noticed = 0
     for seed in range(40):

@@ -62,7 +62,7 @@ def test_covariates_and_two_histories_match_weighted_poisson_regression():
         (["sex"], {"shared_baseline": True}, sb.PowerPrior(a0=0.8, robust_weight=0.7)),
     ],
 )
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_slice_sampler_agrees_with_the_exact_engine(new_frame, old_frame, covariates, settings, prior):
     new, old = trial_of(new_frame, covariates), trial_of(old_frame, covariates)
     exact, sampled = (

@@ -116,7 +116,7 @@ def test_data_frames(frame):
 
 
 @given(st.randoms(), st.sampled_from([way for way in WRITERS if way != "xpt 5"]))
-@pytest.mark.slow
+@pytest.mark.long
 def test_order_spelling_and_format_change_no_result(tmp_path_factory, random, way):
     def answers(trial):
         design = sb.Design(events=30, subjects=60, enrollment=sb.Uniform(duration=1), trials=5)

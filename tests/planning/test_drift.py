@@ -51,7 +51,7 @@ def run(command, path, out=None):
 
 
 @pytest.mark.parametrize(
-    "dial", ["a0", *(pytest.param(dial, marks=pytest.mark.slow) for dial in ("robust_weight", "tau"))]
+    "dial", ["a0", *(pytest.param(dial, marks=pytest.mark.long) for dial in ("robust_weight", "tau"))]
 )
 def test_a_dial_is_turned_until_the_worst_drift_spends_the_bound(dial, tmp_path):
     pd.DataFrame({"events": [150], "time_at_risk": [300]}).to_csv(tmp_path / "controls.csv", index=False)

@@ -42,7 +42,7 @@ def test_the_forecast_matches_a_plain_simulation(interim):
         assert within_noise(np.mean(end <= found), level, plain.proportion_error(level, 2000))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_interval_covers_real_ends_with_history_covariates_and_losses(old_frame):
     old, covered = plain.trial_of(old_frame, ["sex"]), []
     design = sb.Design(

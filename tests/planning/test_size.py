@@ -40,7 +40,7 @@ def test_without_borrowing_the_size_is_schoenfelds(ratio, share):
     assert (row.subjects, row.events_saved) == (math.ceil(1.5 * row.events), 0)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_stated_uncertainty_matches_the_spread_over_seeds():
     scenarios = {
         name: sb.PointScenario(log_hr=own, control_median=1) for name, own in (("null", 0.1), ("alternative", -0.5))
@@ -81,7 +81,7 @@ def test_interpolating_in_a0_matches_simulating_each_value(hopeful):
 
 
 @pytest.mark.parametrize("prior", [sb.PowerPrior(a0=0.5), sb.NormalizedPowerPrior()])
-@pytest.mark.slow
+@pytest.mark.long
 def test_calibrating_the_threshold_holds_the_bound_across_looks(hopeful, prior):
     design = DESIGN.but(looks=[{"events_share": 0.5, "futility": 0.3}], spending="obrien-fleming")
     result = find(hopeful, prior, design, calibrate="threshold")
@@ -96,7 +96,7 @@ def test_the_boundary_error_stands_beside_the_bayesian_one(hopeful):
     assert row.type_one_error < 0.025 < row.boundary_error
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_error_bound_can_be_what_sets_the_size(hopeful):
     scenarios = {"null": sb.PointScenario(log_hr=0.1), "alternative": sb.PointScenario(log_hr=-0.8)}
     row = find(hopeful, sb.PowerPrior(a0=0.6), scenario=scenarios, events_range=(30, 900)).rows[0]
@@ -150,7 +150,7 @@ def classical(ratio=0.5, *, threshold=0.975, seed=1, design=None, model=None, nu
 
 
 @pytest.mark.parametrize(("trials", "seed"), [(200, 1), (200, 2), (1000, 3)])
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_flat_error_is_met_up_to_a_tenth_above_the_bound_however_few_the_trials(trials, seed):
     design = {"subjects_per_event": 1.5, "trials": trials}
     on_it, above = (classical(threshold=threshold, seed=seed, design=design) for threshold in (0.975, 0.97))
@@ -181,7 +181,7 @@ def test_the_threshold_and_events_that_are_offered_hold_the_bound():
     assert "Widen" not in message
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_range_covers_a_size_that_a_falling_error_sets():
     """Inside the null the error falls with size. Plain `power` runs say where it meets the bound."""
     bound, settings = 0.1, {"threshold": 0.8, "null": math.exp(0.1)}
@@ -342,7 +342,7 @@ def test_more_events_are_not_advised_for_an_error_that_only_falls_towards_the_bo
     assert (row.status, "Widen" in row.message) == ("error_not_held", False)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_borrowing_is_not_blamed_for_a_lax_threshold():
     gloomy = plain.trial_of(plain.frame_of(200, 0.3, np.random.default_rng(3)))
     for calibrate, words in ((None, "The error is"), ("a0", "Even at the best a0")):

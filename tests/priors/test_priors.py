@@ -43,7 +43,7 @@ def test_a0_keeps_its_prior_when_there_are_no_new_data(old):
     )
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_two_histories_match_a_product_rule_and_the_conflicting_one_loses_weight(
     new, new_frame, old_frame, conflicting
 ):
@@ -163,7 +163,7 @@ def test_a_design_chooses_its_beta_prior_from_its_events_and_history(old, old_fr
         (sb.NormalizedPowerPrior(a0_beta=(1, 30)), sb.NormalizedPowerPrior(a0_beta=(30, 1)), False),
     ],
 )
-@pytest.mark.slow
+@pytest.mark.long
 def test_simulation_based_calibration(true, fitted, calibrated):
     distance, limit = distance_from_uniform(power_prior_ranks(true, fitted, 250, 11)["log hazard ratio"])
     assert (distance < limit) == calibrated

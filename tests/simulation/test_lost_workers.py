@@ -101,6 +101,7 @@ def test_new_workers_carry_the_run_on(client, old, expected, tmp_path, monkeypat
         assert simulate(old, LONG, executor=client, checkpoint=tmp_path / "blocks").rows == expected
 
 
+@pytest.mark.long
 def test_a_slow_block_is_not_a_lost_cluster(client, old, monkeypatch):
     design, run_block = DESIGN.but(trials=100), remote.run_block
     monkeypatch.setattr(remote, "run_block", lambda *arguments: time.sleep(3) or run_block(*arguments))
@@ -108,6 +109,7 @@ def test_a_slow_block_is_not_a_lost_cluster(client, old, monkeypatch):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "silent"])
+@pytest.mark.long
 def test_the_command_loses_its_scheduler_and_resumes(tmp_path, computed, how):  # noqa: F811
     study, out = example_study(tmp_path, *ONE_ROW), tmp_path / "out"
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

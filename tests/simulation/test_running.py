@@ -70,7 +70,7 @@ def test_a_worker_of_another_version_is_refused(old, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_cluster_survives_a_killed_worker_and_refuses_another_version(old, tmp_path, monkeypatch):
     from distributed import Client, LocalCluster
 

@@ -169,7 +169,7 @@ def test_a_prior_without_a_design_gets_no_file(tmp_path):
 
 
 @pytest.mark.parametrize("changes", [[], [THRESHOLD], [("[design]", '[design]\nanalysis_change_points = "fixed"')]])
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_fit_by_the_written_design_reaches_each_simulated_trials_verdict(tmp_path, changes):
     looks = in_design(LOOKS.replace("0.2", "0.7"))
     size(example_study(tmp_path, ONE_PRIOR, looks, *changes), tmp_path / "out")

@@ -52,7 +52,7 @@ def test_pieces_abreast_match_pieces_one_by_one(monkeypatch, shared, change_poin
 
 
 @pytest.mark.parametrize(("sets", "shared"), [(1, False), (2, False), (1, True)])
-@pytest.mark.slow
+@pytest.mark.long
 def test_anchored_pieces_match_sums_over_subjects(monkeypatch, sets, shared):
     """In conflict with history, and with a factor, whose levels' joint skewness the anchors lack."""
     given = {"historical": [history(seed, ["age", "site"]) for seed in range(sets)], "seed": 1}
@@ -72,7 +72,7 @@ def test_anchored_pieces_match_sums_over_subjects(monkeypatch, sets, shared):
         (sb.NormalizedPowerPrior(a0_beta=[0.5, 8]), "gamma"),
     ],
 )
-@pytest.mark.slow
+@pytest.mark.long
 def test_sparse_trials_are_sampled_without_python_and_match_their_fits(monkeypatch, prior, hazards):
     monkeypatch.delattr(analyser.Analyser, "_weigh_slowly")
     model = {"intervals": 2, "draws": 20}
@@ -88,7 +88,7 @@ def test_sparse_trials_are_sampled_without_python_and_match_their_fits(monkeypat
 
 
 @pytest.mark.parametrize("sd", [0.05, 0.5, 10])
-@pytest.mark.slow
+@pytest.mark.long
 def test_interpolated_lognormal_cells_match_a_plain_double_integral(sd):
     frame = plain.counted(9, 4, subjects=30)
     log_hazard, beta = np.linspace(-7, 2, 9001), np.linspace(-9, 4, 1301)[:, None]
