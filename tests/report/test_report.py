@@ -152,11 +152,12 @@ def test_saving_never_destroys_what_it_did_not_write(grid, tmp_path, no_figures)
 
 
 def test_one_saved_file_of_each_kind_is_kept():
-    assert {path.stem for path in SAVED} >= {f"{kind}-format-1" for kind in ("fit", "power", "size", "predict")}
+    kinds = ("fit", "power", "size", "predict", "balance")
+    assert {path.stem for path in SAVED} >= {f"{kind}-format-1" for kind in kinds}
 
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: path.stem)
-def test_results_saved_by_a_release_open_whole(path, tmp_path):
+def test_results_saved_by_a_release_open_whole(path, tmp_path, no_figures):
     """Never regenerate these files: they stand for what users have on disk."""
 
     def contains(loaded, saved):
