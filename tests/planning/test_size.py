@@ -158,7 +158,7 @@ def test_a_flat_error_is_met_up_to_a_tenth_above_the_bound_however_few_the_trial
     assert (above.rows[0].status, above.rows[0].flat_error) == ("error_not_held", None)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_flat_error_clearly_above_the_bound_is_stated():
     # A high bound makes a tenth of it many Monte Carlo errors wide.
     sure = classical(0.7, threshold=0.79, type_one_error=0.2, design={"subjects": 200, "trials": 40_000})
@@ -210,7 +210,7 @@ def test_no_more_null_trials_are_spent_without_doubt():
     assert {point.null_trials for point in clear.points} == {2000}
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_under_the_slice_engine_the_cap_is_low_and_the_doubt_is_told():
     model, design = {"engine": "slice", "draws": 80, "slice": {"burn_in": 10, "chains": 1}}, {"subjects": 90}
     # With 80 draws the threshold is met by 79, which happens under the null in 2 of 81 trials.
@@ -265,7 +265,7 @@ def test_borrowed_controls_save_events_at_an_equal_error_too():
     assert row.events_saved_at_equal_error == row.events_saved > 4 * row.events_saved_at_equal_error_se
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_an_error_too_small_to_match_is_explained(hopeful):
     scenarios = {"null": sb.PointScenario(log_hr=2), "alternative": sb.PointScenario(log_hr=-0.9)}
     result = find(hopeful, sb.PowerPrior(a0=0.05), DESIGN.but(trials=1000), scenarios, events_range=(15, 80))

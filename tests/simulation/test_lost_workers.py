@@ -21,7 +21,7 @@ from survborrow.simulation.checkpoint import Checkpoint
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]  # Dask's, about what it could not close
 
 LONG = DESIGN.but(trials=40_000)
-LOCAL = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50, "processes": False}
+LOCAL = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50, "processes": False}
 LOCAL |= {"protocol": "tcp", "n_workers": 1, "threads_per_worker": 1}
 CLUSTER = f"""
 import sys
@@ -81,6 +81,7 @@ def fails_and_resumes(old, expected, tmp_path, computed):  # noqa: F811
     return check
 
 
+@pytest.mark.long
 def test_a_cluster_loses_all_its_workers(client, fails_and_resumes):
     fails_and_resumes(client, lambda: client.sync(client.cluster.workers[0].close), "no workers for 2 seconds")
 

@@ -75,7 +75,12 @@ def test_a_cluster_survives_a_killed_worker_and_refuses_another_version(old, tmp
     from distributed import Client, LocalCluster
 
     design, killed = DESIGN.but(trials=60_000), []
-    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50, "local_directory": str(tmp_path)}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "silence_logs": 50,
+        "local_directory": str(tmp_path),
+    }
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **options) as cluster,
         Client(cluster) as client,
@@ -124,7 +129,9 @@ def computed(monkeypatch):
     return blocks
 
 
-@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.parametrize(
+    ("how", "status"), [(signal.SIGINT, 130), pytest.param(signal.SIGKILL, -9, marks=pytest.mark.long)]
+)
 @pytest.mark.slow
 def test_a_broken_off_run_goes_on_with_its_drawn_seed(tmp_path, computed, how, status):
     study, out = example_study(tmp_path, *ONE_ROW), tmp_path / "out"

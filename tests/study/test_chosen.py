@@ -67,7 +67,7 @@ def assert_reproduced(result, path, prior="borrow"):
     ],
     ids=["a0", "histories", "spending", "shifted", "looks", "optimal", "dic", "fixed", "one interval"],
 )
-@pytest.mark.slow
+@pytest.mark.long
 def test_power_reproduces_the_confirmation_with_nothing_left_to_choose(tmp_path, monkeypatch, changes):
     monkeypatch.setattr("survborrow.planning.search._SCAN_SIZES", 2)  # "optimal" shapes take a while at each size
     result = size(example_study(tmp_path, ONE_PRIOR, ("[150, 600]", "[150, 500]"), *changes), tmp_path / "out")
@@ -141,7 +141,7 @@ def test_file_names_are_safe_and_distinct_in_any_case():
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_stale_designs_go_but_not_a_users_file_or_one_in_use(tmp_path):
     out = tmp_path / "out"
     size(example_study(tmp_path), out)

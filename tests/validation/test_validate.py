@@ -13,7 +13,7 @@ def validate(folder):
     return status, json.loads((folder / "validation.json").read_text())
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_installation_passes_and_leaves_a_record(tmp_path, monkeypatch):
     monkeypatch.setitem(checks.GROUPS, list(checks.GROUPS)[-1], lambda: checks.calibration_of_differences(20))
     monkeypatch.setitem(checks.GROUPS, list(checks.GROUPS)[-2], lambda: checks.calibration(200))
