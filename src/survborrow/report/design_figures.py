@@ -87,6 +87,7 @@ def _mark_chosen(record: SizeRecord, axes: list[Any], x: Callable[[SizeRow], Any
             if rate is not None and row.prior in priors:
                 star = ax.plot(x(row), rate, "*", markersize=12, color="white", markeredgecolor="black", zorder=5)
                 entries["chosen, on fresh trials"] = star[0]
+    axes[0].set_ylim(top=min(axes[0].get_ylim()[1], 1.02))
     axes[1].set_ylim(0, 1.1 * axes[1].get_ylim()[1])
     return entries
 

@@ -172,6 +172,8 @@ def advice(record: SizeRecord, row: SizeRow) -> Advice:
     settings = Recorded(record)
     if row.status != "found":
         which = settings.priors[row.prior].mention(row.prior, calibrated=settings.calibrate == "a0")
+        if row.status == "below_range":
+            return Advice([f"No design was found for {which}, since the range starts too high. {row.message}"])
         return Advice([f"No design was found within the range for {which}. {row.message}"])
     assert settings.search
     null, _, alternative = (own for own in record.confirmation if own.prior == row.prior)
