@@ -100,6 +100,12 @@ def kernel(function: F) -> F:
     return cast(F, _Kernel(function))
 
 
+def awaits_keeping(function: Callable[..., Any]) -> bool:
+    """Whether there is a cache, with no variant of this kernel in it yet."""
+    folder = _cache_folder()
+    return folder is not None and not any(Path(folder).rglob(f"*.{function.__name__}-*"))
+
+
 def step(function: F) -> F:
     """Compiled code for kernels only."""
     return _step(function)
@@ -125,10 +131,9 @@ class _Announcer(event.Listener):
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         if dispatcher._compiler.pipeline_class is not KernelCompiler or not (watched or self.always):
             return
-        lines = [_COMPILING] * (not self.announced) + [f"  {dispatcher.__name__.replace('_', ' ')} ..."] * watched
-        self.announced = True
-        for line in lines:
-            print(line, file=sys.stderr, flush=True)
+        announce_compiling()
+        if watched:
+            print(f"  {dispatcher.__name__.replace('_', ' ')} ...", file=sys.stderr, flush=True)
 
     def on_end(self, _: event.Event) -> None:
         pass
@@ -136,6 +141,12 @@ class _Announcer(event.Listener):
 
 _announcer = _Announcer()
 event.register("numba:compile", _announcer)
+
+
+def announce_compiling() -> None:
+    if not _announcer.announced:
+        print(_COMPILING, file=sys.stderr, flush=True)
+    _announcer.announced = True
 
 
 def always_announce_compiling() -> None:

@@ -158,6 +158,8 @@ def demo(
     **options: Any,
 ) -> None:
     """The size report is the main one; the grid and the fit go in folders beneath it."""
+    from survborrow.cli.rehearsal import compile_side_by_side
+
     always_announce_compiling()
     console, results, forms = _console(), {}, _forms(out, word, template)
     headings = {
@@ -172,6 +174,7 @@ def demo(
             opened.write({path.name: path.read_bytes() for path in sorted(DEMO_FOLDER.iterdir()) if path.is_file()})
     if not json:
         terminal.say(console, f"{_SYNTHETIC}\n")
+    compile_side_by_side(DEMO_FOLDER / "demo.toml", options.get("workers"))
     for kind, heading in headings.items():
         folder = out if out is None or kind == "size" else out / kind
         result = results[kind] = execute(

@@ -23,7 +23,7 @@ from survborrow.simulation.remote import Cluster, executor_blocks
 Progress = Callable[[str, int, int], None]  # what is being simulated, trials done, and trials in all
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -62,7 +62,7 @@ class Runner:
 
     def _compute(self, job: Job, blocks: list[int]) -> Iterator[tuple[int, Block]]:
         if self.executor is None:
-            return _thread_blocks(job, blocks, self.workers or _cores())
+            return _thread_blocks(job, blocks, self.workers or cores())
         if isinstance(self.executor, Executor):
             return executor_blocks(self.executor, job, blocks, self.workers)
         return self._cluster.blocks(job, blocks)
