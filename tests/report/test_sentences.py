@@ -369,3 +369,22 @@ def test_history_without_a_hazard_ratio_is_not_credited_with_one():
 def test_dic_on_discounted_history_alone_gets_a_notice(old):
     model = {"intervals": "dic", "interval_range": [1, 2], "draws": 20}
     assert [len(sb.fit(historical=old, prior=sb.PowerPrior(a0=a0), model=model).notices) for a0 in (0.1, 1)] == [1, 0]
+
+
+@pytest.mark.parametrize(("change_points", "loses"), [("pooled", True), ("fixed", False)])
+def test_power_that_moving_change_points_lose_is_explained(change_points, loses):
+    times = np.r_[stats.expon.ppf(np.linspace(0.005, 0.9, 120)), np.full(80, 12.0)]
+    frame = pd.DataFrame({"time": times, "event": times < 12})
+    plateau = sb.read_trial(frame, sb.Columns(time="time", event="event", arm="control"))
+    result = power(
+        sb.PointScenario(hazard_ratio=0.6),
+        sb.Design(events=100, subjects=400, enrollment=sb.Uniform(duration=0.5), trials=1000).but(
+            analysis_change_points=change_points
+        ),
+        historical=plateau,
+        prior=[sb.NoBorrowing(), HALF],
+        model={"shared_baseline": True, "draws": 20},
+    )
+    alone, borrowing = (row.reject_rate for row in result.rows)
+    assert (borrowing < alone) == loses
+    assert ("analysis_change_points" in str(result)) == ("towards the null" in " ".join(str(result).split())) == loses

@@ -1,16 +1,18 @@
 """Operating characteristics in plain sentences."""
 
+import math
 from collections.abc import Callable
 
 from survborrow.base.text import joined, stated
 from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow
 from survborrow.report.recorded import Recorded
-from survborrow.report.scenario_words import rate_name, under
+from survborrow.report.scenario_words import baseline_is_historys, rate_name, under
 from survborrow.report.table import Table, table
 from survborrow.report.words import count, lasting, number, percent, whole
 
 _MOST_SENTENCES = 8
+_CLEAR = 2  # standard errors
 
 
 def worst_on_the_grid(record: DesignRecord, settings: Recorded) -> list[str]:
@@ -111,6 +113,25 @@ def _with_and_without(record: PowerRecord, settings: Recorded, kind: str) -> lis
     return [(row, plain.get((row.scenario, settings.size_of(row)))) for row in rows if row.prior in settings.informing]
 
 
+def _why_power_is_lost(pairs: list[tuple[PowerRow, PowerRow | None]], settings: Recorded) -> list[str]:
+    losing = [
+        settings.scenarios[row.scenario]
+        for row, plain in pairs
+        if plain and plain.reject_rate - row.reject_rate > _CLEAR * math.hypot(row.mcse, plain.mcse)
+    ]
+    if not losing:
+        return []
+    sentences = ["Where it loses power, history pulls the estimate towards the null: precision is not accuracy."]
+    undrifted = any(baseline_is_historys(own) and own.hazard_multiplier == 1 for own in losing)
+    moving = settings.pooled_change_points and max((settings.intervals or {"": 1}).values()) > 1
+    if undrifted and moving and settings.model.shared_baseline and settings.model.change_points is None:
+        sentences.append(
+            "The change points can do that with no drift: they follow the new trial's events, so the last interval may "
+            'mix its follow-up with history\'s much later one. Try design.analysis_change_points = "fixed".'
+        )
+    return sentences
+
+
 def gain_sentences(record: PowerRecord) -> list[str]:
     settings, sentences = Recorded(record), []
     pairs = _with_and_without(record, settings, POWER)
@@ -121,7 +142,7 @@ def gain_sentences(record: PowerRecord) -> list[str]:
     if subjects := [row.borrowed_subjects for row in rows if row.borrowed_subjects is not None]:
         where = " where the treatment works" * bool(pairs)
         sentences.append(f"In precision, borrowing is worth about {_span(subjects, whole)} subjects{where}.")
-    return sentences
+    return sentences + _why_power_is_lost(pairs, settings)
 
 
 def risk_sentences(record: PowerRecord) -> list[str]:
