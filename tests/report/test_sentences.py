@@ -388,3 +388,14 @@ def test_power_that_moving_change_points_lose_is_explained(change_points, loses)
     alone, borrowing = (row.reject_rate for row in result.rows)
     assert (borrowing < alone) == loses
     assert ("analysis_change_points" in str(result)) == ("towards the null" in " ".join(str(result).split())) == loses
+
+
+def test_an_averaged_false_success_says_so_and_gives_the_boundarys():
+    def said(scenario, **options):
+        result = power(scenario, historical=history(40, 25), prior=HALF, **options)
+        return result, " ".join(str(result).split())
+
+    assert "null boundary" not in said(NULL)[1]
+    assert "At the null boundary it can be much higher" in said(sb.DefaultNull())[1]
+    result, text = said(sb.DefaultNull(), sensitivity={"hazard_ratios": [1]})
+    assert f"At the null boundary, with no drift, it is {result.sensitivity[0].reject_rate:.2%}" in text

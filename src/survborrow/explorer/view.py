@@ -18,7 +18,7 @@ from survborrow.planning.records import PowerRow, SensitivityRow
 from survborrow.report.document import Block
 from survborrow.report.page import as_fragment
 from survborrow.report.recorded import Recorded
-from survborrow.report.scenario_words import rate_name
+from survborrow.report.scenario_words import rate_name, under
 from survborrow.report.table import table
 from survborrow.report.words import BORROWED_SUBJECTS, DASH, count, number, percent, whole
 from survborrow.results import PowerResult, SizeResult
@@ -115,7 +115,7 @@ def _at_a_glance(sheet: Sheet, designs: dict[str, PowerResult]) -> list[Block]:
         "Subjects borrowed": lambda line: _borrowed(line[1]),
         "Trials": lambda line: count(line[1].trials),
     }
-    title = f"Under “{search['alternative']}”; the {error} is under “{search['null']}”"
+    title = f"Under “{search['alternative']}”; the {error} is {under(search['null'], settings)}"
     return [*table(title, lines, 2, columns, f"± is one Monte Carlo standard error. {BORROWED_SUBJECTS}")]
 
 

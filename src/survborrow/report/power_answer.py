@@ -7,7 +7,7 @@ from survborrow.base.text import joined, stated
 from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow
 from survborrow.report.recorded import Recorded
-from survborrow.report.scenario_words import baseline_is_historys, rate_name, under
+from survborrow.report.scenario_words import baseline_is_historys, effect_varies, rate_name, under
 from survborrow.report.table import Table, table
 from survborrow.report.words import count, lasting, number, percent, whole
 
@@ -145,6 +145,17 @@ def gain_sentences(record: PowerRecord) -> list[str]:
     return sentences + _why_power_is_lost(pairs, settings)
 
 
+def _at_the_boundary(record: PowerRecord, row: PowerRow, settings: Recorded) -> list[str]:
+    if not effect_varies(row.scenario, settings):
+        return []
+    averaged = f"That is {under(row.scenario, settings)}."
+    for own in record.sensitivity:
+        same = (own.prior, settings.size_of(own), own.hazard_multiplier) == (row.prior, settings.size_of(row), 1)
+        if same and math.isclose(own.hazard_ratio, settings.hypothesis.ratio):
+            return [f"{averaged} At the null boundary, with no drift, it is {percent(own.reject_rate, 2)}."]
+    return [f"{averaged} At the null boundary it can be much higher."]
+
+
 def risk_sentences(record: PowerRecord) -> list[str]:
     settings = Recorded(record)
     if not settings.informing:
@@ -156,6 +167,7 @@ def risk_sentences(record: PowerRecord) -> list[str]:
         against = f", against {_rate(plain, settings)} without" if plain else ""
         height = "up to " * (len(pairs) > 1) + _rate(row, settings)
         sentences = [f"With borrowing, the chance of a false success is {height}{where}{against}."]
+        sentences += _at_the_boundary(record, row, settings)
     drifts = {row.hazard_multiplier for row in record.sensitivity}
     drifts |= {own.hazard_multiplier for own in settings.scenarios.values()}
     if settings.model.shared_baseline and settings.uses_history and drifts == {1}:

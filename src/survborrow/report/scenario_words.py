@@ -140,9 +140,12 @@ def rate_name(row: PowerRow, settings: Recorded) -> str:
     return meaning(settings.scenarios.get(row.scenario, boundary), settings.hypothesis, row.null_share)
 
 
+def effect_varies(name: str, settings: Recorded) -> bool:
+    return name in settings.scenarios and not isinstance(settings.scenarios[name], PointScenario)
+
+
 def under(name: str, settings: Recorded) -> str:
-    varies = name in settings.scenarios and not isinstance(settings.scenarios[name], PointScenario)
-    return f"averaged over the effects of “{name}”" if varies else f"under “{name}”"
+    return f"averaged over the effects of “{name}”" if effect_varies(name, settings) else f"under “{name}”"
 
 
 def kinds_of_rate(settings: Recorded) -> list[str]:
