@@ -399,3 +399,10 @@ def test_an_averaged_false_success_says_so_and_gives_the_boundarys():
     assert "At the null boundary it can be much higher" in said(sb.DefaultNull())[1]
     result, text = said(sb.DefaultNull(), sensitivity={"hazard_ratios": [1]})
     assert f"At the null boundary, with no drift, it is {result.sensitivity[0].reject_rate:.2%}" in text
+
+
+@pytest.mark.parametrize(("confirmed", "short"), [(0.77, True), (0.795, False), (0.83, False)])
+def test_a_confirmed_power_below_its_target_is_not_passed_over(confirmed, short):
+    result = sb.load_results(ROOT / "tests" / "saved" / "size-by-time-format-1.json")
+    rows = [row.model_copy(update={"reject_rate": confirmed, "mcse": 0.01}) for row in result.confirmation]
+    assert ("short of the 80% sought" in " ".join(str(result.model_copy(update={"confirmation": rows})).split())) == short

@@ -114,6 +114,11 @@ def _chances(row: SizeRow, null: PowerRow, alternative: PowerRow, settings: Reco
         f"({'the type I error, ' * (names[1] == TYPE_ONE)}{under(null.scenario, settings)}; the one-sided bound is "
         f"{stated_percent(bound)}).",
     ]
+    if alternative.reject_rate < settings.search.power - alternative.mcse:
+        sentences[0] += (
+            f" That is short of the {stated_percent(settings.search.power)} sought, since the search and this check "
+            "of it each have simulation noise; more trials narrow both."
+        )
     return [sentence[0].upper() + sentence[1:] for sentence in sentences]
 
 
