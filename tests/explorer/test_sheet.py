@@ -134,3 +134,11 @@ def test_without_the_extra_it_says_how_to_install_it(monkeypatch):
     monkeypatch.setattr(commands, "find_spec", lambda name: None)
     with pytest.raises(SurvborrowError, match=r"pip install \"survborrow\[explorer\]\""):
         commands.explore(None, port=0, browser=False, workers=None)
+
+
+def test_a_priors_justification_goes_when_the_prior_changes(tmp_path):
+    words = "[report]\nwhy_history = 'Alike.'\nwhy_prior = 'Half.'\n"
+    sheet = sheet_of(tmp_path, f"{words}[priors.half]\nkind = 'power'\na0 = 0.5")
+    for change, kept in (({"events": 150}, True), ({"a0-0": 1.0}, False), ({"prior": "1"}, False)):
+        report = sheet.study({**sheet.first_values, **change}).settings.report
+        assert (report.why_history, report.why_prior == "Half.") == ("Alike.", kept)

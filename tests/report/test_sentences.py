@@ -373,16 +373,20 @@ def test_dic_on_discounted_history_alone_gets_a_notice(old):
 
 @pytest.mark.parametrize(("change_points", "loses"), [("pooled", True), ("fixed", False)])
 def test_power_that_moving_change_points_lose_is_explained(change_points, loses):
-    times = np.r_[stats.expon.ppf(np.linspace(0.005, 0.9, 120)), np.full(80, 12.0)]
+    times = np.r_[stats.expon.ppf(np.linspace(0.005, 0.9, 60)), np.full(40, 12.0)]
     frame = pd.DataFrame({"time": times, "event": times < 12})
     plateau = sb.read_trial(frame, sb.Columns(time="time", event="event", arm="control"))
     result = power(
-        sb.PointScenario(hazard_ratio=0.6),
-        sb.Design(events=100, subjects=400, enrollment=sb.Uniform(duration=0.5), trials=1000).but(
-            analysis_change_points=change_points
+        sb.PointScenario(hazard_ratio=0.7),
+        DESIGN.but(
+            events=200,
+            subjects=500,
+            enrollment=sb.Uniform(duration=0.5),
+            trials=1000,
+            analysis_change_points=change_points,
         ),
         historical=plateau,
-        prior=[sb.NoBorrowing(), HALF],
+        prior=[sb.NoBorrowing(), sb.PowerPrior(a0=1)],
         model={"shared_baseline": True, "draws": 20},
     )
     alone, borrowing = (row.reject_rate for row in result.rows)
@@ -405,4 +409,6 @@ def test_an_averaged_false_success_says_so_and_gives_the_boundarys():
 def test_a_confirmed_power_below_its_target_is_not_passed_over(confirmed, short):
     result = sb.load_results(ROOT / "tests" / "saved" / "size-by-time-format-1.json")
     rows = [row.model_copy(update={"reject_rate": confirmed, "mcse": 0.01}) for row in result.confirmation]
-    assert ("short of the 80% sought" in " ".join(str(result.model_copy(update={"confirmation": rows})).split())) == short
+    assert (
+        "short of the 80% sought" in " ".join(str(result.model_copy(update={"confirmation": rows})).split())
+    ) == short

@@ -1,7 +1,7 @@
 """A control: one value on the page, and where it goes in the study file."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,6 +20,7 @@ class Control:
     write: Write | None = None
     slider: tuple[float, float, float] | None = None  # from, to and step. A typed value may lie beyond
     options: dict[str, str] = field(default_factory=dict)
+    stated: Sequence[str] = ()  # the options that the study file has
     whole: bool = False
     note: str = ""
     prior: str | None = None  # the option of the prior's control that it belongs to

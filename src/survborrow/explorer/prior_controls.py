@@ -84,8 +84,10 @@ def prior_controls(settings: StudyFile) -> list[Control]:
         option: name if name == offered[name].kind else f"{name} ({offered[name].kind})"
         for option, name in names.items()
     }
+    lone = not any(own.informs for own in settings.priors.values())
+    stated = [key for key, name in names.items() if name in settings.priors and (lone or offered[name].informs)]
     note = "The study has no history to borrow from." * (not any(own.informs for own in offered.values()))
     return [
-        Control("prior", "Prior", "0", write, options=options, note=note),
+        Control("prior", "Prior", "0", write, options=options, note=note, stated=stated),
         *(control for option, name in names.items() for control in _strength(option, name, offered[name])),
     ]

@@ -98,12 +98,20 @@ class Sheet:
             raise Refused(messages)
         return values
 
+    def _keeps_its_prior(self, values: Values) -> bool:
+        """Whether the prior is one that the file states, and so one that its words can be about."""
+        chooser = next(control for control in self.controls if control.key == "prior")
+        moved = any(values[own.key] != own.value for own in self.in_use(values) if own.prior is not None)
+        return not moved and values["prior"] in chooser.stated
+
     def study(self, values: Values) -> Study:
         """A setting whose control was not moved stays as the file has it."""
         tables = copy.deepcopy(self.start.tables)
         for control in self.in_use(values):
             if control.write and (control.key == "prior" or values[control.key] != control.value):
                 control.write(tables, values)
+        if not self._keeps_its_prior(values):
+            tables.get("report", {}).pop("why_prior", None)
         made = study_from(_HEADER + "\n" + tomli_w.dumps(tables), self.source.path.with_name(FILE_NAME))
         made.required("design", "power").plans()
         source = self.source

@@ -116,7 +116,7 @@ def _chances(row: SizeRow, null: PowerRow, alternative: PowerRow, settings: Reco
     ]
     if alternative.reject_rate < settings.search.power - alternative.mcse:
         sentences[0] += (
-            f" That is short of the {stated_percent(settings.search.power)} sought, since the search and this check "
+            f" That is short of the {stated_percent(settings.search.power)} sought. The search and this check "
             "of it each have simulation noise; more trials narrow both."
         )
     return [sentence[0].upper() + sentence[1:] for sentence in sentences]
