@@ -142,3 +142,12 @@ def test_a_priors_justification_goes_when_the_prior_changes(tmp_path):
     for change, kept in (({"events": 150}, True), ({"a0-0": 1.0}, False), ({"prior": "1"}, False)):
         report = sheet.study({**sheet.first_values, **change}).settings.report
         assert (report.why_history, report.why_prior == "Half.") == ("Alike.", kept)
+
+
+def test_pinned_curves_of_another_effect_are_named_in_the_title(tmp_path):
+    sheet = sheet_of(tmp_path, "")
+    values, harmful = sheet.first_values, {**sheet.first_values, "effect": 1.2}
+    pinned = view.Pinned(power(sheet.study(values)), values)
+    charts = view.figures(sheet, power(sheet.study(harmful)), harmful, pinned)["charts"]
+    assert "Type I error at a hazard ratio of 1.2; pinned, power at 0.7<" in charts
+    assert "Type I error at a hazard ratio of 1<" in charts

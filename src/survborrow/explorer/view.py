@@ -15,13 +15,18 @@ from survborrow.explorer.controls import Values
 from survborrow.explorer.sheet import Sheet
 from survborrow.planning.meaning import NEITHER
 from survborrow.planning.records import PowerRow, SensitivityRow
-from survborrow.report.document import Block
+from survborrow.report.document import Block, Paragraph
 from survborrow.report.page import as_fragment
 from survborrow.report.recorded import Recorded
 from survborrow.report.scenario_words import rate_name, under
 from survborrow.report.table import table
 from survborrow.report.words import BORROWED_SUBJECTS, DASH, count, number, percent, whole
 from survborrow.results import PowerResult, SizeResult
+
+_BEYOND_THE_CONTROLS = (
+    "The controls cannot state this design. To go on with it, download the study file, run survborrow size on it with "
+    "--out, and explore the design file that is written."
+)
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,8 @@ def _chart(result: PowerResult, pinned: Pinned | None, guide: float, *, at_margi
     rate = "Type I error" if row.is_null else "Chance of success" if at_margin else "Power"
     earlier = _curves(pinned.result, at_margin=at_margin, pinned=True) if pinned else []
     title = f"{rate} at a hazard ratio of {row.hazard_ratio:.3g}"
+    if earlier and (before := earlier[0].rows[0]).hazard_ratio != row.hazard_ratio:
+        title += f"; pinned, {'type I error' if before.is_null else 'power'} at {before.hazard_ratio:.3g}"
     return Chart(title, [*earlier, *curves], guide, 0.1 if at_margin else 1)
 
 
@@ -159,4 +166,5 @@ def search(sheet: Sheet, result: SizeResult, values: Values) -> dict[str, Any]:
     found = {key: stated(value) for key, value in (chosen | chosen_prior | threshold).items() if value is not None}
     with_looks = threshold and sheet.start.tables["design"].get("looks")
     usable = row.status == "found" and found.keys() <= values.keys() and not with_looks
-    return {"answer": result._repr_html_(), "values": found if usable else None}
+    beyond = [Paragraph(_BEYOND_THE_CONTROLS, style="note")] * (row.status == "found" and not usable)
+    return {"answer": as_fragment(beyond) * bool(beyond) + result._repr_html_(), "values": found if usable else None}
