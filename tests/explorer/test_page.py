@@ -119,6 +119,7 @@ def test_from_a_csv_file_to_a_word_report_with_labels_that_stay_text(page, tmp_p
         page.fill(f"#control-{key}", value)
     reach(page, "final")
     assert "History has 60 controls" in page.inner_text("#answer")
+    assert "60 of 120 rows are used, those with arm = placebo" in page.inner_text("#glance")
     assert page.locator("img, h1 b").count() == 0 and page.evaluate("window.ran") is None
 
     study = download(page, "Study file", tmp_path)

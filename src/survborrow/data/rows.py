@@ -43,7 +43,9 @@ def filter_rows(table: Table, where: Mapping[str, Sequence[str]]) -> Table:
         keep = narrowed
     for name, absent in unknown.items():
         if (keep & absent).any():
-            table.notices.append(f"where left out {table.describe_rows(keep & absent)} with no value for {name!r}.")
+            table.notices.append(
+                f"The filter, where, left out {table.describe_rows(keep & absent)} with no value for {name!r}."
+            )
             keep &= ~absent
     if not keep.any():
         raise SurvborrowError("where: no row meets all the conditions.")

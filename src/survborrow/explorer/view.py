@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 
-from survborrow.base.text import printable, stated
+from survborrow.base.text import joined, printable, stated
 from survborrow.explorer.chart import Chart, Curve
 from survborrow.explorer.controls import Values
 from survborrow.explorer.sheet import Sheet
@@ -137,6 +137,22 @@ def _differences(sheet: Sheet, values: Values, pinned: Values) -> list[str]:
     ]
 
 
+def _as_read(sheet: Sheet, result: PowerResult) -> list[Block]:
+    """An upload has no study file on show, so a wrong guess or a row left out would go unseen."""
+    columns, (source,) = sheet.start.tables["columns"], sheet.start.tables["historical"]
+    sets = result.provenance.data
+    kept = joined(
+        f"{name} = {' or '.join(own or 'blank' for own in values)}" for name, values in source.get("where", {}).items()
+    )
+    time = columns.get("time") or f"from {columns['start_date']}"
+    text = (
+        f"{sum(own['rows_used'] for own in sets):,} of {sets[0]['rows_read']:,} rows are used"
+        f"{f', those with {kept}' * bool(kept)}. The time is {time}, and an event is {columns['event']} = "
+        f"{' or '.join(columns['event_values'])}. “Columns…” changes that."
+    )
+    return [Paragraph(text, f"{source['file']}.")]
+
+
 def figures(sheet: Sheet, result: PowerResult, values: Values, pinned: Pinned | None) -> dict[str, str]:
     charts = [
         _chart(result, pinned, values["power"], at_margin=False),
@@ -151,7 +167,7 @@ def figures(sheet: Sheet, result: PowerResult, values: Values, pinned: Pinned | 
             own_baseline=settings.informing and not settings.model.shared_baseline,
             differences=_differences(sheet, values, pinned.values) if pinned else [],
         ),
-        "glance": as_fragment(_at_a_glance(sheet, designs)),
+        "glance": as_fragment([*_at_a_glance(sheet, designs), *(_as_read(sheet, result) if sheet.uploaded else [])]),
         "answer": result._repr_html_(),
     }
 

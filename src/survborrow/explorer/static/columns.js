@@ -1,6 +1,11 @@
 // A data file, chosen or dropped, and the form that confirms its columns. Names and values are only ever set as text.
 const $ = (id) => document.getElementById(id);
 
+const GUIDE =
+  "The file must have one row for each earlier subject; a table of events needs a study file. Check each guess, and " +
+  "that the status belongs to the time. Rows whose arm or value to keep is not ticked are left out. The whole file's " +
+  "counts of rows are in brackets.";
+
 let file = null;
 let received = 0;
 let read = null; // the form's choices, once a file has been understood
@@ -73,7 +78,7 @@ function build({ columns, choices }) {
   const drop = tick("Drop rows with missing values", "drop", choices.drop);
 
   $("fields").replaceChildren(
-    element("p", { className: "note" }, "One row for each earlier subject. Check each guess. Counts of rows are in brackets."),
+    element("p", { className: "note" }, GUIDE),
     row(labelled("Follow-up time", time), ...dates, labelled("Unit of time", unit)),
     row(labelled("Status", status), events),
     row(labelled("Arm", arm), control, treated),
