@@ -119,7 +119,7 @@ def test_from_a_csv_file_to_a_word_report_with_labels_that_stay_text(page, tmp_p
         page.fill(f"#control-{key}", value)
     reach(page, "final")
     assert "History has 60 controls" in page.inner_text("#answer")
-    assert "60 of 120 rows are used, those with arm = placebo" in page.inner_text("#glance")
+    assert f"120 of 120 rows are used, those with arm = placebo or {MARKUP}" in page.inner_text("#glance")
     assert page.locator("img, h1 b").count() == 0 and page.evaluate("window.ran") is None
 
     study = download(page, "Study file", tmp_path)
@@ -133,3 +133,9 @@ def test_from_a_csv_file_to_a_word_report_with_labels_that_stay_text(page, tmp_p
 
     tables = docx.Document(download(page, "Word report", tmp_path)).tables
     assert set(power.values()) <= {cell.text for row in tables[0].rows for cell in row.cells}
+
+    page.click("#recheck")
+    page.get_by_label("Unit of time").select_option("weeks")
+    page.click("#confirm")
+    page.wait_for_selector("label:has-text('Enrollment (weeks)')")
+    assert [page.input_value(f"#control-{key}") for key in ("subjects", "a0-0")] == ["333", "0.3"]

@@ -305,6 +305,8 @@ def test_a_forecast_names_its_decision_and_its_median():
 
 def test_an_old_result_does_not_claim_a_rule_it_was_made_without():
     for path in (ROOT / "tests" / "saved").glob("*.json"):
+        if "blinded" in path.name:  # it gives no verdict, by any rule
+            continue
         assert ("Firth" in text_of(sb.load_results(path))) == (
             "firth" in json.loads(path.read_text())["provenance"]["settings"]
         )

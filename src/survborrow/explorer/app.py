@@ -113,7 +113,8 @@ class _Front:
                 given = await request.json()
             except json.JSONDecodeError:
                 raise SurvborrowError("The form could not be read.") from None
-            self._desk.open(await asyncio.to_thread(upload.confirmed, coerce(Choices, given, "The form")))
+            sheet = await asyncio.to_thread(upload.confirmed, coerce(Choices, given, "The form"))
+            self._desk.open(sheet, same_file=sheet.source.path == self._desk.sheet.source.path)
             return {}
 
         return await self._answered(confirm(), lambda: upload.path if upload else None)

@@ -58,9 +58,10 @@ class Desk:
         self.files: dict[str, bytes] = {}  # the last download
         self.open(self.sheet)
 
-    def open(self, sheet: Sheet) -> None:
+    def open(self, sheet: Sheet, *, same_file: bool = False) -> None:
         self.clear()
-        self.sheet, self._sound, self._slow = sheet, sheet.first_values, False
+        self._sound: Values = sheet.following(self.sheet, self._sound) if same_file else sheet.first_values
+        self.sheet, self._slow = sheet, False
         self._pinned: Round | None = None
         self._blamed: dict[str, str] = {}
         self.greet()

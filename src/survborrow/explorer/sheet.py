@@ -117,6 +117,18 @@ class Sheet:
         source = self.source
         return _Loaded(made.path, made.text, made.settings, source.notices, source.earlier, source.subjects)
 
+    def following(self, earlier: "Sheet", values: Values) -> Values:
+        """The first values, but for the controls that were moved on an earlier sheet, if those still make a study."""
+        before = earlier.first_values
+        kept = {
+            key: values[key] if values.get(key) != before.get(key) else own for key, own in self.first_values.items()
+        }
+        try:
+            self.study(kept)
+        except SurvborrowError:
+            return self.first_values
+        return kept
+
     def checked(self, values: Values, sound: Values, moved: str) -> Study:
         """A fault is laid at each control that spoils the last `sound` values by itself, or else at the one `moved`."""
         try:

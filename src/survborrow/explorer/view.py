@@ -182,5 +182,5 @@ def search(sheet: Sheet, result: SizeResult, values: Values) -> dict[str, Any]:
     found = {key: stated(value) for key, value in (chosen | chosen_prior | threshold).items() if value is not None}
     with_looks = threshold and sheet.start.tables["design"].get("looks")
     usable = row.status == "found" and found.keys() <= values.keys() and not with_looks
-    beyond = [Paragraph(_BEYOND_THE_CONTROLS, style="note")] * (row.status == "found" and not usable)
-    return {"answer": as_fragment(beyond) * bool(beyond) + result._repr_html_(), "values": found if usable else None}
+    beyond = as_fragment([Paragraph(_BEYOND_THE_CONTROLS, style="note")]) * (row.status == "found" and not usable)
+    return {"answer": beyond + result._repr_html_(), "values": found if usable else None}
