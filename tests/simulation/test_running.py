@@ -8,7 +8,8 @@ import socket
 import subprocess
 import threading
 import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from collections import OrderedDict
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from command import COMMAND, example_study, run
 import survborrow as sb
 from survborrow.cli.commands import execute
 from survborrow.simulation import remote, runner
+from survborrow.simulation.blocks import History
 from survborrow.study.folder import open_folder
 
 DESIGN = sb.Design(events=100, subjects=250, enrollment=sb.Uniform(duration=2), trials=12_000)
@@ -47,7 +49,7 @@ def test_processes_are_sent_history_about_once_each(old, expected):
 
     class Counting(ProcessPoolExecutor):
         def submit(self, function, *arguments):
-            sent.append(function is remote.keep_parts)
+            sent.append(any(isinstance(part, History) for part in arguments[-1].values()))
             return super().submit(function, *arguments)
 
     with Counting(2, mp_context=multiprocessing.get_context("spawn")) as pool:
@@ -55,6 +57,21 @@ def test_processes_are_sent_history_about_once_each(old, expected):
     assert found.rows == expected.rows
     assert np.array_equal(found.probabilities(prior="normalized"), expected.probabilities(prior="normalized"))
     assert 1 <= sum(sent) <= 6
+
+
+def test_workers_that_take_strict_turns_get_through_a_lone_block(old, monkeypatch):
+    memories, calls = [OrderedDict(), OrderedDict()], []
+
+    class InTurn(Executor):
+        def submit(self, function, *arguments):
+            calls.append(function)
+            assert len(calls) < 100
+            monkeypatch.setattr(remote, "_parts", memories[len(calls) % 2])
+            (future := Future()).set_result(function(*arguments))
+            return future
+
+    design = DESIGN.but(trials=50)
+    assert simulate(old, design, executor=InTurn()).rows == simulate(old, design).rows
 
 
 def test_a_worker_of_another_version_is_refused(old, monkeypatch):

@@ -5,7 +5,7 @@ import os
 import queue
 import threading
 import time
-from collections import OrderedDict
+from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import contextmanager, suppress
@@ -17,6 +17,7 @@ from survborrow.base.version import VERSION
 from survborrow.simulation.blocks import Block, Job, run_block
 from survborrow.simulation.checkpoint import fingerprint
 
+_MOST_REFUSALS = 4
 _KEPT_PARTS = 64
 _CONNECT_SECONDS = 5
 _PATIENCE_SECONDS = 60  # for a scheduler that is silent or has no workers; docs/commands.md states it
@@ -45,9 +46,9 @@ def keep_parts(expected: str, parts: dict[str, Any]) -> None:
             _parts.popitem(last=False)
 
 
-def run_kept(expected: str, names: list[str], block: int) -> Block | list[str]:
+def run_kept(expected: str, names: list[str], block: int, brought: dict[str, Any]) -> Block | list[str]:
     """The block; or the names of the parts that this worker lacks."""
-    _check_release(release(), expected)
+    keep_parts(expected, brought)
     with _parts_lock:
         if absent := [name for name in names if name not in _parts]:
             return absent
@@ -80,16 +81,20 @@ def executor_blocks(
 ) -> Iterator[tuple[int, Block]]:
     """An executor cannot address a worker. So a worker that lacks a part says so, and the part is sent out once more.
 
-    It reaches an idle worker, which is most likely one that is turning blocks away.
+    It reaches an idle worker, which is most likely one that is turning blocks away. But workers that take strict
+    turns could pass a lone block and its part to and fro for ever, so a block that is often refused brings its own.
     """
     parts, waiting = _named_parts(job), blocks[::-1]
     window = 2 * (workers or getattr(executor, "_max_workers", None) or 8 * (os.cpu_count() or 1))
     running: dict[Future[Any], int | None] = {}
+    refusals: dict[int, list[list[str]]] = defaultdict(list)
     try:
         while waiting or running:
             while waiting and len(running) < window and None not in running.values():
                 sent = waiting.pop()
-                running[_submit(executor, run_kept, list(parts), sent)] = sent
+                often = len(refusals[sent]) >= _MOST_REFUSALS
+                brought = {name: parts[name] for lacked in refusals[sent] * often for name in lacked}
+                running[_submit(executor, run_kept, list(parts), sent, brought)] = sent
             # wait() never hears of a future that was cancelled by a shutdown.
             wait(running, timeout=_POLL_SECONDS, return_when=FIRST_COMPLETED)
             for future in [future for future in running if future.done()]:
@@ -100,6 +105,7 @@ def executor_blocks(
                     yield block, result
                     continue
                 waiting.append(block)
+                refusals[block].append(result)
                 if None not in running.values():
                     running[_submit(executor, keep_parts, {name: parts[name] for name in result})] = None
     except (BrokenExecutor, CancelledError) as error:
