@@ -25,7 +25,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 _PACKAGE = Path(__file__).parent.parent
 _COMPILER = ("base/compiler.py", "base/linking.py")
-_COMPILING = "Compiling for this machine. Each kind of analysis does this once, for up to a minute."
+_COMPILING = "Compiling for this machine. Each kind of analysis does this once, for a minute or so."
 
 
 @functools.cache

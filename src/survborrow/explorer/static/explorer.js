@@ -7,7 +7,7 @@ const all = (selector) => [...document.querySelectorAll(selector)];
 const fields = () => all("#controls [name], #targets [name]");
 const count = (number) => number.toLocaleString("en-US");
 
-const COMPILING = "Compiling for this machine. Each kind of analysis does this once, for up to a minute.";
+const COMPILING = "Compiling for this machine. Each kind of analysis does this once, for a minute or so.";
 
 let round = 0;
 let said = ["Starting…", "waiting"];
