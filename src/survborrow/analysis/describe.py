@@ -67,7 +67,7 @@ def document(layout: Layout, seed: int, notices: list[str], hypothesis: Hypothes
         "hypothesis": hypothesis,
         **settings,
     }
-    from_tables = layout.model.change_points is None and points_set_by_tables(layout) is not None
+    from_tables = not layout.model.fixes_change_points and points_set_by_tables(layout) is not None
     resolved |= {"change_points_from_tables": from_tables, "firth": True, "model_checks": True}
     doubts = [
         *margin_like_a_ratio(hypothesis),

@@ -18,7 +18,7 @@ _POINTS = 8192
 
 def _under(posterior: Posterior, counts: Ints, stage: Stage) -> OtherIntervals | None:
     layout, hypothesis = posterior.cut.layout, posterior.hypothesis
-    layout = replace(layout, model=layout.model.model_copy(update={"change_points": None, "intervals": None}))
+    layout = replace(layout, model=layout.model.cut_by())
     try:
         cut = tabulate_layout(layout, posterior.cut.subjects, counts)
         other = Posterior(cut, posterior.prior.for_choosing_intervals(), hypothesis, posterior.seed, _POINTS)

@@ -56,7 +56,7 @@ def _with_intervals(tabulation: Tabulation) -> Tabulation:
     layout = tabulation.layout
     if tabulation.counts.max() > 1 or any(isinstance(data, Summary) for data in layout.sets):
         return tabulation
-    model = layout.model.model_copy(update={"intervals": _PERIODS, "change_points": None})
+    model = layout.model.cut_by(intervals=_PERIODS)
     return replace(tabulation, wanted=None).under(model)
 
 

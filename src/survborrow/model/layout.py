@@ -43,6 +43,7 @@ class Layout:
     time_unit: str | None
     notices: tuple[str, ...]
     populations: Populations
+    planned_follow_up: float = 0.0  # how far `interval_width` must reach for trials that are yet to be simulated
 
     @property
     def history(self) -> tuple[str, ...]:

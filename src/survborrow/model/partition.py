@@ -8,6 +8,7 @@ import numpy as np
 from survborrow.base import limits
 from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.data.trial import Summary, Trial
+from survborrow.model.even_intervals import even_points
 from survborrow.model.kernels.tables import Subjects, Tables, pool_change_points, tabulate
 from survborrow.model.layout import Layout
 from survborrow.model.settings import DEFAULT_INTERVALS, Model
@@ -87,6 +88,10 @@ class Tabulation:
             weight[bounds[index, 0] : bounds[index, -1]] = own[subject_order(layout, trial)[0]]
         return tabulate_layout(layout, self.subjects._replace(weight=weight), self.wanted)
 
+    def reaching(self, follow_up: float) -> "Tabulation":
+        """The same data, with the multiples of `interval_width` carried on as far as this follow-up."""
+        return tabulate_layout(replace(self.layout, planned_follow_up=follow_up), self.subjects)
+
     def with_baselines(self, kind: str) -> "Tabulation":
         """With history's baselines "common" or "separate"."""
         return self.under(self.layout.model.model_copy(update={"historical_baselines": kind}))
@@ -137,6 +142,9 @@ def tabulate_layout(layout: Layout, subjects: Subjects, intervals: Ints | None =
     model, notices, wanted = layout.model, _zero_time_notices(layout), None
     if model.change_points is not None:
         points = [np.array(own) for own in layout.per_stratum(model.change_points, "model.change_points")]
+    elif model.interval_width is not None:
+        last = max(subjects.time.max(initial=0), min(layout.planned_follow_up, model.longest_at_risk))
+        points = [even_points(model.interval_width, last)] * len(layout.strata)
     elif (from_tables := points_set_by_tables(layout)) is not None:
         points = from_tables
     else:

@@ -15,6 +15,7 @@ VAGUE_SD = 1000.0
 VAGUE_GAMMA = 1e-5
 DEFAULT_INTERVALS = 5
 _USUAL_RANGE = (1, 8)
+_WAYS_TO_CUT = ("intervals", "change_points", "interval_width")
 
 T = TypeVar("T")
 # One value for all; a list in order; or a table by coefficient, or by stratum.
@@ -88,6 +89,7 @@ class Model(Settings):
         intervals: How many intervals, for all strata or by stratum label, cut at quantiles of the event times.
             "dic" chooses within `interval_range`. The default is 5.
         change_points: In place of `intervals`: a list for all strata, or lists by stratum label.
+        interval_width: In place of `intervals`: a change point at every multiple of this time.
         shared_baseline: Whether history shares the new trial's baseline hazard, and so lends it controls.
         historical_baselines: Otherwise, whether the historical sets have one "common" baseline, or "separate" ones.
         zero_time_events: Whether events at time 0 "count", or "drop" out of the likelihood.
@@ -116,11 +118,18 @@ class Model(Settings):
     draws: Draws = 10_000
     cure_after: Positive | None = None
     landmark: Positive | None = None
+    interval_width: Positive | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.intervals is not None and self.change_points is not None:
-            raise ValueError("give intervals or change_points, not both")
+        given = [name for name in _WAYS_TO_CUT if getattr(self, name) is not None]
+        if len(given) > 1:
+            raise ValueError(f"give {given[0]} or {given[1]}, not both")
+        if self.interval_width and self._states_values_by_interval():
+            raise ValueError(
+                "under interval_width the number of intervals depends on the follow-up, so a setting of the hazards "
+                "cannot list a value for each. Give one value, or state change_points"
+            )
         if self.interval_range != _USUAL_RANGE and self.intervals != "dic":
             raise ValueError('interval_range needs intervals = "dic"')
         ranges = self.interval_range.values() if isinstance(self.interval_range, dict) else [self.interval_range]
@@ -135,6 +144,21 @@ class Model(Settings):
         if self.cure_after and (last := max(self.stated_points, default=0)) >= self.cure_after:
             raise ValueError(f"the hazard ends at cure_after, {self.cure_after:g}, but change_points has {last:g}")
         return self
+
+    def _states_values_by_interval(self) -> bool:
+        stated = [*vars(self.hazard_prior).values(), *vars(self.historical_hazard_prior).values()]
+        stated += [value for name, value in vars(self.slice).items() if "hazard" in name]
+        by_stratum = [own for value in stated if isinstance(value, dict) for own in value.values()]
+        return any(isinstance(value, tuple) for value in stated + by_stratum)
+
+    def cut_by(self, **way: Any) -> "Model":
+        """The same model with other intervals: `intervals`, `change_points` or `interval_width`, or none stated."""
+        return self.model_copy(update=dict.fromkeys(_WAYS_TO_CUT) | way)
+
+    @property
+    def fixes_change_points(self) -> bool:
+        """Whether the change points are stated, and so do not depend on the events."""
+        return self.change_points is not None or self.interval_width is not None
 
     @property
     def beta_prior_is_vague(self) -> bool:

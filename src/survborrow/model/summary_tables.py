@@ -72,10 +72,15 @@ def add_summary(layout: Layout, index: int, summary: Summary, cuts: Floats, tabl
         stratum = strata[rows][0]
         points = cuts[stratum, 1:][np.isfinite(cuts[stratum, 1:])]
         if not _among(points, own):
+            rule = f"With a shared baseline the model's change_points, {points.tolist()}, must be among them."
+            if layout.model.interval_width:
+                rule = (
+                    "It cannot be cut at every multiple of model.interval_width, as a shared baseline needs. Leave "
+                    "interval_width out to use the table's own intervals."
+                )
             raise SurvborrowError(
                 f"{layout.names[index]} is a summary table with change points {own.tolist()} in stratum "
-                f"{layout.strata[stratum]!r}. With a shared baseline the model's change_points, {points.tolist()}, "
-                "must be among them."
+                f"{layout.strata[stratum]!r}. {rule}"
             )
         interval = np.searchsorted(points, np.append(0.0, own)[summary.interval[rows]] * (1 + 2 * _SAME_POINT))
         row = tables.bounds[index, stratum] + summary.treated[rows]

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from survborrow.base import limits
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
 from survborrow.data.trial import DataSet, Summary, Trial
 from survborrow.data.units import DAYS
+from survborrow.model.even_intervals import multiples
 from survborrow.model.settings import Model
 
 _SUSPICIOUS_RATE_RATIO = 4.0  # months against weeks, the closest pair of units, is 4.35
@@ -65,6 +67,9 @@ def _rate_notices(sets: Mapping[str, Any]) -> list[str]:
 def _stated_points(sets: Mapping[str, Any], model: Model) -> Floats:
     tables = [own for data in sets.values() if isinstance(data, Summary) for own in data.change_points]
     points = tables if model.change_points is None else [model.stated_points]
+    if width := model.interval_width:
+        times = np.hstack([[], *(data.time for data in sets.values() if isinstance(data, Trial))])
+        points = [multiples(width, np.unique(np.round(times[times <= limits.INTERVALS * width] / width)))]
     return np.hstack([[model.cure_after] if model.cure_after else [], *points])
 
 

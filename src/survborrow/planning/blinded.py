@@ -11,7 +11,15 @@ from survborrow.model.settings import Model
 from survborrow.simulation.kernels.arrays import Protocol
 
 # What a model says of the trial's own data, with no prior on the controls or the effect.
-_OF_THE_DATA = {"intervals", "interval_range", "change_points", "zero_time_events", "time_unit", "cure_after"}
+_OF_THE_DATA = {
+    "intervals",
+    "interval_range",
+    "change_points",
+    "interval_width",
+    "zero_time_events",
+    "time_unit",
+    "cure_after",
+}
 _UNUSED = (
     "The data are blinded, so the forecast rests on their pooled hazard alone. {} not used: that would take a guess at "
     "the effect."

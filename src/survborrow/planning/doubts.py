@@ -6,11 +6,13 @@ from collections.abc import Mapping
 import numpy as np
 
 from survborrow.analysis.doubts import level_as_a_threshold
+from survborrow.base.arrays import Floats
 from survborrow.base.errors import listing
+from survborrow.base.limits import INTERVALS
 from survborrow.data.trial import Summary, Trial
 from survborrow.data.units import DAYS
 from survborrow.model.layout import Layout
-from survborrow.model.settings import Hypothesis
+from survborrow.model.settings import Hypothesis, Model
 from survborrow.planning.meaning import POWER, TYPE_ONE, meaning, rounded_to_the_margin
 from survborrow.simulation.design import Design, Plan
 from survborrow.simulation.flow import Constant, Exponential, Uniform, has_headcount
@@ -18,6 +20,7 @@ from survborrow.simulation.scenarios import BaseScenario, PointScenario
 
 _LONG_YEARS, _ENDLESS_YEARS, _LIFELONG_YEARS = 12, 20, 50
 _ROUNDING = 1 + 1e-9
+_OFTEN = 0.01  # of the trials
 _A_MONTH, _A_HEADCOUNT = 31, 5
 _MISMATCH = 4  # months against weeks, the closest pair of units, is 4.35
 
@@ -176,6 +179,19 @@ def too_few_intervals(scenario: BaseScenario, design: Design, intervals: int) ->
         f"{', most of all as dropout differs by arm' * unequal}, and moves the power and the type I error. Raise "
         "model.intervals."
     ] * (intervals == 1 and (stepped or (unequal and bool(scenario.weibull_shape != 1 or scenario.cured_share))))
+
+
+def past_the_last_interval(model: Model, durations: Floats) -> list[str]:
+    """A notice if trials often outlast the most intervals that `interval_width` may make."""
+    if not model.interval_width:
+        return []
+    end = model.interval_width * INTERVALS
+    if np.mean(np.minimum(durations, model.longest_at_risk) > end) < _OFTEN:
+        return []
+    return [
+        f"trials can last longer than {end:g}, where model.interval_width reaches the limit of {INTERVALS} intervals. "
+        "Their later follow-up was put in the last interval, but a fit would refuse it. Widen the intervals."
+    ]
 
 
 def _near_the_margin(scenario: BaseScenario, hypothesis: Hypothesis) -> list[str]:

@@ -15,7 +15,8 @@ from survborrow.analysis.posterior import choose_intervals
 from survborrow.analysis.records import Borrowed
 from survborrow.analysis.resolution import about, resolve
 from survborrow.analysis.shape import check_shape, shape_notices
-from survborrow.base.arrays import Floats
+from survborrow.base import limits
+from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import on, prefixed
 from survborrow.base.records import stream
@@ -24,6 +25,7 @@ from survborrow.data.trial import Trial
 from survborrow.inference.initial import initial_priors
 from survborrow.inference.slice_engine import Sampler
 from survborrow.model.collinearity import check_collinearity
+from survborrow.model.even_intervals import intervals_to
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation, stack_subjects
 from survborrow.model.settings import Hypothesis
@@ -47,6 +49,9 @@ from survborrow.simulation.scenarios import BaseScenario
 from survborrow.simulation.stopping import Rule
 from survborrow.simulation.truth import Truth, TruthMaker
 
+_PILOT_TRIALS, _SPARE_TIME = 200, 1.1
+_INTERVAL_COUNTS = (4, 8, 12, 16, 20, 26, 32, 40, 50, 64, 80, limits.INTERVALS)
+
 
 @dataclass(frozen=True, eq=False)
 class Run:
@@ -56,6 +61,7 @@ class Run:
     plan: Plan
     rule: Rule
     outcome: Block
+    prepared: list["Prepared"]  # for each prior
 
     def reached(self, rule: Rule) -> Rule:
         """A rule as it applies to each of these trials."""
@@ -74,6 +80,7 @@ class Prepared:
     resolved: Resolved
     constants: Floats
     history: History  # the same object for priors that can be judged in one pass over the trials
+    counts: Ints  # the intervals in each stratum of a simulated trial's analysis
 
 
 class Planner:
@@ -91,9 +98,9 @@ class Planner:
         self.pool = pool_of(self.truth_tabulation.layout, self.population, design.resample)
         self._histories: dict[Hashable, History] = {}
         self.history = self._history(self.tabulation, Shifts(), None)
-        self.counts = self.history.intervals if len(self.history.intervals) else self.tabulation.counts
+        self.counts = self._counts(self.tabulation)
         self.initial = initial_priors(self.tabulation, self.counts)
-        self.sampler = self._sampler(self.tabulation, Shifts())
+        self.sampler = self._sampler(self.tabulation, self.counts, Shifts())
         self._truth_maker = TruthMaker(self.truth_tabulation, hypothesis, seed)
         self._truths: list[tuple[BaseScenario, Truth]] = []
         self._prepared: dict[Hashable, Prepared] = {}
@@ -123,15 +130,18 @@ class Planner:
             )
 
     def _history(self, tabulation: Tabulation, shifts: Shifts, weighting: Weighting | None) -> History:
-        known = (tabulation.layout.model.historical_baselines, shifts, weighting)
+        known = (tabulation.layout.model.historical_baselines, tabulation.layout.planned_follow_up, shifts, weighting)
         if known not in self._histories:
             pooled = self.design.analysis_change_points == "pooled"
             balancing = balancing_of(tabulation, weighting, self.pool, self.truth_tabulation.layout)
             self._histories[known] = History.of(tabulation, shifts, balancing, pooled=pooled)
         return self._histories[known]
 
-    def _sampler(self, tabulation: Tabulation, shifts: Shifts) -> Sampler | None:
-        return Sampler.of(tabulation, self.counts, shifts) if self.layout.model.engine == "slice" else None
+    def _counts(self, tabulation: Tabulation) -> Ints:
+        return self.history.intervals if len(self.history.intervals) else tabulation.counts
+
+    def _sampler(self, tabulation: Tabulation, counts: Ints, shifts: Shifts) -> Sampler | None:
+        return Sampler.of(tabulation, counts, shifts) if self.layout.model.engine == "slice" else None
 
     def truth(self, scenario: BaseScenario, name: str) -> Truth:
         truth = next((truth for known, truth in self._truths if known == scenario), None)
@@ -158,21 +168,23 @@ class Planner:
         subjects, controls = self.scale.plan(size).subjects, 1 - self.design.treated_share
         return NewSubjects(self.layout.populations, self.population, subjects, controls)
 
-    def prepare(self, prior: Prior, size: int, name: str) -> Prepared:
+    def prepare(self, prior: Prior, size: int, name: str, follow_up: float = 0.0) -> Prepared:
+        """History's part of the analysis under a prior. `follow_up` is one that `reach` gave."""
         share, new = self.design.treated_share, self._new_subjects(size)
         sized = prior.depends_on_size and share < 1
         variance = 1 / (self.scale.events(size) * share * (1 - share)) if sized else math.inf
-        known = (repr(prior), variance, prior.weighted_by and new.planned)
+        known = (repr(prior), variance, prior.weighted_by and new.planned, follow_up)
         if known not in self._prepared:
             with about(f"Prior {name!r}"):
-                tabulation = prior.arranged(self.tabulation, new)
-                context = Context(tabulation, initial_priors(tabulation, self.counts), variance, self.seed)
+                cut = self.tabulation.reaching(follow_up) if follow_up else self.tabulation
+                tabulation, counts = prior.arranged(cut, new), self._counts(cut)
+                context = Context(tabulation, initial_priors(tabulation, counts), variance, self.seed)
                 resolved = resolve(prior, context)
                 self._check_identified(resolved)
                 history = self._history(tabulation, resolved.shifts, prior.weighted_by)
             tables = resolved.shifts.extend(tabulation.tables)
             constants = known_constants(tables, resolved.expansion, self.seed)
-            self._prepared[known] = Prepared(tabulation, resolved, constants, history)
+            self._prepared[known] = Prepared(tabulation, resolved, constants, history, counts)
         self.prior_notices.setdefault(name, []).extend(self._prepared[known].resolved.notices)
         return self._prepared[known]
 
@@ -180,7 +192,7 @@ class Planner:
         """For priors that have one `history`. `exact` overrules the model's engine."""
         first, pairs = group[0], [(own.resolved.expansion, own.constants) for own in group]
         shifts = first.resolved.shifts
-        sampler = None if exact else self._sampler(first.tabulation, shifts)
+        sampler = None if exact else self._sampler(first.tabulation, first.counts, shifts)
         return Analyser.of(pairs, first.history, self.hypothesis.margin, self.layout, shifts, sampler, estimates)
 
     def protocol(self, plan: Plan) -> Protocol:
@@ -199,25 +211,48 @@ class Planner:
         exact: bool = False,
     ) -> Run:
         name, truth = scenario[0], self.truth(scenario[1], scenario[0])
-        plan, prepared = self.scale.plan(size), [self.prepare(prior, size, own) for own, prior in priors]
-        groups: dict[History, list[int]] = {}
-        for index, own in enumerate(prepared):
-            groups.setdefault(own.history, []).append(index)
-        rule, trials, outcomes = rule or self.rule, trials or self.design.trials, []
-        for history, members in groups.items():
-            analyser = self.analyser([prepared[index] for index in members], estimates=estimates, exact=exact)
-            task = Task(self.protocol(plan), analyser, self.hypothesis, rule, self.seed, purpose, trials)
-            job = Job(history, self.pool, replace(truth, notices=()), task)
-            outcomes.append(self.runner.run(job, f"{name}, {size:,} {self.scale.noun}"))
-        order = np.argsort(np.concatenate(list(groups.values())))
-        return Run(size, plan, rule, side_by_side(outcomes, order))
+        plan, rule, trials = self.scale.plan(size), rule or self.rule, trials or self.design.trials
+        protocol = self.protocol(plan)
+
+        def analysed(follow_up: float) -> Run:
+            prepared, outcomes = [self.prepare(prior, size, own, follow_up) for own, prior in priors], []
+            groups: dict[History, list[int]] = {}
+            for index, own in enumerate(prepared):
+                groups.setdefault(own.history, []).append(index)
+            for history, members in groups.items():
+                analyser = self.analyser([prepared[index] for index in members], estimates=estimates, exact=exact)
+                task = Task(protocol, analyser, self.hypothesis, rule, self.seed, purpose, trials)
+                job = Job(history, self.pool, replace(truth, notices=()), task)
+                outcomes.append(self.runner.run(job, f"{name}, {size:,} {self.scale.noun}"))
+            order = np.argsort(np.concatenate(list(groups.values())))
+            return Run(size, plan, rule, side_by_side(outcomes, order), prepared)
+
+        if not self.layout.model.interval_width:
+            return analysed(0.0)
+        # The intervals must go on for as long as any trial does. A few trials nearly always tell how long that is.
+        guess = self.reach(_SPARE_TIME * self.count(truth, protocol, _PILOT_TRIALS, "timing")["date"])
+        run = analysed(guess)
+        needed = self.reach(run.outcome["date"])
+        return analysed(needed) if needed > guess else run
+
+    def reach(self, dates: Floats) -> float:
+        """The follow-up that `interval_width` must cover for analyses at these dates; 0 if the data's own is enough."""
+        model = self.layout.model
+        if not model.interval_width:
+            return 0.0
+        longest = min(np.nanmax(dates), self.design.latest, model.longest_at_risk)
+        needed = intervals_to(model.interval_width, min(longest, model.interval_width * limits.INTERVALS))
+        if needed <= self.tabulation.width:
+            return 0.0
+        # Empty intervals change no result. A few spare ones let trials of many lengths share the work on history.
+        return model.interval_width * next(count for count in _INTERVAL_COUNTS if count >= needed)
 
     def _any_prepared(self) -> Prepared:
         """For trials that are not analysed. A prior in use has its kernels compiled already."""
         if self._prepared:
             return next(iter(self._prepared.values()))
         resolved = NoBorrowing().resolve(Context(self.tabulation, self.initial, math.inf, self.seed))
-        return Prepared(self.tabulation, resolved, np.zeros((2, 1)), self.history)
+        return Prepared(self.tabulation, resolved, np.zeros((2, 1)), self.history, self.counts)
 
     def count(
         self, truth: Truth, protocol: Protocol, trials: int, purpose: str, enrolled: Enrolled | None = None
@@ -264,7 +299,8 @@ class Planner:
     def document(self, **settings: Any) -> dict[str, Any]:
         for name, scenario in settings.get("scenarios", {}).items():
             doubts = scenario_doubts(scenario, self.hypothesis, self.layout.model.cure_after)
-            doubts += too_few_intervals(scenario, self.design, int(self.counts.max()))
+            if not self.layout.model.interval_width:
+                doubts += too_few_intervals(scenario, self.design, int(self.counts.max()))
             doubts += [] if "search" in settings else misnamed(name, scenario, self.hypothesis)
             self.scenario_notices.setdefault(name, []).extend(doubts)
         notices = [*self.notices, *prefixed(self.scenario_notices, "Scenario"), *prefixed(self.prior_notices, "Prior")]

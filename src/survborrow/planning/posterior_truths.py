@@ -33,7 +33,7 @@ def _forecasting_tabulation(planner: Planner) -> Tabulation:
     bounds = tabulation.subjects.bounds.copy()
     bounds[1:] = 0
     points = tabulate_layout(layout, tabulation.subjects._replace(bounds=bounds), tabulation.wanted).change_points
-    model = layout.model.model_copy(update={"intervals": None, "change_points": points})
+    model = layout.model.cut_by(change_points=points)
     return tabulate_layout(replace(layout, model=model), tabulation.subjects)
 
 
@@ -96,7 +96,7 @@ def _averaged(posteriors: list[Posterior], trials: int, rng: np.random.Generator
 def posterior_truths(planner: Planner, prior: Prior) -> Truth:
     layout, trials = planner.layout, planner.design.trials
     posterior = partial(Posterior, prior=prior, hypothesis=planner.hypothesis, seed=planner.seed)
-    if not (is_blinded(layout.sets[0]) and layout.model.intervals is None and layout.model.change_points is None):
+    if not (is_blinded(layout.sets[0]) and layout.model.intervals is None and not layout.model.fixes_change_points):
         return _drawn(posterior(_forecasting_tabulation(planner)), trials)
     # No analysis asks for a number of intervals. The last of many is noisy, and one alone is too sure of itself.
     counts = [np.full(len(layout.strata), count + 1) for count in range(DEFAULT_INTERVALS)]

@@ -124,6 +124,8 @@ def _predict_one(
     if prepared is None:
         outcome, chances = count(protocol, design.trials), _HIDDEN
     else:
+        if planner.layout.model.interval_width:
+            prepared = planner.prepare(prior[1], size, name, planner.reach(count(protocol, design.trials)["date"]))
         analyser, rule = planner.analyser([prepared]), timetable.later_rule
         task = Task(protocol, analyser, planner.hypothesis, rule, planner.seed, "predict", design.trials, enrolled)
         outcome = planner.runner.run(Job(prepared.history, planner.pool, truth, task), f"{name}, forecast")

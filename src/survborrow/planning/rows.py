@@ -10,6 +10,7 @@ from survborrow.base.notices import on
 from survborrow.inference.kernels.arrays import QUASI_RANDOM
 from survborrow.inference.kernels.propensity import PENALTY_SD
 from survborrow.planning.borrowed_subjects import Mean
+from survborrow.planning.doubts import past_the_last_interval
 from survborrow.planning.planner import Planner, Prepared, Run
 from survborrow.planning.records import Estimates, LookRow, PowerRow
 from survborrow.priors.base import Prior
@@ -53,11 +54,11 @@ def _looks(planner: Planner, run: Run, look: Ints, success: Flags) -> list[LookR
     return rows
 
 
-def _estimates(planner: Planner, prepared: Prepared, run: Run, column: int) -> Estimates:
+def _estimates(prepared: Prepared, run: Run, column: int) -> Estimates:
     layout, outcome, trials = prepared.tabulation.layout, run.outcome, len(run.outcome["date"])
     names = dict(enumerate(layout.coefficients))
     for block in range(layout.block[-1] + 1):
-        cells = prepared.tabulation.cell_names(block, planner.counts)
+        cells = prepared.tabulation.cell_names(block, prepared.counts)
         names |= {len(prepared.history.tables.x) + cell: name for cell, name in cells.items()}
     total, count = outcome["means"][column], outcome["means_count"][column]
     return Estimates(
@@ -104,7 +105,7 @@ def power_row(
     duration, events = at_look(outcome["date"], look), at_look(outcome["events"], look)
     short = np.mean((look == probability.shape[1] - 1) & (events < planner.design.target_of(run.plan)))
     a0, rate = planner.a0_of(prior[1]), float(success.mean())
-    prepared = planner.prepare(prior[1], run.size, prior[0])
+    prepared = run.prepared[column]
     expansion = prepared.resolved.expansion
     history, has_futility = planner.layout.history, np.isfinite(run.rule.futility).any()
     note_irregular_trials(planner, prior[0], *(outcome[name][column] for name in IRREGULAR))
@@ -112,6 +113,7 @@ def power_row(
         planner.scenario_notices[scenario].append(
             "trials can end short of their event target (see short_share), at max_duration or when follow-up runs out."
         )
+    planner.scenario_notices[scenario] += past_the_last_interval(planner.layout.model, duration)
     if "means" in outcome and outcome["squared_error"][column] > 100 * trials:
         planner.prior_notices[prior[0]].append("bias and rmse are dominated by trials with no events in an arm.")
     correct = float(np.mean(~outcome["null"][success])) if rate and 0 < outcome["null"].mean() < 1 else None
@@ -148,5 +150,5 @@ def power_row(
         borrowed_subjects_mcse=borrowed.mcse,
         looks=_looks(planner, run, look, success),
         durations=duration_histogram(duration),
-        estimates=_estimates(planner, prepared, run, column) if "means" in outcome else None,
+        estimates=_estimates(prepared, run, column) if "means" in outcome else None,
     )

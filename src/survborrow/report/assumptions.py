@@ -85,7 +85,7 @@ def _final_analysis(design: Design, unit: str, search: Search | None) -> str:
 def _change_points(settings: Recorded) -> str | None:
     """Only those that no other sentence gives, and that some scenario or analysis uses."""
     record, pooled = settings.record, settings.pooled_change_points
-    if not isinstance(record, DesignRecord) or settings.model.change_points is not None:
+    if not isinstance(record, DesignRecord) or settings.model.fixes_change_points:
         return None
     if not any(record.change_points.values()):
         return None

@@ -25,6 +25,8 @@ def _intervals(settings: Recorded) -> str:
         points = model.change_points
         fixed = any(points.values()) if isinstance(points, dict) else points
         return f"with change points fixed at {stated(points)}" if fixed else "with a single interval"
+    if model.interval_width:
+        return f"with a change point at every multiple of {lasting(model.interval_width, settings.unit)}"
     if settings.blinded and model.intervals is None:
         return (
             f"with 1 to {DEFAULT_INTERVALS} intervals cut at quantiles of the event times so far. Those models are "

@@ -51,7 +51,7 @@ def with_balance_as_covariates(tabulation: Tabulation) -> Tabulation:
     model = layout.model.model_copy(update={"beta_prior": prior})
     kept = tuple(data if data in populations.values else None for data in layout.sets)
     if any(own is not data for own, data in zip(kept, layout.sets, strict=True)):
-        model = model.model_copy(update={"intervals": None, "change_points": tabulation.change_points})
+        model = model.cut_by(change_points=tabulation.change_points)
     layout = replace(
         layout,
         model=model,

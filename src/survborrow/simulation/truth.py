@@ -127,12 +127,9 @@ class TruthMaker:
             try:
                 hazard = layout.per_cell(scenario.hazards, tabulation.counts, tabulation.width, "hazards").ravel()
             except SurvborrowError as error:
-                hint = (
-                    ""
-                    if layout.history or tabulation.wanted is None
-                    else " With no history, state model.change_points."
-                )
-                raise SurvborrowError(f"{error}{hint}") from None
+                if layout.history or layout.model.change_points is not None:
+                    raise
+                raise SurvborrowError(f"{error} With no history, state model.change_points.") from None
         elif set(names.values()) & set(stated):
             if absent := [name for name in names.values() if name not in stated or (stated[name] < 0).any()]:
                 raise SurvborrowError(f"the draws need every hazard, none negative; see {listing(absent)}.")

@@ -92,6 +92,8 @@ def _prior(study: Study, record: SizeRecord, row: SizeRow) -> dict[str, object]:
 
 
 def _model(study: Study, stated: dict[str, Any], record: SizeRecord) -> dict[str, Any]:
+    if study.settings.model.fixes_change_points:
+        return stated
     kept = {key: value for key, value in stated.items() if key not in ("intervals", "interval_range")}
     if study.required("design", "size").analysis_change_points == "fixed":
         return kept | {"change_points": one_or_each(record.change_points)}
