@@ -145,16 +145,19 @@ def differences(
     assert isinstance(nodes, TauNodes)
     own, names = _own_estimates(posterior), tabulation.layout.names
     shrunken = [levels.of_study(tabulation, shifts, draws, index) for index in range(len(names))]
+    intervals = [_range(*levels.quantiles(tabulation, shifts, draws, index)) for index in range(len(names))]
     studies = [
         StudyEstimate(
             data_set=names[index],
             alone=alone and _range(*(alone[0] + side * _Z * math.sqrt(alone[1]) for side in (-1, 0, 1))),
-            shrunken=_range(*central_quantiles(shrunken[index])),
+            shrunken=intervals[index],
         )
         for index in (*range(1, len(names)), *[0] * posterior.has_current)
         for alone in [own[index]]
     ]
     prediction = prediction if posterior.has_current else shrunken[0]
+    # From history alone, a new study's hazard ratio is the fit's own, and must have the same interval.
+    is_the_effect = posterior.has_effect and not posterior.has_current
     surprise, quantity = _surprise(own[0], prediction), "baseline hazard" if shifts.of_baseline else "hazard ratio"
     if surprise is not None and surprise < _SURPRISING:
         notices.append(
@@ -166,7 +169,7 @@ def differences(
     return Differences(
         quantity="hazard" if shifts.of_baseline else "hazard_ratio",
         studies=studies,
-        prediction=_predicted(prediction, shrunken[1:]),
+        prediction=intervals[0] if is_the_effect else _predicted(prediction, shrunken[1:]),
         prediction_p_value=surprise,
         tau_densities=_tau_densities(nodes, posterior.weighing.share),
         shape=shape,

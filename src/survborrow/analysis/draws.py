@@ -39,7 +39,7 @@ def exact_draws(
 def draws_from(
     blended: MixturePoints, tables: Tables, weighing: PieceWeights, cells: Ints, count: int, rng: np.random.Generator
 ) -> Draws:
-    """β from the weighted points, then the hazards given β. The draws come in the order of their pieces."""
+    """β from the weighted points, then the hazards given β. The order is random, so any part is a sample too."""
     work = new_workspace(tables, weighing.pieces.priors)
     chosen, beta = blended.sample.resample(count, rng)
     piece, hazards = blended.piece[chosen], np.empty((3, count, len(cells)))
@@ -49,7 +49,8 @@ def draws_from(
         posteriors = cell_posteriors(tables, weighing.pieces, index, cells)
         drawn = draw_log_hazards(posteriors, exposure, rng)
         hazards[:, own] = drawn, *expected_hazards(posteriors, exposure, drawn)
-    return Draws(blended.sample, cells, piece, beta, *hazards)
+    order = rng.permutation(count)
+    return Draws(blended.sample, cells, piece[order], beta[order], *hazards[:, order])
 
 
 def slice_draws(

@@ -51,8 +51,6 @@ def _draw_table(posterior: Posterior, draws: Draws, own: dict[str, Floats]) -> p
     layout = posterior.tabulation.layout
     hazards = summaries.hazard_draws(posterior.origin, draws.beta, draws.log_hazard)
     values = np.column_stack([draws.beta[:, : len(layout.coefficients)], hazards, *own.values()])
-    if not draws.chains:
-        values = stream(posterior.seed, "shuffle").permutation(values)
     return pd.DataFrame(values, columns=[*layout.coefficients, *posterior.cells.values(), *own])
 
 

@@ -3,10 +3,13 @@
 The level is an average over the cells, weighted by history's events, for a control with average covariates.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from survborrow.analysis.draws import Draws
 from survborrow.base.arrays import Floats, Ints
+from survborrow.inference.points import LEVELS, central_quantiles
 from survborrow.model.partition import Tabulation
 from survborrow.model.shifts import Shifts
 
@@ -29,3 +32,12 @@ def of_study(tabulation: Tabulation, shifts: Shifts, draws: Draws, data_set: int
         shares = cell_shares(tabulation)[draws.cells]
         common = draws.log_hazard[:, shares > 0] @ shares[shares > 0] + beta @ (layout.mean - layout.origin)
     return np.asarray(common + shift @ shifts.marker(data_set))
+
+
+def quantiles(tabulation: Tabulation, shifts: Shifts, draws: Draws, data_set: int) -> Floats:
+    """The 2.5%, 50% and 97.5% points. A log hazard ratio takes them from the weighted points, as a coefficient does."""
+    if shifts.of_baseline:
+        return central_quantiles(of_study(tabulation, shifts, draws, data_set))
+    points = draws.sample.points
+    log_ratio = points[:, 0] + points[:, len(tabulation.layout.coefficients) :] @ shifts.marker(data_set)
+    return replace(draws.sample, points=log_ratio[:, None]).quantiles(0, LEVELS)

@@ -61,15 +61,20 @@ class WeightedPoints:
 
     def resample(self, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """Which points were drawn, in their order here, and the draws."""
-        chosen = systematic(self.mass, count, rng)
+        chosen = stratified(self.mass, count, rng)
         points = self.points[chosen]
         points[:, 0] += self.half_width[chosen] * rng.uniform(-1, 1, count)
         return chosen, points
 
 
-def systematic(mass: Floats, count: int, rng: np.random.Generator) -> Ints:
+def stratified(mass: Floats, count: int, rng: np.random.Generator) -> Ints:
+    """One index from each of `count` equal slices of the mass, in order.
+
+    Each slice has a random number of its own. One for all would fall in step with any period in the order of the
+    points, such as a Sobol sequence has. As it is, the draws are never worse than independent ones.
+    """
     cumulative = np.cumsum(mass)
-    return np.searchsorted(cumulative, (np.arange(count) + rng.random()) / count * cumulative[-1])
+    return np.searchsorted(cumulative, (np.arange(count) + rng.random(count)) / count * cumulative[-1])
 
 
 def central_quantiles(values: Floats) -> Floats:

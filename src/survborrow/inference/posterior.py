@@ -12,7 +12,7 @@ from survborrow.inference.expansion import REFINED_GROUPS, Expansion
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, QUASI_RANDOM, Pieces, Workspace
 from survborrow.inference.kernels.evidence import integrate_piece
 from survborrow.inference.kernels.quadrature import FINE
-from survborrow.inference.points import WeightedPoints, laplace_evidence, normalised, piece_points, systematic
+from survborrow.inference.points import WeightedPoints, laplace_evidence, normalised, piece_points, stratified
 from survborrow.model.kernels.tables import Tables
 
 FIT_POINTS = 32_768
@@ -139,7 +139,7 @@ def representative(weighing: PieceWeights, rng: np.random.Generator) -> Floats:
     if weighing.expansion.rule == QUASI_RANDOM:
         order = np.argsort(weighing.pieces.weight.sum(axis=1))
         return (
-            np.bincount(order[systematic(share[order], _MOST_DESCRIBED, rng)], minlength=len(share)) / _MOST_DESCRIBED
+            np.bincount(order[stratified(share[order], _MOST_DESCRIBED, rng)], minlength=len(share)) / _MOST_DESCRIBED
         )
     share = np.where(share > 1e-7, share, 0.0)
     return share / share.sum()

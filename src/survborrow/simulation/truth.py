@@ -12,7 +12,7 @@ from survborrow.base.errors import SurvborrowError, listing, nearest
 from survborrow.base.records import stream
 from survborrow.data.labels import key
 from survborrow.inference.hazards import draw_log_hazards
-from survborrow.inference.points import WeightedPoints, systematic
+from survborrow.inference.points import WeightedPoints, stratified
 from survborrow.inference.posterior import FIT_POINTS
 from survborrow.inference.proposal import EVERYWHERE
 from survborrow.model.partition import Tabulation, padded_cuts
@@ -177,7 +177,7 @@ class TruthMaker:
         sample, exposure = self._history.within(EVERYWHERE)
         repeats, rng = -(-FIT_POINTS // len(fixed.mass)), stream(self.seed, "uncertain baseline")
         count = repeats * len(fixed.mass)
-        chosen = rng.permutation(systematic(sample.mass, count, rng))
+        chosen = rng.permutation(stratified(sample.mass, count, rng))
         stated = {
             name: np.resize(column, count) for name, column in ({"treatment": fixed.points[:, 0]} | stated).items()
         }
