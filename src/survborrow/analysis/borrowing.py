@@ -102,28 +102,37 @@ def tipping_point(
     tables, work, priors = tabulation.tables, new_workspace(tabulation.tables, priors), made_proper(priors)
 
     def probabilities(a0: Floats) -> Floats:
+        """The one that decides, and the posterior's."""
         pieces, below = power_pieces(priors, np.outer(a0, relative)), np.empty(len(a0))
+        firth = np.full(len(a0), np.nan)
         for i in range(len(a0)):
             status, _, below[i] = integrate_piece(tables, pieces, i, 1.0, hypothesis.margin, False, FINE, work)
             if status == NEEDS_SAMPLING:
                 below[i] = integrate_pieces(tables, pieces.subset(np.array([i])), hypothesis.margin, 8192, rng)[1][0]
                 work.newton.beta[:] = 0
             if status != FAST:
-                firth = firth_verdict(tables, tabulation.layout, pieces.subset(np.array([i])), hypothesis.margin)
-                below[i] = below[i] if math.isnan(firth) else firth
-        return np.asarray(hypothesis.of_alternative(below))
+                firth[i] = firth_verdict(tables, tabulation.layout, pieces.subset(np.array([i])), hypothesis.margin)
+        return np.asarray(hypothesis.of_alternative(np.array([np.where(np.isnan(firth), below, firth), below])))
 
     a0 = np.union1d(np.arange(41) / 40, [0.001, 0.003, 0.01])
-    curve, crossings = probabilities(a0), []
-    for bound in (bound for bound in (stage.efficacy, stage.futility) if bound is not None):
-        for i in np.flatnonzero(np.diff(curve >= bound)):
+    curves, crossings = probabilities(a0), []
+    # A stop for futility needs both curves below its bound.
+    for bound, counted in ((stage.efficacy, slice(1)), (stage.futility, slice(2))):
+        curve = curves[counted].max(axis=0)
+        for i in np.flatnonzero(np.diff(curve >= (bound or 0))):
             ends, excess = a0[i : i + 2].copy(), curve[i : i + 2] - bound
             for _ in range(6):
-                side = int((middle := probabilities(np.array([ends.mean()]))[0] - bound) * excess[0] <= 0)
+                middle = probabilities(np.array([ends.mean()]))[counted].max() - bound
+                side = int(middle * excess[0] <= 0)
                 ends[side], excess[side] = ends.mean(), middle
             crossings.append(ends[0] + (ends[1] - ends[0]) * excess[0] / (excess[0] - excess[1]))
-    shares = dict(zip(tabulation.layout.history, relative, strict=True))
-    return TippingPoint(a0=a0.tolist(), probability=curve.tolist(), crossings=sorted(crossings), relative_a0=shares)
+    return TippingPoint(
+        a0=a0.tolist(),
+        probability=curves[0].tolist(),
+        posterior_probability=None if np.array_equal(*curves) else curves[1].tolist(),
+        crossings=sorted(crossings),
+        relative_a0=dict(zip(tabulation.layout.history, relative, strict=True)),
+    )
 
 
 def _with_drift(tables: Tables) -> Tables:

@@ -67,7 +67,7 @@ def _fit_one(
     notices = [*posterior.resolved.notices, *posterior.identification]
     below, error = _probability(posterior, draws)
     probability, firth = hypothesis.of_alternative(below), posterior.firth_probability
-    decision = stage.decide(probability if firth is None else firth)
+    decision = stage.decide(probability, firth)
     parameters, ratios = summaries.coefficient_summaries(layout, draws)
     parameters |= summaries.hazard_summaries(posterior.origin, draws, list(posterior.cells.values()))
     marginals = posterior.prior.parameters(layout.history, weighing, draws.piece, stream(posterior.seed, "a0"))

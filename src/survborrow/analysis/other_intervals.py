@@ -22,12 +22,12 @@ def _under(posterior: Posterior, counts: Ints, stage: Stage) -> OtherIntervals |
     try:
         cut = tabulate_layout(layout, posterior.cut.subjects, counts)
         other = Posterior(cut, posterior.prior.for_choosing_intervals(), hypothesis, posterior.seed, _POINTS)
-        if (probability := other.firth_probability) is None:
-            probability = hypothesis.of_alternative(other.weighing.below)
+        probability, firth = hypothesis.of_alternative(other.weighing.below), other.firth_probability
     except SurvborrowError:  # priors that are stated interval by interval, or improper with so many
         return None
     intervals = dict(zip(layout.strata, cut.counts.tolist(), strict=True))
-    return OtherIntervals(intervals=intervals, probability=probability, decision=stage.decide(probability))
+    deciding = probability if firth is None else firth
+    return OtherIntervals(intervals=intervals, probability=deciding, decision=stage.decide(probability, firth))
 
 
 def other_intervals(posterior: Posterior, stage: Stage) -> list[OtherIntervals]:

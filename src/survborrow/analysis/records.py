@@ -60,6 +60,7 @@ class TippingPoint(Record):
     probability: list[float]
     crossings: list[float]
     relative_a0: dict[str, float]  # each historical set's a0 is this times the curve's
+    posterior_probability: list[float] | None = None  # if Firth's figure stands in for it at some a0
 
 
 class Conflict(Record):
@@ -116,12 +117,14 @@ class Stage(Record):
         """The rule where no design applies."""
         return cls(look=None, events=0, planned_events=None, inferred=False, efficacy=threshold, futility=None)
 
-    def decide(self, probability: float) -> Decision:
-        if self.efficacy is not None and probability >= self.efficacy:
+    def decide(self, probability: float, firth: float | None = None) -> Decision:
+        """Firth's figure, if there is one, decides success. It cannot stop a trial that the posterior favours."""
+        deciding = probability if firth is None else firth
+        if self.efficacy is not None and deciding >= self.efficacy:
             return "success"
         if self.look is None:
             return "failure"
-        return "futility" if self.futility is not None and probability < self.futility else "continue"
+        return "futility" if self.futility is not None and max(probability, deciding) < self.futility else "continue"
 
 
 class Range(Record):

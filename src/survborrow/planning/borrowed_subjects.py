@@ -24,7 +24,7 @@ class Mean(NamedTuple):
 def _mean(run: Run, column: int, initial_precision: float) -> Mean:
     """At the look where each trial stops, against the last column. Trials that alone bound nothing are left out."""
     outcome = run.outcome
-    look = run.applied.decide(outcome["probability"][:, :, column])[0]
+    look = run.decide(column)[0]
     bounded = at_look(outcome["probability"][:, :, -1] == outcome["posterior"][:, :, -1], look)
     if bounded.mean() < _MOSTLY:
         return Mean()

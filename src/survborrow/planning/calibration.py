@@ -127,7 +127,7 @@ class Calibrator:
         note_irregular_trials(planner, self.name, 0, run.outcome["improper"].sum())
         group = np.arange(first, end) % GROUPS
         if self.dial:
-            successes = count_between_priors(run.applied, run.outcome["probability"], group, STEPS)
+            successes = count_between_priors(run, group, STEPS)
         else:
             successes = count_by_shift(run, group, self._shifts) if self._counts_shifts else count_as_stated(run, group)
         return Tally(end - first, successes, int(run.outcome["slow"].max()), Timing.of(run, planner.design))

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from survborrow.base.arrays import Flags, Floats
-from survborrow.planning.planner import Run
+from survborrow.base.arrays import Floats
 from survborrow.planning.records import DriftRow
 from survborrow.planning.rows import mcse
 from survborrow.planning.search import Finding
@@ -26,10 +25,6 @@ def drifts_within(ends: tuple[float, float] | None) -> tuple[float, ...]:
     return tuple(sorted({*ends, *inner}))
 
 
-def _successes(run: Run, rule: Rule, prior: int) -> Flags:
-    return run.reached(rule).decide(run.outcome["probability"][:, :, prior])[1]
-
-
 def drift_rows(finding: Finding, size: int, trials: int, rule_without: Rule) -> list[DriftRow]:
     calibrator, (prior, rule) = finding.calibrator, finding.design()
     planner, rows = calibrator.planner, []
@@ -41,8 +36,8 @@ def drift_rows(finding: Finding, size: int, trials: int, rule_without: Rule) -> 
             planner.simulate((name, own.but(hazard_multiplier=drift)), listed, size, trials=trials)
             for (name, own), listed in ((calibrator.null, priors[:1]), (calibrator.alternative, priors))
         )
-        error, success = (_successes(run, rule, 0) for run in (null, alternative))
-        without = _successes(alternative, rule_without, 1) if priors[1:] else None
+        error, success = (run.decide(0, rule)[1] for run in (null, alternative))
+        without = alternative.decide(1, rule_without)[1] if priors[1:] else None
         rows.append(
             DriftRow(
                 prior=calibrator.name,

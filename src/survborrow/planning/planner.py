@@ -16,7 +16,7 @@ from survborrow.analysis.records import Borrowed
 from survborrow.analysis.resolution import about, resolve
 from survborrow.analysis.shape import check_shape, shape_notices
 from survborrow.base import limits
-from survborrow.base.arrays import Floats, Ints
+from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import on, prefixed
 from survborrow.base.records import stream
@@ -70,6 +70,11 @@ class Run:
     @cached_property
     def applied(self) -> Rule:
         return self.reached(self.rule)
+
+    def decide(self, prior: int = 0, rule: Rule | None = None) -> tuple[Ints, Flags]:
+        """The look at which each trial stops under one prior, and whether it succeeds; by default by the run's rule."""
+        applied = self.reached(rule) if rule else self.applied
+        return applied.decide(self.outcome["probability"][..., prior], self.outcome["posterior"][..., prior])
 
 
 @dataclass(frozen=True, eq=False)

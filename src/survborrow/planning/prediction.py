@@ -94,8 +94,9 @@ def _chances(
         now = Posterior(planner.tabulation, prior[1], hypothesis, planner.seed)
         interim, firth = hypothesis.of_alternative(now.weighing.below), now.firth_probability
     probability, rule = outcome["probability"][:, :, 0], timetable.later_rule.as_reached(outcome["events"], plan.events)
-    decision = stage.decide(interim if firth is None else firth) if stage else None
-    rate = {"success": 1.0, "futility": 0.0}.get(decision or "", float(rule.decide(probability)[1].mean()))
+    decision = stage.decide(interim, firth) if stage else None
+    succeeds = rule.decide(probability, outcome["posterior"][:, :, 0])[1]
+    rate = {"success": 1.0, "futility": 0.0}.get(decision or "", float(succeeds.mean()))
     last = np.broadcast_to(rule.futility == math.inf, probability.shape).copy()
     last[:, -1] = True  # or, under spending, the look that has the planned events
     final = at_look(probability >= rule.efficacy, last.argmax(axis=1))

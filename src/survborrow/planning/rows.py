@@ -101,7 +101,7 @@ def power_row(
     planner: Planner, run: Run, scenario: str, prior: tuple[str, Prior], column: int, borrowed: Mean
 ) -> PowerRow:
     outcome, probability = run.outcome, run.outcome["probability"][:, :, column]
-    trials, (look, success) = len(probability), run.applied.decide(probability)
+    trials, (look, success) = len(probability), run.decide(column)
     duration, events = at_look(outcome["date"], look), at_look(outcome["events"], look)
     short = np.mean((look == probability.shape[1] - 1) & (events < planner.design.target_of(run.plan)))
     a0, rate = planner.a0_of(prior[1]), float(success.mean())

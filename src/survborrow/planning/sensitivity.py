@@ -40,7 +40,7 @@ def sweep(
             fixed = PointScenario(log_hr=log_hr, effect_over_time=scenario.effect_over_time)
             run = planner.simulate((base[0], scenario), priors, size, trials=trials, rule=rule, purpose="sensitivity")
             for column, (name, _) in enumerate(priors):
-                rate = run.applied.decide(run.outcome["probability"][:, :, column])[1].mean()
+                rate = run.decide(column)[1].mean()
                 note_irregular_trials(planner, name, *(run.outcome[own][column] for own in IRREGULAR))
                 rows.append(
                     SensitivityRow(

@@ -51,16 +51,17 @@ class Tally:
         return np.asarray(weights @ self.successes[:, ways].astype(float) / (weights @ sizes)[:, None])
 
 
-def count_between_priors(rule: Rule, probability: Floats, group: Ints, steps: int) -> Ints:
+def count_between_priors(run: Run, group: Ints, steps: int) -> Ints:
     """Successes under each prior, and at `steps` even steps to the next, by interpolating each trial's normal score."""
-    scores, spans = normal_score(probability), probability.shape[2] - 1
+    rule, scores = run.applied, normal_score(np.array([run.outcome["probability"], run.outcome["posterior"]]))
+    spans = scores.shape[-1] - 1
     efficacy, futility = (np.where(np.isfinite(b), normal_score(b), b) for b in (rule.efficacy, rule.futility))
     on_scores = Rule(efficacy, futility)
     counts = []
     for step in range(spans * steps + 1):
         node, part = min(step // steps, spans - 1), step / steps
-        between = scores[:, :, node] + (part - node) * (scores[:, :, node + 1] - scores[:, :, node])
-        counts.append(np.bincount(group[on_scores.decide(between)[1]], minlength=GROUPS))
+        between = scores[..., node] + (part - node) * (scores[..., node + 1] - scores[..., node])
+        counts.append(np.bincount(group[on_scores.decide(*between)[1]], minlength=GROUPS))
     return np.column_stack(counts)
 
 
@@ -79,7 +80,7 @@ def _margins(run: Run, score: Floats) -> Floats:
 
 def count_as_stated(run: Run, group: Ints) -> Ints:
     """Successes under the run's own rule and first prior."""
-    return np.bincount(group[run.applied.decide(run.outcome["probability"][:, :, 0])[1]], minlength=GROUPS)[:, None]
+    return np.bincount(group[run.decide()[1]], minlength=GROUPS)[:, None]
 
 
 def count_by_shift(run: Run, group: Ints, shifts: Floats) -> Ints:
@@ -88,7 +89,7 @@ def count_by_shift(run: Run, group: Ints, shifts: Floats) -> Ints:
     A trial succeeds at any shift up to its best margin over the looks before a futility stop.
     """
     rule, probability = run.applied, run.outcome["probability"][:, :, 0]
-    futile = probability < rule.futility
+    futile = rule.is_futile(probability, run.outcome["posterior"][:, :, 0])
     open_looks = (np.cumsum(futile, axis=1) - futile == 0) & ~np.isnan(probability) & (rule.efficacy < 1)
     margin = np.where(open_looks, _margins(run, normal_score(probability)), -np.inf).max(axis=1)
     first = np.searchsorted(-shifts, -margin)

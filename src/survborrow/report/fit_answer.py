@@ -52,11 +52,18 @@ def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> st
     )
     bounds, alternative = (stage.efficacy, stage.futility), words.alternative(settings.hypothesis)
     if fit.firth_probability is not None:
+        verdict = _verdict(fit.firth_probability, stage)
+        if fit.decision == "continue" and stage.decide(fit.firth_probability) == "futility":
+            verdict = (
+                f"is below this look's futility bound of {threshold(stage.futility)}. But that figure only guards "
+                "against a false success, and the data favour the claim, with a posterior probability of "
+                f"{probability(fit.probability, *bounds)}: continue"
+            )
         return (
             f"{opening}, the hazard ratio cannot be estimated from these data: an arm has no events, and little but "
             "the vague prior bounds it. So the verdict rests on Firth's penalised likelihood, not on the posterior. "
             f"One minus its one-sided p-value for the claim that {alternative} is "
-            f"{probability(fit.firth_probability, *bounds)}, which {_verdict(fit.firth_probability, stage)}."
+            f"{probability(fit.firth_probability, *bounds)}, which {verdict}."
         )
     ratio, error = fit.hazard_ratios["treatment"], fit.probability_error or 0.0
     return (

@@ -53,6 +53,8 @@ def overview(record: FitRecord) -> list[Table]:
     notes = ["Each prior's hazard ratio is its posterior median, and its probability is that of the alternative."]
     if any(fit.firth_probability is not None for fit in fits.values()):
         notes.append("Where Firth's figure is given it decides, since the probability mainly reflects the vague prior.")
+        if stage.futility and settings.futility_needs_the_posterior:
+            notes.append("A stop for futility needs both below the bound.")
     if classical and (cox := classical.hazard_ratio):
         rows.append({"Prior": "(Cox)", "Hazard ratio": number(cox.estimate), "95% interval": _ends(cox)})
         notes.append("Cox's is of the new trial alone, with a confidence interval.")

@@ -192,6 +192,11 @@ class Recorded:
         return bool(self._read("firth", bool))
 
     @property
+    def futility_needs_the_posterior(self) -> bool:
+        """False for results of a release in which Firth's figure alone could stop a trial."""
+        return self.record.provenance.versions["survborrow"] != "0.1.0"
+
+    @property
     def model_checks(self) -> bool:
         """False for results of a release without them."""
         return bool(self._read("model_checks", bool))

@@ -30,17 +30,16 @@ def a0_ratio(curve: TippingPoint) -> str | None:
 
 
 def verdicts_by_a0(curve: TippingPoint, stage: Stage) -> str:
-    a0, values = np.array(curve.a0), np.array(curve.probability)
+    def verdict(low: float, high: float) -> str:
+        computed = [a0 for a0 in curve.a0 if low <= a0 <= high] or [(low + high) / 2]
+        both = (curve.posterior_probability or curve.probability, curve.probability)
+        return OUTCOMES[stage.decide(*(float(np.interp(computed[len(computed) // 2], curve.a0, own)) for own in both))]
+
     if not curve.crossings:
-        return f"{OUTCOMES[stage.decide(values[0])]} at every a0 from 0 to 1"
-    stretches = []
-    for low, high in pairwise([0, *curve.crossings, 1]):
-        inside = values[(a0 >= low) & (a0 <= high)]
-        outcome = OUTCOMES[
-            stage.decide(inside[len(inside) // 2] if len(inside) else float(np.interp((low + high) / 2, a0, values)))
-        ]
-        stretches.append(f"{outcome} for a0 from {low:.3g} to {high:.3g}")
-    return joined(stretches)
+        return f"{verdict(0, 1)} at every a0 from 0 to 1"
+    return joined(
+        f"{verdict(low, high)} for a0 from {low:.3g} to {high:.3g}" for low, high in pairwise([0, *curve.crossings, 1])
+    )
 
 
 def _bias_sentences(record: FitRecord, stage: Stage) -> list[str]:

@@ -118,7 +118,8 @@ def _summarise(task: Task, analyses: Analyses, truth: Floats, estimates: Floats 
     if estimates is not None or analyses.a0.size or analyses.error.any():  # otherwise no sum depends on the stops
         rule = rule.as_reached(counts["events"], task.protocol.targets[-1])
     probability = by_look(task.hypothesis.of_alternative(analyses.decisive))
-    stops: list[Ints] = [rule.decide(probability[:, :, prior])[0] for prior in range(probability.shape[2])]
+    posterior = by_look(task.hypothesis.of_alternative(analyses.below))
+    stops = [rule.decide(probability[..., prior], posterior[..., prior])[0] for prior in range(probability.shape[2])]
 
     def at_stop(values: np.ndarray) -> np.ndarray:
         return np.stack([at_look(by_look(values)[:, :, prior], look) for prior, look in enumerate(stops)], axis=1)
@@ -128,7 +129,7 @@ def _summarise(task: Task, analyses: Analyses, truth: Floats, estimates: Floats 
         estimated = _estimate_sums(at_stop(estimates), truth) | {"variance": by_look(estimates[..., VARIANCE])}
     return {
         "probability": probability,
-        "posterior": by_look(task.hypothesis.of_alternative(analyses.below)),
+        "posterior": posterior,
         **counts,
         "null": task.hypothesis.is_null(truth),
         "slow": np.sum(worst != FAST, axis=0),

@@ -60,12 +60,20 @@ class Rule:
         ends = np.arange(events.shape[1]) == last_analysis(events, planned)[:, None]
         return Rule(efficacy[:, len(self.earlier) :], np.where(ends, math.inf, self.futility))
 
-    def decide(self, probability: Floats) -> tuple[Ints, Flags]:
-        """From (trials, looks) probabilities, NaN at a look not reached: where each trial stops, and if it succeeds."""
+    def is_futile(self, probability: Floats, posterior: Floats) -> Flags:
+        """Firth's figure guards against a false success. It cannot stop a trial that the posterior favours."""
+        return np.asarray(np.maximum(probability, posterior) < self.futility)
+
+    def decide(self, probability: Floats, posterior: Floats) -> tuple[Ints, Flags]:
+        """Where each trial stops, and if it succeeds.
+
+        Both arrays are (trials, looks), with NaN at a look not reached. `probability` is the `posterior` one, or
+        Firth's figure where that stands in.
+        """
         wins = probability >= self.efficacy
         if probability.shape[1] == 1:
             return np.zeros(len(wins), dtype=np.int8), wins[:, 0]
-        stops = wins | (probability < self.futility)
+        stops = wins | self.is_futile(probability, posterior)
         stops[:, -1] = True
         look = stops.argmax(axis=1)
         return look, at_look(wins, look)
