@@ -13,6 +13,7 @@ import pandas as pd
 import scipy
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from survborrow.base.commit import known_commit
 from survborrow.base.integers import whole_number
 from survborrow.base.notices import Topic
 from survborrow.base.version import RESULTS_FORMAT, VERSION
@@ -38,6 +39,7 @@ class Provenance(Record):
     data: list[dict[str, Any]]  # each data set's file, hash and row counts
     study_file: str | None = None
     study_text: str | None = None
+    commit: str | None = None  # of survborrow, where that is known
 
 
 class DataRow(Record):
@@ -92,7 +94,14 @@ def versions() -> dict[str, str]:
 
 def provenance(seed: int, settings: Mapping[str, Any], data: list[dict[str, Any]]) -> Provenance:
     created = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-    return Provenance(versions=versions(), created=created, seed=seed, settings=plain(settings), data=plain(data))
+    return Provenance(
+        versions=versions(),
+        commit=known_commit(),
+        created=created,
+        seed=seed,
+        settings=plain(settings),
+        data=plain(data),
+    )
 
 
 def resolve_seed(seed: int | None) -> int:

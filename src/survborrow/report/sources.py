@@ -43,6 +43,8 @@ def _source(source: Mapping[str, Any]) -> list[Block]:
 def reproduction(record: Document) -> list[Block]:
     provenance = record.provenance
     versions = ", ".join(f"{name} {version}" for name, version in provenance.versions.items())
+    if provenance.commit:
+        versions += f". This survborrow is from commit {provenance.commit}"
     trials = provenance.settings["design"]["trials"] if record.kind in ("power", "size", "predict") else None
     run = f"Seed {provenance.seed}{f', {trials:,} trials' if trials else ''}. " * (record.kind != "balance")
     settings = "\n".join(f"{key} = {json.dumps(own, ensure_ascii=False)}" for key, own in provenance.settings.items())
