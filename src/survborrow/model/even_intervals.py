@@ -8,6 +8,7 @@ from survborrow.base import limits
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
 
+TAIL_EVENTS = 10  # behind a hazard that is carried on past the follow-up
 _ROUNDING = 1e-9
 
 
@@ -31,6 +32,12 @@ def even_points(width: float, follow_up: float) -> Floats:
             f"{round_width(follow_up / limits.INTERVALS):g}."
         )
     return multiples(width, np.arange(1.0, count))
+
+
+def with_events(points: Floats, event_times: Floats) -> Floats:
+    """The change points that leave an event in every interval, and enough in the last to carry its hazard on."""
+    before = np.searchsorted(np.sort(event_times), points, side="right")
+    return np.asarray(points[(np.diff(before, prepend=0) > 0) & (before <= len(event_times) - TAIL_EVENTS)])
 
 
 def round_width(at_least: float) -> float:

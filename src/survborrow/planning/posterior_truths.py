@@ -13,6 +13,7 @@ from survborrow.data.trial import Trial
 from survborrow.inference.arrays import by_cell
 from survborrow.inference.identification import loosely_bounded, uninformed_coefficients
 from survborrow.inference.points import normalised
+from survborrow.model.even_intervals import with_events
 from survborrow.model.partition import Tabulation, padded_cuts, tabulate_layout
 from survborrow.model.settings import DEFAULT_INTERVALS
 from survborrow.planning.blinded import is_blinded
@@ -25,9 +26,22 @@ from survborrow.simulation.truth import Truth, course_of
 _DIC_DRAWS = 4096
 
 
-def _forecasting_tabulation(planner: Planner) -> Tabulation:
+def _without_empty_intervals(tabulation: Tabulation, prior: Prior) -> Tabulation:
+    """Even intervals end in a few that are nearly empty, and the whole future would rest on the last."""
+    layout, subjects = tabulation.layout, tabulation.subjects
+    bounds = subjects.bounds if layout.model.shared_baseline and prior.uses_history else subjects.bounds[:1]
+    points = {}
+    for s, (stratum, own) in enumerate(tabulation.change_points.items()):
+        times = np.hstack([subjects.event_time[first:end] for first, end in bounds[:, [2 * s, 2 * s + 2]]])
+        points[stratum] = with_events(np.array(own), times[np.isfinite(times)]).tolist()
+    return tabulate_layout(replace(layout, model=layout.model.cut_by(change_points=points)), subjects)
+
+
+def _forecasting_tabulation(planner: Planner, prior: Prior) -> Tabulation:
     """A baseline of its own is cut at the trial's own events: history's may lie beyond its follow-up so far."""
     tabulation, layout = planner.tabulation, planner.layout
+    if layout.model.interval_width:
+        return _without_empty_intervals(tabulation, prior)
     if tabulation.wanted is None or layout.model.shared_baseline or not layout.history:
         return tabulation
     bounds = tabulation.subjects.bounds.copy()
@@ -97,7 +111,7 @@ def posterior_truths(planner: Planner, prior: Prior) -> Truth:
     layout, trials = planner.layout, planner.design.trials
     posterior = partial(Posterior, prior=prior, hypothesis=planner.hypothesis, seed=planner.seed)
     if not (is_blinded(layout.sets[0]) and layout.model.intervals is None and not layout.model.fixes_change_points):
-        return _drawn(posterior(_forecasting_tabulation(planner)), trials)
+        return _drawn(posterior(_forecasting_tabulation(planner, prior)), trials)
     # No analysis asks for a number of intervals. The last of many is noisy, and one alone is too sure of itself.
     counts = [np.full(len(layout.strata), count + 1) for count in range(DEFAULT_INTERVALS)]
     models = [posterior(tabulate_layout(layout, planner.tabulation.subjects, own)) for own in counts]

@@ -13,6 +13,8 @@ from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
 from survborrow.data.trial import Trial
 from survborrow.planning.blinded import is_blinded, with_pooled_losses
+from survborrow.planning.extrapolation import extrapolation_notices
+from survborrow.planning.losses import losses_off_plan, observed_dropout, states_losses
 from survborrow.planning.planner import Planner
 from survborrow.planning.posterior_truths import posterior_truths
 from survborrow.planning.records import LookForecast, PredictionRecord, PredictionRow, Timeline
@@ -150,6 +152,8 @@ def _predict_one(
             f"the target of {plan.events:,} events is out of reach in {row.short_share:.0%} of forecasts. Those end "
             f"with {reached[reached < size].mean():,.0f} events on average."
         )
+    end = row.looks[-1].time or enrolled.elapsed
+    planner.prior_notices[name] += extrapolation_notices(planner.layout, prior[1], count, protocol, end)
     span, times = np.array([enrolled.elapsed, row.looks[-1].time_upper]), [own.time for own in row.looks if own.time]
     return row, timeline(count, protocol, span, design, plan, prior=name, analysis_times=times)
 
@@ -220,6 +224,10 @@ def predict_trial(planner: Planner, priors: Mapping[str, Prior], interim: Interi
         planner.notices.append(
             "Every censored subject is taken to be still followed. If not, name a dropped_out column."
         )
+    planner.notices += losses_off_plan(trial, design)
+    dropout = None if states_losses(design) else observed_dropout(trial, design)
+    if dropout:
+        planner.design = design = design.but(dropout=dropout)
     for subjects in dict.fromkeys(plan.subjects for plan in plans):
         planner.notices += _enrollment_off_plan(design.enrollment, subjects, len(trial.time), interim.elapsed)
     timetables = [(_timetable(planner, trial, interim, plan), plan) for plan in plans]
@@ -231,6 +239,5 @@ def predict_trial(planner: Planner, priors: Mapping[str, Prior], interim: Interi
         planner.notices += [own[0].upper() + own[1:] for own in planner.prior_notices.pop(rows[0].prior)]
     size = plans[0].events or max(rows[0].observed_events, 1)
     compared = {} if trial.blinded else planner.compared({name: (prior, size) for name, prior in priors.items()})
-    return PredictionRecord(
-        rows=list(rows), timelines=list(timelines), **compared, **planner.document(priors=priors, interim=interim)
-    )
+    common = planner.document(priors=priors, interim=interim, dropout_as_observed=dropout is not None)
+    return PredictionRecord(rows=list(rows), timelines=list(timelines), **compared, **common)

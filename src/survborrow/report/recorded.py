@@ -197,6 +197,11 @@ class Recorded:
         return self.record.provenance.versions["survborrow"] != "0.1.0"
 
     @property
+    def dropout_as_observed(self) -> bool:
+        """Whether a forecast took the design's dropout from the data."""
+        return bool(self._read("dropout_as_observed", bool))
+
+    @property
     def model_checks(self) -> bool:
         """False for results of a release without them."""
         return bool(self._read("model_checks", bool))

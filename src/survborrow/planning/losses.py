@@ -1,0 +1,72 @@
+"""The losses to follow-up that a trial under way has had, beside those that its design expects."""
+
+import math
+
+import numpy as np
+
+from survborrow.base.arrays import Flags, Floats
+from survborrow.data.trial import Trial
+from survborrow.simulation.design import Design
+from survborrow.simulation.flow import Constant, Dropout, Exponential, Uniform
+
+_OFF_PLAN = 1.5  # times
+_BEYOND_CHANCE = 0.005  # on each side
+
+
+def _lost(trial: Trial, design: Design) -> Flags:
+    """Whoever has completed a fixed follow-up is no longer followed, but was not lost."""
+    assert trial.dropped_out is not None
+    end = design.censoring.duration if isinstance(design.censoring, Constant) else math.inf
+    return trial.dropped_out & ~trial.event & (trial.time < end * (1 - 1e-9))
+
+
+def states_losses(design: Design) -> bool:
+    return design.dropout is not None or isinstance(design.censoring, Uniform | Exponential)
+
+
+def observed_dropout(trial: Trial, design: Design) -> Dropout | None:
+    """Each arm's losses over its time at risk; None if the data show none."""
+    if trial.dropped_out is None or not (lost := _lost(trial, design)).any() or not trial.time.any():
+        return None
+    pooled = lost.sum() / trial.time.sum()
+    arms = [~trial.treated.astype(bool), trial.treated.astype(bool)]
+    if not all(trial.time[arm].any() for arm in arms):
+        return Dropout(rate=float(f"{pooled:.4g}"))
+    control, treated = (float(f"{lost[arm].sum() / trial.time[arm].sum():.4g}") for arm in arms)
+    return Dropout(control_rate=control, treated_rate=treated)
+
+
+def _expected_losses(trial: Trial, design: Design) -> float:
+    """The sum of the subjects' cumulative hazards of leaving."""
+
+    def uniform(share: float, duration: float) -> Floats:
+        return np.asarray(-np.log1p(-np.minimum(share * np.minimum(trial.time / duration, 1), 0.999)))
+
+    dropout, censoring, cumulative = design.dropout, design.censoring, np.zeros(len(trial.time))
+    if dropout and dropout.duration:
+        cumulative += uniform(dropout.leaving_share, dropout.duration)
+    elif dropout:
+        treated = design.treated_share if trial.blinded else trial.treated
+        cumulative += trial.time * (dropout.rates[0] * (1.0 - treated) + dropout.rates[1] * treated)
+    if isinstance(censoring, Uniform) and censoring.duration:
+        cumulative += uniform(1.0, censoring.duration)
+    elif isinstance(censoring, Exponential):
+        cumulative += censoring.rate * trial.time
+    return float(cumulative.sum())
+
+
+def losses_off_plan(trial: Trial, design: Design) -> list[str]:
+    from scipy.special import pdtr, pdtrc
+
+    if trial.dropped_out is None or not states_losses(design):
+        return []
+    seen, expected = int(_lost(trial, design).sum()), _expected_losses(trial, design)
+    chance = pdtrc(seen - 1, expected) if seen > expected else pdtr(seen, expected)
+    if chance > _BEYOND_CHANCE or max(seen, expected) < _OFF_PLAN * min(seen, expected):
+        return []
+    return [
+        f"The data have {seen:,} lost to follow-up, where the design expects about {expected:,.0f} in the same time "
+        f"at risk. The forecast still takes the design's losses, so its events may come too "
+        f"{'soon' if seen > expected else 'late'}. Remove design.{'dropout' if design.dropout else 'censoring'} to "
+        "use the observed rate."
+    ]
