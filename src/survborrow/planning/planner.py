@@ -45,7 +45,7 @@ from survborrow.simulation.design import Design, Plan
 from survborrow.simulation.kernels.arrays import Enrolled, Protocol
 from survborrow.simulation.protocol import pool_of, protocol_of
 from survborrow.simulation.runner import Runner
-from survborrow.simulation.scenarios import BaseScenario
+from survborrow.simulation.scenarios import BASELINE_SHAPES, BaseScenario
 from survborrow.simulation.stopping import Rule
 from survborrow.simulation.truth import Truth, TruthMaker
 
@@ -106,7 +106,7 @@ class Planner:
         self.counts = self._counts(self.tabulation)
         self.initial = initial_priors(self.tabulation, self.counts)
         self.sampler = self._sampler(self.tabulation, self.counts, Shifts())
-        self._truth_maker = TruthMaker(self.truth_tabulation, hypothesis, seed)
+        self._truth_makers = {own: TruthMaker(self.truth_tabulation, hypothesis, seed, own) for own in BASELINE_SHAPES}
         self._truths: list[tuple[BaseScenario, Truth]] = []
         self._prepared: dict[Hashable, Prepared] = {}
         if design.spending and not design.spends_as_it_goes and layout.sets[0] is None:
@@ -152,7 +152,7 @@ class Planner:
         truth = next((truth for known, truth in self._truths if known == scenario), None)
         if truth is None:
             with about(f"Scenario {name!r}"):
-                truth = self._truth_maker.make(scenario)
+                truth = self._truth_makers[scenario.baseline_shape].make(scenario)
             self._truths = [*self._truths[-15:], (scenario, truth)]
         self.scenario_notices.setdefault(name, []).extend(truth.notices)
         return truth

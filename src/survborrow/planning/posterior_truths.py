@@ -19,7 +19,7 @@ from survborrow.model.settings import DEFAULT_INTERVALS
 from survborrow.planning.blinded import is_blinded
 from survborrow.planning.planner import Planner
 from survborrow.priors.base import Prior
-from survborrow.simulation.historical import carry_forward
+from survborrow.simulation.baseline import carry_forward
 from survborrow.simulation.scenarios import BaseScenario
 from survborrow.simulation.truth import Truth, course_of
 

@@ -47,4 +47,7 @@ def one_trial(planner: Planner, scenario: tuple[str, BaseScenario], index: int, 
     frame = pd.DataFrame(columns)[cohort.entry < date].sort_values("entry", ignore_index=True)
     frame.attrs = {"elapsed": date, "log_hr": float(beta[0, 0]), "seed": planner.seed}
     frame.attrs["change_points"] = planner.tabulation.change_points
+    if scenario[1].baseline_shape == "curve":
+        starts = zip(layout.strata, truth.course.starts, strict=True)
+        frame.attrs["change_points"] = {stratum: own[np.isfinite(own)][1:].tolist() for stratum, own in starts}
     return frame

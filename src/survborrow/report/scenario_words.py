@@ -60,7 +60,8 @@ def _unstated(scenario: BaseScenario, settings: Recorded) -> list[str]:
     """Where the baseline and the coefficients come from, if the scenario does not give them."""
     given = [*map(str.casefold, scenario.coefficients), *_supplied(scenario)]
     rest = [name for name in settings.truth_covariates if name.casefold() not in given]
-    what = ["the baseline hazard"] * baseline_is_historys(scenario)
+    along = ", following the survival curve of history's controls," if scenario.baseline_shape == "curve" else ""
+    what = [f"the baseline hazard{along}"] * baseline_is_historys(scenario)
     what += [f"the coefficient{'s' * (len(rest) > 1)} of {joined(rest)}"] * bool(rest)
     if not what:
         return []
@@ -165,6 +166,14 @@ def kinds_of_rate(settings: Recorded) -> list[str]:
         treated = any(row.arm == "treated" and row.data_set != "current" for row in settings.record.data)
         treated |= bool(settings.record.published)
         limit = " That holds for the baseline only: history's hazard ratio stays as observed." if treated else ""
+        if any(prior.weighted_by for prior in settings.priors.values()):
+            # Another history would have had other subjects, and so other weights.
+            sentences.append(
+                f"Under {quoted(drawn)} each trial's baseline is drawn from history's posterior. But history's "
+                "subjects stay as observed, so the error that another history would bring to the weights is not "
+                f"counted, and the true rates may be worse.{limit}"
+            )
+            return sentences
         sentences.append(
             f"The rates under {quoted(drawn)} are over histories that might have been: each trial's baseline is drawn "
             f"from history's posterior, which counts its sampling error.{limit}"

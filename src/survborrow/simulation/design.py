@@ -23,6 +23,7 @@ from survborrow.base.settings import (
 )
 from survborrow.simulation.flow import Constant, Dropout, Enrollment, Exponential, Uniform, stated_duration
 
+DEFAULT_TRIALS = 10_000
 Events = Annotated[int, Field(ge=1, le=limits.SUBJECTS), NotAFlag]
 _TABLES = {
     "enrollment": '{ kind = "uniform", rate = 20 } for 20 subjects in each unit of time, or { kind = "uniform", '
@@ -98,7 +99,7 @@ class Design(Settings):
     resample: Literal["independent", "joint"] = "independent"
     looks: Annotated[tuple[Look, ...], Field(max_length=limits.LOOKS)] = ()
     spending: Literal["obrien-fleming", "pocock"] | None = None
-    trials: Annotated[int, Field(ge=1, le=limits.TRIALS), NotAFlag] = 10_000
+    trials: Annotated[int, Field(ge=1, le=limits.TRIALS), NotAFlag] = DEFAULT_TRIALS
     estimates: bool = False
     duration: Positive | None = None
     min_follow_up: NonNegative | None = None

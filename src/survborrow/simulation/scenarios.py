@@ -15,6 +15,7 @@ from survborrow.simulation.flow import check_steps
 from survborrow.simulation.landmarks import ControlSurvival, Landmarks
 
 LogRatio = Annotated[float, Field(ge=-100, le=100), NotAFlag]
+BASELINE_SHAPES = ("model", "curve")
 _BASELINES = ("control_median", "control_survival", "hazards")
 
 
@@ -45,6 +46,8 @@ class BaseScenario(Settings):
         coefficients: The covariates' log hazard ratios, by name.
         baseline: "uncertain" draws each trial's baseline from history's posterior, so that history's own sampling
             error counts. "fixed" holds it at the posterior mean, unless the effect is drawn from history too.
+        baseline_shape: History's baseline on the "model"'s own intervals, or along its controls' survival "curve".
+            Only the second can show that the intervals are too coarse.
     """
 
     hazard_multiplier: Positive = 1.0
@@ -56,6 +59,7 @@ class BaseScenario(Settings):
     coefficients: dict[str, Number] = Field(default_factory=dict)
     baseline: Literal["fixed", "uncertain"] = "fixed"
     control_survival: ControlSurvival | None = None
+    baseline_shape: Literal["model", "curve"] = "model"
 
     @model_validator(mode="after")
     def _one_baseline(self) -> Self:
@@ -71,6 +75,8 @@ class BaseScenario(Settings):
             raise ValueError("control_survival counts the cured too, so each share must be above cured_share")
         if self.baseline == "uncertain" and given:
             raise ValueError(f'baseline = "uncertain" draws the baseline from history, so remove {given[0]}')
+        if self.baseline_shape == "curve" and given:
+            raise ValueError(f'baseline_shape = "curve" takes the baseline from history, so remove {given[0]}')
         return self
 
     @property

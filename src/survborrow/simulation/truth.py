@@ -67,15 +67,16 @@ def course_of(scenario: scenarios.BaseScenario, cuts: Floats) -> Course:
 
 @dataclass(frozen=True, eq=False)
 class TruthMaker:
-    """Scenarios for one history, which is fitted only if one of them needs it."""
+    """Scenarios of one `baseline_shape` for one history, which is fitted only if one of them needs it."""
 
     tabulation: Tabulation
     hypothesis: Hypothesis
     seed: int
+    baseline_shape: str
 
     @cached_property
     def _history(self) -> HistoricalPosterior:
-        return HistoricalPosterior(self.tabulation, self.seed)
+        return HistoricalPosterior(self.tabulation, self.seed, self.baseline_shape)
 
     def _stated_columns(self, scenario: scenarios.BaseScenario) -> dict[str, Floats]:
         """Parameters that the scenario gives outright, by name."""
@@ -163,7 +164,7 @@ class TruthMaker:
         unstated = [j for j, name in enumerate(layout.coefficients) if j and name not in stated]
         if unstated and layout.history:
             self._check_history_informs(unstated)
-            beta[:] = self._history.means[0]
+            beta[:] = self._history.mean_beta
         elif unstated:
             names = listing(layout.coefficients[j] for j in unstated)
             notices.append(f"no coefficient is stated for {names}, so it has no effect in the simulation.")
@@ -212,13 +213,16 @@ class TruthMaker:
         if (hazard := self._stated_hazards(scenario, stated, beta)) is not None:
             if scenario.baseline == "uncertain":
                 raise SurvborrowError('the draws state the hazards, so baseline = "uncertain" has nothing to draw.')
+            if scenario.baseline_shape == "curve":
+                raise SurvborrowError('the draws state the hazards, so baseline_shape = "curve" cannot shape them.')
             return replace(truth, hazard=hazard, notices=tuple(notices))
         self._check_history_informs(list(range(1, len(layout.coefficients))))
-        source, to_average = self._history.hazard_sources(notices), layout.mean - layout.origin
-        truth = replace(truth, course=course_of(scenario, self._history.cuts), notices=tuple(notices))
+        baseline, to_average = self._history.baseline, layout.mean - layout.origin
+        source = baseline.sources(notices)
+        truth = replace(truth, course=course_of(scenario, baseline.cuts), notices=tuple(notices))
         if exposure is not None:
             # Stated coefficients leave the average subject's hazard as it was.
             exposure = exposure + ((beta - sample.points) @ to_average)[:, None]
-            return replace(truth, hazard=exposure, cells=self._history.cells, source=source)
-        hazard = np.where(source >= 0, self._history.means[1][source], 0.0) * np.exp(-beta @ to_average)[:, None]
+            return replace(truth, hazard=exposure, cells=baseline.posteriors, source=source)
+        hazard = np.where(source >= 0, self._history.mean_hazards[source], 0.0) * np.exp(-beta @ to_average)[:, None]
         return replace(truth, hazard=hazard)
