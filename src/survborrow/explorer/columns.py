@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import numpy as np
 import tomli_w
 
 from survborrow.base.errors import SurvborrowError
@@ -14,8 +15,11 @@ from survborrow.base.settings import Settings
 from survborrow.data.formats import open_table
 from survborrow.data.settings import Reading
 from survborrow.data.table import Table
+from survborrow.data.trial import Trial
 from survborrow.explorer.sheet import Sheet
 from survborrow.explorer.start import Tables
+from survborrow.model.even_intervals import starting_width
+from survborrow.model.settings import DEFAULT_INTERVALS
 from survborrow.study.file import study_from
 from survborrow.study.starter import starter_text
 
@@ -179,16 +183,19 @@ class Upload:
         return {key: value for key, value in source.items() if value}
 
     def confirmed(self, chosen: Choices) -> Sheet:
-        model: Tables = {"intervals": self._guessed["model"]["intervals"]}
-        if chosen.borrow == "controls":
-            model["shared_baseline"] = True
-        elif chosen.split_by:
-            model["historical_baselines"] = "separate"
         tables = {
             "format": self._guessed["format"],
             "seed": self._guessed["seed"],
             "columns": self._columns(chosen),
             "historical": [self._source(chosen)],
-            "model": model,
         }
-        return Sheet.of(study_from(tomli_w.dumps(tables), self.path.with_suffix(".toml")), uploaded=True)
+        path = self.path.with_suffix(".toml")
+        if chosen.borrow == "controls":
+            history = study_from(tomli_w.dumps(tables), path).historical()
+            width = starting_width(np.hstack([data.time for data in history if isinstance(data, Trial)]))
+            tables["model"] = {"shared_baseline": True, "interval_width": width or 1}
+        else:
+            tables["model"] = {"intervals": self._guessed["model"].get("intervals", DEFAULT_INTERVALS)}
+            if chosen.split_by:
+                tables["model"]["historical_baselines"] = "separate"
+        return Sheet.of(study_from(tomli_w.dumps(tables), path), uploaded=True)

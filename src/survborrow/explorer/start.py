@@ -110,7 +110,7 @@ def start_of(study: Study, history: Sequence[object]) -> Start:
     supplied, time = [name for name in ("design", "scenarios") if not tables.get(name)], _typical_time(data, unit)
     tables["seed"] = resolve_seed(settings.seed)
     design = tables.setdefault("design", {"enrollment": {"kind": "uniform", "duration": time}})
-    if "design" in supplied and settings.model.shared_baseline and settings.model.change_points is None:
+    if "design" in supplied and settings.model.shared_baseline and not settings.model.fixes_change_points:
         design["analysis_change_points"] = "fixed"  # or the curves show a bias where there is no drift
     _one_size(design, settings)
     has_baseline = any(not hasattr(own, "hazard_ratio") for own in history)

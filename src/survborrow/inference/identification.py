@@ -118,6 +118,7 @@ def check_identified(
             f"Only the vague prior bounds {listing(names[vague].tolist())}: {why}. Its estimate reflects that prior."
         )
     bare = _vague_hazards(priors)[initial] & (by_cell(tables, tables.events, piece.weight[0]) == 0)
-    if eventless := [name for cell, name in cells.items() if bare[cell]]:
+    # Even intervals are expected to leave some cells empty, and those do not touch the hazard ratio.
+    if not layout.model.interval_width and (eventless := [name for cell, name in cells.items() if bare[cell]]):
         notices.append(f"No events fall in {listing(eventless)}, so only the vague prior informs the estimate.")
     return notices

@@ -40,7 +40,18 @@ def with_events(points: Floats, event_times: Floats) -> Floats:
     return np.asarray(points[(np.diff(before, prepend=0) > 0) & (before <= len(event_times) - TAIL_EVENTS)])
 
 
+def suggested_width(duration: float, follow_up: float) -> float:
+    """For a trial of this duration and a history of this follow-up: about a dozen intervals in the shorter."""
+    return round_width(max(min(duration, follow_up) / 16, max(duration, follow_up) / (0.8 * limits.INTERVALS)))
+
+
+def starting_width(times: Floats) -> float | None:
+    """From history's follow-up times alone. A trial is taken to last twice their median."""
+    times = times[np.isfinite(times) & (times > 0)]
+    return suggested_width(2 * float(np.median(times)), float(times.max())) if len(times) else None
+
+
 def round_width(at_least: float) -> float:
     """The first round number that is no less than this."""
     power = 10.0 ** math.floor(math.log10(at_least))
-    return next(float(f"{step * power:.3g}") for step in (1, 2, 2.5, 5, 10) if step * power >= at_least)
+    return next(float(f"{step * power:.3g}") for step in (1, 2, 3, 5, 10) if step * power >= at_least)

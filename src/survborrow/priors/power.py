@@ -47,10 +47,11 @@ def _weakened_by_intervals(tabulation: Tabulation) -> tuple[str, ...]:
     intervals = int((tabulation.counts if tabulation.wanted is None else tabulation.wanted).max())
     if not tabulation.layout.model.shared_baseline or intervals == 1:
         return ()
+    there_are = "" if tabulation.layout.model.interval_width else f", and there are {intervals}"
     return (
-        f"with a shared baseline, robust_weight protects less as intervals are added, and there are {intervals}: "
-        "each makes the vague component less likely, so history can keep its weight in sharp conflict. Compare "
-        "with model.intervals = 1, and run a grid of drift.",
+        f"with a shared baseline, robust_weight protects less as intervals are added{there_are}: each makes the vague "
+        "component less likely, so history can keep its weight in sharp conflict. A commensurate prior's robust_weight "
+        "has no such fault. Run a grid of drift.",
     )
 
 

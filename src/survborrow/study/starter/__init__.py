@@ -11,7 +11,8 @@ from survborrow.data.formats import open_table
 from survborrow.data.reader import naming_errors
 from survborrow.data.rows import meeting
 from survborrow.data.settings import Reading
-from survborrow.study.starter.draft import Draft, quoted
+from survborrow.model.even_intervals import starting_width
+from survborrow.study.starter.draft import Draft, quoted, width_line
 from survborrow.study.starter.groups import Split, guess_arms, guess_endpoint, guess_population, guess_split
 from survborrow.study.starter.outcome import guess_outcome
 from survborrow.study.starter.trace import trace_study
@@ -52,10 +53,13 @@ def _note_gaps(draft: Draft) -> None:
 
 
 def _model(draft: Draft, split: Split | None, events: Flags | None, controls: Flags | None, strata: int) -> list[str]:
+    if split and controls is not None and controls[_kept(draft) & ~_meeting(draft, split.column, split.current)].all():
+        shared = "shared_baseline = true  # GUESS: history has only controls, and this is how they are borrowed"
+        return ["[model]", shared, width_line(draft.times)]
     intervals = 1 if events is None else int(np.clip((events & _kept(draft)).sum() // (20 * strata), 1, 5))
     lines = ["[model]", f"intervals = {intervals}  # GUESS from the number of events"]
-    if split and controls is not None and controls[_kept(draft) & ~_meeting(draft, split.column, split.current)].all():
-        lines.append("shared_baseline = true  # GUESS: history has only controls, and this is how they are borrowed")
+    if width := starting_width(draft.times):
+        lines.append(f"# To borrow controls, replace that by shared_baseline = true and interval_width = {width:g}.")
     return lines
 
 

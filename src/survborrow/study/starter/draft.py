@@ -6,8 +6,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
+from survborrow.base.arrays import Floats
 from survborrow.base.errors import listing
 from survborrow.data.table import Table
+from survborrow.model.even_intervals import starting_width
 
 
 def quoted(value: str | Sequence[str]) -> str:
@@ -21,6 +25,15 @@ def words(name: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).casefold()))
 
 
+def width_line(times: Floats) -> str:
+    """Borrowed controls need short intervals, or a hazard that changes within one passes for an effect."""
+    if width := starting_width(times):
+        return f"interval_width = {width:g}  # GUESS from the follow-up: borrowed controls need short intervals"
+    return (
+        "# interval_width = 1  # CHOOSE about a twelfth of the trial's length: borrowed controls need short intervals"
+    )
+
+
 @dataclass
 class Draft:
     table: Table
@@ -28,6 +41,7 @@ class Draft:
     source: list[str] = field(default_factory=list)  # lines of every data set
     where: dict[str, list[str]] = field(default_factory=dict)
     taken: list[str] = field(default_factory=list)
+    times: Floats = field(default_factory=lambda: np.empty(0))  # of follow-up, roughly, if they can be told
 
     @cached_property
     def names(self) -> list[str]:

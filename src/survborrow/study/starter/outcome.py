@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from survborrow.base.arrays import Flags
 from survborrow.base.errors import listing
@@ -93,12 +94,18 @@ def _dates(draft: Draft) -> bool:
         draft.guess("end_date", only[0], "from its name.")
     else:
         draft.choose("end_date", [name for name in dates if name not in draft.taken])
+    for order in ("dmy", "mdy"):
+        days = np.array([read_dates(draft.table.first(1000), name, order, short_years=True).day for name in dates])
+        spans = np.fmax.reduce(days) - np.fmin.reduce(days)
+        draft.times = max(draft.times, spans[spans > 0], key=len)
     return True
 
 
 def _time(draft: Draft, name: str, why: str) -> None:
     draft.guess("time", name, why)
     table = draft.table
+    numbers = pd.Series([str(value).replace(",", ".") for value in table.cells(name)[1]])
+    draft.times = pd.to_numeric(numbers, errors="coerce").to_numpy(float)
     cells = (value for value in table.cells(name)[1] if isinstance(value, str) and not looks_numeric(value))
     if markers := list(filter(looks_missing, cells)):
         draft.source.append(f"missing_values = {quoted([*USUAL_MARKERS, *markers])}  # GUESS from {name!r}")

@@ -14,7 +14,7 @@ from survborrow.data.curves.trace import clean
 from survborrow.data.settings import Reading
 from survborrow.data.table import Table
 from survborrow.data.units import DAYS, unit_name
-from survborrow.study.starter.draft import quoted, words
+from survborrow.study.starter.draft import quoted, width_line, words
 
 _FEWEST_LEVELS = 4  # a status has fewer
 _MONOTONE = 0.8
@@ -98,8 +98,7 @@ def trace_study(table: Table, data: Path, file: str, sheet: str | None) -> list[
         "",
         *(line for points, choice in curves for line in _entry(points, choice, data, source)),
         "[model]",
-        "intervals = 3  # GUESS",
-        *[shared] * (len(curves) == 1),
+        *([shared, width_line(curves[0][0].time)] if len(curves) == 1 else ["intervals = 3  # GUESS"]),
         "",
         "[priors.half]",
         'kind = "power"',
