@@ -262,6 +262,7 @@ def test_borrowed_controls_save_events_at_an_equal_error_too():
         prior=sb.PowerPrior(a0=1),
         seed=1,
     ).rows[0]
+    assert row.at_worst_error.saved is None or row.at_worst_error.saved < 0
     assert row.events_saved_at_equal_error == row.events_saved > 4 * row.events_saved_at_equal_error_se
 
 

@@ -336,8 +336,9 @@ def test_a_saving_stands_beside_the_one_at_equal_error_and_the_design_is_printed
         sb.PowerPrior(a0=0.125), DESIGN.but(looks=[{"events_share": 0.5}], spending="pocock"), calibrate="threshold"
     )
     said, row, (early, _) = text_of(result), result.rows[0], result.confirmation[0].looks
-    (sentence,) = [own for own in re.split(r"\. ", said) if "Without borrowing it would take" in own]
-    assert "the same type I error under “null”" in sentence
+    assert said.index("Under the same bound of 2.5%, a trial without borrowing would take") < said.index("worst type I")
+    (sentence,) = [own for own in re.split(r"\. ", said) if "at its error as assumed" in own]
+    assert f"worst type I error at the null boundary, {row.boundary_error:.1%}" in sentence
     assert "counted at 12.5% of its full weight" in said
     assert f"{early.efficacy} at look 1 and {row.threshold} at the end" in said
     assert "the type I error, averaged over the effects of “null”; the one-sided bound is 2.5%" in said
@@ -393,7 +394,11 @@ def test_power_that_moving_change_points_lose_is_explained(change_points, loses)
     )
     alone, borrowing = (row.reject_rate for row in result.rows)
     assert (borrowing < alone) == loses
-    assert ("analysis_change_points" in str(result)) == ("towards the null" in " ".join(str(result).split())) == loses
+    assert (
+        ("interval_width in their place" in " ".join(str(result).split()))
+        == ("towards the null" in " ".join(str(result).split()))
+        == loses
+    )
 
 
 def test_an_averaged_false_success_says_so_and_gives_the_boundarys():

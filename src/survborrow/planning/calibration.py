@@ -84,6 +84,7 @@ class Calibrator:
     calibrate: str | None
     bound_noise: Floats | float = 0.0  # of each replicate, where the bound is itself an estimate
     drifts: tuple[float, ...] = ()  # multipliers of the null's hazard, at each of which the bound must hold too
+    curve_null: tuple[str, BaseScenario] | None = None  # along history's own curve, if the bound must hold there too
     tallies: dict[Hashable, Tally] = field(default_factory=dict)
 
     @cached_property
@@ -92,9 +93,11 @@ class Calibrator:
 
     @cached_property
     def nulls(self) -> list[tuple[str, BaseScenario]]:
-        name, null = self.null
-        others = [drift for drift in self.drifts if drift != null.hazard_multiplier]
-        return [self.null, *((name, null.but(hazard_multiplier=drift)) for drift in others)]
+        return [
+            (name, null.but(hazard_multiplier=drift))
+            for name, null in filter(None, (self.null, self.curve_null))
+            for drift in dict.fromkeys([null.hazard_multiplier, *self.drifts])
+        ]
 
     def design_at(self, setting: float) -> tuple[Prior, Rule]:
         """The prior and the rule that a setting stands for, in the digits that a protocol prints."""
@@ -134,13 +137,24 @@ class Calibrator:
 
     def tally(self, scenario: tuple[str, BaseScenario], size: int, trials: int) -> Tally:
         """Past the design's own number of trials, each doubling is an independent batch added to those before."""
-        truth, asked = (scenario[0], scenario[1].hazard_multiplier), self.planner.design.trials
+        truth = (scenario[0], scenario[1].hazard_multiplier, scenario[1].baseline_shape)
+        asked = self.planner.design.trials
         known = (repr(self.prior), self.dial.name if self.dial else self._counts_shifts, truth, size, trials)
         if known not in self.tallies:
             first = asked << (((trials - 1) // asked).bit_length() - 1) if trials > asked else 0
             batch = self._batch(scenario, size, first, trials)
             self.tallies[known] = self.tally(scenario, size, first).extended(batch) if first else batch
         return self.tallies[known]
+
+    def precise_power(self, size: int, prior: Prior, rule: Rule, trials: int) -> Floats:
+        """Of one design, with its replicates, from trials of their own."""
+        known = (repr(prior), rule.efficacy.tobytes(), size, trials)
+        if known not in self.tallies:
+            priors, planner = [(self.name, prior)], self.planner
+            run = planner.simulate(self.alternative, priors, size, trials=trials, rule=rule, purpose="crossing")
+            successes = count_as_stated(run, np.arange(trials) % GROUPS)
+            self.tallies[known] = Tally(trials, successes, 0, Timing.of(run, planner.design))
+        return self.tallies[known].rates(self.planner.seed, slice(1))[:, 0]
 
     def _rates(self, scenario: tuple[str, BaseScenario], size: int, trials: int) -> Floats:
         ways = slice(None) if self.dial else slice(1, None) if self.calibrate else slice(1)

@@ -5,10 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from survborrow.base.arrays import Floats
+from survborrow.base.records import stream
 from survborrow.planning.calibration import Calibrator, scan_trials
 from survborrow.planning.near_bound import rising_trials, settle
+from survborrow.planning.rows import mcse
 from survborrow.planning.search import Finding, Searcher
+from survborrow.planning.tally import REPLICATES
 from survborrow.priors.none import NoBorrowing
+from survborrow.simulation.scenarios import BaseScenario
 
 _WIDER = 4  # how far beyond the range these designs are sought
 _FALSE_SUCCESSES = 20  # the fewest from which an error is known well enough to be matched
@@ -33,7 +38,7 @@ def _like(finding: Finding, calibrator: Calibrator, null_trials: int | None = No
 
 
 def unborrowed(calibrator: Calibrator, calibrate: str | None) -> Calibrator:
-    return replace(calibrator, name="no borrowing", prior=NoBorrowing(), calibrate=calibrate)
+    return replace(calibrator, name="no borrowing", prior=NoBorrowing(), calibrate=calibrate, curve_null=None)
 
 
 def with_calibrated_threshold(failed: Finding) -> Finding:
@@ -77,6 +82,21 @@ def saving_at_equal_error(finding: Finding, size: int) -> Saving:
             break
     else:
         return Saving(obstacle=f"its type I error is too small to be matched from {trials:,} trials.")
+    return _saving_at(errors, trials, finding, calibrator)
+
+
+def saving_at_worst_error(finding: Finding, boundary: tuple[str, BaseScenario], error: float, trials: int) -> Saving:
+    """Against no borrowing that has, at the null boundary, an error that was found in so many trials."""
+    calibrator = finding.calibrator
+    if not _FALSE_SUCCESSES / trials <= error < finding.searcher.target:
+        return Saving()
+    noise = mcse(error, trials) * stream(calibrator.planner.seed, "worst error").standard_normal(REPLICATES)
+    errors = np.clip(error + np.append(0, noise), 0, 1)
+    return _saving_at(errors, finding.searcher.trials, finding, replace(calibrator, null=boundary, drifts=()))
+
+
+def _saving_at(errors: Floats, trials: int, finding: Finding, calibrator: Calibrator) -> Saving:
+    """Against no borrowing, with its threshold calibrated to an error that has these replicates."""
     matched = replace(unborrowed(calibrator, "threshold"), bound=float(errors[0]), bound_noise=errors - errors[0])
     other = _like(finding, matched, trials)
     if other.size is None or not other.crossing.window[1].spends[0]:
@@ -88,4 +108,4 @@ def saving_at_equal_error(finding: Finding, size: int) -> Saving:
         return Saving(obstacle=f"at its type I error of {errors[0]:.3g}, {reason}.")
     # The two searches share their trials, so the replicates are taken in pairs. Each answer is a whole number.
     spread = np.std(other.crossing.replicates - finding.crossing.replicates)
-    return Saving(other.size - size, math.hypot(spread, 6**-0.5))
+    return Saving(other.size - (finding.size or 0), math.hypot(spread, 6**-0.5))

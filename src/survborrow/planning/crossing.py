@@ -1,7 +1,7 @@
 """Where straight lines through three sizes first meet the conditions."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,14 +12,14 @@ from survborrow.planning.tally import normal_score
 _LEAP = 1.6  # how far the lines are trusted
 
 
+def _score(rate: Floats, trials: int) -> Floats:
+    return np.asarray(normal_score(np.clip(rate, 0.5 / trials, 1 - 0.5 / trials)))
+
+
 def slack(point: Evaluation, target: float, with_error: bool) -> Floats:
     """By how much each condition is met, on the normal scale: (conditions, 1 + replicates)."""
-
-    def score(rate: Floats, trials: int) -> Floats:
-        return np.asarray(normal_score(np.clip(rate, 0.5 / trials, 1 - 0.5 / trials)))
-
-    power = score(point.power, point.trials) - normal_score(target)
-    error = normal_score(point.bound) - score(point.least_error, point.null_trials)
+    power = _score(point.power, point.trials) - normal_score(target)
+    error = normal_score(point.bound) - _score(point.least_error, point.null_trials)
     return np.array([power, error] if with_error else [power])
 
 
@@ -37,6 +37,7 @@ class Crossing:
     replicates: Floats
     window: list[Evaluation]
     error_se: float  # the part of the replicates' spread that comes from the error's condition
+    with_error: bool  # whether the type I error is a condition, beside the power
 
     @classmethod
     def of(cls, window: list[Evaluation], size_range: tuple[int, int], target: float, with_error: bool) -> "Crossing":
@@ -52,7 +53,8 @@ class Crossing:
         meets = np.asarray(each.all(axis=0))
         in_range = meets[0] & (grid >= size_range[0]) & (grid <= size_range[1])
         error_se = earliest(each[0, 0] & each[1]).std() if with_error else 0.0
-        return cls(int(grid[in_range.argmax()]) if in_range.any() else None, earliest(meets), window, error_se)
+        size = int(grid[in_range.argmax()]) if in_range.any() else None
+        return cls(size, earliest(meets), window, error_se, with_error)
 
     @property
     def beyond(self) -> int:
@@ -61,6 +63,17 @@ class Crossing:
 
     def along(self, values: list[float], size: int) -> float:
         return float(_lines(self.window, np.array(values)[:, None], np.array([size]))[0, 0])
+
+    def through(self, size: int, power: Floats) -> list[Evaluation]:
+        """The window, with its line of power moved to pass through a better estimate and its replicates at one size.
+
+        The sizes share their random numbers, so their slope is sound, and their noise is nearly all in the level.
+        """
+        from scipy.special import ndtr
+
+        at_chosen = np.array([_score(point.powers[:, point.chosen[0]], point.trials) for point in self.window])
+        shift = normal_score(power) - _lines(self.window, at_chosen, np.array([size]))[:, 0]
+        return [replace(own, powers=ndtr(_score(own.powers, own.trials) + shift[:, None])) for own in self.window]
 
     def at_answer(self, values: list[Floats]) -> Floats:
         """From the estimate and replicates at each size of the window, each one's value at its own answer."""

@@ -9,12 +9,17 @@ from survborrow.base.arrays import Flags, Floats
 from survborrow.planning.calibration import CLEAR, Calibrator, scan_trials
 from survborrow.planning.rows import mcse
 
-# As a share of the bound: how far above it a flat error may lie, and how much it may change as the size doubles.
-FLAT = 0.1
+_FLAT = 0.1  # as a share of the bound: how much a flat error may change as the size doubles
+_MOST_ALLOWANCE = 0.0025
 _MOST_TRIALS, _MOST_SLOW_TRIALS = 200_000, 2000
 # The work of one trial, in analyses of one coefficient under one piece of a prior.
 _SHIFTS_WORK, _COVARIATES_WORK, _SAMPLING_WORK, _AFFORDABLE_WORK = 4, 40, 50, 64
 _TRUSTED_COUNT = 100  # false successes expected at the bound, from which their count is near enough normal
+
+
+def allowance(bound: float) -> float:
+    """How far above its bound a flat error may lie."""
+    return min(bound / 10, _MOST_ALLOWANCE)
 
 
 def most_null_trials(calibrator: Calibrator, size: int) -> int:
@@ -85,6 +90,10 @@ class Judgement:
     far: Estimate | None = None
 
     @property
+    def _limit(self) -> float:
+        return self.bound + allowance(self.bound)
+
+    @property
     def _fall(self) -> Floats:
         """By how much the error falls as the size doubles."""
         if self.far is None or self.far.size == self.near.size:
@@ -93,11 +102,11 @@ class Judgement:
 
     @property
     def falls(self) -> bool:
-        return bool(self._fall[0] > max(FLAT * self.bound, CLEAR * self._fall[1:].std()))
+        return bool(self._fall[0] > max(_FLAT * self.bound, CLEAR * self._fall[1:].std()))
 
     @property
     def flat_and_near(self) -> Flags:
-        return (np.abs(self._fall) <= FLAT * self.bound) & (self.near.errors <= (1 + FLAT) * self.bound)
+        return (np.abs(self._fall) <= _FLAT * self.bound) & (self.near.errors <= self._limit)
 
     @property
     def holds(self) -> Flags:
@@ -107,16 +116,16 @@ class Judgement:
     @property
     def met(self) -> bool:
         """Where the cap is too low to tell a flat error from its limit, only clear evidence counts against it."""
-        blunt = self.far is not None and CLEAR * mcse(self.bound, self.near.trials) > FLAT * self.bound
+        blunt = self.far is not None and CLEAR * mcse(self.bound, self.near.trials) > allowance(self.bound)
         return not self.falls and bool(self.holds[0] or (blunt and not self.near.clearly_above(self.bound)))
 
     @property
     def settled(self) -> bool:
-        if self.near.clearly_below(self.bound) or self.near.clearly_above((1 + FLAT) * self.bound):
+        if self.near.clearly_below(self.bound) or self.near.clearly_above(self._limit):
             return True
-        # Two errors will do for flatness: a mistake there lets through no more than FLAT allows.
-        noise, allowed = self._fall[1:].std(), FLAT * self.bound
-        flat = abs(self._fall[0]) < allowed - 2 * noise and self.near.clearly_below((1 + FLAT) * self.bound)
+        # Two errors will do for flatness: a mistake there lets through no more than the allowance.
+        noise, allowed = self._fall[1:].std(), _FLAT * self.bound
+        flat = abs(self._fall[0]) < allowed - 2 * noise and self.near.clearly_below(self._limit)
         return bool(flat or self._fall[0] > allowed + CLEAR * noise)
 
     def size_to_hold(self, most: int) -> Floats:

@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 
 from survborrow.base import limits
+from survborrow.base.arrays import Flags
 from survborrow.planning.borrowed_subjects import mean_borrowed_subjects
 from survborrow.planning.doubts import enrollment_doubts, idle_events, unnamed_grid_scenario
+from survborrow.planning.interval_check import check_intervals, scenarios_to_check
 from survborrow.planning.planner import Planner
 from survborrow.planning.records import PowerRecord
 from survborrow.planning.restatement import restated_arms
@@ -16,6 +18,8 @@ from survborrow.planning.target import reach_notices
 from survborrow.planning.timeline import design_timelines, mean_dates
 from survborrow.priors.base import Prior
 from survborrow.simulation.scenarios import BaseScenario
+
+_MOST_CHECKED = 20_000  # trials, for the check of the intervals
 
 
 def _scale_by_subjects(
@@ -47,7 +51,8 @@ def power_grid(
         _scale_by_subjects(planner, (first, scenarios[first]), priors, sizes[0])
     at_first_size = {name: (prior, sizes[0]) for name, prior in listed}
     borrowed, compared = planner.borrowed(at_first_size), planner.compared(at_first_size)
-    rows, probabilities, sensitivity = [], {}, []
+    rows, probabilities, sensitivity, checks = [], {}, [], []
+    checked, null_successes = scenarios_to_check(planner, scenarios), {size: dict[str, Flags]() for size in sizes}
     dates: dict[int, dict[str, list[float]]] = {size: {} for size in sizes}
     for name, scenario in scenarios.items():
         for size in sizes:
@@ -56,12 +61,18 @@ def power_grid(
             for column, prior in enumerate(listed):
                 rows.append(power_row(planner, run, name, prior, column, subjects[column]))
                 probabilities[name, prior[0], run.plan.events] = run.outcome["posterior"][:, :, column]
+                if (name, scenario) == checked[0]:
+                    null_successes[size][prior[0]] = run.decide(column)[1]
             planner.scenario_notices[name] += reach_notices(run, design)
             dates[size][name] = mean_dates(run)
+    for size, known in null_successes.items():
+        trials = min(design.trials, _MOST_CHECKED)
+        checks += check_intervals(planner, listed, checked, size, rule=planner.rule, trials=trials, known=known)
     for size in sizes if grid else ():
         sensitivity += sweep(planner, grid or Sensitivity(), base, listed, size, planner.rule, design.trials)
     record = PowerRecord(
         rows=rows,
+        interval_checks=checks,
         borrowed=borrowed,
         **compared,
         sensitivity=sensitivity,

@@ -107,6 +107,26 @@ class Timeline(Record):
     analysis_times: list[float]  # means; in a forecast, medians
 
 
+class IntervalCheck(Record):
+    """The type I error when the truth has the model's own intervals, and when it follows history's curve."""
+
+    prior: str
+    events: int | None
+    subjects: int
+    scenario: str
+    hazard_multiplier: float
+    trials: int
+    model_error: float
+    curve_error: float
+    difference_mcse: float  # both are from the same random numbers
+    matters: bool
+    breaks_bound: bool  # that of a search
+    # Only if it matters, and along the curve:
+    curve_power: float | None
+    interval_width: float | None
+    error_at_that_width: float | None
+
+
 class DesignRecord(Compared):
     change_points: dict[str, list[float]]  # those that generate the trials
     interval_search: list[IntervalChoice]
@@ -114,6 +134,7 @@ class DesignRecord(Compared):
     sensitivity: list[SensitivityRow]
     worst_type_one_error: list[SensitivityRow]
     arms: list[ArmRow] = Field(default_factory=list)
+    interval_checks: list[IntervalCheck] = Field(default_factory=list)
     timelines: list[Timeline] = Field(default_factory=list)
 
 
@@ -178,6 +199,14 @@ class TradePoint(Record):
     mean_time: float
 
 
+class WorstCase(Record):
+    """What borrowing saves against no borrowing that is allowed the design's highest type I error."""
+
+    error: float  # at the null boundary, or under any drift that the bound covers or else that was tried
+    saved: int | None  # events or subjects, as searched; None if no such design was found
+    saved_se: float | None
+
+
 class SizeRow(Record):
     """Unless `status` is "found", there is no design and `message` says why. Rates come from fresh trials."""
 
@@ -223,6 +252,7 @@ class SizeRow(Record):
     subjects_upper: int | None = None
     subjects_saved_at_equal_error: int | None = None
     subjects_saved_at_equal_error_se: float | None = None
+    at_worst_error: WorstCase | None = None
 
     def as_chosen(self, prior: Prior, a0_beta: Mapping[str, tuple[float, float]] | None = None) -> Prior:
         """The stated prior, with all that the search settled."""

@@ -2,6 +2,7 @@
 
 A cheap scan of the whole range finds the first place with enough power, whatever the curve's shape. Full effort then
 goes to three sizes around it. If the type I error is not met there, the same is done where it first is.
+Last, many more trials fix the power at that crossing.
 """
 
 import math
@@ -13,6 +14,7 @@ from survborrow.base.arrays import Floats
 from survborrow.planning.calibration import Calibrator, Evaluation, scan_trials
 from survborrow.planning.crossing import Crossing, slack
 from survborrow.planning.near_bound import Estimate, Judgement, judge, rising_trials, settle
+from survborrow.planning.precision import is_rough, power_to_aim_at, precise_trials
 from survborrow.planning.records import Status
 from survborrow.priors.base import Prior
 from survborrow.simulation.stopping import Rule
@@ -21,6 +23,7 @@ _SCAN_SIZES = 9
 _SPACING = 1.1  # between the sizes that get full effort
 _WIDE_STRIDE = 3  # in such steps, for a slope that noise hides over one
 _PRECISION = 0.025  # sought for a size that the type I error sets, as a share of it
+_MOST_MEASURED, _SMALL_STEP = 4, 0.03  # sizes that get the precise trials; and a move that needs no more, as a share
 _DOUBT = 0.025  # a share of the replicates that reaches into the 95% range
 
 
@@ -41,12 +44,7 @@ class Finding:
         return self.crossing.size if self.status == "found" else None
 
     def design(self) -> tuple[Prior, Rule]:
-        settings = [point.setting for point in self.crossing.window]
-        setting = settings[0]
-        if min(settings) < max(settings):
-            smooth = self.crossing.along(settings, self.crossing.size or self.searcher.highest)
-            setting = min(max(smooth, min(settings)), max(settings))
-        return self.calibrator.design_at(setting)
+        return self.searcher.design_at(self.crossing)
 
     @property
     def flat_error(self) -> Estimate | None:
@@ -71,6 +69,7 @@ class Searcher:
         """`null_trials` is how many each size gets while its error is not in doubt; by default the design's."""
         self.calibrator, self.target, (self.lowest, self.highest) = calibrator, target, size_range
         self.trials = calibrator.planner.design.trials
+        self.aim = power_to_aim_at(target, self.trials)
         self.null_trials = null_trials or self.trials
         self.evaluations: dict[tuple[int, int], Evaluation] = {}
         steps = math.ceil(math.log(self.highest / self.lowest) / math.log(_SPACING))
@@ -82,12 +81,20 @@ class Searcher:
             self.evaluations[place] = self.calibrator.evaluate(*place, null_trials)
         return self.evaluations[place]
 
+    def design_at(self, crossing: Crossing) -> tuple[Prior, Rule]:
+        settings = [point.setting for point in crossing.window]
+        setting = settings[0]
+        if min(settings) < max(settings):
+            smooth = crossing.along(settings, crossing.size or self.highest)
+            setting = min(max(smooth, min(settings)), max(settings))
+        return self.calibrator.design_at(setting)
+
     def _scan(self) -> float:
         """About where the power is first reached, or where it comes nearest."""
         trials = scan_trials(self.trials)
         count = max(_SCAN_SIZES, math.ceil(math.log(self.highest / self.lowest) / math.log(1.3)))
         scan = [self.at(n, trials, trials) for n in np.unique(np.geomspace(self.lowest, self.highest, count).round())]
-        spare = np.array([slack(point, self.target, False)[0, 0] for point in scan])
+        spare = np.array([slack(point, self.aim, False)[0, 0] for point in scan])
         first = int(np.argmax(spare >= 0)) if spare.max() >= 0 else int(spare.argmax())
         if first == 0 or spare[first] < 0:
             return scan[first].size
@@ -98,7 +105,7 @@ class Searcher:
         while True:
             middle = int(np.clip(np.abs(np.log(self.sizes / start)).argmin(), stride, len(self.sizes) - 1 - stride))
             window = [self.at(self.sizes[middle + step], null_trials) for step in (-stride, 0, stride)]
-            crossing = Crossing.of(window, (self.lowest, self.highest), self.target, with_error)
+            crossing = Crossing.of(window, (self.lowest, self.highest), self.aim, with_error)
             found = crossing.size
             inside = found is not None and window[0].size <= found <= window[-1].size
             at_foot = found == window[0].size and middle > stride
@@ -113,7 +120,7 @@ class Searcher:
         """Noise can hide the slope between near sizes, so wider ones are tried if the power was seen to be met."""
         for stride in (1, _WIDE_STRIDE, _WIDE_STRIDE**2):
             crossing = self._cross(start, null_trials, stride=stride)
-            seen = any(p.trials == self.trials and p.power[0] >= self.target for p in self.evaluations.values())
+            seen = any(p.trials == self.trials and p.power[0] >= self.aim for p in self.evaluations.values())
             if crossing.size or not seen:
                 break
         return crossing
@@ -144,6 +151,26 @@ class Searcher:
             crossing = wide if wide.size else crossing
         return crossing if crossing.size else None
 
+    def _sharpened(self, crossing: Crossing) -> Crossing:
+        """The crossing again, once the power of its very design is known precisely.
+
+        Power moves in uneven steps where sizes are small, so an answer that moves far is measured again.
+        """
+        measured: dict[int, float] = {}
+        while not is_rough(self.trials) and crossing.size and len(measured) < _MOST_MEASURED:
+            size = crossing.size
+            power = self.calibrator.precise_power(size, *self.design_at(crossing), precise_trials(self.trials))
+            measured[size] = power[0]
+            lowest = max([self.lowest, *(own + 1 for own, found in measured.items() if found < self.aim)])
+            crossing = Crossing.of(crossing.through(size, power), (lowest, self.highest), self.aim, crossing.with_error)
+            if crossing.size is None and size < self.highest <= _SPACING * size:
+                crossing = replace(crossing, size=self.highest)
+            elif crossing.size is None and power[0] >= self.target:  # no room for the margin
+                return replace(crossing, size=size)
+            elif crossing.size in measured or abs((crossing.size or 0) - size) <= _SMALL_STEP * size:
+                break
+        return crossing
+
     def _found(self, crossing: Crossing, judgement: Judgement | None = None, in_doubt: bool = False) -> Finding:
         status: Status = "below_range" if crossing.size == self.lowest else "found"
         return Finding(self, status if crossing.size else "power_not_reached", crossing, judgement, in_doubt)
@@ -154,9 +181,10 @@ class Searcher:
             return self._found(by_power)
         errors = by_power.at_answer([point.least_error for point in by_power.window])
         if Estimate(by_power.size, self.null_trials, errors).clearly_below(calibrator.bound):
-            return self._found(by_power)
+            return self._found(self._sharpened(by_power))
         judgement = judge(calibrator, by_power.size)
         if not judgement.met and (crossing := self._cross_with_error(judgement.near)):
+            crossing = self._sharpened(crossing)
             # Some replicates may have taken the error as flat, and stopped at the size that the power asks for.
             if (flat := judgement.flat_and_near[1:]).mean() > _DOUBT:
                 crossing = replace(crossing, replicates=np.where(flat, by_power.replicates, crossing.replicates))
@@ -165,6 +193,7 @@ class Searcher:
             return Finding(self, "error_not_held", by_power, judgement)
         if calibrator.calibrate:  # the setting is to be chosen from all the trials that it has been judged by
             by_power = self._cross_by_power(by_power.size, judgement.near.trials)
+        by_power = self._sharpened(by_power)
         in_doubt = not judgement.holds[0] or np.mean(~judgement.holds[1:]) > _DOUBT
         if in_doubt:
             replicates = np.maximum(by_power.replicates, judgement.size_to_hold(self.highest))

@@ -7,31 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from survborrow.planning.borrowed_subjects import mean_borrowed_subjects
 from survborrow.planning.calibration import Calibrator
-from survborrow.planning.comparison import Saving, saving_at_equal_error, without_borrowing
+from survborrow.planning.comparison import Saving, saving_at_equal_error, saving_at_worst_error, without_borrowing
+from survborrow.planning.confirmation import Confirmation, boundary_scenario, confirm, held_along_the_curve
 from survborrow.planning.dials import dial_of
 from survborrow.planning.doubts import enrollment_doubts
-from survborrow.planning.drift import drift_rows, drifts_within, gain_range, worst_drift
-from survborrow.planning.near_bound import FLAT
+from survborrow.planning.drift import drifts_within, gain_range
+from survborrow.planning.near_bound import allowance
 from survborrow.planning.planner import Planner
 from survborrow.planning.points import calibration_points, search_points
-from survborrow.planning.records import DriftRow, PowerRow, SizeRecord, SizeRow, Timeline
+from survborrow.planning.records import SizeRecord, SizeRow, Timeline, WorstCase
 from survborrow.planning.restatement import restated_arms
-from survborrow.planning.rows import mcse, power_row
+from survborrow.planning.rows import mcse
 from survborrow.planning.search import Finding, Searcher
 from survborrow.planning.sensitivity import find_scenario, sweep, worst_errors
 from survborrow.planning.settings import Search, Sensitivity
 from survborrow.planning.sought import scale_of, trade
-from survborrow.planning.target import target_notices
-from survborrow.planning.timeline import design_timelines, mean_dates
-from survborrow.planning.why_not import why_no_comparison, why_not
+from survborrow.planning.why_not import why_no_comparison, why_not, why_not_along_the_curve
 from survborrow.priors.base import Prior
 from survborrow.priors.none import NoBorrowing
 from survborrow.simulation.blocks import draw_truths
 from survborrow.simulation.scenarios import BaseScenario
 
-BOUNDARY = "null boundary"
 _OVERVIEW_TRIALS = 5000
 
 
@@ -44,25 +41,6 @@ def _calibration_for(planner: Planner, name: str, prior: Prior, calibrate: str |
             f'it has no {lacking} to calibrate. calibrate = "threshold" suits any prior.'
         )
     return None
-
-
-def boundary_of(null: BaseScenario, margin: float) -> BaseScenario:
-    return null.at(margin, effect_over_time=None)
-
-
-def _confirm(finding: Finding, size: int) -> tuple[list[PowerRow], list[Timeline]]:
-    """On the trials that `power` simulates from this seed, which are independent of the search's."""
-    calibrator = finding.calibrator
-    planner, (prior, rule) = calibrator.planner, finding.design()
-    boundary = (BOUNDARY, boundary_of(calibrator.null[1], planner.hypothesis.margin))
-    named, rows, dates = (calibrator.name, prior), [], dict[str, list[float]]()
-    for scenario in (calibrator.null, boundary, calibrator.alternative):
-        run = planner.simulate(scenario, [named], size, rule=rule, estimates=planner.design.estimates)
-        (borrowed,) = mean_borrowed_subjects(planner, scenario, [named], run)
-        rows.append(power_row(planner, run, scenario[0], named, 0, borrowed))
-        dates |= {} if scenario is boundary else {scenario[0]: mean_dates(run)}
-    planner.prior_notices[calibrator.name] += target_notices(run, planner.design, calibrator.alternative[0])
-    return rows, design_timelines(planner, size, dict([calibrator.null, calibrator.alternative]), dates)
 
 
 def _error_notices(finding: Finding, error: float, trials: int) -> list[str]:
@@ -79,7 +57,7 @@ def _error_notices(finding: Finding, error: float, trials: int) -> list[str]:
     elif flat and flat.clearly_above(bound):
         notices.append(
             f"the type I error, {flat}, is above its bound of {bound:g}. It hardly changes with size and is within "
-            f"{1 + FLAT:g} times the bound, so it was taken as met.{enforce}"
+            f"{allowance(bound):g} of the bound, so it was taken as met.{enforce}"
         )
     # Search and confirmation each have their own noise.
     if error > (flat.error if flat else bound) + 3 * math.sqrt(2) * mcse(bound, trials):
@@ -115,15 +93,21 @@ def _size_fields(finding: Finding, size: int, comparator: Finding | None, search
     return fields
 
 
-def _size_row(
-    finding: Finding, confirmed: list[PowerRow], drift: list[DriftRow], comparator: Finding | None, search: Search
-) -> SizeRow:
-    null, boundary, alternative = confirmed
+def _worst_case(finding: Finding, confirmed: Confirmation) -> WorstCase:
+    error, trials = confirmed.worst_error
+    saving = saving_at_worst_error(finding, boundary_scenario(finding), error, trials)
+    return WorstCase(error=error, saved=saving.size, saved_se=saving.se)
+
+
+def _size_row(finding: Finding, confirmed: Confirmation, comparator: Finding | None, search: Search) -> SizeRow:
+    (null, boundary, alternative), drift = confirmed.rows, confirmed.drift
     planner, sizes = finding.calibrator.planner, _size_fields(finding, finding.size or 0, comparator, search)
-    prior, dial, worst = finding.design()[0], finding.calibrator.dial, worst_drift(drift, finding)
+    prior, dial, worst = finding.design()[0], finding.calibrator.dial, confirmed.worst_drift
     a0, notices = planner.a0_of(prior), planner.prior_notices[null.prior]
     gain_from, gain_to = gain_range(drift, search.type_one_error)
-    notices += _error_notices(finding, worst.type_one_error if worst else null.reject_rate, null.trials)
+    notices += _error_notices(
+        finding, *(worst.type_one_error, worst.trials) if worst else (null.reject_rate, null.trials)
+    )
     if alternative.reject_rate < search.power - 3 * math.hypot(
         alternative.mcse, finding.crossing.window[1].power[1:].std()
     ):
@@ -156,6 +140,7 @@ def _size_row(
         worst_drift=worst.hazard_multiplier if worst else None,
         gain_from=gain_from,
         gain_to=gain_to,
+        at_worst_error=_worst_case(finding, confirmed) if comparator and comparator.size and prior.informs else None,
         **sizes,
     )
 
@@ -215,22 +200,28 @@ def find_sizes(
     comparator = without_borrowing(finding, plain) if any(f.size for f in findings.values()) else None
     if comparator and not comparator.size:
         planner.notices.append(why_no_comparison(comparator))
-    rows, confirmation, sensitivity, drift, chosen = [], [], [], [], {}
+    rows, confirmation, sensitivity, drift, checks, chosen = [], [], [], [], [], {}
     timelines: dict[int, list[Timeline]] = {}
     rule_without = comparator.design()[1] if comparator and comparator.size else planner.rule
     trials = design.trials if grid else min(design.trials, _OVERVIEW_TRIALS)
+    drift_trials = design.trials if drifts else trials
     grid = grid or _overview(planner, alternative)
     for name, finding in findings.items():
-        if finding.size is None:
+        confirmed = confirm(finding, drift_trials, rule_without)
+        if confirmed and confirmed.breaks_bound and finding.calibrator.calibrate:
+            findings[name] = finding = held_along_the_curve(finding, confirmed)
+            confirmed = confirm(finding, drift_trials, rule_without)
+        if confirmed is None or finding.size is None:
             rows.append(SizeRow(prior=name, status=finding.status, message=why_not(finding)))
             continue
-        (confirmed, timelines[finding.size]), (prior, rule) = _confirm(finding, finding.size), finding.design()
-        drifting = []
-        if drifts or (borrows_controls and prior.uses_history):
-            drifting = drift_rows(finding, finding.size, design.trials if drifts else trials, rule_without)
-        rows.append(_size_row(finding, confirmed, drifting, comparator, search))
-        drift += drifting
-        confirmation += confirmed
+        checks += confirmed.interval_checks
+        if confirmed.breaks_bound:
+            rows.append(SizeRow(prior=name, status="error_not_held", message=why_not_along_the_curve(finding)))
+            continue
+        rows.append(_size_row(finding, confirmed, comparator, search))
+        (prior, rule), timelines[finding.size] = finding.design(), confirmed.timelines
+        drift += confirmed.drift
+        confirmation += confirmed.rows
         sensitivity += sweep(planner, grid, base, [(name, prior)], finding.size, rule, trials)
         chosen[name] = (prior, finding.size)
     if sizes != search.size_range and any(_runs_into(row, sizes[1]) for row in rows):
@@ -250,6 +241,7 @@ def find_sizes(
         points=points + (search_points(comparator, None) if comparator and comparator is not plain else []),
         calibration=[point for finding in findings.values() for point in calibration_points(finding)],
         drift=drift,
+        interval_checks=checks,
         trade=[point for name, (_, size) in chosen.items() for point in trade(scale, name, size)],
         arms=restated_arms(planner, used),
         timelines=[own for of_size in timelines.values() for own in of_size],

@@ -90,6 +90,7 @@ def _below_range(finding: Finding) -> str:
 def _power_not_reached(finding: Finding) -> str:
     searcher, calibrator, top = finding.searcher, finding.calibrator, _at_the_top(finding)
     best = max((p for p in searcher.evaluations.values() if p.trials == searcher.trials), key=lambda p: p.power[0])
+    best = next((p for p in finding.crossing.window if p.size == best.size), best)  # these may be more precise
     calibrated = f" once {DIAL_WORDS[calibrator.dial.name] if calibrator.dial else 'the threshold'} is calibrated"
     error = Estimate(best.size, best.null_trials, best.error)
     also = f" The type I error there, {error}, is above its bound." if error.clearly_above(calibrator.bound) else ""
@@ -164,6 +165,13 @@ def why_not(finding: Finding) -> str:
     if finding.status == "error_not_held" and finding.judgement:
         return _error_not_held(finding, finding.judgement.near)
     return _below_range(finding) if finding.status == "below_range" else _power_not_reached(finding)
+
+
+def why_not_along_the_curve(finding: Finding) -> str:
+    return (
+        f"The search came to {_sized(finding, finding.size or 0)}{_setting(finding)}, but that design holds the bound "
+        f"of {finding.calibrator.bound:g} only if the truth has the model's own intervals."
+    )
 
 
 def why_no_comparison(finding: Finding) -> str:

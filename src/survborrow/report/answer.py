@@ -13,6 +13,7 @@ from survborrow.report.curve_words import caveat
 from survborrow.report.difference_words import differing
 from survborrow.report.document import Block, Paragraph, led, notices, paragraphs
 from survborrow.report.forecast import forecast_answer, forecast_tables
+from survborrow.report.interval_words import interval_sentences
 from survborrow.report.recorded import Recorded
 from survborrow.report.restated import in_brief
 from survborrow.report.scenario_words import kinds_of_rate
@@ -60,7 +61,7 @@ def _fit(record: FitRecord) -> list[Block]:
 
 def _power(record: PowerRecord) -> list[Block]:
     return [
-        *led("Result.", power_answer.result_sentences(record)),
+        *led("Result.", power_answer.result_sentences(record) + interval_sentences(record)),
         *power_answer.overview(record),
         *led(_GAIN, power_answer.gain_sentences(record)),
         *led(_RISK, power_answer.risk_sentences(record)),
@@ -70,9 +71,12 @@ def _power(record: PowerRecord) -> list[Block]:
 def _size(record: SizeRecord, settings: Recorded) -> list[Block]:
     row = size_answer.leading(record)
     advice = size_answer.advice(record, row) if row else size_answer.comparison(record)
+    design = (
+        advice.design + size_answer.other_choices(record) + interval_sentences(record) + size_answer.roughness(record)
+    )
     grid = [] if record.drift else power_answer.worst_on_the_grid(record, settings)
     return [
-        *led("What to do." if record.confirmation else "Result.", advice.design),
+        *led("What to do." if record.confirmation else "Result.", design),
         *design_tables.size_overview(record),
         *led(_GAIN, advice.gain),
         *led(_RISK, advice.risk + grid),

@@ -19,6 +19,10 @@ def _size_header(settings: Recorded) -> str:
     return "Planned events" if settings.fixed_duration and settings.noun == "events" else settings.noun.capitalize()
 
 
+def _threshold_header(settings: Recorded) -> str:
+    return "1 − level spent" if settings.spends_as_it_goes else "Final threshold"
+
+
 def _rates_note(rows: list[PowerRow], settings: Recorded) -> str:
     trials = rows[0].trials
     notes = {
@@ -129,8 +133,15 @@ def size_overview(record: SizeRecord) -> list[Table]:
     first, plain = found[0], any(row.prior not in settings.informing for row in found)
     if not plain and (first.no_borrowing_events or first.no_borrowing_subjects):
         sizes: dict[str, Any] = {"events": first.no_borrowing_events, "subjects": first.no_borrowing_subjects}
+        sizes["threshold"] = first.no_borrowing_threshold
         found.append(SizeRow(prior="(no borrowing)", status="found", message="", **sizes))
+    has_own_threshold = any(row.threshold != settings.hypothesis.threshold for row in found)
     drifts = [row.hazard_multiplier for row in record.drift]
+
+    drifted = drifts and (
+        f"Drift multiplies the baseline hazard by {min(drifts):g} to {max(drifts):g}, with "
+        f"{record.drift[0].trials:,} trials at each."
+    )
 
     def worst(row: SizeRow) -> str:
         return percent(max((own.type_one_error for own in record.drift if own.prior == row.prior), default=None))
@@ -143,6 +154,7 @@ def size_overview(record: SizeRecord) -> list[Table]:
             "Prior": lambda r: r.prior,
             "Events": lambda r: count(r.events),
             "Subjects": lambda r: count(r.subjects),
+            _threshold_header(settings): lambda r: threshold(r.threshold if has_own_threshold else None),
             settings.unit.capitalize(): lambda r: number(r.mean_duration),
             _capitalized(rate_name(alternative, settings)): lambda r: percent(r.power),
             _capitalized(TYPE_ONE if rate_name(null, settings) == TYPE_ONE else "success in the null"): lambda r: (
@@ -152,7 +164,7 @@ def size_overview(record: SizeRecord) -> list[Table]:
         },
         f"Rates are from {null.trials:,} fresh simulated trials, with standard errors of "
         f"about {number(100 * alternative.mcse, 1)} and {number(100 * null.mcse, 1)} points. The time is a mean."
-        + (f" Drift multiplies the baseline hazard by {min(drifts):g} to {max(drifts):g}." if drifts else ""),
+        + (f" {drifted}" if drifts else ""),
     )
 
 
@@ -164,6 +176,10 @@ def sizes(record: SizeRecord) -> list[Table]:
     settings, found = Recorded(record), [row for row in record.rows if row.status == "found"]
     noun, by_events = settings.noun, settings.noun == "events"
     equal = any(getattr(row, f"{noun}_saved_at_equal_error") is not None for row in found)
+    at_equal_error = (
+        f" At equal error: the {noun} saved against no borrowing with the design's type I error under the search's "
+        "null. Borrowing's error may be at its lowest there, so read it beside the saving at the design's worst error."
+    )
     return table(
         "Chosen design",
         found,
@@ -176,13 +192,13 @@ def sizes(record: SizeRecord) -> list[Table]:
             "a0": chosen_a0,
             "Robust weight": lambda r: number((r.calibrated or {}).get("robust_weight")),
             "Scale of τ": lambda r: number((r.calibrated or {}).get("tau")),
-            "1 − level spent" if settings.spends_as_it_goes else "Final threshold": lambda r: threshold(r.threshold),
+            _threshold_header(settings): lambda r: threshold(r.threshold),
             "Without borrowing": lambda r: count(getattr(r, f"no_borrowing_{noun}")),
             f"{noun.capitalize()} saved": lambda r: count(getattr(r, f"{noun}_saved")),
             "At equal error": lambda r: count(getattr(r, f"{noun}_saved_at_equal_error")),
+            "At worst error": lambda r: count(r.at_worst_error.saved if r.at_worst_error else None),
         },
-        "The range is the Monte Carlo uncertainty of the search."
-        + f" At equal error: the {noun} saved against no borrowing with the same type I error." * equal,
+        "The range is the Monte Carlo uncertainty of the search." + (at_equal_error if equal else ""),
     ) + operating_characteristics("The chosen design on fresh trials", record.confirmation, settings)
 
 

@@ -25,6 +25,7 @@ from survborrow.report import (
 from survborrow.report.answer import HEADINGS
 from survborrow.report.document import Block, Paragraph, Picture, led, notices, paragraphs, section
 from survborrow.report.forecast import forecast_tables
+from survborrow.report.interval_words import interval_table
 from survborrow.report.recorded import Recorded
 from survborrow.report.restated import restated_tables
 
@@ -75,7 +76,7 @@ def _size_sentences(record: SizeRecord) -> list[Block]:
         if row is told:
             blocks += led("", own.details)
         elif told or row.status == "found":
-            blocks += led("", own.design + own.gain) + led("", own.risk + own.details)
+            blocks += led("", own.design) + led("", own.risk + own.details)
     return blocks
 
 
@@ -141,7 +142,7 @@ class _Sections:
 
     def checks(self) -> list[Block]:
         if not isinstance(record := self.record, FitRecord):
-            return self._on("checks")
+            return self._on("checks", interval_table(record) if isinstance(record, DesignRecord) else [])
         if not self.settings.model_checks:
             earlier = "These results are from a release that did not check the model. Fit again for the checks."
             return self._on("checks", paragraphs([earlier]), self._pictures("curves"))

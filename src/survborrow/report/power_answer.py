@@ -124,10 +124,10 @@ def _why_power_is_lost(pairs: list[tuple[PowerRow, PowerRow | None]], settings: 
     sentences = ["Where it loses power, history pulls the estimate towards the null: precision is not accuracy."]
     undrifted = any(baseline_is_historys(own) and own.hazard_multiplier == 1 for own in losing)
     moving = settings.pooled_change_points and max((settings.intervals or {"": 1}).values()) > 1
-    if undrifted and moving and settings.model.shared_baseline and settings.model.change_points is None:
+    if undrifted and moving and settings.model.shared_baseline and not settings.model.fixes_change_points:
         sentences.append(
             "The change points can do that with no drift: they follow the new trial's events, so the last interval may "
-            'mix its follow-up with history\'s much later one. Try design.analysis_change_points = "fixed".'
+            "mix its follow-up with history's much later one. State model.interval_width in their place."
         )
     return sentences
 
@@ -168,6 +168,8 @@ def risk_sentences(record: PowerRecord) -> list[str]:
         height = "up to " * (len(pairs) > 1) + _rate(row, settings)
         sentences = [f"With borrowing, the chance of a false success is {height}{where}{against}."]
         sentences += _at_the_boundary(record, row, settings)
+        if along := [check.curve_error for check in record.interval_checks if check.matters]:
+            sentences.append(f"Along history's own curve it is {_span(along, lambda error: percent(error, 2))}.")
     drifts = {row.hazard_multiplier for row in record.sensitivity}
     drifts |= {own.hazard_multiplier for own in settings.scenarios.values()}
     if settings.model.shared_baseline and settings.uses_history and drifts == {1}:

@@ -1,16 +1,18 @@
 """A chosen design in plain sentences: what to plan for, what borrowing saves, and the risks."""
 
-import math
 from dataclasses import dataclass, field
 
 from survborrow.base.text import joined, stated, stated_percent
 from survborrow.planning.dials import DIAL_WORDS
 from survborrow.planning.meaning import POWER, TYPE_ONE
-from survborrow.planning.records import DriftRow, PowerRow, SizeRecord, SizeRow
+from survborrow.planning.precision import is_rough
+from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
 from survborrow.report.drift_words import harm_sentences
 from survborrow.report.recorded import Recorded
+from survborrow.report.saving_words import saving_sentences
 from survborrow.report.scenario_words import rate_name, under
 from survborrow.report.words import DASH, lasting, number, percent, threshold
+from survborrow.simulation.design import DEFAULT_TRIALS
 
 
 def chosen_a0(row: SizeRow) -> str:
@@ -35,11 +37,45 @@ def size_range(row: SizeRow, noun: str) -> str:
     return f"{getattr(row, f'{noun}_lower'):,} to {getattr(row, f'{noun}_upper'):,}"
 
 
-def _plan(row: SizeRow, alternative: PowerRow, settings: Recorded) -> tuple[str, str]:
+def _borrowing(row: SizeRow, record: SizeRecord, settings: Recorded) -> str:
+    """The prior, with every setting that the search chose."""
+    borrowed = record.borrowed.get(row.prior)
+    prior = row.as_chosen(settings.priors[row.prior], borrowed.a0_beta if borrowed else None)
+    dials = [f"{DIAL_WORDS[dial]} set to {stated(value)}" for dial, value in (row.calibrated or {}).items()]
+    return " and ".join([prior.recommendation(row.prior), *dials])
+
+
+def _confirmed(record: SizeRecord, row: SizeRow) -> tuple[PowerRow, PowerRow]:
+    """Under the null and under the alternative."""
+    null, _, alternative = (own for own in record.confirmation if own.prior == row.prior)
+    return null, alternative
+
+
+def other_choices(record: SizeRecord) -> list[str]:
+    """What the search chose, beyond the size, for the designs that only the table describes."""
+    settings, told, sentences = Recorded(record), leading(record), []
+    for row in record.rows:
+        if row is told or row.status != "found":
+            continue
+        prior, thresholds = settings.priors[row.prior], _thresholds(_confirmed(record, row)[1], settings)
+        calibrates_a0 = settings.calibrate == "a0" and prior.informs and row.a0 is not None
+        if thresholds or row.calibrated or calibrates_a0 or prior.depends_on_size:
+            sentences.append(f"With {_borrowing(row, record, settings)}, plan for {settings.sized(row)}{thresholds}.")
+    return sentences
+
+
+def roughness(record: SizeRecord) -> list[str]:
+    design = Recorded(record).design
+    if not (design and is_rough(design.trials)):
+        return []
+    return [
+        f"This is a rough answer, from {design.trials:,} trials: a design may miss its power or its bound. For a "
+        f"protocol, search again with at least {DEFAULT_TRIALS:,}."
+    ]
+
+
+def _plan(row: SizeRow, borrowing: str, alternative: PowerRow, settings: Recorded) -> tuple[str, str]:
     """What to plan for, and how sure the search is of that."""
-    borrowing = row.as_chosen(settings.priors[row.prior]).recommendation(row.prior)
-    for dial, value in (row.calibrated or {}).items():
-        borrowing += f" and {DIAL_WORDS[dial]} set to {stated(value)}"
     noun, in_time = settings.noun, settings.search and settings.search.duration
     course = [f"takes {number(row.mean_duration, 3 if in_time or noun == 'subjects' else 2)} {settings.unit}"]
     if noun == "subjects" or abs(alternative.mean_events - (alternative.events or 0)) >= 0.5:
@@ -66,38 +102,6 @@ def _plan(row: SizeRow, alternative: PowerRow, settings: Recorded) -> tuple[str,
         f"trial on average {joined(course)}. {why}".rstrip(),
         f"For “{row.prior}”, simulation noise leaves a 95% range of {noise}.",
     )
-
-
-def _saving(row: SizeRow, null: PowerRow, settings: Recorded) -> str:
-    """A saving bought with type I error is none, so it never stands without the one at an equal error."""
-    noun, own = settings.noun, row.no_borrowing_threshold
-    apparent, saved, error = (
-        getattr(row, f"{noun}_saved{end}") for end in ("", "_at_equal_error", "_at_equal_error_se")
-    )
-    if apparent is None or not settings.priors[row.prior].informs:
-        return ""
-    at = f" at a threshold of {threshold(own)}" if own not in (None, row.threshold) else ""
-    at = f" at a level of {1 - own:.10g}" if at and own and settings.spends_as_it_goes else at
-    without, plain = (
-        f"{getattr(row, f'no_borrowing_{noun}'):,} {noun}",
-        f"{'saves' if apparent >= 0 else 'costs'} {abs(apparent):,}",
-    )
-    if noun == "events" and row.no_borrowing_subjects and (subjects := row.subjects_saved):
-        without += f" and {row.no_borrowing_subjects:,} subjects"
-        plain += f" events and {abs(subjects):,} subjects" if apparent * subjects > 0 else " events"
-    if saved is None:
-        equal = "but the two designs' type I errors may differ"
-    else:
-        amount = f"{'saves' if saved >= 0 else 'costs'} {abs(saved):,} ± {error:.0f} {noun}"
-        amount = (
-            f"saves none that the simulation can detect ({saved:,} ± {error:.0f})"
-            if abs(saved) <= 2 * error
-            else amount
-        )
-        error_kind = f"type I error under “{null.scenario}”" if row.worst_error is None else "worst type I error"
-        error_kind += ", with no drift," * (settings.model.shared_baseline and row.worst_error is None)
-        equal = f"against a design that has the same {error_kind} it {amount}"
-    return f"Without borrowing it would take {without}{at}, so the prior {plain}; {equal}."
 
 
 def _chances(row: SizeRow, null: PowerRow, alternative: PowerRow, settings: Recorded) -> list[str]:
@@ -135,7 +139,7 @@ def _other_errors(row: SizeRow, settings: Recorded) -> dict[str, bool]:
     if row.flat_error is not None:
         sentences[
             f"The search put the type I error at {percent(row.flat_error, 3)} and saw little change in it with size, "
-            "and took the bound as met because this is within 1.1 times it."
+            "and took the bound as met because the excess is so small."
         ] = False
     above = (row.boundary_error or 0) - 3 * (row.boundary_error_mcse or 0) > settings.search.type_one_error
     if above or row.boundary_error != row.type_one_error:
@@ -144,23 +148,6 @@ def _other_errors(row: SizeRow, settings: Recorded) -> dict[str, bool]:
             f"is {percent(row.boundary_error, 2)}{', which is above the bound' * above}."
         ] = above
     return sentences
-
-
-def _gain(row: SizeRow, drift: list[DriftRow], settings: Recorded) -> list[str]:
-    if not (drift and drift[0].power_without_borrowing is not None and settings.priors[row.prior].uses_history):
-        return []
-    lowest, highest = drift[0].hazard_multiplier, drift[-1].hazard_multiplier
-    both = "holds the bound and has more power than the same trial without borrowing"
-    if row.gain_from is None or row.gain_to is None:
-        return [
-            f"At no drift that was tried, from {stated(lowest)} to {stated(highest)}, was it clear that this design "
-            f"both {both}."
-        ]
-    at_edge = math.isclose(row.gain_from, lowest) or math.isclose(row.gain_to, highest)
-    return [
-        f"This design both {both} while the baseline hazard is about {row.gain_from:.2f} to {row.gain_to:.2f} times "
-        f"the assumed one{f' (only {stated(lowest)} to {stated(highest)} was tried)' * at_edge}."
-    ]
 
 
 @dataclass(frozen=True)
@@ -177,19 +164,22 @@ def advice(record: SizeRecord, row: SizeRow) -> Advice:
     settings = Recorded(record)
     if row.status != "found":
         which = settings.priors[row.prior].mention(row.prior, calibrated=settings.calibrate == "a0")
+        if any(check.breaks_bound and check.prior == row.prior for check in record.interval_checks):
+            return Advice([f"No design can be advised for {which}. {row.message}"])
         if row.status == "below_range":
             return Advice([f"No design was found for {which}, since the range starts too high. {row.message}"])
         return Advice([f"No design was found within the range for {which}. {row.message}"])
     assert settings.search
-    null, _, alternative = (own for own in record.confirmation if own.prior == row.prior)
-    (plan, noise), (power, error) = _plan(row, alternative, settings), _chances(row, null, alternative, settings)
+    null, alternative = _confirmed(record, row)
+    plan, noise = _plan(row, _borrowing(row, record, settings), alternative, settings)
+    power, error = _chances(row, null, alternative, settings)
     others, drift = _other_errors(row, settings), [own for own in record.drift if own.prior == row.prior]
     harm = harm_sentences(drift, settings.search.type_one_error) * settings.priors[row.prior].uses_history
     return Advice(
         [plan, power],
-        [_saving(row, null, settings)],
+        saving_sentences(row, drift, settings),
         [error, *(text for text, first in others.items() if first), *harm],
-        [noise, *(text for text, first in others.items() if not first), *_gain(row, drift, settings)],
+        [noise, *(text for text, first in others.items() if not first)],
     )
 
 
@@ -204,21 +194,16 @@ def comparison(record: SizeRecord) -> Advice:
     """Of several priors that compete."""
     settings, found = Recorded(record), [row for row in record.rows if row.status == "found"]
     assert settings.search
-    noun, borrowing = settings.noun, [row for row in found if row.prior in settings.informing]
+    borrowing = [row for row in found if row.prior in settings.informing]
     design = [
         f"The table has each prior's smallest design with a chance of success of "
         f"{stated_percent(settings.search.power)} {under(settings.search.alternative, settings)}, and of at most "
         f"{stated_percent(settings.search.type_one_error)} {under(settings.search.null, settings)}."
     ] * bool(found)
     design += [advice(record, row).design[0] for row in record.rows if row.status != "found"]
-    saved = [
-        f"{own:,} ± {getattr(row, f'{noun}_saved_at_equal_error_se'):.0f} under “{row.prior}”"
-        for row in borrowing
-        if (own := getattr(row, f"{noun}_saved_at_equal_error")) is not None
-    ]
-    gain = [f"The {noun} saved against no borrowing at the same type I error are {joined(saved)}."] * bool(saved)
     if not borrowing:
         return Advice(design)
+    gain = [sentence for row in borrowing for sentence in advice(record, row).gain]
     worst = max(borrowing, key=lambda row: row.boundary_error or 0)
     risk = [
         f"With a true hazard ratio of exactly {settings.hypothesis.ratio:.4g}, the type I error is up to "

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from survborrow.base.version import STUDY_FORMAT
+from survborrow.planning.confirmation import boundary_of
+from survborrow.planning.interval_check import BOUNDARY
 from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
-from survborrow.planning.size import BOUNDARY, boundary_of
 from survborrow.priors.base import Prior, one_or_each
 from survborrow.priors.none import NoBorrowing
 from survborrow.simulation.scenarios import DrawsScenario

@@ -1,0 +1,79 @@
+"""What a chosen design saves by borrowing, and how far that can be believed."""
+
+import math
+
+from survborrow.base.text import stated, stated_percent
+from survborrow.planning.records import DriftRow, SizeRow
+from survborrow.report.recorded import Recorded
+from survborrow.report.words import percent, threshold
+
+_DETECTABLE = 2  # standard errors
+
+
+def _at_the_bound(row: SizeRow, settings: Recorded) -> str:
+    assert settings.search
+    noun, own = settings.noun, row.no_borrowing_threshold
+    at = ""
+    if own is not None and own != row.threshold:
+        at = f" at a level of {1 - own:.10g}" if settings.spends_as_it_goes else f" at a threshold of {threshold(own)}"
+    saved = getattr(row, f"{noun}_saved")
+    without, amount = f"{getattr(row, f'no_borrowing_{noun}'):,} {noun}", f"{abs(saved):,} {noun}"
+    if noun == "events" and row.no_borrowing_subjects and row.subjects_saved:
+        without += f" and {row.no_borrowing_subjects:,} subjects"
+        if saved * row.subjects_saved > 0:
+            amount += f" and {abs(row.subjects_saved):,} subjects"
+    return (
+        f"Under the same bound of {stated_percent(settings.search.type_one_error)}, a trial without borrowing would "
+        f"take {without}{at}, so “{row.prior}” {'saves' if saved >= 0 else 'costs'} {amount}."
+    )
+
+
+def _range_of_gain(row: SizeRow, drift: list[DriftRow]) -> list[str]:
+    if not drift or drift[0].power_without_borrowing is None:
+        return []
+    lowest, highest = drift[0].hazard_multiplier, drift[-1].hazard_multiplier
+    both = "holds the bound and has more power than a trial of its own size without borrowing"
+    tried = f"{stated(lowest)} to {stated(highest)}"
+    if row.gain_from is None or row.gain_to is None:
+        return [f"At no drift that was tried, from {tried}, was it clear that this design both {both}."]
+    at_edge = math.isclose(row.gain_from, lowest) or math.isclose(row.gain_to, highest)
+    return [
+        f"That figure takes the new controls to be as assumed. The design {both} while their hazard is about "
+        f"{row.gain_from:.2f} to {row.gain_to:.2f} times that{f' (only {tried} was tried)' if at_edge else ''}."
+    ]
+
+
+def _amount(saved: int, se: float, noun: str) -> str:
+    if abs(saved) <= _DETECTABLE * se:
+        return f"saves no {noun} that the simulation can detect ({saved:,} ± {se:.0f})".replace("-", "−")
+    return f"{'saves' if saved >= 0 else 'costs'} {abs(saved):,} ± {se:.0f} {noun}"
+
+
+def _at_equal_error(row: SizeRow, drift: list[DriftRow], settings: Recorded) -> str:
+    """The error at one point flatters borrowing, so the figure for it never stands without that for the worst."""
+    noun, worst, ends = settings.noun, row.at_worst_error, settings.search and settings.search.drift_range
+    if worst is None:
+        return "The two designs' type I errors may differ."
+    where = "at the null boundary"
+    if drift:
+        low, high = ends or (drift[0].hazard_multiplier, drift[-1].hazard_multiplier)
+        where = f"with a drift of {stated(low)} to {stated(high)}"
+    error = f"worst type I error {where}, {percent(worst.error)}"
+    if worst.saved is None or worst.saved_se is None:
+        return f"No trial without borrowing was found to compare with at this design's {error}."
+    sentence = (
+        f"Against a trial without borrowing that is allowed this design's {error}, it "
+        f"{_amount(worst.saved, worst.saved_se, noun)}"
+    )
+    saved, se = getattr(row, f"{noun}_saved_at_equal_error"), getattr(row, f"{noun}_saved_at_equal_error_se")
+    if saved is None or ends or worst.error == row.type_one_error:  # then the two are one comparison
+        return f"{sentence}."
+    return f"{sentence}; at its error as assumed, {percent(row.type_one_error, 2)}, it {_amount(saved, se, noun)}."
+
+
+def saving_sentences(row: SizeRow, drift: list[DriftRow], settings: Recorded) -> list[str]:
+    prior = settings.priors[row.prior]
+    if getattr(row, f"{settings.noun}_saved") is None or not prior.informs:
+        return []
+    ranged = _range_of_gain(row, drift) if prior.uses_history else []
+    return [_at_the_bound(row, settings), *ranged, _at_equal_error(row, drift, settings)]
