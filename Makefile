@@ -68,5 +68,6 @@ study: .venv/.dev
 	$(BIN)/python benchmarks/studies_accuracy.py
 	$(BIN)/python benchmarks/false_alarms.py
 	$(BIN)/python benchmarks/model_checks.py
+	$(BIN)/python benchmarks/estimand_coverage.py
 	$(BIN)/python benchmarks/search_coverage.py
 	$(BIN)/python benchmarks/curve_accuracy.py

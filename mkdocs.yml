@@ -20,7 +20,7 @@ nav:
       - data.md
       - commands.md
       - python.md
-      - corrections.md
+      - changelog.md
   - The method:
       - method.md
       - design.md

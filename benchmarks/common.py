@@ -56,6 +56,11 @@ def study_text(
     )
 
 
+def reference_case(name):
+    """A study file moves from targets/ to cases/ once it passes."""
+    return next(path for folder in ("cases", "targets") if (path := SHARED / folder / f"{name}.toml").exists())
+
+
 def require_shared():
     if not (SHARED / "data" / "melanoma.csv").exists():
         sys.exit(f"The melanoma data are not in {SHARED}. Set SURVBORROW_SHARED to the folder that holds data/.")

@@ -15,7 +15,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import tomli_w
-from common import COMMAND, E1684_WITH_COVARIATES, FIXED, SHARED, floor_seconds, measure, require_shared, study_text
+from common import (
+    COMMAND,
+    E1684_WITH_COVARIATES,
+    FIXED,
+    SHARED,
+    floor_seconds,
+    measure,
+    reference_case,
+    require_shared,
+    study_text,
+)
 from explorer import first_figures
 from neighbours import neighbours
 
@@ -98,7 +108,7 @@ def cliffs(folder, _):
 
 def target_study(name, prior=None):
     """A reference study file that works from any folder, with its first scenario and one of its priors."""
-    study = tomllib.loads((SHARED / "targets" / f"{name}.toml").read_text().replace('"../', f'"{SHARED.as_posix()}/'))
+    study = tomllib.loads(reference_case(name).read_text().replace('"../', f'"{SHARED.as_posix()}/'))
     prior = prior or list(study["priors"])[-1]
     study["priors"] = {prior: study["priors"][prior]}
     return study | {"scenarios": dict(list(study.get("scenarios", {}).items())[:1])}
@@ -167,7 +177,7 @@ def first_run(folder, _):
         return measure("env", *settings, COMMAND, *arguments).seconds
 
     for name, most, arguments in (
-        ("fit", 0.5, ("fit", SHARED / "cases" / "core-fit-paper.toml")),
+        ("fit", 0.5, ("fit", reference_case("core-fit-paper"))),
         ("fit with covariates", np.inf, ("fit", folder / "covariates.toml")),
         ("demo", 1, ("demo",)),
     ):
@@ -190,18 +200,18 @@ def fits(folder, _):
     settings = {"historical": old, "model": sb.Model(intervals={1: 4, 2: 3}), "prior": sb.NormalizedPowerPrior()}
     best = best_times({"fit": partial(sb.fit, new, **settings)}, 30)
     report("An exact normalized fit", best["fit"] / best["floor"], "floors", most=5000)
-    command = (COMMAND, "fit", SHARED / "cases" / "core-fit-paper.toml")
+    command = (COMMAND, "fit", reference_case("core-fit-paper"))
     pairs = [(measure(*command).seconds, measure(sys.executable, "-c", IMPORTS).seconds) for _ in range(7)]
     report("The fit command against importing its dependencies", np.divide(*np.min(pairs, axis=0)), "times", most=1.5)
 
 
 def size(folder, floor):
-    usage = measure(COMMAND, "size", SHARED / "cases" / "size-calibrated.toml")
+    usage = measure(COMMAND, "size", reference_case("size-calibrated"))
     report("size-calibrated, processor time", usage.processor_seconds / floor, "floors", most=3_000_000)
 
 
 def protocol(folder, floor):
-    command = (COMMAND, "size", SHARED / "targets" / "protocol-subjects.toml")
+    command = (COMMAND, "size", reference_case("protocol-subjects"))
     measure(*command, "--trials", 200)  # compiles
     report("protocol-subjects, processor time", measure(*command).processor_seconds / floor, "floors", most=3_000_000)
 
@@ -233,7 +243,7 @@ def rows(folder, floor):
 
 
 def curves(folder, _):
-    study = tomllib.loads((SHARED / "targets" / "curve-dense.toml").read_text())
+    study = tomllib.loads(reference_case("curve-dense").read_text())
     dense = study["historical"][0]["curves"][0] | {"file": SHARED / "data" / "curves" / "checkmate067.csv"}
 
     def smooth(points, subjects):

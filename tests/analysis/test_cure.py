@@ -64,7 +64,10 @@ def test_under_every_prior_it_is_the_fit_with_later_follow_up_cut_off(new_frame,
 def test_the_report_states_the_shares_and_its_curves_level_off(new_frame):
     result = sb.fit(trial_of(cured(new_frame)), model=MODEL, seed=1)
     assert result.notices == []
-    assert "If no event comes after 2 time units, the share cured is" in text_of(result)
+    assert (
+        "If no event comes after 2 time units, and the hazards are proportional until then, the share cured is"
+        in text_of(result)
+    )
     assert "cured[treated]" in result.summary().index
     late = np.array(result.fits["none"].fitted_survival[0].survival)[np.array(result.survival.times[::3]) >= CURE]
     assert len(late) > 5 and np.ptp(late) == 0

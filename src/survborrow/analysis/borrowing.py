@@ -1,24 +1,19 @@
-"""What a reviewer asks of a prior: how much it borrows, what tips the conclusion, and whether the data conflict."""
+"""How much a prior borrows."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from survborrow.analysis import levels
 from survborrow.analysis.draws import draws_from
-from survborrow.analysis.records import Borrowed, Conflict, Stage, StandIn, TippingPoint
+from survborrow.analysis.records import Borrowed, StandIn
 from survborrow.base.arrays import Floats, Ints
-from survborrow.inference.arrays import new_workspace
-from survborrow.inference.identification import firth_verdict, likelihood_estimate
-from survborrow.inference.initial import made_proper, power_pieces
-from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, InitialPriors
-from survborrow.inference.kernels.evidence import integrate_piece
-from survborrow.inference.kernels.quadrature import FINE
-from survborrow.inference.points import WeightedPoints, normalised
-from survborrow.inference.posterior import MixturePoints, integrate_pieces, mixture_points, weigh_prior
-from survborrow.model.kernels.tables import Tables
+from survborrow.inference.expansion import Expansion
+from survborrow.inference.initial import made_proper
+from survborrow.inference.points import normalised
+from survborrow.inference.posterior import MixturePoints, counted_beforehand, mixture_points, weigh_prior
 from survborrow.model.partition import Tabulation
 from survborrow.model.settings import Hypothesis
 from survborrow.model.tables import event_equivalents
@@ -52,13 +47,19 @@ def _level_information(level: Floats, piece: Ints) -> float:
     return _information(*np.array([[len(own) / len(level), own.mean(), own.var(ddof=1)] for own in groups]).T)
 
 
+def _informed_pieces(expansion: Expansion) -> int:
+    """How many of a prior's pieces, of those that count before any new data, come before its robust ones."""
+    return int(counted_beforehand(expansion)[1][: expansion.second_run or None].sum())
+
+
 @dataclass(frozen=True, eq=False)
 class Beforehand:
     """What a prior says before any new data."""
 
     borrowed: Borrowed
-    sample: WeightedPoints
+    points: MixturePoints
     prediction: Floats | None  # draws of what differs between studies, for the new one
+    without_robust_part: Floats | None  # those of them that history informs
 
 
 def describe_prior(
@@ -68,11 +69,13 @@ def describe_prior(
     tables, proper = shifts.extend(tabulation.tables), pieces._replace(priors=made_proper(pieces.priors))
     weighing = weigh_prior(tables, replace(resolved.expansion, pieces=proper), hypothesis.margin, rng)
     prior = mixture_points(tables, weighing, _PREDICTIONS if shifts else _POINTS, rng)
-    exact, found, prediction, control_events = resolved.exact, resolved.approximation, None, None
+    exact, found, control_events = resolved.exact, resolved.approximation, None
+    prediction = informed = None
     if shifts:
         draws = draws_from(prior, tables, weighing, levels.cells_of(tabulation, shifts), _PREDICTIONS, rng)
         prediction = levels.of_study(tabulation, shifts, draws, 0)
         control_events = _level_information(prediction, draws.piece) if shifts.of_baseline else None
+        informed = prediction[draws.piece < _informed_pieces(resolved.expansion)]
     mean_a0 = normalised(exact.pieces.log_weight)[0] @ exact.pieces.weight[:, 1:]
     # What beta_prior says is not borrowed. A mixture prior replaces it, and has no weight on history.
     initial = exact.pieces.priors.precision[0, 0, 0] if mean_a0.any() else 0.0
@@ -87,92 +90,7 @@ def describe_prior(
         stand_in=stand_in,
         effective_control_events=control_events,
     )
-    return Beforehand(borrowed, prior.sample, prediction)
-
-
-def tipping_point(
-    tabulation: Tabulation,
-    priors: InitialPriors,
-    relative: Floats,
-    hypothesis: Hypothesis,
-    stage: Stage,
-    rng: np.random.Generator,
-) -> TippingPoint:
-    """The probability that decides, under a plain power prior with a0 from 0 to 1, and where the decision changes."""
-    tables, work, priors = tabulation.tables, new_workspace(tabulation.tables, priors), made_proper(priors)
-
-    def probabilities(a0: Floats) -> Floats:
-        """The one that decides, and the posterior's."""
-        pieces, below = power_pieces(priors, np.outer(a0, relative)), np.empty(len(a0))
-        firth = np.full(len(a0), np.nan)
-        for i in range(len(a0)):
-            status, _, below[i] = integrate_piece(tables, pieces, i, 1.0, hypothesis.margin, False, FINE, work)
-            if status == NEEDS_SAMPLING:
-                below[i] = integrate_pieces(tables, pieces.subset(np.array([i])), hypothesis.margin, 8192, rng)[1][0]
-                work.newton.beta[:] = 0
-            if status != FAST:
-                firth[i] = firth_verdict(tables, tabulation.layout, pieces.subset(np.array([i])), hypothesis.margin)
-        return np.asarray(hypothesis.of_alternative(np.array([np.where(np.isnan(firth), below, firth), below])))
-
-    a0 = np.union1d(np.arange(41) / 40, [0.001, 0.003, 0.01])
-    curves, crossings = probabilities(a0), []
-    # A stop for futility needs both curves below its bound.
-    for bound, counted in ((stage.efficacy, slice(1)), (stage.futility, slice(2))):
-        curve = curves[counted].max(axis=0)
-        for i in np.flatnonzero(np.diff(curve >= (bound or 0))):
-            ends, excess = a0[i : i + 2].copy(), curve[i : i + 2] - bound
-            for _ in range(6):
-                middle = probabilities(np.array([ends.mean()]))[counted].max() - bound
-                side = int(middle * excess[0] <= 0)
-                ends[side], excess[side] = ends.mean(), middle
-            crossings.append(ends[0] + (ends[1] - ends[0]) * excess[0] / (excess[0] - excess[1]))
-    return TippingPoint(
-        a0=a0.tolist(),
-        probability=curves[0].tolist(),
-        posterior_probability=None if np.array_equal(*curves) else curves[1].tolist(),
-        crossings=sorted(crossings),
-        relative_a0=dict(zip(tabulation.layout.history, relative, strict=True)),
-    )
-
-
-def _with_drift(tables: Tables) -> Tables:
-    """The tables with two more coefficients for the current trial: its own effect, and last its own baseline level."""
-    current = np.zeros(tables.x.shape[1])
-    current[tables.bounds[0, 0] : tables.bounds[0, -1]] = 1
-    extra = np.zeros((len(tables.score), 2))
-    extra[0] = tables.score[0, 0], tables.events[0].sum()
-    return tables._replace(
-        x=np.vstack([tables.x, tables.x[0] * current, current]),
-        score=np.hstack([tables.score, extra]),
-        scale=np.append(tables.scale, [1.0, 1.0]),
-        own=tables.own + 2,
-    )
-
-
-def conflicts(tabulation: Tabulation) -> list[Conflict]:
-    """Two-sided prior-predictive p-values of the new estimates, given each historical set at full weight."""
-    layout, tables, found = tabulation.layout, tabulation.tables, []
-    alone = np.eye(len(layout.sets))
-    new = likelihood_estimate(tables, alone[0], 0)
-    for name, weight in zip(layout.history, alone[1:], strict=True):
-        old = likelihood_estimate(tables, weight, 0)
-        gaps: dict[Literal["treatment", "baseline"], tuple[float, float] | None] = {
-            "treatment": (new[0] - old[0], new[1] + old[1]) if new and old else None
-        }
-        if layout.model.shared_baseline:
-            gaps["baseline"] = likelihood_estimate(_with_drift(tables), alone[0] + weight, -1)
-        found += [
-            Conflict(
-                quantity=quantity,
-                historical=name,
-                difference=gap[0],
-                sd=math.sqrt(gap[1]),
-                p_value=math.erfc(abs(gap[0]) / math.sqrt(2 * gap[1])),
-            )
-            for quantity, gap in gaps.items()
-            if gap
-        ]
-    return found
+    return Beforehand(borrowed, prior, prediction, informed)
 
 
 def subjects_borrowed(subjects: Any, alone: Any, borrowing: Any, initial_precision: float) -> Any:

@@ -9,6 +9,7 @@ from survborrow.analysis.doubts import (
     imposed_constant_hazards,
     level_as_a_threshold,
     margin_like_a_ratio,
+    margin_on_another_scale,
     unused_weights,
 )
 from survborrow.base.arrays import Flags
@@ -71,6 +72,7 @@ def document(layout: Layout, seed: int, notices: list[str], hypothesis: Hypothes
     resolved |= {"change_points_from_tables": from_tables, "firth": True, "model_checks": True}
     doubts = [
         *margin_like_a_ratio(hypothesis),
+        *margin_on_another_scale(hypothesis, layout.coefficients[1:], settings.get("truth_covariates", ())),
         *level_as_a_threshold("hypothesis.threshold", hypothesis.threshold),
         *imposed_constant_hazards(layout),
         *unused_weights(layout, settings["priors"]),

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from survborrow.analysis import levels
+from survborrow.analysis.borrowing import Beforehand
+from survborrow.analysis.conflict import SURPRISING
 from survborrow.analysis.curves import rounded
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Differences, Parameter, Range, Stage, StudyEstimate, TauDensities
-from survborrow.analysis.scans import scan
+from survborrow.analysis.scans import ROBUST_WEIGHTS, robustly_mixed, scan
 from survborrow.analysis.shape import check_shape, exposures, free_coefficients, one_shape, shape_notices
 from survborrow.base.arrays import Floats
 from survborrow.base.records import stream
@@ -24,7 +26,6 @@ from survborrow.priors.tau import Fixed, TauPrior
 from survborrow.priors.tau_nodes import TauNodes, between, fine_prior
 
 _Z = 1.959964
-_SURPRISING = 0.05
 _NEAR = 5.0  # on the log scale
 
 
@@ -62,7 +63,7 @@ def _own_estimates(posterior: Posterior) -> list[tuple[float, float] | None]:
 def _surprise(estimate: tuple[float, float] | None, prediction: Floats) -> float | None:
     from scipy.special import ndtr
 
-    if estimate is None:
+    if estimate is None or not len(prediction):
         return None
     below = float(ndtr((estimate[0] - prediction) / math.sqrt(estimate[1])).mean())
     return 2 * min(below, 1 - below)
@@ -101,21 +102,15 @@ class _Surface:
             np.array([between(self.scanned, own, tau) for own in self.probability]).clip(0, 1),
         )
 
-    @staticmethod
-    def _mixed(log_evidence: Floats, probability: Floats, robust_weight: Floats | float) -> Floats:
-        with np.errstate(divide="ignore"):
-            log_share = np.log(np.reshape([1 - robust_weight, robust_weight], (2, -1))) + log_evidence
-        return np.asarray((np.exp(log_share - np.logaddexp(*log_share)) * probability).sum(axis=0))
-
     def at_fixed(self, tau: Floats, robust_weight: float) -> Floats:
-        return self._mixed(*self._at(np.maximum(tau, 1e-9)), robust_weight)
+        return robustly_mixed(*self._at(np.maximum(tau, 1e-9)), robust_weight)
 
     def under(self, prior: TauPrior, robust_weight: Floats | float) -> Floats:
         tau, log_prior = fine_prior(prior)
         log_evidence, probability = self._at(tau)
         parts = [normalised(log_prior + own) for own in log_evidence]
         averages = [[share @ own] for (share, _), own in zip(parts, probability, strict=True)]
-        return self._mixed(np.array([[total] for _, total in parts]), np.array(averages), robust_weight)
+        return robustly_mixed(np.array([[total] for _, total in parts]), np.array(averages), robust_weight)
 
 
 def _sensitivity(posterior: Posterior, nodes: TauNodes, stage: Stage, notices: list[str]) -> dict[str, Any]:
@@ -123,10 +118,9 @@ def _sensitivity(posterior: Posterior, nodes: TauNodes, stage: Stage, notices: l
     if not posterior.has_current or posterior.firth_probability is not None:
         return found
     surface, prior, weight = _Surface.of(posterior, nodes), nodes.prior, nodes.robust_weight
-    tau, weights = 2 * np.linspace(0, 1, 101) ** 2, np.sin(np.linspace(0, math.pi / 2, 101)) ** 2
-    weights = np.union1d(weights, 10.0 ** np.arange(-12, -3))  # in sharp conflict, a trace of weight decides
+    tau = 2 * np.linspace(0, 1, 101) ** 2
     found["by_tau"] = scan(tau, partial(surface.at_fixed, robust_weight=weight), stage)
-    found["by_robust_weight"] = scan(weights, partial(surface.under, prior), stage)
+    found["by_robust_weight"] = scan(ROBUST_WEIGHTS, partial(surface.under, prior), stage)
     if isinstance(prior, Fixed):
         return found
     half, own, twice = (float(surface.under(prior.scaled_to(prior.scale * times), weight)[0]) for times in (0.5, 1, 2))
@@ -139,8 +133,9 @@ def _sensitivity(posterior: Posterior, nodes: TauNodes, stage: Stage, notices: l
 
 
 def differences(
-    posterior: Posterior, draws: Draws, prediction: Floats, stage: Stage, notices: list[str]
+    posterior: Posterior, draws: Draws, before: Beforehand, stage: Stage, notices: list[str]
 ) -> Differences:
+    assert before.prediction is not None and before.without_robust_part is not None
     tabulation, shifts, nodes = posterior.tabulation, posterior.resolved.shifts, posterior.weighing.expansion.nodes
     assert isinstance(nodes, TauNodes)
     own, names = _own_estimates(posterior), tabulation.layout.names
@@ -155,11 +150,13 @@ def differences(
         for index in (*range(1, len(names)), *[0] * posterior.has_current)
         for alone in [own[index]]
     ]
-    prediction = prediction if posterior.has_current else shrunken[0]
+    prediction = before.prediction if posterior.has_current else shrunken[0]
     # From history alone, a new study's hazard ratio is the fit's own, and must have the same interval.
     is_the_effect = posterior.has_effect and not posterior.has_current
-    surprise, quantity = _surprise(own[0], prediction), "baseline hazard" if shifts.of_baseline else "hazard ratio"
-    if surprise is not None and surprise < _SURPRISING:
+    # A robust part predicts anything, and would hide a conflict.
+    surprise = _surprise(own[0], before.without_robust_part)
+    quantity = "baseline hazard" if shifts.of_baseline else "hazard ratio"
+    if surprise is not None and surprise < SURPRISING:
         notices.append(
             f"the new trial's {quantity} is surprising given history, even allowing for differences between studies "
             f"(p = {max(surprise, 1e-4):.1g}{' or less' * (surprise < 1e-4)}), so borrowing may bias the result."

@@ -1,7 +1,7 @@
 """Notices of a model that can be fitted, but would mislead on these data."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -91,6 +91,26 @@ def margin_like_a_ratio(hypothesis: Hypothesis) -> list[str]:
     return [
         f"hypothesis.margin is a log hazard ratio, so {hypothesis.margin:g} means a hazard ratio of "
         f"{hypothesis.ratio:.3g}. If you meant the ratio, state margin_hazard_ratio = {hypothesis.margin:g} instead."
+    ]
+
+
+def margin_on_another_scale(hypothesis: Hypothesis, analysed: Sequence[str], generated: Sequence[str]) -> list[str]:
+    """A hazard ratio given covariates lies further from 1 than the population's, so a margin suits only one of them."""
+    if not hypothesis.margin:
+        return []
+    if unadjusted := [name for name in generated if name not in analysed]:
+        return [
+            f"A scenario's hazard ratio is conditional on {listing(unadjusted)}, but the analysis is not adjusted for "
+            f"that, and applies the margin of {hypothesis.ratio:.4g} to a ratio that lies nearer to 1. So a scenario "
+            "at the margin is not at the analysis's null boundary, and its rate of success is not that error. Adjust "
+            "for those columns as covariates, to have both on one scale."
+        ]
+    if not analysed:
+        return []
+    return [
+        f"The margin of {hypothesis.ratio:.4g} is applied to the hazard ratio conditional on {listing(analysed)}. "
+        "Where covariates predict the outcome, that lies further from 1 than the population's hazard ratio. If the "
+        "margin was set for the population, the error against it is not the nominal one: fit without covariates too."
     ]
 
 

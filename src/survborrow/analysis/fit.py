@@ -17,6 +17,7 @@ from survborrow.analysis.deviance import deviance
 from survborrow.analysis.differences import without_infinite_moments
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.estimands import estimands
+from survborrow.analysis.observed import observed_estimands, parting_notices
 from survborrow.analysis.other_intervals import interval_notices, other_intervals
 from survborrow.analysis.posterior import Posterior, choose_intervals
 from survborrow.analysis.records import FitRecord, IntervalChoice, PriorFit, Stage, Survival
@@ -93,6 +94,8 @@ def _fit_one(
     others = other_intervals(posterior, stage)
     notices += on("balance", compared.notices)
     notices += on("checks", curve_notices(curve_check, posterior) + interval_notices(others, decision))
+    estimated = estimands(posterior, draws, notices)
+    notices += parting_notices(estimated, observed_estimands(layout), posterior)
     fit = PriorFit(
         probability=probability,
         probability_error=error,
@@ -113,7 +116,7 @@ def _fit_one(
         fitted_survival=fitted,
         curve_check=curve_check,
         other_intervals=others,
-        estimands=estimands(posterior, draws, notices),
+        estimands=estimated,
         **review_of(posterior, draws, probability, stage, notices),
     )
     return fit, _draw_table(posterior, draws, {name: own.draws for name, own in marginals.items()}), notices
@@ -160,6 +163,7 @@ def fit_priors(
         survival=survival,
         stage=standing.stage,
         classical=classical(layout, cox, hypothesis),
+        kaplan_meier_estimands=observed_estimands(layout),
         proportional_hazards=trends,
         **common,
     )

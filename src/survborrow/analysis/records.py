@@ -61,6 +61,7 @@ class TippingPoint(Record):
     crossings: list[float]
     relative_a0: dict[str, float]  # each historical set's a0 is this times the curve's
     posterior_probability: list[float] | None = None  # if Firth's figure stands in for it at some a0
+    robust_weight: float = 0.0  # at every a0 above 0
 
 
 class Conflict(Record):
@@ -242,6 +243,13 @@ class Classical(Record):
     p_value: float | None  # Wald's, one-sided, against the hypothesis's margin
 
 
+class Observed(Record):
+    """A Kaplan-Meier estimate, with Greenwood's standard error."""
+
+    estimate: float
+    se: float
+
+
 class Period(Record):
     start: float
     end: float | None
@@ -301,6 +309,7 @@ class PriorFit(Record):
     balance: list[BalanceRow] = Field(default_factory=list)
     weighting: list[SetWeights] = Field(default_factory=list)
     bias_tipping_point: Scan | None = None  # over the factor by which history's hazards are too high
+    robust_tipping_point: Scan | None = None  # over a power prior's robust weight
     estimands: dict[str, Parameter] = Field(default_factory=dict)  # of each arm, averaged over the subjects
     borrowed_subjects: float | None = None  # None if the new trial alone does not bound the effect
     decision_alone: Decision | None = None  # with no weight on history, if that is known
@@ -314,6 +323,7 @@ class FitRecord(Document):
     survival: Survival
     stage: Stage | None = None  # None if no design is known to apply
     classical: Classical | None = None
+    kaplan_meier_estimands: dict[str, Observed] = Field(default_factory=dict)  # of the new trial, named as estimands
     proportional_hazards: list[ProportionalHazards] = Field(default_factory=list)
 
     _draws: dict[str, pd.DataFrame] = PrivateAttr(default_factory=dict)

@@ -6,10 +6,12 @@ import numpy as np
 
 from survborrow.analysis import borrowing, curves
 from survborrow.analysis.bias import bias_tipping_point
+from survborrow.analysis.conflict import SURPRISING, conflict_with_a_mixture, conflicts
 from survborrow.analysis.differences import differences
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Stage
+from survborrow.analysis.tipping import robust_tipping_point, tipping_point
 from survborrow.base.records import stream
 from survborrow.data.trial import Trial
 from survborrow.inference.arrays import new_workspace
@@ -20,7 +22,6 @@ from survborrow.inference.points import WeightedPoints, piece_points
 from survborrow.inference.posterior import affordable, weigh
 
 NO_REVIEW = "the measures of borrowing do not apply under slice bounds, and are left out."
-_SURPRISING = 0.05
 _DIFFERENT_PROBABILITY = 0.005
 
 
@@ -40,19 +41,6 @@ def _subjects_if_bounded(posterior: Posterior) -> int | None:
     return len(sets[0].time)
 
 
-def _conflict_with_a_mixture(prior: WeightedPoints, alone: WeightedPoints) -> list[str]:
-    """The new estimate against its prior-predictive distribution, since such a prior has no history to compare."""
-    from scipy.special import ndtr
-
-    mean, covariance = alone.moments()
-    below = prior.mass @ ndtr((mean[0] - prior.points[:, 0]) / covariance[0, 0] ** 0.5)
-    p_value = max(2 * min(below, 1 - below), 1e-4)
-    shown = f"{p_value:.1g}{' or less' * bool(p_value <= 1e-4)}"
-    return [
-        f"the new trial's hazard ratio conflicts with this prior (p = {shown}), so borrowing may bias the result."
-    ] * bool(p_value < _SURPRISING)
-
-
 def review_of(
     posterior: Posterior, draws: Draws, probability: float, stage: Stage, notices: list[str]
 ) -> dict[str, Any]:
@@ -69,9 +57,9 @@ def review_of(
         before = borrowing.describe_prior(tabulation, resolved, hypothesis, rng)
         review["borrowed"] = before.borrowed
         if before.prediction is not None:
-            review["differences"] = differences(posterior, draws, before.prediction, stage, notices)
+            review["differences"] = differences(posterior, draws, before, stage, notices)
     if review["borrowed"] and posterior.has_current:
-        prior_points, replaced = before.sample, posterior.prior.replaces_beta_prior
+        prior_points, replaced = before.points.sample, posterior.prior.replaces_beta_prior
         alone = _current_alone(
             posterior, vague_priors(tabulation.tables) if replaced else made_proper(posterior.priors)
         )
@@ -80,18 +68,16 @@ def review_of(
         if subjects:
             initial = 0.0 if replaced else posterior.priors.precision[0, 0, 0]
             review["borrowed_subjects"] = borrowing.subjects_borrowed(subjects, *variances, initial)
-            notices += _conflict_with_a_mixture(prior_points, alone) if replaced else []
+            notices += conflict_with_a_mixture(before.points.parts, alone) if replaced else []
             review["decision_alone"] = stage.decide(hypothesis.of_alternative(alone.below(hypothesis.margin)))
         vague = layout.model.hazards_are_vague and layout.model.beta_prior_is_vague
         if not (vague or replaced):  # the likelihood's curve must be free of stated priors
             alone = _current_alone(posterior, vague_priors(tabulation.tables))
-    if posterior.has_current and layout.history and not (resolved.shifts or layout.model.slice.bounds_on()):
-        stated = posterior.prior.fixed_a0(layout.history)
-        relative = stated / stated.max() if stated is not None and stated.any() else np.ones(len(layout.history))
-        review["tipping_point"] = borrowing.tipping_point(
-            tabulation, posterior.priors, relative, hypothesis, stage, rng
-        )
-        review["conflict"] = borrowing.conflicts(tabulation)
+    if posterior.has_current and layout.history and not layout.model.slice.bounds_on():
+        review["conflict"] = conflicts(tabulation)
+        if not resolved.shifts:  # otherwise `differences` has the tipping points, and a notice that allows for τ
+            review["tipping_point"] = tipping_point(posterior, stage, rng)
+            review["robust_tipping_point"] = robust_tipping_point(posterior, stage, rng)
     borrows_controls = layout.model.shared_baseline and posterior.prior.uses_history and posterior.has_current
     if (
         borrows_controls
@@ -104,7 +90,9 @@ def review_of(
         f"the new trial's {'hazard ratio' if found.quantity == 'treatment' else 'baseline hazard'} conflicts with "
         f"{found.historical}'s (p = {found.p_value:.2g}), so borrowing may bias the result."
         for found in review["conflict"]
-        if found.p_value < _SURPRISING and resolved.exact.pieces.weight[:, layout.names.index(found.historical)].any()
+        if found.p_value < SURPRISING
+        and not resolved.shifts
+        and resolved.exact.pieces.weight[:, layout.names.index(found.historical)].any()
     ]
     if resolved.approximation and review["borrowed"]:
         exact = hypothesis.of_alternative(weigh(tabulation.tables, resolved.exact, hypothesis.margin, 8192, rng).below)

@@ -7,6 +7,16 @@ import numpy as np
 from survborrow.analysis.records import Scan, Stage
 from survborrow.base.arrays import Floats
 
+# In sharp conflict, a trace of weight decides.
+ROBUST_WEIGHTS: Floats = np.union1d(np.sin(np.linspace(0, np.pi / 2, 101)) ** 2, 10.0 ** np.arange(-12, -3))
+
+
+def robustly_mixed(log_evidence: Floats, probability: Floats, robust_weight: Floats | float) -> Floats:
+    """From two rows of each: under what history says, and under the vague component."""
+    with np.errstate(divide="ignore"):
+        log_share = np.log(np.reshape([1 - robust_weight, robust_weight], (2, -1))) + log_evidence
+    return np.asarray((np.exp(log_share - np.logaddexp(*log_share)) * probability).sum(axis=0))
+
 
 def scan(values: Floats, probability_at: Callable[[Floats], Floats], stage: Stage) -> Scan:
     probability, crossings = probability_at(values), []

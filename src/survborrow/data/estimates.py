@@ -17,6 +17,18 @@ def product_limit(time: Floats, event: Flags, weight: Floats | None = None) -> t
     return when, np.append(1.0, np.cumprod(np.maximum(1 - np.bincount(step, weight[counted]) / at_risk, 0.0)))
 
 
+def survival_and_restricted_mean(time: Floats, event: Flags, end: float) -> Floats | None:
+    """Kaplan-Meier's at a time, as rows of an estimate and Greenwood's variance. None if follow-up stops short."""
+    when, survival = product_limit(time, event & (time <= end))
+    if time.max() < end and survival[-1] > 0:
+        return None
+    at_risk, areas = number_at_risk(time, when), survival * np.diff(np.hstack([0, when, end]))
+    events = np.unique(time[event & (time <= end)], return_counts=True)[1]
+    terms = events / (at_risk * np.maximum(at_risk - events, 1))
+    still_to_come = np.cumsum(areas[::-1])[::-1][1:]
+    return np.array([[survival[-1], survival[-1] ** 2 * terms.sum()], [areas.sum(), still_to_come**2 @ terms]])
+
+
 def median_time(time: Floats, survival: Floats) -> float | None:
     """The first time at which survival is a half or less."""
     reached = survival <= 0.5 + 1e-12

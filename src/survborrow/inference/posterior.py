@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from survborrow.base.arrays import Floats, Ints
+from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.expansion import REFINED_GROUPS, Expansion
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, QUASI_RANDOM, Pieces, Workspace
@@ -115,10 +115,15 @@ def weigh(tables: Tables, expansion: Expansion, margin: float, points: int, rng:
     return PieceWeights(expansion, share, total, error)
 
 
+def counted_beforehand(expansion: Expansion) -> tuple[Floats, Flags]:
+    """Each piece's share before any new data, and whether that is enough to count."""
+    share = normalised(expansion.pieces.log_weight)[0] if expansion.expected is None else expansion.expected
+    return share, share > 1e-6
+
+
 def weigh_prior(tables: Tables, expansion: Expansion, margin: float, rng: np.random.Generator) -> PieceWeights:
     """The prior itself: history alone, with each piece at its prior weight, or at what history makes of that."""
-    share = normalised(expansion.pieces.log_weight)[0] if expansion.expected is None else expansion.expected
-    keep = share > 1e-6
+    share, keep = counted_beforehand(expansion)
     pieces, share = expansion.pieces.history_alone().subset(keep), share[keep] / share[keep].sum()
     below = integrate_pieces(tables, pieces, margin, FIT_POINTS // 4, rng)[1]
     return PieceWeights(replace(expansion, pieces=pieces), share, min(float(share @ below), 1.0))

@@ -82,6 +82,7 @@ def study_tables(record: FitRecord) -> list[Table]:
     for name, found in differing(record).items():
         rows = [(own.data_set, own.alone, own.shrunken) for own in found.studies]
         surprise = found.prediction_p_value
+        aside = ", less its robust part" if record.fits[name].weights and not settings.is_from_first_version else ""
         tables += table(
             f"Each study's {quantity(found, record)} under prior {name}",
             [*rows, ("a new study, from history", None, found.prediction)],
@@ -89,7 +90,11 @@ def study_tables(record: FitRecord) -> list[Table]:
             {"Study": lambda i: i[0], "Alone": lambda i: _interval(i[1]), "Shrunken": lambda i: _interval(i[2])},
             "With 95% intervals. Alone: the maximum likelihood estimate, if the study's own data bound it. Shrunken: "
             f"the posterior median.{_averaging(found, record.fits[name], settings)}"
-            + ("" if surprise is None else f" Against the prediction, the new trial has p = {probability(surprise)}."),
+            + (
+                ""
+                if surprise is None
+                else f" Against the prediction{aside}, the new trial has p = {probability(surprise)}."
+            ),
         )
     return tables
 

@@ -25,6 +25,7 @@ from survborrow.report.balance_words import comparisons
 from survborrow.report.difference_words import differing, with_an_effect
 from survborrow.report.recorded import Recorded
 from survborrow.report.style import Canvas, house_style
+from survborrow.report.tipping_words import tipping_curves
 
 _BANDS = "Bands and bars are 95% Monte Carlo intervals."
 
@@ -88,7 +89,7 @@ def _fit_kinds(record: FitRecord) -> dict[str, Kind | None]:
             fit_figures.hazards,
             "details",
             f"{fit_figures.hazard_centre(record.fits[prior]).capitalize()} baseline hazards under prior “{prior}”, "
-            f"with 95% intervals{zero}. The last interval's is drawn on "
+            f"with 95% intervals{zero}. An interval with no events is left blank. The last interval's is drawn on "
             f"{'to the cure, after which the hazard is 0' if settings.model.cure_after else 'beyond the follow-up'}.",
         )
         if record.data
@@ -106,7 +107,7 @@ def _fit_kinds(record: FitRecord) -> dict[str, Kind | None]:
         "tipping": Kind(
             fit_figures.tipping, "sensitivity", "The probability that decides, under a power prior at each fixed a0."
         )
-        if any(fit.tipping_point for fit in fits)
+        if tipping_curves(record)
         else None,
         "proportional_hazards": Kind(
             check_figures.proportional_hazards,

@@ -7,7 +7,9 @@ from survborrow.base.text import joined, quoted, stated
 from survborrow.report import words
 from survborrow.report.difference_words import prediction_sentences, with_an_effect
 from survborrow.report.recorded import Recorded
-from survborrow.report.words import OUTCOMES, lasting, number, percent, probability, threshold
+from survborrow.report.words import OUTCOMES, lasting, more_than_history_has, number, percent, probability, threshold
+
+_ARMS = {"control": "controls", "treated": "the treated"}
 
 
 def applied_stage(record: FitRecord) -> Stage:
@@ -76,11 +78,26 @@ def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> st
 def _cured(fit: PriorFit, settings: Recorded) -> str:
     shares = [
         f"{percent(own.median)} of {who} (95% credible interval {percent(own.lower)} to {percent(own.upper)})"
-        for arm, who in (("control", "controls"), ("treated", "the treated"))
+        for arm, who in _ARMS.items()
         if (own := fit.estimands.get(f"cured[{arm}]"))
     ]
     cure_after = f"{lasting(settings.model.cure_after, settings.unit)}"
-    return f" If no event comes after {cure_after}, the share cured is {joined(shares)}." if shares else ""
+    if not shares:
+        return ""
+    return (
+        f" If no event comes after {cure_after}, and the hazards are proportional until then, the share cured is "
+        f"{joined(shares)}.{_plateaus(settings)}"
+    )
+
+
+def _plateaus(settings: Recorded) -> str:
+    assert isinstance(settings.record, FitRecord)
+    seen = [
+        f"{percent(own.estimate)} for {who}"
+        for arm, who in _ARMS.items()
+        if (own := settings.record.kaplan_meier_estimands.get(f"cured[{arm}]"))
+    ]
+    return f" The new trial's Kaplan-Meier estimate there is {joined(seen)}." if seen else ""
 
 
 def _in_the_answer(record: FitRecord, stage: Stage) -> list[str]:
@@ -134,10 +151,16 @@ def gain_sentences(record: FitRecord) -> list[str]:
         if len(worth) > 1:
             sentences.append(f"{more:,} under “{name}”".replace("-", "−", more < 0))
         elif more >= 0:
-            return [f"Borrowing is worth about {more:,} subjects: from {subjects:,}, the hazard ratio is {precise}."]
+            worth_about = (
+                f"Borrowing is worth about {more:,} subjects: from {subjects:,}, the hazard ratio is {precise}."
+            )
+            return [worth_about, *more_than_history_has(more, record)]
         else:
             return [f"Nothing here: with borrowing, the hazard ratio from {subjects:,} subjects is only {precise}."]
-    return [f"In precision, borrowing is worth about this many subjects: {joined(sentences)}."] * bool(sentences)
+    if not sentences:
+        return []
+    beyond = more_than_history_has(max(own or 0 for own in worth.values()), record)
+    return [f"In precision, borrowing is worth about this many subjects: {joined(sentences)}.", *beyond]
 
 
 def _nearest_bias(record: FitRecord) -> list[str]:

@@ -13,7 +13,7 @@ from survborrow.report.fit_answer import applied_stage
 from survborrow.report.recorded import Recorded
 from survborrow.report.style import GUIDE, Canvas, grouped, ratio_axis, series, text
 from survborrow.report.tipping_words import a0_ratio, tipping_curves
-from survborrow.report.words import threshold
+from survborrow.report.words import is_eventless, threshold
 
 _ARMS = ("control", "treated")
 
@@ -142,6 +142,7 @@ def hazards(record: FitRecord, canvas: Canvas) -> None:
                     np.array([getattr(c, f) for c in cells], dtype=float)
                     for f in (hazard_centre(fit), "lower", "upper")
                 )
+                mean[[own is not None and is_eventless(own) for own in cells]] = np.nan
                 look = series(index)
                 band = ax.stairs(upper, edges, baseline=lower, fill=True, color=look["color"], alpha=0.15, lw=0)
                 entries[label] = (band, ax.stairs(mean, edges, baseline=None, linewidth=1.6, **look))

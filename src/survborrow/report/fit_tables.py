@@ -5,12 +5,24 @@ from operator import itemgetter
 
 from survborrow.analysis.records import Conflict, FitRecord, IntervalChoice, Parameter, PriorFit, Range
 from survborrow.base.text import joined, stated
-from survborrow.report.difference_words import with_an_effect
+from survborrow.report.difference_words import differing, with_an_effect
 from survborrow.report.fit_answer import applied_stage
 from survborrow.report.recorded import Recorded
 from survborrow.report.table import Table, table
-from survborrow.report.tipping_words import a0_ratio, tipping_curves
-from survborrow.report.words import DASH, alternative, fixed, lasting, number, probability, whole
+from survborrow.report.tipping_words import a0_ratio, diagnosed, tipping_curves
+from survborrow.report.words import (
+    BORROWED_SUBJECTS,
+    DASH,
+    alternative,
+    fixed,
+    is_eventless,
+    lasting,
+    number,
+    probability,
+    whole,
+)
+
+_NO_ESTIMATE = Parameter(mean=None, sd=None, median=None, lower=None, upper=None)
 
 
 def interval_table(title: str, search: list[IntervalChoice], counted: str) -> list[Table]:
@@ -53,8 +65,10 @@ def overview(record: FitRecord) -> list[Table]:
     notes = ["Each prior's hazard ratio is its posterior median, and its probability is that of the alternative."]
     if any(fit.firth_probability is not None for fit in fits.values()):
         notes.append("Where Firth's figure is given it decides, since the probability mainly reflects the vague prior.")
-        if stage.futility and settings.futility_needs_the_posterior:
+        if stage.futility and not settings.is_from_first_version:
             notes.append("A stop for futility needs both below the bound.")
+    if settings.informing and any(fit.borrowed_subjects for fit in fits.values()):
+        notes.append(BORROWED_SUBJECTS)
     if classical and (cox := classical.hazard_ratio):
         rows.append({"Prior": "(Cox)", "Hazard ratio": number(cox.estimate), "95% interval": _ends(cox)})
         notes.append("Cox's is of the new trial alone, with a confidence interval.")
@@ -103,19 +117,28 @@ def at_the_landmark(record: FitRecord) -> list[Table]:
         "rmst": (f"Restricted mean ({settings.unit})", number),
     }
 
-    def column(end: str) -> Callable[[tuple[str, str]], str]:
-        def cell(place: tuple[str, str]) -> str:
-            own, shown = record.fits[place[0]].estimands.get(place[1] + end), kinds[place[1]][1]
+    observed = record.kaplan_meier_estimands
+    fitted: list[str | None] = [name for name, fit in record.fits.items() if "rmst" in "".join(fit.estimands)]
+    if fitted and "rmst" in "".join(observed):
+        fitted.append(None)
+
+    def column(end: str) -> Callable[[tuple[str | None, str]], str]:
+        def cell(place: tuple[str | None, str]) -> str:
+            name, shown = place[1] + end, kinds[place[1]][1]
+            if place[0] is None:
+                seen = observed.get(name)
+                return f"{shown(seen.estimate)} (SE {shown(seen.se)})" if seen else DASH
+            own = record.fits[place[0]].estimands.get(name)
             return f"{shown(own.mean)} ({shown(own.lower)} to {shown(own.upper)})" if own else DASH
 
         return cell
 
     return table(
         f"Survival and its restricted mean at {lasting(settings.model.landmark, settings.unit)}",
-        [(name, kind) for name, fit in record.fits.items() for kind in kinds if "rmst" in "".join(fit.estimands)],
+        [(name, kind) for kind in kinds for name in fitted],
         2,
         {
-            "Prior": itemgetter(0),
+            "Prior": lambda place: place[0] or "(Kaplan-Meier)",
             "Quantity": lambda place: kinds[place[1]][0],
             "Control": column("[control]"),
             "Treated": column("[treated]"),
@@ -123,8 +146,9 @@ def at_the_landmark(record: FitRecord) -> list[Table]:
         },
         "Posterior means with 95% intervals, as if all "
         f"{'the new trial' if settings.has_current else 'history'}'s subjects had that arm. They are the fitted "
-        "model's, and so assume proportional hazards. The restricted mean is the mean time free of the event "
-        "up to then.",
+        "model's, and so assume proportional hazards: where the curves cross, they can show a gain that is not there. "
+        "The restricted mean is the mean time free of the event up to then."
+        + (" Kaplan-Meier's are of the new trial's arms alone, and assume no model." if None in fitted else ""),
     )
 
 
@@ -168,6 +192,10 @@ def _parameter_note(name: str, fit: PriorFit, settings: Recorded) -> str:
     return " ".join(notes)
 
 
+def _shown(name: str, parameter: Parameter) -> Parameter:
+    return _NO_ESTIMATE if "hazard[" in name and is_eventless(parameter) else parameter
+
+
 def parameters(record: FitRecord) -> list[Table]:
     tables, settings = [], Recorded(record)
     for name, fit in record.fits.items():
@@ -176,11 +204,11 @@ def parameters(record: FitRecord) -> list[Table]:
         uninformed = () if name in with_an_effect(record) else ("treatment", "hazard_ratio[treatment]")
         tables += table(
             f"Posterior under prior {name}",
-            [row for row in (rows | cured).items() if row[0] not in uninformed],
+            [(own, _shown(own, value)) for own, value in (rows | cured).items() if own not in uninformed],
             1,
             {
                 "Parameter": lambda i: i[0],
-                "Mean": lambda i: number(i[1].mean),
+                "Mean": lambda i: "no events" if i[1] is _NO_ESTIMATE else number(i[1].mean),
                 "SD": lambda i: number(i[1].sd),
                 "2.5%": lambda i: number(i[1].lower),
                 "97.5%": lambda i: number(i[1].upper),
@@ -196,8 +224,9 @@ def parameters(record: FitRecord) -> list[Table]:
 
 def sensitivity(record: FitRecord) -> list[Table]:
     stage, curves = applied_stage(record), tipping_curves(record)
+    bounds = (stage.efficacy, stage.futility)
     conflicts: dict[Conflict, list[str]] = {}
-    for name, fit in record.fits.items():
+    for name, fit in diagnosed(record).items():
         for conflict in fit.conflict:
             weighted = any(own.weighted and own.history == conflict.historical for own in fit.weighting)
             alike = (c for c in conflicts if (c.historical, c.quantity) == (conflict.historical, conflict.quantity))
@@ -216,12 +245,25 @@ def sensitivity(record: FitRecord) -> list[Table]:
                 "Verdict changes at": lambda i: joined(f"{a0:.3g}" for a0 in i[1].crossings),
             },
             "Under a power prior with a fixed a0, and the change points and any weights of the prior named."
+            + " So too its robust weight." * any(own.robust_weight for _, own in curves)
             + "".join(
                 f" For {joined(names)}, the sets' weights are a0 times {ratio}."
                 for names, own in curves
                 if (ratio := a0_ratio(own))
             )
             + " Firth's figure stands in where nothing bounds the effect." * (firth and Recorded(record).firth),
+        )
+        + table(
+            "Tipping point in the robust weight",
+            [(name, fit.robust_tipping_point) for name, fit in record.fits.items() if fit.robust_tipping_point],
+            1,
+            {
+                "Prior": lambda i: i[0],
+                "Probability at a weight of 0": lambda i: probability(i[1].probability[0], *bounds),
+                "At 1": lambda i: probability(i[1].probability[-1], *bounds),
+                "Verdict changes at": lambda i: joined(f"{weight:.2g}" for weight in i[1].crossings),
+            },
+            "The prior weight of the vague component, with a0 as stated.",
         )
         + table(
             "Tipping point in bias",
@@ -246,6 +288,7 @@ def sensitivity(record: FitRecord) -> list[Table]:
                 "p-value": lambda c: probability(c.p_value),
             },
             "A small two-sided p-value says that the new estimate is surprising, given that history at full weight. "
-            "A large one does not show that they agree.",
+            "A large one does not show that they agree."
+            + (" It makes no allowance for τ, as the table of the studies does." if differing(record) else ""),
         )
     )

@@ -255,7 +255,7 @@ def decision_sentences(settings: Recorded) -> list[str]:
             "minus the one-sided p-value of Firth's "
             "penalised likelihood ratio test takes the probability's place."
         )
-        if settings.futility_needs_the_posterior and any(look.futility for look in looks):
+        if not settings.is_from_first_version and any(look.futility for look in looks):
             sentences.append("A stop for futility then needs the posterior probability below its bound too.")
     return sentences + ([stage_sentence(record.stage)] if isinstance(record, FitRecord) and record.stage else [])
 

@@ -9,7 +9,7 @@ from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow
 from survborrow.report.recorded import Recorded
 from survborrow.report.scenario_words import baseline_is_historys, effect_varies, rate_name, under
 from survborrow.report.table import Table, table
-from survborrow.report.words import count, lasting, number, percent, whole
+from survborrow.report.words import count, lasting, more_than_history_has, number, percent, whole
 
 _MOST_SENTENCES = 8
 _CLEAR = 2  # standard errors
@@ -141,7 +141,11 @@ def gain_sentences(record: PowerRecord) -> list[str]:
     rows = [row for row, _ in pairs] or [row for row in record.rows if row.prior in settings.informing]
     if subjects := [row.borrowed_subjects for row in rows if row.borrowed_subjects is not None]:
         where = " where the treatment works" * bool(pairs)
-        sentences.append(f"In precision, borrowing is worth about {_span(subjects, whole)} subjects{where}.")
+        sentences.append(
+            f"In precision, borrowing is worth about {_span(subjects, whole)} subjects{where}: "
+            "a trial without it would need that many more for as precise a hazard ratio."
+        )
+        sentences += more_than_history_has(max(subjects), record)
     return sentences + _why_power_is_lost(pairs, settings)
 
 

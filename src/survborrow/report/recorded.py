@@ -192,9 +192,9 @@ class Recorded:
         return bool(self._read("firth", bool))
 
     @property
-    def futility_needs_the_posterior(self) -> bool:
-        """False for results of a release in which Firth's figure alone could stop a trial."""
-        return self.record.provenance.versions["survborrow"] != "0.1.0"
+    def is_from_first_version(self) -> bool:
+        """Its methods differ as the changelog says, and a saved result must be described as it was computed."""
+        return self.record.provenance.versions["survborrow"] == "0.1.0"
 
     @property
     def dropout_as_observed(self) -> bool:

@@ -4,21 +4,32 @@ from itertools import pairwise
 
 import numpy as np
 
-from survborrow.analysis.records import FitRecord, Stage, TippingPoint
+from survborrow.analysis.records import FitRecord, PriorFit, Stage, TippingPoint
 from survborrow.base.text import joined, quoted
 from survborrow.report import words
 from survborrow.report.difference_words import tipping_sentences
 from survborrow.report.fit_answer import applied_stage
+from survborrow.report.recorded import Recorded
 from survborrow.report.words import OUTCOMES
+
+
+def diagnosed(record: FitRecord) -> dict[str, PriorFit]:
+    """The fits whose tipping points and conflicts are shown.
+
+    Those of a prior that borrows nothing are of history unweighted. Beside one that borrows, they would pass for its.
+    """
+    borrowing = {name: record.fits[name] for name, prior in Recorded(record).priors.items() if prior.uses_history}
+    return borrowing or record.fits
 
 
 def tipping_curves(record: FitRecord) -> list[tuple[list[str], TippingPoint]]:
     """Each distinct scan of a0, and the priors whose change points, weights and ratios of a0 it has."""
     curves: dict[str, tuple[list[str], TippingPoint]] = {}
-    for name, fit in record.fits.items():
+    for name, fit in diagnosed(record).items():
         if curve := fit.tipping_point:
             weights = [(own.total_weight, own.effective_subjects) for own in fit.weighting if own.weighted]
-            curves.setdefault(str((curve.relative_a0, fit.change_points, weights)), ([], curve))[0].append(name)
+            settings = str((curve.relative_a0, curve.robust_weight, fit.change_points, weights))
+            curves.setdefault(settings, ([], curve))[0].append(name)
     return list(curves.values())
 
 
@@ -56,11 +67,22 @@ def sensitivity_sentences(record: FitRecord) -> list[str]:
     stage, curves = applied_stage(record), tipping_curves(record)
     sentences = [own for name, fit in record.fits.items() for own in tipping_sentences(name, fit, stage)]
     for names, curve in curves:
-        whose = f" and the other settings of {quoted(names)}" if len(curves) > 1 else ""
+        whose = f" and the other settings of {quoted(names)}" if len(diagnosed(record)) > 1 else ""
         ratio = a0_ratio(curve)
-        kind = "weighted" if any(own.weighted for own in record.fits[names[0]].weighting) else "plain"
+        kinds = {
+            "weighted": any(own.weighted for own in record.fits[names[0]].weighting),
+            "robust": curve.robust_weight,
+        }
+        kind = ", ".join(kind for kind, applies in kinds.items() if applies) or "plain"
         scale = f" The sets' weights there are a0 times {ratio}, so a0 = 1 is not pooling." if ratio else ""
         sentences.append(
             f"Under a {kind} power prior{whose}, the verdict would be {verdicts_by_a0(curve, stage)}.{scale}"
         )
+    for name, fit in record.fits.items():
+        if fit.robust_tipping_point and fit.weights:
+            by_weight = words.verdicts(fit.robust_tipping_point, stage, "robust weight")
+            sentences.append(
+                f"Under “{name}”, the vague component has a posterior weight of {words.percent(fit.weights[1])}. With "
+                f"a0 as stated, the verdict would be {by_weight}."
+            )
     return sentences + _bias_sentences(record, stage)

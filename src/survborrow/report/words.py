@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from survborrow.analysis.records import Scan, Stage
+from survborrow.analysis.records import Parameter, Scan, Stage
+from survborrow.base.records import Document
 from survborrow.base.settings import Settings
 from survborrow.base.text import joined, stated, threshold_text
 from survborrow.model.settings import Hypothesis
@@ -13,9 +14,19 @@ from survborrow.model.settings import Hypothesis
 DASH = "–"
 BORROWED_SUBJECTS = (
     "Subjects borrowed: how many more the new trial would need for the hazard ratio to be as precise without "
-    "borrowing. Conflict can make it negative."
+    "borrowing. It is not a count of history's subjects, and can exceed that. Conflict can make it negative."
 )
 OUTCOMES = {"success": "success", "failure": "failure", "futility": "a stop for futility", "continue": "to continue"}
+
+
+def more_than_history_has(borrowed: float, record: Document) -> list[str]:
+    counts = [row.subjects for row in record.data if row.data_set != "current"]
+    if not counts or None in counts or record.published or round(borrowed) <= (had := sum(filter(None, counts))):
+        return []
+    return [
+        f"That is more than history's {had:,} subjects, because it counts new ones, in both arms and with the new "
+        "trial's follow-up. One who fills a small arm, or was followed for longer, tells more."
+    ]
 
 
 def number(value: float | None, digits: int = 3) -> str:
@@ -24,6 +35,11 @@ def number(value: float | None, digits: int = 3) -> str:
     if value == 0 or not 1e-4 <= abs(value) < 1e7:
         return f"{value:.{digits}g}"
     return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def is_eventless(hazard: Parameter) -> bool:
+    """With no event, a vague prior leaves all but a trace of the posterior at 0, and the mean is that trace's."""
+    return hazard.median == 0
 
 
 def lasting(time: float | None, unit: str) -> str:

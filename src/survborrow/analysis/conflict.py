@@ -1,0 +1,74 @@
+"""Whether the new trial is surprising, given history."""
+
+import math
+from typing import Literal
+
+import numpy as np
+
+from survborrow.analysis.records import Conflict
+from survborrow.inference.identification import likelihood_estimate
+from survborrow.inference.points import WeightedPoints
+from survborrow.model.kernels.tables import Tables
+from survborrow.model.partition import Tabulation
+
+SURPRISING = 0.05  # a p-value
+_VAGUE_SD = 0.99  # of a log hazard ratio. Four events say as much as an sd of 1
+
+
+def _with_drift(tables: Tables) -> Tables:
+    """The tables with two more coefficients for the current trial: its own effect, and last its own baseline level."""
+    current = np.zeros(tables.x.shape[1])
+    current[tables.bounds[0, 0] : tables.bounds[0, -1]] = 1
+    extra = np.zeros((len(tables.score), 2))
+    extra[0] = tables.score[0, 0], tables.events[0].sum()
+    return tables._replace(
+        x=np.vstack([tables.x, tables.x[0] * current, current]),
+        score=np.hstack([tables.score, extra]),
+        scale=np.append(tables.scale, [1.0, 1.0]),
+        own=tables.own + 2,
+    )
+
+
+def conflicts(tabulation: Tabulation) -> list[Conflict]:
+    """Two-sided prior-predictive p-values of the new estimates, given each historical set at full weight."""
+    layout, tables, found = tabulation.layout, tabulation.tables, []
+    alone = np.eye(len(layout.sets))
+    new = likelihood_estimate(tables, alone[0], 0)
+    for name, weight in zip(layout.history, alone[1:], strict=True):
+        old = likelihood_estimate(tables, weight, 0)
+        gaps: dict[Literal["treatment", "baseline"], tuple[float, float] | None] = {
+            "treatment": (new[0] - old[0], new[1] + old[1]) if new and old else None
+        }
+        if layout.model.shared_baseline:
+            gaps["baseline"] = likelihood_estimate(_with_drift(tables), alone[0] + weight, -1)
+        found += [
+            Conflict(
+                quantity=quantity,
+                historical=name,
+                difference=gap[0],
+                sd=math.sqrt(gap[1]),
+                p_value=math.erfc(abs(gap[0]) / math.sqrt(2 * gap[1])),
+            )
+            for quantity, gap in gaps.items()
+            if gap
+        ]
+    return found
+
+
+def conflict_with_a_mixture(parts: list[tuple[float, WeightedPoints]], alone: WeightedPoints) -> list[str]:
+    """The new estimate against its prior-predictive distribution, since such a prior has no history to compare.
+
+    Vague components are left out: they would predict anything, and so hide a conflict with the others.
+    """
+    from scipy.special import ndtr
+
+    (mean, *_), covariance = alone.moments()
+    parts = [(weight, part) for weight, part in parts if part.moments()[1][0, 0] < _VAGUE_SD**2] or parts
+    below = np.average(
+        [part.mass @ ndtr((mean - part.points[:, 0]) / covariance[0, 0] ** 0.5) for _, part in parts],
+        weights=[weight for weight, _ in parts],
+    )
+    if (p_value := 2 * min(below, 1 - below)) >= SURPRISING:
+        return []
+    shown = f"{p_value:.1g}" if p_value > 1e-4 else "0.0001 or less"
+    return [f"the new trial's hazard ratio conflicts with this prior (p = {shown}), so borrowing may bias the result."]

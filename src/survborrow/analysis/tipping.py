@@ -1,0 +1,93 @@
+"""Where a power prior's verdict would change: in its a0, and in its robust weight."""
+
+from functools import partial
+
+import numpy as np
+
+from survborrow.analysis.posterior import Posterior
+from survborrow.analysis.records import Scan, Stage, TippingPoint
+from survborrow.analysis.scans import ROBUST_WEIGHTS, robustly_mixed, scan
+from survborrow.base.arrays import Floats
+from survborrow.inference.arrays import new_workspace
+from survborrow.inference.identification import firth_verdict
+from survborrow.inference.initial import made_proper, power_pieces
+from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Pieces
+from survborrow.inference.kernels.evidence import integrate_piece
+from survborrow.inference.kernels.quadrature import FINE
+from survborrow.inference.posterior import integrate_pieces
+
+_POINTS = 8192
+
+
+def _robust_weight(posterior: Posterior) -> float:
+    """Of a power prior whose verdict it can move. Its two pieces are then history's and the vague one."""
+    mixed = len(posterior.resolved.expansion.pieces.weight) == 2 and not posterior.resolved.shifts
+    return (posterior.prior.setting("robust_weight") or 0.0) if mixed and posterior.firth_probability is None else 0.0
+
+
+def _against_history(posterior: Posterior, pieces: Pieces, rng: np.random.Generator) -> Floats:
+    """Each piece's log evidence, given history, and its probability of the alternative."""
+    tables, hypothesis = posterior.tables, posterior.hypothesis
+    points = _POINTS * min(len(pieces.weight), 12)
+    joint, below = integrate_pieces(tables, pieces, hypothesis.margin, points, rng)
+    alone = integrate_pieces(tables, pieces.history_alone(), hypothesis.margin, points, rng, evidence_only=True)[0]
+    return np.array([joint - alone, hypothesis.of_alternative(below)])
+
+
+def robust_tipping_point(posterior: Posterior, stage: Stage, rng: np.random.Generator) -> Scan | None:
+    if not _robust_weight(posterior):
+        return None
+    log_evidence, probability = _against_history(posterior, posterior.resolved.expansion.pieces, rng)[..., None]
+    return scan(ROBUST_WEIGHTS, partial(robustly_mixed, log_evidence, probability), stage)
+
+
+def _plain(posterior: Posterior, pieces: Pieces, rng: np.random.Generator) -> Floats:
+    """Under each piece, the probability that decides and the posterior's."""
+    tables, layout, margin = posterior.tables, posterior.tabulation.layout, posterior.hypothesis.margin
+    work, (below, firth) = new_workspace(tables, pieces.priors), np.full((2, len(pieces.weight)), np.nan)
+    for i in range(len(below)):
+        status, _, below[i] = integrate_piece(tables, pieces, i, 1.0, margin, False, FINE, work)
+        if status == NEEDS_SAMPLING:
+            below[i] = integrate_pieces(tables, pieces.subset(np.array([i])), margin, _POINTS, rng)[1][0]
+            work.newton.beta[:] = 0
+        if status != FAST:
+            firth[i] = firth_verdict(tables, layout, pieces.subset(np.array([i])), margin)
+    return np.asarray(posterior.hypothesis.of_alternative(np.array([np.where(np.isnan(firth), below, firth), below])))
+
+
+def tipping_point(posterior: Posterior, stage: Stage, rng: np.random.Generator) -> TippingPoint:
+    """The probability that decides as a fixed a0 runs from 0 to 1, with any robust weight kept as it is."""
+    history, priors = posterior.tabulation.layout.history, made_proper(posterior.priors)
+    stated, weight = posterior.prior.fixed_a0(history), _robust_weight(posterior)
+    relative = stated / stated.max() if stated is not None and stated.any() else np.ones(len(history))
+    own_pieces = posterior.resolved.expansion.pieces
+    vague = _against_history(posterior, own_pieces.subset(np.array([1])), rng) if weight else None
+
+    def probabilities(a0: Floats) -> Floats:
+        found = _plain(posterior, pieces := power_pieces(priors, np.outer(a0, relative)), rng)
+        if vague is not None:
+            borrowing = _against_history(posterior, pieces.subset(np.flatnonzero(a0)), rng)
+            log_evidence, probability = np.stack(np.broadcast_arrays(borrowing, vague), axis=1)
+            found[:, a0 > 0] = robustly_mixed(log_evidence, probability, weight)
+        return found
+
+    a0 = np.union1d(np.arange(41) / 40, [0.001, 0.003, 0.01])
+    curves, crossings = probabilities(a0), []
+    # A stop for futility needs both curves below its bound.
+    for bound, counted in ((stage.efficacy, slice(1)), (stage.futility, slice(2))):
+        curve = curves[counted].max(axis=0)
+        for i in np.flatnonzero(np.diff(curve >= (bound or 0))):
+            ends, excess = a0[i : i + 2].copy(), curve[i : i + 2] - bound
+            for _ in range(6):
+                middle = probabilities(np.array([ends.mean()]))[counted].max() - bound
+                side = int(middle * excess[0] <= 0)
+                ends[side], excess[side] = ends.mean(), middle
+            crossings.append(ends[0] + (ends[1] - ends[0]) * excess[0] / (excess[0] - excess[1]))
+    return TippingPoint(
+        a0=a0.tolist(),
+        probability=curves[0].tolist(),
+        posterior_probability=None if np.array_equal(*curves) else curves[1].tolist(),
+        crossings=sorted(crossings),
+        relative_a0=dict(zip(history, relative, strict=True)),
+        robust_weight=weight,
+    )
