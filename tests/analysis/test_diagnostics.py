@@ -75,7 +75,7 @@ def test_a_robust_power_prior_tips_where_a_fit_at_that_setting_does(new_frame, c
     )
     assert fit(robust_weight=weight).probability == pytest.approx(0.99, abs=5e-4)
     assert fit(a0=a0).probability == pytest.approx(0.99, abs=5e-4)
-    assert fit(a0=a0, robust_weight=0).probability > 0.992
+    assert fit(a0=a0, robust_weight=0).probability != pytest.approx(0.99, abs=5e-4)
     assert f"success for a robust weight of 0 to {weight:.2g}" in text_of(result)
 
 

@@ -44,7 +44,7 @@ def test_both_errors_are_given_with_a_remedy_that_works():
     assert within_noise(check.curve_error, expected, 1.1 * proportion_error(expected, 4000))
     assert check.model_error == result.rows[0].reject_rate < 0.025 < expected / 4
     assert f"{check.model_error:.2%} if the true hazard is constant" in text
-    assert f"but {check.curve_error:.2%} if the new controls follow history's own curve" in text
+    assert f"and {check.curve_error:.2%} if the new controls follow history's own curve" in text
     assert f"model.interval_width = {check.interval_width:g}" in result.notices[0]
     mended = sb.power(DESIGN, scenario=CURVE, **given(controls(1.2), interval_width=check.interval_width))
     assert mended.rows[0].reject_rate == check.error_at_that_width < 0.025
@@ -56,6 +56,15 @@ def test_a_constant_hazard_raises_no_alarm(cut):
     result = sb.power(DESIGN, scenario=NULL, **given(controls(1, until=60), **cut))
     assert not result.interval_checks[0].matters
     assert not result.notices
+
+
+def test_a_bias_that_the_models_own_truth_shares_is_found_too():
+    frame = pd.concat([controls(1, 60).eval("time = time / 8"), controls(1, 40).assign(time=100.0, event=0)])
+    design = DESIGN.but(subjects=500, enrollment=sb.Uniform(duration=2), duration=4)
+    result = sb.power(design, scenario=NULL, **given(frame))
+    (check,) = result.interval_checks
+    assert max(check.model_error, check.curve_error) < 0.005 < check.error_at_that_width
+    assert "interval_width" in result.notices[0]
 
 
 def test_the_check_needs_no_null_among_the_scenarios_and_passes_over_what_borrows_nothing():

@@ -26,6 +26,7 @@ from survborrow.simulation.stopping import Rule
 BOUNDARY = "null boundary"
 _CLEAR, _LIKELY = 3.0, 2.0  # standard errors
 _MATERIAL = 0.25  # of the error, or of the nominal level if that is more
+_USUAL = (0.4, 1.25)  # the error of sound borrowing, over the nominal level
 
 Named = tuple[str, BaseScenario]
 
@@ -92,14 +93,24 @@ class _Check:
         except SurvborrowError:  # a summary table, or priors stated interval by interval
             return None
 
+    def _differ(self, one: Flags, other: Flags) -> bool:
+        gap, noise = _difference(one, other)
+        return abs(gap) > max(_CLEAR * noise, _MATERIAL * max(other.mean(), 1 - self.planner.hypothesis.threshold))
+
+    def _both_are_biased(self, curve: Flags, column: int) -> bool:
+        """Where each trial places its own change points, they can miss the model's truth as they miss the curve."""
+        nominal = 1 - self.planner.hypothesis.threshold
+        if not len(self.planner.history.intervals) or _USUAL[0] <= curve.mean() / nominal <= _USUAL[1]:
+            return False
+        return self.remedy is not None and self._differ(curve, self.remedy[1].decide(column)[1])
+
     def row(self, column: int, known: Flags | None, bound: float | None) -> IntervalCheck:
         curve = self.under_the_curve.decide(column)[1]
         is_known = known is not None and len(known) == self.trials and self.null[1].baseline_shape == "model"
         model = known if known is not None and is_known else self.under_the_model.decide(column)[1]
-        gap, noise = curve.mean() - model.mean(), np.std(1.0 * curve - model) / math.sqrt(self.trials)
-        material = _MATERIAL * max(model.mean(), 1 - self.planner.hypothesis.threshold)
+        gap, noise = _difference(curve, model)
         broken = bound is not None and gap > _LIKELY * noise and _is_above(curve.mean(), bound, self.trials)
-        matters = broken or abs(gap) > max(_CLEAR * noise, material)
+        matters = broken or self._differ(curve, model) or self._both_are_biased(curve, column)
         remedy, power = (self.remedy, self.power) if matters else (None, None)
         return IntervalCheck(
             prior=self.priors[column][0],
@@ -116,6 +127,11 @@ class _Check:
             interval_width=remedy[0] if remedy else None,
             error_at_that_width=remedy[1].decide(column)[1].mean() if remedy else None,
         )
+
+
+def _difference(one: Flags, other: Flags) -> tuple[float, float]:
+    """Between the rates of success in paired trials, and its Monte Carlo error."""
+    return float(one.mean() - other.mean()), float(np.std(1.0 * one - other) / math.sqrt(len(one)))
 
 
 def _is_above(error: float, bound: float, trials: int) -> bool:

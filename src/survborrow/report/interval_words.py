@@ -12,7 +12,7 @@ def _both_errors(check: IntervalCheck, settings: Recorded) -> str:
     drift = f", at {stated(check.hazard_multiplier)} times its hazard" if check.hazard_multiplier != 1 else ""
     sentences = [
         f"Under “{check.prior}” with {settings.sized(check)}, the type I error is {percent(check.model_error, 2)} if "
-        f"the true hazard is constant within the model's intervals, but {percent(check.curve_error, 2)} if the new "
+        f"the true hazard is constant within the model's intervals, and {percent(check.curve_error, 2)} if the new "
         f"controls follow history's own curve{drift}."
     ]
     if check.curve_power is not None:
