@@ -52,6 +52,7 @@ class Table:
     markers: Markers = field(default_factory=Markers)
     notices: list[str] = field(default_factory=list)
     file_notices: tuple[str, ...] = ()  # of the whole file that these rows are a part of, each with its place
+    above_header: tuple[str, ...] = ()  # the cells of that row, which may name groups of columns
     _cells: dict[int, tuple[Ints, list[Any]]] = field(default_factory=dict, init=False)
 
     @classmethod

@@ -9,7 +9,7 @@ import pandas as pd
 
 from survborrow.data.column import Column
 from survborrow.data.formats.choice import choose
-from survborrow.data.formats.grid import HEADER_SEARCH_ROWS, below_header, find_header
+from survborrow.data.formats.grid import HEADER_SEARCH_ROWS, below_header, find_header, row_above
 from survborrow.data.settings import FileOptions
 from survborrow.data.table import Table, check_shape
 
@@ -27,7 +27,9 @@ def _table(sheet: Any, reading: FileOptions, wanted: Sequence[str]) -> Table:
     rows = sheet.to_python(skip_empty_area=False) if sheet.height else []
     header = reading.header_row - 1 if reading.header_row else find_header(rows[:HEADER_SEARCH_ROWS], wanted)[1]
     names, body = below_header(pd.DataFrame(rows[header:] or [[""]], dtype=object), header + 1)
-    return Table.of(names, lambda i: _column(body.iloc[:, i]), body.index.to_numpy())
+    return Table.of(
+        names, lambda i: _column(body.iloc[:, i]), body.index.to_numpy(), above_header=row_above(rows, header)
+    )
 
 
 def read_workbook(content: bytes, reading: FileOptions, wanted: Sequence[str]) -> Table:

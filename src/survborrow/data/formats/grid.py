@@ -38,6 +38,10 @@ def find_header(rows: Sequence[Sequence[Any]], wanted: Sequence[str]) -> tuple[i
     return 0, comments[-1] if comments and data[first] else first
 
 
+def row_above(rows: Sequence[Sequence[Any]], header: int) -> tuple[str, ...]:
+    return tuple(tidy(str(cell)) for cell in rows[header - 1]) if 0 < header <= len(rows) else ()
+
+
 def below_header(grid: pd.DataFrame, header_row: int) -> tuple[list[str], pd.DataFrame]:
     """The names in the first row, which is number `header_row`, and the rows that are not empty, by their numbers."""
     names = [label(name) if isinstance(name, float) else tidy(str(name)) for name in grid.iloc[0]]

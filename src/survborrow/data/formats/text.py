@@ -6,16 +6,21 @@ import io
 import re
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import chain, islice, product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from survborrow.base.errors import SurvborrowError
-from survborrow.data.formats.grid import HEADER_SEARCH_ROWS, below_header, find_header, table_of
+from survborrow.data.formats.grid import HEADER_SEARCH_ROWS, below_header, find_header, row_above, table_of
 from survborrow.data.settings import FileOptions
 from survborrow.data.table import Table, check_shape, describe_rows
 
 _DELIMITERS = "\t;|,"  # the comma last: it also separates decimals
+_MOST_SEARCHED = 20_000_000  # characters, for the header
+_MOST_TITLES = 10
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -58,23 +63,43 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, list[str]]
     return re.sub("\r+\n|\r", "\n", text) if "\r" in text else text, notices
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    try:
-        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return []
+class _Records(NamedTuple):
+    """The top of a file, as its rows. A cell in quotation marks may hold line breaks."""
+
+    delimiter: str
+    rows: list[list[str]]
+    starts: list[int]  # of each row, in characters
 
 
-def _layout(lines: list[str], reading: FileOptions, wanted: Sequence[str]) -> tuple[str, int]:
-    """The delimiter and header line that show the most wanted names, then the most rows of one width."""
-    first = (reading.header_row or 1) - 1
-    candidates = []
+def _records(top: str, delimiter: str, count: int, titles: int) -> _Records:
+    """The first `titles` lines are rows as they stand, whatever quotation marks they have."""
+    lines, found, start = io.StringIO(top), _Records(delimiter, [], []), 0
+    plain = ([lines.readline()] for _ in range(titles))
+    parsed = csv.reader(iter(lines.readline, ""), delimiter=delimiter, skipinitialspace=True)
+    with suppress(csv.Error):  # a quotation mark that is never closed, which reading the table reports
+        for row in islice(chain(plain, parsed), count):
+            found.rows.append(row)
+            found.starts.append(start)
+            start = lines.tell()
+    return found
+
+
+def _layout(text: str, reading: FileOptions, wanted: Sequence[str]) -> tuple[_Records, int]:
+    """The rows, and the header among them, that show the most wanted names, then the most rows of one width."""
+    first, top = (reading.header_row or 1) - 1, text[:_MOST_SEARCHED]
+    count, candidates = first + HEADER_SEARCH_ROWS, []
+    lines = top.split("\n", count)[:count]
     present = [delimiter for delimiter in _DELIMITERS if any(delimiter in line for line in lines)]
-    for delimiter in reading.delimiter or present or " ":
-        rows = [_split(line, delimiter) for line in lines[first:]]
+    # A title with a lone quotation mark would swallow the header.
+    lone = [number for number, line in enumerate(lines[:_MOST_TITLES], start=1) if line.count('"') % 2]
+    for titles, delimiter in product([0, *lone], reading.delimiter or present or " "):
+        records = _records(top, delimiter, count, titles)
+        rows = records.rows[first:]
         hits, header = find_header(rows[:1] if reading.header_row else rows, wanted)
         widths = Counter(len(row) for row in rows if len(row) > 1)
-        candidates.append(((hits, max(widths.values(), default=0)), delimiter, first + header))
+        if first + header >= titles:
+            found = (hits, max(widths.values(), default=0) - 2 * titles)  # quotation marks count unless they do harm
+            candidates.append((found, records, first + header))
     return max(candidates, key=lambda candidate: candidate[0])[1:]
 
 
@@ -103,15 +128,12 @@ def _names_within(names: list[str], body: pd.DataFrame, width: int, notices: lis
 
 def read_text(content: bytes, reading: FileOptions, wanted: Sequence[str]) -> Table:
     text, notices = decode(content, reading.encoding)
-    lines = text.split("\n", (reading.header_row or 0) + HEADER_SEARCH_ROWS)
-    lines = lines[: (reading.header_row or 0) + HEADER_SEARCH_ROWS]
-    if not any(line.strip() for line in lines[(reading.header_row or 1) - 1 :]):
+    (delimiter, rows, starts), header = _layout(text, reading, wanted)
+    if not any(cell.strip() for row in rows[(reading.header_row or 1) - 1 :] for cell in row):
         raise SurvborrowError("there is no table: the file is empty, or header_row is past its end.")
-    delimiter, header = _layout(lines, reading, wanted)
-    widths = [len(_split(line, delimiter)) for line in lines[header:]]
-    line_count = text.count("\n") + 1 - header
+    widths, line_count = [len(row) for row in rows[header:]], text.count("\n", starts[header]) + 1
     check_shape(line_count - 2, max(widths))
-    body, quoted = text[sum(len(line) + 1 for line in lines[:header]) :].encode(), '"' in text
+    body, quoted = text[starts[header] :].encode(), '"' in text
     del text
     try:
         grid = pd.read_csv(
@@ -133,4 +155,5 @@ def read_text(content: bytes, reading: FileOptions, wanted: Sequence[str]) -> Ta
     names, cells = below_header(grid, header + 1)
     if quoted and len(grid) < line_count - body.endswith(b"\n"):
         _check_stray_quotes(cells, delimiter, widths[0])
-    return table_of(_names_within(names, cells, widths[0], notices), cells, delimiter=delimiter, notices=notices)
+    names = _names_within(names, cells, widths[0], notices)
+    return table_of(names, cells, delimiter=delimiter, notices=notices, above_header=row_above(rows, header))
