@@ -17,8 +17,9 @@ from survborrow.data.formats import open_table
 from survborrow.data.join import joined
 from survborrow.data.labels import Factor, key
 from survborrow.data.numbers import read_amounts
-from survborrow.data.rows import check_one_row_each, complete_rows, filter_rows, subject_column
+from survborrow.data.rows import complete_rows, filter_rows
 from survborrow.data.settings import Columns, Join, Reading
+from survborrow.data.subjects import check_one_row_each, note_filtered_periods, subject_column
 from survborrow.data.table import Table
 from survborrow.data.times import read_times
 from survborrow.data.trial import BLINDED, Baseline, DataSet, Trial
@@ -80,6 +81,8 @@ def usable_rows(
         where = {name: values for name, values in where.items() if not table.has(name)}
     for name in names:
         _check_present(chosen, name, outcome)
+    if outcome:
+        note_filtered_periods(chosen, where, outcome)
     chosen = filter_rows(chosen, where)
     complete = complete_rows(chosen, names, reading, outcome)
     return complete, source | {
@@ -164,8 +167,8 @@ def load_trial(data: Any, columns: Columns, reading: Reading) -> Trial:
 
 def _trial(data: Any, columns: Columns, table: Table, source: dict[str, Any], reading: Reading) -> Trial:
     with naming_errors(data, reading):
-        check_one_row_each(table, columns.subject, columns.used())
-        (time, unit), subject = read_times(table, columns, reading), subject_column(table, columns.subject)
+        check_one_row_each(table, columns)
+        (time, unit), subject = read_times(table, columns, reading), subject_column(table, columns)
         note_undated_events(table, columns.end_dates(), event := read_events(table, columns, reading.decimal))
         return Trial(
             time=time,
@@ -202,7 +205,7 @@ def load_baselines(
     sets = []
     for table, source, named in parts(data, own.used(), reading, split_by, own):
         with naming_errors(data, named):
-            check_one_row_each(table, columns.subject, own.used())
+            check_one_row_each(table, own.but(subject=columns.subject))
             treated = read_arms(table, own) if own.treatment or own.arm not in (None, BLINDED) else None
             sets.append(Baseline(treated=treated, **shared_fields(table, source, own, named)))
     return sets

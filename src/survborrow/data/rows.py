@@ -1,9 +1,8 @@
-"""Which rows of a table are used: the filter, missing values, and subjects who appear twice."""
+"""Which rows of a table are used: the filter, and missing values."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-import pandas as pd
 
 from survborrow.base.arrays import Flags
 from survborrow.base.errors import SurvborrowError, listing
@@ -12,7 +11,6 @@ from survborrow.data.labels import key
 from survborrow.data.settings import Columns, Reading
 from survborrow.data.table import Table
 
-SUBJECT_COLUMNS = ("USUBJID", "SUBJID", "subject_id", "subject", "patient_id", "patient", "patid", "id")
 _NEARLY_ALL, _BY_CHANCE = 0.85, 0.005
 
 
@@ -108,45 +106,3 @@ def complete_rows(table: Table, names: Sequence[str], reading: Reading, outcome:
         raise SurvborrowError(f"{counted} have missing values: {where}. {advice}")
     table.notices.append(f"dropped {counted} with missing values: {where}." + f" {bias} {remedy}." * bool(lopsided))
     return table.rows(~incomplete)
-
-
-def _telling_apart(table: Table, subject: pd.Series, used: Sequence[str]) -> str | None:
-    """The column with the fewest values that makes every subject's rows differ."""
-    ranked = []
-    for name in table.readable():
-        if key(name) not in map(key, used):
-            values = pd.Series(table.identifiers(name))
-            if not pd.DataFrame({"subject": subject, "value": values}).duplicated().any():
-                ranked.append((key(name) != "paramcd", values.nunique(), name))
-    return min(ranked)[2] if ranked else None
-
-
-def subject_column(table: Table, subject: str | bool | None) -> str | None:
-    if subject is False:
-        return None
-    name = subject if isinstance(subject, str) else next(filter(table.has, SUBJECT_COLUMNS), None)
-    return name and table.names[table.position(name)]
-
-
-def check_one_row_each(table: Table, subject: str | bool | None, used: Sequence[str]) -> None:
-    if subject is False:
-        return
-    if name := subject_column(table, subject):
-        known = table.rows(table.identifiers(name) != "")
-        identifiers = pd.Series(known.identifiers(name))
-        if (repeated := identifiers.duplicated().to_numpy()).any():
-            apart = _telling_apart(known, identifiers, used)
-            remedy = "Remove the repeated rows."
-            if apart:
-                remedy = (
-                    f"Column {apart} tells the rows apart: choose one of {known.describe_values(apart)} with where."
-                )
-            if subject is None:
-                remedy += f" If {name} does not identify a subject, set subject = false among the columns."
-            raise SurvborrowError(
-                f"subjects appear more than once and would be counted twice: {name} repeats in "
-                f"{known.describe_rows(repeated)}. {remedy}"
-            )
-    if table.has("PARAMCD") and len(table.factor("PARAMCD").levels) > 1:
-        values = table.describe_values("PARAMCD")
-        raise SurvborrowError(f"the rows mix several endpoints. Choose one PARAMCD of {values} with where.")

@@ -12,7 +12,7 @@ from survborrow.data.dates import read_dates
 from survborrow.data.missing import USUAL_MARKERS
 from survborrow.data.numbers import looks_numeric
 from survborrow.data.placeholders import looks_missing
-from survborrow.data.rows import SUBJECT_COLUMNS
+from survborrow.data.subjects import names_a_subject
 from survborrow.data.units import DAYS, unit_name
 from survborrow.data.vocabulary import means_event
 from survborrow.study.starter.draft import Draft, quoted, words
@@ -61,7 +61,7 @@ def _endpoint(name: str) -> str:
 def _could_be_time(draft: Draft, name: str) -> bool:
     values = [value for value in draft.table.cells(name)[1][:1000] if value is not None]
     numbers = sum(map(looks_numeric, values))
-    if numbers < max(3, 0.8 * len(values)) or name.casefold() in map(str.casefold, SUBJECT_COLUMNS):
+    if numbers < max(3, 0.8 * len(values)) or names_a_subject(name):
         return False
     return not all(re.fullmatch(r"(19|20)\d\d(\.0)?", str(value)) for value in values)  # calendar years
 

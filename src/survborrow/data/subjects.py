@@ -1,0 +1,154 @@
+"""Which column tells subjects apart, and the refusal of a subject who appears twice."""
+
+import re
+from collections.abc import Mapping, Sequence
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+
+from survborrow.base.errors import SurvborrowError
+from survborrow.data.labels import key
+from survborrow.data.settings import Columns
+from survborrow.data.table import Table
+
+# The first of these that a table has is taken at its word.
+_USUAL_NAMES = ("USUBJID", "SUBJID", "subject_id", "subject", "patient_id", "patient", "patid", "id")
+# These may mean something else, as PT does prothrombin time, so their values must bear them out.
+_WHO = "u?sub(j|ject)?|pat(ient)?|pt|participant|person|individual|study(subject|patient|participant)"
+_NUMBER = "id|ident(ifier)?|no|nr|num(ber)?|code|key"
+_CLEAR_NAME, _POSSIBLE_NAME = f"({_WHO}|record|case|rand|screening)({_NUMBER})|id({_WHO})", f"{_WHO}|pid|sid|mrn"
+_START = r"t?(start|begin|from|entry)(time|day|month)?|time(start|1|0)|t[01]"
+_MOSTLY, _MOST_ROWS_EACH, _FEWEST_SUBJECTS, _MOST_COMPARED = 0.9, 20, 10, 30
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", name.casefold().replace("#", "no"))
+
+
+def names_a_subject(name: str) -> bool:
+    return key(name) in map(key, _USUAL_NAMES) or bool(re.fullmatch(f"{_CLEAR_NAME}|{_POSSIBLE_NAME}", _letters(name)))
+
+
+def _could_identify(table: Table, name: str) -> bool:
+    try:
+        values = pd.Series(table.quietly().identifiers(name))
+    except SurvborrowError:  # unreadable, or one of two with that name
+        return False
+    values = values[values != ""]
+    fewest = 2 if re.fullmatch(_CLEAR_NAME, _letters(name)) else _FEWEST_SUBJECTS
+    measured = values.str.fullmatch(r"-?\d+[.,]\d*[1-9]\d*").any() and fewest > 2
+    return not measured and values.nunique() >= max(len(values) / _MOST_ROWS_EACH, fewest)
+
+
+def _stated_or_usual(table: Table, columns: Columns) -> str | None:
+    name = columns.subject if isinstance(columns.subject, str) else next(filter(table.has, _USUAL_NAMES), None)
+    return name and table.names[table.position(name)]
+
+
+def _guessed(table: Table, columns: Columns) -> list[str]:
+    """Beside a plain "id", which may only number the rows, other names are still worth a look."""
+    if columns.subject is not None or key(_stated_or_usual(table, columns) or "id") != "id":
+        return []
+    passed_over = set(map(key, (*columns.used(), *_USUAL_NAMES)))
+    names = [name for name in table.names if names_a_subject(name) and key(name) not in passed_over]
+    found = [name for name in names if _could_identify(table, name)]
+    return sorted(found, key=lambda name: not re.fullmatch(_CLEAR_NAME, _letters(name)))[:1]
+
+
+def subject_column(table: Table, columns: Columns) -> str | None:
+    if columns.subject is False:
+        return None
+    return _stated_or_usual(table, columns) or next(iter(_guessed(table, columns)), None)
+
+
+def _as_compared(table: Table, name: str) -> pd.Series:
+    codes, values = table.cells(name)
+    return pd.Series(np.array([None if value is None else key(value) for value in values], dtype=object)[codes])
+
+
+def _periods(table: Table, subject: str) -> tuple[str, str] | None:
+    """The start and the stop, if each of a subject's rows takes up where another left off."""
+    table = table.quietly().first(20_000)
+    subjects = pd.Series(table.identifiers(subject))
+    later_rows, columns = int(subjects.duplicated().sum()), dict[str, pd.Series]()
+    for name in table.readable():
+        values = subjects + "\n" + _as_compared(table, name)
+        if values.nunique() >= _MOSTLY * len(values) and len(columns) < _MOST_COMPARED:
+            columns[name] = values
+    for start, stop in permutations(columns, 2):
+        follows_on = columns[start].isin(columns[stop].dropna()) & (columns[start] != columns[stop])
+        numbers = [pd.to_numeric(_as_compared(table, own), errors="coerce") for own in (start, stop)]
+        if later_rows and follows_on.sum() >= _MOSTLY * later_rows and not (numbers[0] > numbers[1]).any():
+            return start, stop
+    return None
+
+
+def _one_row_from_periods(start: str, stop: str) -> str:
+    return (
+        f"A subject's rows are consecutive periods, from {start} to {stop}. Make one row of them, with the last {stop} "
+        f"and its status, and covariates as at the first {start}. Choosing rows with where would lose events."
+    )
+
+
+def _telling_apart(table: Table, subject: pd.Series, used: Sequence[str]) -> str | None:
+    """The column with the fewest values that makes every subject's rows differ."""
+    ranked = []
+    for name in table.readable():
+        if key(name) not in map(key, used):
+            values = pd.Series(table.identifiers(name))
+            if not pd.DataFrame({"subject": subject, "value": values}).duplicated().any():
+                keeps_all = values.value_counts().max() >= _MOSTLY * subject.nunique() or key(name) == "paramcd"
+                ranked += [(key(name) != "paramcd", values.nunique(), name)] if keeps_all else []
+    return min(ranked)[2] if ranked else None
+
+
+def _keeps_to_one_arm(table: Table, subject: pd.Series, treatment: str | None) -> bool:
+    if treatment is None or not table.has(treatment):
+        return True
+    arms = _as_compared(table, treatment)[subject.duplicated(keep=False)].groupby(subject).nunique()
+    return bool(np.mean(arms <= 1) >= _MOSTLY)
+
+
+def _check_repeats(table: Table, name: str, columns: Columns, *, is_a_guess: bool) -> None:
+    known = table.rows(table.identifiers(name) != "")
+    identifiers = pd.Series(known.identifiers(name))
+    if not (repeated := identifiers.duplicated().to_numpy()).any():
+        return
+    repeats = f"{name} repeats in {known.describe_rows(repeated)}"
+    if is_a_guess and not _keeps_to_one_arm(known, identifiers, columns.treatment):
+        if re.fullmatch(_CLEAR_NAME, _letters(name)):
+            table.notices.append(
+                f"{repeats}, but in both arms, so each row was taken as a subject of its own. If that is right, set "
+                "subject = false among the columns."
+            )
+        return
+    if periods := _periods(known, name):
+        remedy = _one_row_from_periods(*periods)
+    elif apart := _telling_apart(known, identifiers, columns.used()):
+        remedy = f"Column {apart} tells the rows apart: choose one of {known.describe_values(apart)} with where."
+    else:
+        remedy = "Remove the repeated rows."
+    if columns.subject is None:
+        remedy += f" If {name} does not identify a subject, set subject = false among the columns."
+    raise SurvborrowError(f"subjects appear more than once and would be counted twice: {repeats}. {remedy}")
+
+
+def check_one_row_each(table: Table, columns: Columns) -> None:
+    if columns.subject is False:
+        return
+    if name := _stated_or_usual(table, columns):
+        _check_repeats(table, name, columns, is_a_guess=False)
+    for name in _guessed(table, columns):
+        _check_repeats(table, name, columns, is_a_guess=True)
+    if table.has("PARAMCD") and len(table.factor("PARAMCD").levels) > 1:
+        values = table.describe_values("PARAMCD")
+        raise SurvborrowError(f"the rows mix several endpoints. Choose one PARAMCD of {values} with where.")
+
+
+def note_filtered_periods(table: Table, where: Mapping[str, Sequence[str]], columns: Columns) -> None:
+    """Of the table before the filter, which may be about to keep only each subject's first period."""
+    if not (starts := [key(name) for name in where if re.fullmatch(_START, _letters(name))]):
+        return
+    if (subject := subject_column(table, columns)) and (found := _periods(table, subject)) and key(found[0]) in starts:
+        table.notices.append(f"the filter keeps only some of each subject's follow-up. {_one_row_from_periods(*found)}")
