@@ -47,6 +47,11 @@ def threshold_text(value: float) -> str:
     return f"{value:.{threshold_places(value)}f}"
 
 
+def counted(count: float, noun: str) -> str:
+    """Rounded, as in "1 event" and "1,200 events"."""
+    return f"{count:,.0f} {noun}{'' if round(count) == 1 else 's'}"
+
+
 def joined(items: Iterable[str]) -> str:
     *first, last = list(items) or ["none"]
     return f"{', '.join(first)} and {last}" if first else last

@@ -5,9 +5,12 @@ import re
 import numpy as np
 
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.text import counted
+from survborrow.data.curves.guyot import Subjects, tolerated_events
 from survborrow.data.curves.points import Points
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.curves.trace import HEIGHT_ERROR, Trace
+from survborrow.data.estimates import number_at_risk
 
 # Weeks against months, the closest pair of units, is 4.35; a table's last count comes some way before the curve ends.
 _OTHER_UNIT = 2.5
@@ -106,9 +109,21 @@ def check_table(trace: Trace, curve: PublishedCurve) -> None:
     _check_numbers_at_risk(trace, curve)
 
 
+def check_censored(curve: PublishedCurve, subjects: Subjects) -> None:
+    """Where the numbers censored could be followed, the rebuilt events are exactly what they imply."""
+    rebuilt = -np.diff(number_at_risk(subjects.time[subjects.event], np.array(curve.risk_times)))
+    for i, printed in enumerate(curve.events_by_interval):
+        if abs(printed - rebuilt[i]) > tolerated_events(curve.at_risk[i]):
+            raise SurvborrowError(
+                f"the numbers censored leave {counted(printed, 'event')} between times {curve.risk_times[i]:g} and "
+                f"{curve.risk_times[i + 1]:g}, but the curve has about {rebuilt[i]:,}. Some journals print events in "
+                "the brackets: if this one does, leave the brackets out and give the last as events."
+            )
+
+
 def check_events(trace: Trace, curve: PublishedCurve, rebuilt: int) -> None:
     """`rebuilt` is as near to the stated total as the placing of censored subjects could bring it."""
-    if curve.events is not None and abs(rebuilt - curve.events) > 2 + HEIGHT_ERROR * curve.at_risk[0]:
+    if curve.events is not None and abs(rebuilt - curve.events) > tolerated_events(curve.at_risk[0]):
         short = rebuilt < curve.events
         raise SurvborrowError(
             f"events is {curve.events:,}, but the curve and at_risk {'allow at most' if short else 'need at least'} "

@@ -11,6 +11,7 @@ from survborrow.data.estimates import number_at_risk
 
 _MATERIAL, _MUCH = 0.02, 0.1  # of the time at risk
 _MANY_LOST = 0.25  # of the subjects
+_MANY_MORE = 0.08  # of the events
 _TALL = 0.1  # in survival
 
 
@@ -43,6 +44,25 @@ def _censoring(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> list[
             "there. Check that both are in one unit, and of the same arm."
         ]
     return []
+
+
+def _ends_in_zero(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> list[str]:
+    """A last count of 0 does not say when those before it left, and the events depend on that."""
+    last = np.count_nonzero(curve.at_risk) - 1
+    if curve.at_risk[-1] or not last or curve.events is not None or curve.censored:
+        return []
+    start, entering = curve.risk_times[last], curve.at_risk[last]
+    level = trace.survival[np.searchsorted(trace.time, start, side="right") - 1]
+    if trace.survival[-1] < HEIGHT_ERROR:
+        return []
+    more = entering * (1 - trace.survival[-1] / level) - np.sum(subjects.event & (subjects.time >= start))
+    if more < max(_MANY_MORE * subjects.event.sum(), 5):
+        return []
+    return [
+        f"at_risk ends in 0, and does not say when the {entering:,} at time {start:g} left. They were taken to leave "
+        f"little by little. If follow-up ended for all at once, there were about {more:.0f} more events. Give events, "
+        "if the paper has them."
+    ]
 
 
 def _coarse(trace: Trace, subjects: Subjects) -> list[str]:
@@ -106,6 +126,7 @@ def _falls_to_zero(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> l
 
 def doubts(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> list[str]:
     found = [*_censoring(trace, curve, subjects), *_coarse(trace, subjects), *_misfit(trace, subjects)]
+    found += _ends_in_zero(trace, curve, subjects)
     if curve.events not in (None, rebuilt := int(subjects.event.sum())):
         found.append(f"events is {curve.events:,}, but the nearest that fits the curve and at_risk is {rebuilt:,}.")
     if outlasts_the_trace(trace, curve):

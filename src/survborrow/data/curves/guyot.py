@@ -17,6 +17,7 @@ from typing import Literal
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats
+from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.curves.trace import HEIGHT_ERROR, Trace
 
 _JUST_BEFORE = 1 - 1e-5
@@ -24,8 +25,14 @@ _JUST_BEFORE = 1 - 1e-5
 _LEANS = 4.0 ** np.linspace(-1, 1, 65)
 # The factors on that power that one interval may try, and by how much each must divide the squared misfit.
 _TILTS = {tilt: 1.5 ** abs(np.log2(tilt)) for tilt in (0.7, 1.4, 0.5, 2.0, 1 / 3, 3.0)}
+_QUIET = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.9999)
 _CLEARLY = 2.0  # the same, for any other departure from what is usual
 _PIXEL = 0.002  # a closer fit than this is to noise
+
+
+def tolerated_events(subjects: int) -> float:
+    """By how many a printed count of events may miss what the trace gives."""
+    return 2 + HEIGHT_ERROR * subjects
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +59,7 @@ class _Interval:
     lean: float
     tilts: Mapping[float, float]
     thinning: bool
+    quiet: float = 0.0  # the share of the interval that passes before any censoring
 
     @cached_property
     def _spread(self) -> tuple[Floats, Floats]:
@@ -62,7 +70,7 @@ class _Interval:
         return area / (area[-1] or 1.0), times
 
     def walk(self, censored: int) -> _Outcome:
-        shares = (np.arange(1, censored + 1) / (censored + 1)) ** self.lean
+        shares = self.quiet + (1 - self.quiet) * (np.arange(1, censored + 1) / (censored + 1)) ** self.lean
         leaving = np.interp(shares, *self._spread)
         uncensored = self.entering - np.searchsorted(leaving, self.times)
         survival, total, events = self.survival, 0, []
@@ -114,6 +122,43 @@ class _Interval:
                     chosen, least = outcome, misfit
         return chosen
 
+    def with_events(self, leaving: int, events: int) -> _Outcome:
+        """With the censoring placed to give so many events, or as nearly as the curve allows."""
+        ways = [replace(self, lean=lean) for lean in _LEANS[:32:-4]] + [replace(self, quiet=own) for own in _QUIET]
+        found = cache(lambda index: ways[index].walk(leaving - events))
+        outcome = found(_nearest(len(ways), len(ways) - len(_QUIET), lambda index: events - len(found(index).events)))
+        if abs(len(outcome.events) - events) > tolerated_events(self.entering):
+            return self.closed(leaving)
+        # The counts are printed and the trace is not, so they hold.
+        last = self.end * _JUST_BEFORE
+        times, censored = (
+            np.append(own, np.full(count, last))[:count]
+            for own, count in ((outcome.events, events), (outcome.censored, leaving - events))
+        )
+        return self._outcome(np.sort(times), np.sort(censored))
+
+    def _fewest_events(self) -> int:
+        """One for each step. In a noisy trace, which has drops too small for an event, only for each tall one."""
+        drops, least = -np.diff(self.levels, prepend=self.survival), 0.7 * self.survival / self.entering
+        is_clean = np.sum((drops > 0) & (drops < least)) <= 0.02 * np.sum(drops > 0)
+        return len(np.unique(self.times[drops > (least if is_clean else max(least, _PIXEL))]))
+
+    def emptied(self, remaining: int) -> _Outcome:
+        """All but `remaining` leave. If follow-up ended for all at once, its many small steps show that they stayed."""
+
+        def build(own: _Interval) -> _Outcome:
+            return own.walk(own.most_censored()) if remaining else own.closed(own.entering)
+
+        usual, steps = self.best(build), self._fewest_events()
+        if steps <= len(usual.events) + 1:
+            return usual
+        later = [build(replace(self, quiet=own)) for own in _QUIET[1:]]
+        enough = next((own for own in later if len(own.events) >= steps), later[-1])
+        closest = min(later, key=self.misfit)
+        # Tied events share a step. But more at risk always fit better, so that alone is no evidence.
+        is_clear = _CLEARLY * self.misfit(closest) < self.misfit(enough) and steps > 1.1 * len(usual.events)
+        return closest if is_clear and len(closest.events) > steps else enough
+
     def most_censored(self) -> int:
         """That leave one subject to reach the end, or to make the curve's last fall to zero."""
         zero = self.times[self.levels < HEIGHT_ERROR].min(initial=np.inf)
@@ -163,10 +208,23 @@ class _Arm:
     step_times: Floats
     levels: Floats
     events: int | None
+    events_by_interval: list[int]  # empty if they are not known
+
+    def _emptied(self, last: _Interval, done: list[_Outcome]) -> _Outcome:
+        usual = last.emptied(self.remaining or 0)
+        if self.events is None:
+            return usual
+        wanted = self.events - sum(len(own.events) for own in done)
+        # A lean of the whole curve makes up a small shortfall.
+        is_far_short = len(usual.events) + 2 < wanted <= last.entering - (self.remaining or 0)
+        return last.with_events(last.entering - (self.remaining or 0), wanted) if is_far_short else usual
 
     def _last(self, last: _Interval, done: list[_Outcome]) -> _Outcome:
+        if len(self.events_by_interval) > len(done):
+            events = self.events_by_interval[len(done)]
+            return last.with_events(max(last.entering - (self.remaining or 0), events), events)
         if self.remaining is not None:
-            return last.best(lambda own: own.walk(own.most_censored()) if self.remaining else own.closed(own.entering))
+            return self._emptied(last, done)
         # No count says how many are censored: they go at the earlier rate, or in the number that gives the events.
         rate, most = sum(len(own.censored) for own in done) / last.start if done else 0.0, last.most_censored()
         censored = min(round(rate * (last.end - last.start)), most)
@@ -187,7 +245,9 @@ class _Arm:
             steps = self.step_times[own], self.levels[own]
             # Over a whole trial, censoring gathers towards the end at least as fast as the curve thins it.
             interval = _Interval(start, stop, counts[i], survival, *steps, lean, tilts, thinning=len(counts) > 1)
-            if i + 1 < len(counts):
+            if i + 1 < len(counts) and self.events_by_interval:
+                done.append(interval.with_events(counts[i] - counts[i + 1], self.events_by_interval[i]))
+            elif i + 1 < len(counts):
                 done.append(interval.best(partial(_Interval.closed, leaving=counts[i] - counts[i + 1])))
         done.append(self._last(interval, done))
         events = np.concatenate([own.events for own in done])
@@ -205,8 +265,9 @@ class _Arm:
         return leaning(_nearest(len(_LEANS), len(_LEANS) // 2, lambda index: self.excess(leaning(index))))
 
 
-def rebuild(trace: Trace, risk_times: tuple[float, ...], at_risk: tuple[int, ...], events: int | None) -> Subjects:
+def rebuild(trace: Trace, curve: PublishedCurve) -> Subjects:
     """Whoever is left at the end of the trace or of the table, whichever is later, is censored there."""
+    risk_times, at_risk = curve.risk_times, curve.at_risk
     filled = np.count_nonzero(at_risk)
     times, counts = np.array(risk_times[:filled]), list(at_risk[:filled])
     end = max(trace.end, times[-1])
@@ -218,7 +279,9 @@ def rebuild(trace: Trace, risk_times: tuple[float, ...], at_risk: tuple[int, ...
         else:
             end, remaining = limit, 0
     step_times, levels = _steps(trace, times, counts)
-    arm = _Arm(times, counts, end, remaining, np.minimum(step_times, end), levels, events)
+    arm = _Arm(
+        times, counts, end, remaining, np.minimum(step_times, end), levels, curve.events, curve.events_by_interval
+    )
     found = arm.nearest_total(_TILTS)
     # The intervals' own tilts can undo the lean that the total asks for.
     return min(found, arm.nearest_total({}), key=lambda own: abs(arm.excess(own))) if arm.excess(found) else found

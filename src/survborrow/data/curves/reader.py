@@ -9,7 +9,7 @@ from scipy.special import ndtri
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
 from survborrow.data.cox import cox
-from survborrow.data.curves.contradictions import check_events, check_not_a_hazard, check_table
+from survborrow.data.curves.contradictions import check_censored, check_events, check_not_a_hazard, check_table
 from survborrow.data.curves.doubts import doubts
 from survborrow.data.curves.evidence import evidence_of
 from survborrow.data.curves.guyot import Subjects, rebuild
@@ -48,7 +48,8 @@ def _one_arm(curve: PublishedCurve, reading: Reading) -> tuple[Subjects, CurveEv
         check_not_a_hazard(points, trace, curve)
         check_table(trace, curve)
         trace, spread = between_readings(trace, curve)
-        subjects = rebuild(trace, curve.risk_times, curve.at_risk, curve.events)
+        subjects = rebuild(trace, curve)
+        check_censored(curve, subjects)
         check_events(trace, curve, int(subjects.event.sum()))
     subjects, untraced = within_the_trace(trace, curve, subjects)
     cleaned = [f"the trace was cleaned: {'; '.join(trace.cleaned)}."] * bool(trace.cleaned)

@@ -1,5 +1,8 @@
 """A published curve: where its trace is, and the counts that the paper prints with it."""
 
+import re
+from collections.abc import Mapping
+from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -9,6 +12,7 @@ from survborrow.base.settings import Count, NonNegative, NotAFlag, OneOrMore, Se
 from survborrow.data.settings import Label, Labels
 
 Headcount = Annotated[int, Field(ge=0, le=limits.SUBJECTS), NotAFlag]
+_PRINTED = re.compile(r"(\d+)(?:\s*[(\[]\s*(\d+)\s*[)\]])?")
 
 
 class PublishedCurve(Settings):
@@ -18,18 +22,60 @@ class PublishedCurve(Settings):
     at_risk: Annotated[tuple[Headcount, ...], OneOrMore]
     events: Headcount | None = None
     stratum: Label | None = None
-    columns: tuple[Count | str, Count | str] | None = None
+    columns: tuple[Count | str, Count | str] | str | None = None
     where: dict[str, Labels] = Field(default_factory=dict)
     sheet: str | Count | None = None
+    censored: tuple[Headcount, ...] | None = None  # by each of the times, in all
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_journals_print_it(cls, given: Any) -> Any:
+        """Numbers at risk as "100 (0)", with those censored in brackets: in a list, or all in one text."""
+        stated = given.get("at_risk") if isinstance(given, Mapping) else None
+        cells = [stated] if isinstance(stated, str) else stated if isinstance(stated, list | tuple) else []
+        if not any(isinstance(cell, str) for cell in cells):
+            return given
+        text = re.sub(r"(?<=\d)[,\u2009\u202f](?=\d{3}\b)", "", " ; ".join(map(str, cells)))
+        if unread := _PRINTED.sub("", text).strip(" ,;\t\n\xa0"):
+            raise ValueError(f'at_risk has {unread[:20]!r}. Give numbers, or "100 (0)" with those censored in brackets')
+        at_risk, censored = zip(*_PRINTED.findall(text) or [("0", "")], strict=True)
+        if not any(censored):
+            return {**given, "at_risk": list(map(int, at_risk))}
+        if not all(censored[1:]) or given.get("censored") is not None:
+            raise ValueError("give the number censored in brackets after every number of at_risk, or after none")
+        return {**given, "at_risk": list(map(int, at_risk)), "censored": [int(own or 0) for own in censored]}
+
+    def _check_censored(self, censored: tuple[int, ...]) -> None:
+        if len(censored) != len(self.at_risk):
+            raise ValueError(f"censored has {len(censored)} and at_risk has {len(self.at_risk)}. Give one for each")
+        for i in range(1, len(censored)):
+            if not 0 <= censored[i] - censored[i - 1] <= self.at_risk[i - 1] - self.at_risk[i]:
+                raise ValueError(
+                    f"in {self.title}, the number censored goes from {censored[i - 1]:,} to {censored[i]:,} by time "
+                    f"{self.risk_times[i]:g}, while {self.at_risk[i - 1] - self.at_risk[i]:,} leave. It must be the "
+                    "total censored so far. If the brackets hold something else, leave them out"
+                )
+
+    def _check_lengths(self) -> None:
+        times, counts = self.risk_times, self.at_risk
+        if len(counts) == len(times):
+            return
+        stated = "risk_times" in self.model_fields_set
+        remedy = "Give one time for each number"
+        if stated and len(counts) < len(times):
+            remedy = (
+                f"If the figure prints none after time {times[len(counts) - 1]:g} because nobody is left, give 0 for "
+                "each later time. If you do not know, end risk_times there"
+            )
+        given = len(times) if stated else "none"
+        raise ValueError(f"in {self.title}, at_risk has {len(counts)} and risk_times has {given}. {remedy}")
 
     @model_validator(mode="after")
     def _a_possible_table(self) -> Self:
         times, counts = self.risk_times, self.at_risk
         if not counts or not counts[0]:
             raise ValueError("at_risk must begin with the number of subjects in the arm")
-        if len(times) != len(counts):
-            given = len(times) if "risk_times" in self.model_fields_set else "none"
-            raise ValueError(f"at_risk has {len(counts)} and risk_times has {given}. Give one time for each number")
+        self._check_lengths()
         if times[0]:
             raise ValueError(f"risk_times begins at {times[0]:g}. Begin at 0, with the number of subjects in the arm")
         for i in range(1, len(times)):
@@ -40,9 +86,17 @@ class PublishedCurve(Settings):
                     f"at_risk rises from {counts[i - 1]:,} at time {times[i - 1]:g} to {counts[i]:,} at time "
                     f"{times[i]:g} in {self.title}. Numbers at risk cannot rise: check them against the figure"
                 )
+        if self.censored is not None:
+            self._check_censored(self.censored)
         if (self.events or 0) > counts[0]:
             raise ValueError(f"events is {self.events:,}, more than the {counts[0]:,} subjects at risk at time 0")
         return self
+
+    @property
+    def events_by_interval(self) -> list[int]:
+        """Between the table's times, if it has the numbers censored."""
+        accounted = [sum(own) for own in zip(self.at_risk, self.censored or (), strict=False)]
+        return [before - after for before, after in pairwise(accounted)]
 
     @property
     def title(self) -> str:

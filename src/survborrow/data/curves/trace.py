@@ -7,6 +7,7 @@ import numpy as np
 
 from survborrow.base.arrays import Flags, Floats
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.text import counted
 from survborrow.data.curves.points import Points
 from survborrow.data.table import describe_rows
 
@@ -49,10 +50,6 @@ class Trace:
     def lowest(self, times: Floats) -> Floats:
         """The least that it can be, were the trace a little late, or did the curve fall between its points."""
         return self.survival[np.minimum(np.searchsorted(self.time, times + self.slack), len(self.time) - 1)]
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _refuse(points: Points, bad: Flags, fault: str, remedy: str) -> None:
@@ -118,10 +115,10 @@ def _changes(points: Points, survival: Floats, moved: float) -> list[str]:
     negative, outside = int((time < 0).sum()), int((np.abs(survival - 0.5) > 0.5).sum())
     changes = {
         "the points were put in order of time": (np.diff(time) < 0).any(),
-        f"{_counted(repeats, 'repeated point')} merged": repeats,
-        f"{_counted(negative, 'negative time')} set to 0": negative,
-        f"{_counted(outside, 'point')} outside 0 to 100% brought within": outside,
-        f"{_counted(rises, 'rise')} smoothed away, which moved no point by more than {moved:.1%} of an axis": rises,
+        f"{counted(repeats, 'repeated point')} merged": repeats,
+        f"{counted(negative, 'negative time')} set to 0": negative,
+        f"{counted(outside, 'point')} outside 0 to 100% brought within": outside,
+        f"{counted(rises, 'rise')} smoothed away, which moved no point by more than {moved:.1%} of an axis": rises,
     }
     return [change for change, made in changes.items() if made]
 

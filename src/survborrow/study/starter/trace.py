@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from survborrow.base.errors import SurvborrowError
+from survborrow.base.errors import SurvborrowError, listing
+from survborrow.data.curves.layout import open_trace
 from survborrow.data.curves.points import Points, read_points
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.curves.trace import clean
@@ -38,14 +39,29 @@ def _points(data: Path, sheet: str | None, choice: dict[str, Any]) -> Points | N
     return points if abs(np.corrcoef(time, height)[0, 1]) > _MONOTONE else None
 
 
-def _layouts(table: Table) -> Iterator[list[dict[str, Any]]]:
-    """How a file may hold its curves: one alone, or two side by side, on common times, or one below the other."""
+def _layouts(table: Table, named: tuple[str, ...]) -> Iterator[list[dict[str, Any]]]:
+    """How a file may hold its curves: by name, one alone, two side by side, on common times, or one below the other."""
+    if named:
+        yield [{"columns": name} for name in named]
     yield [{}]
     if 2 < len(table.names) <= _MOST_COLUMNS and len(table) <= _MOST_POINTS:
         yield [{"columns": [1, 2]}, {"columns": [3, 4] if len(table.names) == 4 else [1, 3]}]
         for name in table.readable():
             if len(levels := table.factor(name).levels) == 2:
                 yield [{"where": {name: level}} for level in levels]
+
+
+def _columns_line(points: Points, columns: str | list[int]) -> str:
+    if isinstance(columns, str):
+        return f"columns = {quoted(columns)}  # the curve's name in the file"
+    return f"columns = {columns}  # GUESS: time and survival, from {listing(points.columns)}"
+
+
+def _named_curves(data: Path, sheet: str | None) -> tuple[str, ...]:
+    try:
+        return open_trace(data, Reading(sheet=sheet), [])[0].above_header
+    except SurvborrowError:
+        return ()
 
 
 def _entry(points: Points, choice: dict[str, Any], data: Path, source: list[str]) -> list[str]:
@@ -55,7 +71,7 @@ def _entry(points: Points, choice: dict[str, Any], data: Path, source: list[str]
         "[[historical.curves]]  # one for each arm",
         '# arm = ""  # CHOOSE "control" or "treated"' if choice else arm,
         *source,
-        *([f"columns = {choice['columns']}  # GUESS: time and survival"] if "columns" in choice else []),
+        *([_columns_line(points, choice["columns"])] if "columns" in choice else []),
         *(f"where = {{ {quoted(name)} = {quoted(level)} }}" for name, level in choice.get("where", {}).items()),
         f"# risk_times = []  # CHOOSE the times of the numbers at risk, from 0 to about {points.time.max():.4g}",
         "# at_risk = []  # CHOOSE those numbers; if there are none, give the arm's size alone, without risk_times",
@@ -75,10 +91,11 @@ def trace_study(table: Table, data: Path, file: str, sheet: str | None) -> list[
     """No lines if the file is not a trace."""
     if any(re.search(_COUNTS, words(name)) for name in table.names):
         return []
+    named = _named_curves(data, sheet) if len(table) <= _MOST_POINTS else ()
     # A sentence above spaced numbers can make a trace's table look wide.
-    if len(table.names) > _MOST_COLUMNS and table.delimiter != " ":
+    if len(table.names) > _MOST_COLUMNS and table.delimiter != " " and not named:
         return []
-    for layout in _layouts(table):
+    for layout in _layouts(table, named):
         curves = [(points, choice) for choice in layout if (points := _points(data, sheet, choice))]
         if len(curves) == len(layout):
             break
