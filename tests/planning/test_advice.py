@@ -67,14 +67,14 @@ def test_the_answer_has_every_setting_that_the_search_chose(calibrate, others):
     text = " ".join(str(result).split())
     for row, confirmed in zip(result.rows, result.confirmation[::3], strict=True):
         if calibrate == "threshold":
-            assert f"{confirmed.looks[0].efficacy} at look 1 and {row.threshold} at the end" in text
+            assert f"{confirmed.looks[0].efficacy} at look 1 or {row.threshold} at the end" in text
         elif row.prior != "none":
             assert f"a0 = {row.a0}; “{row.prior}”" in text
 
 
 def test_an_effect_that_is_borrowed_saves_nothing_at_its_worst_error():
     history = plain.trial_of(plain.frame_of(200, -0.5, np.random.default_rng(3)).assign(stratum="a"))
-    row = sb.size(
+    result = sb.size(
         DESIGN.but(trials=4000),
         search={"events_range": (30, 200)},
         scenario=SCENARIOS | {"null": sb.PointScenario(hazard_ratio=1.2, control_median=1)},
@@ -82,8 +82,10 @@ def test_an_effect_that_is_borrowed_saves_nothing_at_its_worst_error():
         model={"intervals": 1},
         prior=sb.PowerPrior(a0=0.3),
         seed=1,
-    ).rows[0]
+    )
+    row = result.rows[0]
     # The test without borrowing is the most powerful at any one error.
     assert row.at_worst_error.error == row.boundary_error > 0.025
     assert plain.within_noise(row.at_worst_error.saved, 0, row.at_worst_error.saved_se)
     assert row.events_saved > 4 * row.at_worst_error.saved_se
+    assert "it would be smaller if it used all of the bound" in " ".join(str(result).split())

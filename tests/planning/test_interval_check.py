@@ -67,6 +67,25 @@ def test_a_bias_that_the_models_own_truth_shares_is_found_too():
     assert "interval_width" in result.notices[0]
 
 
+def test_a_loss_of_power_is_found_where_the_error_cannot_fall():
+    design = DESIGN.but(subjects=200, treated_share=1)
+    result = sb.power(design, scenario=SEARCHED, **given(controls(0.75, 60), intervals=1))
+    (check,) = result.interval_checks
+    assert check.model_error < 0.005
+    assert check.curve_power < check.model_power - 0.2
+    assert "interval_width" in result.notices[0]
+
+
+def test_under_even_intervals_a_robust_weight_adds_no_events_to_a_plateau():
+    def arm(treatment):
+        events = controls(1, 60).eval("time = time / 25")
+        return pd.concat([events, events.assign(time=20.0, event=0)]).assign(treatment=treatment)
+
+    options = given(arm(0), interval_width=1) | {"prior": sb.PowerPrior(a0=1, robust_weight=0.99)}
+    fit = sb.fit(plain.trial_of(pd.concat([arm(0), arm(1)])), **options).fits["power"]
+    assert fit.probability == pytest.approx(0.5, abs=0.03)
+
+
 def test_the_check_needs_no_null_among_the_scenarios_and_passes_over_what_borrows_nothing():
     stated, options = sb.PointScenario(hazard_ratio=0.6, control_median=20), given(controls(2), intervals=1)
     result = sb.power(DESIGN, scenario=stated, **options | {"prior": [sb.NoBorrowing(), sb.PowerPrior(a0=1)]})

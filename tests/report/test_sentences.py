@@ -144,7 +144,7 @@ def test_the_worst_error_names_the_scenario_whose_baseline_drifts(old):
     assert "sensitivity.scenario" in result.notices[0]
     named = power(scenarios, sensitivity=grid | {"scenario": "null"}, **given)
     assert "as the baseline of scenario “null” drifts" in text_of(named)
-    assert named.notices == []
+    assert not any("sensitivity.scenario" in notice for notice in named.notices)
 
 
 def test_near_hazard_ratios_keep_their_own_columns():
@@ -340,7 +340,7 @@ def test_a_saving_stands_beside_the_one_at_equal_error_and_the_design_is_printed
     (sentence,) = [own for own in re.split(r"\. ", said) if "at its error as assumed" in own]
     assert f"worst type I error at the null boundary, {row.boundary_error:.1%}" in sentence
     assert "counted at 12.5% of its full weight" in said
-    assert f"{early.efficacy} at look 1 and {row.threshold} at the end" in said
+    assert f"{early.efficacy} at look 1 or {row.threshold} at the end" in said
     assert "the type I error, averaged over the effects of “null”; the one-sided bound is 2.5%" in said
     assert "open marks" not in said
     assert f"the chosen design has a target of {row.events} events" in said

@@ -48,20 +48,21 @@ def boundary_scenario(finding: Finding) -> tuple[str, BaseScenario]:
     return BOUNDARY, boundary_of(null, margin)
 
 
-def _interval_checks(finding: Finding, null: Run, worst: DriftRow | None) -> list[IntervalCheck]:
+def _interval_checks(finding: Finding, null: Run, alternative: Run, worst: DriftRow | None) -> list[IntervalCheck]:
     calibrator, (prior, rule) = finding.calibrator, finding.design()
-    checked, alternative = scenarios_to_check(calibrator.planner, dict([calibrator.null, calibrator.alternative]))
+    checked, other = scenarios_to_check(calibrator.planner, dict([calibrator.null, calibrator.alternative]))
     if worst:
         checked = (checked[0], checked[1].but(hazard_multiplier=worst.hazard_multiplier))
+    runs = ((calibrator.null, null), (calibrator.alternative, alternative))
     is_held = calibrator.curve_null or checked[1].baseline_shape == "curve"  # by the search itself
     return check_intervals(
         calibrator.planner,
         [(calibrator.name, prior)],
-        (checked, alternative),
+        (checked, other),
         null.size,
         rule=rule,
         trials=len(null.outcome["date"]),
-        known={calibrator.name: null.decide()[1]} if checked == calibrator.null else {},
+        known={(own[0], calibrator.name): run.decide()[1] for own, run in runs if own in (checked, other)},
         bound=None if is_held else calibrator.bound,
     )
 
@@ -103,5 +104,5 @@ def confirm(finding: Finding, drift_trials: int, rule_without: Rule) -> Confirma
         design_timelines(planner, size, stated, dates),
         drift,
         worst,
-        _interval_checks(finding, null, worst),
+        _interval_checks(finding, null, alternative, worst),
     )

@@ -5,7 +5,7 @@ A truth on the analysis's own intervals cannot show their bias. So the null is r
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,9 +26,11 @@ from survborrow.simulation.stopping import Rule
 BOUNDARY = "null boundary"
 _CLEAR, _LIKELY = 3.0, 2.0  # standard errors
 _MATERIAL = 0.25  # of the error, or of the nominal level if that is more
+_MATERIAL_POWER = 0.05
 _USUAL = (0.4, 1.25)  # the error of sound borrowing, over the nominal level
 
 Named = tuple[str, BaseScenario]
+Known = Mapping[tuple[str, str], Flags]  # the successes of trials that have been run, by scenario and prior
 
 
 def _takes_historys_baseline(scenario: BaseScenario) -> bool:
@@ -58,28 +60,23 @@ class _Check:
     trials: int
     null: Named
     alternative: Named | None
+    known: Known
+    _runs: dict[tuple[str, str], Run] = field(default_factory=dict)
 
-    def run(self, scenario: Named, shape: str, planner: Planner | None = None) -> Run:
+    def run(self, scenario: Named, shape: str) -> Run:
+        if (scenario[0], shape) not in self._runs:
+            self._runs[scenario[0], shape] = self._simulate(self.planner, scenario, shape)
+        return self._runs[scenario[0], shape]
+
+    def _simulate(self, planner: Planner, scenario: Named, shape: str) -> Run:
         shaped = (scenario[0], scenario[1].but(baseline_shape=shape))
-        return (planner or self.planner).simulate(shaped, self.priors, self.size, trials=self.trials, rule=self.rule)
+        return planner.simulate(shaped, self.priors, self.size, trials=self.trials, rule=self.rule)
 
     @cached_property
-    def under_the_curve(self) -> Run:
-        return self.run(self.null, "curve")
-
-    @cached_property
-    def under_the_model(self) -> Run:
-        return self.run(self.null, "model")
-
-    @cached_property
-    def power(self) -> Run | None:
-        return self.run(self.alternative, "curve") if self.alternative else None
-
-    @cached_property
-    def remedy(self) -> tuple[float, Run] | None:
+    def remedy(self) -> tuple[float, Planner, Run] | None:
         """Narrower intervals, and the same trials analysed on them. None if the model cannot be cut so."""
         planner, layout = self.planner, self.planner.layout
-        duration = float(np.nanmean(self.under_the_curve.outcome["date"][:, -1]))
+        duration = float(np.nanmean(self.run(self.null, "curve").outcome["date"][:, -1]))
         width = suggested_width(min(duration, layout.model.longest_at_risk), planner.tabulation.subjects.time.max())
         if width >= (layout.model.interval_width or math.inf):
             width = (layout.model.interval_width or width) / 2
@@ -89,7 +86,7 @@ class _Check:
                 replace(layout, model=model), planner.design, planner.hypothesis, planner.seed, planner.runner
             )
             finer.scale = planner.scale
-            return width, self.run(self.null, "curve", finer)
+            return width, finer, self._simulate(finer, self.null, "curve")
         except SurvborrowError:  # a summary table, or priors stated interval by interval
             return None
 
@@ -102,30 +99,76 @@ class _Check:
         nominal = 1 - self.planner.hypothesis.threshold
         if not len(self.planner.history.intervals) or _USUAL[0] <= curve.mean() / nominal <= _USUAL[1]:
             return False
-        return self.remedy is not None and self._differ(curve, self.remedy[1].decide(column)[1])
+        return self.remedy is not None and self._differ(curve, self.remedy[2].decide(column)[1])
 
-    def row(self, column: int, known: Flags | None, bound: float | None) -> IntervalCheck:
-        curve = self.under_the_curve.decide(column)[1]
-        is_known = known is not None and len(known) == self.trials and self.null[1].baseline_shape == "model"
-        model = known if known is not None and is_known else self.under_the_model.decide(column)[1]
+    def _on_the_models_intervals(self, scenario: Named, column: int) -> Flags:
+        known = self.known.get((scenario[0], self.priors[column][0]))
+        if known is not None and len(known) == self.trials and scenario[1].baseline_shape == "model":
+            return known
+        return self.run(scenario, "model").decide(column)[1]
+
+    def _helpful_width(self, column: int, model: float, curve: float) -> tuple[float, float] | None:
+        """A width and the error under it, if that brings the error nearer to what it should be, or power back."""
+        if self.remedy is None:
+            return None
+        width, finer, run = self.remedy
+        error = float(run.decide(column)[1].mean())
+        nominal = 1 - self.planner.hypothesis.threshold
+        is_sound = error <= _USUAL[1] * nominal and abs(error - nominal) < abs(curve - nominal)
+        helps = is_sound or abs(error - model) < abs(curve - model) / 2
+        if not helps and self.alternative and error <= _USUAL[1] * nominal:
+            runs = (self.run(self.alternative, "curve"), self._simulate(finer, self.alternative, "curve"))
+            before, after = (own.decide(column)[1].mean() for own in runs)
+            helps = after > before + _MATERIAL_POWER
+        return (width, error) if helps else None
+
+    def row(self, column: int, bound: float | None) -> IntervalCheck:
+        curve, model = self.run(self.null, "curve").decide(column)[1], self._on_the_models_intervals(self.null, column)
         gap, noise = _difference(curve, model)
         broken = bound is not None and gap > _LIKELY * noise and _is_above(curve.mean(), bound, self.trials)
-        matters = broken or self._differ(curve, model) or self._both_are_biased(curve, column)
-        remedy, power = (self.remedy, self.power) if matters else (None, None)
+        matters, powers = broken or self._differ(curve, model) or self._both_are_biased(curve, column), (None, None)
+        if self.alternative:
+            # An error that is low already cannot fall far, so a bias against the treatment shows only in the power.
+            along = self.run(self.alternative, "curve").decide(column)[1]
+            own = self._on_the_models_intervals(self.alternative, column)
+            change, its_noise = _difference(along, own)
+            matters, powers = (
+                matters or abs(change) > max(_CLEAR * its_noise, _MATERIAL_POWER),
+                (own.mean(), along.mean()),
+            )
+        remedy = self._helpful_width(column, model.mean(), curve.mean()) if matters else None
         return IntervalCheck(
             prior=self.priors[column][0],
-            **self.under_the_curve.plan._asdict(),
+            **self.planner.scale.plan(self.size)._asdict(),
             scenario=self.null[0],
             hazard_multiplier=self.null[1].hazard_multiplier,
             trials=self.trials,
             model_error=model.mean(),
             curve_error=curve.mean(),
             difference_mcse=noise,
+            model_power=powers[0],
+            curve_power=powers[1],
             matters=matters,
             breaks_bound=broken,
-            curve_power=power.decide(column)[1].mean() if power else None,
             interval_width=remedy[0] if remedy else None,
-            error_at_that_width=remedy[1].decide(column)[1].mean() if remedy else None,
+            error_at_that_width=remedy[1] if remedy else None,
+        )
+
+    def notice(self, check: IntervalCheck) -> str:
+        coarse = "the intervals are too coarse to follow history's curve"
+        if check.interval_width:
+            return (
+                f"{coarse}, and that biases the hazard ratio. State model.interval_width = {check.interval_width:g} in "
+                "place of the present intervals."
+            )
+        if any(isinstance(data, Summary) for data in self.planner.layout.sets):
+            return (
+                f"{coarse}, and a shared summary table cannot be cut finer. Give the table more intervals, or leave it "
+                "out and state model.interval_width."
+            )
+        return (
+            "the rates depend on the shape of the baseline, and narrower intervals were not found to mend that. Plan "
+            'with baseline_shape = "curve" in the scenarios, or with another prior.'
         )
 
 
@@ -138,30 +181,6 @@ def _is_above(error: float, bound: float, trials: int) -> bool:
     return error > bound + max(allowance(bound), _LIKELY * math.sqrt(bound * (1 - bound) / trials))
 
 
-def narrower_intervals_help(check: IntervalCheck) -> bool:
-    finer = check.error_at_that_width
-    return finer is not None and abs(finer - check.curve_error) > abs(check.model_error - check.curve_error) / 3
-
-
-def _notice(planner: Planner, check: IntervalCheck) -> str:
-    if narrower_intervals_help(check):
-        return (
-            "the intervals are too coarse to follow history's curve, and that biases the hazard ratio. State "
-            f"model.interval_width = {check.interval_width:g} in place of the present intervals."
-        )
-    if any(isinstance(data, Summary) for data in planner.layout.sets):
-        return (
-            "the intervals are too coarse to follow history's curve, and a shared summary table cannot be cut finer. "
-            "Give the table more intervals, or leave it out and state model.interval_width."
-        )
-    if check.interval_width is None:
-        return "the intervals are too coarse to follow history's curve. State more change_points."
-    return (
-        "the type I error depends on the shape of the baseline, and narrower intervals do not remove that. Plan with "
-        'baseline_shape = "curve" in the scenarios.'
-    )
-
-
 def check_intervals(
     planner: Planner,
     priors: list[tuple[str, Prior]],
@@ -170,17 +189,16 @@ def check_intervals(
     *,
     rule: Rule,
     trials: int,
-    known: Mapping[str, Flags],
+    known: Known,
     bound: float | None = None,
 ) -> list[IntervalCheck]:
-    """`known` has each prior's successes under the null as it is stated, if that has been run with these trials."""
     borrowing = [own for own in priors if own[1].uses_history]
     if not (borrowing and planner.layout.model.shared_baseline and has_patient_controls(planner.layout)):
         return []
-    check = _Check(planner, borrowing, size, rule, trials, *scenarios)
+    check = _Check(planner, borrowing, size, rule, trials, *scenarios, known)
     asked = {name: list(own) for name, own in planner.scenario_notices.items()}
     try:
-        rows = [check.row(column, known.get(name), bound) for column, (name, _) in enumerate(borrowing)]
+        rows = [check.row(column, bound) for column in range(len(borrowing))]
     except SurvborrowError as error:
         planner.notices.append(f"The intervals could not be checked against history's own curve. {error}")
         return []
@@ -188,5 +206,5 @@ def check_intervals(
         planner.scenario_notices = asked  # the check's own truths are none of the user's scenarios
     for row in rows:
         if row.matters:
-            planner.prior_notices[row.prior].append(_notice(planner, row))
+            planner.prior_notices[row.prior].append(check.notice(row))
     return rows

@@ -52,7 +52,8 @@ def power_grid(
     at_first_size = {name: (prior, sizes[0]) for name, prior in listed}
     borrowed, compared = planner.borrowed(at_first_size), planner.compared(at_first_size)
     rows, probabilities, sensitivity, checks = [], {}, [], []
-    checked, null_successes = scenarios_to_check(planner, scenarios), {size: dict[str, Flags]() for size in sizes}
+    checked = scenarios_to_check(planner, scenarios)
+    successes: dict[int, dict[tuple[str, str], Flags]] = {size: {} for size in sizes}
     dates: dict[int, dict[str, list[float]]] = {size: {} for size in sizes}
     for name, scenario in scenarios.items():
         for size in sizes:
@@ -61,11 +62,11 @@ def power_grid(
             for column, prior in enumerate(listed):
                 rows.append(power_row(planner, run, name, prior, column, subjects[column]))
                 probabilities[name, prior[0], run.plan.events] = run.outcome["posterior"][:, :, column]
-                if (name, scenario) == checked[0]:
-                    null_successes[size][prior[0]] = run.decide(column)[1]
+                if (name, scenario) in checked:
+                    successes[size][name, prior[0]] = run.decide(column)[1]
             planner.scenario_notices[name] += reach_notices(run, design)
             dates[size][name] = mean_dates(run)
-    for size, known in null_successes.items():
+    for size, known in successes.items():
         trials = min(design.trials, _MOST_CHECKED)
         checks += check_intervals(planner, listed, checked, size, rule=planner.rule, trials=trials, known=known)
     for size in sizes if grid else ():

@@ -119,12 +119,12 @@ class IntervalCheck(Record):
     model_error: float
     curve_error: float
     difference_mcse: float  # both are from the same random numbers
+    model_power: float | None  # None unless an alternative takes history's baseline
+    curve_power: float | None
     matters: bool
     breaks_bound: bool  # that of a search
-    # Only if it matters, and along the curve:
-    curve_power: float | None
-    interval_width: float | None
-    error_at_that_width: float | None
+    interval_width: float | None  # if it matters, and this width was found to help
+    error_at_that_width: float | None  # along the curve
 
 
 class DesignRecord(Compared):

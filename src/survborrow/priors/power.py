@@ -34,12 +34,16 @@ def _unit_information(tabulation: Tabulation, borrowing: Pieces) -> InitialPrior
     work = new_workspace(tables, priors)
     mode = normal_approximation(tables, history, 0, work)[0]
     cells = (1, len(layout.strata), tabulation.width)
-    exposure = np.exp(log_exposures(tables, history, 0, mode[None], work)).reshape(cells).sum(axis=2, keepdims=True)
-    events = by_cell(tables, tables.events, history.weight[0]).reshape(cells).sum(axis=2, keepdims=True)
-    known, rate = (
-        np.broadcast_to(x, cells).reshape(1, -1) for x in (events > 0, exposure / np.maximum(events, 1e-300))
-    )
-    first, second = np.where(known, 1.0, priors.first), np.where(known, rate, priors.second)
+    exposure = np.exp(log_exposures(tables, history, 0, mode[None], work)).reshape(cells)
+    events = by_cell(tables, tables.events, history.weight[0]).reshape(cells)
+    if layout.model.interval_width:
+        # Events at the average rate, in so many intervals, would outweigh a tail that has few. Each keeps its own.
+        shape = np.minimum(events, 1.0)
+    else:
+        exposure, events = (np.broadcast_to(own.sum(axis=2, keepdims=True), cells) for own in (exposure, events))
+        shape = np.ones(cells)
+    known, shape, rate = (x.reshape(1, -1) for x in (events > 0, shape, shape * exposure / np.maximum(events, 1e-300)))
+    first, second = np.where(known, shape, priors.first), np.where(known, rate, priors.second)
     return with_hazard_prior(vague, priors.lognormal & ~known, first, second)
 
 
@@ -50,8 +54,8 @@ def _weakened_by_intervals(tabulation: Tabulation) -> tuple[str, ...]:
     there_are = "" if tabulation.layout.model.interval_width else f", and there are {intervals}"
     return (
         f"with a shared baseline, robust_weight protects less as intervals are added{there_are}: each makes the vague "
-        "component less likely, so history can keep its weight in sharp conflict. A commensurate prior's robust_weight "
-        "has no such fault. Run a grid of drift.",
+        "component less likely, so history can keep its weight in sharp conflict, and adds one of history's events to "
+        "it, so it borrows too. A commensurate prior's robust_weight has neither fault. Run a grid of drift.",
     )
 
 

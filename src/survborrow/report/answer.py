@@ -72,7 +72,11 @@ def _size(record: SizeRecord, settings: Recorded) -> list[Block]:
     row = size_answer.leading(record)
     advice = size_answer.advice(record, row) if row else size_answer.comparison(record)
     design = (
-        advice.design + size_answer.other_choices(record) + interval_sentences(record) + size_answer.roughness(record)
+        advice.design
+        + size_answer.other_choices(record)
+        + size_answer.looks_in_brief(record)
+        + interval_sentences(record)
+        + size_answer.roughness(record)
     )
     grid = [] if record.drift else power_answer.worst_on_the_grid(record, settings)
     return [

@@ -143,6 +143,9 @@ def size_overview(record: SizeRecord) -> list[Table]:
         f"{record.drift[0].trials:,} trials at each."
     )
 
+    if drifts and settings.search and (ends := settings.search.drift_range):
+        drifted = f"{drifted} The range in which the bound is to hold is {stated(ends[0])} to {stated(ends[1])}."
+
     def worst(row: SizeRow) -> str:
         return percent(max((own.type_one_error for own in record.drift if own.prior == row.prior), default=None))
 
@@ -160,6 +163,7 @@ def size_overview(record: SizeRecord) -> list[Table]:
             _capitalized(TYPE_ONE if rate_name(null, settings) == TYPE_ONE else "success in the null"): lambda r: (
                 percent(r.type_one_error, 2)
             ),
+            "Worst in range": lambda r: percent(r.worst_error, 2),
             "Worst under drift": worst,
         },
         f"Rates are from {null.trials:,} fresh simulated trials, with standard errors of "

@@ -55,6 +55,8 @@ def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> st
     bounds, alternative = (stage.efficacy, stage.futility), words.alternative(settings.hypothesis)
     if fit.firth_probability is not None:
         verdict = _verdict(fit.firth_probability, stage)
+        new_events = sum(row.events for row in settings.record.data if row.data_set == "current")
+        lacking = "an arm has no events" if new_events or not settings.has_current else "the trial has no events at all"
         if fit.decision == "continue" and stage.decide(fit.firth_probability) == "futility":
             verdict = (
                 f"is below this look's futility bound of {threshold(stage.futility)}. But that figure only guards "
@@ -62,8 +64,8 @@ def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> st
                 f"{probability(fit.probability, *bounds)}: continue"
             )
         return (
-            f"{opening}, the hazard ratio cannot be estimated from these data: an arm has no events, and little but "
-            "the vague prior bounds it. So the verdict rests on Firth's penalised likelihood, not on the posterior. "
+            f"{opening}, the hazard ratio cannot be estimated from these data: {lacking}, and little but the "
+            "vague prior bounds it. So the verdict rests on Firth's penalised likelihood, not on the posterior. "
             f"One minus its one-sided p-value for the claim that {alternative} is "
             f"{probability(fit.firth_probability, *bounds)}, which {verdict}."
         )
@@ -86,7 +88,7 @@ def _cured(fit: PriorFit, settings: Recorded) -> str:
         return ""
     return (
         f" If no event comes after {cure_after}, and the hazards are proportional until then, the share cured is "
-        f"{joined(shares)}.{_plateaus(settings)}"
+        f"{joined(shares)}, by the posterior median.{_plateaus(settings)}"
     )
 
 

@@ -1,7 +1,6 @@
 """The check of a design's intervals against history's own curve."""
 
 from survborrow.base.text import stated
-from survborrow.planning.interval_check import narrower_intervals_help
 from survborrow.planning.records import DesignRecord, IntervalCheck
 from survborrow.report.recorded import Recorded
 from survborrow.report.table import Table, table
@@ -16,8 +15,10 @@ def _both_errors(check: IntervalCheck, settings: Recorded) -> str:
         f"controls follow history's own curve{drift}."
     ]
     if check.curve_power is not None:
-        sentences.append(f"Along that curve the power is {percent(check.curve_power)}.")
-    if narrower_intervals_help(check):
+        sentences.append(
+            f"Along that curve the power is {percent(check.curve_power)}, against {percent(check.model_power)}."
+        )
+    if check.interval_width:
         sentences.append(
             f"With a change point every {lasting(check.interval_width, settings.unit).removeprefix('1 ')}, the error "
             f"along that curve is {percent(check.error_at_that_width, 2)}."
@@ -29,7 +30,10 @@ def interval_sentences(record: DesignRecord) -> list[str]:
     """For each prior, at the size where the two errors differ most."""
     by_gap = sorted(record.interval_checks, key=lambda check: abs(check.curve_error - check.model_error))
     worst = {check.prior: check for check in by_gap if check.matters}
-    return [_both_errors(check, Recorded(record)) for check in worst.values()]
+    sentences = [_both_errors(check, Recorded(record)) for check in worst.values()]
+    if any(check.interval_width for check in worst.values()):
+        sentences.append("Mend the intervals before you rely on these figures.")
+    return sentences
 
 
 def interval_table(record: DesignRecord) -> list[Table]:
@@ -49,6 +53,8 @@ def interval_table(record: DesignRecord) -> list[Table]:
             "Difference ± error": lambda r: (
                 f"{100 * (r.curve_error - r.model_error):.2f} ± {100 * r.difference_mcse:.2f}"
             ),
+            "Power on the intervals": lambda r: percent(r.model_power),
+            "Power along the curve": lambda r: percent(r.curve_power),
             "Matters": lambda r: "yes" if r.matters else "no",
         },
         f"The truth is that of “{first.scenario}” with history's baseline: constant within the model's intervals, or "

@@ -1,13 +1,26 @@
 """What a chosen design saves by borrowing, and how far that can be believed."""
 
 import math
+import statistics
 
 from survborrow.base.text import stated, stated_percent
-from survborrow.planning.records import DriftRow, SizeRow
+from survborrow.planning.records import DriftRow, SizeRecord, SizeRow
 from survborrow.report.recorded import Recorded
 from survborrow.report.words import percent, threshold
 
+_MOST_OF_IT = 0.7  # of the bound
 _DETECTABLE = 2  # standard errors
+
+
+def _error_without_borrowing(row: SizeRow, settings: Recorded) -> float | None:
+    """From the search, at the sizes around that trial's own."""
+    assert isinstance(settings.record, SizeRecord)
+    size = getattr(row, f"no_borrowing_{settings.noun}")
+    points = [own for own in settings.record.points if own.prior not in settings.informing]
+    near = sorted(points, key=lambda own: abs(settings.size_of(own) - size))[:5]
+    return (
+        statistics.fmean([own.type_one_error for own in near], [own.null_trials or 1 for own in near]) if near else None
+    )
 
 
 def _at_the_bound(row: SizeRow, settings: Recorded) -> str:
@@ -22,9 +35,13 @@ def _at_the_bound(row: SizeRow, settings: Recorded) -> str:
         without += f" and {row.no_borrowing_subjects:,} subjects"
         if saved * row.subjects_saved > 0:
             amount += f" and {abs(row.subjects_saved):,} subjects"
+    saving = f"would take {without}{at}, so “{row.prior}” {'saves' if saved >= 0 else 'costs'} {amount}."
+    bound, error = settings.search.type_one_error, _error_without_borrowing(row, settings)
+    if error is None or error >= _MOST_OF_IT * bound or at:
+        return f"Under the same bound of {stated_percent(bound)}, a trial without borrowing {saving}"
     return (
-        f"Under the same bound of {stated_percent(settings.search.type_one_error)}, a trial without borrowing would "
-        f"take {without}{at}, so “{row.prior}” {'saves' if saved >= 0 else 'costs'} {amount}."
+        f"With the same threshold, a trial without borrowing {saving} But its type I error is only about "
+        f"{percent(error)}, and it would be smaller if it used all of the bound of {stated_percent(bound)}."
     )
 
 

@@ -29,8 +29,21 @@ def _thresholds(row: PowerRow, settings: Recorded) -> str:
     if settings.spends_as_it_goes:
         return f", and spend a one-sided level of {1 - row.threshold:.10g} by the events that each analysis has"
     early = [f"{threshold(look.efficacy)} at look {look.look}" for look in row.looks[:-1] if look.efficacy]
-    levels = joined([*early, f"{threshold(row.threshold)} at the end"]) if early else threshold(row.threshold)
-    return f", and require a posterior probability of {levels}"
+    levels = f"{', '.join(early)} or {threshold(row.threshold)} at the end" if early else threshold(row.threshold)
+    return f", and declare success if the posterior probability reaches {levels}"
+
+
+def looks_in_brief(record: SizeRecord) -> list[str]:
+    """When the looks come, and their futility bounds, which the error rates rest on."""
+    design = Recorded(record).design
+    if not (design and design.looks and record.confirmation):
+        return []
+    when = [stated(own) for own in design.look_times] or [stated_percent(own.events_share or 0) for own in design.looks]
+    come = "The looks come" if when[1:] else "The look comes"
+    sentences = [f"{come} at {joined(when)} {Recorded(record).unit if design.look_times else 'of the events'}."]
+    if futility := [f"{threshold(own.futility)} at look {i}" for i, own in enumerate(design.looks, 1) if own.futility]:
+        sentences.append(f"The trial stops for futility below {joined(futility)}, and the error counts on that.")
+    return sentences
 
 
 def size_range(row: SizeRow, noun: str) -> str:
@@ -209,6 +222,12 @@ def comparison(record: SizeRecord) -> Advice:
         f"With a true hazard ratio of exactly {settings.hypothesis.ratio:.4g}, the type I error is up to "
         f"{percent(worst.boundary_error, 2)}, under “{worst.prior}”."
     ]
+    if ends := settings.search.drift_range:
+        within = max(borrowing, key=lambda row: row.worst_error or 0)
+        risk.append(
+            f"Within the drift of {stated(ends[0])} to {stated(ends[1])} that the bound was sought for, it is at worst "
+            f"{percent(within.worst_error, 2)} ± {100 * (within.worst_error_mcse or 0):.2f}, under “{within.prior}”."
+        )
     if drift := max(record.drift, key=lambda row: row.type_one_error, default=None):
         risk.append(
             f"Under drift it reaches {percent(drift.type_one_error)}, under “{drift.prior}” with "

@@ -65,7 +65,7 @@ def test_events_in_the_brackets_are_not_taken_for_the_censored():
 def test_a_short_row_names_its_arm_and_both_remedies_work():
     times, trace = [*TABLE["risk_times"], 48, 54], trace_of(TIME, EVENT)
     counts = TABLE["at_risk"][:-1]
-    with pytest.raises(sb.SurvborrowError, match="control curve, at_risk has .* give 0 for each later time"):
+    with pytest.raises(sb.SurvborrowError, match=r"control curve, at_risk has .* give 0 for each later time"):
         read(trace, risk_times=times, at_risk=counts)
     for mended in ({"risk_times": times, "at_risk": [*counts, 0, 0, 0]}, {"risk_times": times[:-3], "at_risk": counts}):
         assert abs(read(trace, **mended).event.sum() - EVENT.sum()) <= 2
