@@ -2,7 +2,8 @@
 
 import os
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from survborrow.analysis.records import BalanceRecord, FitRecord, PriorFit
 from survborrow.base.arrays import Floats
-from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.errors import SurvborrowError, cause_of, listing
 from survborrow.base.integers import whole_number
 from survborrow.base.records import Document
 from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
@@ -63,6 +64,7 @@ class _Shown(Document):
 
         forms = Forms(word, None if template is None else Path(template))
         with open_folder(Path(folder)) as opened:
+            opened.check_free(output_files(self.kind, forms))
             write_results(self, opened, forms)
 
     def __repr__(self) -> str:
@@ -206,19 +208,36 @@ def write_results(
     result: Document,
     folder: "Folder",
     forms: Forms,
-    designs: Mapping[str, bytes] | None = None,
+    designs: Callable[[], Mapping[str, bytes]] = dict,
     *,
     keep_designs: bool = False,
 ) -> None:
-    """`designs` are study files that go with the result. Those of an earlier search are outdated, unless kept."""
-    files = {
-        RESULTS_FILE: to_json(result).encode(),
-        **frames.csv_files(result),
-        **forms.files(result),
-        **(designs or {}),
-    }
+    """results.json first, and then each other part that can be made, whatever becomes of the rest.
+
+    `designs` are study files that go with the result. Those of an earlier search are outdated, unless kept.
+    """
+    folder.write({RESULTS_FILE: to_json(result).encode()})
+    parts = {"The tables": lambda: frames.csv_files(result), "The design files": designs}
+    parts |= {name: partial(lambda own: {own: forms.file(result, own)}, name) for name in forms.names}
+    saved, faults = {RESULTS_FILE}, []
+    for part, make in parts.items():
+        try:
+            folder.write(files := make())
+            saved |= set(files)
+        except Exception as error:
+            faults.append(f"{part} could not be saved. {cause_of(error)}")
     earlier = [] if keep_designs else [path.name for path in design_files_in(folder.path)]
-    folder.write(files, outdating={*earlier, *(name for kind in _CLASSES for name in output_files(kind, Forms(True)))})
+    for name in sorted({*earlier, *(name for kind in _CLASSES for name in output_files(kind, Forms(True)))} - saved):
+        try:
+            folder.remove(name)
+        except SurvborrowError as error:
+            faults.append(str(error))
+    if faults:
+        flags = " --word" if forms.word or forms.template else ""
+        raise SurvborrowError(
+            f"The computation is finished, and is saved in {folder.path / RESULTS_FILE}. {' '.join(faults)} To write "
+            f"the report again without computing, run: survborrow report {folder.path}{flags}"
+        )
 
 
 def _saved_draws(result: FitResult, path: Path) -> dict[str, pd.DataFrame]:

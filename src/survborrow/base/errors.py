@@ -8,6 +8,13 @@ class SurvborrowError(ValueError):
     """Bad input, or a run that cannot go on. The message names the cause and the remedy."""
 
 
+def cause_of(error: Exception) -> str:
+    """Our own message; or, of a failure that we did not foresee, enough to report it by."""
+    if isinstance(error, SurvborrowError):
+        return str(error)
+    return f"This is a fault in survborrow ({type(error).__name__}: {str(error)[:200]})."
+
+
 def listing(values: Iterable[object], most: int = 12) -> str:
     """Values quoted for a message, cut short when there are many."""
     items = list(values)

@@ -2,8 +2,9 @@
 
 import json as json_module
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ from rich.console import Console
 
 from survborrow.analysis.resolution import about
 from survborrow.base.compiler import always_announce_compiling
-from survborrow.base.errors import SurvborrowError
+from survborrow.base.errors import SurvborrowError, cause_of
 from survborrow.base.text import printable
 from survborrow.report import terminal
 from survborrow.report.answer import answer
@@ -50,7 +51,7 @@ def _console() -> Console:
 
 def _save(result: Result, study: Study, folder: "Folder", forms: Forms, data_folder: Path) -> None:
     if isinstance(result, SizeResult):
-        write_results(result, folder, forms, chosen.design_files(study, result, folder.path, data_folder))
+        write_results(result, folder, forms, partial(chosen.design_files, study, result, folder.path, data_folder))
     else:  # the designs of a search are not stale while one of them is being run
         in_use = any(study.path.samefile(path) for path in chosen.design_files_in(folder.path))
         write_results(result, folder, forms, keep_designs=in_use)
@@ -68,8 +69,12 @@ def execute(
     notices: tuple[str, ...] = (),
     data_folder: Path | None = None,
     forms: Forms = _PAGE_ALONE,
+    show: Callable[[Result], None] = lambda result: None,
 ) -> Result:
-    """`data_folder` holds copies of the study's data, for the design files that `size` writes to point to."""
+    """`data_folder` holds copies of the study's data, for the design files that `size` writes to point to.
+
+    The result is shown even if it cannot be saved.
+    """
     with ExitStack() as stack:
         with about(str(path)):
             study = read_study(path)
@@ -92,10 +97,16 @@ def execute(
             running["executor"] = stack.enter_context(connect(scheduler))
         with about(str(path)):
             result = run_study(kind, study, seed, trials, running, notices)
-        if folder:
-            _save(result, study, folder, forms, data_folder or path.parent)
-            if "checkpoint" in running:
-                folder.finish()
+        try:
+            if folder:
+                _save(result, study, folder, forms, data_folder or path.parent)
+                if "checkpoint" in running:
+                    folder.finish()
+        except SurvborrowError:
+            show(result)
+            _notify(result.notices)
+            raise
+    show(result)
     return result
 
 
@@ -106,12 +117,18 @@ def _forms(out: Path | None, word: bool, template: Path | None) -> Forms:
 
 
 def _show(result: Result, *, full: bool) -> None:
-    blocks = answer(result)
-    if full:
-        from survborrow.report.contents import report_of
+    try:
+        blocks = answer(result)
+        if full:
+            from survborrow.report.contents import report_of
 
-        report = report_of(result)
-        blocks += report.evidence + report.methods
+            report = report_of(result)
+            blocks += report.evidence + report.methods
+    except Exception as error:
+        print(to_json(result))
+        raise SurvborrowError(
+            f"The computation is finished, but could not be put into words. {cause_of(error)} It is printed as JSON."
+        ) from None
     terminal.show(_console(), blocks)
 
 
@@ -140,11 +157,8 @@ def run(
     if kind == "fit" and options.get("trials"):
         _tell("Notice: a fit simulates no trials, so --trials has no effect.")
     forms = _forms(out, word, template)
-    result = execute(kind, path, out=out, forms=forms, **options)
-    if json:
-        print(to_json(result))
-    else:
-        _show(result, full=full)
+    show = (lambda result: print(to_json(result))) if json else partial(_show, full=full)
+    result = execute(kind, path, out=out, forms=forms, show=show, **options)
     _conclude(result.notices, out, result, forms, brief=not (json or full))
 
 
@@ -231,12 +245,12 @@ def reconstruct(path: Path, *, json: bool, out: Path) -> None:
     with about(str(path)):
         rebuilt = rebuild_study(read_study(path))
     with open_folder(out) as folder:
+        if json:
+            print(rebuilt.to_json())
+        else:
+            rebuilt.show(_console())
+        _notify(rebuilt.notices)
         folder.write(rebuilt.files())
-    if json:
-        print(rebuilt.to_json())
-    else:
-        rebuilt.show(_console())
-    _notify(rebuilt.notices)
     _tell(f"The rows are in {out / ROWS_FILE}. Compare {out / PAGE_FILE} with the paper.")
 
 
@@ -262,10 +276,10 @@ def validate(*, json: bool, out: Path) -> bool:
     with open_folder(out) as folder:
         folder.check_free(FILES)
         outcome = run_suite(lambda name: _tell(f"Checking {name}"))
+        if json:
+            print(outcome.to_json())
+        else:
+            outcome.show(_console())
         folder.write(outcome.files())
-    if json:
-        print(outcome.to_json())
-    else:
-        outcome.show(_console())
     _tell(f"Saved in {out}")
     return outcome.passed

@@ -18,7 +18,8 @@ def _as_label(value: Any) -> str:
 
 Label = Annotated[str, BeforeValidator(_as_label)]
 Labels = Annotated[tuple[Label, ...], OneOrMore, Field(min_length=1)]
-Marker = Annotated[str, BeforeValidator(lambda value: value if isinstance(value, str) else _as_label(value))]
+# Text is kept as it is typed, since it must match a cell or a name exactly.
+Verbatim = Annotated[str, BeforeValidator(lambda value: value if isinstance(value, str) else _as_label(value))]
 Names = Annotated[tuple[str, ...], OneOrMore]
 
 # Stating one way of giving a thing, for one data set, cancels the other ways stated for all.
@@ -129,6 +130,6 @@ class Reading(FileOptions):
     join: Join | None = None
     time_unit: TimeUnit | None = None
     missing: Literal["refuse", "drop"] = "refuse"
-    missing_values: Annotated[tuple[Marker, ...], OneOrMore] = USUAL_MARKERS
+    missing_values: Annotated[tuple[Verbatim, ...], OneOrMore] = USUAL_MARKERS
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None

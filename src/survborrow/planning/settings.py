@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from survborrow.base.settings import Count, NotAFlag, OneOrMore, OpenShare, Positive, Settings, increasing
-from survborrow.data.settings import Label
+from survborrow.data.settings import Verbatim
 from survborrow.simulation.design import Events
 
 _Ratios = Annotated[tuple[Positive, ...], OneOrMore, Field(max_length=100)]
@@ -29,8 +29,8 @@ class Search(Settings):
         drift_range: The lowest and highest multiplier of the null's baseline hazard at which the bound must hold.
     """
 
-    null: Label = "null"
-    alternative: Label = "alternative"
+    null: Verbatim = "null"
+    alternative: Verbatim = "alternative"
     type_one_error: OpenShare = 0.025
     power: OpenShare = 0.8
     events_range: tuple[Events, Events] | None = None
@@ -73,7 +73,7 @@ class Sensitivity(Settings):
 
     hazard_ratios: _Ratios = ()
     hazard_multipliers: _Ratios = ()
-    scenario: Label | None = None  # whose baseline to use; by default the first, or the search's null
+    scenario: Verbatim | None = None  # whose baseline to use; by default the first, or the search's null
 
 
 class Interim(Settings):

@@ -15,22 +15,25 @@ class Forms:
     def __post_init__(self) -> None:
         """A bad template is refused before any trial is simulated."""
         if self.template:
-            from survborrow.report.word_styles import new_document
+            from survborrow.report.word import check_template
 
-            new_document(self.template)
+            check_template(self.template)
 
     @property
     def names(self) -> list[str]:
         return [REPORT_FILE, *[WORD_FILE] * bool(self.word or self.template)]
 
-    def files(self, record: Document) -> dict[str, bytes]:
+    def file(self, record: Document, name: str) -> bytes:
+        """One of `names`."""
         from survborrow.report.contents import report_of
-        from survborrow.report.page import as_page
 
-        report = report_of(record)
-        files = {REPORT_FILE: as_page(report).encode()}
-        if WORD_FILE in self.names:
+        if name == WORD_FILE:
             from survborrow.report.word import as_word
 
-            files[WORD_FILE] = as_word(report, self.template)
-        return files
+            return as_word(report_of(record), self.template)
+        from survborrow.report.page import as_page
+
+        return as_page(report_of(record)).encode()
+
+    def files(self, record: Document) -> dict[str, bytes]:
+        return {name: self.file(record, name) for name in self.names}

@@ -1,10 +1,12 @@
 """Results as data frames and CSV files."""
 
+import codecs
 import csv
 from collections.abc import Iterable
 from typing import Any
 
 import pandas as pd
+from pydantic_core import to_json
 
 from survborrow.analysis.records import BalanceRecord, FitRecord
 from survborrow.base.records import Document, Record
@@ -103,5 +105,17 @@ def as_csv(frame: pd.DataFrame) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig")
 
 
+def _draws_csv(frame: pd.DataFrame) -> bytes:
+    """As `as_csv`, for a column of labels and then millions of numbers, which JSON's writer spells ten times faster."""
+    labels = {name: as_csv(frame.iloc[:1, :1].assign(**{frame.columns[0]: name})) for name in frame.iloc[:, 0].unique()}
+    cells = {name: own.split(b"\n", 1)[1][:-1] + b"," for name, own in labels.items()}
+    rows = (
+        cells[name] + to_json(values.tolist())[1:-1].replace(b"NaN", b'""').replace(b"Infinity", b"inf") + b"\n"
+        for name, values in zip(frame.iloc[:, 0], frame.iloc[:, 1:].to_numpy(float), strict=True)
+    )
+    content = as_csv(frame.iloc[:0]).removeprefix(codecs.BOM_UTF8) + b"".join(rows)
+    return content if content.isascii() else codecs.BOM_UTF8 + content
+
+
 def csv_files(record: Document) -> dict[str, bytes]:
-    return {name: as_csv(frame) for name, frame in frames(record).items()}
+    return {name: _draws_csv(frame) if name == DRAWS_FILE else as_csv(frame) for name, frame in frames(record).items()}

@@ -11,6 +11,7 @@ from docx.shared import Emu, Inches
 from docx.table import Table as WordTable
 from docx.text.paragraph import Paragraph as WordParagraph
 
+from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import printable, quoted
 from survborrow.report.document import Block, Heading, Paragraph, Picture, Report
 from survborrow.report.images import as_png
@@ -109,3 +110,18 @@ def as_word(report: Report, template: Path | None = None) -> bytes:
     about.created = about.modified = datetime.datetime.now(datetime.UTC)
     writer.document.save(buffer)
     return buffer.getvalue()
+
+
+def check_template(template: Path) -> None:
+    """Write a small report with every kind of text and table, so that a template fails before a run and not after."""
+    blocks: list[Block] = [Heading("A", 2), Table("A", ["A"], [["A"]], 1)]
+    blocks += [Paragraph("A", "A", style) for style in ("body", "note", "notice", "code")]
+    try:
+        as_word(Report("A", "A", blocks, [], []), template)
+    except SurvborrowError:
+        raise
+    except Exception as error:  # a word processor may leave out any part
+        raise SurvborrowError(
+            f"The template {template} cannot be used ({type(error).__name__}: {error}). Save it again from Word as "
+            ".docx, or leave it out."
+        ) from None

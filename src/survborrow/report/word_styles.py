@@ -8,12 +8,14 @@ import docx
 from docx.document import Document
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.opc.constants import RELATIONSHIP_TYPE
 from docx.opc.oxml import serialize_part_xml
 from docx.opc.part import Part
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls, qn
 from docx.oxml.xmlchemy import BaseOxmlElement
 from docx.shared import Inches, Pt, RGBColor
+from docx.styles import BabelFish
 from docx.text.paragraph import Paragraph
 from lxml.etree import XMLSyntaxError
 
@@ -93,7 +95,7 @@ def _keep_separators(notes: Part) -> None:
 
 def _emptied(document: Document) -> Document:
     """The last section's page and the headers and footers that it shows are all that is kept."""
-    last = document.sections[-1]._sectPr
+    last = document.element.body.get_or_add_sectPr()
     for earlier in reversed(list(document.sections)[:-1]):
         for reference in earlier._sectPr.xpath("w:headerReference | w:footerReference"):
             if not any(own.get(qn("w:type")) == reference.get(qn("w:type")) for own in last.findall(reference.tag)):
@@ -105,6 +107,8 @@ def _emptied(document: Document) -> Document:
             kind = relation.reltype.rsplit("/", 1)[-1]
             if kind in ("footnotes", "endnotes"):
                 _keep_separators(relation.target_part)
+            elif kind == "core-properties" and relation.reltype != RELATIONSHIP_TYPE.CORE_PROPERTIES:
+                del relations[name]  # LibreOffice's own spelling, beside which a second would be written
             elif kind not in _OF_THE_LOOK and not (relations is document.part.rels and name in shown):
                 del relations[name]
     return document
@@ -127,8 +131,12 @@ def _own() -> Document:
 def _add_style(document: Document, name: str) -> None:
     points, bold, before, after = _PARAGRAPHS[name]
     heading = name.startswith("Heading")
+    taken = {own.style_id for own in document.styles}
     style = document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH, builtin=heading or name in ("Title", "Caption"))
-    style.base_style, style.quick_style = document.styles.default(WD_STYLE_TYPE.PARAGRAPH), True
+    while style.style_id in taken:  # by a style of another name, as in a template in another language
+        style.style_id += "Report"
+    normal = next((own for own in document.styles if own.name == "Normal"), None)
+    style.base_style, style.quick_style = document.styles.default(WD_STYLE_TYPE.PARAGRAPH) or normal, True
     style.font.size, style.font.bold, layout = Pt(points), bold, style.paragraph_format
     if name == "Notice":
         style.element.get_or_add_pPr().append(
@@ -161,8 +169,17 @@ def _number_pages(document: Document) -> None:
         add_field(paragraph, "PAGE", "1")
 
 
+def _spell_as_word_does(document: Document) -> None:
+    """Word takes a style's name in any case, and stores "heading 1" where LibreOffice stores "Heading 1"."""
+    ours = {name.casefold(): name for name in (*_PARAGRAPHS, TABLE_STYLE)}
+    for style in document.styles:
+        if name := ours.pop((style.name or "").casefold(), None):
+            style.element.name_val = BabelFish.ui2internal(name)
+
+
 def new_document(template: Path | None) -> Document:
     document = _emptied(_opened(template)) if template else _own()
+    _spell_as_word_does(document)
     present = {style.name: style.type for style in document.styles}
     for name in _PARAGRAPHS:
         if present.get(name, WD_STYLE_TYPE.PARAGRAPH) != WD_STYLE_TYPE.PARAGRAPH:

@@ -42,28 +42,41 @@ class Folder:
         known = [*self._written().get(name, []), *map(_digest, also)]
         return bool(known) and not target.is_symlink() and target.is_file() and _digest(target.read_bytes()) in known
 
+    def _is_free(self, name: str, contents: Mapping[str, bytes] | None) -> bool:
+        try:
+            return self.owns(name, *([contents[name]] if contents else []))
+        except OSError as error:
+            raise SurvborrowError(
+                f"Cannot read {self.path / name}: {error.strerror}. Close it if it is open."
+            ) from None
+
     def check_free(self, names: Iterable[str], contents: Mapping[str, bytes] | None = None) -> None:
         present = [name for name in names if (self.path / name).exists() or (self.path / name).is_symlink()]
-        if foreign := [name for name in present if not self.owns(name, *([contents[name]] if contents else []))]:
+        if foreign := [name for name in present if not self._is_free(name, contents)]:
             raise SurvborrowError(
                 f"{self.path} holds {listing(foreign)}, which survborrow did not write, or which has been edited "
                 "since. Move it, or choose another folder."
             )
 
-    def write(self, files: Mapping[str, bytes], *, outdating: Iterable[str] = ()) -> None:
-        """`outdating` names earlier output that would mislead beside the new files, and is removed if untouched."""
+    def write(self, files: Mapping[str, bytes]) -> None:
         self.check_free(files, files)
         written, new = self._written(), {name: [_digest(content)] for name, content in files.items()}
-        stale = [name for name in outdating if name not in files and self.owns(name)]
         # Until all are replaced, either version of a file is ours.
         both = written | {name: written.get(name, []) + digest for name, digest in new.items()}
         write_atomically(self._manifest, json.dumps(both).encode())
         for name, content in files.items():
             write_atomically(self.path / name, content)
-        for name in stale:
-            (self.path / name).unlink()
-            del written[name]
         write_atomically(self._manifest, json.dumps(written | new).encode())
+
+    def remove(self, name: str) -> None:
+        """Earlier output that would mislead beside new files. One that has been edited is somebody's, and stays."""
+        try:
+            if self.owns(name):
+                (self.path / name).unlink()
+        except OSError as error:
+            raise SurvborrowError(
+                f"{name} is from an earlier run, and cannot be removed: {error.strerror}. Close it and delete it."
+            ) from None
 
     def unfinished_seed(self) -> int:
         """The seed of the run that was broken off here; or a new one, kept until this run is finished."""
@@ -75,7 +88,8 @@ class Folder:
 
     def finish(self) -> None:
         shutil.rmtree(self.blocks, ignore_errors=True)
-        self._seed.unlink(missing_ok=True)
+        with suppress(OSError):
+            self._seed.unlink()
 
 
 @contextmanager
