@@ -207,7 +207,7 @@ def test_noise_in_calibrating_does_not_hide_a_power_that_is_plainly_reached(seed
 
 def test_no_more_null_trials_are_spent_without_doubt():
     clear = classical(threshold=0.999, design={"subjects_per_event": 1.5, "trials": 2000}, events_range=(60, 200))
-    assert {point.null_trials for point in clear.points} == {2000}
+    assert {point.null_trials for point in clear.points} == {400, 2000}
 
 
 @pytest.mark.long

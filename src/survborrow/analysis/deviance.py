@@ -1,6 +1,7 @@
 """The deviance information criterion, and choosing intervals by it."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
@@ -14,6 +15,9 @@ from survborrow.inference.kernels.arrays import Pieces
 from survborrow.model.kernels.tables import Tables
 from survborrow.model.layout import Layout
 
+Judged = tuple[Deviance, Floats]
+_CLOSE_CALLS, _CLOSE = 32, 0.5  # how many can all be tried; and what counts as close, in DIC
+
 
 def _log_mean(log_values: Floats) -> Floats:
     highest = np.maximum(log_values.max(axis=0, keepdims=True), -700)
@@ -22,6 +26,11 @@ def _log_mean(log_values: Floats) -> Floats:
 
 def deviance(tables: Tables, pieces: Pieces, draws: Draws, has_current: bool) -> Deviance:
     """Of the current trial's likelihood given β and the hazards; of history's, undiscounted, if it stands alone."""
+    return deviance_by_stratum(tables, pieces, draws, has_current)[0]
+
+
+def deviance_by_stratum(tables: Tables, pieces: Pieces, draws: Draws, has_current: bool) -> Judged:
+    """With each stratum's part of the DIC, but for a term that is the same under any intervals."""
     weight = ((np.arange(len(tables.block)) == 0) == has_current).astype(float)
     weight *= np.isin(tables.block, draws.cells // tables.events[0].size)  # a baseline with no weight has no draws
     counted = pieces.subset(np.array([0]))._replace(weight=weight[None])
@@ -37,12 +46,12 @@ def deviance(tables: Tables, pieces: Pieces, draws: Draws, has_current: bool) ->
     def log_expected(exposure: Floats, log_hazard: Floats) -> Floats:
         return np.asarray(np.minimum(np.where(exposure > -np.inf, log_hazard, 0.0) + exposure, 700.0))
 
-    def at(beta: Floats, log_hazard: Floats, expected: Floats) -> float:
-        fit = beta @ score + log_hazard[:, events > 0] @ events[events > 0]
-        return float(-2 * np.mean(fit - np.exp(expected).sum(axis=1)))
+    def at(log_hazard: Floats, expected: Floats) -> Floats:
+        """Each cell's mean deviance, less the term in β alone."""
+        return np.asarray(-2 * np.mean(np.where(events > 0, log_hazard, 0.0) * events - np.exp(expected), axis=0))
 
     expected = log_expected(log_exposure(draws.beta), draws.log_mean_hazard)
-    average, beta = at(draws.beta, draws.mean_log_hazard, expected), draws.beta.mean(axis=0, keepdims=True)
+    average, beta = at(draws.mean_log_hazard, expected), draws.beta.mean(axis=0, keepdims=True)
     hazard, exposure = _log_mean(draws.log_mean_hazard), log_exposure(beta)
     # Hazards refer to one kind of subject. If the data say little of that kind, their means fit nothing; the means of
     # the expected events always do.
@@ -50,37 +59,58 @@ def deviance(tables: Tables, pieces: Pieces, draws: Draws, has_current: bool) ->
     if wide.any() or (tables.own > 1 and uninformed_coefficients(tables, counted)[1:].any()):
         followed = exposure > -np.inf
         hazard[followed] = _log_mean(expected)[followed] - exposure[followed]
-    effective = average - at(beta, hazard, log_expected(exposure, hazard))
-    return Deviance(
-        dic=average + effective, effective_parameters=effective, data="current" if has_current else "history"
-    )
+    effective = average - at(hazard, log_expected(exposure, hazard))
+    strata, width = tables.events.shape[1:]
+    by_stratum = np.bincount(draws.cells // width % strata, average + effective, strata).astype(float)
+    dic = float(by_stratum.sum() - 2 * beta[0] @ score)
+    data: Literal["current", "history"] = "current" if has_current else "history"
+    return Deviance(dic=dic, effective_parameters=float(effective.sum()), data=data), by_stratum
 
 
-def search_intervals(layout: Layout, judge: Callable[[Ints], Deviance | None]) -> tuple[Ints, list[IntervalChoice]]:
-    """Try every number in one stratum at a time, until no change lowers the DIC.
+def search_intervals(layout: Layout, judge: Callable[[Ints], Judged | None]) -> tuple[Ints, list[IntervalChoice]]:
+    """Strata share only β, so one fit with the same number in all of them shows how that number suits each.
 
-    Strata share only β, so this finds what trying every combination would. `judge` gives None for numbers that the
-    data cannot support.
+    From each stratum's best, the other numbers are then tried one stratum at a time until none lowers the DIC: all of
+    them in up to four strata, and otherwise the closest calls. `judge` gives None for numbers that the data cannot
+    support.
     """
-    ranges = layout.per_stratum(layout.model.interval_range, "model.interval_range")
-    tried: dict[tuple[int, ...], Deviance | None] = {}
+    low, high = np.array(layout.per_stratum(layout.model.interval_range, "model.interval_range")).T
+    tried: dict[tuple[int, ...], Judged | None] = {}
 
-    def score(counts: tuple[int, ...]) -> float:
+    def judged(counts: tuple[int, ...]) -> Judged | None:
         if counts not in tried:
             tried[counts] = judge(np.array(counts))
-        found = tried[counts]
-        return np.inf if found is None or found.dic is None else round(found.dic, 6)
+        return tried[counts]
 
-    best, previous = tuple(low for low, _ in ranges), None
+    def score(counts: tuple[int, ...]) -> float:
+        found = judged(counts)
+        return np.inf if found is None or found[0].dic is None else round(found[0].dic, 6)
+
+    numbers = np.arange(low.min(), high.max() + 1)
+    scan = [judged(tuple(np.clip(number, low, high).tolist())) for number in numbers]
+    parts = np.array([np.full(len(low), np.nan) if own is None else own[1] for own in scan]).round(6)
+    allowed = (low <= numbers[:, None]) & (numbers[:, None] <= high)
+    known = np.where(allowed & np.isfinite(parts), parts, np.inf)
+    best = tuple(np.clip(numbers[known.argmin(axis=0)], low, high).tolist())
+    with np.errstate(invalid="ignore"):
+        behind = np.where(allowed, np.nan_to_num(parts - known.min(axis=0), nan=0.0), np.inf)
+    calls = [(int(numbers[i]), s) for i, s in zip(*np.nonzero(allowed), strict=True) if numbers[i] != best[s]]
+    calls.sort(key=lambda call: behind[call[0] - numbers[0], call[1]])
+    if len(calls) > _CLOSE_CALLS:
+        unknown = int(np.sum(allowed & np.isnan(parts)))
+        calls = calls[: unknown + min(int(np.sum((behind > 0) & (behind < _CLOSE))), _CLOSE_CALLS // 4)]
+    calls += [(best[s], s) for s in dict.fromkeys(s for _, s in calls)]
+    previous = None
     while best != previous:
         previous = best
-        for s, (low, high) in enumerate(ranges):
-            best = min(((*best[:s], count, *best[s + 1 :]) for count in range(low, high + 1)), key=score)
+        for number, s in calls:
+            best = min(best, (*best[:s], number, *best[s + 1 :]), key=lambda own: (score(own), own))
+    score(best)
     return np.array(best), [
         IntervalChoice(
             intervals=dict(zip(layout.strata, counts, strict=True)),
-            dic=found.dic if found else None,
-            effective_parameters=found.effective_parameters if found else None,
+            dic=found[0].dic if found else None,
+            effective_parameters=found[0].effective_parameters if found else None,
             chosen=counts == best,
         )
         for counts, found in sorted(tried.items())

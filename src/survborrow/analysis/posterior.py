@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from survborrow.analysis.deviance import deviance, search_intervals
+from survborrow.analysis.deviance import Judged, deviance_by_stratum, search_intervals
 from survborrow.analysis.draws import Draws, blocks_with_data, exact_draws, slice_draws
-from survborrow.analysis.records import Deviance, IntervalChoice
+from survborrow.analysis.records import IntervalChoice
 from survborrow.analysis.resolution import resolve
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError
@@ -118,10 +118,12 @@ def choose_intervals(
     prior = prior.for_choosing_intervals()
     lowest = np.array([low for low, _ in layout.per_stratum(layout.model.interval_range, "model.interval_range")])
 
-    def judge(counts: Ints) -> Deviance | None:
+    def judge(counts: Ints) -> Judged | None:
         posterior = Posterior(tabulate_layout(layout, subjects, counts), prior, Hypothesis(), seed, 4096)
         try:
-            return deviance(posterior.tables, posterior.weighing.pieces, posterior.draws(4096), posterior.has_current)
+            return deviance_by_stratum(
+                posterior.tables, posterior.weighing.pieces, posterior.draws(4096), posterior.has_current
+            )
         except SurvborrowError as error:
             # More intervals may leave a cell empty under an improper prior; any other fault is the user's to hear of.
             if "improper" not in str(error) or np.array_equal(counts, lowest):

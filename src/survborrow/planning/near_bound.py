@@ -8,10 +8,11 @@ import numpy as np
 from survborrow.base.arrays import Flags, Floats
 from survborrow.planning.calibration import CLEAR, Calibrator, scan_trials
 from survborrow.planning.rows import mcse
+from survborrow.simulation.design import DEFAULT_TRIALS
 
 _FLAT = 0.1  # as a share of the bound: how much a flat error may change as the size doubles
 _MOST_ALLOWANCE = 0.0025
-_MOST_TRIALS, _MOST_SLOW_TRIALS = 200_000, 2000
+_MOST_TRIALS = 200_000
 # The work of one trial, in analyses of one coefficient under one piece of a prior.
 _SHIFTS_WORK, _COVARIATES_WORK, _SAMPLING_WORK, _AFFORDABLE_WORK = 4, 40, 50, 64
 _TRUSTED_COUNT = 100  # false successes expected at the bound, from which their count is near enough normal
@@ -33,7 +34,7 @@ def most_null_trials(calibrator: Calibrator, size: int) -> int:
         tally = calibrator.tally(calibrator.null, size, scan_trials(asked))
         work *= _COVARIATES_WORK * (1 + _SAMPLING_WORK * tally.slow / tally.trials)
     affordable = 0 if planner.sampler else int(_MOST_TRIALS * min(1, _AFFORDABLE_WORK / work))
-    return max(asked, _MOST_SLOW_TRIALS, affordable)
+    return max(asked, affordable * min(asked, DEFAULT_TRIALS) // DEFAULT_TRIALS)  # a rough answer gets its share
 
 
 def rising_trials(calibrator: Calibrator, size: int, *, fewest: float | None = None) -> list[int]:

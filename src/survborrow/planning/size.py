@@ -203,7 +203,7 @@ def find_sizes(
     rows, confirmation, sensitivity, drift, checks, chosen = [], [], [], [], [], {}
     timelines: dict[int, list[Timeline]] = {}
     rule_without = comparator.design()[1] if comparator and comparator.size else planner.rule
-    trials = design.trials if grid else min(design.trials, _OVERVIEW_TRIALS)
+    trials = design.trials if grid else min(max(design.trials // 2, min(design.trials, 100)), _OVERVIEW_TRIALS)
     drift_trials = design.trials if drifts else trials
     grid = grid or _overview(planner, alternative)
     for name, finding in findings.items():

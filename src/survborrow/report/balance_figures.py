@@ -16,7 +16,7 @@ from survborrow.report.style import GUIDE, Canvas, grouped, ratio_axis, series, 
 def love(record: Document, canvas: Canvas) -> None:
     shown, entries = [own for own in comparisons(record) if own.rows], dict[str, Any]()
     height = 1.1 + 0.24 * max(len(own.rows) for own in shown)
-    for ax, own in zip(canvas.panels(len(shown), height), shown, strict=True):
+    for ax, own in canvas.panel_for_each(shown, height):
         for index, field in enumerate(("after", "before")):
             if field == "before" or own.weights.weighted:
                 look: dict[str, Any] = series(index, marker=True) | {
@@ -35,7 +35,7 @@ def love(record: Document, canvas: Canvas) -> None:
 
 def overlap(record: Document, canvas: Canvas) -> None:
     shown, entries = [(own, own.weights.overlap) for own in comparisons(record) if own.weights.overlap], {}
-    for ax, (own, scores) in zip(canvas.panels(len(shown), 2.4), shown, strict=True):
+    for ax, (own, scores) in canvas.panel_for_each(shown, 2.4):
         entries["new subjects"] = ax.stairs(scores.target, scores.edges, fill=True, color="#BBBBBB")
         entries["history"] = ax.stairs(scores.before, scores.edges, linewidth=1.4, **series(1))
         if own.weights.weighted:
@@ -55,7 +55,7 @@ def survival_panels(record: Document) -> list[tuple[Weighed, str]]:
 
 def survival(record: Document, canvas: Canvas) -> None:
     panels, entries = survival_panels(record), {}
-    for ax, (own, stratum) in zip(canvas.panels(len(panels), 2.6), panels, strict=True):
+    for ax, (own, stratum) in canvas.panel_for_each(panels, 2.6):
         new = record.survival if isinstance(record, FitRecord) else None
         sources = ((own.weights.survival, ", weighted"), (own.weights.unweighted_survival, ""), (new, ""))
         for index, (curves, suffix) in enumerate(sources):

@@ -13,7 +13,7 @@ from survborrow.report.style import GUIDE, Canvas, ratio_axis, series, text
 
 def proportional_hazards(record: FitRecord, canvas: Canvas) -> None:
     checks, entries = record.proportional_hazards, dict[str, Any]()
-    for ax, check in zip(canvas.panels(len(checks), 2.0), checks, strict=True):
+    for ax, check in canvas.panel_for_each(checks, 2.0):
         labels, ends = [], [1.0, check.hazard_ratio]
         for row, period in enumerate(check.periods):
             labels.append(f"after {period.start:g}" if period.end is None else f"{period.start:g} to {period.end:g}")

@@ -15,7 +15,7 @@ _SLIGHT_FALL = 0.3
 def draw(rebuilt: Rebuilt, canvas: Canvas) -> Figure:
     panels = [(name, own, *group) for name, own in rebuilt.items() for group in own.by_stratum().items()]
     entries: dict[str, Any] = {}
-    for ax, (name, found, stratum, curves) in zip(canvas.panels(len(panels), 3.4), panels, strict=True):
+    for ax, (name, found, stratum, curves) in canvas.panel_for_each(panels, 3.4):
         for curve in curves:
             index, traced, steps = int(curve.arm == "treated"), curve.traced, curve.rebuilt
             dots = series(index, marker=True)

@@ -38,7 +38,7 @@ def _by_scenario(
     record: PowerRecord, canvas: Canvas, rows: list[PowerRow], x: str, line: Callable[[PowerRow], str]
 ) -> None:
     scenarios, entries = grouped(rows, lambda row: row.scenario), {}
-    for ax, (name, own) in zip(canvas.panels(len(scenarios), 2.6), scenarios.items(), strict=True):
+    for ax, (name, own) in canvas.panel_for_each(scenarios.items(), 2.6):
         for index, (label, points) in enumerate(grouped(own, line).items()):
             entries[label] = rate_curve(ax, [(getattr(row, x), row.reject_rate, row.mcse) for row in points], index)
         ylabel = rate_name(own[0], Recorded(record))
@@ -194,7 +194,7 @@ def duration(record: Any, canvas: Canvas) -> None:
         rows, lambda row: (settings.sized(row), row.prior if isinstance(row, PowerRow) and row.looks else None)
     )
     entries = {}
-    for ax, ((size, prior), own) in zip(canvas.panels(len(panels), 2.4), panels.items(), strict=True):
+    for ax, ((size, prior), own) in canvas.panel_for_each(panels.items(), 2.4):
         lines = grouped(own, lambda row: getattr(row, "scenario", "blinded" if settings.blinded else row.prior))
         for index, (label, (row, *_)) in enumerate(lines.items()):
             below = np.append(0, np.cumsum(row.durations.share))

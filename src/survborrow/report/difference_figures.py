@@ -25,7 +25,7 @@ def _interval(ax: Axes, own: Range, row: float, index: int, **look: Any) -> Any:
 def studies(record: FitRecord, canvas: Canvas) -> None:
     shown, entries = differing(record), {}
     height = 0.9 + 0.3 * (1 + max(len(found.studies) for found in shown.values()))
-    for ax, (name, found) in zip(canvas.panels(len(shown), height), shown.items(), strict=True):
+    for ax, (name, found) in canvas.panel_for_each(shown.items(), height):
         for row, study in enumerate(found.studies):
             if study.alone:
                 entries["alone"] = _interval(ax, study.alone, row - 0.15, 1, marker="o", markerfacecolor="white")
@@ -44,7 +44,7 @@ def studies(record: FitRecord, canvas: Canvas) -> None:
 
 def tau(record: FitRecord, canvas: Canvas) -> None:
     shown, entries = {name: own.tau_densities for name, own in differing(record).items() if own.tau_densities}, {}
-    for ax, (name, curves) in zip(canvas.panels(len(shown), 2.4), shown.items(), strict=True):
+    for ax, (name, curves) in canvas.panel_for_each(shown.items(), 2.4):
         entries["posterior"] = ax.plot(curves.tau, curves.posterior, **series(0))[0]
         entries["prior"] = ax.plot(curves.tau, curves.prior, **series(2))[0]
         ax.set(title=text(f"Prior “{name}”"), xlabel="τ", ylabel="Density", ylim=(0, None), xlim=(0, curves.tau[-1]))

@@ -11,7 +11,7 @@ from survborrow.base.records import Document
 from survborrow.report.difference_words import with_an_effect
 from survborrow.report.fit_answer import applied_stage
 from survborrow.report.recorded import Recorded
-from survborrow.report.style import GUIDE, Canvas, grouped, ratio_axis, series, text
+from survborrow.report.style import GUIDE, MOST_PANELS, Canvas, grouped, ratio_axis, series, text
 from survborrow.report.tipping_words import a0_ratio, tipping_curves
 from survborrow.report.words import is_eventless, threshold
 
@@ -48,7 +48,10 @@ def survival(record: FitRecord, canvas: Canvas) -> None:
         observed |= grouped(weighted.kaplan_meier, lambda curve: (curve.data_set, curve.stratum))
     fitted = grouped(record.fits[name].fitted_survival, lambda curve: (curve.data_set, curve.stratum))
     places = list(dict.fromkeys((row.data_set, row.stratum) for row in record.data))
-    for ax, place in zip(canvas.panels(len(places), 3.0, gridspec_kw={"hspace": 0.08}), places, strict=True):
+    if len(places) > MOST_PANELS:  # so that history is among those shown
+        strata = Recorded(record).strata
+        places.sort(key=lambda place: strata.index(place[1]))
+    for ax, place in canvas.panel_for_each(places, 3.0, gridspec_kw={"hspace": 0.08}):
         for curve in fitted.get(place, []):
             look = series(_ARMS.index(curve.arm))
             band = ax.fill_between(
@@ -72,7 +75,7 @@ def survival(record: FitRecord, canvas: Canvas) -> None:
 
 def posterior(record: FitRecord, canvas: Canvas) -> None:
     fits, entries = with_an_effect(record), {}
-    for ax, (name, fit) in zip(canvas.panels(len(fits), 2.5), fits.items(), strict=True):
+    for ax, (name, fit) in canvas.panel_for_each(fits.items(), 2.5):
         curves, ratio = fit.densities, np.exp(fit.densities.log_hr)
         shown = {
             "posterior": curves.posterior,
@@ -131,7 +134,7 @@ def hazard_centre(fit: PriorFit) -> str:
 def hazards(record: FitRecord, canvas: Canvas) -> None:
     fit, entries = record.fits[shown_prior(record)], {}
     baselines = _baselines(record, fit)
-    for ax, stratum in zip(canvas.panels(len(fit.change_points), 2.6), fit.change_points, strict=True):
+    for ax, stratum in canvas.panel_for_each(fit.change_points, 2.6):
         end = max(record.survival.times[-1], *(1.1 * max(own[stratum], default=0) for *_, own in baselines))
         end, highest = Recorded(record).model.cure_after or end, 0.0
         for index, (label, prefix, points) in enumerate(baselines):
@@ -157,7 +160,7 @@ def a0(record: FitRecord, canvas: Canvas) -> None:
 
     shown = [(name, fit, history) for name, fit in record.fits.items() for history in fit.a0_histograms]
     entries: dict[str, Any] = {}
-    for ax, (name, fit, history) in zip(canvas.panels(len(shown), 2.4), shown, strict=True):
+    for ax, (name, fit, history) in canvas.panel_for_each(shown, 2.4):
         edges, share = np.array(fit.a0_histograms[history].edges), fit.a0_histograms[history].share
         middle = (edges[1:] + edges[:-1]) / 2
         entries["posterior"] = ax.plot(middle, share / np.diff(edges), **series(0))[0]

@@ -1,10 +1,10 @@
 """One look for every figure. Series differ in line and marker as well as colour, so grey print keeps them apart."""
 
 import textwrap
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import matplotlib
 import numpy as np
@@ -20,6 +20,9 @@ _LINES = ("-", "--", "-.", ":")
 _MARKERS = ("o", "s", "^", "D", "v")
 GUIDE: dict[str, Any] = {"color": "#555555", "linewidth": 0.9, "linestyle": (0, (1, 2))}
 WIDTH = 7.2
+MOST_PANELS = 8
+
+T = TypeVar("T")
 
 _STYLE: Any = {
     "font.size": 9,
@@ -66,6 +69,14 @@ class Canvas:
     new_figure: Callable[..., Figure]
     ax: Axes | None = None
     figure: Any = None
+
+    def panel_for_each(self, items: Collection[T], height: float, **options: Any) -> list[tuple[Axes, T]]:
+        """Or for as many as stay legible on one page. The figure then says so."""
+        shown = list(items)[:MOST_PANELS]
+        axes = self.panels(len(shown), height, **options)
+        if len(shown) < len(items):
+            self.figure.suptitle(f"The first {len(shown)} of {len(items):,} panels. The saved results have them all.")
+        return list(zip(axes, shown, strict=True))
 
     def panels(self, count: int, height: float = 2.9, **options: Any) -> list[Axes]:
         if self.ax is not None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from survborrow.base.text import counted
 from survborrow.planning.records import DesignRecord, PredictionRecord, SizeRecord, Timeline
 from survborrow.report.recorded import Recorded
 from survborrow.report.style import GUIDE, Canvas, grouped, series, text
@@ -29,7 +30,7 @@ def _events(ax: Axes, line: Timeline, index: int) -> Any:
 def timeline(record: DesignRecord | PredictionRecord, canvas: Canvas) -> None:
     settings, entries = Recorded(record), dict[str, Any]()
     panels = grouped(record.timelines, lambda line: (line.events, line.subjects))
-    for ax, ((events, subjects), lines) in zip(canvas.panels(len(panels), 2.8), panels.items(), strict=True):
+    for ax, ((events, subjects), lines) in canvas.panel_for_each(panels.items(), 2.8):
         first = lines[0]
         entries["enrolled"] = ax.plot(first.times, first.mean_enrolled, color="#777777", linewidth=1.1)[0]
         for index, line in enumerate(lines):
@@ -38,7 +39,7 @@ def timeline(record: DesignRecord | PredictionRecord, canvas: Canvas) -> None:
         entries["analysis"] = ax.plot([], [], color="black", **_ANALYSIS)[0]
         if events:
             entries[f"{'planned events' if settings.fixed_duration else 'event target'}"] = ax.axhline(events, **GUIDE)
-        title = f"{subjects:,} subjects" + (f", {events:,} events" if events else "")
+        title = f"{counted(subjects, 'subject')}" + (f", {counted(events, 'event')}" if events else "")
         ax.set(title=title, xlabel=f"Time from the trial's start ({settings.unit})", ylabel="Subjects or events")
         ax.set(xlim=(first.times[0], max(line.times[-1] for line in lines)), ylim=(0, None))
     canvas.legend(entries)
@@ -49,7 +50,7 @@ def trade(record: SizeRecord, canvas: Canvas) -> None:
     subjects = {row.prior: row.subjects for row in record.rows}
     for index, (prior, points) in enumerate(grouped(record.trade, lambda point: point.prior).items()):
         line = ax.plot([p.subjects for p in points], [p.mean_time for p in points], **series(index))[0]
-        entries[text(f"{prior}, {points[0].events:,} events")] = line
+        entries[text(f"{prior}, {counted(points[0].events, 'event')}")] = line
         for point in (p for p in points if p.subjects == subjects[prior]):
             star: dict[str, Any] = {"markersize": 12, "color": "white", "markeredgecolor": "black", "zorder": 5}
             entries["chosen"] = ax.plot(point.subjects, point.mean_time, "*", **star)[0]
