@@ -1,6 +1,7 @@
 """How often sound data get a notice: from the readers, on public and simulated data; and from the check of shape."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,9 +9,14 @@ from common import SHARED
 from lifelines import datasets
 
 import survborrow as sb
+from survborrow.analysis.published import contradictions, repeated_results
 from survborrow.analysis.shape import check_shape, shape_notices
+from survborrow.data.published import Published
 from survborrow.model.layout import lay_out
 from survborrow.model.partition import stack_subjects, tabulate_layout
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
+from tracing import STYLES, simulated_arm, table_of, trace_of
 
 # Its time, its event, the column that is cut in two to stand for arms and for data sets, and any covariates.
 LIFELINES = {
@@ -43,7 +49,7 @@ def from_lifelines():
     for name, (time, event, group, covariates) in LIFELINES.items():
         frame = getattr(datasets, f"load_{name}")().rename(columns={time: "t_", event: "e_"})
         frame["a_"] = np.arange(len(frame)) % 2 if group is None else frame[group] == frame[group].iloc[0]
-        columns = {"time": "t_", "event": "e_", "treatment": "a_", "covariates": covariates, "subject": False}
+        columns = {"time": "t_", "event": "e_", "treatment": "a_", "covariates": covariates}
         yield name, notices(sb.read_trial(frame, columns, missing="drop"))
         halves = [half.assign(id=range(len(half))) for half in (frame[::2], frame[1::2])]
         columns |= {"covariates": [], "subject": "id"}
@@ -104,6 +110,33 @@ def simulated(pairs=2000):
     print(f"Simulated pairs with long tails: {alarms} of {pairs:,} have a notice")
 
 
+def published(repeats=2000):
+    """Two to eight trials of 100 to 800 events, printed to two decimals. Their true log ratios have an sd of τ."""
+    rng = np.random.default_rng(3)
+    for tau in (0, 0.1, 0.2):
+        found = []
+        for _ in range(repeats):
+            sd = 2 / np.sqrt(rng.uniform(100, 800, rng.integers(2, 9)))
+            log_hr = rng.normal(-0.3, np.hypot(tau, sd))
+            printed = np.exp(log_hr[:, None] + 1.96 * sd[:, None] * [0, -1, 1]).round(2)
+            layout = lay_out(None, [Published(hazard_ratio=own[0], interval=own[1:]) for own in printed], sb.Model())
+            checks = (repeated_results(layout), *(contradictions(layout, pooled=own) for own in (True, False)))
+            found.append(list(map(bool, checks)))
+        twice, pooled, hierarchical = np.mean(found, axis=0)
+        print(f"Published, τ = {tau}: twice {twice:.2%}; at odds {pooled:.2%}, or {hierarchical:.2%} if hierarchical")
+
+
+def curves_that_end_in_zero(repeats=400):
+    """Arms of 30 to 1,000 with staggered entry, whose last count, at intervals of 6 months, is 0."""
+    rng, alarms = np.random.default_rng(4), 0
+    for _ in range(repeats):
+        time, event = simulated_arm(rng.choice([30, 100, 300, 1000]), rng)
+        trace = trace_of(time, event, rng.choice(STYLES), 0.002, rng)
+        trial = sb.read_curves({"arm": "control", "file": trace, **table_of(time, 6)})
+        alarms += any("ends in 0" in notice for notice in trial.notices)
+    print(f"Curves whose table ends in 0: {alarms} of {repeats} have that notice")
+
+
 def one_shape(repeats=2000):
     """A trial and 1 to 6 earlier control arms, whose hazards have one piecewise shape at levels of their own."""
     rng, alarms, checked = np.random.default_rng(2), 0, 0
@@ -135,4 +168,6 @@ if __name__ == "__main__":
             sys.stdout.writelines(f"  {name}: {notice}\n" for notice in found)
         print(f"{source.__name__}: {sum(map(bool, readings.values()))} of {len(readings)} readings have a notice")
     simulated()
+    published()
+    curves_that_end_in_zero()
     one_shape()

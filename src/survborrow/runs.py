@@ -7,6 +7,7 @@ from survborrow import api
 from survborrow.analysis.balance import targets_controls
 from survborrow.results import Result
 from survborrow.study.file import Study
+from survborrow.study.unused import unused_keys
 
 
 def _compute(kind: str, study: Study, seed: int | None, trials: int | None, running: dict[str, Any]) -> Result:
@@ -57,4 +58,5 @@ def run_study(
     """The result of the command `kind`, with the study file in its record. `running` says where and how it runs."""
     result = _compute(kind, study, seed, trials, running)
     provenance = result.provenance.model_copy(update={"study_file": study.path.name, "study_text": study.text})
-    return result.model_copy(update={"provenance": provenance, "notices": [*notices, *study.notices, *result.notices]})
+    told = [*notices, *study.notices, *unused_keys(study.settings, kind), *result.notices]
+    return result.model_copy(update={"provenance": provenance, "notices": told})

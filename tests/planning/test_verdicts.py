@@ -49,7 +49,7 @@ def test_spending_follows_the_events_at_which_the_looks_came(events, interim, ex
     result = fit(events - 40, 40, design=SPENDING, interim=interim)
     assert result.fits["none"].threshold == pytest.approx(expected, abs=2e-5)
     assert result.notices == []
-    assert ("are those planned" in str(result)) == (interim is None)
+    assert ("events planned for" in str(result)) == (interim is None)
 
 
 @pytest.mark.parametrize(

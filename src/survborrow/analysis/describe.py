@@ -10,8 +10,9 @@ from survborrow.analysis.doubts import (
     level_as_a_threshold,
     margin_like_a_ratio,
     margin_on_another_scale,
-    unused_weights,
 )
+from survborrow.analysis.published import contradictions, repeated_results
+from survborrow.analysis.unused import unused_settings
 from survborrow.base.arrays import Flags
 from survborrow.base.notices import on, topic_of
 from survborrow.base.records import DataRow, PublishedRow, provenance
@@ -75,7 +76,9 @@ def document(layout: Layout, seed: int, notices: list[str], hypothesis: Hypothes
         *margin_on_another_scale(hypothesis, layout.coefficients[1:], settings.get("truth_covariates", ())),
         *level_as_a_threshold("hypothesis.threshold", hypothesis.threshold),
         *imposed_constant_hazards(layout),
-        *unused_weights(layout, settings["priors"]),
+        *unused_settings(layout, settings["priors"]),
+        *repeated_results(layout),
+        *contradictions(layout, pooled=any(own.uses_history and own.pooled for own in settings["priors"].values())),
     ]
     notices = list(dict.fromkeys([*on("data", layout.notices), *doubts, *notices]))
     return {

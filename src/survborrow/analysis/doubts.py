@@ -1,7 +1,7 @@
 """Notices of a model that can be fitted, but would mislead on these data."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from survborrow.inference.identification import likelihood_estimate
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation
 from survborrow.model.settings import Hypothesis
-from survborrow.priors.base import Prior
 
 _MATTERS = 0.25  # a shift of the estimate, in its standard deviations
 _BEYOND_CHANCE = 2.0
@@ -120,18 +119,4 @@ def level_as_a_threshold(name: str, value: float | None) -> list[str]:
     return [
         f"{name} is the posterior probability needed for success, and at {value:g} even a harmful treatment can reach "
         f"it. If you meant a one-sided level, state {1 - value:.10g}."
-    ]
-
-
-def unused_weights(layout: Layout, priors: Mapping[str, Prior]) -> list[str]:
-    used = any(prior.weighted_by and prior.weighted_by.kind == "column" for prior in priors.values())
-    return [
-        f"{name}: columns.weight is not used. "
-        + (
-            'A prior takes it with weighting = { kind = "column" }.'
-            if index
-            else "The new trial's subjects all count 1."
-        )
-        for index, (name, data) in enumerate(zip(layout.names, layout.sets, strict=True))
-        if data is not None and data.weight is not None and not (used and index)
     ]

@@ -31,7 +31,7 @@ def prefixed(notices: Mapping[str, list[str]], kind: str) -> list[str]:
     concerns: dict[tuple[str, Topic | None], list[str]] = {}
     for name, own in notices.items():
         for notice in dict.fromkeys(own):
-            concerns.setdefault((notice[0].lower() + notice[1:], topic_of(notice)), []).append(name)
+            concerns.setdefault((notice, topic_of(notice)), []).append(name)
     return [
         on(topic, [f"{kind}{'s' * (len(names) > 1)} {listing(names)}: {notice}"])[0]
         for (notice, topic), names in concerns.items()

@@ -10,6 +10,20 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter,
 from survborrow.base.errors import SurvborrowError, nearest
 
 _NOT_A_FLAG = "a number is needed, not true or false"
+# By the start of pydantic's name for a fault. Its own words speak of Python's types.
+_WANTED = {
+    "int_": "a whole number",
+    "float_": "a number",
+    "finite_": "a finite number",
+    "bool_": "true or false",
+    "string_type": "text, in quotation marks",
+    "string_": "one character, other than a quotation mark",
+    "tuple_": "a list",
+    "list_": "a list",
+    "dict_": "a table of keys and values",
+    "model_": "a table of keys and values",
+    "missing": "a longer list",
+}
 
 
 def _not_a_flag(value: object) -> object:
@@ -58,6 +72,17 @@ def _key_path(location: tuple[int | str, ...], given: Any) -> list[str]:
     return path
 
 
+def _in_our_words(fault: Any) -> str:
+    kind, context, given = fault["type"], fault.get("ctx", {}), fault["input"]
+    if kind in ("too_long", "too_short"):
+        limit = f"most {context['max_length']:,}" if kind == "too_long" else f"least {context['min_length']:,}"
+        return (
+            f"there {'may' if kind == 'too_long' else 'must'} be at {limit} of these, but the list has {len(given):,}"
+        )
+    wanted = next((own for start, own in _WANTED.items() if kind.startswith(start)), None)
+    return f"{f'should be {wanted}' if wanted else fault['msg'].replace('Input should', 'should')}, got {given!r:.80}"
+
+
 def explain(error: ValidationError, given: Any) -> str:
     """The most specific complaint about each key, in the user's terms."""
     given = _plain(given)
@@ -75,7 +100,7 @@ def explain(error: ValidationError, given: Any) -> str:
         elif fault["type"] == "union_tag_not_found":
             reason = "the key 'kind' is required"
         else:
-            reason = f"{fault['msg'].replace('Input should', 'should')}, got {fault['input']!r:.80}"
+            reason = _in_our_words(fault)
         # A union fails once for each member; the member of the right type has the useful complaint.
         rank = (not fault["type"].endswith("_type"), len(".".join(path)))
         key = ".".join(step.split("[")[0] for step in path[:2])

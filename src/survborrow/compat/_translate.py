@@ -13,6 +13,7 @@ from survborrow.analysis.review import NO_REVIEW
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.integers import whole_number
+from survborrow.base.text import counted
 from survborrow.data.labels import distinct
 from survborrow.data.trial import Trial
 from survborrow.model.settings import Model
@@ -106,9 +107,9 @@ class Call:
         if len(set(values)) == 1:
             return [float(values[0])] * length
         if len(values) < length:
-            raise SurvborrowError(f"{name} has {len(values)} values, but needs {length}.")
+            raise SurvborrowError(f"{name} has {counted(len(values), 'value')}, but needs {length}.")
         if len(values) > length:
-            self.notices.append(f"{name} has {len(values)} values; only the first {length} are used.")
+            self.notices.append(f"{name} has {counted(len(values), 'value')}; only the first {length} are used.")
         return list(values[:length].tolist())
 
     def _partition(self) -> dict[str, Any]:

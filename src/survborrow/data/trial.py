@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
+from survborrow.base.text import counted
 from survborrow.data.labels import Factor
 
 ONE_STRATUM = "all"
@@ -58,7 +59,7 @@ class Trial(DataSet):
     def __repr__(self) -> str:
         name = f" {self.name!r}" if self.name else ""
         arms = BLINDED if self.blinded else f"{self.treated.sum():,} treated"
-        counts = f"{len(self.time):,} subjects, {arms}, {self.event.sum():,} events"
+        counts = f"{counted(len(self.time), 'subject')}, {arms}, {counted(self.event.sum(), 'event')}"
         return "\n".join([f"<Trial{name}: {counts}>", *self.notices])
 
 
@@ -78,4 +79,4 @@ class Summary(DataSet):
         return not any(map(len, self.change_points))
 
     def __repr__(self) -> str:
-        return f"<Summary {self.name!r}: {self.events.sum():,.0f} events in {len(self.events)} rows>"
+        return f"<Summary {self.name!r}: {counted(self.events.sum(), 'event')} in {len(self.events)} rows>"

@@ -6,11 +6,15 @@ import numpy as np
 
 from survborrow.base.arrays import Flags, Floats
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.text import joined
+from survborrow.data.labels import Factor, distinct
+from survborrow.data.trial import Trial
 from survborrow.inference.arrays import by_cell, new_workspace
 from survborrow.inference.initial import made_proper, power_pieces, vague_priors
 from survborrow.inference.kernels.arrays import InitialPriors, Pieces
 from survborrow.inference.kernels.firth import firth_below
 from survborrow.inference.points import normal_approximation
+from survborrow.model.design_columns import matched_covariates
 from survborrow.model.kernels.tables import Tables
 from survborrow.model.layout import Layout
 from survborrow.model.settings import VAGUE_SD
@@ -91,11 +95,37 @@ def firth_verdict(tables: Tables, layout: Layout, piece: Pieces, margin: float) 
     )
 
 
+def _levels_without_events(layout: Layout, weight: Floats) -> dict[str, list[str]]:
+    """Of each categorical covariate, in the patient data that have weight. The names are those of coefficients."""
+    trials = [data for data, own in zip(layout.sets, weight, strict=True) if own and isinstance(data, Trial)]
+    everyone = {str(place): data for place, data in enumerate(layout.sets) if data is not None}
+    found = {}
+    for name, parts in (matched_covariates(everyone, []) if trials else {}).items():
+        factors = {data: part for data, part in zip(everyone.values(), parts, strict=True) if isinstance(part, Factor)}
+        levels = distinct(level for part in factors.values() for level in part.levels)
+        with_events = {code for data in trials if factors for code in factors[data].codes_in(levels)[data.event]}
+        found[name] = [f"{name}[{level}]" for code, level in enumerate(levels) if code not in with_events]
+    return found
+
+
+def unbounded_names(layout: Layout, unbounded: Flags, weight: Floats) -> str:
+    """A reference level without events leaves every ratio against it unbounded, but it alone is to blame."""
+    names, references = np.array(layout.coefficients)[unbounded].tolist(), []
+    for covariate, empty in _levels_without_events(layout, weight).items():
+        others = [name for name in names if name.startswith(f"{covariate}[") and name not in empty]
+        if others and (reference := [name for name in empty if name not in layout.coefficients]):
+            names = [name for name in names if name not in others]
+            references.append(
+                f"the ratios against {reference[0]!r}, a reference level with no events (merge it with another, or "
+                "choose another in columns.reference)"
+            )
+    return joined([listing(names), *references] if names else references)
+
+
 def check_identified(
     tables: Tables, layout: Layout, piece: Pieces, cells: dict[int, str], *, of_effect: bool
 ) -> list[str]:
     """Refuse an improper posterior. Return notices of what only a vague prior informs."""
-    names = np.array(layout.coefficients)
     priors, initial = piece.priors, piece.initial[0]
     improper = improper_cells(tables, piece)
     if refused := [name for cell, name in cells.items() if improper[cell]]:
@@ -107,18 +137,19 @@ def check_identified(
     why = "an arm or level has no events, or it does not vary within the data that have weight"
     if (refuse := uninformed & flat_coefficients(tables, piece)).any():
         raise SurvborrowError(
-            f"The posterior is improper: the data do not bound {listing(names[refuse].tolist())} ({why}) and its "
-            "prior is flat. Use a normal beta_prior."
+            f"The posterior is improper: the data do not bound {unbounded_names(layout, refuse, piece.weight[0])} "
+            f"({why}) and its prior is flat. Use a normal beta_prior."
         )
     notices = []
     vague = uninformed & loosely_bounded(tables, piece)
     vague[0] &= of_effect
     if vague.any():
         notices.append(
-            f"Only the vague prior bounds {listing(names[vague].tolist())}: {why}. Its estimate reflects that prior."
+            f"only the vague prior bounds {unbounded_names(layout, vague, piece.weight[0])}: {why}. Its estimate "
+            "reflects that prior."
         )
     bare = _vague_hazards(priors)[initial] & (by_cell(tables, tables.events, piece.weight[0]) == 0)
     # Even intervals are expected to leave some cells empty, and those do not touch the hazard ratio.
     if not layout.model.interval_width and (eventless := [name for cell, name in cells.items() if bare[cell]]):
-        notices.append(f"No events fall in {listing(eventless)}, so only the vague prior informs the estimate.")
+        notices.append(f"no events fall in {listing(eventless)}, so only the vague prior informs the estimate.")
     return notices

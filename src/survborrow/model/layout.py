@@ -9,7 +9,7 @@ import numpy as np
 from survborrow.base import limits
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing
-from survborrow.base.text import joined
+from survborrow.base.text import counted, joined
 from survborrow.data.labels import by_label, distinct, key
 from survborrow.data.published import Published
 from survborrow.data.trial import ONE_STRATUM, DataSet, Summary, Trial
@@ -72,6 +72,18 @@ class Layout:
         return any(isinstance(data, Summary) and data.is_totals for data in self.sets)
 
     def per_stratum(self, value: Any, setting: str) -> list[Any]:
+        if isinstance(value, Mapping) and self.strata == (ONE_STRATUM,) and list(map(key, value)) != [ONE_STRATUM]:
+            has_data = any(data is not None for data in (*self.sets, self.pool))
+            remedy = (
+                "Name their column in columns.strata"
+                if has_data
+                else "With no history, they and their shares come from a pool: add [pool] with a file that has a row "
+                "for each of some typical subjects, and name its column of strata in columns.strata"
+            )
+            raise SurvborrowError(
+                f"{setting} is given for the strata {listing(value)}, but the study has no strata. {remedy}. Or give "
+                "one value for all."
+            )
         return by_label(value, self.strata, setting) if isinstance(value, Mapping) else [value] * len(self.strata)
 
     def per_coefficient(self, value: Any, setting: str) -> Floats:
@@ -79,7 +91,7 @@ class Layout:
             value = by_label(value, self.coefficients, setting)
         if np.ndim(value) and len(value) != len(self.coefficients):
             names = listing(self.coefficients)
-            raise SurvborrowError(f"{setting} has {len(value)} values, but needs one for each of {names}.")
+            raise SurvborrowError(f"{setting} has {counted(len(value), 'value')}, but needs one for each of {names}.")
         return np.full(len(self.coefficients), value, dtype=float)
 
     def per_cell(self, value: Any, counts: Ints, width: int, setting: str) -> Floats:
@@ -94,7 +106,7 @@ class Layout:
         for stratum, row, count, out in zip(self.strata, rows, counts, cells, strict=True):
             if np.ndim(row) and len(row) not in (count, 1 if self.has_totals else count):
                 raise SurvborrowError(
-                    f"{setting} has {len(row)} values, but stratum {stratum!r} has {count} intervals "
+                    f"{setting} has {counted(len(row), 'value')}, but stratum {stratum!r} has {count} intervals "
                     f"and there are {counts.sum()} cells in all. Give one value, or one for each."
                 )
             out[:count] = row

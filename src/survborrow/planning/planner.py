@@ -20,7 +20,7 @@ from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import on, prefixed
 from survborrow.base.records import stream
-from survborrow.base.text import threshold_text
+from survborrow.base.text import counted, joined, threshold_text
 from survborrow.data.trial import Trial
 from survborrow.inference.initial import initial_priors
 from survborrow.inference.slice_engine import Sampler
@@ -124,8 +124,10 @@ class Planner:
         self.notices += self.tabulation.notices
         wanted = self.tabulation.wanted
         if self.interval_search and wanted is not None:
-            chosen = dict(zip(layout.strata, wanted.tolist(), strict=True))
-            self.notices.append(f"DIC on the data so far chose these intervals for every simulated trial: {chosen}.")
+            chosen = [counted(count, "interval") for count in wanted]
+            if len(chosen) > 1:
+                chosen = [f"{own} in stratum {name!r}" for own, name in zip(chosen, layout.strata, strict=True)]
+            self.notices.append(f"DIC on the data so far chose, for every simulated trial, {joined(chosen)}.")
         if self.design.analysis_change_points == "fixed" and not observed and wanted is not None and wanted.max() > 1:
             if not layout.history:
                 raise SurvborrowError('With no history, analysis_change_points = "fixed" needs model.change_points.')

@@ -11,7 +11,7 @@ from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.records import stream
 from survborrow.data.trial import Trial
 from survborrow.inference.arrays import by_cell
-from survborrow.inference.identification import loosely_bounded, uninformed_coefficients
+from survborrow.inference.identification import loosely_bounded, unbounded_names, uninformed_coefficients
 from survborrow.inference.points import normalised
 from survborrow.model.even_intervals import with_events
 from survborrow.model.partition import Tabulation, padded_cuts, tabulate_layout
@@ -62,7 +62,7 @@ def _check_bounded(posterior: Posterior) -> None:
     elif isinstance(trial := layout.sets[0], Trial) and trial.treated.all() == trial.treated.any():
         remedy += '. All subjects are in one arm: if the arms are hidden, state columns.arm = "blinded"'
     if unknown.any():
-        names = listing(np.array(layout.coefficients)[unknown].tolist())
+        names = unbounded_names(layout, unknown, typical.weight[0])
         raise SurvborrowError(f"it is too early to predict: nothing yet bounds {names}. {remedy}.")
 
 

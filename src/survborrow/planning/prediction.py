@@ -11,6 +11,7 @@ from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.resolution import about
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.text import counted
 from survborrow.data.trial import Trial
 from survborrow.planning.blinded import is_blinded, with_pooled_losses
 from survborrow.planning.extrapolation import extrapolation_notices
@@ -149,8 +150,8 @@ def _predict_one(
     if row.short_share > _OFTEN:
         reached = outcome["events"][:, -1]
         planner.prior_notices[name].append(
-            f"the target of {plan.events:,} events is out of reach in {row.short_share:.0%} of forecasts. Those end "
-            f"with {reached[reached < size].mean():,.0f} events on average."
+            f"the target of {counted(plan.events or 0, 'event')} is out of reach in {row.short_share:.0%} of "
+            f"forecasts. Those end with {counted(reached[reached < size].mean(), 'event')} on average."
         )
     end = row.looks[-1].time or enrolled.elapsed
     planner.prior_notices[name] += extrapolation_notices(planner.layout, prior[1], count, protocol, end)
@@ -195,7 +196,7 @@ def _timetable(planner: Planner, trial: Trial, interim: Interim, plan: Plan) -> 
     timetable = Timetable(design, planner.hypothesis, interim, int(trial.event.sum()), plan.events)
     if (timetable.observed >= (plan.events or 0) and not design.ends_by_time) or not timetable.later:
         raise SurvborrowError(
-            f"The trial already has {timetable.observed:,} events, its target being {plan.events:,}. Use fit."
+            f"The trial already has {counted(timetable.observed, 'event')}, its target being {plan.events:,}. Use fit."
         )
     if trial.blinded:
         return timetable

@@ -9,6 +9,7 @@ import numpy as np
 
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.text import counted
 from survborrow.simulation.blocks import Block
 from survborrow.simulation.design import Design, Plan
 from survborrow.simulation.flow import has_headcount, stated_duration
@@ -74,7 +75,9 @@ class Scale:
     def remedy(self) -> str:
         """How to get past `most`."""
         subjects = self.design.subjects
-        return f"There are only {subjects:,} subjects, so enroll more" if subjects else "Lower subjects_per_event"
+        return (
+            f"There are only {counted(subjects, 'subject')}, so enroll more" if subjects else "Lower subjects_per_event"
+        )
 
     def _out_of_reach(self, lowest: int, highest: int) -> str:
         return (
@@ -123,7 +126,9 @@ class BySubjects(Scale):
     def remedy(self) -> str:
         if not self.limit:
             return "No more subjects can be simulated. Lengthen the follow-up"
-        return f"The enrollment brings only {self.most:,} subjects in time, so speed it up or lengthen the trial"
+        return (
+            f"The enrollment brings only {counted(self.most, 'subject')} in time, so speed it up or lengthen the trial"
+        )
 
     def _out_of_reach(self, lowest: int, highest: int) -> str:
         return f"search.subjects_range, {lowest:,} to {highest:,}, is out of reach. {self.remedy}."
@@ -161,8 +166,8 @@ class InTime(Scale):
             found = _first(partial(self._in_time, size), min(rough, most), rough // 200 + 1, most)
             if found > most and not self.limit:
                 raise SurvborrowError(
-                    f"Not even {most:,} subjects bring {size:,} events within search.duration, {self.duration:g}. "
-                    "Check the alternative's hazard and the unit of time."
+                    f"Not even {most:,} subjects bring {counted(size, 'event')} within search.duration, "
+                    f"{self.duration:g}. Check the alternative's hazard and the unit of time."
                 )
             self._subjects[size] = min(found, most)
         return Plan(size, self._subjects[size])
@@ -183,8 +188,9 @@ class InTime(Scale):
     @property
     def remedy(self) -> str:
         return (
-            f"By search.duration, {self.duration:g}, the enrollment brings at most {self.most_subjects:,} subjects and "
-            f"about {self.most:,} events, so speed it up or allow more time"
+            f"By search.duration, {self.duration:g}, the enrollment brings at most "
+            f"{counted(self.most_subjects, 'subject')} and about {counted(self.most, 'event')}, so speed it up or "
+            "allow more time"
         )
 
     def _out_of_reach(self, lowest: int, highest: int) -> str:

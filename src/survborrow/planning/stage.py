@@ -8,6 +8,7 @@ import numpy as np
 from survborrow.analysis.fit import Standing
 from survborrow.analysis.records import Stage
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.text import counted
 from survborrow.data.trial import Trial
 from survborrow.model.settings import Hypothesis
 from survborrow.planning.doubts import look_doubts
@@ -87,7 +88,7 @@ class Timetable:
             )
         if stated and stated[-1] >= self.observed:
             raise SurvborrowError(
-                f"interim.earlier_events must be below the {self.observed:,} events that there are now."
+                f"interim.earlier_events must be below the {counted(self.observed, 'event')} that there are now."
             )
         if stated and self.design.spending and self.target and stated[-1] >= self.target:
             raise SurvborrowError(
@@ -189,7 +190,7 @@ class Timetable:
             else "The thresholds are the planned ones"
         )
         return [
-            f"The data have {self.observed:,} events, but interim.look names an analysis planned at "
+            f"The data have {counted(self.observed, 'event')}, but interim.look names an analysis planned at "
             f"{self.planned[self.now]:,}. {effect}; the design's power and type I error may not hold."
         ]
 
@@ -208,7 +209,9 @@ def standing_of(current: Trial | None, design: Design | None, hypothesis: Hypoth
         return Standing(
             timetable.stage, (*timetable.doubts(), *look_doubts(design)), {"design": design, "interim": interim}
         )
-    why = f"the data's {observed:,} events match none of its analyses" if timetable.target else "no single event target"
+    why = (
+        f"none is planned at the data's {counted(observed, 'event')}" if timetable.target else "no single event target"
+    )
     why = "they come at calendar times" if design.look_times else why
     notice = (
         f"The design has looks, but {why}, so its thresholds were not applied: the verdict uses hypothesis.threshold. "

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from survborrow.base.text import counted
 from survborrow.planning.planner import Run
 from survborrow.simulation.design import Design
 from survborrow.simulation.spending import last_analysis
@@ -62,13 +63,13 @@ def reach_notices(run: Run, design: Design) -> list[str]:
     if timing.short > _NOTABLE:
         reached = events[events[:, -1] < planned, -1].mean()
         notices.append(
-            f"the target of {planned:,} events is out of reach in {timing.short:.0%} of trials. In those, {subjects:,} "
-            f"subjects give {reached:,.0f} events on average by {timing.limit}."
+            f"the target of {counted(planned, 'event')} is out of reach in {timing.short:.0%} of trials. In those, "
+            f"{subjects:,} subjects give {counted(reached, 'event')} on average by {timing.limit}."
         )
     if design.duration and design.looks_need_events and timing.mean_events < _FAR_SHORT * planned:
         notices.append(
-            f"the looks are planned for {planned:,} events, but {subjects:,} subjects give {timing.mean_events:,.0f} "
-            "on average by duration."
+            f"the looks are planned for {counted(planned, 'event')}, but {subjects:,} subjects give "
+            f"{timing.mean_events:,.0f} on average by duration."
         )
     if design.spends_as_it_goes and (early := np.mean(last_analysis(events, planned) < len(design.looks))) > _NOTABLE:
         notices.append(
@@ -88,8 +89,9 @@ def target_notices(run: Run, design: Design, scenario: str) -> list[str]:
         faults.append((timing.short, f"{timing.limit} comes before", timing.limit))
     aside = ", early stops aside" if design.looks else ""
     return [
-        f"under {scenario!r}{aside}, {fault} the target of {run.plan.events:,} events in {share:.0%} of trials. In "
-        f"those, the {run.plan.subjects:,} subjects and {cause} set the size, not the target. Over all trials the "
-        f"final analysis has {timing.mean_events:,.0f} events on average, and the stated power rests on that."
+        f"under {scenario!r}{aside}, {fault} the target of {counted(run.plan.events or 0, 'event')} in {share:.0%} of "
+        f"trials. In those, the {counted(run.plan.subjects, 'subject')} and {cause} set the size, not the target. Over "
+        f"all trials the final analysis has {counted(timing.mean_events, 'event')} on average, and the stated power "
+        "rests on that."
         for share, fault, cause in faults
     ] + [f"under {scenario!r}, {notice}" for notice in _unheld_looks(run, design)]

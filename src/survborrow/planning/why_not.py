@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.text import counted
 from survborrow.planning.calibration import CLEAR, Evaluation
 from survborrow.planning.comparison import unborrowed, with_calibrated_threshold
 from survborrow.planning.dials import DIAL_WORDS
@@ -18,7 +19,7 @@ _MOSTLY = 0.5  # of the trials
 
 
 def _sized(finding: Finding, size: int) -> str:
-    return f"{size:,} {finding.calibrator.planner.scale.noun}"
+    return counted(size, finding.calibrator.planner.scale.noun[:-1])
 
 
 def _range_key(finding: Finding) -> str:
@@ -50,8 +51,8 @@ def _to_go_higher(finding: Finding, top: Evaluation) -> str:
     design, scale = finding.calibrator.planner.design, finding.calibrator.planner.scale
     if design.subjects and top.timing.short > _MOSTLY:
         return (
-            f"At {top.size:,} events {top.timing.limit} comes before the target in {top.timing.short:.0%} of trials, "
-            "so enroll more subjects or follow them for longer"
+            f"At {counted(top.size, 'event')} {top.timing.limit} comes before the target in {top.timing.short:.0%} of "
+            "trials, so enroll more subjects or follow them for longer"
         )
     return f"Widen {_range_key(finding)}" if top.size < scale.most else scale.remedy
 
@@ -75,8 +76,8 @@ def _below_range(finding: Finding) -> str:
     if design.subjects and (timing := window[0].timing).over > _MOSTLY:
         return (
             f"{opening}, where {holding_back(design)} sets the size: the final analysis has "
-            f"{timing.mean_events:,.0f} events on average.{error} For a smaller design, shorten {holding_back(design)} "
-            "or enroll fewer subjects."
+            f"{counted(timing.mean_events, 'event')} on average.{error} For a smaller design, shorten "
+            f"{holding_back(design)} or enroll fewer subjects."
         )
     try:
         room = lowest > 1 and len(design.targets(scale.plan(lowest - 1).events)) > 0

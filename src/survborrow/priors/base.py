@@ -12,6 +12,7 @@ from pydantic import Field
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.settings import Settings
+from survborrow.base.text import counted
 from survborrow.data.labels import by_label
 from survborrow.inference.expansion import Expansion
 from survborrow.inference.kernels.arrays import InitialPriors
@@ -92,6 +93,7 @@ class Prior(Settings):
 
     replaces_beta_prior: ClassVar[bool] = False
     discounts: ClassVar[bool] = True  # whether it is by a weight on history that it borrows less
+    pooled: ClassVar[bool] = True  # whether it takes the historical sets to agree with each other
     calibrates_a0: ClassVar[bool] = False  # if so, it has `fixed_a0` and `with_a0`
     weights_name: ClassVar[str] = "the components"  # of its pieces, where their posterior weights are shown
 
@@ -227,7 +229,9 @@ def per_history(value: Any, names: Sequence[str], setting: str, *, single: bool)
     if single:
         return [value] * len(names)
     if len(value) != len(names):
-        raise SurvborrowError(f"{setting} has {len(value)} values, but needs one for each of {listing(names)}.")
+        raise SurvborrowError(
+            f"{setting} has {counted(len(value), 'value')}, but needs one for each of {listing(names)}."
+        )
     return list(value)
 
 

@@ -54,7 +54,6 @@ class DifferingStudies(WeightablePrior):
     tau: StatedTau = Field(default_factory=HalfNormal)
     robust_weight: Annotated[float, Field(ge=0, lt=1), NotAFlag] = 0.0
 
-    pooled: ClassVar[bool]
     discounts: ClassVar[bool] = False
     weights_name: ClassVar[str] = "history and the robust component"
 

@@ -93,7 +93,9 @@ class NormalizedPowerPrior(WeightablePrior):
         exact = a0_nodes.expansion(shapes, tabulation, context.initial, rng)
         a0_beta = dict(zip(context.history, shapes, strict=True))
         if self.method == "exact":
-            return Resolved(exact, a0_beta=a0_beta)
+            unused = self.draws != type(self).model_fields["draws"].default
+            notice = 'draws is not used by method = "exact". For more posterior draws, state model.draws.'
+            return Resolved(exact, (notice,) if unused else (), a0_beta=a0_beta)
         if tabulation.layout.model.shared_baseline:
             raise SurvborrowError(
                 f'method = "{self.method}" borrows on β alone. A shared baseline needs method = "exact".'

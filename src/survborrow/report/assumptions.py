@@ -1,6 +1,6 @@
 """How each simulated trial is run, in words."""
 
-from survborrow.base.text import joined, stated, stated_percent
+from survborrow.base.text import counted, joined, stated, stated_percent
 from survborrow.planning.records import DesignRecord
 from survborrow.planning.settings import Search
 from survborrow.report.recorded import Recorded
@@ -109,7 +109,7 @@ def assumptions(settings: Recorded) -> dict[str, str]:
     if design is None or settings.record.kind == "fit":
         return {}
     subjects = (
-        f"{design.subjects:,} subjects"
+        f"{counted(design.subjects, 'subject')}"
         if design.subjects
         else f"{stated(design.subjects_per_event)} subjects per target event"
     )

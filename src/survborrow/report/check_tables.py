@@ -1,11 +1,10 @@
 """The tables of the checks of a fitted model."""
 
 from survborrow.analysis.records import FitRecord, OtherIntervals, PriorFit
-from survborrow.base.text import stated
 from survborrow.report.fit_answer import applied_stage
 from survborrow.report.recorded import Recorded
 from survborrow.report.table import Table, table
-from survborrow.report.words import fixed, number, percent, probability
+from survborrow.report.words import fixed, intervals_by_stratum, number, percent, probability
 
 _NO_PROOF = "Below 0.01 there is a notice. A large p-value does not show that the model holds."
 
@@ -59,7 +58,7 @@ def interval_choices(fit: PriorFit) -> list[tuple[OtherIntervals, bool]]:
 
 def intervals(record: FitRecord) -> list[Table]:
     def counts(own: OtherIntervals) -> str:
-        return stated(own.intervals) if len(set(own.intervals.values())) > 1 else str(max(own.intervals.values()))
+        return intervals_by_stratum(own.intervals)
 
     stage = applied_stage(record)
     return table(

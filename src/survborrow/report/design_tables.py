@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from survborrow.base.text import stated
+from survborrow.base.text import counted, stated
 from survborrow.planning.meaning import NEITHER, POWER, TYPE_ONE
 from survborrow.planning.records import DesignRecord, PowerRow, SizeRecord, SizeRow
 from survborrow.report.recorded import Recorded
@@ -26,7 +26,7 @@ def _threshold_header(settings: Recorded) -> str:
 def _rates_note(rows: list[PowerRow], settings: Recorded) -> str:
     trials = rows[0].trials
     notes = {
-        f"The rate of success in {trials:,} simulated trials, ± its Monte Carlo standard error.": True,
+        f"The rate of success in {counted(trials, 'simulated trial')}, ± its Monte Carlo standard error.": True,
         f"A rate of 0 or 1 may be off by up to {min(3 / trials, 1):.1g}.": any(r.reject_rate in (0, 1) for r in rows),
         "Correct if success: the share of successes whose true effect lies in the alternative.": any(
             r.correct_given_success is not None for r in rows
@@ -140,7 +140,7 @@ def size_overview(record: SizeRecord) -> list[Table]:
 
     drifted = drifts and (
         f"Drift multiplies the baseline hazard by {min(drifts):g} to {max(drifts):g}, with "
-        f"{record.drift[0].trials:,} trials at each."
+        f"{counted(record.drift[0].trials, 'trial')} at each."
     )
 
     if drifts and settings.search and (ends := settings.search.drift_range):
@@ -246,7 +246,7 @@ def sensitivity(record: DesignRecord) -> list[Table]:
         },
         f"The baseline and the effect's time course are those of scenario “{settings.grid_scenario}”. Drift "
         f"multiplies that baseline hazard, in place of the scenario's own multiplier. Each figure is from "
-        f"{record.sensitivity[0].trials:,} trials, with a standard error of at most "
+        f"{counted(record.sensitivity[0].trials, 'trial')}, with a standard error of at most "
         f"{max(row.mcse for row in record.sensitivity):.4f}.",
     ) + table(
         "Worst type I error on that grid",

@@ -3,7 +3,7 @@
 import numpy as np
 
 from survborrow.analysis.records import FitRecord, PriorFit, Stage
-from survborrow.base.text import joined, quoted, stated
+from survborrow.base.text import counted, joined, quoted, stated
 from survborrow.report import words
 from survborrow.report.difference_words import prediction_sentences, with_an_effect
 from survborrow.report.recorded import Recorded
@@ -20,12 +20,16 @@ def stage_sentence(stage: Stage) -> str:
     which = "final analysis" if stage.look is None else f"look {stage.look}"
     if stage.planned_time:
         return (
-            f"This is the design's {which}, planned for time {stated(stage.planned_time)}, at {stage.events:,} events."
+            f"This is the design's {which}, planned for time {stated(stage.planned_time)}, at "
+            f"{counted(stage.events, 'event')}."
         )
     if stage.inferred:
-        return f"The data's {stage.events:,} events are those planned for the design's {which}, so its rule is applied."
+        return (
+            f"The data have the {counted(stage.events, 'event')} planned for the design's {which}, so its rule is "
+            "applied."
+        )
     planned = f" ({stage.planned_events:,} were planned)" if stage.planned_events not in (None, stage.events) else ""
-    return f"This is the design's {which}, at {stage.events:,} events{planned}."
+    return f"This is the design's {which}, at {counted(stage.events, 'event')}{planned}."
 
 
 def _verdict(value: float, stage: Stage) -> str:
@@ -149,16 +153,19 @@ def gain_sentences(record: FitRecord) -> list[str]:
     worth = {name: record.fits[name].borrowed_subjects for name in Recorded(record).informing}
     sentences = []
     for name, more in ((name, round(own)) for name, own in worth.items() if own is not None):
-        precise = f"as precise as it would be from {subjects + more:,} subjects without it"
+        precise = f"as precise as it would be from {counted(subjects + more, 'subject')} without it"
         if len(worth) > 1:
             sentences.append(f"{more:,} under “{name}”".replace("-", "−", more < 0))
         elif more >= 0:
             worth_about = (
-                f"Borrowing is worth about {more:,} subjects: from {subjects:,}, the hazard ratio is {precise}."
+                f"Borrowing is worth about {counted(more, 'subject')}: from {subjects:,}, the hazard ratio is "
+                f"{precise}."
             )
             return [worth_about, *more_than_history_has(more, record)]
         else:
-            return [f"Nothing here: with borrowing, the hazard ratio from {subjects:,} subjects is only {precise}."]
+            return [
+                f"Nothing here: with borrowing, the hazard ratio from {counted(subjects, 'subject')} is only {precise}."
+            ]
     if not sentences:
         return []
     beyond = more_than_history_has(max(own or 0 for own in worth.values()), record)

@@ -15,6 +15,7 @@ from survborrow.report.words import (
     DASH,
     alternative,
     fixed,
+    intervals_by_stratum,
     is_eventless,
     lasting,
     number,
@@ -31,7 +32,7 @@ def interval_table(title: str, search: list[IntervalChoice], counted: str) -> li
         search,
         1,
         {
-            "Intervals by stratum": lambda r: stated(r.intervals),
+            "Intervals by stratum": lambda r: intervals_by_stratum(r.intervals),
             "DIC": lambda r: fixed(r.dic, 2),
             "Effective parameters": lambda r: fixed(r.effective_parameters, 2),
             "": lambda r: "chosen" * r.chosen,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from survborrow.base.text import counted
 from survborrow.planning.records import LookForecast, PredictionRecord, PredictionRow
 from survborrow.report.fit_answer import stage_sentence
 from survborrow.report.recorded import Recorded
@@ -39,7 +40,10 @@ def _analysis(look: LookForecast, settings: Recorded) -> str:
     if times[0] != times[1]:
         when = f"at a median of {number(look.time)} {settings.unit} (95% interval {' to '.join(times)})"
     if look.events_lower != look.events_upper:
-        when += f", with about {look.events:,} events (95% interval {look.events_lower:,} to {look.events_upper:,})"
+        when += (
+            f", with about {counted(look.events or 0, 'event')} (95% interval {look.events_lower:,} to "
+            f"{look.events_upper:,})"
+        )
     held = f", in the {percent(look.held_share)} of forecasts that do not end first" * (look.held_share < 1)
     return f"{name} comes {when}{held}"
 
@@ -53,7 +57,8 @@ def _end(row: PredictionRow, settings: Recorded) -> str:
 
 def _forecast(row: PredictionRow, settings: Recorded) -> str:
     of_target = f" of {row.events:,}" if row.events and _awaits_target(row) and not settings.fixed_duration else ""
-    opening, when = f"After {row.observed_events:,}{of_target} events", _end(row, settings)
+    so_far = f"{row.observed_events:,}{of_target} events" if of_target else counted(row.observed_events, "event")
+    opening, when = f"After {so_far}", _end(row, settings)
     if settings.blinded:
         return f"{opening}, {'and if no look stops the trial, ' * bool(row.looks[1:])}{when}."
     opening += f", and with {settings.priors[row.prior].mention(row.prior)}"

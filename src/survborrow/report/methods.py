@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from survborrow.analysis.records import FitRecord
-from survborrow.base.text import joined, quoted, stated, stated_percent
+from survborrow.base.text import counted, joined, quoted, stated, stated_percent
 from survborrow.model.settings import DEFAULT_INTERVALS, SliceOptions
 from survborrow.planning.dials import DIAL_WORDS
 from survborrow.planning.drift import drifts_within
@@ -242,7 +242,7 @@ def decision_sentences(settings: Recorded) -> list[str]:
     ]
     if design and record.kind == "fit" and len(design.events) == 1:
         aim = "The design plans for" if design.duration else "The design's target is"
-        sentences.append(f"{aim} {design.events[0]:,} events.")
+        sentences.append(f"{aim} {counted(design.events[0], 'event')}.")
     if design and design.spending:
         sentences += _spending(settings, design)
     if settings.calibrate == "threshold" and looks and not settings.spends_as_it_goes:
@@ -267,11 +267,11 @@ def _chosen_sizes(settings: Recorded, search: Search) -> list[str]:
         f"on average, under “{search.alternative}” and if no look stops the trial, and that reach it in 99% of trials."
     ] * bool(search.duration)
     for row in (row for row in rows if row.status == "found"):
-        size = f"{row.subjects:,} subjects"
+        size = f"{counted(row.subjects or 0, 'subject')}"
         if row.events and search.subjects_range:
             size += f", and plans for the {row.events:,} events that they give on average under “{search.alternative}”"
         elif row.events:
-            size = f"a target of {row.events:,} events and {size}"
+            size = f"a target of {counted(row.events or 0, 'event')} and {size}"
         sentences.append(f"For prior “{row.prior}”, the chosen design has {size}.")
     return sentences
 
@@ -315,7 +315,7 @@ def _simulation_sentences(settings: Recorded, design: Design) -> list[str]:
         sentences += _chosen_sizes(settings, search)
     else:
         same = ", the same ones for every prior" if len(settings.priors) > 1 else ""
-        sentences.append(f"Each figure comes from {trials:,} simulated trials{same}.")
+        sentences.append(f"Each figure comes from {counted(trials, 'simulated trial')}{same}.")
     return sentences + scenario_words.kinds_of_rate(settings)
 
 

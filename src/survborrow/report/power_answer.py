@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from survborrow.base.text import joined, stated
+from survborrow.base.text import counted, joined, stated
 from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow
 from survborrow.report.recorded import Recorded
@@ -36,7 +36,10 @@ def _design(rows: list[PowerRow], settings: Recorded) -> str:
     design, first = settings.design, rows[0]
     if design and design.duration:
         planned = f", {settings.sized(first)}" if first.events else ""
-        return f"{first.subjects:,} subjects{planned}, a final analysis at {lasting(design.duration, settings.unit)}"
+        return (
+            f"{counted(first.subjects, 'subject')}{planned}, a final analysis at "
+            f"{lasting(design.duration, settings.unit)}"
+        )
     target = "a target of " if first.events and any(row.mean_events != row.events for row in rows) else ""
     if design and design.min_follow_up is not None:
         return f"{target}{settings.sized(first)}, a minimum follow-up of {lasting(design.min_follow_up, settings.unit)}"
@@ -96,7 +99,7 @@ def overview(record: PowerRecord) -> list[Table]:
             **{f"{row.scenario} ({rate_name(row, settings)})": column(i) for i, row in enumerate(designs[0])},
             settings.unit.capitalize(): lambda rows: number(max(row.mean_duration for row in rows)),
         },
-        f"Each rate is from {record.rows[0].trials:,} simulated trials, with a standard error of at most "
+        f"Each rate is from {counted(record.rows[0].trials, 'simulated trial')}, with a standard error of at most "
         f"{100 * max(row.mcse for row in record.rows):.2g} points. The time is the mean duration, in the scenario that "
         "takes longest.",
     )

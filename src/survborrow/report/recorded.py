@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, TypeVar
 from pydantic import Field, TypeAdapter
 
 from survborrow.base.records import Document, Record
+from survborrow.base.text import counted
 from survborrow.data.curves.records import Reconstruction
 from survborrow.data.trial import BLINDED
 from survborrow.inference.identification import VAGUE_COEFFICIENT_SD
@@ -129,7 +130,7 @@ class Recorded:
 
     def sized(self, row: Any) -> str:
         planned = "planned " if self.fixed_duration and self.noun == "events" else ""
-        return f"{self.size_of(row):,} {planned}{self.noun}"
+        return counted(self.size_of(row), f"{planned}{self.noun[:-1]}")
 
     @property
     def fixed_duration(self) -> float | None:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from operator import itemgetter
 
 from survborrow.base.records import Document
+from survborrow.base.text import counted
 from survborrow.planning.records import ArmRow, DesignRecord, PredictionRecord
 from survborrow.planning.restatement import period_of
 from survborrow.report.recorded import Recorded
@@ -26,10 +27,10 @@ def _enrollment(entry: Enrollment, subjects: int, settings: Recorded) -> _Line:
     span, unit = number(entry.span(subjects)), settings.unit
     if isinstance(entry, Exponential):
         pace = f"{number(subjects * entry.rate)} {settings.per_unit} at first"
-        return "Enrollment", pace, f"95% of {subjects:,} subjects in {span} {unit}"
+        return "Enrollment", pace, f"95% of {counted(subjects, 'subject')} in {span} {unit}"
     paces = [number(subjects * share) for share in entry.steps(subjects)[1]]
     pace = ", then ".join(paces) if len(paces) < 4 else f"from {paces[0]} to {paces[-1]}"
-    return "Enrollment", f"{pace} {settings.per_unit}", f"{subjects:,} subjects in {span} {unit}"
+    return "Enrollment", f"{pace} {settings.per_unit}", f"{counted(subjects, 'subject')} in {span} {unit}"
 
 
 def _loss(name: str, rate: float, settings: Recorded) -> _Line:
@@ -53,7 +54,9 @@ def _enrollment_under_way(entry: Enrollment, record: PredictionRecord, settings:
     to_come = dict.fromkeys(row.subjects - so_far for row in record.rows if row.subjects > so_far)
     lines = [("Enrollment to come", *_enrollment(enrollment_after(entry, elapsed), n, settings)[1:]) for n in to_come]
     pace = f"{number(so_far / elapsed)} {settings.per_unit}"
-    return [("Enrollment so far", pace, f"{so_far:,} subjects in {number(elapsed)} {unit}")] * bool(lines) + lines
+    return [("Enrollment so far", pace, f"{counted(so_far, 'subject')} in {number(elapsed)} {unit}")] * bool(
+        lines
+    ) + lines
 
 
 def _flow(design: Design, record: DesignRecord | PredictionRecord, settings: Recorded) -> list[_Line]:

@@ -3,7 +3,7 @@
 import math
 import statistics
 
-from survborrow.base.text import stated, stated_percent
+from survborrow.base.text import counted, stated, stated_percent
 from survborrow.planning.records import DriftRow, SizeRecord, SizeRow
 from survborrow.report.recorded import Recorded
 from survborrow.report.words import percent, threshold
@@ -30,11 +30,11 @@ def _at_the_bound(row: SizeRow, settings: Recorded) -> str:
     if own is not None and own != row.threshold:
         at = f" at a level of {1 - own:.10g}" if settings.spends_as_it_goes else f" at a threshold of {threshold(own)}"
     saved = getattr(row, f"{noun}_saved")
-    without, amount = f"{getattr(row, f'no_borrowing_{noun}'):,} {noun}", f"{abs(saved):,} {noun}"
+    without, amount = f"{getattr(row, f'no_borrowing_{noun}'):,} {noun}", counted(abs(saved), noun[:-1])
     if noun == "events" and row.no_borrowing_subjects and row.subjects_saved:
-        without += f" and {row.no_borrowing_subjects:,} subjects"
+        without += f" and {counted(row.no_borrowing_subjects, 'subject')}"
         if saved * row.subjects_saved > 0:
-            amount += f" and {abs(row.subjects_saved):,} subjects"
+            amount += f" and {counted(abs(row.subjects_saved), 'subject')}"
     saving = f"would take {without}{at}, so “{row.prior}” {'saves' if saved >= 0 else 'costs'} {amount}."
     bound, error = settings.search.type_one_error, _error_without_borrowing(row, settings)
     if error is None or error >= _MOST_OF_IT * bound or at:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from survborrow.base.text import joined, stated, stated_percent
+from survborrow.base.text import counted, joined, stated, stated_percent
 from survborrow.planning.dials import DIAL_WORDS
 from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.precision import is_rough
@@ -82,8 +82,8 @@ def roughness(record: SizeRecord) -> list[str]:
     if not (design and is_rough(design.trials)):
         return []
     return [
-        f"This is a rough answer, from {design.trials:,} trials: a design may miss its power or its bound. For a "
-        f"protocol, search again with at least {DEFAULT_TRIALS:,}."
+        f"This is a rough answer, from {counted(design.trials, 'trial')}: a design may miss its power or its bound. "
+        f"For a protocol, search again with at least {DEFAULT_TRIALS:,}."
     ]
 
 
@@ -92,17 +92,17 @@ def _plan(row: SizeRow, borrowing: str, alternative: PowerRow, settings: Recorde
     noun, in_time = settings.noun, settings.search and settings.search.duration
     course = [f"takes {number(row.mean_duration, 3 if in_time or noun == 'subjects' else 2)} {settings.unit}"]
     if noun == "subjects" or abs(alternative.mean_events - (alternative.events or 0)) >= 0.5:
-        course.append(f"has {alternative.mean_events:,.0f} events at its last analysis")
+        course.append(f"has {counted(alternative.mean_events, 'event')} at its last analysis")
     if alternative.subjects - alternative.mean_enrolled >= 0.5:
         course.append(f"enrolls {alternative.mean_enrolled:,.0f} of those subjects")
-    size, noise = f"{row.subjects:,} subjects", f"{size_range(row, noun)} {noun}"
+    size, noise = f"{counted(row.subjects or 0, 'subject')}", f"{size_range(row, noun)} {noun}"
     if settings.design and (share := settings.design.treated_share) not in (0.5, 1):
         treated = round(share * alternative.subjects)
         size += f" (about {treated:,} treated and {alternative.subjects - treated:,} controls)"
     if noun == "events":
-        size = f"{row.events:,} events and {size}"
+        size = f"{counted(row.events or 0, 'event')} and {size}"
     elif row.events:
-        size += f", with {row.events:,} events as the looks' planned information"
+        size += f", with {counted(row.events or 0, 'event')} as the looks' planned information"
     why = ""
     if in_time:
         noise += f", and so of {size_range(row, 'subjects')} subjects"

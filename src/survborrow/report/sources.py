@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from survborrow.base.records import Document
+from survborrow.base.text import counted
 from survborrow.data.curves.records import Reconstruction
 from survborrow.report.document import Block, Paragraph, section
 
@@ -46,7 +47,8 @@ def reproduction(record: Document) -> list[Block]:
     if provenance.commit:
         versions += f". This survborrow is from commit {provenance.commit}"
     trials = provenance.settings["design"]["trials"] if record.kind in ("power", "size", "predict") else None
-    run = f"Seed {provenance.seed}{f', {trials:,} trials' if trials else ''}. " * (record.kind != "balance")
+    seed = f"Seed {provenance.seed}, {counted(trials, 'trial')}. " if trials else f"Seed {provenance.seed}. "
+    run = "" if record.kind == "balance" else seed
     settings = "\n".join(f"{key} = {json.dumps(own, ensure_ascii=False)}" for key, own in provenance.settings.items())
     text = (provenance.study_text or settings).replace("\r\n", "\n").replace("\t", "    ").strip()
     return section(

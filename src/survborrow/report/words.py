@@ -8,7 +8,7 @@ import numpy as np
 from survborrow.analysis.records import Parameter, Scan, Stage
 from survborrow.base.records import Document
 from survborrow.base.settings import Settings
-from survborrow.base.text import joined, stated, threshold_text
+from survborrow.base.text import counted, joined, stated, threshold_text
 from survborrow.model.settings import Hypothesis
 
 DASH = "–"
@@ -24,8 +24,8 @@ def more_than_history_has(borrowed: float, record: Document) -> list[str]:
     if not counts or None in counts or record.published or round(borrowed) <= (had := sum(filter(None, counts))):
         return []
     return [
-        f"That is more than history's {had:,} subjects, because it counts new ones, in both arms and with the new "
-        "trial's follow-up. One who fills a small arm, or was followed for longer, tells more."
+        f"That is more than history's {counted(had, 'subject')}, because it counts new ones, in both arms and with the "
+        "new trial's follow-up. One who fills a small arm, or was followed for longer, tells more."
     ]
 
 
@@ -40,6 +40,12 @@ def number(value: float | None, digits: int = 3) -> str:
 def is_eventless(hazard: Parameter) -> bool:
     """With no event, a vague prior leaves all but a trace of the posterior at 0, and the mean is that trace's."""
     return hazard.median == 0
+
+
+def intervals_by_stratum(intervals: dict[str, int]) -> str:
+    """With many strata, in their order and without their names."""
+    counts = list(map(str, intervals.values()))
+    return counts[0] if len(set(counts)) == 1 else stated(intervals) if len(counts) <= 4 else ", ".join(counts)
 
 
 def lasting(time: float | None, unit: str) -> str:

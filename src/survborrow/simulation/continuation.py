@@ -3,6 +3,7 @@
 import numpy as np
 
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.text import counted
 from survborrow.data.trial import Trial
 from survborrow.model.layout import Layout
 from survborrow.model.partition import subject_order
@@ -27,12 +28,12 @@ def remaining_protocol(design: Design, plan: Plan, cure_after: float | None, enr
     remaining, elapsed, entry = plan.subjects - len(enrolled.time), enrolled.elapsed, design.enrollment
     if remaining < 0:
         raise SurvborrowError(
-            f"The trial already has {len(enrolled.time):,} subjects, more than the design's {plan.subjects:,}."
+            f"The trial already has {counted(len(enrolled.time), 'subject')}, more than the design's {plan.subjects:,}."
         )
     if remaining and (end := stated_duration(entry)) and elapsed >= end:
         raise SurvborrowError(
-            f"Enrollment was to end at {end:g}, but at {elapsed:g} there are {remaining:,} subjects to go. Lengthen "
-            "its duration, state a rate, or lower subjects."
+            f"Enrollment was to end at {end:g}, but at {elapsed:g} there are {counted(remaining, 'subject')} to go. "
+            "Lengthen its duration, state a rate, or lower subjects."
         )
     rest = design.but(enrollment=enrollment_after(entry, elapsed)) if remaining else design
     protocol = protocol_of(rest, plan._replace(subjects=remaining), cure_after)

@@ -12,6 +12,7 @@ from survborrow.base.errors import SurvborrowError, listing, nearest
 from survborrow.base.records import stream
 from survborrow.data.labels import key
 from survborrow.inference.hazards import draw_log_hazards
+from survborrow.inference.identification import unbounded_names
 from survborrow.inference.points import WeightedPoints, stratified
 from survborrow.inference.posterior import FIT_POINTS
 from survborrow.inference.proposal import EVERYWHERE
@@ -144,9 +145,10 @@ class TruthMaker:
         layout = self.tabulation.layout
         if not layout.history:
             raise SurvborrowError("with no history, use a point, normal or draws scenario that states the baseline.")
-        if unknown := [layout.coefficients[j] for j in columns if self._history.uninformed[j]]:
+        if columns and (unknown := self._history.uninformed & np.isin(range(len(layout.coefficients)), columns)).any():
+            names = unbounded_names(layout, unknown, np.ones(len(layout.sets)))
             raise SurvborrowError(
-                f"history does not bound {listing(unknown)}: an arm or level has no events, or is absent. "
+                f"history does not bound {names}: an arm or level has no events, or is absent. "
                 "Use a point or normal scenario, and state such covariates' coefficients."
             )
 

@@ -44,6 +44,7 @@ def test_pieces_abreast_match_pieces_one_by_one(monkeypatch, shared, change_poin
     }
     design = DESIGN.but(analysis_change_points=change_points, trials=12)
     monkeypatch.delattr(analyser.Analyser, "_weigh_slowly")
+    monkeypatch.setattr("survborrow.planning.power.check_intervals", lambda *_, **__: [])
     abreast = sb.power(design, scenario=AGREEING, **given).probabilities()
     each_piece_alone(monkeypatch)
     alone = sb.power(design, scenario=AGREEING, **given).probabilities()

@@ -35,6 +35,7 @@ _FORMATS: list[tuple[bytes, str, Reader]] = [
     (rb'[\s\x00\xef\xbb\xbf\xfe\xff]*\{[\s\x00]*"', "Dataset-JSON", read_dataset_json),
     (rb"", "text", read_text),
 ]
+_OPTIONS = {"delimiter": ("text",), "header_row": ("text", "Excel")}  # and the formats that use them
 
 
 def _read_file(content: bytes, reading: FileOptions, wanted: Sequence[str]) -> Table:
@@ -47,7 +48,13 @@ def _read_file(content: bytes, reading: FileOptions, wanted: Sequence[str]) -> T
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the libraries warn of oddities in columns that may never be used
             warnings.simplefilter("error", pd.errors.ParserWarning)  # it means that values were lost
-            return reader(content, reading, wanted)
+            table = reader(content, reading, wanted)
+        table.notices.extend(
+            f"{name} is not used, since this is not a text file{' or a workbook' if name == 'header_row' else ''}."
+            for name, kinds in _OPTIONS.items()
+            if getattr(reading, name) is not None and kind not in kinds
+        )
+        return table
     except (SurvborrowError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a damaged file can raise anything, even a Rust panic

@@ -1,0 +1,53 @@
+"""Notices of settings that change nothing, though whoever stated them would think that they did.
+
+One study file serves every command, so a key that another command uses gets no notice.
+"""
+
+from collections.abc import Mapping
+
+from survborrow.data.trial import Trial
+from survborrow.model.layout import Layout
+from survborrow.model.settings import Model
+from survborrow.priors.base import Prior
+
+NO_WEIGHTS_IN_A_TRIAL = "Each row of the new trial counts as one subject. If a row stands for several, repeat it."
+
+
+def _unused_weights(layout: Layout, priors: Mapping[str, Prior]) -> list[str]:
+    used = any(prior.weighted_by and prior.weighted_by.kind == "column" for prior in priors.values())
+    remedy = 'A prior takes it with weighting = { kind = "column" }.'
+    return [
+        f"{name}: columns.weight is not used. {remedy if index else NO_WEIGHTS_IN_A_TRIAL}"
+        for index, (name, data) in enumerate(zip(layout.names, layout.sets, strict=True))
+        if data is not None and data.weight is not None and not (used and index)
+    ]
+
+
+def _unused_in_the_model(layout: Layout, priors: Mapping[str, Prior]) -> list[str]:
+    model, usual = layout.model, Model()
+    no_baseline = None if any(data is not None for data in layout.sets[1:]) else "no history has a baseline hazard"
+    replaced = all(prior.replaces_beta_prior for prior in priors.values())
+    reasons = {
+        "shared_baseline": no_baseline,
+        "historical_baselines": no_baseline,
+        "historical_hazard_prior": no_baseline or (model.shared_baseline and "a shared baseline takes hazard_prior"),
+        "beta_prior": replaced and not layout.history and "a mixture prior takes its place",
+    }
+    return [
+        f"model.{name} is not used, since {reason}."
+        for name, reason in reasons.items()
+        if reason and getattr(model, name) != getattr(usual, name)
+    ]
+
+
+def _unused_balance(layout: Layout) -> list[str]:
+    if layout.sets[0] is None or not layout.sets[0].balance or any(isinstance(own, Trial) for own in layout.sets[1:]):
+        return []
+    return [
+        "columns.balance is not used, since there is no history with patient data to compare with. To adjust for "
+        "those columns, list them in covariates."
+    ]
+
+
+def unused_settings(layout: Layout, priors: Mapping[str, Prior]) -> list[str]:
+    return [*_unused_weights(layout, priors), *_unused_in_the_model(layout, priors), *_unused_balance(layout)]
