@@ -89,3 +89,19 @@ def test_an_effect_that_is_borrowed_saves_nothing_at_its_worst_error():
     assert plain.within_noise(row.at_worst_error.saved, 0, row.at_worst_error.saved_se)
     assert row.events_saved > 4 * row.at_worst_error.saved_se
     assert "it would be smaller if it used all of the bound" in " ".join(str(result).split())
+
+
+def test_a_sketch_over_a_range_of_drift_takes_few_trials():
+    analysed = []
+    sb.size(
+        DESIGN.but(trials=200, subjects_per_event=2),
+        search={"events_range": (30, 200), "type_one_error": 0.2, "drift_range": (0.8, 1.25)},
+        scenario={"null": sb.PointScenario(hazard_ratio=1), "alternative": sb.PointScenario(hazard_ratio=0.6)},
+        historical=plain.trial_of(plain.frame_of(200, 0, np.random.default_rng(3)).query("treatment == 0")),
+        model={"intervals": 1, "shared_baseline": True},
+        prior=sb.PowerPrior(a0=0.3),
+        seed=1,
+        progress=lambda what, done, total: analysed.append(total if done == total else 0),
+    )
+    assert max(analysed) <= 800
+    assert sum(analysed) < 200 * 200  # the searches without borrowing included

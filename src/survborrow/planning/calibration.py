@@ -24,7 +24,7 @@ CLEAR = 3.0  # standard errors
 
 
 def scan_trials(trials: int) -> int:
-    return max(trials // 10, min(trials // 5, 2000), min(trials, 100))
+    return max(trials // 10, min(trials // 5, 2000), min(trials, 50))
 
 
 @dataclass(frozen=True, eq=False)

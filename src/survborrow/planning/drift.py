@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from survborrow.base.arrays import Floats
+from survborrow.planning.precision import is_a_sketch
 from survborrow.planning.records import DriftRow
 from survborrow.planning.rows import mcse
 from survborrow.planning.search import Finding
@@ -12,15 +13,16 @@ from survborrow.priors.none import NoBorrowing
 from survborrow.simulation.stopping import Rule
 
 # In the log of the multiplier. A robust prior's error has a peak some four times as wide.
-_STEP, _MOST_STEPS = 0.1, 20
+_STEP, _COARSE_STEP, _MOST_STEPS = 0.1, 0.25, 20
 _USUAL = (0.5, 0.6, 0.7, 0.8, 0.87, 0.93, 1.0, 1.07, 1.15, 1.25, 1.4, 1.65, 2.0)
 _DETECTABLE = 2.0  # standard errors
 
 
-def drifts_within(ends: tuple[float, float] | None) -> tuple[float, ...]:
+def drifts_within(ends: tuple[float, float] | None, trials: int) -> tuple[float, ...]:
     if ends is None:
         return ()
-    steps = min(math.ceil(math.log(ends[1] / ends[0]) / _STEP), _MOST_STEPS)
+    step = _COARSE_STEP if is_a_sketch(trials) else _STEP
+    steps = min(math.ceil(math.log(ends[1] / ends[0]) / step), _MOST_STEPS)
     inner = {float(f"{drift:.3g}") for drift in np.geomspace(*ends, steps + 1)[1:-1]}
     return tuple(sorted({*ends, *inner}))
 
@@ -29,7 +31,8 @@ def drift_rows(finding: Finding, size: int, trials: int, rule_without: Rule) -> 
     calibrator, (prior, rule) = finding.calibrator, finding.design()
     planner, rows = calibrator.planner, []
     held = [null.hazard_multiplier for _, null in calibrator.nulls]
-    spare = {drift for drift in _USUAL if np.abs(np.log(np.divide(held, drift))).min() > _STEP / 4}
+    usual = _USUAL[::2] if is_a_sketch(planner.design.trials) else _USUAL
+    spare = {drift for drift in usual if np.abs(np.log(np.divide(held, drift))).min() > _STEP / 4}
     priors = [(calibrator.name, prior), *[("no borrowing", NoBorrowing())] * (planner.design.treated_share < 1)]
     for drift in sorted({*held, *spare}):
         null, alternative = (

@@ -14,6 +14,11 @@ def is_rough(trials: int) -> bool:
     return trials < DEFAULT_TRIALS
 
 
+def is_a_sketch(trials: int) -> bool:
+    """So few trials cannot tell neighbouring drifts apart, so the grids are coarse too."""
+    return trials < DEFAULT_TRIALS // 10
+
+
 def precise_trials(trials: int) -> int:
     """Those that fix the power at the crossing, and those that confirm the design."""
     return trials if is_rough(trials) else max(trials, _PRECISE_TRIALS)

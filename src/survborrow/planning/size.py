@@ -16,6 +16,7 @@ from survborrow.planning.drift import drifts_within, gain_range
 from survborrow.planning.near_bound import allowance
 from survborrow.planning.planner import Planner
 from survborrow.planning.points import calibration_points, search_points
+from survborrow.planning.precision import is_a_sketch
 from survborrow.planning.records import SizeRecord, SizeRow, Timeline, WorstCase
 from survborrow.planning.restatement import restated_arms
 from survborrow.planning.rows import mcse
@@ -160,7 +161,8 @@ def _overview(planner: Planner, alternative: tuple[str, BaseScenario]) -> Sensit
     """From a little inside the null to well past the alternative; with drift if the baseline is borrowed."""
     margin = planner.hypothesis.margin
     ratios = np.exp(margin + (np.median(_true_effects(planner, alternative)) - margin) * np.array([-1, 1, 2, 3, 4]) / 3)
-    drift = (0.8, 0.9, 1.1, 1.25) if planner.layout.model.shared_baseline else ()
+    drifts = planner.layout.model.shared_baseline and not is_a_sketch(planner.design.trials)
+    drift = (0.8, 0.9, 1.1, 1.25) if drifts else ()
     return Sensitivity(hazard_ratios=[float(f"{ratio:.3g}") for ratio in ratios], hazard_multipliers=drift)
 
 
@@ -185,7 +187,11 @@ def find_sizes(
             )
     for name, prior in priors.items():
         planner.prepare(prior, sizes[0], name)
-    findings, drifts, borrows_controls = {}, drifts_within(search.drift_range), planner.layout.model.shared_baseline
+    findings, drifts, borrows_controls = (
+        {},
+        drifts_within(search.drift_range, design.trials),
+        planner.layout.model.shared_baseline,
+    )
     if drifts and not borrows_controls:
         planner.notices.append(
             "drift_range multiplies the baseline hazard, which is not borrowed here, so it will change little. A "
