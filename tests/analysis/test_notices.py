@@ -121,6 +121,7 @@ def test_the_choice_by_dic_is_told_in_words(old):
     [
         ({"looks": [{"events_share": i / 22} for i in range(1, 22)]}, "at most 20 of these, but the list has 21"),
         ({"subjects": "many"}, "should be a whole number, got 'many'"),
+        ({"estimates": "perhaps"}, "should be true or false"),
         ({"looks": 3}, "should be a list"),
     ],
 )

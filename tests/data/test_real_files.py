@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from lifelines.datasets import load_stanford_heart_transplants
 from plain import COLUMNS
 
 import survborrow as sb
@@ -31,7 +32,17 @@ def twice(frame, name):
 
 
 @pytest.mark.parametrize(
-    "name", ["subject_number", "PT", "PatientID", "Patient ID", "pat.no", "Participant #", "record_id", "SUBJ"]
+    "name",
+    [
+        "subject_number",
+        "PT",
+        "PatientID",
+        "Patient ID",
+        "pat.no",
+        "Participant #",
+        "record_id",
+        "Unique Subject Identifier",
+    ],
 )
 @pytest.mark.parametrize("numbered", [False, True])
 def test_a_subject_with_two_rows_is_refused_under_any_usual_name(new_frame, name, numbered):
@@ -50,6 +61,19 @@ def test_a_prothrombin_time_is_no_identifier(new_frame, decimals):
 def test_numbers_that_begin_again_at_each_site_get_a_notice(new_frame):
     (notice,) = sb.read_trial(new_frame.assign(patient_no=np.arange(200) % 25), COLUMNS).notices
     assert "but in both arms" in notice
+
+
+def test_they_get_none_if_a_column_of_sites_tells_them_apart(new_frame):
+    frame = new_frame.assign(patient_no=np.arange(200) % 25, site=np.arange(200) // 25)
+    assert not sb.read_trial(frame, {"time": "time", "event": "event", "arm": "treated"}).notices
+
+
+def test_periods_are_known_when_the_arm_changes_or_no_column_names_the_subject():
+    frame = load_stanford_heart_transplants().rename(columns={"id": "PatientID"})
+    columns = {"time": "stop", "event": "event", "treatment": "transplant"}
+    with pytest.raises(sb.SurvborrowError, match="consecutive periods, from start to stop"):
+        sb.read_trial(frame, columns)
+    assert "consecutive periods" in sb.read_trial(frame.drop(columns="PatientID"), columns).notices[0]
 
 
 def test_periods_are_not_mended_by_choosing_one(new_frame):

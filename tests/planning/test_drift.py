@@ -94,7 +94,7 @@ def test_the_range_of_gain_is_the_unbroken_stretch_around_no_drift():
 
 
 def test_a_range_is_covered_in_steps_of_a_tenth():
-    drifts = drifts_within((0.7, 1.4))
+    drifts = drifts_within((0.7, 1.4), 10_000)
     assert (drifts[0], drifts[-1]) == (0.7, 1.4)
     assert np.diff(np.log(drifts)).max() < 0.105
     with pytest.raises(sb.SurvborrowError, match="drift_range must run from a lower"):

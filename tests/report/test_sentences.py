@@ -342,7 +342,7 @@ def test_a_saving_stands_beside_the_one_at_equal_error_and_the_design_is_printed
     assert "counted at 12.5% of its full weight" in said
     assert f"{early.efficacy} at look 1 or {row.threshold} at the end" in said
     assert "the type I error, averaged over the effects of “null”; the one-sided bound is 2.5%" in said
-    assert "open marks" not in said
+    assert "open marks had more trials" in said
     assert f"the chosen design has a target of {row.events} events" in said
 
 

@@ -3,9 +3,11 @@
 One study file serves every command, so a key that another command uses gets no notice.
 """
 
+import math
 from collections.abc import Mapping
 
 from survborrow.data.trial import Trial
+from survborrow.inference.identification import VAGUE_COEFFICIENT_SD
 from survborrow.model.layout import Layout
 from survborrow.model.settings import Model
 from survborrow.priors.base import Prior
@@ -27,11 +29,14 @@ def _unused_in_the_model(layout: Layout, priors: Mapping[str, Prior]) -> list[st
     model, usual = layout.model, Model()
     no_baseline = None if any(data is not None for data in layout.sets[1:]) else "no history has a baseline hazard"
     replaced = all(prior.replaces_beta_prior for prior in priors.values())
+    sd = layout.per_coefficient(getattr(model.beta_prior, "sd", math.inf), "beta_prior.sd")
+    informative = sd.min() < VAGUE_COEFFICIENT_SD
+    shapes_a_truth = layout.history and layout.sets[0] is None
     reasons = {
         "shared_baseline": no_baseline,
         "historical_baselines": no_baseline,
         "historical_hazard_prior": no_baseline or (model.shared_baseline and "a shared baseline takes hazard_prior"),
-        "beta_prior": replaced and not layout.history and "a mixture prior takes its place",
+        "beta_prior": replaced and informative and not shapes_a_truth and "a mixture prior takes its place",
     }
     return [
         f"model.{name} is not used, since {reason}."

@@ -72,22 +72,33 @@ def _key_path(location: tuple[int | str, ...], given: Any) -> list[str]:
     return path
 
 
-def _in_our_words(fault: Any) -> str:
+def _wanted(fault: Any) -> str | None:
+    if fault["type"] == "literal_error":
+        return str(fault["ctx"]["expected"]).replace("False", "false")
+    wanted = next((own for start, own in _WANTED.items() if fault["type"].startswith(start)), None)
+    return f"{wanted} (or a list of them)" if wanted and fault["loc"][-1:] == (0,) else wanted
+
+
+def _in_our_words(fault: Any, faults: Sequence[Any]) -> str:
     kind, context, given = fault["type"], fault.get("ctx", {}), fault["input"]
     if kind in ("too_long", "too_short"):
         limit = f"most {context['max_length']:,}" if kind == "too_long" else f"least {context['min_length']:,}"
         return (
             f"there {'may' if kind == 'too_long' else 'must'} be at {limit} of these, but the list has {len(given):,}"
         )
-    wanted = next((own for start, own in _WANTED.items() if kind.startswith(start)), None)
-    return f"{f'should be {wanted}' if wanted else fault['msg'].replace('Input should', 'should')}, got {given!r:.80}"
+    # A key that takes several kinds of value fails once for each.
+    kinds = map(_wanted, faults)
+    shown = str(given).lower() if isinstance(given, bool) else f"{given!r:.80}"
+    if _wanted(fault):
+        return f"should be {' or '.join(dict.fromkeys(filter(None, kinds)))}, got {shown}"
+    return f"{fault['msg'].replace('Input should', 'should')}, got {shown}"
 
 
 def explain(error: ValidationError, given: Any) -> str:
     """The most specific complaint about each key, in the user's terms."""
     given = _plain(given)
     best: dict[str, tuple[tuple[bool, int], str]] = {}
-    for fault in error.errors():
+    for fault in (faults := error.errors()):
         path = _key_path(fault["loc"], given)
         context = fault.get("ctx", {})
         if fault["type"] == "missing" and isinstance(fault["loc"][-1], str):
@@ -100,7 +111,7 @@ def explain(error: ValidationError, given: Any) -> str:
         elif fault["type"] == "union_tag_not_found":
             reason = "the key 'kind' is required"
         else:
-            reason = _in_our_words(fault)
+            reason = _in_our_words(fault, [other for other in faults if _key_path(other["loc"], given) == path])
         # A union fails once for each member; the member of the right type has the useful complaint.
         rank = (not fault["type"].endswith("_type"), len(".".join(path)))
         key = ".".join(step.split("[")[0] for step in path[:2])

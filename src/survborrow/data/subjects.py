@@ -16,8 +16,10 @@ from survborrow.data.table import Table
 _USUAL_NAMES = ("USUBJID", "SUBJID", "subject_id", "subject", "patient_id", "patient", "patid", "id")
 # These may mean something else, as PT does prothrombin time, so their values must bear them out.
 _WHO = "u?sub(j|ject)?|pat(ient)?|pt|participant|person|individual|study(subject|patient|participant)"
-_NUMBER = "id|ident(ifier)?|no|nr|num(ber)?|code|key"
-_CLEAR_NAME, _POSSIBLE_NAME = f"({_WHO}|record|case|rand|screening)({_NUMBER})|id({_WHO})", f"{_WHO}|pid|sid|mrn"
+_NUMBER = "id|ident(ifier)?|no|nr|num(ber)?|(bar)?code|key"
+_CLEAR_NAME = f"(unique|bcr)?({_WHO}|record|case|rand|screening)({_NUMBER})(forthestudy)?|id({_WHO}|no|num(ber)?)"
+_POSSIBLE_NAME = f"{_WHO}|[pse]id|mrn|(new|study|unique)id|hospitalnumber"
+_PLACE = "(site|cent(er|re)|hospital|clinic|country|study|trial)(id|no|num(ber)?|name|code)?"
 _START = r"t?(start|begin|from|entry)(time|day|month)?|time(start|1|0)|t[01]"
 _MOSTLY, _MOST_ROWS_EACH, _FEWEST_SUBJECTS, _MOST_COMPARED = 0.9, 20, 10, 30
 
@@ -116,22 +118,37 @@ def _check_repeats(table: Table, name: str, columns: Columns, *, is_a_guess: boo
     if not (repeated := identifiers.duplicated().to_numpy()).any():
         return
     repeats = f"{name} repeats in {known.describe_rows(repeated)}"
-    if is_a_guess and not _keeps_to_one_arm(known, identifiers, columns.treatment):
+    periods, apart = _periods(known, name), _telling_apart(known, identifiers, columns.used())
+    if is_a_guess and not periods and apart and re.fullmatch(_PLACE, _letters(apart)):
+        return  # each site numbers its own subjects
+    if is_a_guess and not periods and not _keeps_to_one_arm(known, identifiers, columns.treatment):
         if re.fullmatch(_CLEAR_NAME, _letters(name)):
             table.notices.append(
                 f"{repeats}, but in both arms, so each row was taken as a subject of its own. If that is right, set "
                 "subject = false among the columns."
             )
         return
-    if periods := _periods(known, name):
+    if periods:
         remedy = _one_row_from_periods(*periods)
-    elif apart := _telling_apart(known, identifiers, columns.used()):
+    elif apart:
         remedy = f"Column {apart} tells the rows apart: choose one of {known.describe_values(apart)} with where."
     else:
         remedy = "Remove the repeated rows."
     if columns.subject is None:
         remedy += f" If {name} does not identify a subject, set subject = false among the columns."
     raise SurvborrowError(f"subjects appear more than once and would be counted twice: {repeats}. {remedy}")
+
+
+def _note_periods_without_a_subject(table: Table, time: str) -> None:
+    for start in (name for name in table.names if re.fullmatch(_START, _letters(name)) and key(name) != key(time)):
+        if start not in table.readable():
+            continue
+        starts, stops = (_as_compared(table.quietly().first(20_000), name) for name in (start, time))
+        later = starts.notna() & (starts != "0")
+        if later.sum() >= _FEWEST_SUBJECTS and np.mean((starts == stops.shift())[later]) >= _MOSTLY:
+            table.notices.append(
+                f"each row was taken as a subject, but it seems not. {_one_row_from_periods(start, time)}"
+            )
 
 
 def check_one_row_each(table: Table, columns: Columns) -> None:
@@ -141,6 +158,8 @@ def check_one_row_each(table: Table, columns: Columns) -> None:
         _check_repeats(table, name, columns, is_a_guess=False)
     for name in _guessed(table, columns):
         _check_repeats(table, name, columns, is_a_guess=True)
+    if not subject_column(table, columns) and columns.time:
+        _note_periods_without_a_subject(table, columns.time)
     if table.has("PARAMCD") and len(table.factor("PARAMCD").levels) > 1:
         values = table.describe_values("PARAMCD")
         raise SurvborrowError(f"the rows mix several endpoints. Choose one PARAMCD of {values} with where.")

@@ -187,6 +187,8 @@ def find_sizes(
             )
     for name, prior in priors.items():
         planner.prepare(prior, sizes[0], name)
+    if search.calibrate not in (None, "threshold") and not any(prior.informs for prior in priors.values()):
+        planner.notices.append(f'search.calibrate = "{search.calibrate}" is not used, since no prior borrows.')
     findings, drifts, borrows_controls = (
         {},
         drifts_within(search.drift_range, design.trials),

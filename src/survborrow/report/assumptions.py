@@ -71,7 +71,7 @@ def _final_analysis(design: Design, unit: str, search: Search | None) -> str:
     limits = [f"no sooner than {stated(design.min_duration)} {unit}"] if design.min_duration else []
     limits += [f"no later than {stated(design.max_duration)} {unit}"] if design.max_duration else []
     targets = " or ".join(f"{events:,}" for events in design.events)
-    target = "the target event" if search else f"the target of {targets} events"
+    target = "the target event" if search else f"the target of {targets} {'event' if targets == '1' else 'events'}"
     when = f"The final analysis is at {target} or, if that never comes, when follow-up runs out"
     if design.min_follow_up is not None:
         follow_up = f"{lasting(design.min_follow_up, unit)} after the last entry"

@@ -16,7 +16,7 @@ from survborrow.report.fit_answer import stage_sentence
 from survborrow.report.recorded import Recorded
 from survborrow.report.size_answer import chosen_a0
 from survborrow.report.words import lasting, threshold
-from survborrow.simulation.design import Design, Look
+from survborrow.simulation.design import DEFAULT_TRIALS, Design, Look
 
 
 def _intervals(settings: Recorded) -> str:
@@ -301,7 +301,16 @@ def _simulation_sentences(settings: Recorded, design: Design) -> list[str]:
             "robust_weight": ", using at each size the smallest robust weight, from the prior's own up, that holds it",
             "tau": ", using at each size the smallest scale of τ, from the prior's own up, that holds it",
         }.get(search.calibrate or "", "")
-        drifts = joined(map(stated, drifts_within(search.drift_range))) if search.drift_range else ""
+        drifts = (
+            joined(
+                map(
+                    stated,
+                    drifts_within(search.drift_range, DEFAULT_TRIALS if settings.is_from_first_version else trials),
+                )
+            )
+            if search.drift_range
+            else ""
+        )
         calibration = f" and with its baseline hazard multiplied by each of {drifts}" * bool(drifts) + calibration
         highest = min(search.size_range[1], (search.events_range and design.subjects) or search.size_range[1])
         sentences.append(

@@ -155,7 +155,9 @@ class Design(Settings):
         if max(self.look_times, default=0) >= self.latest:
             limit = "duration" if self.duration else "max_duration"
             raise ValueError(f"a look's time, {self.look_times[-1]:g}, must be before {limit}, {self.latest:g}")
-        if self.spending and (not self.looks or any(look.efficacy is not None for look in self.looks)):
+        if self.spending and not self.looks:
+            raise ValueError("spending shares the error among looks, and there are none. Add looks, or remove it")
+        if self.spending and any(look.efficacy is not None for look in self.looks):
             raise ValueError("spending sets the efficacy thresholds, so it needs looks that state none")
 
     @property

@@ -128,7 +128,12 @@ class Study:
 
     def _historical_sets(self, source: HistoricalSource) -> Sequence[Trial | Summary | Published]:
         if source.hazard_ratio:
-            return [Published(**source.model_dump(exclude_unset=True))]
+            try:
+                return [Published(**source.model_dump(exclude_unset=True))]
+            except SurvborrowError as error:
+                raise SurvborrowError(
+                    str(error).replace("Published", source.name or "A published estimate", 1)
+                ) from None
         if source.curves:
             if self.settings.columns.covariates:
                 raise SurvborrowError("a published curve cannot inform a model with covariates. Leave them out.")

@@ -4,14 +4,16 @@ from survborrow.analysis.unused import NO_WEIGHTS_IN_A_TRIAL
 from survborrow.study.file import StudyFile
 
 
-def _unused_columns(settings: StudyFile) -> list[str]:
+def _unused_columns(settings: StudyFile, command: str) -> list[str]:
     columns, notices = settings.columns, []
     with_rows = [source for source in settings.historical if source.file]
     if columns.weight and not with_rows:
         notices.append(f"columns.weight is not used: it is for history's patient data. {NO_WEIGHTS_IN_A_TRIAL}")
-    if not (with_rows or settings.current or settings.pool):
+    reads_current = settings.current and (command not in ("power", "size") or columns.balance)
+    if not (with_rows or reads_current or settings.pool):
         notices += [
-            f"columns.{name} is not used, since no file has those columns. To simulate with them, give a [pool]."
+            f"columns.{name} is not used, since the design has no history or pool to draw them from. To simulate with "
+            "them, give a [pool], which may be the file of [current]."
             for name in ("strata", "covariates", "balance")
             if getattr(columns, name)
             and not any(own.stratum for source in settings.historical for own in source.curves)
@@ -20,7 +22,7 @@ def _unused_columns(settings: StudyFile) -> list[str]:
 
 
 def unused_keys(settings: StudyFile, command: str) -> list[str]:
-    notices, interim = _unused_columns(settings), settings.interim
+    notices, interim = _unused_columns(settings, command), settings.interim
     if command in ("power", "size") and not settings.current:
         if settings.model.landmark:
             notices.append("model.landmark is for a fit. A design is judged by the hazard ratio alone.")

@@ -62,6 +62,18 @@ def test_events_in_the_brackets_are_not_taken_for_the_censored():
         read(trace_of(TIME, EVENT), at_risk=in_brackets([np.sum(EVENT & (own > TIME)) for own in TABLE["risk_times"]]))
 
 
+@pytest.mark.parametrize("filler", ["0", "0 (0)"])
+def test_a_row_with_brackets_may_be_filled_with_zeros(filler):
+    printed = in_brackets([np.sum(~EVENT & (own > TIME)) for own in TABLE["risk_times"]])
+    assert abs(read(trace_of(TIME, EVENT), at_risk=[*printed[:-1], filler]).event.sum() - EVENT.sum()) <= 1
+
+
+def test_a_named_column_takes_the_times_beside_it():
+    own = trace_of(TIME, EVENT).set_axis(["Time2", "Placebo"], axis=1)
+    both = trace_of(*OTHER).set_axis(["Time", "Drug"], axis=1).join(own, how="outer")
+    assert read(both, columns="Placebo").time == pytest.approx(read(own).time)
+
+
 def test_a_short_row_names_its_arm_and_both_remedies_work():
     times, trace = [*TABLE["risk_times"], 48, 54], trace_of(TIME, EVENT)
     counts = TABLE["at_risk"][:-1]

@@ -49,7 +49,7 @@ def _censoring(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> list[
 def _ends_in_zero(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> list[str]:
     """A last count of 0 does not say when those before it left, and the events depend on that."""
     last = np.count_nonzero(curve.at_risk) - 1
-    if curve.at_risk[-1] or not last or curve.events is not None or curve.censored:
+    if curve.at_risk[-1] or not last or curve.events is not None or len(curve.events_by_interval) > last:
         return []
     start, entering = curve.risk_times[last], curve.at_risk[last]
     level = trace.survival[np.searchsorted(trace.time, start, side="right") - 1]

@@ -23,6 +23,10 @@ _SPACED_NUMBERS = re.compile(r" *-?[0-9][-+0-9.,eE]*(?<!,) +-?[0-9][-+0-9.,eE]* 
 _COMMAS_TWICE = re.compile(r" *-?[0-9]+,([0-9]+),( *)-?[0-9]+,[0-9]+ *")
 
 
+class CommasTwice(SurvborrowError):
+    """A trace that cannot be read, but is no file of subjects either."""
+
+
 def without_percent_sign(value: Any) -> Any:
     return value.strip().removesuffix("%").rstrip() if isinstance(value, str) else value
 
@@ -36,7 +40,7 @@ def _check_commas(lines: list[str]) -> None:
     if min(np.sum(steps > 0), np.sum(steps < 0)) <= len(steps) / 10 and len(found) >= len(lines) - 2:
         return
     spaced = "Replace each comma that has a space after it with a semicolon, or save" if found[0][2] else "Save"
-    raise SurvborrowError(
+    raise CommasTwice(
         f"commas seem to mark the decimals and to part the columns too, as in {found[0][0].strip()!r}. {spaced} the "
         "trace again with decimal points, or with a semicolon or tab between the columns."
     )

@@ -1,6 +1,5 @@
 """A digitizer's file to its points, as they were saved."""
 
-import json
 import re
 from dataclasses import dataclass, replace
 from typing import Any
@@ -51,9 +50,14 @@ def _counts_rows(table: Table, first: str, second: str, third: str) -> bool:
 
 
 def _named_curve(table: Table, name: str) -> list[str]:
-    """A pair of columns under that name; or that column, with the times in the first."""
+    """A pair of columns under that name; or that column, with the nearest column of times before it."""
     if not table.above_header:
-        return [table.names[0], _stated_column(table, name)]
+        height = _stated_column(table, name)
+        before = table.names[: table.position(height)]
+        times = [own for own in before if _TIME.fullmatch(own.rstrip("0123456789._ ")) or _UNNAMED.fullmatch(own)]
+        if not times and len(before) > 2:
+            raise SurvborrowError(f"it is not clear which column has the times of {name!r}. State both in columns.")
+        return [(times or table.names[:1])[-1], height]
     if key(name) not in (curves := list(map(key, table.above_header))):
         raise SurvborrowError(f"there is no curve {name!r}. {nearest(name, table.above_header)}")
     return table.names[2 * curves.index(key(name)) :][:2]
@@ -68,8 +72,7 @@ def _columns(table: Table, stated: str | tuple[int | str, int | str] | None) -> 
 def _guess_columns(table: Table) -> list[str]:
     if curves := table.above_header:
         raise SurvborrowError(
-            f"the file holds the curves {listing(curves)}. Choose this arm's, as in "
-            f"columns = {json.dumps(curves[0], ensure_ascii=False)}."
+            f'the file holds the curves {listing(curves)}. Put this arm\'s name in columns, as in columns = "NAME".'
         )
     numeric = []
     for name in table.readable():
@@ -80,7 +83,7 @@ def _guess_columns(table: Table) -> list[str]:
         elif 1 < len(present) <= len(codes) / 2:
             raise SurvborrowError(
                 f"column {name!r} has {table.describe_values(name)}, so the file seems to hold several curves. "
-                "Choose one curve's rows with where, or state columns."
+                "Choose one curve's rows with where. If it holds only one, state columns."
             )
 
     if len(numeric) > 2:
@@ -88,8 +91,7 @@ def _guess_columns(table: Table) -> list[str]:
     if len(numeric) == 3 and _counts_rows(table, *numeric):
         del numeric[0]
     if len(numeric) != 2:
-        example = "[1, 2]" if _UNNAMED.fullmatch("".join(numeric[:1])) else json.dumps(numeric[:2], ensure_ascii=False)
-        remedy = f"State this curve's, as in columns = {example}."
+        remedy = "State this curve's by name or by number, as in columns = [1, 2] for the first two."
         raise SurvborrowError(
             f"a trace needs two columns of numbers, time and survival, but this has {listing(numeric) or 'none'}. "
             + (remedy if len(numeric) > 2 else "Remove any units from the cells, or state delimiter and header_row.")

@@ -41,12 +41,15 @@ class PublishedCurve(Settings):
         at_risk, censored = zip(*_PRINTED.findall(text) or [("0", "")], strict=True)
         if not any(censored):
             return {**given, "at_risk": list(map(int, at_risk))}
+        # After the last who are at risk, a row is often filled with zeros that say nothing of censoring.
+        followed = sum(map(bool, map(int, at_risk)))
+        censored = censored[: followed + bool("".join(censored[followed : followed + 1]).strip("0"))]
         if not all(censored[1:]) or given.get("censored") is not None:
             raise ValueError("give the number censored in brackets after every number of at_risk, or after none")
         return {**given, "at_risk": list(map(int, at_risk)), "censored": [int(own or 0) for own in censored]}
 
     def _check_censored(self, censored: tuple[int, ...]) -> None:
-        if len(censored) != len(self.at_risk):
+        if not sum(map(bool, self.at_risk)) <= len(censored) <= len(self.at_risk):
             raise ValueError(f"censored has {len(censored)} and at_risk has {len(self.at_risk)}. Give one for each")
         for i in range(1, len(censored)):
             if not 0 <= censored[i] - censored[i - 1] <= self.at_risk[i - 1] - self.at_risk[i]:
@@ -64,8 +67,8 @@ class PublishedCurve(Settings):
         remedy = "Give one time for each number"
         if stated and len(counts) < len(times):
             remedy = (
-                f"If the figure prints none after time {times[len(counts) - 1]:g} because nobody is left, give 0 for "
-                "each later time. If you do not know, end risk_times there"
+                f"Check that none is left out. If the figure prints none after time {times[len(counts) - 1]:g} because "
+                "nobody is left, give 0 for each later time. If you do not know, end risk_times there"
             )
         given = len(times) if stated else "none"
         raise ValueError(f"in {self.title}, at_risk has {len(counts)} and risk_times has {given}. {remedy}")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from survborrow.base.errors import SurvborrowError, listing
-from survborrow.data.curves.layout import open_trace
+from survborrow.data.curves.layout import CommasTwice, open_trace
 from survborrow.data.curves.points import Points, read_points
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.curves.trace import clean
@@ -60,6 +60,8 @@ def _columns_line(points: Points, columns: str | list[int]) -> str:
 def _named_curves(data: Path, sheet: str | None) -> tuple[str, ...]:
     try:
         return open_trace(data, Reading(sheet=sheet), [])[0].above_header
+    except CommasTwice:
+        raise
     except SurvborrowError:
         return ()
 
