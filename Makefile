@@ -6,7 +6,7 @@ export PYTHONDONTWRITEBYTECODE :=
 TESTING := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 PYTEST := $(TESTING) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow test-long test-lowest lint docs bench validate study
+.PHONY: demo test test-slow test-long test-lowest lint docs pin bench validate study
 
 .venv/.runtime: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -52,6 +52,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+pin: .venv/.dev
+	SURVBORROW_PIN=1 $(PYTEST) tests/test_pinned.py
 
 docs: .venv/.dev
 	$(BIN)/mkdocs build --strict
