@@ -6,7 +6,7 @@ export PYTHONDONTWRITEBYTECODE :=
 TESTING := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1
 PYTEST := $(TESTING) $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow test-long test-lowest lint docs pin bench validate study
+.PHONY: demo test test-slow test-long test-lowest lint docs pin coverage bench validate study
 
 .venv/.runtime: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -55,6 +55,13 @@ lint: .venv/.dev
 
 pin: .venv/.dev
 	SURVBORROW_PIN=1 $(PYTEST) tests/test_pinned.py
+
+# Compiled code cannot be traced, so small studies that use the kernels run again without the compiler.
+coverage: .venv/.dev
+	$(BIN)/coverage erase
+	$(PYTEST) -m "not long" --cov --cov-report=
+	NUMBA_DISABLE_JIT=1 $(PYTEST) tests/jit/test_interpreted.py -k without_the_compiler --cov --cov-append --cov-report=
+	$(BIN)/coverage report
 
 docs: .venv/.dev
 	$(BIN)/mkdocs build --strict

@@ -14,8 +14,8 @@ from survborrow.cli.commands import DEMO_FOLDER
 
 @pytest.fixture
 def started(monkeypatch, tmp_path):
-    monkeypatch.setattr("survborrow.base.compiler._cache_folder", lambda: str(tmp_path))
-    monkeypatch.setattr("survborrow.base.compiler._announcer.announced", True)
+    monkeypatch.setattr("survborrow.jit.compiler._cache_folder", lambda: str(tmp_path))
+    monkeypatch.setattr("survborrow.jit.compiler._announcer.announced", True)
     monkeypatch.setattr(rehearsal, "cores", lambda: 2)
     monkeypatch.setattr(subprocess, "Popen", popen := Mock())
     return popen

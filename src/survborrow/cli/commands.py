@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any
 from rich.console import Console
 
 from survborrow.analysis.resolution import about
-from survborrow.base.compiler import always_announce_compiling
 from survborrow.base.errors import SurvborrowError, cause_of
 from survborrow.base.text import printable
+from survborrow.jit.compiler import always_announce_compiling
 from survborrow.report import terminal
 from survborrow.report.answer import answer
 from survborrow.report.forms import Forms

@@ -5,7 +5,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from survborrow.base.compiler import announce_compiling, awaits_keeping
+from survborrow.jit.compiler import announce_compiling, awaits_keeping
 from survborrow.runs import run_study
 from survborrow.simulation.kernels.loop import simulate_trials
 from survborrow.simulation.runner import cores

@@ -5,9 +5,8 @@ import threading
 import traceback
 from collections.abc import Callable
 
-from numba.core import event
-
 from survborrow.base.errors import SurvborrowError
+from survborrow.jit.compiler import watch_compiling
 
 
 class Cancelled(Exception):
@@ -17,23 +16,6 @@ class Cancelled(Exception):
 Check = Callable[[], None]  # raises Cancelled
 Job = Callable[[Check], None]
 Failure = Callable[[str], None]
-
-
-class _Compiling(event.Listener):
-    """Numba compiles one kernel at a time, and the steps of each within it."""
-
-    def __init__(self, tell: Callable[[bool], None]) -> None:
-        self._tell, self.depth = tell, 0
-
-    def on_start(self, _: event.Event) -> None:
-        self.depth += 1
-        if self.depth == 1:
-            self._tell(True)
-
-    def on_end(self, _: event.Event) -> None:
-        self.depth -= 1
-        if not self.depth:
-            self._tell(False)
 
 
 def message_of(error: Exception) -> str:
@@ -51,13 +33,13 @@ class Worker:
     def __init__(self, compiling: Callable[[bool], None]) -> None:
         self._jobs: queue.SimpleQueue[tuple[Job, Failure, threading.Event]] = queue.SimpleQueue()
         self._cancelled = threading.Event()
-        self._listener = _Compiling(compiling)
-        event.register("numba:compile", self._listener)
+        self.compiling, self._tell = False, compiling
+        watch_compiling(self._note_compiling)
         threading.Thread(target=self._work, name="explorer", daemon=True).start()
 
-    @property
-    def compiling(self) -> bool:
-        return self._listener.depth > 0
+    def _note_compiling(self, compiling: bool) -> None:
+        self.compiling = compiling
+        self._tell(compiling)
 
     def add(self, job: Job, failed: Failure) -> None:
         self._jobs.put((job, failed, self._cancelled))

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from survborrow.base.compiler import kernel_digest
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.files import write_atomically
 from survborrow.base.records import versions
+from survborrow.jit.compiler import kernel_digest
 from survborrow.simulation.blocks import Block, Job
 
 

@@ -11,9 +11,9 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from survborrow.base.compiler import kernel_digest
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.version import VERSION
+from survborrow.jit.compiler import kernel_digest
 from survborrow.simulation.blocks import Block, Job, run_block
 from survborrow.simulation.checkpoint import fingerprint
 

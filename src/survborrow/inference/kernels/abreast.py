@@ -7,11 +7,11 @@ posterior, and gives way to the other whenever it is in doubt. Constants that al
 import math
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import step, vector_step
-from survborrow.base.kernels.vector_math import add_scaled, arcsinh, exp, fill, log, log_gamma
 from survborrow.inference.kernels.arrays import Abreast, Piece, Pieces, Workspace
 from survborrow.inference.kernels.density import load_piece
 from survborrow.inference.kernels.quadrature import COARSE, GAUSS_NODES, GAUSS_WEIGHTS, reach_step, widest_panel
+from survborrow.jit.compiler import step, vector_step
+from survborrow.jit.kernels.vector_math import add_scaled, arcsinh, exp, fill, log, log_gamma
 from survborrow.model.kernels.tables import Tables
 
 _MOST_STEPS, _CONVERGED = 12, 1e-7

@@ -11,11 +11,11 @@ import math
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import step, vector_step
-from survborrow.base.kernels.vector_math import add_scaled, copy, count_up_to, dot, dot3, exp, fill, log
 from survborrow.inference.kernels.arrays import IN_USE, MADE, Anchors, Derivatives, Piece, Rows
 from survborrow.inference.kernels.cells import cell_terms
 from survborrow.inference.kernels.rows import exponentiate, highest_predictor
+from survborrow.jit.compiler import step, vector_step
+from survborrow.jit.kernels.vector_math import add_scaled, copy, count_up_to, dot, dot3, exp, fill, log
 from survborrow.model.kernels.tables import Tables
 
 _NO_EXPOSURE, _OUT_OF_RANGE = -1e9, 1e200

@@ -8,10 +8,10 @@ import math
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import step, vector_step
-from survborrow.base.kernels.vector_math import exp, fill
 from survborrow.inference.kernels.arrays import Derivatives, Piece
 from survborrow.inference.kernels.cells import cell_terms
+from survborrow.jit.compiler import step, vector_step
+from survborrow.jit.kernels.vector_math import exp, fill
 from survborrow.model.kernels.tables import Tables
 
 _SAFE = 150.0  # linear predictors within this need no guard against overflow

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import kernel, step, vector_step
-from survborrow.base.kernels.vector_math import exp, log_add
 from survborrow.inference.kernels.arrays import Piece
+from survborrow.jit.compiler import kernel, step, vector_step
+from survborrow.jit.kernels.vector_math import exp, log_add
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 _DROP = 32.0  # how far the log density falls before the rest is ignored

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import inline_step, step, vector_step
-from survborrow.base.kernels.vector_math import dot, exp, log, log_add, log_gamma
 from survborrow.inference.kernels.anchors import anchored_terms
 from survborrow.inference.kernels.arms import arm_terms
 from survborrow.inference.kernels.arrays import IN_USE, Anchors, Derivatives, Piece, Pieces, Rows
 from survborrow.inference.kernels.cells import cell_terms
 from survborrow.inference.kernels.rows import UNDERFLOW, stratum_terms
+from survborrow.jit.compiler import inline_step, step, vector_step
+from survborrow.jit.kernels.vector_math import dot, exp, log, log_add, log_gamma
 from survborrow.model.kernels.tables import Tables
 
 FAR = 300.0  # beyond it log(control + treated × e^β) is a straight line to machine precision

@@ -3,12 +3,12 @@
 import math
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import kernel, step
-from survborrow.base.kernels.vector_math import copy
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Piece, Pieces, Rows, Workspace
 from survborrow.inference.kernels.density import add_gamma_constants, load_piece, log_density
 from survborrow.inference.kernels.quadrature import line_densities, line_quadrature
 from survborrow.inference.kernels.tail import tail_formula
+from survborrow.jit.compiler import kernel, step
+from survborrow.jit.kernels.vector_math import copy
 from survborrow.model.kernels.tables import Tables
 
 

@@ -6,11 +6,11 @@ of the information, adds about half an event to each arm (Firth 1993; Heinze and
 
 import math
 
-from survborrow.base.compiler import kernel, step
-from survborrow.base.kernels.vector_math import fill, normal_cdf
 from survborrow.inference.kernels.arrays import Pieces, Workspace
 from survborrow.inference.kernels.density import load_piece
 from survborrow.inference.kernels.newton import maximise, solve
+from survborrow.jit.compiler import kernel, step
+from survborrow.jit.kernels.vector_math import fill, normal_cdf
 from survborrow.model.kernels.tables import Tables
 
 _HALF_AN_EVENT = 0.499  # a trace of history below this bounds the effect less than the penalty does

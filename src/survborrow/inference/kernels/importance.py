@@ -3,12 +3,12 @@
 import math
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import kernel, step, vector_step
-from survborrow.base.kernels.vector_math import add_scaled, copy, dot, dot3, exp, fill, log, to_shares
 from survborrow.inference.kernels.arrays import BATCH, Piece, Sampling, Workspace
 from survborrow.inference.kernels.density import log_density
 from survborrow.inference.kernels.newton import cholesky, covariance_column, laplace, maximise
 from survborrow.inference.kernels.rows import UNDERFLOW, row_range
+from survborrow.jit.compiler import kernel, step, vector_step
+from survborrow.jit.kernels.vector_math import add_scaled, copy, dot, dot3, exp, fill, log, to_shares
 from survborrow.model.kernels.tables import Tables
 
 GOOD_EFFICIENCY, POOR_EFFICIENCY, MOST_ROUNDS = 0.7, 0.05, 10

@@ -7,12 +7,12 @@ derivatives, and quintic Hermite polynomials give the rest.
 import math
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import inline_step, step
-from survborrow.base.kernels.vector_math import fill, log, log_add
 from survborrow.inference.kernels.arrays import MOST_KNOTS, Line, Piece
 from survborrow.inference.kernels.cells import cell_terms
 from survborrow.inference.kernels.density import FAR, arm_exposures
 from survborrow.inference.kernels.rows import UNDERFLOW
+from survborrow.jit.compiler import inline_step, step
+from survborrow.jit.kernels.vector_math import fill, log, log_add
 from survborrow.model.kernels.tables import Tables
 
 _AGREEMENT = 2e-6  # with every other knot left out; with all of them the error is 64 times smaller

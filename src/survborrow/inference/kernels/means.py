@@ -3,14 +3,14 @@
 import math
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import step
-from survborrow.base.kernels.vector_math import add_scaled, copy, dot, exp, fill
 from survborrow.inference.kernels.arrays import Newton, Piece, Pieces, Workspace
 from survborrow.inference.kernels.cells import cell_terms
 from survborrow.inference.kernels.density import log_density
 from survborrow.inference.kernels.evidence import integrate_piece
 from survborrow.inference.kernels.newton import solve
 from survborrow.inference.kernels.quadrature import FINE
+from survborrow.jit.compiler import step
+from survborrow.jit.kernels.vector_math import add_scaled, copy, dot, exp, fill
 from survborrow.model.kernels.tables import Tables
 
 _NEGLIGIBLE = 1e-5  # a piece's share

@@ -4,8 +4,6 @@ import math
 from typing import NamedTuple
 
 from survborrow.base.arrays import Flags, Floats, Ints
-from survborrow.base.compiler import step
-from survborrow.base.kernels.vector_math import fill, log_add, to_shares
 from survborrow.inference.kernels.abreast import integrate_abreast
 from survborrow.inference.kernels.arrays import (
     ABREAST,
@@ -26,6 +24,8 @@ from survborrow.inference.kernels.density import load_piece
 from survborrow.inference.kernels.evidence import integrate_piece
 from survborrow.inference.kernels.importance import sample_piece
 from survborrow.inference.kernels.quadrature import COARSE, FINE
+from survborrow.jit.compiler import step
+from survborrow.jit.kernels.vector_math import fill, log_add, to_shares
 from survborrow.model.kernels.tables import Tables
 
 _NEGLIGIBLE = math.log(4e-3)  # of the heaviest node; the nodes below hold under 0.1% between them

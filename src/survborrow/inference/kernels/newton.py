@@ -3,11 +3,11 @@
 import math
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import step
-from survborrow.base.kernels.vector_math import add_scaled, copy, dot, fill
 from survborrow.inference.kernels.anchors import add_anchor, anchor_distance, nearest_anchor
 from survborrow.inference.kernels.arrays import IN_USE, LAST_USED, Anchors, Derivatives, Newton, Piece, Rows
 from survborrow.inference.kernels.density import log_density
+from survborrow.jit.compiler import step
+from survborrow.jit.kernels.vector_math import add_scaled, copy, dot, fill
 from survborrow.model.kernels.tables import Tables
 
 _CONVERGED = 1e-9  # the squared distance from the mode, in standard deviations

@@ -7,9 +7,9 @@ import math
 from typing import NamedTuple
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import kernel, step, vector_step
-from survborrow.base.kernels.vector_math import add_scaled, copy, dot, dot3, exp, fill
 from survborrow.inference.kernels.newton import cholesky, solve
+from survborrow.jit.compiler import kernel, step, vector_step
+from survborrow.jit.kernels.vector_math import add_scaled, copy, dot, dot3, exp, fill
 
 PENALTY_SD = 2.5  # of each standardised coefficient, where the data separate
 _MOST_STEPS, _CONVERGED = 40, 1e-5

@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import inline_step, step, vector_step
-from survborrow.base.kernels.vector_math import arcsinh, exp, log
 from survborrow.inference.kernels.arrays import FAST, MOST_NODES, NEEDS_SAMPLING, SLOW, Line, Piece, Workspace
 from survborrow.inference.kernels.density import FAR, arm_exposures
 from survborrow.inference.kernels.lognormal_line import add_lognormal_cells
 from survborrow.inference.kernels.newton import laplace, maximise
+from survborrow.jit.compiler import inline_step, step, vector_step
+from survborrow.jit.kernels.vector_math import arcsinh, exp, log
 from survborrow.model.kernels.tables import Tables
 
 GAUSS_NODES, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)

@@ -3,10 +3,10 @@
 import math
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import inline_step, step, vector_step
-from survborrow.base.kernels.vector_math import add_scaled, dot, dot3, exp, fill, from_bits, log_add, to_bits
 from survborrow.inference.kernels.arrays import Derivatives, Piece, Rows
 from survborrow.inference.kernels.cells import cell_terms
+from survborrow.jit.compiler import inline_step, step, vector_step
+from survborrow.jit.kernels.vector_math import add_scaled, dot, dot3, exp, fill, from_bits, log_add, to_bits
 from survborrow.model.kernels.tables import Tables
 
 UNDERFLOW = 1e-250

@@ -10,10 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
-from survborrow.base.compiler import kernel, step, vector_step
-from survborrow.base.kernels.vector_math import add_scaled, copy, dot, exp, fill
 from survborrow.inference.kernels.arrays import Piece, Pieces, Workspace
 from survborrow.inference.kernels.density import load_piece, log_density
+from survborrow.jit.compiler import kernel, step, vector_step
+from survborrow.jit.kernels.vector_math import add_scaled, copy, dot, exp, fill
 from survborrow.model.kernels.tables import Tables
 
 _MOST_STEPS = 200

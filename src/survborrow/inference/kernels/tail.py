@@ -2,10 +2,10 @@
 
 import math
 
-from survborrow.base.compiler import step
-from survborrow.base.kernels.vector_math import add_scaled, copy, normal_cdf
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Anchors, Derivatives, Newton, Piece
 from survborrow.inference.kernels.newton import covariance_column, laplace, maximise
+from survborrow.jit.compiler import step
+from survborrow.jit.kernels.vector_math import add_scaled, copy, normal_cdf
 from survborrow.model.kernels.tables import Tables
 
 # The formula is trusted while the posterior is this tight: about four events an arm, and one in every level.

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from survborrow.base.arrays import Floats, Ints
-from survborrow.base.compiler import kernel, step, vector_step
-from survborrow.base.kernels.selection import select
-from survborrow.base.kernels.vector_math import count_up_to, fill
+from survborrow.jit.compiler import kernel, step, vector_step
+from survborrow.jit.kernels.selection import select
+from survborrow.jit.kernels.vector_math import count_up_to, fill
 
 LAST_TIME = float(np.finfo(np.float64).max)
 

@@ -1,7 +1,7 @@
 """A simulated analysis's own propensity weights, from the subjects enrolled by then."""
 
-from survborrow.base.compiler import step
 from survborrow.inference.kernels.propensity import propensity_weights
+from survborrow.jit.compiler import step
 from survborrow.model.kernels.tables import Subjects
 from survborrow.simulation.kernels.arrays import Balancing, Cohort
 

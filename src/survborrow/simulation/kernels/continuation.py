@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import step
-from survborrow.base.kernels.vector_math import copy, exp, log
+from survborrow.jit.compiler import step
+from survborrow.jit.kernels.vector_math import copy, exp, log
 from survborrow.simulation.kernels import streams
 from survborrow.simulation.kernels.arrays import Cohort, Continuation, Course, Enrolled, Pool, Protocol
 from survborrow.simulation.kernels.generate import NEVER, cumulative, generate, invert

@@ -3,8 +3,8 @@
 import math
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import kernel, step, vector_step
-from survborrow.base.kernels.selection import select
+from survborrow.jit.compiler import kernel, step, vector_step
+from survborrow.jit.kernels.selection import select
 from survborrow.model.kernels.tables import Subjects
 from survborrow.simulation.kernels.arrays import Cohort, Protocol
 

@@ -2,10 +2,10 @@
 
 import math
 
-from survborrow.base.compiler import step
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Sampling, Workspace
 from survborrow.inference.kernels.means import posterior_means
 from survborrow.inference.kernels.mixture import Priors, integrate_prior
+from survborrow.jit.compiler import step
 from survborrow.simulation.kernels.arrays import BELOW_TRUTH, VARIANCE, WIDTH, Estimates, TrialData
 
 _LOG_TAIL, _NORMAL_END, _NORMAL_SLOPE = math.log(0.025), 1.959964, 2.3378  # the last: of the log tail, per sd

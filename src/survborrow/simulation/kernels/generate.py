@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from survborrow.base.arrays import Floats, Ints
-from survborrow.base.compiler import inline_step, kernel, step, vector_step
-from survborrow.base.kernels.selection import select
-from survborrow.base.kernels.vector_math import add_scaled, count_up_to, exp, fill
+from survborrow.jit.compiler import inline_step, kernel, step, vector_step
+from survborrow.jit.kernels.selection import select
+from survborrow.jit.kernels.vector_math import add_scaled, count_up_to, exp, fill
 from survborrow.simulation.kernels import streams
 from survborrow.simulation.kernels.arrays import Cohort, Course, Pool, Protocol
 from survborrow.simulation.kernels.streams import fill_uniform, stream_seed, to_exponential, uniform

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import kernel, step
-from survborrow.base.kernels.selection import select
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, SLOW, Sampling, Workspace
 from survborrow.inference.kernels.firth import firth_below
 from survborrow.inference.kernels.mixture import Priors, integrate_prior
+from survborrow.jit.compiler import kernel, step
+from survborrow.jit.kernels.selection import select
 from survborrow.model.kernels.tables import pool_change_points, tabulate
 from survborrow.simulation.kernels import streams
 from survborrow.simulation.kernels.arrays import (

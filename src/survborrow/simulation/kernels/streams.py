@@ -8,8 +8,8 @@ can be made again on its own, and trials of different sizes share their random n
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import inline_step, vector_step
-from survborrow.base.kernels.vector_math import from_bits, log
+from survborrow.jit.compiler import inline_step, vector_step
+from survborrow.jit.kernels.vector_math import from_bits, log
 
 STRATUM, ARM, ENTRY, COVARIATES, EVENT, CENSORING, DROPOUT, LEAVERS, CONTINUED, SAMPLING = range(10)
 _PURPOSES = 16

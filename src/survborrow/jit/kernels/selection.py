@@ -1,8 +1,8 @@
 """Order statistics without sorting or scratch space: a few vectorised counting passes close in on a rank."""
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import step, vector_step
-from survborrow.base.kernels.vector_math import from_bits, to_bits
+from survborrow.jit.compiler import step, vector_step
+from survborrow.jit.kernels.vector_math import from_bits, to_bits
 
 _INFINITY_BITS = 0x7FF0000000000000
 

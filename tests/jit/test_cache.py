@@ -12,11 +12,11 @@ from types import ModuleType
 import numba
 import pytest
 
-from survborrow.base import compiler
+from survborrow.jit import compiler
 
 FACTOR = 1234.5678
 SOURCE = f"""
-from survborrow.base.compiler import kernel, step
+from survborrow.jit.compiler import kernel, step
 
 @step
 def inner(x):

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from survborrow.base.kernels import selection, vector_math
+from survborrow.jit.kernels import selection, vector_math
 
 # Steps have no Python entry of their own.
 exp_and_log = numba.njit(lambda x, y: (vector_math.exp(x), vector_math.log(y)))

@@ -3,7 +3,7 @@
 import ast
 import sys
 
-from survborrow.base import compiler
+from survborrow.jit import compiler
 
 DECORATORS = {"kernel", "step", "vector_step", "inline_step"}
 
@@ -19,7 +19,7 @@ def test_all_that_is_compiled_lies_in_a_kernels_folder_and_so_in_the_caches_key(
     assert len(inside) > 20
     assert [path for path in paths if path not in inside and DECORATORS & {name for _, name in imports(path)}] == []
     outside = {module for path in inside for module, _ in imports(path) if ".kernels" not in module}
-    assert outside == {"survborrow.base.arrays", "survborrow.base.compiler"}
+    assert outside == {"survborrow.base.arrays", "survborrow.jit", "survborrow.jit.compiler"}
 
 
 def test_a_terminal_is_told_of_each_kernel_and_a_pipe_only_if_asked(monkeypatch, capsys):

@@ -4,11 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import types
+from numba import config, types
 from numba.extending import intrinsic
 
 from survborrow.base.arrays import Floats
-from survborrow.base.compiler import inline_step, vector_step
+from survborrow.jit import interpreted
+from survborrow.jit.compiler import inline_step, vector_step
 
 _LN2_HIGH = 6.93147180369123816490e-01
 _LN2_LOW = 1.90821492927058770002e-10
@@ -26,13 +27,17 @@ def _reinterpret(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 @intrinsic
-def to_bits(_: Any, value: Any = None) -> Any:
+def _to_bits(_: Any, value: Any = None) -> Any:
     return types.int64(types.float64), _reinterpret
 
 
 @intrinsic
-def from_bits(_: Any, bits: Any = None) -> Any:
+def _from_bits(_: Any, bits: Any = None) -> Any:
     return types.float64(types.int64), _reinterpret
+
+
+to_bits: Any = interpreted.to_bits if config.DISABLE_JIT else _to_bits
+from_bits: Any = interpreted.from_bits if config.DISABLE_JIT else _from_bits
 
 
 @inline_step

@@ -1,0 +1,1 @@
+"""The compiler, its cache, and the arithmetic that every layer's kernels share."""
