@@ -9,7 +9,7 @@ import pandas as pd
 from common import SHARED, require_shared
 
 import survborrow as sb
-from survborrow.data.cox import cox
+from survborrow.classical.cox import cox
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 from tracing import STYLES, simulated_arm, table_of, trace_of

@@ -45,7 +45,7 @@ def new(new_frame):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing them is most of the time that saving a report takes."""
-    from survborrow.report import images, word
+    from survborrow.report.render import images, word
 
     blank = io.BytesIO()
     matplotlib.image.imsave(blank, np.ones((2, 2)), format="png")

@@ -35,7 +35,7 @@ def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch, capsys, no_
         shutil.copy(ROOT / "examples" / name, tmp_path)
     (tmp_path / "examples").symlink_to(ROOT / "examples")
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("survborrow.planning.near_bound._MOST_TRIALS", 4000)
+    monkeypatch.setattr("survborrow.planning.sample_size.near_bound._MOST_TRIALS", 4000)
     monkeypatch.setattr("survborrow.planning.scale._MOST_TRIALS", 200)
     study, names = "", {}
     for language, code in BLOCKS[page]:

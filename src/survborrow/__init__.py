@@ -12,6 +12,16 @@ if TYPE_CHECKING:
     from survborrow.api import balance, fit, power, predict, read_curves, read_summary, read_trial, simulate_trial, size
     from survborrow.base.errors import SurvborrowError
     from survborrow.data.settings import Columns
+    from survborrow.design.design import Design
+    from survborrow.design.flow import Exponential, Piecewise, Uniform
+    from survborrow.design.scenarios import (
+        DefaultAlternative,
+        DefaultNull,
+        DrawsScenario,
+        NormalScenario,
+        PointScenario,
+        TruncatedScenario,
+    )
     from survborrow.model.settings import Hypothesis, Model
     from survborrow.planning.settings import Search
     from survborrow.priors.commensurate import CommensuratePrior
@@ -22,16 +32,6 @@ if TYPE_CHECKING:
     from survborrow.priors.optimal_a0 import optimal_a0_beta
     from survborrow.priors.power import PowerPrior
     from survborrow.results import load_results
-    from survborrow.simulation.design import Design
-    from survborrow.simulation.flow import Exponential, Piecewise, Uniform
-    from survborrow.simulation.scenarios import (
-        DefaultAlternative,
-        DefaultNull,
-        DrawsScenario,
-        NormalScenario,
-        PointScenario,
-        TruncatedScenario,
-    )
 
 __version__ = VERSION
 __all__ = [
@@ -82,9 +82,9 @@ _HOMES = (
     "priors.optimal_a0",
     "priors.power",
     "planning.settings",
-    "simulation.design",
-    "simulation.flow",
-    "simulation.scenarios",
+    "design.design",
+    "design.flow",
+    "design.scenarios",
     "api",
     "results",
 )

@@ -20,24 +20,24 @@ from survborrow.data.reader import as_pool, load_baselines, load_trials
 from survborrow.data.settings import Columns, Reading
 from survborrow.data.summary import SummaryColumns, load_summaries
 from survborrow.data.trial import DataSet, Summary, Trial
+from survborrow.design.design import Design
+from survborrow.design.scenarios import Scenario
 from survborrow.model.layout import Layout, lay_out
 from survborrow.model.settings import Hypothesis, Model
 from survborrow.planning.blinded import is_blinded, pooled_model, refuse_blinded
 from survborrow.planning.planner import Planner
 from survborrow.planning.power import power_grid
 from survborrow.planning.prediction import predict_trial
+from survborrow.planning.sample_size.size import find_sizes
 from survborrow.planning.settings import Interim, Search, Sensitivity
 from survborrow.planning.single import one_trial
-from survborrow.planning.size import find_sizes
 from survborrow.planning.stage import standing_of
 from survborrow.priors.base import Prior, any_prior
 from survborrow.priors.none import NoBorrowing
 from survborrow.priors.power import PowerPrior
-from survborrow.report.terminal import progress_bar
+from survborrow.report.render.terminal import progress_bar
 from survborrow.results import BalanceResult, FitResult, PowerResult, PredictionResult, SizeResult
-from survborrow.simulation.design import Design
 from survborrow.simulation.runner import Progress, Runner
-from survborrow.simulation.scenarios import Scenario
 from survborrow.study.words import OwnWords
 
 Given = Mapping[str, Any]

@@ -69,7 +69,7 @@ class _Shown(Document):
 
     def __repr__(self) -> str:
         from survborrow.report.answer import answer
-        from survborrow.report.terminal import as_plain_text
+        from survborrow.report.render.terminal import as_plain_text
 
         return as_plain_text(answer(self), self.notices)
 
@@ -77,7 +77,7 @@ class _Shown(Document):
 
     def _repr_html_(self) -> str:
         from survborrow.report.answer import answer
-        from survborrow.report.page import as_fragment
+        from survborrow.report.render.page import as_fragment
 
         return as_fragment(answer(self.model_copy(update={"notice_topics": {}})))  # so with every notice
 

@@ -9,7 +9,7 @@ from lifelines.utils import restricted_mean_survival_time
 from pages import text_of
 
 import survborrow as sb
-from survborrow.data.estimates import survival_and_restricted_mean
+from survborrow.classical.kaplan_meier import survival_and_restricted_mean
 
 
 def test_they_are_lifelines_values(new, new_frame):

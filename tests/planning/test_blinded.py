@@ -9,7 +9,7 @@ from pages import text_of
 from plain import proportion_error, within_noise
 
 import survborrow as sb
-from survborrow.report.restated import restated_tables
+from survborrow.report.power.restated import restated_tables
 
 DESIGN = sb.Design(events=200, subjects=400, enrollment=sb.Uniform(rate=20), trials=3000)
 BLINDED = {"time": "time", "event": "event", "arm": "blinded", "dropped_out": "dropped_out"}

@@ -7,7 +7,7 @@ from plain import proportion_error, within_noise
 from scipy import integrate, special, stats
 
 import survborrow as sb
-from survborrow.simulation.spending import spending_thresholds, thresholds_as_reached
+from survborrow.design.spending import spending_thresholds, thresholds_as_reached
 
 MODEL = {"intervals": 1, "time_unit": "months"}
 NULL = sb.PointScenario(hazard_ratio=1, control_median=12)

@@ -8,7 +8,7 @@ from plain import within_noise
 from scipy import stats
 
 import survborrow as sb
-from survborrow.planning.digits import printed_threshold
+from survborrow.planning.sample_size.digits import printed_threshold
 
 DESIGN = sb.Design(subjects_per_event=1.5, enrollment=sb.Uniform(duration=3), trials=6000)
 SCENARIOS = {"null": sb.PointScenario(log_hr=0), "alternative": sb.PointScenario(log_hr=-0.4)}
@@ -67,7 +67,7 @@ def test_calibrating_a0_spends_the_bound_and_scales_histories_together(hopeful, 
 
 def test_interpolating_in_a0_matches_simulating_each_value(hopeful):
     from survborrow.api import _layout, _planner
-    from survborrow.planning.calibration import Calibrator
+    from survborrow.planning.sample_size.calibration import Calibrator
     from survborrow.simulation.runner import Runner
 
     planner = _planner(_layout(None, hopeful, {"intervals": 1}), DESIGN, None, 1, Runner())

@@ -15,8 +15,8 @@ from rich.cells import cell_len
 
 import survborrow as sb
 from survborrow.cli import commands
-from survborrow.report import images
-from survborrow.report.table import Table
+from survborrow.report.render import images
+from survborrow.report.render.table import Table
 
 SAVED = sorted((Path(__file__).parents[1] / "saved").glob("*.json"))
 ONE = {"intervals": 2, "draws": 100, "landmark": 1}
@@ -126,7 +126,7 @@ def test_the_users_words_stay_text_and_none_are_invented(new, old, tmp_path, no_
 
 def test_a_figure_says_so_if_no_font_has_a_labels_characters(new):
     from survborrow.report.contents import report_of
-    from survborrow.report.document import Picture
+    from survborrow.report.render.document import Picture
 
     result = sb.fit(new, model=ONE, prior={"Ελλάδα": PRIORS[0], "x\U0010fffd": PRIORS[0]})
     forest = [own for own in report_of(result).evidence if isinstance(own, Picture)][1]

@@ -69,7 +69,9 @@ def assert_reproduced(result, path, prior="borrow"):
 )
 @pytest.mark.long
 def test_power_reproduces_the_confirmation_with_nothing_left_to_choose(tmp_path, monkeypatch, changes):
-    monkeypatch.setattr("survborrow.planning.search._SCAN_SIZES", 2)  # "optimal" shapes take a while at each size
+    monkeypatch.setattr(
+        "survborrow.planning.sample_size.search._SCAN_SIZES", 2
+    )  # "optimal" shapes take a while at each size
     result = size(example_study(tmp_path, ONE_PRIOR, ("[150, 600]", "[150, 500]"), *changes), tmp_path / "out")
     path = tmp_path / "out" / "design-borrow.toml"
     assert_reproduced(result, path)

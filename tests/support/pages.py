@@ -4,8 +4,8 @@ import html
 import re
 
 from survborrow.report.contents import report_of
-from survborrow.report.document import Paragraph, Picture, Report
-from survborrow.report.page import as_page
+from survborrow.report.render.document import Paragraph, Picture, Report
+from survborrow.report.render.page import as_page
 
 
 def page_of(result):

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 
 from survborrow.analysis.records import FAILS_BELOW, Classical, Period, ProportionalHazards, Range
-from survborrow.data.cox import Cox, cox
-from survborrow.data.estimates import log_rank
+from survborrow.classical.cox import Cox, cox
+from survborrow.classical.kaplan_meier import log_rank
 from survborrow.data.trial import Trial
 from survborrow.model.layout import Layout
 from survborrow.model.settings import Hypothesis

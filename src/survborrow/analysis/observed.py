@@ -8,7 +8,7 @@ import numpy as np
 from survborrow.analysis.describe import ARMS
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Observed, Parameter
-from survborrow.data.estimates import survival_and_restricted_mean
+from survborrow.classical.kaplan_meier import survival_and_restricted_mean
 from survborrow.data.trial import Trial
 from survborrow.model.even_intervals import suggested_width
 from survborrow.model.layout import Layout

@@ -7,7 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.data.cox import cox
+from survborrow.classical.cox import cox
 from survborrow.data.published import Published
 from survborrow.data.trial import Summary, Trial
 from survborrow.model.layout import Layout

@@ -15,9 +15,9 @@ from survborrow.analysis.resolution import about
 from survborrow.base.errors import SurvborrowError, cause_of
 from survborrow.base.text import printable
 from survborrow.jit.compiler import always_announce_compiling
-from survborrow.report import terminal
 from survborrow.report.answer import answer
 from survborrow.report.forms import Forms
+from survborrow.report.render import terminal
 from survborrow.results import Result, SizeResult, load_results, output_files, write_results
 from survborrow.runs import run_study
 from survborrow.study import chosen

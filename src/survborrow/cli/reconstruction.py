@@ -14,10 +14,11 @@ from survborrow.base.version import RESULTS_FORMAT
 from survborrow.data.curves.records import Reconstruction
 from survborrow.data.trial import Trial
 from survborrow.model.layout import set_names
-from survborrow.report import curve_words, terminal
+from survborrow.report import curve_words
 from survborrow.report.contents import reconstruction_report
 from survborrow.report.frames import as_csv
-from survborrow.report.page import as_page
+from survborrow.report.render import terminal
+from survborrow.report.render.page import as_page
 from survborrow.study.file import Study
 
 ROWS_FILE, PAGE_FILE = "reconstructed.csv", "reconstruction.html"

@@ -11,6 +11,7 @@ from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.records import resolve_seed, stream
 from survborrow.compat._translate import Call, choice, coefficient_names, columns_of, numbers, side_by_side
+from survborrow.design.scenarios import DrawsScenario
 from survborrow.inference.initial import initial_priors
 from survborrow.model.collinearity import check_collinearity
 from survborrow.model.layout import lay_out
@@ -18,7 +19,6 @@ from survborrow.model.partition import stack_subjects, tabulate_layout
 from survborrow.priors import a0_nodes
 from survborrow.priors.base import Context, Prior, check_normalizable
 from survborrow.priors.stand_in import draw_prior
-from survborrow.simulation.scenarios import DrawsScenario
 
 
 def _by_stratum(values: Mapping[str, Any], prefix: str, strata: tuple[str, ...]) -> list[Floats] | None:

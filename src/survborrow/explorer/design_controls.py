@@ -2,11 +2,11 @@
 
 import math
 
+from survborrow.design.design import Design
 from survborrow.explorer.controls import Control, Values, Write, around, at
 from survborrow.explorer.start import Tables
-from survborrow.planning.dials import DIAL_WORDS
+from survborrow.planning.sample_size.tuning import DIAL_WORDS
 from survborrow.planning.settings import Search
-from survborrow.simulation.design import Design
 from survborrow.study.file import StudyFile
 
 _OWN_SUBJECTS = "It is left out, since the subjects are set here. survborrow size on your own file finds them."

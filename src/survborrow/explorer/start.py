@@ -10,9 +10,9 @@ import numpy as np
 
 from survborrow.base.records import resolve_seed
 from survborrow.data.trial import Trial
+from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.planning.meaning import POWER, TYPE_ONE, meaning
 from survborrow.planning.sensitivity import find_scenario
-from survborrow.simulation.scenarios import BaseScenario, PointScenario
 from survborrow.study.file import Study, StudyFile
 
 Tables = dict[str, Any]  # a study file, parsed

@@ -15,11 +15,11 @@ from survborrow.explorer.controls import Values
 from survborrow.explorer.sheet import Sheet
 from survborrow.planning.meaning import NEITHER
 from survborrow.planning.records import PowerRow, SensitivityRow
-from survborrow.report.document import Block, Paragraph
-from survborrow.report.page import as_fragment
+from survborrow.report.power.scenario_words import rate_name, under
 from survborrow.report.recorded import Recorded
-from survborrow.report.scenario_words import rate_name, under
-from survborrow.report.table import table
+from survborrow.report.render.document import Block, Paragraph
+from survborrow.report.render.page import as_fragment
+from survborrow.report.render.table import table
 from survborrow.report.words import BORROWED_SUBJECTS, DASH, count, number, percent, whole
 from survborrow.results import PowerResult, SizeResult
 

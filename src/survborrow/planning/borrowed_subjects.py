@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from survborrow.analysis.borrowing import subjects_borrowed
+from survborrow.design.rule import at_look
+from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.planner import Planner, Run
 from survborrow.priors.base import Prior
 from survborrow.priors.none import NoBorrowing
-from survborrow.simulation.scenarios import BaseScenario
-from survborrow.simulation.stopping import at_look
 
 _ONE_IN, _FEWEST_TRIALS = 100, 20
 _MOSTLY = 0.9

@@ -11,12 +11,12 @@ from survborrow.base.errors import listing
 from survborrow.base.limits import INTERVALS
 from survborrow.data.trial import Summary, Trial
 from survborrow.data.units import DAYS
+from survborrow.design.design import Design, Plan
+from survborrow.design.flow import Constant, Exponential, Uniform, has_headcount
+from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.model.layout import Layout
 from survborrow.model.settings import Hypothesis, Model
 from survborrow.planning.meaning import POWER, TYPE_ONE, meaning, rounded_to_the_margin
-from survborrow.simulation.design import Design, Plan
-from survborrow.simulation.flow import Constant, Exponential, Uniform, has_headcount
-from survborrow.simulation.scenarios import BaseScenario, PointScenario
 
 _LONG_YEARS, _ENDLESS_YEARS, _LIFELONG_YEARS = 12, 20, 50
 _ROUNDING = 1 + 1e-9

@@ -13,15 +13,15 @@ import numpy as np
 from survborrow.base.arrays import Flags
 from survborrow.base.errors import SurvborrowError
 from survborrow.data.trial import Summary
+from survborrow.design.rule import Rule
+from survborrow.design.scenarios import BaseScenario, DrawsScenario, PointScenario
 from survborrow.model.even_intervals import suggested_width
 from survborrow.planning.meaning import POWER, TYPE_ONE, meaning
-from survborrow.planning.near_bound import allowance
 from survborrow.planning.planner import Planner, Run
 from survborrow.planning.records import IntervalCheck
+from survborrow.planning.sample_size.near_bound import allowance
 from survborrow.priors.base import Prior
 from survborrow.simulation.baseline import has_patient_controls
-from survborrow.simulation.scenarios import BaseScenario, DrawsScenario, PointScenario
-from survborrow.simulation.stopping import Rule
 
 BOUNDARY = "null boundary"
 _CLEAR, _LIKELY = 3.0, 2.0  # standard errors

@@ -6,8 +6,8 @@ import numpy as np
 
 from survborrow.base.arrays import Flags, Floats
 from survborrow.data.trial import Trial
-from survborrow.simulation.design import Design
-from survborrow.simulation.flow import Constant, Dropout, Exponential, Uniform
+from survborrow.design.design import Design
+from survborrow.design.flow import Constant, Dropout, Exponential, Uniform
 
 _OFF_PLAN = 1.5  # times
 _BEYOND_CHANCE = 0.005  # on each side

@@ -22,6 +22,9 @@ from survborrow.base.notices import on, prefixed
 from survborrow.base.records import stream
 from survborrow.base.text import counted, joined, threshold_text
 from survborrow.data.trial import Trial
+from survborrow.design.design import Design, Plan
+from survborrow.design.rule import Rule
+from survborrow.design.scenarios import BASELINE_SHAPES, BaseScenario
 from survborrow.inference.initial import initial_priors
 from survborrow.inference.slice_engine import Sampler
 from survborrow.model.collinearity import check_collinearity
@@ -41,12 +44,9 @@ from survborrow.priors.weights import NewSubjects
 from survborrow.simulation.analyser import Analyser, History
 from survborrow.simulation.balancing import balancing_of, population_of, with_balance_as_covariates
 from survborrow.simulation.blocks import Block, Job, Task, side_by_side
-from survborrow.simulation.design import Design, Plan
 from survborrow.simulation.kernels.arrays import Enrolled, Protocol
 from survborrow.simulation.protocol import pool_of, protocol_of
 from survborrow.simulation.runner import Runner
-from survborrow.simulation.scenarios import BASELINE_SHAPES, BaseScenario
-from survborrow.simulation.stopping import Rule
 from survborrow.simulation.truth import Truth, TruthMaker
 
 _PILOT_TRIALS, _SPARE_TIME = 200, 1.1

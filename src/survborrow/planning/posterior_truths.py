@@ -10,6 +10,7 @@ from survborrow.analysis.posterior import Posterior
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.records import stream
 from survborrow.data.trial import Trial
+from survborrow.design.scenarios import BaseScenario
 from survborrow.inference.arrays import by_cell
 from survborrow.inference.identification import loosely_bounded, unbounded_names, uninformed_coefficients
 from survborrow.inference.points import normalised
@@ -20,7 +21,6 @@ from survborrow.planning.blinded import is_blinded
 from survborrow.planning.planner import Planner
 from survborrow.priors.base import Prior
 from survborrow.simulation.baseline import carry_forward
-from survborrow.simulation.scenarios import BaseScenario
 from survborrow.simulation.truth import Truth, course_of
 
 _DIC_DRAWS = 4096

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from survborrow.base import limits
 from survborrow.base.arrays import Flags
+from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.borrowed_subjects import mean_borrowed_subjects
 from survborrow.planning.doubts import enrollment_doubts, idle_events, unnamed_grid_scenario
 from survborrow.planning.interval_check import check_intervals, scenarios_to_check
@@ -17,7 +18,6 @@ from survborrow.planning.settings import Sensitivity
 from survborrow.planning.target import reach_notices
 from survborrow.planning.timeline import design_timelines, mean_dates
 from survborrow.priors.base import Prior
-from survborrow.simulation.scenarios import BaseScenario
 
 _MOST_CHECKED = 20_000  # trials, for the check of the intervals
 

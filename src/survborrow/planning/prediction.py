@@ -13,6 +13,9 @@ from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import counted
 from survborrow.data.trial import Trial
+from survborrow.design.design import Plan
+from survborrow.design.flow import Enrollment, has_headcount
+from survborrow.design.rule import at_look
 from survborrow.planning.blinded import is_blinded, with_pooled_losses
 from survborrow.planning.extrapolation import extrapolation_notices
 from survborrow.planning.losses import losses_off_plan, observed_dropout, states_losses
@@ -26,11 +29,8 @@ from survborrow.planning.timeline import timeline
 from survborrow.priors.base import Prior
 from survborrow.simulation.blocks import Block, Job, Task
 from survborrow.simulation.continuation import enrolled_so_far, remaining_protocol
-from survborrow.simulation.design import Plan
-from survborrow.simulation.flow import Enrollment, has_headcount
 from survborrow.simulation.kernels.arrays import Enrolled, Protocol
 from survborrow.simulation.protocol import NO_MINIMUM
-from survborrow.simulation.stopping import at_look
 
 _OFTEN = 0.1  # of the forecasts
 _OFF_PACE = 1.5  # times

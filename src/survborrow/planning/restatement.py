@@ -8,12 +8,12 @@ import numpy as np
 from survborrow.analysis.describe import ARMS
 from survborrow.base.arrays import Floats
 from survborrow.data.units import DAYS
+from survborrow.design.scenarios import BaseScenario
 from survborrow.model.layout import Layout
 from survborrow.planning.planner import Planner
 from survborrow.planning.records import ArmRow
 from survborrow.simulation.blocks import CHUNK, draw_truths
 from survborrow.simulation.kernels.arrays import Course, Pool
-from survborrow.simulation.scenarios import BaseScenario
 
 _LOG_TIMES, _HALVINGS = (-20.0, 25.0), 24
 _FOREVER = 1e12

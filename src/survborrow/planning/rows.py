@@ -7,6 +7,7 @@ import numpy as np
 from survborrow.analysis.records import Histogram
 from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.base.notices import on
+from survborrow.design.rule import at_look
 from survborrow.inference.kernels.arrays import QUASI_RANDOM
 from survborrow.inference.kernels.propensity import PENALTY_SD
 from survborrow.planning.borrowed_subjects import Mean
@@ -14,7 +15,6 @@ from survborrow.planning.doubts import past_the_last_interval
 from survborrow.planning.planner import Planner, Prepared, Run
 from survborrow.planning.records import Estimates, LookRow, PowerRow
 from survborrow.priors.base import Prior
-from survborrow.simulation.stopping import at_look
 
 _OFTEN_SHORT = 0.01
 IRREGULAR = ("slow", "improper", "firth", "separated")

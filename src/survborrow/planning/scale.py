@@ -10,9 +10,9 @@ import numpy as np
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import counted
+from survborrow.design.design import Design, Plan
+from survborrow.design.flow import has_headcount, stated_duration
 from survborrow.simulation.blocks import Block
-from survborrow.simulation.design import Design, Plan
-from survborrow.simulation.flow import has_headcount, stated_duration
 
 # Simulates a design at one size under some scenario, that many times, and only dates and counts the trials.
 Counter = Callable[[Design, Plan, int], Block]

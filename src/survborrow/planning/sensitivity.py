@@ -5,14 +5,14 @@ from collections.abc import Mapping
 
 from survborrow.base.errors import SurvborrowError, nearest
 from survborrow.data.labels import key
+from survborrow.design.rule import Rule
+from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.planning.meaning import TYPE_ONE, meaning
 from survborrow.planning.planner import Planner
 from survborrow.planning.records import SensitivityRow
 from survborrow.planning.rows import IRREGULAR, mcse, note_irregular_trials
 from survborrow.planning.settings import Sensitivity
 from survborrow.priors.base import Prior
-from survborrow.simulation.scenarios import BaseScenario, PointScenario
-from survborrow.simulation.stopping import Rule
 
 
 def find_scenario(scenarios: Mapping[str, BaseScenario], name: str, setting: str) -> tuple[str, BaseScenario]:

@@ -7,12 +7,12 @@ import pandas as pd
 
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.integers import whole_number
+from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.planner import Planner
 from survborrow.simulation.blocks import draw_truths
 from survborrow.simulation.kernels.cut import analysis_date, cut
 from survborrow.simulation.kernels.generate import generate
 from survborrow.simulation.protocol import new_cohort
-from survborrow.simulation.scenarios import BaseScenario
 
 
 def one_trial(planner: Planner, scenario: tuple[str, BaseScenario], index: int, look: int | None) -> pd.DataFrame:

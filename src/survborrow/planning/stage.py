@@ -10,11 +10,11 @@ from survborrow.analysis.records import Stage
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import counted
 from survborrow.data.trial import Trial
+from survborrow.design.design import Design
+from survborrow.design.rule import Rule
 from survborrow.model.settings import Hypothesis
 from survborrow.planning.doubts import look_doubts
 from survborrow.planning.settings import Interim
-from survborrow.simulation.design import Design
-from survborrow.simulation.stopping import Rule
 
 _OFF_PLAN = 0.1  # of a look's planned events
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from survborrow.base.text import counted
+from survborrow.design.design import Design
+from survborrow.design.spending import last_analysis
 from survborrow.planning.planner import Run
-from survborrow.simulation.design import Design
-from survborrow.simulation.spending import last_analysis
 
 _NOTABLE, _MOSTLY = 0.1, 0.5  # of the trials
 _FAR_SHORT = 0.8  # of the planned information

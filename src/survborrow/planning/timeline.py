@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from survborrow.base.arrays import Floats
+from survborrow.design.design import Design, Plan
+from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.planner import Planner, Run
 from survborrow.planning.records import Timeline
 from survborrow.simulation.blocks import Block
-from survborrow.simulation.design import Design, Plan
 from survborrow.simulation.kernels.arrays import Protocol
 from survborrow.simulation.protocol import at_times
-from survborrow.simulation.scenarios import BaseScenario
 
 _TIMES, _TRIALS = 41, 400
 _BEYOND = 1.1

@@ -8,15 +8,20 @@ from survborrow.base.notices import Topic
 from survborrow.base.records import DataRow, Document
 from survborrow.base.text import joined
 from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
-from survborrow.report import balance_words, design_tables, fit_answer, fit_tables, power_answer, size_answer
+from survborrow.report.balance import words as balance_words
 from survborrow.report.curve_words import caveat
-from survborrow.report.difference_words import differing
-from survborrow.report.document import Block, Paragraph, led, notices, paragraphs
-from survborrow.report.forecast import forecast_answer, forecast_tables
-from survborrow.report.interval_words import interval_sentences
+from survborrow.report.fit import answer as fit_answer
+from survborrow.report.fit import tables as fit_tables
+from survborrow.report.fit.difference_words import differing
+from survborrow.report.forecast.answer import forecast_answer, forecast_tables
+from survborrow.report.power import answer as power_answer
+from survborrow.report.power import tables as design_tables
+from survborrow.report.power.interval_words import interval_sentences
+from survborrow.report.power.restated import in_brief
+from survborrow.report.power.scenario_words import kinds_of_rate
 from survborrow.report.recorded import Recorded
-from survborrow.report.restated import in_brief
-from survborrow.report.scenario_words import kinds_of_rate
+from survborrow.report.render.document import Block, Paragraph, led, notices, paragraphs
+from survborrow.report.size import answer as size_answer
 from survborrow.report.words import initial_prior
 
 HEADINGS: dict[Topic, str] = {

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from survborrow.base.records import Document
 from survborrow.base.version import VERSION
 from survborrow.data.curves.records import Reconstruction
-from survborrow.report import curve_words, document, sources
+from survborrow.report import curve_words, sources
 from survborrow.report.answer import answer
-from survborrow.report.document import Block, Picture, Report, led, paragraphs, section
 from survborrow.report.evidence import evidence
 from survborrow.report.methods import methods
 from survborrow.report.recorded import Recorded
+from survborrow.report.render import document
+from survborrow.report.render.document import Block, Picture, Report, led, paragraphs, section
 
 _TITLES = {
     "fit": "Analysis of a time-to-event trial",
@@ -45,7 +46,7 @@ def report_of(record: Document) -> Report:
 
 def reconstruction_report(rebuilt: Mapping[str, Reconstruction], notices: list[str]) -> Report:
     from survborrow.report import curve_figure
-    from survborrow.report.style import Canvas
+    from survborrow.report.render.style import Canvas
 
     picture = Picture(lambda new: curve_figure.draw(rebuilt, Canvas(new)), curve_figure.CAPTION)
     return Report(

@@ -6,7 +6,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
 from survborrow.report.curve_words import Rebuilt
-from survborrow.report.style import Canvas, series, text
+from survborrow.report.render.style import Canvas, series, text
 
 CAPTION = "The Kaplan-Meier curves of the reconstructed subjects, over the points traced from the published figure."
 _SLIGHT_FALL = 0.3

@@ -8,26 +8,20 @@ from survborrow.analysis.records import FitRecord
 from survborrow.base.notices import Topic
 from survborrow.base.records import Document
 from survborrow.planning.records import DesignRecord, PowerRecord, PredictionRecord, SizeRecord
-from survborrow.report import (
-    balance_words,
-    check_tables,
-    curve_words,
-    design_tables,
-    difference_words,
-    figures,
-    fit_answer,
-    fit_tables,
-    power_answer,
-    size_answer,
-    tables,
-    tipping_words,
-)
+from survborrow.report import curve_words, figures, tables
 from survborrow.report.answer import HEADINGS
-from survborrow.report.document import Block, Paragraph, Picture, led, notices, paragraphs, section
-from survborrow.report.forecast import forecast_tables
-from survborrow.report.interval_words import interval_table
+from survborrow.report.balance import words as balance_words
+from survborrow.report.fit import answer as fit_answer
+from survborrow.report.fit import check_tables, difference_words, tipping_words
+from survborrow.report.fit import tables as fit_tables
+from survborrow.report.forecast.answer import forecast_tables
+from survborrow.report.power import answer as power_answer
+from survborrow.report.power import tables as design_tables
+from survborrow.report.power.interval_words import interval_table
+from survborrow.report.power.restated import restated_tables
 from survborrow.report.recorded import Recorded
-from survborrow.report.restated import restated_tables
+from survborrow.report.render.document import Block, Paragraph, Picture, led, notices, paragraphs, section
+from survborrow.report.size import answer as size_answer
 
 _PARAGRAPH_END = re.compile(r"\n\s*(?:\n|(?=(?:[-*•]|\d+[.)]) ))")  # a blank line, or before an item of a list
 

@@ -10,22 +10,19 @@ from matplotlib.figure import Figure
 from survborrow.analysis.records import FitRecord
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.records import Document
-from survborrow.planning.dials import DIAL_WORDS
 from survborrow.planning.records import DesignRecord, PowerRecord, PredictionRecord, SizeRecord
-from survborrow.report import (
-    balance_figures,
-    check_figures,
-    curve_figure,
-    design_figures,
-    difference_figures,
-    fit_figures,
-    time_figures,
-)
-from survborrow.report.balance_words import comparisons
-from survborrow.report.difference_words import differing, with_an_effect
+from survborrow.planning.sample_size.tuning import DIAL_WORDS
+from survborrow.report import curve_figure
+from survborrow.report.balance import figures as balance_figures
+from survborrow.report.balance.words import comparisons
+from survborrow.report.fit import check_figures, difference_figures
+from survborrow.report.fit import figures as fit_figures
+from survborrow.report.fit.difference_words import differing, with_an_effect
+from survborrow.report.fit.tipping_words import tipping_curves
+from survborrow.report.power import figures as design_figures
+from survborrow.report.power import time_figures
 from survborrow.report.recorded import Recorded
-from survborrow.report.style import Canvas, house_style
-from survborrow.report.tipping_words import tipping_curves
+from survborrow.report.render.style import Canvas, house_style
 
 _BANDS = "Bands and bars are 95% Monte Carlo intervals."
 

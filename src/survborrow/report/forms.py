@@ -15,7 +15,7 @@ class Forms:
     def __post_init__(self) -> None:
         """A bad template is refused before any trial is simulated."""
         if self.template:
-            from survborrow.report.word import check_template
+            from survborrow.report.render.word import check_template
 
             check_template(self.template)
 
@@ -28,10 +28,10 @@ class Forms:
         from survborrow.report.contents import report_of
 
         if name == WORD_FILE:
-            from survborrow.report.word import as_word
+            from survborrow.report.render.word import as_word
 
             return as_word(report_of(record), self.template)
-        from survborrow.report.page import as_page
+        from survborrow.report.render.page import as_page
 
         return as_page(report_of(record)).encode()
 

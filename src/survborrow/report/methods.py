@@ -4,19 +4,21 @@ from collections.abc import Iterable
 
 from survborrow.analysis.records import FitRecord
 from survborrow.base.text import counted, joined, quoted, stated, stated_percent
+from survborrow.design.design import DEFAULT_TRIALS, Design, Look
 from survborrow.model.settings import DEFAULT_INTERVALS, SliceOptions
-from survborrow.planning.dials import DIAL_WORDS
-from survborrow.planning.drift import drifts_within
 from survborrow.planning.records import PowerRecord, PowerRow, SizeRecord
+from survborrow.planning.sample_size.drift import drifts_within
+from survborrow.planning.sample_size.tuning import DIAL_WORDS
 from survborrow.planning.settings import Search
 from survborrow.priors.base import Prior
-from survborrow.report import balance_words, curve_words, scenario_words, words
-from survborrow.report.assumptions import assumptions
-from survborrow.report.fit_answer import stage_sentence
+from survborrow.report import curve_words, words
+from survborrow.report.balance import words as balance_words
+from survborrow.report.fit.answer import stage_sentence
+from survborrow.report.power import scenario_words
+from survborrow.report.power.assumptions import assumptions
 from survborrow.report.recorded import Recorded
-from survborrow.report.size_answer import chosen_a0
+from survborrow.report.size.answer import chosen_a0
 from survborrow.report.words import lasting, threshold
-from survborrow.simulation.design import DEFAULT_TRIALS, Design, Look
 
 
 def _intervals(settings: Recorded) -> str:

@@ -14,12 +14,12 @@ from survborrow.base.records import Document, Record
 from survborrow.base.text import counted
 from survborrow.data.curves.records import Reconstruction
 from survborrow.data.trial import BLINDED
+from survborrow.design import scenarios
+from survborrow.design.design import Design
 from survborrow.inference.identification import VAGUE_COEFFICIENT_SD
 from survborrow.model.settings import Hypothesis, Model
 from survborrow.planning.settings import Interim, Search, Sensitivity
 from survborrow.priors.base import Prior, any_prior
-from survborrow.simulation import scenarios
-from survborrow.simulation.design import Design
 from survborrow.study.words import OwnWords
 
 T = TypeVar("T")

@@ -7,7 +7,7 @@ from typing import Any
 from survborrow.base.records import Document
 from survborrow.base.text import counted
 from survborrow.data.curves.records import Reconstruction
-from survborrow.report.document import Block, Paragraph, section
+from survborrow.report.render.document import Block, Paragraph, section
 
 
 def _rows_used(source: Mapping[str, Any]) -> str:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.records import stream
+from survborrow.design.rule import Rule, at_look
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.kernels.arrays import FAST
 from survborrow.inference.proposal import new_sampling
@@ -27,7 +28,6 @@ from survborrow.simulation.kernels.arrays import (
 )
 from survborrow.simulation.kernels.loop import simulate_trials
 from survborrow.simulation.protocol import new_cohort
-from survborrow.simulation.stopping import Rule, at_look
 from survborrow.simulation.truth import Truth
 
 _ANCHORED = 10  # many pieces pass over the subjects about as often as this many

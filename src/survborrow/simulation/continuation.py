@@ -5,10 +5,10 @@ import numpy as np
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import counted
 from survborrow.data.trial import Trial
+from survborrow.design.design import Design, Plan
+from survborrow.design.flow import Enrollment, Piecewise, stated_duration
 from survborrow.model.layout import Layout
 from survborrow.model.partition import subject_order
-from survborrow.simulation.design import Design, Plan
-from survborrow.simulation.flow import Enrollment, Piecewise, stated_duration
 from survborrow.simulation.kernels.arrays import Continuation, Enrolled, Protocol
 from survborrow.simulation.protocol import new_cohort, protocol_of
 

@@ -8,9 +8,9 @@ import numpy as np
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
 from survborrow.data.trial import DataSet, Summary
+from survborrow.design.design import Design, Plan
+from survborrow.design.flow import Constant, Exponential, Uniform
 from survborrow.model.layout import Layout
-from survborrow.simulation.design import Design, Plan
-from survborrow.simulation.flow import Constant, Exponential, Uniform
 from survborrow.simulation.kernels.arrays import Cohort, Pool, Protocol
 
 NO_MINIMUM = -1.0

@@ -11,6 +11,7 @@ from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing, nearest
 from survborrow.base.records import stream
 from survborrow.data.labels import key
+from survborrow.design import scenarios
 from survborrow.inference.hazards import draw_log_hazards
 from survborrow.inference.identification import unbounded_names
 from survborrow.inference.points import WeightedPoints, stratified
@@ -18,7 +19,6 @@ from survborrow.inference.posterior import FIT_POINTS
 from survborrow.inference.proposal import EVERYWHERE
 from survborrow.model.partition import Tabulation, padded_cuts
 from survborrow.model.settings import Hypothesis
-from survborrow.simulation import scenarios
 from survborrow.simulation.historical import HistoricalPosterior
 from survborrow.simulation.kernels.arrays import Course, Parameters
 

@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from survborrow.base.version import STUDY_FORMAT
-from survborrow.planning.confirmation import boundary_of
+from survborrow.design.scenarios import DrawsScenario
 from survborrow.planning.interval_check import BOUNDARY
 from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
+from survborrow.planning.sample_size.confirmation import boundary_of
 from survborrow.priors.base import Prior, one_or_each
 from survborrow.priors.none import NoBorrowing
-from survborrow.simulation.scenarios import DrawsScenario
 from survborrow.study.file import Study, StudyFile
 
 _LONGEST_NAME = 60

@@ -24,11 +24,11 @@ from survborrow.data.rows import complete_rows
 from survborrow.data.settings import Columns, Join, Reading
 from survborrow.data.summary import SummaryColumns, load_summaries
 from survborrow.data.trial import DataSet, Summary, Trial
+from survborrow.design.design import Design
+from survborrow.design.scenarios import Scenario
 from survborrow.model.settings import Hypothesis, Model
 from survborrow.planning.settings import Interim, Search, Sensitivity
 from survborrow.priors import ShippedPrior
-from survborrow.simulation.design import Design
-from survborrow.simulation.scenarios import Scenario
 from survborrow.study.words import OwnWords
 
 _WINDOWS_PATH = 'This looks like a Windows path: write it with forward slashes, as in "data/trial.csv".'

@@ -11,8 +11,8 @@ from rich.console import Console
 
 from survborrow.base.records import Provenance, plain, provenance
 from survborrow.base.version import RESULTS_FORMAT
-from survborrow.report import terminal
-from survborrow.report.table import Table
+from survborrow.report.render import terminal
+from survborrow.report.render.table import Table
 from survborrow.validation.checks import GROUPS, Check
 
 FILES = ("validation.json", "validation.txt")

@@ -6,11 +6,11 @@ import numpy as np
 
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import counted
+from survborrow.classical.kaplan_meier import number_at_risk
 from survborrow.data.curves.guyot import Subjects, tolerated_events
 from survborrow.data.curves.points import Points
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.curves.trace import HEIGHT_ERROR, Trace
-from survborrow.data.estimates import number_at_risk
 
 # Weeks against months, the closest pair of units, is 4.35; a table's last count comes some way before the curve ends.
 _OTHER_UNIT = 2.5

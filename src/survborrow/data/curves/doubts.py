@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from survborrow.classical.kaplan_meier import number_at_risk
 from survborrow.data.curves.contradictions import outlasts_the_trace
 from survborrow.data.curves.evidence import gaps
 from survborrow.data.curves.guyot import Subjects
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.curves.trace import HEIGHT_ERROR, Trace
-from survborrow.data.estimates import number_at_risk
 
 _MATERIAL, _MUCH = 0.02, 0.1  # of the time at risk
 _MANY_LOST = 0.25  # of the subjects

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from survborrow.base.arrays import Floats
+from survborrow.classical.kaplan_meier import median_time, number_at_risk, product_limit
 from survborrow.data.curves.guyot import Subjects
 from survborrow.data.curves.records import CurveEvidence, Line
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.curves.trace import Trace
-from survborrow.data.estimates import median_time, number_at_risk, product_limit
 
 _MOST_POINTS = 1500  # in a figure
 

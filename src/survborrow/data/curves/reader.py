@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
-from survborrow.data.cox import cox
+from survborrow.classical.cox import cox
 from survborrow.data.curves.contradictions import check_censored, check_events, check_not_a_hazard, check_table
 from survborrow.data.curves.doubts import doubts
 from survborrow.data.curves.evidence import evidence_of

@@ -1,0 +1,1 @@
+"""What a protocol states: enrollment, looks, scenarios, spending and the decision rule. Nothing here simulates."""

@@ -1,0 +1,239 @@
+"""How a trial is run: enrollment, allocation, losses, looks and the end."""
+
+import math
+from numbers import Real
+from typing import Annotated, Literal, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from survborrow.base import limits
+from survborrow.base.arrays import Ints
+from survborrow.base.errors import SurvborrowError
+from survborrow.base.settings import (
+    Count,
+    NonNegative,
+    NotAFlag,
+    Number,
+    OneOrMore,
+    OpenShare,
+    Positive,
+    Settings,
+    increasing,
+)
+from survborrow.design.flow import Constant, Dropout, Enrollment, Exponential, Uniform, stated_duration
+
+DEFAULT_TRIALS = 10_000
+Events = Annotated[int, Field(ge=1, le=limits.SUBJECTS), NotAFlag]
+_TABLES = {
+    "enrollment": '{ kind = "uniform", rate = 20 } for 20 subjects in each unit of time, or { kind = "uniform", '
+    "duration = 24 }",
+    "dropout": "{ share = 0.12, per = 12 } for 12% in each 12 units of time, or { rate = 0.01 } for a hazard",
+}
+
+
+class Plan(NamedTuple):
+    """A design at one size."""
+
+    events: int | None  # the target; under `duration`, the planned information
+    subjects: int
+
+
+class Look(Settings):
+    """Stop if the posterior probability is at least `efficacy` or below `futility`.
+
+    It comes at `events_share` of the design's events, or at the calendar `time` from the trial's start.
+    """
+
+    events_share: OpenShare | None = None
+    efficacy: Annotated[float, Field(gt=0, le=1), NotAFlag] | None = None
+    futility: Annotated[float, Field(ge=0, lt=1), NotAFlag] | None = None
+    time: Positive | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if (self.events_share is None) == (self.time is None):
+            raise ValueError("give a look its events_share or its time, and not both")
+        if self.efficacy is not None and self.futility is not None and self.futility > self.efficacy:
+            raise ValueError(f"the futility bound {self.futility} is above the efficacy bound {self.efficacy}")
+        return self
+
+
+class Design(Settings):
+    """A planned trial. Times are in the study's unit.
+
+    Attributes:
+        events: The event target, or several to compare. `size` searches for it instead. With `duration` it is only
+            the planned information, for the looks.
+        subjects: How many to enroll; or give `subjects_per_event`.
+        enrollment: `Uniform`, `Exponential` or `Piecewise`.
+        treated_share: The chance of the treated arm. 1 is a single-arm trial.
+        block_size: Permuted blocks of this size within strata, in place of coin flips.
+        dropout: `{"share": 0.12, "per": 12}` is 12% in each 12 units of time; `{"control_share", "treated_share",
+            "per"}` is the same by arm. Or `{"share", "duration"}` for all who ever leave; or hazards, `{"rate"}` or
+            `{"control_rate", "treated_rate"}`.
+        censoring: Each subject's own censoring time: `Uniform`, `Exponential` or `{"kind": "constant", "duration"}`.
+        duration: The calendar time of the final analysis, whatever the events.
+        min_follow_up: The final analysis is this long after the last entry, or at the event target if that is later.
+        min_duration: The earliest calendar time of the final analysis.
+        max_duration: The latest.
+        analysis_change_points: With `Model.intervals`: "pooled" anew in each trial, or "fixed" at history's.
+        resample: Whether covariates and stratum are resampled "independent"ly or "joint"ly.
+        looks: Interim looks: dicts of `events_share` or `time`, `efficacy` and `futility`.
+        spending: Sets every efficacy threshold, the final one too, by spending 1 − `Hypothesis.threshold`.
+        trials: How many trials to simulate for each row.
+        estimates: Whether to add average posterior means, bias, root mean squared error and coverage.
+    """
+
+    events: Annotated[tuple[Events, ...], OneOrMore] = ()
+    subjects: Events | None = None
+    subjects_per_event: Annotated[Number, Field(gt=0)] | None = None
+    enrollment: Annotated[Enrollment, Field(discriminator="kind")]
+    treated_share: Annotated[float, Field(gt=0, le=1), NotAFlag] = 0.5
+    block_size: Count | None = None
+    dropout: Dropout | None = None
+    censoring: Annotated[Uniform | Exponential | Constant, Field(discriminator="kind")] | None = None
+    min_duration: NonNegative = 0.0
+    max_duration: Positive | None = None
+    analysis_change_points: Literal["pooled", "fixed"] = "pooled"
+    resample: Literal["independent", "joint"] = "independent"
+    looks: Annotated[tuple[Look, ...], Field(max_length=limits.LOOKS)] = ()
+    spending: Literal["obrien-fleming", "pocock"] | None = None
+    trials: Annotated[int, Field(ge=1, le=limits.TRIALS), NotAFlag] = DEFAULT_TRIALS
+    estimates: bool = False
+    duration: Positive | None = None
+    min_follow_up: NonNegative | None = None
+
+    @field_validator(*_TABLES, mode="before")
+    @classmethod
+    def _not_a_bare_number(cls, given: object, info: ValidationInfo) -> object:
+        if isinstance(given, Real):
+            raise ValueError(f"a number alone could mean several things. Write {_TABLES[info.field_name or '']}")
+        return given
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.subjects and self.subjects_per_event:
+            raise ValueError("give subjects or subjects_per_event, and not both")
+        if (self.subjects_per_event or 1) < 1:
+            raise ValueError("subjects_per_event is below 1, which asks for more events than subjects")
+        if len(set(self.events)) < len(self.events):
+            raise ValueError("events lists a number twice")
+        if isinstance(self.censoring, Uniform) and self.censoring.rate:
+            raise ValueError('uniform censoring takes a duration. For a rate, use kind = "exponential"')
+        self._check_end()
+        self._check_looks()
+        if self.block_size and abs(self.block_treated / self.block_size - self.treated_share) > 0.005:
+            raise ValueError(f"a block_size of {self.block_size} cannot be split by treated_share {self.treated_share}")
+        for events in self.events:
+            self.targets(events)
+            if self.subjects or self.subjects_per_event:
+                self.plan(events)
+        return self
+
+    def _check_end(self) -> None:
+        others = {
+            "min_follow_up": self.min_follow_up is not None,
+            "min_duration": self.min_duration,
+            "max_duration": self.max_duration,
+        }
+        if self.duration and (other := next((name for name, given in others.items() if given), None)):
+            raise ValueError(f"duration fixes the time of the final analysis, so give duration or {other}, not both")
+        if self.min_duration > self.latest:
+            raise ValueError("min_duration is above max_duration")
+        if self.min_follow_up and (end := (stated_duration(self.enrollment) or 0) + self.min_follow_up) > self.latest:
+            raise ValueError(
+                f"min_follow_up is not over before {end:g}, so max_duration, {self.latest:g}, would cut it short"
+            )
+
+    def _check_looks(self) -> None:
+        if 0 < len(self.look_times) < len(self.looks):
+            raise ValueError("give every look an events_share or every look a time: mixed, their order could change")
+        if not increasing(self.look_times or self.shares):
+            key = "time" if self.look_times else "events_share"
+            raise ValueError(f"the looks are out of order: their {key} must increase")
+        if max(self.look_times, default=0) >= self.latest:
+            limit = "duration" if self.duration else "max_duration"
+            raise ValueError(f"a look's time, {self.look_times[-1]:g}, must be before {limit}, {self.latest:g}")
+        if self.spending and not self.looks:
+            raise ValueError("spending shares the error among looks, and there are none. Add looks, or remove it")
+        if self.spending and any(look.efficacy is not None for look in self.looks):
+            raise ValueError("spending sets the efficacy thresholds, so it needs looks that state none")
+
+    @property
+    def block_treated(self) -> int:
+        return round((self.block_size or 0) * self.treated_share)
+
+    @property
+    def latest(self) -> float:
+        """The calendar time by which the trial is over."""
+        return self.duration or self.max_duration or math.inf
+
+    @property
+    def ends_by_time(self) -> bool:
+        """Whether it can do without an event target."""
+        return self.duration is not None or self.min_follow_up is not None
+
+    @property
+    def look_times(self) -> list[float]:
+        return [look.time for look in self.looks if look.time]
+
+    @property
+    def looks_need_events(self) -> bool:
+        return bool(self.spending) or len(self.look_times) < len(self.looks)
+
+    @property
+    def spends_as_it_goes(self) -> bool:
+        """Whether the events at the analyses are left to chance, so that each trial has thresholds of its own."""
+        return bool(self.spending and (self.look_times or self.ends_by_time))
+
+    @property
+    def shares(self) -> list[float]:
+        """Of the event target, at each look and at the end; 0 for a look at a calendar time."""
+        return [look.events_share or 0.0 for look in self.looks] + [1.0]
+
+    def subjects_for(self, events: int) -> int:
+        if not (self.subjects or self.subjects_per_event):
+            raise SurvborrowError(
+                "The design needs subjects or subjects_per_event. To have size find the subjects, state "
+                "search.duration or search.subjects_range."
+            )
+        subjects = self.subjects or math.ceil(events * (self.subjects_per_event or 1) - 1e-9)
+        if events > subjects:
+            raise SurvborrowError(f"there are more events ({events:,}) than subjects ({subjects:,}). Enroll more.")
+        limits.check_limit(subjects, limits.SUBJECTS, "subjects", "Lower subjects_per_event.")
+        return subjects
+
+    def plan(self, events: int) -> Plan:
+        return Plan(events, self.subjects_for(events))
+
+    def plans(self) -> list[Plan]:
+        """Those that are stated: one for each of `events`, or the subjects of a trial that ends by time."""
+        if self.events:
+            return [self.plan(events) for events in self.events]
+        if not self.ends_by_time:
+            raise SurvborrowError(
+                "design.events is required: the event target, or a list of them. A trial that ends by time states "
+                "design.duration or design.min_follow_up instead."
+            )
+        if self.looks_need_events:
+            needs = "design.spending needs" if self.spending else "A look's events_share needs"
+            raise SurvborrowError(f"{needs} design.events: the events that are planned for the final analysis.")
+        if self.subjects_per_event:
+            raise SurvborrowError("design.subjects_per_event needs design.events. Without them, state design.subjects.")
+        if not self.subjects:
+            raise SurvborrowError("design.subjects is required. To find them, run size with search.subjects_range.")
+        return [Plan(None, self.subjects)]
+
+    def target_of(self, plan: Plan) -> int:
+        """The events that the final analysis waits for."""
+        return 0 if self.duration else plan.events or 0
+
+    def targets(self, events: int | None) -> Ints:
+        """The events at each look, and last at the final analysis; 0 where there is no such count."""
+        if events is None or self.look_times:
+            return np.array([0] * len(self.looks) + [events or 0])
+        targets = [max(math.ceil(share * events - 1e-9), 1) for share in self.shares[:-1]] + [events]
+        if not increasing(targets):
+            raise SurvborrowError(f"with {events} events, two looks fall on the same event. Space the looks further.")
+        return np.array(targets)

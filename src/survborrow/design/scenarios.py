@@ -1,0 +1,201 @@
+"""Scenarios: what is assumed to be true when trials are simulated."""
+
+import hashlib
+import json
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_serializer, model_validator
+
+from survborrow.base.settings import Limit, NonNegative, NotAFlag, Number, OneOrMore, Positive, Settings
+from survborrow.data.formats.frames import read_frame
+from survborrow.design.flow import check_steps
+from survborrow.design.landmarks import ControlSurvival, Landmarks
+from survborrow.model.settings import PerCell
+
+LogRatio = Annotated[float, Field(ge=-100, le=100), NotAFlag]
+BASELINE_SHAPES = ("model", "curve")
+_BASELINES = ("control_median", "control_survival", "hazards")
+
+
+class EffectOverTime(Settings):
+    """From each of `starts` after a subject's entry, this share of the log hazard ratio applies."""
+
+    starts: tuple[NonNegative, ...]
+    shares: tuple[Number, ...]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        check_steps(self.starts, self.shares, "shares")
+        return self
+
+
+class BaseScenario(Settings):
+    """What any scenario may state. Whatever it leaves out comes from history.
+
+    Attributes:
+        hazard_multiplier: Drift: the new trial's baseline hazard over the one stated or found in history.
+        control_median: The median time of an average control (not cured), for all strata or by label.
+        control_survival: In its place: `{"time": 60, "share": 0.8}`, the share of average controls (the cured too) who
+            are then free of the event. With lists, the hazard is constant up to each time, and the last goes on.
+        hazards: In its place: the baseline hazard in each interval, at covariates of zero.
+        weibull_shape: With `control_median` or one landmark: below 1 the hazard falls, above 1 it rises.
+        cured_share: With a stated baseline: the share of controls who never have the event.
+        effect_over_time: `{"starts": [0, 6], "shares": [0, 1]}` delays the effect by 6; falling shares make it wane.
+        coefficients: The covariates' log hazard ratios, by name.
+        baseline: "uncertain" draws each trial's baseline from history's posterior, so that history's own sampling
+            error counts. "fixed" holds it at the posterior mean, unless the effect is drawn from history too.
+        baseline_shape: History's baseline on the "model"'s own intervals, or along its controls' survival "curve".
+            Only the second can show that the intervals are too coarse.
+    """
+
+    hazard_multiplier: Positive = 1.0
+    control_median: Positive | dict[str, Positive] | None = None
+    hazards: PerCell[NonNegative] | None = None
+    weibull_shape: Annotated[float, Field(ge=0.05, le=20), NotAFlag] = 1.0
+    cured_share: Annotated[float, Field(ge=0, lt=1), NotAFlag] = 0.0
+    effect_over_time: EffectOverTime | None = None
+    coefficients: dict[str, Number] = Field(default_factory=dict)
+    baseline: Literal["fixed", "uncertain"] = "fixed"
+    control_survival: ControlSurvival | None = None
+    baseline_shape: Literal["model", "curve"] = "model"
+
+    @model_validator(mode="after")
+    def _one_baseline(self) -> Self:
+        given = [name for name in _BASELINES if getattr(self, name) is not None]
+        if given[1:]:
+            raise ValueError(f"give {given[0]} or {given[1]}, not both")
+        one_landmark = {len(own.time) for own in self.landmarks} == {1}
+        if self.weibull_shape != 1 and self.control_median is None and not one_landmark:
+            raise ValueError("weibull_shape needs control_median, or control_survival at one time")
+        if self.cured_share and not given:
+            raise ValueError("cured_share needs control_median or hazards, for those not cured, or control_survival")
+        if any(own.share[-1] <= self.cured_share for own in self.landmarks):
+            raise ValueError("control_survival counts the cured too, so each share must be above cured_share")
+        if self.baseline == "uncertain" and given:
+            raise ValueError(f'baseline = "uncertain" draws the baseline from history, so remove {given[0]}')
+        if self.baseline_shape == "curve" and given:
+            raise ValueError(f'baseline_shape = "curve" takes the baseline from history, so remove {given[0]}')
+        return self
+
+    @property
+    def landmarks(self) -> list[Landmarks]:
+        stated = self.control_survival
+        return list(stated.values()) if isinstance(stated, dict) else [stated] if stated else []
+
+    @property
+    def states_baseline(self) -> bool:
+        return any(getattr(self, name) is not None for name in _BASELINES)
+
+    def at(self, log_hr: float, **changes: Any) -> "BaseScenario":
+        """The same baseline under one fixed effect."""
+        kept = {name: getattr(self, name) for name in BaseScenario.model_fields}
+        return PointScenario(**kept | changes, log_hr=log_hr)
+
+
+class DefaultNull(BaseScenario):
+    """Joint draws from history's posterior, given that the null is true."""
+
+    kind: Literal["default-null"] = "default-null"
+
+
+class DefaultAlternative(BaseScenario):
+    """Joint draws from history's posterior, given that the alternative is true."""
+
+    kind: Literal["default-alternative"] = "default-alternative"
+
+
+def _check_range(ends: tuple[float, float]) -> None:
+    if not ends[0] < ends[1]:
+        raise ValueError(f"log_hr_range must run from low to high, got {list(ends)}")
+
+
+class TruncatedScenario(BaseScenario):
+    """Joint draws from history's posterior, given that the log hazard ratio is within `log_hr_range`."""
+
+    kind: Literal["truncated"] = "truncated"
+    log_hr_range: tuple[Limit, Limit]
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        _check_range(self.log_hr_range)
+        return self
+
+
+class PointScenario(BaseScenario):
+    """One `log_hr` or `hazard_ratio`, with everything else at history's posterior means."""
+
+    kind: Literal["point"] = "point"
+    log_hr: LogRatio | None = None
+    hazard_ratio: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_effect(self) -> Self:
+        if (self.log_hr is None) == (self.hazard_ratio is None):
+            raise ValueError("give log_hr or hazard_ratio, and not both")
+        return self
+
+    @property
+    def effect(self) -> float:
+        return math.log(self.hazard_ratio) if self.hazard_ratio else self.log_hr or 0.0
+
+
+class NormalScenario(BaseScenario):
+    """A normal log hazard ratio, truncated to `log_hr_range` if given, with the rest at history's posterior means."""
+
+    kind: Literal["normal"] = "normal"
+    mean: LogRatio
+    sd: Positive
+    log_hr_range: tuple[Limit, Limit] = (-math.inf, math.inf)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        _check_range(self.log_hr_range)
+        return self
+
+
+def _as_columns(table: Any) -> Any:
+    if isinstance(table, list):
+        return {"treatment": table}
+    if isinstance(table, Mapping):
+        return table
+    frame = read_frame(table)
+    return {name: frame.column(name).tolist() for name in frame.names}
+
+
+class DrawsScenario(BaseScenario):
+    """The user's own draws, resampled by row.
+
+    Attributes:
+        draws: A data frame or dict of columns named as a fit's draws are: `treatment`, and optionally the covariates
+            and every `hazard[stratum,interval]`. A list alone is the log hazard ratio.
+    """
+
+    kind: Literal["draws"] = "draws"
+    draws: Annotated[dict[str, Annotated[tuple[Number, ...], OneOrMore]], BeforeValidator(_as_columns)] = Field(
+        repr=False
+    )
+
+    @model_validator(mode="after")
+    def _rectangular(self) -> Self:
+        if "treatment" not in map(str.casefold, self.draws):
+            raise ValueError("draws needs a column 'treatment', the log hazard ratio")
+        if len({len(column) for column in self.draws.values()}) > 1 or not all(self.draws.values()):
+            raise ValueError("the columns of draws must have the same length, at least 1")
+        return self
+
+    @field_serializer("draws")
+    def _summarise(self, draws: dict[str, tuple[float, ...]]) -> dict[str, Any]:
+        digest = hashlib.sha256(json.dumps(draws).encode()).hexdigest()
+        return {"columns": list(draws), "rows": len(next(iter(draws.values()))), "sha256": digest}
+
+    def at(self, log_hr: float, **changes: Any) -> BaseScenario:
+        draws = {name: [log_hr] * len(v) if name.casefold() == "treatment" else v for name, v in self.draws.items()}
+        return self.but(draws=draws, **changes)
+
+
+Scenario = Annotated[
+    DefaultNull | DefaultAlternative | TruncatedScenario | PointScenario | NormalScenario | DrawsScenario,
+    Field(discriminator="kind"),
+]

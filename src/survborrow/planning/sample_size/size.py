@@ -1,0 +1,268 @@
+"""How many events or subjects, and how much may be borrowed: search, then confirm on fresh trials."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from survborrow.design.scenarios import BaseScenario
+from survborrow.planning.doubts import enrollment_doubts
+from survborrow.planning.planner import Planner
+from survborrow.planning.records import SizeRecord, SizeRow, Timeline, WorstCase
+from survborrow.planning.restatement import restated_arms
+from survborrow.planning.rows import mcse
+from survborrow.planning.sample_size.calibration import Calibrator
+from survborrow.planning.sample_size.comparison import (
+    Saving,
+    saving_at_equal_error,
+    saving_at_worst_error,
+    without_borrowing,
+)
+from survborrow.planning.sample_size.confirmation import Confirmation, boundary_scenario, confirm, held_along_the_curve
+from survborrow.planning.sample_size.drift import drifts_within, gain_range
+from survborrow.planning.sample_size.near_bound import allowance
+from survborrow.planning.sample_size.points import calibration_points, search_points
+from survborrow.planning.sample_size.precision import is_a_sketch
+from survborrow.planning.sample_size.search import Finding, Searcher
+from survborrow.planning.sample_size.sought import scale_of, trade
+from survborrow.planning.sample_size.tuning import dial_of
+from survborrow.planning.sample_size.why_not import why_no_comparison, why_not, why_not_along_the_curve
+from survborrow.planning.sensitivity import find_scenario, sweep, worst_errors
+from survborrow.planning.settings import Search, Sensitivity
+from survborrow.priors.base import Prior
+from survborrow.priors.none import NoBorrowing
+from survborrow.simulation.blocks import draw_truths
+
+_OVERVIEW_TRIALS = 5000
+
+
+def _calibration_for(planner: Planner, name: str, prior: Prior, calibrate: str | None) -> str | None:
+    if calibrate in (None, "threshold") or dial_of(planner, prior, calibrate):
+        return calibrate
+    if prior.informs:
+        lacking = "fixed a0" if calibrate == "a0" else calibrate
+        planner.prior_notices[name].append(
+            f'it has no {lacking} to calibrate. calibrate = "threshold" suits any prior.'
+        )
+    return None
+
+
+def _error_notices(finding: Finding, error: float, trials: int) -> list[str]:
+    bound, flat, notices = finding.calibrator.bound, finding.flat_error, []
+    noun = finding.calibrator.planner.scale.noun
+    enforce = "" if finding.calibrator.calibrate == "threshold" else ' calibrate = "threshold" would enforce the bound.'
+    if finding.in_doubt and finding.judgement:
+        near = finding.judgement.near
+        notices.append(
+            f"{near.trials:,} trials put the type I error at {near} with {near.size:,} {noun}, which leaves it "
+            f"open whether the bound of {bound:g} is met. It was taken as met. {noun}_upper allows for that doubt, "
+            f"but only as far as the top of {noun}_range.{enforce}"
+        )
+    elif flat and flat.clearly_above(bound):
+        notices.append(
+            f"the type I error, {flat}, is above its bound of {bound:g}. It hardly changes with size and is within "
+            f"{allowance(bound):g} of the bound, so it was taken as met.{enforce}"
+        )
+    # Search and confirmation each have their own noise.
+    if error > (flat.error if flat else bound) + 3 * math.sqrt(2) * mcse(bound, trials):
+        notices.append(f"fresh trials gave a type I error of {error:.4f}, clearly above the bound.")
+    return notices
+
+
+def _size_fields(finding: Finding, size: int, comparator: Finding | None, search: Search) -> dict[str, Any]:
+    """The size's Monte Carlo error and what borrowing saves, named by what was searched over."""
+    planner, replicates, noun = finding.calibrator.planner, finding.crossing.replicates, search.noun
+    others = comparator.size if comparator else None
+    saving = saving_at_equal_error(finding, size) if others else Saving()
+    if saving.obstacle:
+        notice = f"there is no {noun}_saved_at_equal_error: {saving.obstacle}"
+        planner.prior_notices[finding.calibrator.name].append(notice)
+    low, high = np.quantile(replicates, [0.025, 0.975])
+    lower, upper = min(math.floor(low), size), max(math.ceil(high), size)
+    fields = {
+        f"{noun}_se": math.hypot(replicates.std(), 12**-0.5),  # the answer is a whole number
+        f"{noun}_lower": lower,
+        f"{noun}_upper": upper,
+        f"no_borrowing_{noun}": others,
+        f"{noun}_saved": others - size if others else None,
+        f"{noun}_saved_at_equal_error": saving.size,
+        f"{noun}_saved_at_equal_error_se": saving.se,
+    }
+    if search.duration:  # the subjects follow the events
+        chosen, fewer, more = (planner.scale.plan(min(n, planner.scale.most)).subjects for n in (size, lower, upper))
+        fields |= {"subjects_lower": min(fewer, chosen), "subjects_upper": max(more, chosen)}
+    if others:
+        chosen, without = (planner.scale.plan(n).subjects for n in (size, others))
+        fields |= {"no_borrowing_subjects": without, "subjects_saved": without - chosen}
+    return fields
+
+
+def _worst_case(finding: Finding, confirmed: Confirmation) -> WorstCase:
+    error, trials = confirmed.worst_error
+    saving = saving_at_worst_error(finding, boundary_scenario(finding), error, trials)
+    return WorstCase(error=error, saved=saving.size, saved_se=saving.se)
+
+
+def _size_row(finding: Finding, confirmed: Confirmation, comparator: Finding | None, search: Search) -> SizeRow:
+    (null, boundary, alternative), drift = confirmed.rows, confirmed.drift
+    planner, sizes = finding.calibrator.planner, _size_fields(finding, finding.size or 0, comparator, search)
+    prior, dial, worst = finding.design()[0], finding.calibrator.dial, confirmed.worst_drift
+    a0, notices = planner.a0_of(prior), planner.prior_notices[null.prior]
+    gain_from, gain_to = gain_range(drift, search.type_one_error)
+    notices += _error_notices(
+        finding, *(worst.type_one_error, worst.trials) if worst else (null.reject_rate, null.trials)
+    )
+    if alternative.reject_rate < search.power - 3 * math.hypot(
+        alternative.mcse, finding.crossing.window[1].power[1:].std()
+    ):
+        notices.append(f"fresh trials gave a power of {alternative.reject_rate:.3f}, clearly below the target.")
+    return SizeRow(
+        prior=null.prior,
+        status="found",
+        message="",
+        events=null.events,
+        subjects=null.subjects,
+        a0=null.a0,
+        threshold=null.threshold,
+        trials=null.trials,
+        a0_by_history=None if a0 is None else dict(zip(planner.layout.history, a0, strict=True)),
+        type_one_error=null.reject_rate,
+        type_one_error_mcse=null.mcse,
+        boundary_error=boundary.reject_rate,
+        boundary_error_mcse=boundary.mcse,
+        power=alternative.reject_rate,
+        power_mcse=alternative.mcse,
+        mean_duration=alternative.mean_duration,
+        mean_events=alternative.mean_events,
+        mean_enrolled=alternative.mean_enrolled,
+        borrowed_subjects=alternative.borrowed_subjects,
+        no_borrowing_threshold=comparator.design()[1].efficacy[-1] if comparator and comparator.size else None,
+        flat_error=finding.flat_error.error if finding.flat_error else None,
+        calibrated={dial.name: prior.setting(dial.name) or 0.0} if dial and dial.name != "a0" else None,
+        worst_error=worst.type_one_error if worst else None,
+        worst_error_mcse=worst.type_one_error_mcse if worst else None,
+        worst_drift=worst.hazard_multiplier if worst else None,
+        gain_from=gain_from,
+        gain_to=gain_to,
+        at_worst_error=_worst_case(finding, confirmed) if comparator and comparator.size and prior.informs else None,
+        **sizes,
+    )
+
+
+def _runs_into(row: SizeRow, highest: int) -> bool:
+    return (
+        row.status in ("power_not_reached", "error_not_held")
+        or (row.events_upper or row.subjects_upper or 0) >= highest
+    )
+
+
+def _true_effects(planner: Planner, scenario: tuple[str, BaseScenario]) -> np.ndarray:
+    return draw_truths(planner.truth(scenario[1], scenario[0]), planner.seed, "search", 0, 1000)[0].beta[:, 0]
+
+
+def _overview(planner: Planner, alternative: tuple[str, BaseScenario]) -> Sensitivity:
+    """From a little inside the null to well past the alternative; with drift if the baseline is borrowed."""
+    margin = planner.hypothesis.margin
+    ratios = np.exp(margin + (np.median(_true_effects(planner, alternative)) - margin) * np.array([-1, 1, 2, 3, 4]) / 3)
+    drifts = planner.layout.model.shared_baseline and not is_a_sketch(planner.design.trials)
+    drift = (0.8, 0.9, 1.1, 1.25) if drifts else ()
+    return Sensitivity(hazard_ratios=[float(f"{ratio:.3g}") for ratio in ratios], hazard_multipliers=drift)
+
+
+def find_sizes(
+    planner: Planner,
+    priors: Mapping[str, Prior],
+    scenarios: Mapping[str, BaseScenario],
+    search: Search,
+    grid: Sensitivity | None,
+) -> SizeRecord:
+    design = planner.design
+    null = find_scenario(scenarios, search.null, "search.null")
+    alternative = find_scenario(scenarios, search.alternative, "search.alternative")
+    base = find_scenario(scenarios, grid.scenario, "sensitivity.scenario") if grid and grid.scenario else null
+    planner.scale = scale = scale_of(search, design, planner.counter(alternative))
+    sizes = scale.within_reach(*search.size_range)
+    for scenario, expected in ((null, True), (alternative, False)):
+        if np.mean(planner.hypothesis.is_null(_true_effects(planner, scenario)) == expected) < 0.5 + 0.49 * expected:
+            role = "null" if expected else "alternative"
+            planner.scenario_notices[scenario[0]].append(
+                f"it serves as the {role}, but does not lie within the {role}."
+            )
+    for name, prior in priors.items():
+        planner.prepare(prior, sizes[0], name)
+    if search.calibrate not in (None, "threshold") and not any(prior.informs for prior in priors.values()):
+        planner.notices.append(f'search.calibrate = "{search.calibrate}" is not used, since no prior borrows.')
+    findings, drifts, borrows_controls = (
+        {},
+        drifts_within(search.drift_range, design.trials),
+        planner.layout.model.shared_baseline,
+    )
+    if drifts and not borrows_controls:
+        planner.notices.append(
+            "drift_range multiplies the baseline hazard, which is not borrowed here, so it will change little. A "
+            "borrowed effect drifts as the true hazard ratio leaves history's, which the null scenario sets."
+        )
+    shared = Calibrator(planner, "", NoBorrowing(), null, alternative, search.type_one_error, None, drifts=drifts)
+    for name, prior in priors.items():
+        calibrate = _calibration_for(planner, name, prior, search.calibrate)
+        calibrator = replace(shared, name=name, prior=prior, calibrate=calibrate)
+        findings[name] = finding = Searcher(calibrator, sizes, search.power).run()
+    plain = next((findings[name] for name, prior in priors.items() if not prior.informs), None)
+    comparator = without_borrowing(finding, plain) if any(f.size for f in findings.values()) else None
+    if comparator and not comparator.size:
+        planner.notices.append(why_no_comparison(comparator))
+    rows, confirmation, sensitivity, drift, checks, chosen = [], [], [], [], [], {}
+    timelines: dict[int, list[Timeline]] = {}
+    rule_without = comparator.design()[1] if comparator and comparator.size else planner.rule
+    trials = design.trials if grid else min(max(design.trials // 2, min(design.trials, 100)), _OVERVIEW_TRIALS)
+    drift_trials = design.trials if drifts else trials
+    grid = grid or _overview(planner, alternative)
+    for name, finding in findings.items():
+        confirmed = confirm(finding, drift_trials, rule_without)
+        if confirmed and confirmed.breaks_bound and finding.calibrator.calibrate:
+            findings[name] = finding = held_along_the_curve(finding, confirmed)
+            confirmed = confirm(finding, drift_trials, rule_without)
+        if confirmed is None or finding.size is None:
+            rows.append(SizeRow(prior=name, status=finding.status, message=why_not(finding)))
+            continue
+        checks += confirmed.interval_checks
+        if confirmed.breaks_bound:
+            rows.append(SizeRow(prior=name, status="error_not_held", message=why_not_along_the_curve(finding)))
+            continue
+        rows.append(_size_row(finding, confirmed, comparator, search))
+        (prior, rule), timelines[finding.size] = finding.design(), confirmed.timelines
+        drift += confirmed.drift
+        confirmation += confirmed.rows
+        sensitivity += sweep(planner, grid, base, [(name, prior)], finding.size, rule, trials)
+        chosen[name] = (prior, finding.size)
+    if sizes != search.size_range and any(_runs_into(row, sizes[1]) for row in rows):
+        planner.notices.append(
+            f"{scale.noun}_range was cut at {sizes[1]:,}, {scale.limit}, and an answer may lie beyond."
+        )
+    plans = [scale.plan(size) for _, size in chosen.values()]
+    planner.notices += enrollment_doubts(design, plans, planner.layout.time_unit)
+    points = [point for name, finding in findings.items() for point in search_points(finding, name)]
+    used = dict([null, alternative, base])
+    return SizeRecord(
+        rows=rows,
+        confirmation=confirmation,
+        borrowed=planner.borrowed(chosen),
+        **planner.compared({name: chosen.get(name, (prior, sizes[1])) for name, prior in priors.items()}),
+        sensitivity=sensitivity,
+        points=points + (search_points(comparator, None) if comparator and comparator is not plain else []),
+        calibration=[point for finding in findings.values() for point in calibration_points(finding)],
+        drift=drift,
+        interval_checks=checks,
+        trade=[point for name, (_, size) in chosen.items() for point in trade(scale, name, size)],
+        arms=restated_arms(planner, used),
+        timelines=[own for of_size in timelines.values() for own in of_size],
+        worst_type_one_error=worst_errors(sensitivity),
+        **planner.design_document(
+            priors=priors,
+            scenarios=used,
+            search=search.but(null=null[0], alternative=alternative[0], **{f"{scale.noun}_range": sizes}),
+            sensitivity=grid,
+        ),
+    )

@@ -1,0 +1,1 @@
+"""The report on how history's subjects compare with the new ones."""

@@ -1,0 +1,207 @@
+"""A fit's answer in plain sentences."""
+
+import numpy as np
+
+from survborrow.analysis.records import FitRecord, PriorFit, Stage
+from survborrow.base.text import counted, joined, quoted, stated
+from survborrow.report import words
+from survborrow.report.fit.difference_words import prediction_sentences, with_an_effect
+from survborrow.report.recorded import Recorded
+from survborrow.report.words import OUTCOMES, lasting, more_than_history_has, number, percent, probability, threshold
+
+_ARMS = {"control": "controls", "treated": "the treated"}
+
+
+def applied_stage(record: FitRecord) -> Stage:
+    return record.stage or Stage.single(Recorded(record).hypothesis.threshold)
+
+
+def stage_sentence(stage: Stage) -> str:
+    which = "final analysis" if stage.look is None else f"look {stage.look}"
+    if stage.planned_time:
+        return (
+            f"This is the design's {which}, planned for time {stated(stage.planned_time)}, at "
+            f"{counted(stage.events, 'event')}."
+        )
+    if stage.inferred:
+        return (
+            f"The data have the {counted(stage.events, 'event')} planned for the design's {which}, so its rule is "
+            "applied."
+        )
+    planned = f" ({stage.planned_events:,} were planned)" if stage.planned_events not in (None, stage.events) else ""
+    return f"This is the design's {which}, at {counted(stage.events, 'event')}{planned}."
+
+
+def _verdict(value: float, stage: Stage) -> str:
+    decision = stage.decide(value)
+    if stage.look is None:
+        return f"{'meets' if decision == 'success' else 'falls short of'} the threshold of {threshold(stage.efficacy)}"
+    if decision == "success":
+        return f"meets this look's threshold of {threshold(stage.efficacy)}: stop for success"
+    if decision == "futility":
+        return f"is below this look's futility bound of {threshold(stage.futility)}: stop for futility"
+    clauses = [f"falls short of this look's threshold of {threshold(stage.efficacy)}"] * (stage.efficacy is not None)
+    clauses += [f"is not below the futility bound of {threshold(stage.futility)}"] * (stage.futility is not None)
+    return f"{joined(clauses) if clauses else 'stops nothing at this look'}: continue"
+
+
+def _is_close(fit: PriorFit, stage: Stage) -> bool:
+    error = fit.probability_error or 0.0
+    return any(own is not None and abs(fit.probability - own) < 2 * error for own in (stage.efficacy, stage.futility))
+
+
+def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> str:
+    if fit.differences and not settings.has_current:
+        return prediction_sentences(name, fit, settings)
+    opening = (
+        f"{'With' if settings.has_current else 'From history alone, and with'} {settings.priors[name].mention(name)}"
+    )
+    bounds, alternative = (stage.efficacy, stage.futility), words.alternative(settings.hypothesis)
+    if fit.firth_probability is not None:
+        verdict = _verdict(fit.firth_probability, stage)
+        new_events = sum(row.events for row in settings.record.data if row.data_set == "current")
+        lacking = "an arm has no events" if new_events or not settings.has_current else "the trial has no events at all"
+        if fit.decision == "continue" and stage.decide(fit.firth_probability) == "futility":
+            verdict = (
+                f"is below this look's futility bound of {threshold(stage.futility)}. But that figure only guards "
+                "against a false success, and the data favour the claim, with a posterior probability of "
+                f"{probability(fit.probability, *bounds)}: continue"
+            )
+        return (
+            f"{opening}, the hazard ratio cannot be estimated from these data: {lacking}, and little but the "
+            "vague prior bounds it. So the verdict rests on Firth's penalised likelihood, not on the posterior. "
+            f"One minus its one-sided p-value for the claim that {alternative} is "
+            f"{probability(fit.firth_probability, *bounds)}, which {verdict}."
+        )
+    ratio, error = fit.hazard_ratios["treatment"], fit.probability_error or 0.0
+    return (
+        f"{opening}, the hazard ratio is {number(ratio.median)} (95% credible interval {number(ratio.lower)} to "
+        f"{number(ratio.upper)}). The probability that {alternative} is {probability(fit.probability, *bounds)}, which "
+        f"{_verdict(fit.probability, stage)}."
+    ) + f" Its Monte Carlo error, up to {error:.2g}, could change that verdict." * _is_close(fit, stage)
+
+
+def _cured(fit: PriorFit, settings: Recorded) -> str:
+    shares = [
+        f"{percent(own.median)} of {who} (95% credible interval {percent(own.lower)} to {percent(own.upper)})"
+        for arm, who in _ARMS.items()
+        if (own := fit.estimands.get(f"cured[{arm}]"))
+    ]
+    cure_after = f"{lasting(settings.model.cure_after, settings.unit)}"
+    if not shares:
+        return ""
+    return (
+        f" If no event comes after {cure_after}, and the hazards are proportional until then, the share cured is "
+        f"{joined(shares)}, by the posterior median.{_plateaus(settings)}"
+    )
+
+
+def _plateaus(settings: Recorded) -> str:
+    assert isinstance(settings.record, FitRecord)
+    seen = [
+        f"{percent(own.estimate)} for {who}"
+        for arm, who in _ARMS.items()
+        if (own := settings.record.kaplan_meier_estimands.get(f"cured[{arm}]"))
+    ]
+    return f" The new trial's Kaplan-Meier estimate there is {joined(seen)}." if seen else ""
+
+
+def _in_the_answer(record: FitRecord, stage: Stage) -> list[str]:
+    """The priors that the answer has a sentence on: those whose row of the table does not say enough."""
+    effects = with_an_effect(record)
+    return [
+        name
+        for name, fit in record.fits.items()
+        if len(record.fits) == 1 or name not in effects or fit.firth_probability is not None or _is_close(fit, stage)
+    ]
+
+
+def _verdicts(record: FitRecord, stage: Stage, settings: Recorded) -> list[str]:
+    by_decision: dict[str, list[str]] = {}
+    for name, fit in with_an_effect(record).items():
+        by_decision.setdefault(fit.decision or stage.decide(fit.probability), []).append(name)
+    if len(record.fits) == 1 or not by_decision:
+        return []
+    bounds = [f"at least {threshold(stage.efficacy)} for success"] * (stage.efficacy is not None)
+    bounds += [f"at least {threshold(stage.futility)} for the trial to go on"] * (stage.futility is not None)
+    rule = f"The probability that {words.alternative(settings.hypothesis)} must be {joined(bounds)}."
+    verdicts = "; ".join(f"{OUTCOMES[decision]} under {quoted(names)}" for decision, names in by_decision.items())
+    opening = "The verdict" if settings.has_current else "From history alone, the verdict"
+    return [rule] * bool(bounds) + [
+        f"{opening} {'depends on the prior:' if len(by_decision) > 1 else 'is'} {verdicts}."
+    ]
+
+
+def result_sentences(record: FitRecord) -> list[str]:
+    settings, stage = Recorded(record), applied_stage(record)
+    own = [_prior_sentences(name, record, stage, settings) for name in _in_the_answer(record, stage)]
+    return [*([stage_sentence(stage)] if record.stage else []), *_verdicts(record, stage, settings), *own]
+
+
+def _prior_sentences(name: str, record: FitRecord, stage: Stage, settings: Recorded) -> str:
+    return _one_prior(name, record.fits[name], stage, settings) + _cured(record.fits[name], settings)
+
+
+def further_results(record: FitRecord) -> list[str]:
+    settings, stage = Recorded(record), applied_stage(record)
+    told = _in_the_answer(record, stage)
+    return [_prior_sentences(name, record, stage, settings) for name in record.fits if name not in told]
+
+
+def gain_sentences(record: FitRecord) -> list[str]:
+    subjects = sum(row.subjects or 0 for row in record.data if row.data_set == "current")
+    worth = {name: record.fits[name].borrowed_subjects for name in Recorded(record).informing}
+    sentences = []
+    for name, more in ((name, round(own)) for name, own in worth.items() if own is not None):
+        precise = f"as precise as it would be from {counted(subjects + more, 'subject')} without it"
+        if len(worth) > 1:
+            sentences.append(f"{more:,} under “{name}”".replace("-", "−", more < 0))
+        elif more >= 0:
+            worth_about = (
+                f"Borrowing is worth about {counted(more, 'subject')}: from {subjects:,}, the hazard ratio is "
+                f"{precise}."
+            )
+            return [worth_about, *more_than_history_has(more, record)]
+        else:
+            return [
+                f"Nothing here: with borrowing, the hazard ratio from {counted(subjects, 'subject')} is only {precise}."
+            ]
+    if not sentences:
+        return []
+    beyond = more_than_history_has(max(own or 0 for own in worth.values()), record)
+    return [f"In precision, borrowing is worth about this many subjects: {joined(sentences)}.", *beyond]
+
+
+def _nearest_bias(record: FitRecord) -> list[str]:
+    found = [
+        (abs(np.log(factor)), factor, name)
+        for name, fit in record.fits.items()
+        for factor in (fit.bias_tipping_point.crossings if fit.bias_tipping_point else ())
+    ]
+    if not found:
+        return []
+    _, factor, name = min(found)
+    return [
+        f"The verdict under “{name}” changes if history's hazards are {abs(factor - 1):.0%} too "
+        f"{'high' if factor > 1 else 'low'}."
+    ]
+
+
+def risk_sentences(record: FitRecord) -> list[str]:
+    settings = Recorded(record)
+    if not (settings.has_current and settings.informing):
+        return []
+    stated = next((fit.decision for name, fit in record.fits.items() if name not in settings.informing), None)
+    alone = {name: stated or record.fits[name].decision_alone for name in settings.informing}
+    changed = [name for name, own in alone.items() if own and own != record.fits[name].decision]
+    stage, cox = applied_stage(record), record.classical.p_value if record.classical else None
+    differs = cox is not None and stage.decide(1 - cox) not in alone.values()
+    same = f"Without borrowing the verdict is the same{' under this model, though not by Cox regression' * differs}."
+    sentences = [same] * all(alone.values())
+    if changed:
+        verdict = OUTCOMES[alone[changed[0]] or ""]
+        sentences = [f"Under {quoted(changed)} the verdict rests on what is borrowed: without it, it is {verdict}."]
+    if settings.model.shared_baseline and settings.uses_history:
+        unlike = "If history's subjects are unlike the new trial's, the hazard ratio is biased."
+        return [*sentences, unlike, *_nearest_bias(record)]
+    return [*sentences, "If the effect in the new trial is not what the prior expects, the hazard ratio is biased."]

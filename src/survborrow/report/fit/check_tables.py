@@ -1,0 +1,75 @@
+"""The tables of the checks of a fitted model."""
+
+from survborrow.analysis.records import FitRecord, OtherIntervals, PriorFit
+from survborrow.report.fit.answer import applied_stage
+from survborrow.report.recorded import Recorded
+from survborrow.report.render.table import Table, table
+from survborrow.report.words import fixed, intervals_by_stratum, number, percent, probability
+
+_NO_PROOF = "Below 0.01 there is a notice. A large p-value does not show that the model holds."
+
+
+def proportional_hazards(record: FitRecord) -> list[Table]:
+    return table(
+        "Does the hazard ratio change over time?",
+        record.proportional_hazards,
+        1,
+        {
+            "Data set": lambda r: r.data_set,
+            "Cox hazard ratio": lambda r: number(r.hazard_ratio),
+            "Trend, z": lambda r: fixed(r.z, 2),
+            "p-value": lambda r: probability(r.p_value, 0.01),
+        },
+        f"Grambsch and Therneau's score test for a trend in the rank of the event time, in each set alone. {_NO_PROOF}",
+    )
+
+
+def curves(record: FitRecord) -> list[Table]:
+    settings = Recorded(record)
+    return table(
+        "Where the fitted curves miss Kaplan-Meier's most clearly",
+        [(name, fit.curve_check) for name, fit in record.fits.items() if fit.curve_check],
+        2,
+        {
+            "Prior": lambda i: i[0],
+            "Curve": lambda i: ", ".join([i[1].data_set, *[i[1].stratum] * bool(settings.strata[1:]), i[1].arm]),
+            f"Time ({settings.unit})": lambda i: number(i[1].time),
+            "Fitted": lambda i: percent(i[1].fitted),
+            "Kaplan-Meier": lambda i: percent(i[1].kaplan_meier),
+            "p-value": lambda i: ">0.5" if i[1].p_value > 0.5 else probability(i[1].p_value, 0.01),
+        },
+        "The p-value allows for the choice among curves and times, and errs on the high side. There is a notice if it "
+        "is below 0.01 and the gap is 3 points or more. Weighted history is not checked.",
+    )
+
+
+def interval_choices(fit: PriorFit) -> list[tuple[OtherIntervals, bool]]:
+    """From the fewest to the most, each with whether it is the fit's own."""
+    if not (fit.other_intervals and fit.decision):
+        return []
+    own = OtherIntervals(
+        intervals={stratum: len(points) + 1 for stratum, points in fit.change_points.items()},
+        probability=fit.probability if fit.firth_probability is None else fit.firth_probability,
+        decision=fit.decision,
+    )
+    choices = [(own, True), *((other, False) for other in fit.other_intervals)]
+    return sorted(choices, key=lambda choice: sum(choice[0].intervals.values()))
+
+
+def intervals(record: FitRecord) -> list[Table]:
+    def counts(own: OtherIntervals) -> str:
+        return intervals_by_stratum(own.intervals)
+
+    stage = applied_stage(record)
+    return table(
+        "The verdict under other numbers of intervals",
+        [(name, *choice) for name, fit in record.fits.items() for choice in interval_choices(fit)],
+        2,
+        {
+            "Prior": lambda i: i[0],
+            "Intervals": lambda i: counts(i[1]) + " (as fitted)" * i[2],
+            "Probability": lambda i: probability(i[1].probability, stage.efficacy, stage.futility),
+            "Decision": lambda i: i[1].decision,
+        },
+        "The others are cut at quantiles of the event times.",
+    )

@@ -1,0 +1,201 @@
+"""Figures of a fit."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from survborrow.analysis.curves import FITTED_STEP
+from survborrow.analysis.records import Curve, FitRecord, PriorFit, Scan, Stage
+from survborrow.base.records import Document
+from survborrow.report.fit.answer import applied_stage
+from survborrow.report.fit.difference_words import with_an_effect
+from survborrow.report.fit.tipping_words import a0_ratio, tipping_curves
+from survborrow.report.recorded import Recorded
+from survborrow.report.render.style import GUIDE, MOST_PANELS, Canvas, grouped, ratio_axis, series, text
+from survborrow.report.words import is_eventless, threshold
+
+_ARMS = ("control", "treated")
+
+
+def shown_prior(record: FitRecord) -> str:
+    """The first prior that borrows, for figures that have room for only one."""
+    return next((name for name, fit in record.fits.items() if fit.borrowed), next(iter(record.fits)))
+
+
+def time_label(record: Document) -> str:
+    return f"Time ({record.time_unit})" if record.time_unit else "Time"
+
+
+def _margin(record: FitRecord) -> float:
+    return Recorded(record).hypothesis.ratio
+
+
+def _numbers_at_risk(ax: Axes, ticks: list[float], curves: list[Curve]) -> None:
+    place: dict[str, Any] = {"textcoords": "offset points", "va": "top", "fontsize": 8, "annotation_clip": False}
+    ax.annotate("At risk", (0, 0), (-12, -28), xycoords="axes fraction", ha="right", **place)
+    for row, curve in enumerate(curves):
+        colour, drop = series(_ARMS.index(curve.arm))["color"], -39 - 11 * row
+        ax.annotate(curve.arm, (0, 0), (-12, drop), xycoords="axes fraction", ha="right", color=colour, **place)
+        for tick, count in zip(ticks, curve.at_risk or [], strict=True):
+            ax.annotate(f"{count:,}", (tick, 0), (0, drop), xycoords=("data", "axes fraction"), ha="center", **place)
+
+
+def survival(record: FitRecord, canvas: Canvas) -> None:
+    times, entries, name = np.array(record.survival.times), dict[str, Any](), shown_prior(record)
+    observed = grouped(record.survival.kaplan_meier, lambda curve: (curve.data_set, curve.stratum))
+    for weighted in (own.survival for own in record.fits[name].weighting if own.survival):
+        observed |= grouped(weighted.kaplan_meier, lambda curve: (curve.data_set, curve.stratum))
+    fitted = grouped(record.fits[name].fitted_survival, lambda curve: (curve.data_set, curve.stratum))
+    places = list(dict.fromkeys((row.data_set, row.stratum) for row in record.data))
+    if len(places) > MOST_PANELS:  # so that history is among those shown
+        strata = Recorded(record).strata
+        places.sort(key=lambda place: strata.index(place[1]))
+    for ax, place in canvas.panel_for_each(places, 3.0, gridspec_kw={"hspace": 0.08}):
+        for curve in fitted.get(place, []):
+            look = series(_ARMS.index(curve.arm))
+            band = ax.fill_between(
+                times[::FITTED_STEP], curve.lower or [], curve.upper or [], color=look["color"], alpha=0.15, lw=0
+            )
+            entries[f"{curve.arm}, fitted"] = (
+                band,
+                ax.plot(times[::FITTED_STEP], curve.survival, linewidth=0.8, **look)[0],
+            )
+        for curve in observed.get(place, []):
+            look = series(_ARMS.index(curve.arm))
+            steps = ax.step(times[: len(curve.survival)], curve.survival, where="post", **look)
+            entries[f"{curve.arm}, Kaplan-Meier"] = steps[0]
+        title = place[0] if place[1] == "all" else f"{place[0]}, stratum {place[1]}"
+        ax.set(title=text(title), xlabel=time_label(record), ylabel="Event-free", ylim=(0, 1.02))
+        ax.set(xticks=record.survival.ticks, xlim=(-0.03 * times[-1], times[-1]))
+        if place in observed:
+            _numbers_at_risk(ax, record.survival.ticks, observed[place])
+    canvas.legend(dict(sorted(entries.items())))
+
+
+def posterior(record: FitRecord, canvas: Canvas) -> None:
+    fits, entries = with_an_effect(record), {}
+    for ax, (name, fit) in canvas.panel_for_each(fits.items(), 2.5):
+        curves, ratio = fit.densities, np.exp(fit.densities.log_hr)
+        shown = {
+            "posterior": curves.posterior,
+            "likelihood (new trial alone)": curves.likelihood,
+            "prior": curves.prior,
+        }
+        for index, (label, density) in enumerate(shown.items()):
+            if density:
+                entries[label] = ax.plot(ratio, density, **series(index))[0]
+        better = (ratio <= _margin(record)) == (Recorded(record).hypothesis.better == "lower")
+        ax.fill_between(ratio, curves.posterior, where=better, color=series(0)["color"], alpha=0.12, lw=0)
+        entries["margin"] = ax.axvline(_margin(record), **GUIDE)
+        ratio_axis(ax, ratio, "Hazard ratio")
+        ax.set(title=text(f"Prior “{name}”"), ylabel="Density of its logarithm", ylim=(0, None))
+    canvas.legend(entries)
+
+
+def forest(record: FitRecord, canvas: Canvas) -> None:
+    fits = with_an_effect(record)
+    (ax,), ends = canvas.panels(1, 0.6 + 0.38 * len(fits)), [_margin(record)]
+    place: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "va": "center"}
+    for row, fit in enumerate(fits.values()):
+        effect = fit.parameters["treatment"]
+        if fit.firth_probability is not None:
+            ax.annotate("no estimate", (1.02, row), **place)
+            continue
+        low, middle, high = np.exp(np.clip([effect.lower or 0, effect.median or 0, effect.upper or 0], -7, 7))
+        ax.plot([low, high], [row, row], color=series(0)["color"])
+        ax.plot(middle, row, marker="s", markersize=6, color=series(0)["color"])
+        label = f"{middle:.2f} ({low:.2f} to {high:.2f})" if high / low < 1000 else "too wide to show"
+        label = "off the scale" if max(abs(effect.lower or 0), abs(effect.upper or 0)) > 5 else label
+        ax.annotate(label, (1.02, row), **place)
+        ends += [low, high]
+    ax.axvline(_margin(record), **GUIDE)
+    ratio_axis(ax, ends, "Hazard ratio, with 95% interval")
+    ax.set_yticks(range(len(fits)), [text(name, 28) for name in fits], parse_math=False)
+    ax.set(ylim=(len(fits) - 0.5, -0.5), ylabel="Prior")
+
+
+def _baselines(record: FitRecord, fit: PriorFit) -> list[tuple[str, str, dict[str, list[float]]]]:
+    """Each baseline's label, the start of its parameters' names, and its change points."""
+    settings = Recorded(record)
+    model = settings.priors[shown_prior(record)].model_for(settings.model)
+    found = [("shared" if model.shared_baseline and not fit.differences else "new trial", "hazard[", fit.change_points)]
+    points = {name: fit.historical_change_points.get(name, fit.change_points) for name in settings.history}
+    if model.historical_baselines == "separate":
+        return found + [(name, f"historical_hazard[{name},", own) for name, own in points.items()]
+    return found + [("history", "historical_hazard[", own) for own in list(points.values())[:1]]
+
+
+def hazard_centre(fit: PriorFit) -> str:
+    """A new study's hazard may have no mean."""
+    return "median" if fit.differences else "mean"
+
+
+def hazards(record: FitRecord, canvas: Canvas) -> None:
+    fit, entries = record.fits[shown_prior(record)], {}
+    baselines = _baselines(record, fit)
+    for ax, stratum in canvas.panel_for_each(fit.change_points, 2.6):
+        end = max(record.survival.times[-1], *(1.1 * max(own[stratum], default=0) for *_, own in baselines))
+        end, highest = Recorded(record).model.cure_after or end, 0.0
+        for index, (label, prefix, points) in enumerate(baselines):
+            edges = [0, *points[stratum], end]
+            cells = [fit.parameters.get(f"{prefix}{stratum},{k + 1}]") for k in range(len(edges) - 1)]
+            if all(cells):
+                mean, lower, upper = (
+                    np.array([getattr(c, f) for c in cells], dtype=float)
+                    for f in (hazard_centre(fit), "lower", "upper")
+                )
+                mean[[own is not None and is_eventless(own) for own in cells]] = np.nan
+                look = series(index)
+                band = ax.stairs(upper, edges, baseline=lower, fill=True, color=look["color"], alpha=0.15, lw=0)
+                entries[label] = (band, ax.stairs(mean, edges, baseline=None, linewidth=1.6, **look))
+                highest = max(highest, np.nan_to_num(upper).max())
+        ax.set(title=text("" if stratum == "all" else f"Stratum {stratum}"), xlabel=time_label(record))
+        ax.set(ylabel="Baseline hazard", ylim=(0, 1.05 * highest if highest > 1e-200 else 1), xlim=(0, end))
+    canvas.legend(entries)
+
+
+def a0(record: FitRecord, canvas: Canvas) -> None:
+    from scipy.special import betainc
+
+    shown = [(name, fit, history) for name, fit in record.fits.items() for history in fit.a0_histograms]
+    entries: dict[str, Any] = {}
+    for ax, (name, fit, history) in canvas.panel_for_each(shown, 2.4):
+        edges, share = np.array(fit.a0_histograms[history].edges), fit.a0_histograms[history].share
+        middle = (edges[1:] + edges[:-1]) / 2
+        entries["posterior"] = ax.plot(middle, share / np.diff(edges), **series(0))[0]
+        if fit.borrowed and fit.borrowed.a0_beta:
+            prior = np.diff(betainc(*fit.borrowed.a0_beta[history], edges)) / np.diff(edges)
+            entries["prior"] = ax.plot(middle, prior, **series(2))[0]
+        ax.set(title=text(f"{history}, prior {name}"), xlabel="a0", ylabel="Density", ylim=(0, None))
+    canvas.legend(entries)
+
+
+def draw_bounds(ax: Axes, stage: Stage) -> dict[str, Any]:
+    bounds = {"threshold": stage.efficacy, "futility": stage.futility}
+    return {f"{name}, {threshold(bound)}": ax.axhline(bound, **GUIDE) for name, bound in bounds.items() if bound}
+
+
+def draw_scan(ax: Axes, scan: Scan, index: int) -> Any:
+    line = ax.plot(scan.values, scan.probability, **series(index))[0]
+    ax.plot(scan.crossings, np.interp(scan.crossings, scan.values, scan.probability), "o", markersize=6, color="black")
+    return line
+
+
+def tipping(record: FitRecord, canvas: Canvas) -> None:
+    (ax,), entries = canvas.panels(1, 2.6), dict[str, Any]()
+    stage, curves = applied_stage(record), tipping_curves(record)
+    for index, (names, curve) in enumerate(curves):
+        label = "probability" if len(curves) == 1 else ", ".join(names)
+        entries[label] = ax.plot(curve.a0, curve.probability, **series(index))[0]
+        for crossing in curve.crossings:
+            near = np.interp(crossing, curve.a0, curve.probability)
+            height = min(filter(None, (stage.efficacy, stage.futility)), key=lambda bound: abs(bound - near))
+            ax.plot(crossing, height, marker="o", markersize=6, color="black")
+            ax.annotate(f"a0 = {crossing:.3g}", (crossing, height), (6, -13), textcoords="offset points")
+    entries |= draw_bounds(ax, stage)
+    unequal = any(a0_ratio(curve) for _, curve in curves)
+    xlabel = "The largest a0; the others keep their ratios to it" if unequal else "a0, from no borrowing to pooling"
+    ax.set(xlabel=xlabel, ylabel="Probability of the alternative", xlim=(0, 1))
+    ax.margins(y=0.12)
+    canvas.legend(entries)

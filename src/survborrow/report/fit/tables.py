@@ -1,0 +1,295 @@
+"""The tables of a fit."""
+
+from collections.abc import Callable
+from operator import itemgetter
+
+from survborrow.analysis.records import Conflict, FitRecord, IntervalChoice, Parameter, PriorFit, Range
+from survborrow.base.text import joined, stated
+from survborrow.report.fit.answer import applied_stage
+from survborrow.report.fit.difference_words import differing, with_an_effect
+from survborrow.report.fit.tipping_words import a0_ratio, diagnosed, tipping_curves
+from survborrow.report.recorded import Recorded
+from survborrow.report.render.table import Table, table
+from survborrow.report.words import (
+    BORROWED_SUBJECTS,
+    DASH,
+    alternative,
+    fixed,
+    intervals_by_stratum,
+    is_eventless,
+    lasting,
+    number,
+    probability,
+    whole,
+)
+
+_NO_ESTIMATE = Parameter(mean=None, sd=None, median=None, lower=None, upper=None)
+
+
+def interval_table(title: str, search: list[IntervalChoice], counted: str) -> list[Table]:
+    return table(
+        title,
+        search,
+        1,
+        {
+            "Intervals by stratum": lambda r: intervals_by_stratum(r.intervals),
+            "DIC": lambda r: fixed(r.dic, 2),
+            "Effective parameters": lambda r: fixed(r.effective_parameters, 2),
+            "": lambda r: "chosen" * r.chosen,
+        },
+        f"The deviance counts {counted} alone.",
+    )
+
+
+def _ends(own: Parameter | Range) -> str:
+    return f"{number(own.lower)} to {number(own.upper)}"
+
+
+def overview(record: FitRecord) -> list[Table]:
+    stage, fits, classical = applied_stage(record), with_an_effect(record), record.classical
+    bounds, settings = (stage.efficacy, stage.futility), Recorded(record)
+
+    def row(name: str, fit: PriorFit) -> dict[str, str]:
+        ratio, firth = fit.hazard_ratios["treatment"], fit.firth_probability
+        return {
+            "Prior": name,
+            "Hazard ratio": number(ratio.median) if firth is None else "no estimate",
+            "95% interval": _ends(ratio) if firth is None else "no estimate",
+            "Probability": probability(fit.probability, *bounds),
+            "Firth": DASH if firth is None else probability(firth, *bounds),
+            "Decision": (fit.decision or stage.decide(fit.probability)) if settings.has_current else DASH,
+            "Subjects borrowed": whole(fit.borrowed_subjects if settings.informing else None),
+        }
+
+    if not (rows := [row(name, fit) for name, fit in fits.items()]):
+        return []
+    notes = ["Each prior's hazard ratio is its posterior median, and its probability is that of the alternative."]
+    if any(fit.firth_probability is not None for fit in fits.values()):
+        notes.append("Where Firth's figure is given it decides, since the probability mainly reflects the vague prior.")
+        if stage.futility and not settings.is_from_first_version:
+            notes.append("A stop for futility needs both below the bound.")
+    if settings.informing and any(fit.borrowed_subjects for fit in fits.values()):
+        notes.append(BORROWED_SUBJECTS)
+    if classical and (cox := classical.hazard_ratio):
+        rows.append({"Prior": "(Cox)", "Hazard ratio": number(cox.estimate), "95% interval": _ends(cox)})
+        notes.append("Cox's is of the new trial alone, with a confidence interval.")
+    if classical and classical.log_rank_p_value is not None:
+        p_value = probability(classical.log_rank_p_value, 0.05)
+        of_one = ", for a hazard ratio of 1," * bool(settings.hypothesis.margin)
+        notes.append(f"On the new trial alone, the log-rank test's two-sided p-value{of_one} is {p_value}.")
+    if classical and classical.p_value is not None and settings.hypothesis.margin:
+        notes.append(f"Against the margin, Cox's one-sided p-value is {probability(classical.p_value, 0.025)}.")
+    cells = [[own.get(header, DASH) for header in rows[0]] for own in rows]
+    return table("Treatment effect", cells, 1, {h: itemgetter(i) for i, h in enumerate(rows[0])}, " ".join(notes))
+
+
+def classical(record: FitRecord) -> list[Table]:
+    if (found := record.classical) is None or found.log_rank_z is None:
+        return []
+    settings, ratio = Recorded(record), found.hazard_ratio
+    adjusted = f", and Cox's model is adjusted for {joined(settings.covariates)}" * bool(settings.covariates)
+    notes = {
+        f"Both are {'stratified as the model is' if settings.strata[1:] else 'unstratified'}{adjusted}.": True,
+        "The log-rank test is of a hazard ratio of 1, with the hypergeometric variance for tied events.": True,
+        f"Cox's model takes ties by Efron's rule, and its p-value is Wald's, for the claim that "
+        f"{alternative(settings.hypothesis)}.": ratio,
+        "These data give Cox's model no finite estimate.": not ratio,
+        "The p-values make no allowance for interim looks.": settings.design and settings.design.looks,
+    }
+    return table(
+        "The new trial alone, by the log-rank test and Cox's model",
+        [found],
+        0,
+        {
+            "Log-rank chi-square": lambda r: fixed((r.log_rank_z or 0) ** 2, 2),
+            "Two-sided p": lambda r: probability(r.log_rank_p_value or 0, 0.05),
+            "Cox hazard ratio": lambda _: number(ratio.estimate) if ratio else DASH,
+            "95% confidence interval": lambda _: _ends(ratio) if ratio else DASH,
+            "One-sided p": lambda r: DASH if r.p_value is None else probability(r.p_value, 0.025),
+        },
+        " ".join(note for note, applies in notes.items() if applies),
+    )
+
+
+def at_the_landmark(record: FitRecord) -> list[Table]:
+    settings = Recorded(record)
+    kinds: dict[str, tuple[str, Callable[[float | None], str]]] = {
+        "survival": ("Survival (%)", lambda share: fixed(100 * (share or 0), 1)),
+        "rmst": (f"Restricted mean ({settings.unit})", number),
+    }
+
+    observed = record.kaplan_meier_estimands
+    fitted: list[str | None] = [name for name, fit in record.fits.items() if "rmst" in "".join(fit.estimands)]
+    if fitted and "rmst" in "".join(observed):
+        fitted.append(None)
+
+    def column(end: str) -> Callable[[tuple[str | None, str]], str]:
+        def cell(place: tuple[str | None, str]) -> str:
+            name, shown = place[1] + end, kinds[place[1]][1]
+            if place[0] is None:
+                seen = observed.get(name)
+                return f"{shown(seen.estimate)} (SE {shown(seen.se)})" if seen else DASH
+            own = record.fits[place[0]].estimands.get(name)
+            return f"{shown(own.mean)} ({shown(own.lower)} to {shown(own.upper)})" if own else DASH
+
+        return cell
+
+    return table(
+        f"Survival and its restricted mean at {lasting(settings.model.landmark, settings.unit)}",
+        [(name, kind) for kind in kinds for name in fitted],
+        2,
+        {
+            "Prior": lambda place: place[0] or "(Kaplan-Meier)",
+            "Quantity": lambda place: kinds[place[1]][0],
+            "Control": column("[control]"),
+            "Treated": column("[treated]"),
+            "Treated less control": column("_difference"),
+        },
+        "Posterior means with 95% intervals, as if all "
+        f"{'the new trial' if settings.has_current else 'history'}'s subjects had that arm. They are the fitted "
+        "model's, and so assume proportional hazards: where the curves cross, they can show a gain that is not there. "
+        "The restricted mean is the mean time free of the event up to then."
+        + (" Kaplan-Meier's are of the new trial's arms alone, and assume no model." if None in fitted else ""),
+    )
+
+
+def computation(record: FitRecord) -> list[Table]:
+    return table(
+        "Fit and numerical error",
+        with_an_effect(record).items() if record.data else (),
+        1,
+        {
+            "Prior": itemgetter(0),
+            "DIC": lambda i: fixed(i[1].deviance.dic, 1),
+            "Effective parameters": lambda i: fixed(i[1].deviance.effective_parameters, 1),
+            "Monte Carlo error of the probability": lambda i: number(i[1].probability_error, 2),
+        },
+    )
+
+
+def _points(points: dict[str, list[float]]) -> str:
+    return stated({stratum: [float(f"{t:.4g}") for t in own] or "none" for stratum, own in points.items()})
+
+
+def _parameter_note(name: str, fit: PriorFit, settings: Recorded) -> str:
+    notes = [f"Change points by stratum, rounded: {_points(fit.change_points)}."] * any(fit.change_points.values())
+    notes += [
+        f"Those of {history}: {_points(own)}."
+        for history, own in fit.historical_change_points.items()
+        if notes or any(own.values())
+    ]
+    notes += ["Hazards are a control's, at covariates of zero."] * bool(settings.covariates)
+    if fit.differences:
+        whose = "the new trial's" if settings.has_current else "those of a study yet to come"
+        notes.append(
+            f"The {'hazards' if fit.differences.quantity == 'hazard' else 'effect and its ratio'} are {whose}."
+        )
+        notes += ["A dash stands for an infinite moment."] * any(own.sd is None for own in fit.parameters.values())
+    whose = "the new trial's" if settings.has_current else "history's"
+    notes += [f"Cured shares are averaged over {whose} subjects."] * any("cured[" in name for name in fit.estimands)
+    if fit.weights:
+        parts = settings.priors[name].weights_name
+        notes.append(f"Posterior weights of {parts}: {stated([round(weight, 4) for weight in fit.weights])}.")
+    return " ".join(notes)
+
+
+def _shown(name: str, parameter: Parameter) -> Parameter:
+    return _NO_ESTIMATE if "hazard[" in name and is_eventless(parameter) else parameter
+
+
+def parameters(record: FitRecord) -> list[Table]:
+    tables, settings = [], Recorded(record)
+    for name, fit in record.fits.items():
+        rows = fit.parameters | {f"hazard_ratio[{own}]": ratio for own, ratio in fit.hazard_ratios.items()}
+        cured = {own: value for own, value in fit.estimands.items() if own.startswith("cured[")}
+        uninformed = () if name in with_an_effect(record) else ("treatment", "hazard_ratio[treatment]")
+        tables += table(
+            f"Posterior under prior {name}",
+            [(own, _shown(own, value)) for own, value in (rows | cured).items() if own not in uninformed],
+            1,
+            {
+                "Parameter": lambda i: i[0],
+                "Mean": lambda i: "no events" if i[1] is _NO_ESTIMATE else number(i[1].mean),
+                "SD": lambda i: number(i[1].sd),
+                "2.5%": lambda i: number(i[1].lower),
+                "97.5%": lambda i: number(i[1].upper),
+                "ESS": lambda i: fixed(i[1].ess, 0),
+                "R-hat": lambda i: fixed(i[1].rhat, 3),
+            },
+            _parameter_note(name, fit, settings),
+        )
+        counted = "the current trial" if settings.has_current else "history"
+        tables += interval_table(f"Choice of intervals under prior {name}", fit.interval_search, counted)
+    return tables
+
+
+def sensitivity(record: FitRecord) -> list[Table]:
+    stage, curves = applied_stage(record), tipping_curves(record)
+    bounds = (stage.efficacy, stage.futility)
+    conflicts: dict[Conflict, list[str]] = {}
+    for name, fit in diagnosed(record).items():
+        for conflict in fit.conflict:
+            weighted = any(own.weighted and own.history == conflict.historical for own in fit.weighting)
+            alike = (c for c in conflicts if (c.historical, c.quantity) == (conflict.historical, conflict.quantity))
+            known = conflict if weighted else next((c for c in alike if not conflicts[c]), conflict)
+            conflicts.setdefault(known, []).extend([name] * weighted)
+    firth = len({row.arm for row in record.data if row.data_set == "current" and row.events}) < 2
+    return (
+        table(
+            "Tipping point",
+            curves,
+            1,
+            {
+                "Settings of": lambda i: joined(i[0]),
+                "Probability at a0 = 0": lambda i: probability(i[1].probability[0], stage.efficacy, stage.futility),
+                "At a0 = 1": lambda i: probability(i[1].probability[-1], stage.efficacy, stage.futility),
+                "Verdict changes at": lambda i: joined(f"{a0:.3g}" for a0 in i[1].crossings),
+            },
+            "Under a power prior with a fixed a0, and the change points and any weights of the prior named."
+            + " So too its robust weight." * any(own.robust_weight for _, own in curves)
+            + "".join(
+                f" For {joined(names)}, the sets' weights are a0 times {ratio}."
+                for names, own in curves
+                if (ratio := a0_ratio(own))
+            )
+            + " Firth's figure stands in where nothing bounds the effect." * (firth and Recorded(record).firth),
+        )
+        + table(
+            "Tipping point in the robust weight",
+            [(name, fit.robust_tipping_point) for name, fit in record.fits.items() if fit.robust_tipping_point],
+            1,
+            {
+                "Prior": lambda i: i[0],
+                "Probability at a weight of 0": lambda i: probability(i[1].probability[0], *bounds),
+                "At 1": lambda i: probability(i[1].probability[-1], *bounds),
+                "Verdict changes at": lambda i: joined(f"{weight:.2g}" for weight in i[1].crossings),
+            },
+            "The prior weight of the vague component, with a0 as stated.",
+        )
+        + table(
+            "Tipping point in bias",
+            [(name, fit.bias_tipping_point) for name, fit in record.fits.items() if fit.bias_tipping_point],
+            1,
+            {
+                "Prior": lambda i: i[0],
+                "Verdict changes at a factor of": lambda i: joined(f"{at:.3g}" for at in i[1].crossings),
+            },
+            "The factor, from 1/4 to 4, by which history's hazards are too high for reasons that were not measured. "
+            "Above 1, borrowing makes the hazard ratio look too low.",
+        )
+        + table(
+            "Prior-data conflict",
+            conflicts,
+            2,
+            {
+                "History": lambda c: c.historical + f", weighted as for {joined(conflicts[c])}" * bool(conflicts[c]),
+                "Quantity": lambda c: "log hazard ratio" if c.quantity == "treatment" else "log baseline hazard",
+                "New less history": lambda c: fixed(c.difference, 3),
+                "SD": lambda c: fixed(c.sd, 3),
+                "p-value": lambda c: probability(c.p_value),
+            },
+            "A small two-sided p-value says that the new estimate is surprising, given that history at full weight. "
+            "A large one does not show that they agree."
+            + (" It makes no allowance for τ, as the table of the studies does." if differing(record) else ""),
+        )
+    )

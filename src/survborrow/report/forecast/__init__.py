@@ -1,0 +1,1 @@
+"""The report of a forecast for a trial under way."""

@@ -1,0 +1,187 @@
+"""Operating characteristics in plain sentences."""
+
+import math
+from collections.abc import Callable
+
+from survborrow.base.text import counted, joined, stated
+from survborrow.planning.meaning import POWER, TYPE_ONE
+from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow
+from survborrow.report.power.scenario_words import baseline_is_historys, effect_varies, rate_name, under
+from survborrow.report.recorded import Recorded
+from survborrow.report.render.table import Table, table
+from survborrow.report.words import count, lasting, more_than_history_has, number, percent, whole
+
+_MOST_SENTENCES = 8
+_CLEAR = 2  # standard errors
+
+
+def worst_on_the_grid(record: DesignRecord, settings: Recorded) -> list[str]:
+    drifts = {row.hazard_multiplier for row in record.sensitivity}
+    if len(drifts) < 2 or not record.worst_type_one_error:
+        return []
+    row = max(record.worst_type_one_error, key=lambda row: row.reject_rate)
+    return [
+        f"With the baseline hazard of “{settings.grid_scenario}” multiplied by {stated(min(drifts))} to "
+        f"{stated(max(drifts))}, the worst type I error on the grid is {percent(row.reject_rate, 2)}: with prior "
+        f"“{row.prior}” and {settings.sized(row)}, at a true hazard ratio of {row.hazard_ratio:.4g} and a multiplier "
+        f"of {stated(row.hazard_multiplier)}. Drift beyond the grid may be worse."
+    ]
+
+
+def _rate(row: PowerRow, settings: Recorded) -> str:
+    return percent(row.reject_rate, 2 if rate_name(row, settings) == TYPE_ONE else 1)
+
+
+def _design(rows: list[PowerRow], settings: Recorded) -> str:
+    design, first = settings.design, rows[0]
+    if design and design.duration:
+        planned = f", {settings.sized(first)}" if first.events else ""
+        return (
+            f"{counted(first.subjects, 'subject')}{planned}, a final analysis at "
+            f"{lasting(design.duration, settings.unit)}"
+        )
+    target = "a target of " if first.events and any(row.mean_events != row.events for row in rows) else ""
+    if design and design.min_follow_up is not None:
+        return f"{target}{settings.sized(first)}, a minimum follow-up of {lasting(design.min_follow_up, settings.unit)}"
+    return f"{target}{settings.sized(first)}"
+
+
+def _designs(record: PowerRecord, settings: Recorded) -> list[list[PowerRow]]:
+    groups: dict[tuple[int, str], list[PowerRow]] = {}
+    for row in record.rows:
+        groups.setdefault((settings.size_of(row), row.prior), []).append(row)
+    return list(groups.values())
+
+
+def _one_design(rows: list[PowerRow], settings: Recorded) -> str:
+    rates: dict[str, list[str]] = {}
+    for row in sorted(rows, key=lambda row: row.null_share):
+        rates.setdefault(rate_name(row, settings), []).append(f"{_rate(row, settings)} {under(row.scenario, settings)}")
+    clauses, prior = "; ".join(f"the {name} is {joined(own)}" for name, own in rates.items()), rows[0].prior
+    return f"With {_design(rows, settings)} and {settings.priors[prior].mention(prior)}, {clauses}." + "".join(
+        f" Under “{row.scenario}”, {percent(row.correct_given_success)} of successes are correct decisions."
+        for row in rows
+        if row.correct_given_success is not None
+    )
+
+
+def result_sentences(record: PowerRecord) -> list[str]:
+    settings = Recorded(record)
+    if len(designs := _designs(record, settings)) == 1:
+        return [_one_design(designs[0], settings)]
+    sizes = sorted({settings.size_of(row) for row in record.rows})
+    span = f"from {sizes[0]:,} to {sizes[-1]:,}" if sizes[1:] else f"all with {sizes[0]:,}"
+    planned = "planned " * bool(settings.fixed_duration and settings.noun == "events")
+    return [f"The table compares {len(designs)} designs, {span} {planned}{settings.noun}."]
+
+
+def further_results(record: PowerRecord) -> list[str]:
+    settings = Recorded(record)
+    designs = _designs(record, settings)
+    return [_one_design(rows, settings) for rows in designs if 1 < len(designs) <= _MOST_SENTENCES]
+
+
+def overview(record: PowerRecord) -> list[Table]:
+    settings = Recorded(record)
+
+    def column(index: int) -> Callable[[list[PowerRow]], str]:
+        return lambda rows: _rate(rows[index], settings)
+
+    designs = _designs(record, settings)
+    return table(
+        "Chance of success in each scenario",
+        designs,
+        1,
+        {
+            "Prior": lambda rows: rows[0].prior,
+            "Events": lambda rows: count(rows[0].events),
+            "Subjects": lambda rows: count(rows[0].subjects),
+            **{f"{row.scenario} ({rate_name(row, settings)})": column(i) for i, row in enumerate(designs[0])},
+            settings.unit.capitalize(): lambda rows: number(max(row.mean_duration for row in rows)),
+        },
+        f"Each rate is from {counted(record.rows[0].trials, 'simulated trial')}, with a standard error of at most "
+        f"{100 * max(row.mcse for row in record.rows):.2g} points. The time is the mean duration, in the scenario that "
+        "takes longest.",
+    )
+
+
+def _span(values: list[float], shown: Callable[[float], str]) -> str:
+    return " to ".join(dict.fromkeys([shown(min(values)), shown(max(values))]))
+
+
+def _with_and_without(record: PowerRecord, settings: Recorded, kind: str) -> list[tuple[PowerRow, PowerRow | None]]:
+    """Each row of that kind of rate whose prior borrows, and the row of the same trials that does not."""
+    rows = [row for row in record.rows if rate_name(row, settings) == kind]
+    plain = {(row.scenario, settings.size_of(row)): row for row in rows if row.prior not in settings.informing}
+    return [(row, plain.get((row.scenario, settings.size_of(row)))) for row in rows if row.prior in settings.informing]
+
+
+def _why_power_is_lost(pairs: list[tuple[PowerRow, PowerRow | None]], settings: Recorded) -> list[str]:
+    losing = [
+        settings.scenarios[row.scenario]
+        for row, plain in pairs
+        if plain and plain.reject_rate - row.reject_rate > _CLEAR * math.hypot(row.mcse, plain.mcse)
+    ]
+    if not losing:
+        return []
+    sentences = ["Where it loses power, history pulls the estimate towards the null: precision is not accuracy."]
+    undrifted = any(baseline_is_historys(own) and own.hazard_multiplier == 1 for own in losing)
+    moving = settings.pooled_change_points and max((settings.intervals or {"": 1}).values()) > 1
+    if undrifted and moving and settings.model.shared_baseline and not settings.model.fixes_change_points:
+        sentences.append(
+            "The change points can do that with no drift: they follow the new trial's events, so the last interval may "
+            "mix its follow-up with history's much later one. State model.interval_width in their place."
+        )
+    return sentences
+
+
+def gain_sentences(record: PowerRecord) -> list[str]:
+    settings, sentences = Recorded(record), []
+    pairs = _with_and_without(record, settings, POWER)
+    if gains := [100 * (row.reject_rate - plain.reject_rate) for row, plain in pairs if plain]:
+        verb = "raises" if min(gains) >= 0 else "changes"
+        sentences.append(f"Borrowing {verb} the power by {_span(gains, lambda gain: f'{gain:.1f}')} points.")
+    rows = [row for row, _ in pairs] or [row for row in record.rows if row.prior in settings.informing]
+    if subjects := [row.borrowed_subjects for row in rows if row.borrowed_subjects is not None]:
+        where = " where the treatment works" * bool(pairs)
+        sentences.append(
+            f"In precision, borrowing is worth about {_span(subjects, whole)} subjects{where}: "
+            "a trial without it would need that many more for as precise a hazard ratio."
+        )
+        sentences += more_than_history_has(max(subjects), record)
+    return sentences + _why_power_is_lost(pairs, settings)
+
+
+def _at_the_boundary(record: PowerRecord, row: PowerRow, settings: Recorded) -> list[str]:
+    if not effect_varies(row.scenario, settings):
+        return []
+    averaged = f"That is {under(row.scenario, settings)}."
+    for own in record.sensitivity:
+        same = (own.prior, settings.size_of(own), own.hazard_multiplier) == (row.prior, settings.size_of(row), 1)
+        if same and math.isclose(own.hazard_ratio, settings.hypothesis.ratio):
+            return [f"{averaged} At the null boundary, with no drift, it is {percent(own.reject_rate, 2)}."]
+    return [f"{averaged} At the null boundary it can be much higher."]
+
+
+def risk_sentences(record: PowerRecord) -> list[str]:
+    settings = Recorded(record)
+    if not settings.informing:
+        return worst_on_the_grid(record, settings)
+    sentences = ["No scenario lies wholly in the null, so none gives the type I error."]
+    if pairs := _with_and_without(record, settings, TYPE_ONE):
+        row, plain = max(pairs, key=lambda pair: pair[0].reject_rate)
+        where = f" (“{row.prior}”, {settings.sized(row)}, “{row.scenario}”)" * (len(pairs) > 1)
+        against = f", against {_rate(plain, settings)} without" if plain else ""
+        height = "up to " * (len(pairs) > 1) + _rate(row, settings)
+        sentences = [f"With borrowing, the chance of a false success is {height}{where}{against}."]
+        sentences += _at_the_boundary(record, row, settings)
+        if along := [check.curve_error for check in record.interval_checks if check.matters]:
+            sentences.append(f"Along history's own curve it is {_span(along, lambda error: percent(error, 2))}.")
+    drifts = {row.hazard_multiplier for row in record.sensitivity}
+    drifts |= {own.hazard_multiplier for own in settings.scenarios.values()}
+    if settings.model.shared_baseline and settings.uses_history and drifts == {1}:
+        sentences.append(
+            "Drift of the baseline hazard from history's can raise the error, and sensitivity.hazard_multipliers shows "
+            "by how much."
+        )
+    return sentences + worst_on_the_grid(record, settings)

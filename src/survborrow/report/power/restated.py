@@ -1,0 +1,121 @@
+"""A design's assumptions in each of the ways that they might have been stated, so that a slip shows."""
+
+import math
+from collections.abc import Callable
+from operator import itemgetter
+
+from survborrow.base.records import Document
+from survborrow.base.text import counted
+from survborrow.design.design import Design
+from survborrow.design.flow import Dropout, Enrollment, Exponential
+from survborrow.design.scenarios import PointScenario
+from survborrow.planning.records import ArmRow, DesignRecord, PredictionRecord
+from survborrow.planning.restatement import period_of
+from survborrow.report.recorded import Recorded
+from survborrow.report.render.table import Table, table
+from survborrow.report.words import number, percent
+from survborrow.simulation.continuation import enrollment_after
+
+_Line = tuple[str, str, str]
+_OF_THE_POPULATION = (
+    " The figures describe the simulated population, with its mix of baseline characteristics. A median or survival "
+    "that a scenario states is that of a subject with history's average ones, and so may differ."
+)
+
+
+def _enrollment(entry: Enrollment, subjects: int, settings: Recorded) -> _Line:
+    span, unit = number(entry.span(subjects)), settings.unit
+    if isinstance(entry, Exponential):
+        pace = f"{number(subjects * entry.rate)} {settings.per_unit} at first"
+        return "Enrollment", pace, f"95% of {counted(subjects, 'subject')} in {span} {unit}"
+    paces = [number(subjects * share) for share in entry.steps(subjects)[1]]
+    pace = ", then ".join(paces) if len(paces) < 4 else f"from {paces[0]} to {paces[-1]}"
+    return "Enrollment", f"{pace} {settings.per_unit}", f"{counted(subjects, 'subject')} in {span} {unit}"
+
+
+def _loss(name: str, rate: float, settings: Recorded) -> _Line:
+    share = -math.expm1(-rate * period_of(settings.record.time_unit))
+    return name, f"hazard {number(rate)} {settings.per_unit}", f"{percent(share)} in each {settings.period}"
+
+
+def _dropout(dropout: Dropout, settings: Recorded) -> list[_Line]:
+    if dropout.duration:
+        first = dropout.leaving_share * min(period_of(settings.record.time_unit) / dropout.duration, 1)
+        in_all = f"{percent(dropout.leaving_share)} in all, within {number(dropout.duration)} {settings.unit}"
+        return [("Dropout", f"{percent(first)} in the first {settings.period}", in_all)]
+    control, treated = dropout.rates
+    if control == treated:
+        return [_loss("Dropout", control, settings)]
+    return [_loss("Dropout, control", control, settings), _loss("Dropout, treated", treated, settings)]
+
+
+def _enrollment_under_way(entry: Enrollment, record: PredictionRecord, settings: Recorded) -> list[_Line]:
+    so_far, elapsed, unit = record.rows[0].observed_subjects, settings.interim.elapsed or math.inf, settings.unit
+    to_come = dict.fromkeys(row.subjects - so_far for row in record.rows if row.subjects > so_far)
+    lines = [("Enrollment to come", *_enrollment(enrollment_after(entry, elapsed), n, settings)[1:]) for n in to_come]
+    pace = f"{number(so_far / elapsed)} {settings.per_unit}"
+    return [("Enrollment so far", pace, f"{counted(so_far, 'subject')} in {number(elapsed)} {unit}")] * bool(
+        lines
+    ) + lines
+
+
+def _flow(design: Design, record: DesignRecord | PredictionRecord, settings: Recorded) -> list[_Line]:
+    if isinstance(record, PredictionRecord):
+        lines = _enrollment_under_way(design.enrollment, record, settings)
+    else:
+        subjects = dict.fromkeys(own.subjects for own in record.timelines)
+        lines = [_enrollment(design.enrollment, count, settings) for count in subjects]
+    lines += _dropout(design.dropout, settings) if design.dropout else []
+    lines += [_loss("Censoring", design.censoring.rate, settings)] if isinstance(design.censoring, Exponential) else []
+    return lines
+
+
+def _arms(record: DesignRecord, settings: Recorded) -> list[Table]:
+    labels: dict[str, Callable[[ArmRow], str]] = {
+        "Scenario": lambda r: r.scenario,
+        **({"Stratum": lambda r: r.stratum} if settings.strata[1:] else {}),
+        "Arm": lambda r: r.arm,
+    }
+    varies = any(
+        own.baseline == "uncertain" or not isinstance(own, PointScenario) for own in settings.scenarios.values()
+    )
+    return table(
+        "Time to event, restated",
+        record.arms,
+        len(labels),
+        labels
+        | {
+            f"Median ({settings.unit})": lambda r: "never" if r.median is None else number(r.median),
+            f"Hazard {settings.per_unit}": lambda r: number(r.hazard),
+            f"Event in the first {settings.period}": lambda r: percent(r.event_share),
+            "Cured": lambda r: percent(r.cured_share),
+        },
+        f"The hazard is the average over the first {settings.period} from entry. Losses are left aside."
+        + _OF_THE_POPULATION * bool(settings.covariates or settings.balanced)
+        + " Where a scenario's truth varies, they describe its average survival curve." * varies,
+    )
+
+
+def restated_tables(record: Document) -> list[Table]:
+    settings = Recorded(record)
+    if not (isinstance(record, DesignRecord | PredictionRecord) and settings.design):
+        return []
+    columns = {"Assumption": itemgetter(0), "As a rate": itemgetter(1), "That is": itemgetter(2)}
+    flow = table("Enrollment and losses, restated", _flow(settings.design, record, settings), 3, columns)
+    return flow + (_arms(record, settings) if isinstance(record, DesignRecord) else [])
+
+
+def in_brief(record: Document) -> list[str]:
+    """For the answer: the last design's flow, and the first scenario's controls."""
+    settings = Recorded(record)
+    if not (isinstance(record, DesignRecord | PredictionRecord) and settings.design):
+        return []
+    lines = {name: f"{name}: {rate}, or {other}." for name, rate, other in _flow(settings.design, record, settings)}
+    arms = record.arms if isinstance(record, DesignRecord) else []
+    controls = [row for row in arms if row.arm == "control" and row.scenario == arms[0].scenario]
+    medians = sorted(row.median for row in controls if row.median is not None)
+    if medians and len(medians) == len(controls):
+        span = " to ".join(dict.fromkeys(map(number, (medians[0], medians[-1]))))
+        which = ", by stratum," * bool(controls[1:])
+        lines["controls"] = f"The controls' median{which} is {span} {settings.unit} under “{arms[0].scenario}”."
+    return list(lines.values())

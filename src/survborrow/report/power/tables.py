@@ -1,0 +1,262 @@
+"""The tables of simulated designs and forecasts."""
+
+from collections.abc import Callable
+from typing import Any
+
+from survborrow.base.text import counted, stated
+from survborrow.planning.meaning import NEITHER, POWER, TYPE_ONE
+from survborrow.planning.records import DesignRecord, PowerRow, SizeRecord, SizeRow
+from survborrow.report.power.scenario_words import breaks_the_model, rate_name
+from survborrow.report.recorded import Recorded
+from survborrow.report.render.table import Table, table
+from survborrow.report.size.answer import chosen_a0, size_range
+from survborrow.report.words import BORROWED_SUBJECTS, DASH, count, fixed, number, percent, threshold, with_error
+
+_SHORT_NAMES = {TYPE_ONE: "type I", POWER: "power", NEITHER: "success"}
+
+
+def _size_header(settings: Recorded) -> str:
+    return "Planned events" if settings.fixed_duration and settings.noun == "events" else settings.noun.capitalize()
+
+
+def _threshold_header(settings: Recorded) -> str:
+    return "1 − level spent" if settings.spends_as_it_goes else "Final threshold"
+
+
+def _rates_note(rows: list[PowerRow], settings: Recorded) -> str:
+    trials = rows[0].trials
+    notes = {
+        f"The rate of success in {counted(trials, 'simulated trial')}, ± its Monte Carlo standard error.": True,
+        f"A rate of 0 or 1 may be off by up to {min(3 / trials, 1):.1g}.": any(r.reject_rate in (0, 1) for r in rows),
+        "Correct if success: the share of successes whose true effect lies in the alternative.": any(
+            r.correct_given_success is not None for r in rows
+        ),
+        f"Durations are in {settings.unit}.": True,
+        "Short: trials that reach the final analysis below their event target.": any(r.short_share for r in rows),
+        "Separated: trials whose propensity model needed a penalty.": any(r.separated_trials for r in rows),
+        "Mean a0: the posterior mean, averaged over the trials.": any(r.mean_a0 for r in rows),
+    }
+    return " ".join(note for note, applies in notes.items() if applies)
+
+
+def _estimation(rows: list[PowerRow], settings: Recorded) -> list[Table]:
+    changing = any(own.effect_over_time and breaks_the_model(own) for own in settings.scenarios.values())
+    return table(
+        "Estimation of the log hazard ratio",
+        [(row, row.estimates) for row in rows if row.estimates],
+        2,
+        {
+            "Scenario": lambda i: i[0].scenario,
+            "Prior": lambda i: i[0].prior,
+            _size_header(settings): lambda i: count(settings.size_of(i[0])),
+            "Mean estimate": lambda i: fixed(i[1].posterior_means["treatment"]),
+            "Bias": lambda i: fixed(i[1].bias),
+            "RMSE": lambda i: fixed(i[1].rmse),
+            "95% coverage": lambda i: percent(i[1].coverage),
+            "Mean width of the 95% interval": lambda i: fixed(i[1].mean_interval_width, 3),
+        },
+        "The estimate is the posterior mean at the trial's last analysis."
+        + " An effect that changes over time is compared with its full size." * changing,
+    )
+
+
+def operating_characteristics(title: str, rows: list[PowerRow], settings: Recorded) -> list[Table]:
+    if not rows:
+        return []
+    varying = any(row.looks or row.mean_events != row.events for row in rows)
+    rates: dict[str, Callable[[PowerRow], str]] = {
+        "Scenario": lambda r: r.scenario,
+        "Prior": lambda r: r.prior,
+        _size_header(settings): lambda r: count(settings.size_of(r)),
+        "Rate ± error": lambda r: with_error(r.reject_rate, r.mcse),
+        "Meaning": lambda r: _SHORT_NAMES[rate_name(r, settings)],
+        "Ignoring futility": lambda r: fixed(r.reject_rate_ignoring_futility),
+        "Correct if success": lambda r: with_error(r.correct_given_success, r.correct_given_success_mcse),
+        "Mean duration": lambda r: number(r.mean_duration),
+        "Mean events": lambda r: fixed(r.mean_events, 1) if varying else DASH,
+        "Mean enrolled": lambda r: fixed(r.mean_enrolled, 0),
+        "Short": lambda r: percent(r.short_share) if r.short_share else DASH,
+        "Slow trials": lambda r: count(r.slow_trials or None),
+        "Firth trials": lambda r: count(r.firth_trials or None),
+        "Separated": lambda r: count(r.separated_trials or None),
+        "Mean a0": lambda r: ", ".join(f"{a0:.3f}" for a0 in r.mean_a0.values()) if r.mean_a0 else DASH,
+    }
+    several = len({(row.scenario, row.prior) for row in rows}) < len(rows)
+    by_time = bool(settings.design and (settings.design.look_times or settings.design.ends_by_time))
+    stopping = table(
+        "Stopping by look",
+        [(row, look) for row in rows for look in row.looks],
+        2,
+        {
+            "Scenario": lambda i: i[0].scenario,
+            "Prior": lambda i: i[0].prior,
+            "Planned events" if settings.fixed_duration else "Target": lambda i: count(
+                i[0].events if several else None
+            ),
+            "Look": lambda i: str(i[1].look),
+            "Events": lambda i: DASH if by_time else count(i[1].events),
+            "Mean events": lambda i: fixed(i[1].mean_events, 1) if by_time else DASH,
+            "Efficacy bound": lambda i: threshold(i[1].efficacy),
+            "Futility bound": lambda i: threshold(i[1].futility),
+            "Stop, success": lambda i: percent(i[1].efficacy_share, 2),
+            "Stop, failure": lambda i: percent(i[1].futility_share, 2),
+            "Mean time": lambda i: number(i[1].mean_time),
+        },
+        "Shares are of all trials, and means of those that reach the look. The last look is the final analysis."
+        + " Each trial spends by its own events, so an efficacy bound is the median of theirs."
+        * settings.spends_as_it_goes,
+    )
+    return table(title, rows, 2, rates, _rates_note(rows, settings)) + stopping + _estimation(rows, settings)
+
+
+def borrowed_subjects(rows: list[PowerRow], settings: Recorded) -> list[Table]:
+    return table(
+        "Subjects borrowed, on average",
+        [row for row in rows if row.prior in settings.informing and row.borrowed_subjects is not None],
+        2,
+        {
+            "Scenario": lambda r: r.scenario,
+            "Prior": lambda r: r.prior,
+            _size_header(settings): lambda r: count(settings.size_of(r)),
+            "Mean enrolled": lambda r: fixed(r.mean_enrolled, 0),
+            "Borrowed ± error": lambda r: f"{fixed(r.borrowed_subjects, 1)} ± {fixed(r.borrowed_subjects_mcse, 1)}",
+        },
+        f"{BORROWED_SUBJECTS} It is averaged over simulated trials of its own, each at its last analysis.",
+    )
+
+
+def size_overview(record: SizeRecord) -> list[Table]:
+    settings, found = Recorded(record), [row for row in record.rows if row.status == "found"]
+    if not found:
+        return []
+    null, _, alternative = record.confirmation[:3]
+    first, plain = found[0], any(row.prior not in settings.informing for row in found)
+    if not plain and (first.no_borrowing_events or first.no_borrowing_subjects):
+        sizes: dict[str, Any] = {"events": first.no_borrowing_events, "subjects": first.no_borrowing_subjects}
+        sizes["threshold"] = first.no_borrowing_threshold
+        found.append(SizeRow(prior="(no borrowing)", status="found", message="", **sizes))
+    has_own_threshold = any(row.threshold != settings.hypothesis.threshold for row in found)
+    drifts = [row.hazard_multiplier for row in record.drift]
+
+    drifted = drifts and (
+        f"Drift multiplies the baseline hazard by {min(drifts):g} to {max(drifts):g}, with "
+        f"{counted(record.drift[0].trials, 'trial')} at each."
+    )
+
+    if drifts and settings.search and (ends := settings.search.drift_range):
+        drifted = f"{drifted} The range in which the bound is to hold is {stated(ends[0])} to {stated(ends[1])}."
+
+    def worst(row: SizeRow) -> str:
+        return percent(max((own.type_one_error for own in record.drift if own.prior == row.prior), default=None))
+
+    return table(
+        "The design" + "s" * (len(found) > 1),
+        found,
+        1,
+        {
+            "Prior": lambda r: r.prior,
+            "Events": lambda r: count(r.events),
+            "Subjects": lambda r: count(r.subjects),
+            _threshold_header(settings): lambda r: threshold(r.threshold if has_own_threshold else None),
+            settings.unit.capitalize(): lambda r: number(r.mean_duration),
+            _capitalized(rate_name(alternative, settings)): lambda r: percent(r.power),
+            _capitalized(TYPE_ONE if rate_name(null, settings) == TYPE_ONE else "success in the null"): lambda r: (
+                percent(r.type_one_error, 2)
+            ),
+            "Worst in range": lambda r: percent(r.worst_error, 2),
+            "Worst under drift": worst,
+        },
+        f"Rates are from {null.trials:,} fresh simulated trials, with standard errors of "
+        f"about {number(100 * alternative.mcse, 1)} and {number(100 * null.mcse, 1)} points. The time is a mean."
+        + (f" {drifted}" if drifts else ""),
+    )
+
+
+def _capitalized(name: str) -> str:
+    return name[0].upper() + name[1:]
+
+
+def sizes(record: SizeRecord) -> list[Table]:
+    settings, found = Recorded(record), [row for row in record.rows if row.status == "found"]
+    noun, by_events = settings.noun, settings.noun == "events"
+    equal = any(getattr(row, f"{noun}_saved_at_equal_error") is not None for row in found)
+    at_equal_error = (
+        f" At equal error: the {noun} saved against no borrowing with the design's type I error under the search's "
+        "null. Borrowing's error may be at its lowest there, so read it beside the saving at the design's worst error."
+    )
+    return table(
+        "Chosen design",
+        found,
+        1,
+        {
+            "Prior": lambda r: r.prior,
+            noun.capitalize(): lambda r: count(settings.size_of(r)),
+            "95% range": lambda r: size_range(r, noun),
+            "Subjects" if by_events else "Planned events": lambda r: count(r.subjects if by_events else r.events),
+            "a0": chosen_a0,
+            "Robust weight": lambda r: number((r.calibrated or {}).get("robust_weight")),
+            "Scale of τ": lambda r: number((r.calibrated or {}).get("tau")),
+            _threshold_header(settings): lambda r: threshold(r.threshold),
+            "Without borrowing": lambda r: count(getattr(r, f"no_borrowing_{noun}")),
+            f"{noun.capitalize()} saved": lambda r: count(getattr(r, f"{noun}_saved")),
+            "At equal error": lambda r: count(getattr(r, f"{noun}_saved_at_equal_error")),
+            "At worst error": lambda r: count(r.at_worst_error.saved if r.at_worst_error else None),
+        },
+        "The range is the Monte Carlo uncertainty of the search." + (at_equal_error if equal else ""),
+    ) + operating_characteristics("The chosen design on fresh trials", record.confirmation, settings)
+
+
+def drift(record: SizeRecord) -> list[Table]:
+    return table(
+        "The chosen design under drift",
+        record.drift,
+        1,
+        {
+            "Prior": lambda r: r.prior,
+            "Drift": lambda r: f"× {stated(r.hazard_multiplier)}",
+            "Type I error": lambda r: with_error(r.type_one_error, r.type_one_error_mcse),
+            "Power": lambda r: with_error(r.power, r.power_mcse),
+            "Power without borrowing": lambda r: fixed(r.power_without_borrowing),
+        },
+        "Drift multiplies the baseline hazards of the search's null and alternative, in place of their own "
+        "multipliers. Without borrowing, the same trials are analysed alone.",
+    )
+
+
+def sensitivity(record: DesignRecord) -> list[Table]:
+    if not record.sensitivity:
+        return []
+    settings = Recorded(record)
+    rates = {(r.prior, settings.size_of(r), r.hazard_multiplier, r.hazard_ratio): r for r in record.sensitivity}
+    ratios, lines = sorted({place[3] for place in rates}), sorted({place[:3] for place in rates})
+    digits = next(n for n in range(4, 18) if len({f"{ratio:.{n}g}" for ratio in ratios}) == len(ratios))
+
+    def column(ratio: float) -> Callable[[tuple[str, int, float]], str]:
+        return lambda line: fixed(rates[*line, ratio].reject_rate, 3)
+
+    return table(
+        "Chance of success by true hazard ratio (HR) and drift",
+        lines,
+        1,
+        {
+            "Prior": lambda line: line[0],
+            _size_header(settings): lambda line: count(line[1]),
+            "Drift": lambda line: f"× {stated(line[2])}",
+            **{f"HR {ratio:.{digits}g}": column(ratio) for ratio in ratios},
+        },
+        f"The baseline and the effect's time course are those of scenario “{settings.grid_scenario}”. Drift "
+        f"multiplies that baseline hazard, in place of the scenario's own multiplier. Each figure is from "
+        f"{counted(record.sensitivity[0].trials, 'trial')}, with a standard error of at most "
+        f"{max(row.mcse for row in record.sensitivity):.4f}.",
+    ) + table(
+        "Worst type I error on that grid",
+        record.worst_type_one_error,
+        1,
+        {
+            "Prior": lambda r: r.prior,
+            _size_header(settings): lambda r: count(settings.size_of(r)),
+            "Rate ± error": lambda r: with_error(r.reject_rate, r.mcse),
+            "At hazard ratio": lambda r: f"{r.hazard_ratio:.{digits}g}",
+            "At drift": lambda r: f"× {stated(r.hazard_multiplier)}",
+        },
+    )

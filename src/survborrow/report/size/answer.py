@@ -1,0 +1,236 @@
+"""A chosen design in plain sentences: what to plan for, what borrowing saves, and the risks."""
+
+from dataclasses import dataclass, field
+
+from survborrow.base.text import counted, joined, stated, stated_percent
+from survborrow.design.design import DEFAULT_TRIALS
+from survborrow.planning.meaning import POWER, TYPE_ONE
+from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
+from survborrow.planning.sample_size.precision import is_rough
+from survborrow.planning.sample_size.tuning import DIAL_WORDS
+from survborrow.report.power.scenario_words import rate_name, under
+from survborrow.report.recorded import Recorded
+from survborrow.report.size.drift_words import harm_sentences
+from survborrow.report.size.saving_words import saving_sentences
+from survborrow.report.words import DASH, lasting, number, percent, threshold
+
+
+def chosen_a0(row: SizeRow) -> str:
+    by_history = row.a0_by_history or {}
+    if len(set(by_history.values())) > 1:
+        return joined(f"{stated(a0)} for {name}" for name, a0 in by_history.items())
+    return DASH if row.a0 is None else stated(row.a0)
+
+
+def _thresholds(row: PowerRow, settings: Recorded) -> str:
+    """Those that the user did not state."""
+    if settings.calibrate != "threshold" and not (settings.design and settings.design.spending):
+        return ""
+    if settings.spends_as_it_goes:
+        return f", and spend a one-sided level of {1 - row.threshold:.10g} by the events that each analysis has"
+    early = [f"{threshold(look.efficacy)} at look {look.look}" for look in row.looks[:-1] if look.efficacy]
+    levels = f"{', '.join(early)} or {threshold(row.threshold)} at the end" if early else threshold(row.threshold)
+    return f", and declare success if the posterior probability reaches {levels}"
+
+
+def looks_in_brief(record: SizeRecord) -> list[str]:
+    """When the looks come, and their futility bounds, which the error rates rest on."""
+    design = Recorded(record).design
+    if not (design and design.looks and record.confirmation):
+        return []
+    when = [stated(own) for own in design.look_times] or [stated_percent(own.events_share or 0) for own in design.looks]
+    come = "The looks come" if when[1:] else "The look comes"
+    sentences = [f"{come} at {joined(when)} {Recorded(record).unit if design.look_times else 'of the events'}."]
+    if futility := [f"{threshold(own.futility)} at look {i}" for i, own in enumerate(design.looks, 1) if own.futility]:
+        sentences.append(f"The trial stops for futility below {joined(futility)}, and the error counts on that.")
+    return sentences
+
+
+def size_range(row: SizeRow, noun: str) -> str:
+    return f"{getattr(row, f'{noun}_lower'):,} to {getattr(row, f'{noun}_upper'):,}"
+
+
+def _borrowing(row: SizeRow, record: SizeRecord, settings: Recorded) -> str:
+    """The prior, with every setting that the search chose."""
+    borrowed = record.borrowed.get(row.prior)
+    prior = row.as_chosen(settings.priors[row.prior], borrowed.a0_beta if borrowed else None)
+    dials = [f"{DIAL_WORDS[dial]} set to {stated(value)}" for dial, value in (row.calibrated or {}).items()]
+    return " and ".join([prior.recommendation(row.prior), *dials])
+
+
+def _confirmed(record: SizeRecord, row: SizeRow) -> tuple[PowerRow, PowerRow]:
+    """Under the null and under the alternative."""
+    null, _, alternative = (own for own in record.confirmation if own.prior == row.prior)
+    return null, alternative
+
+
+def other_choices(record: SizeRecord) -> list[str]:
+    """What the search chose, beyond the size, for the designs that only the table describes."""
+    settings, told, sentences = Recorded(record), leading(record), []
+    for row in record.rows:
+        if row is told or row.status != "found":
+            continue
+        prior, thresholds = settings.priors[row.prior], _thresholds(_confirmed(record, row)[1], settings)
+        calibrates_a0 = settings.calibrate == "a0" and prior.informs and row.a0 is not None
+        if thresholds or row.calibrated or calibrates_a0 or prior.depends_on_size:
+            sentences.append(f"With {_borrowing(row, record, settings)}, plan for {settings.sized(row)}{thresholds}.")
+    return sentences
+
+
+def roughness(record: SizeRecord) -> list[str]:
+    design = Recorded(record).design
+    if not (design and is_rough(design.trials)):
+        return []
+    return [
+        f"This is a rough answer, from {counted(design.trials, 'trial')}: a design may miss its power or its bound. "
+        f"For a protocol, search again with at least {DEFAULT_TRIALS:,}."
+    ]
+
+
+def _plan(row: SizeRow, borrowing: str, alternative: PowerRow, settings: Recorded) -> tuple[str, str]:
+    """What to plan for, and how sure the search is of that."""
+    noun, in_time = settings.noun, settings.search and settings.search.duration
+    course = [f"takes {number(row.mean_duration, 3 if in_time or noun == 'subjects' else 2)} {settings.unit}"]
+    if noun == "subjects" or abs(alternative.mean_events - (alternative.events or 0)) >= 0.5:
+        course.append(f"has {counted(alternative.mean_events, 'event')} at its last analysis")
+    if alternative.subjects - alternative.mean_enrolled >= 0.5:
+        course.append(f"enrolls {alternative.mean_enrolled:,.0f} of those subjects")
+    size, noise = f"{counted(row.subjects or 0, 'subject')}", f"{size_range(row, noun)} {noun}"
+    if settings.design and (share := settings.design.treated_share) not in (0.5, 1):
+        treated = round(share * alternative.subjects)
+        size += f" (about {treated:,} treated and {alternative.subjects - treated:,} controls)"
+    if noun == "events":
+        size = f"{counted(row.events or 0, 'event')} and {size}"
+    elif row.events:
+        size += f", with {counted(row.events or 0, 'event')} as the looks' planned information"
+    why = ""
+    if in_time:
+        noise += f", and so of {size_range(row, 'subjects')} subjects"
+        why = (
+            f"Those are the fewest subjects that bring the target event within {lasting(in_time, settings.unit)} on "
+            "average; any one trial may take longer. "
+        )
+    return (
+        f"With {borrowing}, plan for {size}{_thresholds(alternative, settings)}. Under “{alternative.scenario}” the "
+        f"trial on average {joined(course)}. {why}".rstrip(),
+        f"For “{row.prior}”, simulation noise leaves a 95% range of {noise}.",
+    )
+
+
+def _chances(row: SizeRow, null: PowerRow, alternative: PowerRow, settings: Recorded) -> list[str]:
+    """Of success, under the alternative and under the null."""
+    assert settings.search
+    bound, names = settings.search.type_one_error, [rate_name(own, settings) for own in (alternative, null)]
+    works = "If the treatment works as assumed, " if names[0] == POWER else ""
+    fails = "If the treatment does not work, " if names == [POWER, TYPE_ONE] else ""
+    fails = "If the claim is untrue, " if fails and settings.hypothesis.margin else fails
+    sentences = [
+        f"{works}the chance of success is {percent(row.power)} "
+        f"({'the power, ' * (names[0] == POWER)}{under(alternative.scenario, settings)}).",
+        f"{fails}the chance of {'a false ' * (names[1] == TYPE_ONE)}success is {percent(row.type_one_error, 2)} "
+        f"({'the type I error, ' * (names[1] == TYPE_ONE)}{under(null.scenario, settings)}; the one-sided bound is "
+        f"{stated_percent(bound)}).",
+    ]
+    if alternative.reject_rate < settings.search.power - alternative.mcse:
+        sentences[0] += (
+            f" That is short of the {stated_percent(settings.search.power)} sought. The search and this check "
+            "of it each have simulation noise; more trials narrow both."
+        )
+    return [sentence[0].upper() + sentence[1:] for sentence in sentences]
+
+
+def _other_errors(row: SizeRow, settings: Recorded) -> dict[str, bool]:
+    """Each sentence, and whether it belongs in the answer."""
+    assert settings.search
+    sentences = {}
+    if row.worst_drift and (ends := settings.search.drift_range):
+        sentences[
+            f"As the baseline hazard drifts by a factor of {stated(ends[0])} to {stated(ends[1])}, that chance is at "
+            f"worst {percent(row.worst_error, 2)}, at a factor of {stated(row.worst_drift)}. The bound was sought for "
+            "that range, and not beyond it."
+        ] = True
+    if row.flat_error is not None:
+        sentences[
+            f"The search put the type I error at {percent(row.flat_error, 3)} and saw little change in it with size, "
+            "and took the bound as met because the excess is so small."
+        ] = False
+    above = (row.boundary_error or 0) - 3 * (row.boundary_error_mcse or 0) > settings.search.type_one_error
+    if above or row.boundary_error != row.type_one_error:
+        sentences[
+            f"With a true hazard ratio of exactly {settings.hypothesis.ratio:.4g}, the null boundary, the type I error "
+            f"is {percent(row.boundary_error, 2)}{', which is above the bound' * above}."
+        ] = above
+    return sentences
+
+
+@dataclass(frozen=True)
+class Advice:
+    """One prior's sentences."""
+
+    design: list[str]
+    gain: list[str] = field(default_factory=list)
+    risk: list[str] = field(default_factory=list)
+    details: list[str] = field(default_factory=list)
+
+
+def advice(record: SizeRecord, row: SizeRow) -> Advice:
+    settings = Recorded(record)
+    if row.status != "found":
+        which = settings.priors[row.prior].mention(row.prior, calibrated=settings.calibrate == "a0")
+        if any(check.breaks_bound and check.prior == row.prior for check in record.interval_checks):
+            return Advice([f"No design can be advised for {which}. {row.message}"])
+        if row.status == "below_range":
+            return Advice([f"No design was found for {which}, since the range starts too high. {row.message}"])
+        return Advice([f"No design was found within the range for {which}. {row.message}"])
+    assert settings.search
+    null, alternative = _confirmed(record, row)
+    plan, noise = _plan(row, _borrowing(row, record, settings), alternative, settings)
+    power, error = _chances(row, null, alternative, settings)
+    others, drift = _other_errors(row, settings), [own for own in record.drift if own.prior == row.prior]
+    harm = harm_sentences(drift, settings.search.type_one_error) * settings.priors[row.prior].uses_history
+    return Advice(
+        [plan, power],
+        saving_sentences(row, drift, settings),
+        [error, *(text for text, first in others.items() if first), *harm],
+        [noise, *(text for text, first in others.items() if not first)],
+    )
+
+
+def leading(record: SizeRecord) -> SizeRow | None:
+    """The design that the answer describes in words, unless several priors compete."""
+    informing = Recorded(record).informing
+    rows = [row for row in record.rows if row.prior in informing] or record.rows
+    return rows[0] if len(rows) == 1 else None
+
+
+def comparison(record: SizeRecord) -> Advice:
+    """Of several priors that compete."""
+    settings, found = Recorded(record), [row for row in record.rows if row.status == "found"]
+    assert settings.search
+    borrowing = [row for row in found if row.prior in settings.informing]
+    design = [
+        f"The table has each prior's smallest design with a chance of success of "
+        f"{stated_percent(settings.search.power)} {under(settings.search.alternative, settings)}, and of at most "
+        f"{stated_percent(settings.search.type_one_error)} {under(settings.search.null, settings)}."
+    ] * bool(found)
+    design += [advice(record, row).design[0] for row in record.rows if row.status != "found"]
+    if not borrowing:
+        return Advice(design)
+    gain = [sentence for row in borrowing for sentence in advice(record, row).gain]
+    worst = max(borrowing, key=lambda row: row.boundary_error or 0)
+    risk = [
+        f"With a true hazard ratio of exactly {settings.hypothesis.ratio:.4g}, the type I error is up to "
+        f"{percent(worst.boundary_error, 2)}, under “{worst.prior}”."
+    ]
+    if ends := settings.search.drift_range:
+        within = max(borrowing, key=lambda row: row.worst_error or 0)
+        risk.append(
+            f"Within the drift of {stated(ends[0])} to {stated(ends[1])} that the bound was sought for, it is at worst "
+            f"{percent(within.worst_error, 2)} ± {100 * (within.worst_error_mcse or 0):.2f}, under “{within.prior}”."
+        )
+    if drift := max(record.drift, key=lambda row: row.type_one_error, default=None):
+        risk.append(
+            f"Under drift it reaches {percent(drift.type_one_error)}, under “{drift.prior}” with "
+            f"{drift.hazard_multiplier:g} times the assumed baseline hazard."
+        )
+    return Advice(design, gain, risk)
