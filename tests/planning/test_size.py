@@ -76,7 +76,7 @@ def test_interpolating_in_a0_matches_simulating_each_value(hopeful):
     between = [("p", sb.PowerPrior(a0=a0)) for a0 in evaluation.settings[10::20]]
     run = planner.simulate(("alternative", SCENARIOS["alternative"]), between, 100, purpose="search")
     assert evaluation.powers[0, 10::20] == pytest.approx(
-        np.mean(run.outcome["probability"][:, 0] >= 0.975, axis=0), abs=1e-3
+        np.mean(run.outcome.probability[:, 0, :, 0] >= 0.975, axis=0), abs=1e-3
     )
 
 

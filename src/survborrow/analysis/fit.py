@@ -68,7 +68,7 @@ def _fit_one(
     notices = [*posterior.resolved.notices, *posterior.identification]
     below, error = _probability(posterior, draws)
     probability, firth = hypothesis.of_alternative(below), posterior.firth_probability
-    decision = stage.decide(probability, firth)
+    decision = stage.decide(probability, firth, further=posterior.further_criteria(draws))
     parameters, ratios = summaries.coefficient_summaries(layout, draws)
     parameters |= summaries.hazard_summaries(posterior.origin, draws, list(posterior.cells.values()))
     marginals = posterior.prior.parameters(layout.history, weighing, draws.piece, stream(posterior.seed, "a0"))

@@ -27,7 +27,8 @@ def _under(posterior: Posterior, counts: Ints, stage: Stage) -> OtherIntervals |
         return None
     intervals = dict(zip(layout.strata, cut.counts.tolist(), strict=True))
     deciding = probability if firth is None else firth
-    return OtherIntervals(intervals=intervals, probability=deciding, decision=stage.decide(probability, firth))
+    decision = stage.decide(probability, firth, further=other.further_criteria())
+    return OtherIntervals(intervals=intervals, probability=deciding, decision=decision)
 
 
 def other_intervals(posterior: Posterior, stage: Stage) -> list[OtherIntervals]:

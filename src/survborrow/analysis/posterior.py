@@ -8,7 +8,7 @@ import numpy as np
 
 from survborrow.analysis.deviance import Judged, deviance_by_stratum, search_intervals
 from survborrow.analysis.draws import Draws, blocks_with_data, exact_draws, slice_draws
-from survborrow.analysis.records import IntervalChoice
+from survborrow.analysis.records import CriterionResult, IntervalChoice
 from survborrow.analysis.resolution import resolve
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError
@@ -19,6 +19,7 @@ from survborrow.inference.initial import initial_priors
 from survborrow.inference.kernels.arrays import InitialPriors
 from survborrow.inference.posterior import FIT_POINTS, PieceWeights, weigh
 from survborrow.inference.slice_engine import Sampler
+from survborrow.model.criterion import Criterion
 from survborrow.model.kernels.tables import Subjects, Tables
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation, tabulate_layout
@@ -85,14 +86,30 @@ class Posterior:
         rng = stream(self.seed, "weigh")
         return weigh(self.tables, self.resolved.expansion, self.hypothesis.margin, self.points, rng)
 
-    @cached_property
-    def firth_probability(self) -> float | None:
+    def _by_firth(self, criterion: Criterion) -> float | None:
         if not self.has_effect:
             return None
-        below = firth_verdict(
-            self.tables, self.tabulation.layout, self.resolved.expansion.typical, self.hypothesis.margin
-        )
-        return None if math.isnan(below) else self.hypothesis.of_alternative(below)
+        below = firth_verdict(self.tables, self.tabulation.layout, self.resolved.expansion.typical, criterion.bound)
+        return None if math.isnan(below) else criterion.of_alternative(below)
+
+    @cached_property
+    def firth_probability(self) -> float | None:
+        return self._by_firth(self.hypothesis.criteria[0])
+
+    def _deciding_probability(self, criterion: Criterion, draws: Draws | None) -> float:
+        if (firth := self._by_firth(criterion)) is not None:
+            return firth
+        if draws and draws.chains:
+            return float(criterion.of_alternative(np.mean(draws.beta[:, 0] < criterion.bound)))
+        weighing = weigh(self.tables, self.resolved.expansion, criterion.bound, self.points, stream(self.seed, "weigh"))
+        return float(criterion.of_alternative(weighing.below))
+
+    def further_criteria(self, draws: Draws | None = None) -> list[CriterionResult]:
+        """How those after the first stand. A chain's `draws` take the place of the exact integral."""
+        return [
+            CriterionResult(self._deciding_probability(criterion, draws), criterion.probability)
+            for criterion in self.hypothesis.criteria[1:]
+        ]
 
     def draws(self, count: int | None = None) -> Draws:
         """From the model's engine; or, given a count, that many from the exact one."""

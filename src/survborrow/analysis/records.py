@@ -1,11 +1,15 @@
 """What a fit reports."""
 
-from typing import Any, Literal
+import math
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
 
+import numpy as np
 import pandas as pd
 from pydantic import Field, PrivateAttr
 
 from survborrow.base.records import Document, Maybe, Record
+from survborrow.design.rule import DecisionRule
 
 Decision = Literal["success", "futility", "continue", "failure"]
 FAILS_BELOW = 0.01  # the p-value of a check of the model
@@ -102,6 +106,11 @@ class Survival(Record):
     kaplan_meier: list[Curve]
 
 
+class CriterionResult(NamedTuple):
+    probability: float
+    needed: float
+
+
 class Stage(Record):
     """Which of a design's analyses this is, and its bounds on the probability of the alternative."""
 
@@ -118,14 +127,19 @@ class Stage(Record):
         """The rule where no design applies."""
         return cls(look=None, events=0, planned_events=None, inferred=False, efficacy=threshold, futility=None)
 
-    def decide(self, probability: float, firth: float | None = None) -> Decision:
-        """Firth's figure, if there is one, decides success. It cannot stop a trial that the posterior favours."""
-        deciding = probability if firth is None else firth
-        if self.efficacy is not None and deciding >= self.efficacy:
+    def decide(
+        self, probability: float, firth: float | None = None, *, further: Sequence[CriterionResult] = ()
+    ) -> Decision:
+        """By the first criterion's posterior probability, or Firth's figure if there is one, and by any `further`."""
+        efficacy = math.inf if self.efficacy is None else self.efficacy
+        futility = -math.inf if self.futility is None else self.futility
+        rule = DecisionRule(np.array([efficacy]), np.array([futility]), tuple(one.needed for one in further))
+        deciding = np.array([[[probability if firth is None else firth, *(one.probability for one in further)]]])
+        if rule.succeeds(deciding).item():
             return "success"
         if self.look is None:
             return "failure"
-        return "futility" if self.futility is not None and max(probability, deciding) < self.futility else "continue"
+        return "futility" if rule.is_futile(deciding, np.array([[[probability]]])).item() else "continue"
 
 
 class Range(Record):

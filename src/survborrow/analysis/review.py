@@ -10,7 +10,7 @@ from survborrow.analysis.conflict import SURPRISING, conflict_with_a_mixture, co
 from survborrow.analysis.differences import differences
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.posterior import Posterior
-from survborrow.analysis.records import Stage
+from survborrow.analysis.records import CriterionResult, Stage
 from survborrow.analysis.tipping import robust_tipping_point, tipping_point
 from survborrow.base.records import stream
 from survborrow.data.trial import Trial
@@ -69,7 +69,11 @@ def review_of(
             initial = 0.0 if replaced else posterior.priors.precision[0, 0, 0]
             review["borrowed_subjects"] = borrowing.subjects_borrowed(subjects, *variances, initial)
             notices += conflict_with_a_mixture(before.points.parts, alone) if replaced else []
-            review["decision_alone"] = stage.decide(hypothesis.of_alternative(alone.below(hypothesis.margin)))
+            first, *further = (
+                CriterionResult(criterion.of_alternative(alone.below(criterion.bound)), criterion.probability)
+                for criterion in hypothesis.criteria
+            )
+            review["decision_alone"] = stage.decide(first.probability, further=further)
         vague = layout.model.hazards_are_vague and layout.model.beta_prior_is_vague
         if not (vague or replaced):  # the likelihood's curve must be free of stated priors
             alone = _current_alone(posterior, vague_priors(tabulation.tables))

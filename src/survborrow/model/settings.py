@@ -10,6 +10,7 @@ from survborrow.base.arrays import Floats
 from survborrow.base.settings import Limit, NonNegative, NotAFlag, Number, OpenShare, Positive, Settings
 from survborrow.data.summary import ChangePoints
 from survborrow.data.units import TimeUnit
+from survborrow.model.criterion import Criterion
 
 VAGUE_SD = 1000.0
 VAGUE_GAMMA = 1e-5
@@ -211,9 +212,14 @@ class Hypothesis(Settings):
         """The margin as a hazard ratio."""
         return self.margin_hazard_ratio or math.exp(self.margin)
 
+    @property
+    def criteria(self) -> tuple[Criterion, ...]:
+        """Success needs them all. Looks, spending and calibration move the probability of the first alone."""
+        return (Criterion(self.margin, self.threshold, self.better),)
+
     def of_alternative(self, below: Any) -> Any:
         """The alternative's probability, from P(β₁ < margin)."""
-        return below if self.better == "lower" else 1.0 - below
+        return self.criteria[0].of_alternative(below)
 
     def is_null(self, log_hr: float | Floats) -> Any:
         slack = 1e-9  # a hazard ratio typed as exp(margin) is on the boundary

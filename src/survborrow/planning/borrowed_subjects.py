@@ -24,12 +24,12 @@ class Mean(NamedTuple):
 def _mean(run: Run, column: int, initial_precision: float) -> Mean:
     """At the look where each trial stops, against the last column. Trials that alone bound nothing are left out."""
     outcome = run.outcome
-    look = run.decide(column)[0]
-    bounded = at_look(outcome["probability"][:, :, -1] == outcome["posterior"][:, :, -1], look)
+    look = run.decide(column).look
+    bounded = at_look(outcome.probability[:, :, -1, 0] == outcome.posterior[:, :, -1, 0], look)
     if bounded.mean() < _MOSTLY:
         return Mean()
-    alone, borrowing = (at_look(outcome["variance"][:, :, own], look)[bounded] for own in (-1, column))
-    subjects = subjects_borrowed(at_look(outcome["enrolled"], look)[bounded], alone, borrowing, initial_precision)
+    alone, borrowing = (at_look(outcome.variance[:, :, own], look)[bounded] for own in (-1, column))
+    subjects = subjects_borrowed(at_look(outcome.enrolled, look)[bounded], alone, borrowing, initial_precision)
     return Mean(float(subjects.mean()), float(np.std(subjects, ddof=1)) / math.sqrt(len(subjects)))
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from survborrow.data.trial import Trial
 from survborrow.model.layout import Layout
 from survborrow.priors.base import Prior
-from survborrow.simulation.blocks import Block
 from survborrow.simulation.kernels.arrays import Protocol
 from survborrow.simulation.protocol import at_times
+from survborrow.simulation.trials import SimulatedTrials
 
 _TRIALS = 200
 _FAR = 1.5  # times the longest follow-up
@@ -17,7 +17,7 @@ _MUCH = 1 / 3  # of the events to come
 
 
 def extrapolation_notices(
-    layout: Layout, prior: Prior, count: Callable[[Protocol, int], Block], protocol: Protocol, end: float
+    layout: Layout, prior: Prior, count: Callable[[Protocol, int], SimulatedTrials], protocol: Protocol, end: float
 ) -> list[str]:
     """`count` completes the trial, and `end` is the likely date of its final analysis."""
     current, lends_controls = layout.sets[0], layout.model.shared_baseline and prior.uses_history
@@ -28,7 +28,7 @@ def extrapolation_notices(
         return []
     at_the_end = at_times(protocol, np.array([end]))
     to_come, within = (
-        count(own, _TRIALS)["events"].mean() - current.event.sum()
+        count(own, _TRIALS).events.mean() - current.event.sum()
         for own in (at_the_end, at_the_end._replace(follow_up=longest))
     )
     if to_come - within <= _MUCH * to_come:

@@ -13,7 +13,7 @@ import numpy as np
 from survborrow.base.arrays import Flags
 from survborrow.base.errors import SurvborrowError
 from survborrow.data.trial import Summary
-from survborrow.design.rule import Rule
+from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario, DrawsScenario, PointScenario
 from survborrow.model.even_intervals import suggested_width
 from survborrow.planning.meaning import POWER, TYPE_ONE, meaning
@@ -56,7 +56,7 @@ class _Check:
     planner: Planner
     priors: list[tuple[str, Prior]]
     size: int
-    rule: Rule
+    rule: DecisionRule
     trials: int
     null: Named
     alternative: Named | None
@@ -76,7 +76,7 @@ class _Check:
     def remedy(self) -> tuple[float, Planner, Run] | None:
         """Narrower intervals, and the same trials analysed on them. None if the model cannot be cut so."""
         planner, layout = self.planner, self.planner.layout
-        duration = float(np.nanmean(self.run(self.null, "curve").outcome["date"][:, -1]))
+        duration = float(np.nanmean(self.run(self.null, "curve").outcome.date[:, -1]))
         width = suggested_width(min(duration, layout.model.longest_at_risk), planner.tabulation.subjects.time.max())
         if width >= (layout.model.interval_width or math.inf):
             width = (layout.model.interval_width or width) / 2
@@ -99,37 +99,40 @@ class _Check:
         nominal = 1 - self.planner.hypothesis.threshold
         if not len(self.planner.history.intervals) or _USUAL[0] <= curve.mean() / nominal <= _USUAL[1]:
             return False
-        return self.remedy is not None and self._differ(curve, self.remedy[2].decide(column)[1])
+        return self.remedy is not None and self._differ(curve, self.remedy[2].decide(column).success)
 
     def _on_the_models_intervals(self, scenario: Named, column: int) -> Flags:
         known = self.known.get((scenario[0], self.priors[column][0]))
         if known is not None and len(known) == self.trials and scenario[1].baseline_shape == "model":
             return known
-        return self.run(scenario, "model").decide(column)[1]
+        return self.run(scenario, "model").decide(column).success
 
     def _helpful_width(self, column: int, model: float, curve: float) -> tuple[float, float] | None:
         """A width and the error under it, if that brings the error nearer to what it should be, or power back."""
         if self.remedy is None:
             return None
         width, finer, run = self.remedy
-        error = float(run.decide(column)[1].mean())
+        error = float(run.decide(column).success.mean())
         nominal = 1 - self.planner.hypothesis.threshold
         is_sound = error <= _USUAL[1] * nominal and abs(error - nominal) < abs(curve - nominal)
         helps = is_sound or abs(error - model) < abs(curve - model) / 2
         if not helps and self.alternative and error <= _USUAL[1] * nominal:
             runs = (self.run(self.alternative, "curve"), self._simulate(finer, self.alternative, "curve"))
-            before, after = (own.decide(column)[1].mean() for own in runs)
+            before, after = (own.decide(column).success.mean() for own in runs)
             helps = after > before + _MATERIAL_POWER
         return (width, error) if helps else None
 
     def row(self, column: int, bound: float | None) -> IntervalCheck:
-        curve, model = self.run(self.null, "curve").decide(column)[1], self._on_the_models_intervals(self.null, column)
+        curve, model = (
+            self.run(self.null, "curve").decide(column).success,
+            self._on_the_models_intervals(self.null, column),
+        )
         gap, noise = _difference(curve, model)
         broken = bound is not None and gap > _LIKELY * noise and _is_above(curve.mean(), bound, self.trials)
         matters, powers = broken or self._differ(curve, model) or self._both_are_biased(curve, column), (None, None)
         if self.alternative:
             # An error that is low already cannot fall far, so a bias against the treatment shows only in the power.
-            along = self.run(self.alternative, "curve").decide(column)[1]
+            along = self.run(self.alternative, "curve").decide(column).success
             own = self._on_the_models_intervals(self.alternative, column)
             change, its_noise = _difference(along, own)
             matters, powers = (
@@ -187,7 +190,7 @@ def check_intervals(
     scenarios: tuple[Named, Named | None],
     size: int,
     *,
-    rule: Rule,
+    rule: DecisionRule,
     trials: int,
     known: Known,
     bound: float | None = None,

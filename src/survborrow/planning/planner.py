@@ -16,14 +16,14 @@ from survborrow.analysis.records import Borrowed
 from survborrow.analysis.resolution import about, resolve
 from survborrow.analysis.shape import check_shape, shape_notices
 from survborrow.base import limits
-from survborrow.base.arrays import Flags, Floats, Ints
+from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import on, prefixed
 from survborrow.base.records import stream
 from survborrow.base.text import counted, joined, threshold_text
 from survborrow.data.trial import Trial
 from survborrow.design.design import Design, Plan
-from survborrow.design.rule import Rule
+from survborrow.design.rule import DecisionRule, Verdict
 from survborrow.design.scenarios import BASELINE_SHAPES, BaseScenario
 from survborrow.inference.initial import initial_priors
 from survborrow.inference.slice_engine import Sampler
@@ -43,10 +43,11 @@ from survborrow.priors.weighting import Weighting
 from survborrow.priors.weights import NewSubjects
 from survborrow.simulation.analyser import Analyser, History
 from survborrow.simulation.balancing import balancing_of, population_of, with_balance_as_covariates
-from survborrow.simulation.blocks import Block, Job, Task, side_by_side
+from survborrow.simulation.blocks import Job, Task
 from survborrow.simulation.kernels.arrays import Enrolled, Protocol
 from survborrow.simulation.protocol import pool_of, protocol_of
 from survborrow.simulation.runner import Runner
+from survborrow.simulation.trials import SimulatedTrials, side_by_side
 from survborrow.simulation.truth import Truth, TruthMaker
 
 _PILOT_TRIALS, _SPARE_TIME = 200, 1.1
@@ -59,22 +60,22 @@ class Run:
 
     size: int
     plan: Plan
-    rule: Rule
-    outcome: Block
+    rule: DecisionRule
+    outcome: SimulatedTrials
     prepared: list["Prepared"]  # for each prior
 
-    def reached(self, rule: Rule) -> Rule:
+    def reached(self, rule: DecisionRule) -> DecisionRule:
         """A rule as it applies to each of these trials."""
-        return rule.as_reached(self.outcome["events"], self.plan.events)
+        return rule.as_reached(self.outcome.events, self.plan.events)
 
     @cached_property
-    def applied(self) -> Rule:
+    def applied(self) -> DecisionRule:
         return self.reached(self.rule)
 
-    def decide(self, prior: int = 0, rule: Rule | None = None) -> tuple[Ints, Flags]:
+    def decide(self, prior: int = 0, rule: DecisionRule | None = None) -> Verdict:
         """The look at which each trial stops under one prior, and whether it succeeds; by default by the run's rule."""
         applied = self.reached(rule) if rule else self.applied
-        return applied.decide(self.outcome["probability"][..., prior], self.outcome["posterior"][..., prior])
+        return applied.decide(*self.outcome.under(prior))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +93,7 @@ class Planner:
     def __init__(self, layout: Layout, design: Design, hypothesis: Hypothesis, seed: int, runner: Runner) -> None:
         check_collinearity(layout)
         self.layout, self.design, self.hypothesis, self.seed, self.runner = layout, design, hypothesis, seed, runner
-        self.rule, self.notices = Rule.of(design, hypothesis), list[str]()
+        self.rule, self.notices = DecisionRule.of(design, hypothesis), list[str]()
         self.scale = Scale(design)  # a question may set another
         self.prior_notices: dict[str, list[str]] = {}
         self.scenario_notices: dict[str, list[str]] = {}
@@ -212,7 +213,7 @@ class Planner:
         size: int,
         *,
         trials: int | None = None,
-        rule: Rule | None = None,
+        rule: DecisionRule | None = None,
         purpose: str = "power",
         estimates: bool = False,
         exact: bool = False,
@@ -237,9 +238,9 @@ class Planner:
         if not self.layout.model.interval_width:
             return analysed(0.0)
         # The intervals must go on for as long as any trial does. A few trials nearly always tell how long that is.
-        guess = self.reach(_SPARE_TIME * self.count(truth, protocol, _PILOT_TRIALS, "timing")["date"])
+        guess = self.reach(_SPARE_TIME * self.count(truth, protocol, _PILOT_TRIALS, "timing").date)
         run = analysed(guess)
-        needed = self.reach(run.outcome["date"])
+        needed = self.reach(run.outcome.date)
         return analysed(needed) if needed > guess else run
 
     def reach(self, dates: Floats) -> float:
@@ -263,7 +264,7 @@ class Planner:
 
     def count(
         self, truth: Truth, protocol: Protocol, trials: int, purpose: str, enrolled: Enrolled | None = None
-    ) -> Block:
+    ) -> SimulatedTrials:
         """The date, events and subjects at each analysis of trials that are not analysed."""
         prepared = self._any_prepared()
         task = Task(protocol, self.analyser([prepared]), self.hypothesis, None, self.seed, purpose, trials, enrolled)

@@ -61,9 +61,9 @@ def power_grid(
             subjects = mean_borrowed_subjects(planner, (name, scenario), listed, run)
             for column, prior in enumerate(listed):
                 rows.append(power_row(planner, run, name, prior, column, subjects[column]))
-                probabilities[name, prior[0], run.plan.events] = run.outcome["posterior"][:, :, column]
+                probabilities[name, prior[0], run.plan.events] = run.outcome.posterior[:, :, column, 0]
                 if (name, scenario) in checked:
-                    successes[size][name, prior[0]] = run.decide(column)[1]
+                    successes[size][name, prior[0]] = run.decide(column).success
             planner.scenario_notices[name] += reach_notices(run, design)
             dates[size][name] = mean_dates(run)
     for size, known in successes.items():

@@ -22,15 +22,16 @@ from survborrow.planning.losses import losses_off_plan, observed_dropout, states
 from survborrow.planning.planner import Planner
 from survborrow.planning.posterior_truths import posterior_truths
 from survborrow.planning.records import LookForecast, PredictionRecord, PredictionRow, Timeline
-from survborrow.planning.rows import IRREGULAR, duration_histogram, mcse, note_irregular_trials
+from survborrow.planning.rows import duration_histogram, mcse, note_irregular_trials
 from survborrow.planning.settings import Interim
 from survborrow.planning.stage import Timetable
 from survborrow.planning.timeline import timeline
 from survborrow.priors.base import Prior
-from survborrow.simulation.blocks import Block, Job, Task
+from survborrow.simulation.blocks import Job, Task
 from survborrow.simulation.continuation import enrolled_so_far, remaining_protocol
 from survborrow.simulation.kernels.arrays import Enrolled, Protocol
 from survborrow.simulation.protocol import NO_MINIMUM
+from survborrow.simulation.trials import SimulatedTrials
 
 _OFTEN = 0.1  # of the forecasts
 _OFF_PACE = 1.5  # times
@@ -73,9 +74,9 @@ def _median_and_ends(values: np.ndarray) -> list[Any]:
     return list(np.quantile(values, [0.5, 0.025, 0.975], method="nearest")) if len(values) else [None] * 3
 
 
-def _look_forecasts(timetable: Timetable, outcome: Block) -> list[LookForecast]:
+def _look_forecasts(timetable: Timetable, outcome: SimulatedTrials) -> list[LookForecast]:
     looks = []
-    for i, dates, events in zip(timetable.later, outcome["date"].T, outcome["events"].T, strict=True):
+    for i, dates, events in zip(timetable.later, outcome.date.T, outcome.events.T, strict=True):
         held = ~np.isnan(dates)
         looks.append(
             LookForecast(
@@ -89,21 +90,21 @@ def _look_forecasts(timetable: Timetable, outcome: Block) -> list[LookForecast]:
 
 
 def _chances(
-    planner: Planner, timetable: Timetable, prior: tuple[str, Prior], plan: Plan, outcome: Block
+    planner: Planner, timetable: Timetable, prior: tuple[str, Prior], plan: Plan, outcome: SimulatedTrials
 ) -> dict[str, Any]:
     """The parts of a row that need the arms."""
     hypothesis, stage = planner.hypothesis, timetable.stage
     with about(f"Prior {prior[0]!r}"):
         now = Posterior(planner.tabulation, prior[1], hypothesis, planner.seed)
         interim, firth = hypothesis.of_alternative(now.weighing.below), now.firth_probability
-    probability, rule = outcome["probability"][:, :, 0], timetable.later_rule.as_reached(outcome["events"], plan.events)
-    decision = stage.decide(interim, firth) if stage else None
-    succeeds = rule.decide(probability, outcome["posterior"][:, :, 0])[1]
+    probability, rule = outcome.probability[:, :, 0], timetable.later_rule.as_reached(outcome.events, plan.events)
+    decision = stage.decide(interim, firth, further=now.further_criteria()) if stage else None
+    succeeds = rule.decide(*outcome.under(0)).success
     rate = {"success": 1.0, "futility": 0.0}.get(decision or "", float(succeeds.mean()))
-    last = np.broadcast_to(rule.futility == math.inf, probability.shape).copy()
+    last = np.broadcast_to(rule.futility == math.inf, outcome.date.shape).copy()
     last[:, -1] = True  # or, under spending, the look that has the planned events
-    final = at_look(probability >= rule.efficacy, last.argmax(axis=1))
-    note_irregular_trials(planner, prior[0], *(outcome[own][0] for own in IRREGULAR))
+    final = at_look(rule.succeeds(probability), last.argmax(axis=1))
+    note_irregular_trials(planner, prior[0], *outcome.irregular(0))
     return {
         "interim_probability": interim,
         "stage": stage,
@@ -111,7 +112,7 @@ def _chances(
         "final_success_probability": final.mean() if planner.design.looks else None,
         "success_probability": rate,
         "mcse": mcse(rate, len(probability)),
-        "slow_trials": outcome["slow"][0],
+        "slow_trials": outcome.slow[0],
     }
 
 
@@ -129,12 +130,12 @@ def _predict_one(
         outcome, chances = count(protocol, design.trials), _HIDDEN
     else:
         if planner.layout.model.interval_width:
-            prepared = planner.prepare(prior[1], size, name, planner.reach(count(protocol, design.trials)["date"]))
+            prepared = planner.prepare(prior[1], size, name, planner.reach(count(protocol, design.trials).date))
         analyser, rule = planner.analyser([prepared]), timetable.later_rule
         task = Task(protocol, analyser, planner.hypothesis, rule, planner.seed, "predict", design.trials, enrolled)
         outcome = planner.runner.run(Job(prepared.history, planner.pool, truth, task), f"{name}, forecast")
         chances = _chances(planner, timetable, prior, plan, outcome)
-    awaited = outcome["target_date"] if timetable.observed < (plan.events or 0) else np.empty(0)
+    awaited = outcome.target_date if timetable.observed < (plan.events or 0) else np.empty(0)
     row = PredictionRow(
         prior=name,
         **plan._asdict(),
@@ -142,13 +143,13 @@ def _predict_one(
         observed_events=timetable.observed,
         observed_subjects=len(enrolled.time),
         **dict(zip(("target_time", "target_time_lower", "target_time_upper"), _median_and_ends(awaited), strict=True)),
-        short_share=(outcome["events"][:, -1] < design.target_of(plan)).mean(),
-        durations=duration_histogram(outcome["date"][:, -1]),
+        short_share=(outcome.events[:, -1] < design.target_of(plan)).mean(),
+        durations=duration_histogram(outcome.date[:, -1]),
         looks=_look_forecasts(timetable, outcome),
         **chances,
     )
     if row.short_share > _OFTEN:
-        reached = outcome["events"][:, -1]
+        reached = outcome.events[:, -1]
         planner.prior_notices[name].append(
             f"the target of {counted(plan.events or 0, 'event')} is out of reach in {row.short_share:.0%} of "
             f"forecasts. Those end with {counted(reached[reached < size].mean(), 'event')} on average."

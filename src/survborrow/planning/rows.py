@@ -17,7 +17,6 @@ from survborrow.planning.records import Estimates, LookRow, PowerRow
 from survborrow.priors.base import Prior
 
 _OFTEN_SHORT = 0.01
-IRREGULAR = ("slow", "improper", "firth", "separated")
 
 
 def mcse(rate: float, trials: int) -> float:
@@ -33,7 +32,7 @@ def duration_histogram(durations: Floats) -> Histogram:
 
 
 def _looks(planner: Planner, run: Run, look: Ints, success: Flags) -> list[LookRow]:
-    rows, dates, design = [], run.outcome["date"], planner.design
+    rows, dates, design = [], run.outcome.date, planner.design
     for i, events in enumerate(design.targets(run.plan.events) if design.looks else ()):
         held = (look >= i) & ~np.isnan(dates[:, i])
         efficacy = run.rule.efficacy[i]
@@ -48,24 +47,24 @@ def _looks(planner: Planner, run: Run, look: Ints, success: Flags) -> list[LookR
                 efficacy_share=np.mean((look == i) & success),
                 futility_share=np.mean((look == i) & ~success),
                 mean_time=dates[held, i].mean() if held.any() else None,
-                mean_events=run.outcome["events"][held, i].mean() if held.any() else None,
+                mean_events=run.outcome.events[held, i].mean() if held.any() else None,
             )
         )
     return rows
 
 
 def _estimates(prepared: Prepared, run: Run, column: int) -> Estimates:
-    layout, outcome, trials = prepared.tabulation.layout, run.outcome, len(run.outcome["date"])
+    layout, outcome, trials = prepared.tabulation.layout, run.outcome, len(run.outcome.date)
     names = dict(enumerate(layout.coefficients))
     for block in range(layout.block[-1] + 1):
         cells = prepared.tabulation.cell_names(block, prepared.counts)
         names |= {len(prepared.history.tables.x) + cell: name for cell, name in cells.items()}
-    total, count = outcome["means"][column], outcome["means_count"][column]
+    total, count = outcome.means[column], outcome.means_count[column]
     return Estimates(
-        bias=outcome["error"][column] / trials,
-        rmse=math.sqrt(outcome["squared_error"][column] / trials),
-        coverage=outcome["covered"][column] / trials,
-        mean_interval_width=outcome["width"][column] / trials,
+        bias=outcome.error[column] / trials,
+        rmse=math.sqrt(outcome.squared_error[column] / trials),
+        coverage=outcome.covered[column] / trials,
+        mean_interval_width=outcome.width[column] / trials,
         posterior_means={name: total[i] / count[i] for i, name in names.items() if count[i]},
     )
 
@@ -100,23 +99,23 @@ def note_irregular_trials(
 def power_row(
     planner: Planner, run: Run, scenario: str, prior: tuple[str, Prior], column: int, borrowed: Mean
 ) -> PowerRow:
-    outcome, probability = run.outcome, run.outcome["probability"][:, :, column]
+    outcome, probability = run.outcome, run.outcome.probability[:, :, column]
     trials, (look, success) = len(probability), run.decide(column)
-    duration, events = at_look(outcome["date"], look), at_look(outcome["events"], look)
+    duration, events = at_look(outcome.date, look), at_look(outcome.events, look)
     short = np.mean((look == probability.shape[1] - 1) & (events < planner.design.target_of(run.plan)))
     a0, rate = planner.a0_of(prior[1]), float(success.mean())
     prepared = run.prepared[column]
     expansion = prepared.resolved.expansion
     history, has_futility = planner.layout.history, np.isfinite(run.rule.futility).any()
-    note_irregular_trials(planner, prior[0], *(outcome[name][column] for name in IRREGULAR))
+    note_irregular_trials(planner, prior[0], *outcome.irregular(column))
     if short > _OFTEN_SHORT:
         planner.scenario_notices[scenario].append(
             "trials can end short of their event target (see short_share), at max_duration or when follow-up runs out."
         )
     planner.scenario_notices[scenario] += past_the_last_interval(planner.layout.model, duration)
-    if "means" in outcome and outcome["squared_error"][column] > 100 * trials:
+    if outcome.has_estimates and outcome.squared_error[column] > 100 * trials:
         planner.prior_notices[prior[0]].append("bias and rmse are dominated by trials with no events in an arm.")
-    correct = float(np.mean(~outcome["null"][success])) if rate and 0 < outcome["null"].mean() < 1 else None
+    correct = float(np.mean(~outcome.null[success])) if rate and 0 < outcome.null.mean() < 1 else None
     return PowerRow(
         scenario=scenario,
         prior=prior[0],
@@ -125,23 +124,21 @@ def power_row(
         trials=trials,
         a0=None if a0 is None else a0.max(initial=0),
         threshold=run.rule.efficacy[-1],
-        null_share=outcome["null"].mean(),
+        null_share=outcome.null.mean(),
         reject_rate=rate,
         mcse=mcse(rate, trials),
-        reject_rate_ignoring_futility=(probability >= run.applied.efficacy).any(axis=1).mean()
-        if has_futility
-        else None,
+        reject_rate_ignoring_futility=run.applied.succeeds(probability).any(axis=1).mean() if has_futility else None,
         mean_duration=duration.mean(),
         mean_events=events.mean(),
-        mean_enrolled=at_look(outcome["enrolled"], look).mean(),
+        mean_enrolled=at_look(outcome.enrolled, look).mean(),
         short_share=short,
-        slow_trials=outcome["slow"][column],
-        firth_trials=outcome["firth"][column],
-        separated_trials=outcome["separated"][column],
-        mean_a0=dict(zip(history, outcome["a0"][column] / trials, strict=True))
+        slow_trials=outcome.slow[column],
+        firth_trials=outcome.firth[column],
+        separated_trials=outcome.separated[column],
+        mean_a0=dict(zip(history, outcome.a0[column] / trials, strict=True))
         if expansion.nodes and expansion.normalized
         else None,
-        integration_error=math.sqrt(outcome["squared_integration_error"][column] / trials)
+        integration_error=math.sqrt(outcome.squared_integration_error[column] / trials)
         if expansion.rule == QUASI_RANDOM
         else None,
         correct_given_success=correct,
@@ -150,5 +147,5 @@ def power_row(
         borrowed_subjects_mcse=borrowed.mcse,
         looks=_looks(planner, run, look, success),
         durations=duration_histogram(duration),
-        estimates=_estimates(prepared, run, column) if "means" in outcome else None,
+        estimates=_estimates(prepared, run, column) if outcome.has_estimates else None,
     )

@@ -12,10 +12,10 @@ from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import counted
 from survborrow.design.design import Design, Plan
 from survborrow.design.flow import has_headcount, stated_duration
-from survborrow.simulation.blocks import Block
+from survborrow.simulation.trials import SimulatedTrials
 
 # Simulates a design at one size under some scenario, that many times, and only dates and counts the trials.
-Counter = Callable[[Design, Plan, int], Block]
+Counter = Callable[[Design, Plan, int], SimulatedTrials]
 
 _SELDOM = 0.01  # of the trials
 _MOST_TRIALS, _FEWEST_TRIALS, _SUBJECTS_IN_ALL = 4000, 50, 4_000_000
@@ -110,7 +110,7 @@ class BySubjects(Scale):
     def events(self, size: int) -> float:
         if size not in self._events:
             outcome = self._counter(self.design.but(looks=(), spending=None), Plan(None, size), _trials(size))
-            self._events[size] = max(float(outcome["events"].mean()), super().fewest)
+            self._events[size] = max(float(outcome.events.mean()), super().fewest)
         return self._events[size]
 
     @property
@@ -154,7 +154,7 @@ class InTime(Scale):
     def mean_time(self, plan: Plan, effort: float = 1.0) -> float:
         """Of the target event; infinite unless nearly every trial reaches it."""
         outcome = self._counter(self._unlimited, plan, math.ceil(effort * _trials(plan.subjects)))
-        return math.inf if np.mean(outcome["events"] < plan.events) > _SELDOM else float(outcome["date"].mean())
+        return math.inf if np.mean(outcome.events < (plan.events or 0)) > _SELDOM else float(outcome.date.mean())
 
     def _in_time(self, events: int, subjects: int, effort: float = 1.0) -> bool:
         return events <= subjects and self.mean_time(Plan(events, subjects), effort) <= self.duration

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 from survborrow.base.errors import SurvborrowError, nearest
 from survborrow.data.labels import key
-from survborrow.design.rule import Rule
+from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.planning.meaning import TYPE_ONE, meaning
 from survborrow.planning.planner import Planner
 from survborrow.planning.records import SensitivityRow
-from survborrow.planning.rows import IRREGULAR, mcse, note_irregular_trials
+from survborrow.planning.rows import mcse, note_irregular_trials
 from survborrow.planning.settings import Sensitivity
 from survborrow.priors.base import Prior
 
@@ -28,7 +28,7 @@ def sweep(
     base: tuple[str, BaseScenario],
     priors: list[tuple[str, Prior]],
     size: int,
-    rule: Rule,
+    rule: DecisionRule,
     trials: int,
 ) -> list[SensitivityRow]:
     """Every point is simulated from the same random numbers, so the curves are smooth."""
@@ -40,8 +40,8 @@ def sweep(
             fixed = PointScenario(log_hr=log_hr, effect_over_time=scenario.effect_over_time)
             run = planner.simulate((base[0], scenario), priors, size, trials=trials, rule=rule, purpose="sensitivity")
             for column, (name, _) in enumerate(priors):
-                rate = run.decide(column)[1].mean()
-                note_irregular_trials(planner, name, *(run.outcome[own][column] for own in IRREGULAR))
+                rate = run.decide(column).success.mean()
+                note_irregular_trials(planner, name, *run.outcome.irregular(column))
                 rows.append(
                     SensitivityRow(
                         prior=name,

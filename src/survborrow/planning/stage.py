@@ -1,6 +1,6 @@
 """Which of a design's analyses a real trial has come to, and the thresholds that then apply."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,7 +11,7 @@ from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import counted
 from survborrow.data.trial import Trial
 from survborrow.design.design import Design
-from survborrow.design.rule import Rule
+from survborrow.design.rule import DecisionRule
 from survborrow.model.settings import Hypothesis
 from survborrow.planning.doubts import look_doubts
 from survborrow.planning.settings import Interim
@@ -111,28 +111,33 @@ class Timetable:
         return dict(enumerate(self._earlier)) | ({} if self.now is None else {self.now: max(self.observed, 1)})
 
     @cached_property
-    def rule(self) -> Rule:
+    def rule(self) -> DecisionRule:
         """Where each trial spends by its own events, only the thresholds of the analyses so far are final."""
         held = self._held
         if not self.design.spending:
-            return Rule.of(self.design, self.hypothesis)
+            return DecisionRule.of(self.design, self.hypothesis)
         if self.target is None:
             raise SurvborrowError(
                 "Under spending the thresholds follow the event target. Give design.events one number."
             )
         if self.design.spends_as_it_goes:
-            stated = Rule.of(self.design, self.hypothesis)
+            stated = DecisionRule.of(self.design, self.hypothesis)
             events = np.array([[held.get(i, 0) for i in range(len(self.planned))]])
-            return Rule(stated.as_reached(events, self.target).efficacy[0], stated.futility)
+            return DecisionRule(stated.as_reached(events, self.target).efficacy[0], stated.futility, stated.further)
         shares = np.full(len(self.planned), np.nan)
         for i, count in (held | {i: self.planned[i] for i in self.later}).items():
             shares[i] = self.design.shares[i] if count == self.planned[i] else count / self.target
-        return Rule.of(self.design, self.hypothesis, shares)
+        return DecisionRule.of(self.design, self.hypothesis, shares)
 
     @property
-    def later_rule(self) -> Rule:
-        rule = Rule.of(self.design, self.hypothesis) if self.design.spends_as_it_goes else self.rule
-        return Rule(rule.efficacy[self.later], rule.futility[self.later], rule.spending, tuple(self._held.values()))
+    def later_rule(self) -> DecisionRule:
+        rule = DecisionRule.of(self.design, self.hypothesis) if self.design.spends_as_it_goes else self.rule
+        return replace(
+            rule,
+            efficacy=rule.efficacy[self.later],
+            futility=rule.futility[self.later],
+            earlier=tuple(self._held.values()),
+        )
 
     @property
     def stage(self) -> Stage | None:

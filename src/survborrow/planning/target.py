@@ -25,7 +25,7 @@ class Timing:
 
     @classmethod
     def of(cls, run: Run, design: Design) -> "Timing":
-        events, late = run.outcome["events"][:, -1], run.outcome["date"][:, -1] >= design.latest
+        events, late = run.outcome.events[:, -1], run.outcome.date[:, -1] >= design.latest
         target = design.target_of(run.plan)
         short, over = events < target, events > (target or math.inf)
         return cls(events.mean(), over.mean(), (short & late).mean(), (short & ~late).mean())
@@ -46,7 +46,7 @@ def holding_back(design: Design) -> str:
 
 
 def _unheld_looks(run: Run, design: Design) -> list[str]:
-    missed = np.isnan(run.outcome["date"]).mean(axis=0)
+    missed = np.isnan(run.outcome.date).mean(axis=0)
     return [
         f"look {i + 1}, at time {time:g}, is not held in {missed[i]:.0%} of trials: their final analysis comes first."
         for i, time in enumerate(design.look_times)
@@ -56,7 +56,7 @@ def _unheld_looks(run: Run, design: Design) -> list[str]:
 
 def reach_notices(run: Run, design: Design) -> list[str]:
     """What a design does reach, where that is far from its events or its looks."""
-    timing, (planned, subjects), events = Timing.of(run, design), run.plan, run.outcome["events"]
+    timing, (planned, subjects), events = Timing.of(run, design), run.plan, run.outcome.events
     notices = _unheld_looks(run, design)
     if not planned:
         return notices

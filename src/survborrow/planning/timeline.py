@@ -11,9 +11,9 @@ from survborrow.design.design import Design, Plan
 from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.planner import Planner, Run
 from survborrow.planning.records import Timeline
-from survborrow.simulation.blocks import Block
 from survborrow.simulation.kernels.arrays import Protocol
 from survborrow.simulation.protocol import at_times
+from survborrow.simulation.trials import SimulatedTrials
 
 _TIMES, _TRIALS = 41, 400
 _BEYOND = 1.1
@@ -21,24 +21,29 @@ _BEYOND = 1.1
 
 def mean_dates(run: Run) -> list[float]:
     """Of each analysis that some trial comes to, if no look stops any."""
-    return [float(np.nanmean(dates)) for dates in run.outcome["date"].T if not np.isnan(dates).all()]
+    return [float(np.nanmean(dates)) for dates in run.outcome.date.T if not np.isnan(dates).all()]
 
 
 def timeline(
-    count: Callable[[Protocol, int], Block], protocol: Protocol, span: Floats, design: Design, plan: Plan, **known: Any
+    count: Callable[[Protocol, int], SimulatedTrials],
+    protocol: Protocol,
+    span: Floats,
+    design: Design,
+    plan: Plan,
+    **known: Any,
 ) -> Timeline:
     """Over the `span` of times and a little beyond. `count` simulates that many trials of a protocol."""
     start, trials = span[0], min(design.trials, _TRIALS)
     times = np.linspace(start, min(start + _BEYOND * max(span[1] - start, 1e-6 * span[1]), design.latest), _TIMES)
     outcome = count(at_times(protocol, times), trials)
-    lower, upper = np.quantile(outcome["events"], [0.025, 0.975], axis=0)
+    lower, upper = np.quantile(outcome.events, [0.025, 0.975], axis=0)
     return Timeline(
         events=plan.events,
         subjects=plan.subjects,
         trials=trials,
         times=times.tolist(),
-        mean_enrolled=outcome["enrolled"].mean(axis=0).round(2).tolist(),
-        mean_events=outcome["events"].mean(axis=0).round(2).tolist(),
+        mean_enrolled=outcome.enrolled.mean(axis=0).round(2).tolist(),
+        mean_events=outcome.events.mean(axis=0).round(2).tolist(),
         events_lower=lower.round(2).tolist(),
         events_upper=upper.round(2).tolist(),
         **known,

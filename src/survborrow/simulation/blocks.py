@@ -1,14 +1,14 @@
 """One block of simulated trials. Its numbers depend on the job and the block's number, and on nothing else."""
 
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from survborrow.base.arrays import Floats, Ints
+from survborrow.base.arrays import Floats
 from survborrow.base.records import stream
-from survborrow.design.rule import Rule, at_look
+from survborrow.design.rule import DecisionRule, at_look
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.kernels.arrays import FAST
 from survborrow.inference.proposal import new_sampling
@@ -28,15 +28,11 @@ from survborrow.simulation.kernels.arrays import (
 )
 from survborrow.simulation.kernels.loop import simulate_trials
 from survborrow.simulation.protocol import new_cohort
+from survborrow.simulation.trials import Block
 from survborrow.simulation.truth import Truth
 
 _ANCHORED = 10  # many pieces pass over the subjects about as often as this many
 CHUNK = 1000  # trials whose truths are drawn together
-# "probability" decides: it is the "posterior" one or Firth's. A block's other entries are sums, one row for each prior.
-_PER_ANALYSIS = ("probability", "posterior", "variance")  # by trial, look and prior
-PER_TRIAL = (*_PER_ANALYSIS, "date", "events", "enrolled", "null", "target_date")
-
-Block = dict[str, np.ndarray]
 
 
 class Stopped(Exception):
@@ -50,7 +46,7 @@ class Task:
     protocol: Protocol
     analyser: Analyser
     hypothesis: Hypothesis
-    rule: Rule | None  # None if the trials are only dated and counted, and not analysed
+    rule: DecisionRule | None  # None if the trials are only dated and counted, and not analysed
     seed: int
     purpose: str  # trials for different purposes are independent
     trials: int
@@ -104,7 +100,9 @@ def _estimate_sums(estimates: Floats, truth: Floats) -> Block:
     }
 
 
-def _summarise(task: Task, analyses: Analyses, truth: Floats, estimates: Floats | None) -> Block:
+def _summarise(task: Task, by_criterion: list[Analyses], truth: Floats, estimates: Floats | None) -> Block:
+    analyses = by_criterion[0]
+
     def by_look(values: np.ndarray) -> np.ndarray:
         return values.reshape(len(truth), len(task.protocol.targets), *values.shape[1:])
 
@@ -117,9 +115,12 @@ def _summarise(task: Task, analyses: Analyses, truth: Floats, estimates: Floats 
         return counts
     if estimates is not None or analyses.a0.size or analyses.error.any():  # otherwise no sum depends on the stops
         rule = rule.as_reached(counts["events"], task.protocol.targets[-1])
-    probability = by_look(task.hypothesis.of_alternative(analyses.decisive))
-    posterior = by_look(task.hypothesis.of_alternative(analyses.below))
-    stops = [rule.decide(probability[..., prior], posterior[..., prior])[0] for prior in range(probability.shape[2])]
+    judged = list(zip(task.hypothesis.criteria, by_criterion, strict=True))
+    probability = by_look(np.stack([criterion.of_alternative(one.decisive) for criterion, one in judged], axis=-1))
+    posterior = by_look(np.stack([criterion.of_alternative(one.below) for criterion, one in judged], axis=-1))
+    stops = [
+        rule.decide(probability[:, :, prior], posterior[:, :, prior]).look for prior in range(probability.shape[2])
+    ]
 
     def at_stop(values: np.ndarray) -> np.ndarray:
         return np.stack([at_look(by_look(values)[:, :, prior], look) for prior, look in enumerate(stops)], axis=1)
@@ -142,8 +143,12 @@ def _summarise(task: Task, analyses: Analyses, truth: Floats, estimates: Floats 
     }
 
 
-def run_block(job: Job, block: int, stop: threading.Event | None = None) -> Block:
-    task, analyser, protocol, course = job.task, job.task.analyser, job.task.protocol, job.truth.course
+def _analyse_block(
+    job: Job, block: int, bound: float, stop: threading.Event | None
+) -> tuple[Analyses, Floats, Floats | None]:
+    """Each analysis's probability below one bound; each trial's true log hazard ratio; and any estimates."""
+    task, protocol, course = job.task, job.task.protocol, job.truth.course
+    analyser = replace(task.analyser, margin=bound)
     first, looks = block * job.block_size, len(protocol.targets)
     count = min(job.block_size, task.trials - first)
     truths, keys = draw_truths(job.truth, task.seed, task.purpose, first, count)
@@ -169,24 +174,13 @@ def run_block(job: Job, block: int, stop: threading.Event | None = None) -> Bloc
             if found is not None:
                 estimates.values[row, prior] = found
         row += 1
-    block_sums = _summarise(task, analyses, truths.beta[:, 0], estimates.values if analyser.estimates else None)
-    return block_sums | ({"target_date": analyses.target_date} if task.enrolled else {})
+    return analyses, truths.beta[:, 0], estimates.values if analyser.estimates else None
 
 
-def side_by_side(outcomes: list[Block], order: Ints) -> Block:
-    """The same trials, judged under several groups of priors, as if under all at once; the priors in `order`."""
-    if len(outcomes) == 1:
-        return outcomes[0]
-    joined = {}
-    for name, first in outcomes[0].items():
-        parts = [outcome[name] for outcome in outcomes]
-        if name in _PER_ANALYSIS:
-            joined[name] = np.concatenate(parts, axis=2)[:, :, order]
-        elif name in PER_TRIAL:
-            joined[name] = first
-        else:
-            if first.ndim > 1:  # groups differ in their numbers of parameters
-                widest = max(part.shape[1] for part in parts)
-                parts = [np.pad(part, ((0, 0), (0, widest - part.shape[1]))) for part in parts]
-            joined[name] = np.concatenate(parts)[order]
-    return joined
+def run_block(job: Job, block: int, stop: threading.Event | None = None) -> Block:
+    """Each criterion has a pass over the block. The random keys make the trials the same in all."""
+    first, *further = job.task.hypothesis.criteria
+    analyses, truth, estimates = _analyse_block(job, block, first.bound, stop)
+    others = [_analyse_block(job, block, criterion.bound, stop)[0] for criterion in further if job.task.rule]
+    summary = _summarise(job.task, [analyses, *others], truth, estimates)
+    return summary | ({"target_date": analyses.target_date} if job.task.enrolled else {})

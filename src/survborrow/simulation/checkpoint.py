@@ -13,7 +13,8 @@ from survborrow.base.errors import SurvborrowError
 from survborrow.base.files import write_atomically
 from survborrow.base.records import versions
 from survborrow.jit.compiler import kernel_digest
-from survborrow.simulation.blocks import Block, Job
+from survborrow.simulation.blocks import Job
+from survborrow.simulation.trials import Block
 
 
 def fingerprint(value: Any) -> str:

@@ -14,8 +14,9 @@ from typing import Any
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.version import VERSION
 from survborrow.jit.compiler import kernel_digest
-from survborrow.simulation.blocks import Block, Job, run_block
+from survborrow.simulation.blocks import Job, run_block
 from survborrow.simulation.checkpoint import fingerprint
+from survborrow.simulation.trials import Block
 
 _MOST_REFUSALS = 4
 _KEPT_PARTS = 64

@@ -16,9 +16,10 @@ import numpy as np
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.integers import whole_number
-from survborrow.simulation.blocks import PER_TRIAL, Block, Job, run_block
+from survborrow.simulation.blocks import Job, run_block
 from survborrow.simulation.checkpoint import Checkpoint
 from survborrow.simulation.remote import Cluster, executor_blocks
+from survborrow.simulation.trials import PER_TRIAL, Block, SimulatedTrials
 
 Progress = Callable[[str, int, int], None]  # what is being simulated, trials done, and trials in all
 
@@ -80,7 +81,7 @@ class Runner:
                     saved.save(block, result)
                 yield block, result
 
-    def run(self, job: Job, label: str) -> Block:
+    def run(self, job: Job, label: str) -> SimulatedTrials:
         """The per-trial results of all trials, and the blocks' sums added up in order."""
         task, size = job.task, job.block_size
         entries = task.trials * len(task.protocol.targets) * (len(task.analyser.expansions) + 2)
@@ -100,4 +101,4 @@ class Runner:
             done += len(result["date"])
             if self.progress:
                 self.progress(label, done, task.trials)
-        return outcome
+        return SimulatedTrials(**outcome)

@@ -8,7 +8,7 @@ from itertools import compress
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
-from survborrow.design.rule import Rule
+from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.planner import Planner
 from survborrow.planning.rows import mcse, note_irregular_trials
@@ -106,7 +106,7 @@ class Calibrator:
             for drift in dict.fromkeys([null.hazard_multiplier, *self.drifts])
         ]
 
-    def design_at(self, setting: float) -> tuple[Prior, Rule]:
+    def design_at(self, setting: float) -> tuple[Prior, DecisionRule]:
         """The prior and the rule that a setting stands for, in the digits that a protocol prints."""
         planner, prior, rule = self.planner, self.prior, self.planner.rule
         if self.dial:
@@ -134,13 +134,13 @@ class Calibrator:
         planner, priors = self.planner, [(self.name, prior) for prior in self.priors(size)]
         purpose = f"search from {first}" if first else "search"
         run = planner.simulate(scenario, priors, size, trials=end - first, purpose=purpose)
-        note_irregular_trials(planner, self.name, 0, run.outcome["improper"].sum())
+        note_irregular_trials(planner, self.name, 0, run.outcome.improper.sum())
         group = np.arange(first, end) % GROUPS
         if self.dial:
             successes = count_between_priors(run, group, STEPS)
         else:
             successes = count_by_shift(run, group, self._shifts) if self._counts_shifts else count_as_stated(run, group)
-        return Tally(end - first, successes, int(run.outcome["slow"].max()), Timing.of(run, planner.design))
+        return Tally(end - first, successes, int(run.outcome.slow.max()), Timing.of(run, planner.design))
 
     def tally(self, scenario: tuple[str, BaseScenario], size: int, trials: int) -> Tally:
         """Past the design's own number of trials, each doubling is an independent batch added to those before."""
@@ -153,7 +153,7 @@ class Calibrator:
             self.tallies[known] = self.tally(scenario, size, first).extended(batch) if first else batch
         return self.tallies[known]
 
-    def precise_power(self, size: int, prior: Prior, rule: Rule, trials: int) -> Floats:
+    def precise_power(self, size: int, prior: Prior, rule: DecisionRule, trials: int) -> Floats:
         """Of one design, with its replicates, from trials of their own."""
         known = (repr(prior), rule.efficacy.tobytes(), size, trials)
         if known not in self.tallies:

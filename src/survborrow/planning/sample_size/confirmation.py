@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from survborrow.design.rule import Rule
+from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.planning.borrowed_subjects import mean_borrowed_subjects
 from survborrow.planning.interval_check import BOUNDARY, check_intervals, scenarios_to_check
@@ -61,8 +61,8 @@ def _interval_checks(finding: Finding, null: Run, alternative: Run, worst: Drift
         (checked, other),
         null.size,
         rule=rule,
-        trials=len(null.outcome["date"]),
-        known={(own[0], calibrator.name): run.decide()[1] for own, run in runs if own in (checked, other)},
+        trials=len(null.outcome.date),
+        known={(own[0], calibrator.name): run.decide().success for own, run in runs if own in (checked, other)},
         bound=None if is_held else calibrator.bound,
     )
 
@@ -79,7 +79,7 @@ def held_along_the_curve(finding: Finding, confirmed: Confirmation) -> Finding:
     return Searcher(both, (searcher.lowest, searcher.highest), searcher.target).run()
 
 
-def confirm(finding: Finding, drift_trials: int, rule_without: Rule) -> Confirmation | None:
+def confirm(finding: Finding, drift_trials: int, rule_without: DecisionRule) -> Confirmation | None:
     """On the trials that `power` simulates from this seed, which are independent of the search's. None if no design."""
     if (size := finding.size) is None:
         return None

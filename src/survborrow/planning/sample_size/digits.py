@@ -6,7 +6,7 @@ import numpy as np
 
 from survborrow.base.arrays import Floats
 from survborrow.base.text import threshold_places
-from survborrow.design.rule import Rule
+from survborrow.design.rule import DecisionRule
 
 _NEAREST_TO_ONE = 1 - 1e-14
 
@@ -21,7 +21,7 @@ def printed_threshold(threshold: float) -> float:
     return round(threshold, threshold_places(threshold))
 
 
-def printed_rule(rule: Rule, stated: Rule) -> Rule:
+def printed_rule(rule: DecisionRule, stated: DecisionRule) -> DecisionRule:
     """A look that was stated to have no efficacy threshold, or one of 1, keeps that."""
     pairs = zip(rule.efficacy, stated.efficacy, strict=True)
     efficacy = np.array([printed_threshold(own) if before < 1 else own for own, before in pairs])

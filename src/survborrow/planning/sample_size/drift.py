@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.design.rule import Rule
+from survborrow.design.rule import DecisionRule
 from survborrow.planning.records import DriftRow
 from survborrow.planning.rows import mcse
 from survborrow.planning.sample_size.precision import is_a_sketch
@@ -27,7 +27,7 @@ def drifts_within(ends: tuple[float, float] | None, trials: int) -> tuple[float,
     return tuple(sorted({*ends, *inner}))
 
 
-def drift_rows(finding: Finding, size: int, trials: int, rule_without: Rule) -> list[DriftRow]:
+def drift_rows(finding: Finding, size: int, trials: int, rule_without: DecisionRule) -> list[DriftRow]:
     calibrator, (prior, rule) = finding.calibrator, finding.design()
     planner, rows = calibrator.planner, []
     held = [null.hazard_multiplier for _, null in calibrator.nulls]
@@ -39,8 +39,8 @@ def drift_rows(finding: Finding, size: int, trials: int, rule_without: Rule) -> 
             planner.simulate((name, own.but(hazard_multiplier=drift)), listed, size, trials=trials)
             for (name, own), listed in ((calibrator.null, priors[:1]), (calibrator.alternative, priors))
         )
-        error, success = (run.decide(0, rule)[1] for run in (null, alternative))
-        without = alternative.decide(1, rule_without)[1] if priors[1:] else None
+        error, success = (run.decide(0, rule).success for run in (null, alternative))
+        without = alternative.decide(1, rule_without).success if priors[1:] else None
         rows.append(
             DriftRow(
                 prior=calibrator.name,

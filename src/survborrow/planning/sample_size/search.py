@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.design.rule import Rule
+from survborrow.design.rule import DecisionRule
 from survborrow.planning.records import Status
 from survborrow.planning.sample_size.calibration import Calibrator, Evaluation, scan_trials
 from survborrow.planning.sample_size.crossing import Crossing, slack
@@ -43,7 +43,7 @@ class Finding:
     def size(self) -> int | None:
         return self.crossing.size if self.status == "found" else None
 
-    def design(self) -> tuple[Prior, Rule]:
+    def design(self) -> tuple[Prior, DecisionRule]:
         return self.searcher.design_at(self.crossing)
 
     @property
@@ -81,7 +81,7 @@ class Searcher:
             self.evaluations[place] = self.calibrator.evaluate(*place, null_trials)
         return self.evaluations[place]
 
-    def design_at(self, crossing: Crossing) -> tuple[Prior, Rule]:
+    def design_at(self, crossing: Crossing) -> tuple[Prior, DecisionRule]:
         settings = [point.setting for point in crossing.window]
         setting = settings[0]
         if min(settings) < max(settings):

@@ -8,7 +8,7 @@ import numpy as np
 
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.records import stream
-from survborrow.design.rule import Rule
+from survborrow.design.rule import DecisionRule
 from survborrow.planning.planner import Run
 from survborrow.planning.target import Timing
 
@@ -53,15 +53,15 @@ class Tally:
 
 def count_between_priors(run: Run, group: Ints, steps: int) -> Ints:
     """Successes under each prior, and at `steps` even steps to the next, by interpolating each trial's normal score."""
-    rule, scores = run.applied, normal_score(np.array([run.outcome["probability"], run.outcome["posterior"]]))
-    spans = scores.shape[-1] - 1
+    rule, scores = run.applied, normal_score(np.array([run.outcome.probability, run.outcome.posterior]))
+    spans = scores.shape[-2] - 1
     efficacy, futility = (np.where(np.isfinite(b), normal_score(b), b) for b in (rule.efficacy, rule.futility))
-    on_scores = Rule(efficacy, futility)
+    on_scores = DecisionRule(efficacy, futility, tuple(map(normal_score, rule.further)))
     counts = []
     for step in range(spans * steps + 1):
         node, part = min(step // steps, spans - 1), step / steps
-        between = scores[..., node] + (part - node) * (scores[..., node + 1] - scores[..., node])
-        counts.append(np.bincount(group[on_scores.decide(*between)[1]], minlength=GROUPS))
+        between = scores[..., node, :] + (part - node) * (scores[..., node + 1, :] - scores[..., node, :])
+        counts.append(np.bincount(group[on_scores.decide(*between).success], minlength=GROUPS))
     return np.column_stack(counts)
 
 
@@ -80,7 +80,7 @@ def _margins(run: Run, score: Floats) -> Floats:
 
 def count_as_stated(run: Run, group: Ints) -> Ints:
     """Successes under the run's own rule and first prior."""
-    return np.bincount(group[run.decide()[1]], minlength=GROUPS)[:, None]
+    return np.bincount(group[run.decide().success], minlength=GROUPS)[:, None]
 
 
 def count_by_shift(run: Run, group: Ints, shifts: Floats) -> Ints:
@@ -88,9 +88,10 @@ def count_by_shift(run: Run, group: Ints, shifts: Floats) -> Ints:
 
     A trial succeeds at any shift up to its best margin over the looks before a futility stop.
     """
-    rule, probability = run.applied, run.outcome["probability"][:, :, 0]
-    futile = rule.is_futile(probability, run.outcome["posterior"][:, :, 0])
+    rule, (by_criterion, posterior) = run.applied, run.outcome.under(0)
+    futile, probability = rule.is_futile(by_criterion, posterior), by_criterion[..., 0]
     open_looks = (np.cumsum(futile, axis=1) - futile == 0) & ~np.isnan(probability) & (rule.efficacy < 1)
+    open_looks &= rule.meets_further_criteria(by_criterion)
     margin = np.where(open_looks, _margins(run, normal_score(probability)), -np.inf).max(axis=1)
     first = np.searchsorted(-shifts, -margin)
     counts = np.bincount(group * (len(shifts) + 1) + first, minlength=GROUPS * (len(shifts) + 1))

@@ -1,0 +1,76 @@
+"""What is kept of simulated trials."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from survborrow.base.arrays import Flags, Floats, Ints
+
+Block = dict[str, np.ndarray]  # the fields below for one block of trials, as they are sent and saved
+_BY_PRIOR = ("probability", "posterior", "variance")
+PER_TRIAL = (*_BY_PRIOR, "date", "events", "enrolled", "null", "target_date")
+
+
+def _empty() -> Any:
+    return np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class SimulatedTrials:
+    """A field that the run did not compute is empty. Trials that are only counted have the first three."""
+
+    # By trial and look. The date of a look that is not reached is NaN.
+    date: Floats
+    events: Ints
+    enrolled: Ints
+    # By trial, look, prior and criterion. `probability` decides: it is the `posterior` one, or Firth's figure.
+    probability: Floats = field(default_factory=_empty)
+    posterior: Floats = field(default_factory=_empty)
+    # By trial, look and prior: that of the log hazard ratio.
+    variance: Floats = field(default_factory=_empty)
+    # By trial: whether the truth lies in the null; and in a forecast, the date of the target event.
+    null: Flags = field(default_factory=_empty)
+    target_date: Floats = field(default_factory=_empty)
+    # By prior: counts of the trials that needed special care.
+    slow: Ints = field(default_factory=_empty)
+    improper: Ints = field(default_factory=_empty)
+    firth: Ints = field(default_factory=_empty)
+    separated: Ints = field(default_factory=_empty)
+    # By prior: sums over the trials, each at the look where it stops.
+    a0: Floats = field(default_factory=_empty)
+    squared_integration_error: Floats = field(default_factory=_empty)
+    means: Floats = field(default_factory=_empty)
+    means_count: Ints = field(default_factory=_empty)
+    error: Floats = field(default_factory=_empty)
+    squared_error: Floats = field(default_factory=_empty)
+    covered: Ints = field(default_factory=_empty)
+    width: Floats = field(default_factory=_empty)
+
+    @property
+    def has_estimates(self) -> bool:
+        return self.means.size > 0
+
+    def under(self, prior: int) -> tuple[Floats, Floats]:
+        """The two probabilities that a decision rule takes, by trial, look and criterion."""
+        return self.probability[:, :, prior], self.posterior[:, :, prior]
+
+    def irregular(self, prior: int) -> tuple[int, int, int, int]:
+        return self.slow[prior], self.improper[prior], self.firth[prior], self.separated[prior]
+
+
+def side_by_side(groups: list[SimulatedTrials], order: Ints) -> SimulatedTrials:
+    """The same trials, judged under several groups of priors, as if under all at once; the priors in `order`."""
+    if len(groups) == 1:
+        return groups[0]
+    joined = {}
+    for name, first in vars(groups[0]).items():
+        parts = [getattr(group, name) for group in groups]
+        if name in _BY_PRIOR and len(first):
+            joined[name] = np.concatenate(parts, axis=2)[:, :, order]
+        elif name not in PER_TRIAL and len(first):
+            if first.ndim > 1:  # groups differ in their numbers of parameters
+                widest = max(part.shape[1] for part in parts)
+                parts = [np.pad(part, ((0, 0), (0, widest - part.shape[1]))) for part in parts]
+            joined[name] = np.concatenate(parts)[order]
+    return replace(groups[0], **joined)
