@@ -25,11 +25,12 @@ from survborrow.design.scenarios import Scenario
 from survborrow.model.layout import Layout, lay_out
 from survborrow.model.settings import Hypothesis, Model
 from survborrow.planning.blinded import is_blinded, pooled_model, refuse_blinded
-from survborrow.planning.planner import Planner
 from survborrow.planning.power import power_grid
 from survborrow.planning.prediction import predict_trial
+from survborrow.planning.problem import Problem
 from survborrow.planning.sample_size.size import find_sizes
 from survborrow.planning.settings import Interim, Search, Sensitivity
+from survborrow.planning.simulator import Simulator
 from survborrow.planning.single import one_trial
 from survborrow.planning.stage import standing_of
 from survborrow.priors.base import Prior, any_prior
@@ -158,9 +159,9 @@ def _priors(prior: Several | None, layout: Layout) -> dict[str, Prior]:
     return named(any_prior(), NoBorrowing() if prior is None else prior, "prior")
 
 
-def _planner(layout: Layout, design: Design | Given, hypothesis: Any, seed: int | None, runner: Runner) -> Planner:
+def _simulator(layout: Layout, design: Design | Given, hypothesis: Any, seed: int | None, runner: Runner) -> Simulator:
     settled = coerce(Design, design, "design"), coerce(Hypothesis, hypothesis, "hypothesis")
-    return Planner(layout, *settled, resolve_seed(seed), runner)
+    return Simulator(Problem.of(layout, *settled, resolve_seed(seed)), runner)
 
 
 def fit(
@@ -272,8 +273,8 @@ def power(
     words = coerce(OwnWords, report, "report")
     with progress_bar(progress) as bar:
         runner = Runner(workers, executor, None if checkpoint is None else Path(checkpoint), bar)
-        planner = _planner(layout, design, hypothesis, seed, runner)
-        return PowerResult._of(power_grid(planner, _priors(prior, layout), scenarios, grid), words)
+        simulator = _simulator(layout, design, hypothesis, seed, runner)
+        return PowerResult._of(power_grid(simulator, _priors(prior, layout), scenarios, grid), words)
 
 
 def size(
@@ -304,9 +305,9 @@ def size(
     words = coerce(OwnWords, report, "report")
     with progress_bar(progress) as bar:
         runner = Runner(workers, executor, None if checkpoint is None else Path(checkpoint), bar)
-        planner = _planner(layout, design, hypothesis, seed, runner)
+        simulator = _simulator(layout, design, hypothesis, seed, runner)
         return SizeResult._of(
-            find_sizes(planner, _priors(prior, layout), scenarios, coerce(Search, search, "search"), grid), words
+            find_sizes(simulator, _priors(prior, layout), scenarios, coerce(Search, search, "search"), grid), words
         )
 
 
@@ -341,9 +342,9 @@ def predict(
         layout = _layout(current, historical, model)
     words = coerce(OwnWords, report, "report")
     with progress_bar(progress) as bar:
-        planner = _planner(layout, design, hypothesis, seed, Runner(workers, progress=bar))
-        planner.notices += notices
-        return PredictionResult._of(predict_trial(planner, _priors(prior, layout), stands), words)
+        simulator = _simulator(layout, design, hypothesis, seed, Runner(workers, progress=bar))
+        simulator.notices += notices
+        return PredictionResult._of(predict_trial(simulator, _priors(prior, layout), stands), words)
 
 
 def simulate_trial(
@@ -367,5 +368,5 @@ def simulate_trial(
     scenarios = named(Scenario, scenario, "scenario")
     if len(scenarios) > 1:
         raise SurvborrowError("One simulated trial needs one scenario.")
-    planner = _planner(_layout(None, historical, model, pool), design, hypothesis, seed, Runner())
-    return one_trial(planner, next(iter(scenarios.items())), index, look)
+    simulator = _simulator(_layout(None, historical, model, pool), design, hypothesis, seed, Runner())
+    return one_trial(simulator, next(iter(scenarios.items())), index, look)

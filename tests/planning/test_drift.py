@@ -1,4 +1,4 @@
-"""A bound that must hold over a range of drift, and the dials that a search turns to hold it."""
+"""A bound that must hold over a range of drift, and the tunings that a search turns to hold it."""
 
 import tomllib
 
@@ -51,11 +51,11 @@ def run(command, path, out=None):
 
 
 @pytest.mark.parametrize(
-    "dial", ["a0", *(pytest.param(dial, marks=pytest.mark.long) for dial in ("robust_weight", "tau"))]
+    "tuning", ["a0", *(pytest.param(tuning, marks=pytest.mark.long) for tuning in ("robust_weight", "tau"))]
 )
-def test_a_dial_is_turned_until_the_worst_drift_spends_the_bound(dial, tmp_path):
+def test_a_dial_is_turned_until_the_worst_drift_spends_the_bound(tuning, tmp_path):
     pd.DataFrame({"events": [150], "time_at_risk": [300]}).to_csv(tmp_path / "controls.csv", index=False)
-    (tmp_path / "study.toml").write_text(f'{STUDY}calibrate = "{dial}"\n[priors.p]\n{DIALS[dial]}')
+    (tmp_path / "study.toml").write_text(f'{STUDY}calibrate = "{tuning}"\n[priors.p]\n{DIALS[tuning]}')
     result = run("size", tmp_path / "study.toml", tmp_path / "out")
     (row,), noise = result.rows, 2**0.5 * plain.proportion_error(BOUND, TRIALS)
     assert plain.within_noise(row.worst_error, BOUND, noise)
@@ -64,11 +64,11 @@ def test_a_dial_is_turned_until_the_worst_drift_spends_the_bound(dial, tmp_path)
     assert row.gain_from < 1 < row.gain_to
     assert "as the baseline hazard drifts by a factor of 0.75 to 0.82" in " ".join(str(result).lower().split())
     chosen = tmp_path / "out" / "design-p.toml"
-    setting = tomllib.loads(chosen.read_text())["priors"]["p"][dial]
-    value = (row.calibrated or {"a0": row.a0})[dial]
-    assert setting == ({"kind": "half-cauchy", "scale": value} if dial == "tau" else value)
+    setting = tomllib.loads(chosen.read_text())["priors"]["p"][tuning]
+    value = (row.calibrated or {"a0": row.a0})[tuning]
+    assert setting == ({"kind": "half-cauchy", "scale": value} if tuning == "tau" else value)
     assert run("power", chosen).rows[1].reject_rate == row.power
-    if dial == "a0":
+    if tuning == "a0":
         # The null's estimate is normal, with a bias of the borrowed share of the controls' information.
         controls, treated, borrowed = 0.33 * row.events, 0.67 * row.events, 150 * row.a0
         bias = np.log((controls + borrowed) / (controls + 0.75 * borrowed))

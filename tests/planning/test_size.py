@@ -66,15 +66,15 @@ def test_calibrating_a0_spends_the_bound_and_scales_histories_together(hopeful, 
 
 
 def test_interpolating_in_a0_matches_simulating_each_value(hopeful):
-    from survborrow.api import _layout, _planner
+    from survborrow.api import _layout, _simulator
     from survborrow.planning.sample_size.calibration import Calibrator
     from survborrow.simulation.runner import Runner
 
-    planner = _planner(_layout(None, hopeful, {"intervals": 1}), DESIGN, None, 1, Runner())
-    calibrator = Calibrator(planner, "p", sb.PowerPrior(a0=1), *SCENARIOS.items(), 0.05, "a0")
+    simulator = _simulator(_layout(None, hopeful, {"intervals": 1}), DESIGN, None, 1, Runner())
+    calibrator = Calibrator(simulator, "p", sb.PowerPrior(a0=1), *SCENARIOS.items(), 0.05, "a0")
     evaluation = calibrator.evaluate(100, 6000)
     between = [("p", sb.PowerPrior(a0=a0)) for a0 in evaluation.settings[10::20]]
-    run = planner.simulate(("alternative", SCENARIOS["alternative"]), between, 100, purpose="search")
+    run = simulator.simulate(("alternative", SCENARIOS["alternative"]), between, 100, purpose="search")
     assert evaluation.powers[0, 10::20] == pytest.approx(
         np.mean(run.outcome.probability[:, 0, :, 0] >= 0.975, axis=0), abs=1e-3
     )

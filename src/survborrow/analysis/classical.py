@@ -8,7 +8,7 @@ import numpy as np
 
 from survborrow.analysis.records import FAILS_BELOW, Classical, Period, ProportionalHazards, Range
 from survborrow.classical.cox import Cox, cox
-from survborrow.classical.kaplan_meier import log_rank
+from survborrow.classical.log_rank import log_rank
 from survborrow.data.trial import Trial
 from survborrow.model.layout import Layout
 from survborrow.model.settings import Hypothesis

@@ -9,7 +9,8 @@ from survborrow.analysis.describe import ARMS, groups
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import FAILS_BELOW, Curve, CurveCheck, Survival
 from survborrow.base.arrays import Flags, Floats
-from survborrow.classical.kaplan_meier import number_at_risk, product_limit
+from survborrow.classical.kaplan_meier import product_limit
+from survborrow.classical.risk_set import number_at_risk
 from survborrow.data.trial import Trial
 
 _FEWEST_AT_RISK, _FEWEST_EXPECTED = 10, 5

@@ -8,7 +8,8 @@ from survborrow.analysis.describe import ARMS, groups
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.records import Curve, Densities, Survival
 from survborrow.base.arrays import Floats
-from survborrow.classical.kaplan_meier import number_at_risk, product_limit
+from survborrow.classical.kaplan_meier import product_limit
+from survborrow.classical.risk_set import number_at_risk
 from survborrow.data.trial import Summary, Trial
 from survborrow.inference.points import WeightedPoints, central_quantiles
 from survborrow.model.layout import Layout

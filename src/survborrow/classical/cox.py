@@ -5,19 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
+from survborrow.classical.risk_set import RiskSets
 
 _RIDGE = 1e-8  # lets a covariate that the data do not bound go far off, and leave the others as they should be
 _WIDEST_SE, _MOST_STEPS = 100.0, 60
 
 
-class _RiskSets:
-    """Of one stratum, with its subjects from the longest time to the shortest. There is one for each event."""
+class _Stratum:
+    """One stratum's part of the partial likelihood, with its subjects from the longest time to the shortest."""
 
     def __init__(self, time: Floats, event: Flags, x: Floats) -> None:
         order = np.argsort(-time, kind="stable")
         time, self.x, self.events = time[order], x[order], np.flatnonzero(event[order])
         self.when = time[self.events]
-        self.last = np.searchsorted(-time, -self.when, side="right") - 1
+        self.at_risk = RiskSets(time, self.when)
         self.first_tied, self.after_tied = (np.searchsorted(-self.when, -self.when, side=s) for s in ("left", "right"))
         self.gone = (np.arange(len(self.when)) - self.first_tied) / (self.after_tied - self.first_tied)
 
@@ -31,7 +32,7 @@ class _RiskSets:
         linear = np.maximum(linear - linear.max(), -600)
         self.risk = np.exp(linear)
         terms = np.column_stack([self.risk, self.risk[:, None] * self.x])
-        sums = np.cumsum(terms, axis=0)[self.last] - self.gone[:, None] * self._over_ties(terms[self.events])
+        sums = self.at_risk.totals(terms) - self.gone[:, None] * self._over_ties(terms[self.events])
         self.total, self.mean = sums[:, 0], sums[:, 1:] / sums[:, :1]
         self.residual = self.x[self.events] - self.mean
         return float(linear[self.events].sum() - np.log(self.total).sum())
@@ -39,7 +40,7 @@ class _RiskSets:
     def information(self, weight: Floats | float = 1.0) -> Floats:
         """The sum of the risk sets' covariances, each times its weight."""
         step = weight / self.total
-        exposure = np.cumsum(np.bincount(self.last, step, len(self.x))[::-1], dtype=float)[::-1]
+        exposure = self.at_risk.by_subject(step)
         exposure[self.events] -= self._over_ties(step * self.gone)
         return np.asarray((self.x.T * (self.risk * exposure)) @ self.x - (self.mean.T * weight) @ self.mean)
 
@@ -48,29 +49,31 @@ class _RiskSets:
 class Cox:
     log_ratio: float
     se: float
-    _sets: list[_RiskSets]
+    _strata: list[_Stratum]
     _covariance: Floats
 
     @property
     def event_times(self) -> Floats:
-        return np.concatenate([own.when for own in self._sets])
+        return np.concatenate([part.when for part in self._strata])
 
     def trend(self) -> float | None:
         """The score statistic, as a z, for a log hazard ratio that is linear in the rank of the event time."""
         times, score, variance, shared = np.sort(self.event_times), 0.0, 0.0, np.zeros(len(self._covariance))
-        for own in self._sets:
-            rank = (np.searchsorted(times, own.when) + np.searchsorted(times, own.when, side="right")) / len(times) - 1
-            score += rank @ own.residual[:, 0]
-            variance += own.information(rank**2)[0, 0]
-            shared += own.information(rank)[0]
+        for part in self._strata:
+            rank = (np.searchsorted(times, part.when) + np.searchsorted(times, part.when, side="right")) / len(
+                times
+            ) - 1
+            score += rank @ part.residual[:, 0]
+            variance += part.information(rank**2)[0, 0]
+            shared += part.information(rank)[0]
         variance -= float(shared @ self._covariance @ shared)
         return score / variance**0.5 if variance > 1e-6 else None
 
     def within(self, start: float, end: float) -> tuple[float, float] | None:
         """The log hazard ratio and its standard error from the events of one period, the covariates' being fixed."""
         inside = (self.event_times > start) & (self.event_times <= end)
-        chance = np.concatenate([own.mean[:, 0] for own in self._sets])[inside].clip(0, 1)
-        treated = sum(own.x[own.events, 0] @ ((own.when > start) & (own.when <= end)) for own in self._sets)
+        chance = np.concatenate([part.mean[:, 0] for part in self._strata])[inside].clip(0, 1)
+        treated = sum(part.x[part.events, 0] @ ((part.when > start) & (part.when <= end)) for part in self._strata)
         if not np.sum(chance > 1 - 1e-9) < treated < np.sum(chance > 1e-9):
             return None
         change = 0.0
@@ -87,21 +90,27 @@ def cox(time: Floats, event: Flags, treated: Flags, stratum: Ints, covariates: F
     """`covariates` has a row for each. None if the data do not bound the treatment's effect."""
     if not ((event & treated).any() and (event & ~treated).any()):
         return None
-    columns = [(own - own.mean()) / own.std() for own in (() if covariates is None else covariates) if np.ptp(own)]
+    columns = [
+        (column - column.mean()) / column.std()
+        for column in (() if covariates is None else covariates)
+        if np.ptp(column)
+    ]
     x = np.column_stack([treated.astype(float), *columns])
-    sets = [_RiskSets(time[own], event[own], x[own]) for own in (stratum == code for code in np.unique(stratum[event]))]
+    strata = [
+        _Stratum(time[rows], event[rows], x[rows]) for rows in (stratum == code for code in np.unique(stratum[event]))
+    ]
     beta, step, best = np.zeros(x.shape[1]), np.zeros(x.shape[1]), -np.inf
     covariance: np.ndarray = np.eye(len(beta)) / _RIDGE
     for _ in range(_MOST_STEPS):
         tried = beta + step
-        value = sum(own.move_to(tried) for own in sets) - _RIDGE / 2 * float(tried @ tried)
+        value = sum(part.move_to(tried) for part in strata) - _RIDGE / 2 * float(tried @ tried)
         if value < best - 1e-9 * abs(best):
             step /= 2
             continue
         beta, best = tried, value
-        covariance = np.linalg.inv(sum(own.information() for own in sets) + _RIDGE * np.eye(len(beta)))
-        score = sum(own.residual.sum(axis=0) for own in sets) - _RIDGE * beta
+        covariance = np.linalg.inv(sum(part.information() for part in strata) + _RIDGE * np.eye(len(beta)))
+        score = sum(part.residual.sum(axis=0) for part in strata) - _RIDGE * beta
         if (step := covariance @ score) @ score < 1e-12:
             break
     bounded = 0 < covariance[0, 0] < _WIDEST_SE**2
-    return Cox(float(beta[0]), float(covariance[0, 0] ** 0.5), sets, covariance) if bounded else None
+    return Cox(float(beta[0]), float(covariance[0, 0] ** 0.5), strata, covariance) if bounded else None

@@ -1,19 +1,16 @@
-"""The classical estimates that a paper prints: Kaplan-Meier's curve and its median, and the log-rank test."""
+"""Kaplan-Meier's curve, its median and its restricted mean."""
 
 import numpy as np
 
-from survborrow.base.arrays import Flags, Floats, Ints
-
-
-def number_at_risk(time: Floats, when: Floats) -> Ints:
-    return len(time) - np.searchsorted(np.sort(time), when)
+from survborrow.base.arrays import Flags, Floats
+from survborrow.classical.risk_set import RiskSets, number_at_risk
 
 
 def product_limit(time: Floats, event: Flags, weight: Floats | None = None) -> tuple[Floats, Floats]:
     """The times of events, and survival before the first and after each."""
-    weight, order = np.ones(len(time)) if weight is None else weight, np.argsort(time)
+    weight = np.ones(len(time)) if weight is None else weight
     when, step = np.unique(time[counted := event & (weight > 0)], return_inverse=True)
-    at_risk = np.cumsum(weight[order][::-1])[::-1][np.searchsorted(time[order], when)]
+    at_risk = RiskSets(time, when).totals(weight)
     return when, np.append(1.0, np.cumprod(np.maximum(1 - np.bincount(step, weight[counted]) / at_risk, 0.0)))
 
 
@@ -33,15 +30,3 @@ def median_time(time: Floats, survival: Floats) -> float | None:
     """The first time at which survival is a half or less."""
     reached = survival <= 0.5 + 1e-12
     return float(time[np.argmax(reached)]) if reached.any() else None
-
-
-def log_rank(time: Floats, event: Flags, treated: Flags, stratum: Ints) -> float | None:
-    """The treated's observed less expected events, over the root of the hypergeometric variance, if there is any."""
-    excess, variance = float((event & treated).sum()), 0.0
-    for own in (stratum == code for code in np.unique(stratum)):
-        when, tied = np.unique(time[own & event], return_counts=True)
-        at_risk = number_at_risk(time[own], when)
-        share = number_at_risk(time[own & treated], when) / at_risk
-        excess -= float(tied @ share)
-        variance += np.sum(tied * share * (1 - share) * (at_risk - tied) / np.maximum(at_risk - 1, 1))
-    return excess / variance**0.5 if variance > 0 else None

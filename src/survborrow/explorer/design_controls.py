@@ -5,8 +5,8 @@ import math
 from survborrow.design.design import Design
 from survborrow.explorer.controls import Control, Values, Write, around, at
 from survborrow.explorer.start import Tables
-from survborrow.planning.sample_size.tuning import DIAL_WORDS
 from survborrow.planning.settings import Search
+from survborrow.priors.tuning import TUNING_WORDS
 from survborrow.study.file import StudyFile
 
 _OWN_SUBJECTS = "It is left out, since the subjects are set here. survborrow size on your own file finds them."
@@ -143,13 +143,13 @@ def search_controls(settings: StudyFile, stated: Search | None) -> list[Control]
         if not values["calibrate"]:
             del tables["search"]["calibrate"]
 
-    dials = {"": "nothing", "threshold": "the threshold", **DIAL_WORDS}
+    tunings = {"": "nothing", "threshold": "the threshold", **TUNING_WORDS}
     within = _write_range(f"{search.noun}_range")
     return [
         Control("power", "Power", search.power, at("power", "search", "power")),
         Control("bound", "Type I error at most", search.type_one_error, at("bound", "search", "type_one_error")),
         Control("fewest", f"Fewest {search.noun}", search.size_range[0], within, whole=True),
         Control("most", f"Most {search.noun}", search.size_range[1], within, whole=True),
-        Control("calibrate", "Calibrate", search.calibrate or "", calibrate, options=dials),
+        Control("calibrate", "Calibrate", search.calibrate or "", calibrate, options=tunings),
         *[Control("within", "search.duration", note=_OWN_SUBJECTS)] * bool(stated and stated.duration),
     ]

@@ -8,7 +8,7 @@ import numpy as np
 from survborrow.analysis.borrowing import subjects_borrowed
 from survborrow.design.rule import at_look
 from survborrow.design.scenarios import BaseScenario
-from survborrow.planning.planner import Planner, Run
+from survborrow.planning.simulator import Run, Simulator
 from survborrow.priors.base import Prior
 from survborrow.priors.none import NoBorrowing
 
@@ -34,15 +34,15 @@ def _mean(run: Run, column: int, initial_precision: float) -> Mean:
 
 
 def mean_borrowed_subjects(
-    planner: Planner, scenario: tuple[str, BaseScenario], priors: list[tuple[str, Prior]], like: Run
+    simulator: Simulator, scenario: tuple[str, BaseScenario], priors: list[tuple[str, Prior]], like: Run
 ) -> list[Mean]:
     """From a few trials of their own, since a variance costs several times what a verdict does."""
-    if planner.design.treated_share == 1 or planner.layout.model.slice.bounds_on():
+    if simulator.problem.design.treated_share == 1 or simulator.problem.layout.model.slice.bounds_on():
         return [Mean()] * len(priors)
-    found, trials = {}, max(planner.design.trials // _ONE_IN, _FEWEST_TRIALS)
+    found, trials = {}, max(simulator.problem.design.trials // _ONE_IN, _FEWEST_TRIALS)
     if borrowing := [own for own in priors if own[1].informs]:
         compared = [*borrowing, ("no borrowing", NoBorrowing())]
-        run = planner.simulate(
+        run = simulator.simulate(
             scenario,
             compared,
             like.size,
@@ -53,6 +53,6 @@ def mean_borrowed_subjects(
             exact=True,
         )
         found = {
-            name: _mean(run, column, planner.initial.precision[0, 0, 0]) for column, (name, _) in enumerate(borrowing)
+            name: _mean(run, column, simulator.initial.precision[0, 0, 0]) for column, (name, _) in enumerate(borrowing)
         }
     return [found.get(name, Mean(0.0, 0.0)) for name, _ in priors]

@@ -17,9 +17,10 @@ from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario, DrawsScenario, PointScenario
 from survborrow.model.even_intervals import suggested_width
 from survborrow.planning.meaning import POWER, TYPE_ONE, meaning
-from survborrow.planning.planner import Planner, Run
+from survborrow.planning.problem import Problem
 from survborrow.planning.records import IntervalCheck
 from survborrow.planning.sample_size.near_bound import allowance
+from survborrow.planning.simulator import Run, Simulator
 from survborrow.priors.base import Prior
 from survborrow.simulation.baseline import has_patient_controls
 
@@ -38,22 +39,26 @@ def _takes_historys_baseline(scenario: BaseScenario) -> bool:
     return not (scenario.states_baseline or supplied)
 
 
-def scenarios_to_check(planner: Planner, scenarios: Mapping[str, BaseScenario]) -> tuple[Named, Named | None]:
+def scenarios_to_check(simulator: Simulator, scenarios: Mapping[str, BaseScenario]) -> tuple[Named, Named | None]:
     """A null and, if there is one, an alternative whose baselines are history's. Those without drift come first."""
     usable = [own for own in scenarios.items() if _takes_historys_baseline(own[1])]
     usable.sort(key=lambda own: own[1].hazard_multiplier != 1)
     null, alternative = (
-        next((own for own in usable if meaning(own[1], planner.hypothesis) == kind), None) for kind in (TYPE_ONE, POWER)
+        next((own for own in usable if meaning(own[1], simulator.problem.hypothesis) == kind), None)
+        for kind in (TYPE_ONE, POWER)
     )
     stated = next(iter(scenarios.values())).coefficients
-    return null or (BOUNDARY, PointScenario(log_hr=planner.hypothesis.margin, coefficients=stated)), alternative
+    return null or (
+        BOUNDARY,
+        PointScenario(log_hr=simulator.problem.hypothesis.margin, coefficients=stated),
+    ), alternative
 
 
 @dataclass(frozen=True, eq=False)
 class _Check:
     """One design, under the priors that borrow controls."""
 
-    planner: Planner
+    simulator: Simulator
     priors: list[tuple[str, Prior]]
     size: int
     rule: DecisionRule
@@ -65,39 +70,49 @@ class _Check:
 
     def run(self, scenario: Named, shape: str) -> Run:
         if (scenario[0], shape) not in self._runs:
-            self._runs[scenario[0], shape] = self._simulate(self.planner, scenario, shape)
+            self._runs[scenario[0], shape] = self._simulate(self.simulator, scenario, shape)
         return self._runs[scenario[0], shape]
 
-    def _simulate(self, planner: Planner, scenario: Named, shape: str) -> Run:
+    def _simulate(self, simulator: Simulator, scenario: Named, shape: str) -> Run:
         shaped = (scenario[0], scenario[1].but(baseline_shape=shape))
-        return planner.simulate(shaped, self.priors, self.size, trials=self.trials, rule=self.rule)
+        return simulator.simulate(shaped, self.priors, self.size, trials=self.trials, rule=self.rule)
 
     @cached_property
-    def remedy(self) -> tuple[float, Planner, Run] | None:
+    def remedy(self) -> tuple[float, Simulator, Run] | None:
         """Narrower intervals, and the same trials analysed on them. None if the model cannot be cut so."""
-        planner, layout = self.planner, self.planner.layout
+        simulator, layout = self.simulator, self.simulator.problem.layout
         duration = float(np.nanmean(self.run(self.null, "curve").outcome.date[:, -1]))
-        width = suggested_width(min(duration, layout.model.longest_at_risk), planner.tabulation.subjects.time.max())
+        width = suggested_width(
+            min(duration, layout.model.longest_at_risk), simulator.problem.tabulation.subjects.time.max()
+        )
         if width >= (layout.model.interval_width or math.inf):
             width = (layout.model.interval_width or width) / 2
         try:
             model = layout.model.cut_by(interval_width=width)
-            finer = Planner(
-                replace(layout, model=model), planner.design, planner.hypothesis, planner.seed, planner.runner
+            finer = Simulator(
+                Problem.of(
+                    replace(layout, model=model),
+                    simulator.problem.design,
+                    simulator.problem.hypothesis,
+                    simulator.problem.seed,
+                ),
+                simulator.runner,
             )
-            finer.scale = planner.scale
+            finer.scale = simulator.scale
             return width, finer, self._simulate(finer, self.null, "curve")
         except SurvborrowError:  # a summary table, or priors stated interval by interval
             return None
 
     def _differ(self, one: Flags, other: Flags) -> bool:
         gap, noise = _difference(one, other)
-        return abs(gap) > max(_CLEAR * noise, _MATERIAL * max(other.mean(), 1 - self.planner.hypothesis.threshold))
+        return abs(gap) > max(
+            _CLEAR * noise, _MATERIAL * max(other.mean(), 1 - self.simulator.problem.hypothesis.threshold)
+        )
 
     def _both_are_biased(self, curve: Flags, column: int) -> bool:
         """Where each trial places its own change points, they can miss the model's truth as they miss the curve."""
-        nominal = 1 - self.planner.hypothesis.threshold
-        if not len(self.planner.history.intervals) or _USUAL[0] <= curve.mean() / nominal <= _USUAL[1]:
+        nominal = 1 - self.simulator.problem.hypothesis.threshold
+        if not len(self.simulator.history.intervals) or _USUAL[0] <= curve.mean() / nominal <= _USUAL[1]:
             return False
         return self.remedy is not None and self._differ(curve, self.remedy[2].decide(column).success)
 
@@ -113,7 +128,7 @@ class _Check:
             return None
         width, finer, run = self.remedy
         error = float(run.decide(column).success.mean())
-        nominal = 1 - self.planner.hypothesis.threshold
+        nominal = 1 - self.simulator.problem.hypothesis.threshold
         is_sound = error <= _USUAL[1] * nominal and abs(error - nominal) < abs(curve - nominal)
         helps = is_sound or abs(error - model) < abs(curve - model) / 2
         if not helps and self.alternative and error <= _USUAL[1] * nominal:
@@ -142,7 +157,7 @@ class _Check:
         remedy = self._helpful_width(column, model.mean(), curve.mean()) if matters else None
         return IntervalCheck(
             prior=self.priors[column][0],
-            **self.planner.scale.plan(self.size)._asdict(),
+            **self.simulator.scale.plan(self.size)._asdict(),
             scenario=self.null[0],
             hazard_multiplier=self.null[1].hazard_multiplier,
             trials=self.trials,
@@ -164,7 +179,7 @@ class _Check:
                 f"{coarse}, and that biases the hazard ratio. State model.interval_width = {check.interval_width:g} in "
                 "place of the present intervals."
             )
-        if any(isinstance(data, Summary) for data in self.planner.layout.sets):
+        if any(isinstance(data, Summary) for data in self.simulator.problem.layout.sets):
             return (
                 f"{coarse}, and a shared summary table cannot be cut finer. Give the table more intervals, or leave it "
                 "out and state model.interval_width."
@@ -185,7 +200,7 @@ def _is_above(error: float, bound: float, trials: int) -> bool:
 
 
 def check_intervals(
-    planner: Planner,
+    simulator: Simulator,
     priors: list[tuple[str, Prior]],
     scenarios: tuple[Named, Named | None],
     size: int,
@@ -196,18 +211,20 @@ def check_intervals(
     bound: float | None = None,
 ) -> list[IntervalCheck]:
     borrowing = [own for own in priors if own[1].uses_history]
-    if not (borrowing and planner.layout.model.shared_baseline and has_patient_controls(planner.layout)):
+    if not (
+        borrowing and simulator.problem.layout.model.shared_baseline and has_patient_controls(simulator.problem.layout)
+    ):
         return []
-    check = _Check(planner, borrowing, size, rule, trials, *scenarios, known)
-    asked = {name: list(own) for name, own in planner.scenario_notices.items()}
+    check = _Check(simulator, borrowing, size, rule, trials, *scenarios, known)
+    asked = {name: list(own) for name, own in simulator.scenario_notices.items()}
     try:
         rows = [check.row(column, bound) for column in range(len(borrowing))]
     except SurvborrowError as error:
-        planner.notices.append(f"The intervals could not be checked against history's own curve. {error}")
+        simulator.notices.append(f"The intervals could not be checked against history's own curve. {error}")
         return []
     finally:
-        planner.scenario_notices = asked  # the check's own truths are none of the user's scenarios
+        simulator.scenario_notices = asked  # the check's own truths are none of the user's scenarios
     for row in rows:
         if row.matters:
-            planner.prior_notices[row.prior].append(check.notice(row))
+            simulator.prior_notices[row.prior].append(check.notice(row))
     return rows

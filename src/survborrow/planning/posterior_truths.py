@@ -18,7 +18,7 @@ from survborrow.model.even_intervals import with_events
 from survborrow.model.partition import Tabulation, padded_cuts, tabulate_layout
 from survborrow.model.settings import DEFAULT_INTERVALS
 from survborrow.planning.blinded import is_blinded
-from survborrow.planning.planner import Planner
+from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
 from survborrow.simulation.baseline import carry_forward
 from survborrow.simulation.truth import Truth, course_of
@@ -37,9 +37,9 @@ def _without_empty_intervals(tabulation: Tabulation, prior: Prior) -> Tabulation
     return tabulate_layout(replace(layout, model=layout.model.cut_by(change_points=points)), subjects)
 
 
-def _forecasting_tabulation(planner: Planner, prior: Prior) -> Tabulation:
+def _forecasting_tabulation(simulator: Simulator, prior: Prior) -> Tabulation:
     """A baseline of its own is cut at the trial's own events: history's may lie beyond its follow-up so far."""
-    tabulation, layout = planner.tabulation, planner.layout
+    tabulation, layout = simulator.problem.tabulation, simulator.problem.layout
     if layout.model.interval_width:
         return _without_empty_intervals(tabulation, prior)
     if tabulation.wanted is None or layout.model.shared_baseline or not layout.history:
@@ -107,12 +107,12 @@ def _averaged(posteriors: list[Posterior], trials: int, rng: np.random.Generator
     return replace(truths[int(dic.argmin())], course=course, beta=beta, hazard=hazard.reshape(trials, -1))
 
 
-def posterior_truths(planner: Planner, prior: Prior) -> Truth:
-    layout, trials = planner.layout, planner.design.trials
-    posterior = partial(Posterior, prior=prior, hypothesis=planner.hypothesis, seed=planner.seed)
+def posterior_truths(simulator: Simulator, prior: Prior) -> Truth:
+    layout, trials = simulator.problem.layout, simulator.problem.design.trials
+    posterior = partial(Posterior, prior=prior, hypothesis=simulator.problem.hypothesis, seed=simulator.problem.seed)
     if not (is_blinded(layout.sets[0]) and layout.model.intervals is None and not layout.model.fixes_change_points):
-        return _drawn(posterior(_forecasting_tabulation(planner, prior)), trials)
+        return _drawn(posterior(_forecasting_tabulation(simulator, prior)), trials)
     # No analysis asks for a number of intervals. The last of many is noisy, and one alone is too sure of itself.
     counts = [np.full(len(layout.strata), count + 1) for count in range(DEFAULT_INTERVALS)]
-    models = [posterior(tabulate_layout(layout, planner.tabulation.subjects, own)) for own in counts]
-    return _averaged(models, trials, stream(planner.seed, "intervals"))
+    models = [posterior(tabulate_layout(layout, simulator.problem.tabulation.subjects, own)) for own in counts]
+    return _averaged(models, trials, stream(simulator.problem.seed, "intervals"))

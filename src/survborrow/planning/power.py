@@ -8,13 +8,14 @@ from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.borrowed_subjects import mean_borrowed_subjects
 from survborrow.planning.doubts import enrollment_doubts, idle_events, unnamed_grid_scenario
 from survborrow.planning.interval_check import check_intervals, scenarios_to_check
-from survborrow.planning.planner import Planner
+from survborrow.planning.recording import balance_fields, borrowed_by_prior, design_fields
 from survborrow.planning.records import PowerRecord
 from survborrow.planning.restatement import restated_arms
 from survborrow.planning.rows import power_row
 from survborrow.planning.scale import BySubjects
 from survborrow.planning.sensitivity import find_scenario, sweep, worst_errors
 from survborrow.planning.settings import Sensitivity
+from survborrow.planning.simulator import Simulator
 from survborrow.planning.target import reach_notices
 from survborrow.planning.timeline import design_timelines, mean_dates
 from survborrow.priors.base import Prior
@@ -23,54 +24,60 @@ _MOST_CHECKED = 20_000  # trials, for the check of the intervals
 
 
 def _scale_by_subjects(
-    planner: Planner, scenario: tuple[str, BaseScenario], priors: Mapping[str, Prior], subjects: int
+    simulator: Simulator, scenario: tuple[str, BaseScenario], priors: Mapping[str, Prior], subjects: int
 ) -> None:
-    planner.scale = BySubjects(planner.design, planner.counter(scenario))
+    simulator.scale = BySubjects(simulator.problem.design, simulator.counter(scenario))
     for name in (name for name, prior in priors.items() if prior.depends_on_size):
-        planner.prior_notices.setdefault(name, []).append(
-            f"its optimal shapes depend on the events, and are for {planner.scale.events(subjects):,.0f}: the mean "
+        simulator.prior_notices.setdefault(name, []).append(
+            f"its optimal shapes depend on the events, and are for {simulator.scale.events(subjects):,.0f}: the mean "
             f"under the first scenario, {scenario[0]!r}."
         )
 
 
 def power_grid(
-    planner: Planner, priors: Mapping[str, Prior], scenarios: Mapping[str, BaseScenario], grid: Sensitivity | None
+    simulator: Simulator, priors: Mapping[str, Prior], scenarios: Mapping[str, BaseScenario], grid: Sensitivity | None
 ) -> PowerRecord:
-    design, listed, first = planner.design, list(priors.items()), next(iter(scenarios))
+    design, listed, first = simulator.problem.design, list(priors.items()), next(iter(scenarios))
     sizes = [plan.events or plan.subjects for plan in design.plans()]
     kept = design.trials * (len(design.looks) + 1) * len(priors) * len(scenarios) * len(sizes)
     limits.check_limit(kept, limits.ARRAY_ENTRIES, "trials × looks × rows", "Simulate fewer trials.")
     # Whatever can be refused is refused before the first trial is simulated.
     base = find_scenario(scenarios, (grid and grid.scenario) or first, "sensitivity.scenario")
     if grid and not grid.scenario:
-        planner.notices += unnamed_grid_scenario(scenarios)
-    planner.notices += idle_events(design) + enrollment_doubts(design, design.plans(), planner.layout.time_unit)
+        simulator.notices += unnamed_grid_scenario(scenarios)
+    simulator.notices += idle_events(design) + enrollment_doubts(
+        design, design.plans(), simulator.problem.layout.time_unit
+    )
     for name, scenario in scenarios.items():
-        planner.truth(scenario, name)
+        simulator.truth(scenario, name)
     if not design.events:
-        _scale_by_subjects(planner, (first, scenarios[first]), priors, sizes[0])
+        _scale_by_subjects(simulator, (first, scenarios[first]), priors, sizes[0])
     at_first_size = {name: (prior, sizes[0]) for name, prior in listed}
-    borrowed, compared = planner.borrowed(at_first_size), planner.compared(at_first_size)
+    borrowed, compared = borrowed_by_prior(simulator, at_first_size), balance_fields(simulator, at_first_size)
     rows, probabilities, sensitivity, checks = [], {}, [], []
-    checked = scenarios_to_check(planner, scenarios)
+    checked = scenarios_to_check(simulator, scenarios)
     successes: dict[int, dict[tuple[str, str], Flags]] = {size: {} for size in sizes}
     dates: dict[int, dict[str, list[float]]] = {size: {} for size in sizes}
     for name, scenario in scenarios.items():
         for size in sizes:
-            run = planner.simulate((name, scenario), listed, size, estimates=design.estimates)
-            subjects = mean_borrowed_subjects(planner, (name, scenario), listed, run)
+            run = simulator.simulate((name, scenario), listed, size, estimates=design.estimates)
+            subjects = mean_borrowed_subjects(simulator, (name, scenario), listed, run)
             for column, prior in enumerate(listed):
-                rows.append(power_row(planner, run, name, prior, column, subjects[column]))
+                rows.append(power_row(simulator, run, name, prior, column, subjects[column]))
                 probabilities[name, prior[0], run.plan.events] = run.outcome.posterior[:, :, column, 0]
                 if (name, scenario) in checked:
                     successes[size][name, prior[0]] = run.decide(column).success
-            planner.scenario_notices[name] += reach_notices(run, design)
+            simulator.scenario_notices[name] += reach_notices(run, design)
             dates[size][name] = mean_dates(run)
     for size, known in successes.items():
         trials = min(design.trials, _MOST_CHECKED)
-        checks += check_intervals(planner, listed, checked, size, rule=planner.rule, trials=trials, known=known)
+        checks += check_intervals(
+            simulator, listed, checked, size, rule=simulator.problem.rule, trials=trials, known=known
+        )
     for size in sizes if grid else ():
-        sensitivity += sweep(planner, grid or Sensitivity(), base, listed, size, planner.rule, design.trials)
+        sensitivity += sweep(
+            simulator, grid or Sensitivity(), base, listed, size, simulator.problem.rule, design.trials
+        )
     record = PowerRecord(
         rows=rows,
         interval_checks=checks,
@@ -78,9 +85,9 @@ def power_grid(
         **compared,
         sensitivity=sensitivity,
         worst_type_one_error=worst_errors(sensitivity),
-        arms=restated_arms(planner, scenarios),
-        timelines=[own for size in sizes for own in design_timelines(planner, size, scenarios, dates[size])],
-        **planner.design_document(priors=priors, scenarios=scenarios, sensitivity=grid),
+        arms=restated_arms(simulator, scenarios),
+        timelines=[own for size in sizes for own in design_timelines(simulator, size, scenarios, dates[size])],
+        **design_fields(simulator, priors=priors, scenarios=scenarios, sensitivity=grid),
     )
     record._probabilities = probabilities
     return record

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,11 +20,12 @@ from survborrow.design.rule import at_look
 from survborrow.planning.blinded import is_blinded, with_pooled_losses
 from survborrow.planning.extrapolation import extrapolation_notices
 from survborrow.planning.losses import losses_off_plan, observed_dropout, states_losses
-from survborrow.planning.planner import Planner
 from survborrow.planning.posterior_truths import posterior_truths
+from survborrow.planning.recording import balance_fields, common_fields
 from survborrow.planning.records import LookForecast, PredictionRecord, PredictionRow, Timeline
 from survborrow.planning.rows import duration_histogram, mcse, note_irregular_trials
 from survborrow.planning.settings import Interim
+from survborrow.planning.simulator import Simulator
 from survborrow.planning.stage import Timetable
 from survborrow.planning.timeline import timeline
 from survborrow.priors.base import Prior
@@ -38,27 +40,27 @@ _OFF_PACE = 1.5  # times
 _HIDDEN: dict[str, Any] = {"interim_probability": None, "success_probability": None, "mcse": None, "slow_trials": 0}
 
 
-def _last_entry(planner: Planner, enrolled: Enrolled, stated: float | None) -> float:
+def _last_entry(simulator: Simulator, enrolled: Enrolled, stated: float | None) -> float:
     if stated:
         return stated
     # Those who have had an event or have left do not show when they entered.
     times = enrolled.time[enrolled.followed] if enrolled.followed.any() else enrolled.time
-    planner.notices.append(
+    simulator.notices.append(
         f"min_follow_up is counted from a last entry at {enrolled.elapsed - times.min():.4g}, as the shortest "
         "follow-up implies. If it came at another time, state interim.last_entry."
     )
     return enrolled.elapsed - float(times.min())
 
 
-def _protocol(planner: Planner, enrolled: Enrolled, timetable: Timetable, plan: Plan) -> Protocol:
+def _protocol(simulator: Simulator, enrolled: Enrolled, timetable: Timetable, plan: Plan) -> Protocol:
     """Of the subjects and the analyses still to come."""
-    design, later, last_entry = planner.design, timetable.later, timetable.interim.last_entry
-    protocol = remaining_protocol(design, plan, planner.layout.model.cure_after, enrolled)
+    design, later, last_entry = simulator.problem.design, timetable.later, timetable.interim.last_entry
+    protocol = remaining_protocol(design, plan, simulator.problem.layout.model.cure_after, enrolled)
     if last_entry and (protocol.subjects or design.min_follow_up is None):
         why = f"{protocol.subjects:,} subjects are still to come" if protocol.subjects else "there is no min_follow_up"
-        planner.notices.append(f"interim.last_entry is not used, since {why}.")
+        simulator.notices.append(f"interim.last_entry is not used, since {why}.")
     if design.min_follow_up is not None and not protocol.subjects:
-        earliest = max(_last_entry(planner, enrolled, last_entry) + design.min_follow_up, protocol.min_duration)
+        earliest = max(_last_entry(simulator, enrolled, last_entry) + design.min_follow_up, protocol.min_duration)
         if earliest <= enrolled.elapsed and timetable.observed >= (plan.events or 0):
             raise SurvborrowError(
                 "design.min_follow_up is over, and no event is awaited, so the trial is too. Use fit."
@@ -67,7 +69,7 @@ def _protocol(planner: Planner, enrolled: Enrolled, timetable: Timetable, plan: 
     protocol = protocol._replace(
         targets=protocol.targets[later], look_times=np.array([timetable.times[i] or 0.0 for i in later[:-1]])
     )
-    return with_pooled_losses(protocol) if is_blinded(planner.layout.sets[0]) else protocol
+    return with_pooled_losses(protocol) if is_blinded(simulator.problem.layout.sets[0]) else protocol
 
 
 def _median_and_ends(values: np.ndarray) -> list[Any]:
@@ -90,12 +92,12 @@ def _look_forecasts(timetable: Timetable, outcome: SimulatedTrials) -> list[Look
 
 
 def _chances(
-    planner: Planner, timetable: Timetable, prior: tuple[str, Prior], plan: Plan, outcome: SimulatedTrials
+    simulator: Simulator, timetable: Timetable, prior: tuple[str, Prior], plan: Plan, outcome: SimulatedTrials
 ) -> dict[str, Any]:
     """The parts of a row that need the arms."""
-    hypothesis, stage = planner.hypothesis, timetable.stage
+    hypothesis, stage = simulator.problem.hypothesis, timetable.stage
     with about(f"Prior {prior[0]!r}"):
-        now = Posterior(planner.tabulation, prior[1], hypothesis, planner.seed)
+        now = Posterior(simulator.problem.tabulation, prior[1], hypothesis, simulator.problem.seed)
         interim, firth = hypothesis.of_alternative(now.weighing.below), now.firth_probability
     probability, rule = outcome.probability[:, :, 0], timetable.later_rule.as_reached(outcome.events, plan.events)
     decision = stage.decide(interim, firth, further=now.further_criteria()) if stage else None
@@ -104,12 +106,12 @@ def _chances(
     last = np.broadcast_to(rule.futility == math.inf, outcome.date.shape).copy()
     last[:, -1] = True  # or, under spending, the look that has the planned events
     final = at_look(rule.succeeds(probability), last.argmax(axis=1))
-    note_irregular_trials(planner, prior[0], *outcome.irregular(0))
+    note_irregular_trials(simulator, prior[0], *outcome.irregular(0))
     return {
         "interim_probability": interim,
         "stage": stage,
         "decision": decision,
-        "final_success_probability": final.mean() if planner.design.looks else None,
+        "final_success_probability": final.mean() if simulator.problem.design.looks else None,
         "success_probability": rate,
         "mcse": mcse(rate, len(probability)),
         "slow_trials": outcome.slow[0],
@@ -117,24 +119,33 @@ def _chances(
 
 
 def _predict_one(
-    planner: Planner, enrolled: Enrolled, timetable: Timetable, plan: Plan, prior: tuple[str, Prior]
+    simulator: Simulator, enrolled: Enrolled, timetable: Timetable, plan: Plan, prior: tuple[str, Prior]
 ) -> tuple[PredictionRow, Timeline]:
-    design, name, protocol = planner.design, prior[0], _protocol(planner, enrolled, timetable, plan)
-    blinded, size = is_blinded(planner.layout.sets[0]), plan.events or max(timetable.observed, 1)
-    prepared = None if blinded else planner.prepare(prior[1], size, name)
+    design, name, protocol = simulator.problem.design, prior[0], _protocol(simulator, enrolled, timetable, plan)
+    blinded, size = is_blinded(simulator.problem.layout.sets[0]), plan.events or max(timetable.observed, 1)
+    prepared = None if blinded else simulator.prepare(prior[1], size, name)
     with about("The blinded trial" if blinded else f"Prior {name!r}"):
-        truth = posterior_truths(planner, prior[1])
-    planner.prior_notices.setdefault(name, []).extend(truth.notices)
-    count = partial(planner.count, truth, purpose="predict", enrolled=enrolled)
+        truth = posterior_truths(simulator, prior[1])
+    simulator.prior_notices.setdefault(name, []).extend(truth.notices)
+    count = partial(simulator.count, truth, purpose="predict", enrolled=enrolled)
     if prepared is None:
         outcome, chances = count(protocol, design.trials), _HIDDEN
     else:
-        if planner.layout.model.interval_width:
-            prepared = planner.prepare(prior[1], size, name, planner.reach(count(protocol, design.trials).date))
-        analyser, rule = planner.analyser([prepared]), timetable.later_rule
-        task = Task(protocol, analyser, planner.hypothesis, rule, planner.seed, "predict", design.trials, enrolled)
-        outcome = planner.runner.run(Job(prepared.history, planner.pool, truth, task), f"{name}, forecast")
-        chances = _chances(planner, timetable, prior, plan, outcome)
+        if simulator.problem.layout.model.interval_width:
+            prepared = simulator.prepare(prior[1], size, name, simulator.reach(count(protocol, design.trials).date))
+        analyser, rule = simulator.analyser([prepared]), timetable.later_rule
+        task = Task(
+            protocol,
+            analyser,
+            simulator.problem.hypothesis,
+            rule,
+            simulator.problem.seed,
+            "predict",
+            design.trials,
+            enrolled,
+        )
+        outcome = simulator.runner.run(Job(prepared.history, simulator.problem.pool, truth, task), f"{name}, forecast")
+        chances = _chances(simulator, timetable, prior, plan, outcome)
     awaited = outcome.target_date if timetable.observed < (plan.events or 0) else np.empty(0)
     row = PredictionRow(
         prior=name,
@@ -150,18 +161,18 @@ def _predict_one(
     )
     if row.short_share > _OFTEN:
         reached = outcome.events[:, -1]
-        planner.prior_notices[name].append(
+        simulator.prior_notices[name].append(
             f"the target of {counted(plan.events or 0, 'event')} is out of reach in {row.short_share:.0%} of "
             f"forecasts. Those end with {counted(reached[reached < size].mean(), 'event')} on average."
         )
     end = row.looks[-1].time or enrolled.elapsed
-    planner.prior_notices[name] += extrapolation_notices(planner.layout, prior[1], count, protocol, end)
+    simulator.prior_notices[name] += extrapolation_notices(simulator.problem.layout, prior[1], count, protocol, end)
     span, times = np.array([enrolled.elapsed, row.looks[-1].time_upper]), [own.time for own in row.looks if own.time]
     return row, timeline(count, protocol, span, design, plan, prior=name, analysis_times=times)
 
 
-def _check_under_way(planner: Planner, trial: Trial, interim: Interim, elapsed: float) -> None:
-    design = planner.design
+def _check_under_way(simulator: Simulator, trial: Trial, interim: Interim, elapsed: float) -> None:
+    design = simulator.problem.design
     if interim.look in ("final", len(design.looks) + 1) and (design.looks or interim.look == "final"):
         raise SurvborrowError("interim.look is the final analysis, so there is nothing left to predict. Use fit.")
     if trial.time.max() > elapsed * (1 + 1e-9):
@@ -172,7 +183,11 @@ def _check_under_way(planner: Planner, trial: Trial, interim: Interim, elapsed: 
     if elapsed >= design.latest:
         limit = "duration" if design.duration else "max_duration"
         raise SurvborrowError(f"elapsed has reached design.{limit}, so the trial is over. Use fit.")
-    if design.analysis_change_points == "fixed" and planner.tabulation.wanted is not None and not trial.blinded:
+    if (
+        design.analysis_change_points == "fixed"
+        and simulator.problem.tabulation.wanted is not None
+        and not trial.blinded
+    ):
         raise SurvborrowError('In a prediction, analysis_change_points = "fixed" needs model.change_points.')
 
 
@@ -190,56 +205,61 @@ def _enrollment_off_plan(entry: Enrollment, subjects: int, so_far: int, elapsed:
     ]
 
 
-def _timetable(planner: Planner, trial: Trial, interim: Interim, plan: Plan) -> Timetable:
-    design = planner.design
+def _timetable(simulator: Simulator, trial: Trial, interim: Interim, plan: Plan) -> Timetable:
+    design = simulator.problem.design
     if trial.blinded:  # no threshold is applied
         design, interim = design.but(spending=None), interim.but(earlier_events=None)
-    timetable = Timetable(design, planner.hypothesis, interim, int(trial.event.sum()), plan.events)
+    timetable = Timetable(design, simulator.problem.hypothesis, interim, int(trial.event.sum()), plan.events)
     if (timetable.observed >= (plan.events or 0) and not design.ends_by_time) or not timetable.later:
         raise SurvborrowError(
             f"The trial already has {counted(timetable.observed, 'event')}, its target being {plan.events:,}. Use fit."
         )
     if trial.blinded:
         return timetable
-    planner.notices += timetable.doubts()
+    simulator.notices += timetable.doubts()
     if timetable.now is None and timetable.nearly_at_a_look:
         by_events = f"{timetable.observed:,} events are near a look's planned count"
         near = "cut is near a look's time" if design.look_times else by_events
-        planner.notices.append(f"The data's {near}, but no look was applied to them. If this is one, set interim.look.")
+        simulator.notices.append(
+            f"The data's {near}, but no look was applied to them. If this is one, set interim.look."
+        )
     return timetable
 
 
-def predict_trial(planner: Planner, priors: Mapping[str, Prior], interim: Interim) -> PredictionRecord:
-    trial, design = planner.layout.sets[0], planner.design
+def predict_trial(simulator: Simulator, priors: Mapping[str, Prior], interim: Interim) -> PredictionRecord:
+    trial, design = simulator.problem.layout.sets[0], simulator.problem.design
     if not isinstance(trial, Trial):
         raise SurvborrowError("A prediction needs the current trial's interim data.")
     if interim.elapsed is None:
         raise SurvborrowError("A prediction needs interim.elapsed, the time from the trial's start to the data cut.")
     plans = design.plans()
-    _check_under_way(planner, trial, interim, interim.elapsed)
+    _check_under_way(simulator, trial, interim, interim.elapsed)
     if not design.events and any(prior.depends_on_size for prior in priors.values()):
         raise SurvborrowError(
             'a0_beta = "optimal" depends on the planned events, and the design has none. State the shapes that the '
             "design was chosen with."
         )
     if trial.dropped_out is None:
-        planner.notices.append(
+        simulator.notices.append(
             "Every censored subject is taken to be still followed. If not, name a dropped_out column."
         )
-    planner.notices += losses_off_plan(trial, design)
+    simulator.notices += losses_off_plan(trial, design)
     dropout = None if states_losses(design) else observed_dropout(trial, design)
     if dropout:
-        planner.design = design = design.but(dropout=dropout)
+        design = design.but(dropout=dropout)
+        simulator.problem = replace(simulator.problem, design=design)
     for subjects in dict.fromkeys(plan.subjects for plan in plans):
-        planner.notices += _enrollment_off_plan(design.enrollment, subjects, len(trial.time), interim.elapsed)
-    timetables = [(_timetable(planner, trial, interim, plan), plan) for plan in plans]
-    enrolled = enrolled_so_far(planner.layout, trial, design, interim.elapsed)
+        simulator.notices += _enrollment_off_plan(design.enrollment, subjects, len(trial.time), interim.elapsed)
+    timetables = [(_timetable(simulator, trial, interim, plan), plan) for plan in plans]
+    enrolled = enrolled_so_far(simulator.problem.layout, trial, design, interim.elapsed)
     rows, timelines = zip(
-        *(_predict_one(planner, enrolled, *own, prior) for prior in priors.items() for own in timetables), strict=True
+        *(_predict_one(simulator, enrolled, *own, prior) for prior in priors.items() for own in timetables), strict=True
     )
     if trial.blinded:  # there is no prior to name
-        planner.notices += [own[0].upper() + own[1:] for own in planner.prior_notices.pop(rows[0].prior)]
+        simulator.notices += [own[0].upper() + own[1:] for own in simulator.prior_notices.pop(rows[0].prior)]
     size = plans[0].events or max(rows[0].observed_events, 1)
-    compared = {} if trial.blinded else planner.compared({name: (prior, size) for name, prior in priors.items()})
-    common = planner.document(priors=priors, interim=interim, dropout_as_observed=dropout is not None)
+    compared = (
+        {} if trial.blinded else balance_fields(simulator, {name: (prior, size) for name, prior in priors.items()})
+    )
+    common = common_fields(simulator, priors=priors, interim=interim, dropout_as_observed=dropout is not None)
     return PredictionRecord(rows=list(rows), timelines=list(timelines), **compared, **common)

@@ -10,8 +10,8 @@ from survborrow.base.arrays import Floats
 from survborrow.data.units import DAYS
 from survborrow.design.scenarios import BaseScenario
 from survborrow.model.layout import Layout
-from survborrow.planning.planner import Planner
 from survborrow.planning.records import ArmRow
+from survborrow.planning.simulator import Simulator
 from survborrow.simulation.blocks import CHUNK, draw_truths
 from survborrow.simulation.kernels.arrays import Course, Pool
 
@@ -85,10 +85,10 @@ def _arm_rows(name: str, layout: Layout, pool: Pool, course: Course, beta: Float
     ]
 
 
-def restated_arms(planner: Planner, scenarios: Mapping[str, BaseScenario]) -> list[ArmRow]:
-    rows, layout = [], planner.truth_tabulation.layout
+def restated_arms(simulator: Simulator, scenarios: Mapping[str, BaseScenario]) -> list[ArmRow]:
+    rows, layout = [], simulator.problem.truth_tabulation.layout
     for name, scenario in scenarios.items():
-        truth = planner.truth(scenario, name)
-        drawn = draw_truths(truth, planner.seed, "power", 0, CHUNK)[0]
-        rows += _arm_rows(name, layout, planner.pool, truth.course, *drawn)
+        truth = simulator.truth(scenario, name)
+        drawn = draw_truths(truth, simulator.problem.seed, "power", 0, CHUNK)[0]
+        rows += _arm_rows(name, layout, simulator.problem.pool, truth.course, *drawn)
     return rows

@@ -12,8 +12,8 @@ from survborrow.inference.kernels.arrays import QUASI_RANDOM
 from survborrow.inference.kernels.propensity import PENALTY_SD
 from survborrow.planning.borrowed_subjects import Mean
 from survborrow.planning.doubts import past_the_last_interval
-from survborrow.planning.planner import Planner, Prepared, Run
 from survborrow.planning.records import Estimates, LookRow, PowerRow
+from survborrow.planning.simulator import Prepared, Run, Simulator
 from survborrow.priors.base import Prior
 
 _OFTEN_SHORT = 0.01
@@ -31,8 +31,8 @@ def duration_histogram(durations: Floats) -> Histogram:
     return Histogram(edges=edges.tolist(), share=(counts / len(durations)).tolist())
 
 
-def _looks(planner: Planner, run: Run, look: Ints, success: Flags) -> list[LookRow]:
-    rows, dates, design = [], run.outcome.date, planner.design
+def _looks(simulator: Simulator, run: Run, look: Ints, success: Flags) -> list[LookRow]:
+    rows, dates, design = [], run.outcome.date, simulator.problem.design
     for i, events in enumerate(design.targets(run.plan.events) if design.looks else ()):
         held = (look >= i) & ~np.isnan(dates[:, i])
         efficacy = run.rule.efficacy[i]
@@ -70,9 +70,9 @@ def _estimates(prepared: Prepared, run: Run, column: int) -> Estimates:
 
 
 def note_irregular_trials(
-    planner: Planner, prior: str, slow: int, improper: int, firth: int = 0, separated: int = 0
+    simulator: Simulator, prior: str, slow: int, improper: int, firth: int = 0, separated: int = 0
 ) -> None:
-    notices = planner.prior_notices.setdefault(prior, [])
+    notices = simulator.prior_notices.setdefault(prior, [])
     if slow:
         notice = (
             "the fast method could not be trusted in some trials (with few or no events in an arm or level, say). "
@@ -97,24 +97,24 @@ def note_irregular_trials(
 
 
 def power_row(
-    planner: Planner, run: Run, scenario: str, prior: tuple[str, Prior], column: int, borrowed: Mean
+    simulator: Simulator, run: Run, scenario: str, prior: tuple[str, Prior], column: int, borrowed: Mean
 ) -> PowerRow:
     outcome, probability = run.outcome, run.outcome.probability[:, :, column]
     trials, (look, success) = len(probability), run.decide(column)
     duration, events = at_look(outcome.date, look), at_look(outcome.events, look)
-    short = np.mean((look == probability.shape[1] - 1) & (events < planner.design.target_of(run.plan)))
-    a0, rate = planner.a0_of(prior[1]), float(success.mean())
+    short = np.mean((look == probability.shape[1] - 1) & (events < simulator.problem.design.target_of(run.plan)))
+    a0, rate = simulator.problem.a0_of(prior[1]), float(success.mean())
     prepared = run.prepared[column]
     expansion = prepared.resolved.expansion
-    history, has_futility = planner.layout.history, np.isfinite(run.rule.futility).any()
-    note_irregular_trials(planner, prior[0], *outcome.irregular(column))
+    history, has_futility = simulator.problem.layout.history, np.isfinite(run.rule.futility).any()
+    note_irregular_trials(simulator, prior[0], *outcome.irregular(column))
     if short > _OFTEN_SHORT:
-        planner.scenario_notices[scenario].append(
+        simulator.scenario_notices[scenario].append(
             "trials can end short of their event target (see short_share), at max_duration or when follow-up runs out."
         )
-    planner.scenario_notices[scenario] += past_the_last_interval(planner.layout.model, duration)
+    simulator.scenario_notices[scenario] += past_the_last_interval(simulator.problem.layout.model, duration)
     if outcome.has_estimates and outcome.squared_error[column] > 100 * trials:
-        planner.prior_notices[prior[0]].append("bias and rmse are dominated by trials with no events in an arm.")
+        simulator.prior_notices[prior[0]].append("bias and rmse are dominated by trials with no events in an arm.")
     correct = float(np.mean(~outcome.null[success])) if rate and 0 < outcome.null.mean() < 1 else None
     return PowerRow(
         scenario=scenario,
@@ -145,7 +145,7 @@ def power_row(
         correct_given_success_mcse=None if correct is None else mcse(correct, int(success.sum())),
         borrowed_subjects=borrowed.value,
         borrowed_subjects_mcse=borrowed.mcse,
-        looks=_looks(planner, run, look, success),
+        looks=_looks(simulator, run, look, success),
         durations=duration_histogram(duration),
         estimates=_estimates(prepared, run, column) if outcome.has_estimates else None,
     )

@@ -8,10 +8,10 @@ from survborrow.data.labels import key
 from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.planning.meaning import TYPE_ONE, meaning
-from survborrow.planning.planner import Planner
 from survborrow.planning.records import SensitivityRow
 from survborrow.planning.rows import mcse, note_irregular_trials
 from survborrow.planning.settings import Sensitivity
+from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
 
 
@@ -23,7 +23,7 @@ def find_scenario(scenarios: Mapping[str, BaseScenario], name: str, setting: str
 
 
 def sweep(
-    planner: Planner,
+    simulator: Simulator,
     grid: Sensitivity,
     base: tuple[str, BaseScenario],
     priors: list[tuple[str, Prior]],
@@ -32,16 +32,16 @@ def sweep(
     trials: int,
 ) -> list[SensitivityRow]:
     """Every point is simulated from the same random numbers, so the curves are smooth."""
-    margin, rows = planner.hypothesis.margin, []
+    margin, rows = simulator.problem.hypothesis.margin, []
     effects = {margin} | {math.log(ratio) for ratio in grid.hazard_ratios if abs(math.log(ratio) - margin) > 1e-9}
     for multiplier in sorted({1.0, *grid.hazard_multipliers}):
         for log_hr in sorted(effects):
             scenario = base[1].at(log_hr, hazard_multiplier=multiplier)
             fixed = PointScenario(log_hr=log_hr, effect_over_time=scenario.effect_over_time)
-            run = planner.simulate((base[0], scenario), priors, size, trials=trials, rule=rule, purpose="sensitivity")
+            run = simulator.simulate((base[0], scenario), priors, size, trials=trials, rule=rule, purpose="sensitivity")
             for column, (name, _) in enumerate(priors):
                 rate = run.decide(column).success.mean()
-                note_irregular_trials(planner, name, *run.outcome.irregular(column))
+                note_irregular_trials(simulator, name, *run.outcome.irregular(column))
                 rows.append(
                     SensitivityRow(
                         prior=name,
@@ -49,7 +49,7 @@ def sweep(
                         subjects=run.plan.subjects,
                         hazard_ratio=round(math.exp(log_hr), 12),
                         hazard_multiplier=multiplier,
-                        is_null=meaning(fixed, planner.hypothesis) == TYPE_ONE,
+                        is_null=meaning(fixed, simulator.problem.hypothesis) == TYPE_ONE,
                         trials=trials,
                         reject_rate=rate,
                         mcse=mcse(rate, trials),

@@ -8,25 +8,25 @@ import pandas as pd
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.integers import whole_number
 from survborrow.design.scenarios import BaseScenario
-from survborrow.planning.planner import Planner
+from survborrow.planning.simulator import Simulator
 from survborrow.simulation.blocks import draw_truths
 from survborrow.simulation.kernels.cut import analysis_date, cut
 from survborrow.simulation.kernels.generate import generate
 from survborrow.simulation.protocol import new_cohort
 
 
-def one_trial(planner: Planner, scenario: tuple[str, BaseScenario], index: int, look: int | None) -> pd.DataFrame:
-    design, layout = planner.design, planner.truth_tabulation.layout
+def one_trial(simulator: Simulator, scenario: tuple[str, BaseScenario], index: int, look: int | None) -> pd.DataFrame:
+    design, layout = simulator.problem.design, simulator.problem.truth_tabulation.layout
     if len(design.events) > 1 or not (design.events or design.ends_by_time):
         raise SurvborrowError("One simulated trial needs one number in design.events, or a design that ends by time.")
     index, final = whole_number(index, "index", 0), len(design.looks) + 1
     look = final if look is None else whole_number(look, "look", 1, final)
-    truth, protocol = planner.truth(scenario[1], scenario[0]), planner.protocol(design.plans()[0])
-    (beta, hazard), keys = draw_truths(truth, planner.seed, "power", index, 1)
-    subjects = planner.history.with_room(protocol.subjects, 0).subjects
+    truth, protocol = simulator.truth(scenario[1], scenario[0]), simulator.protocol(design.plans()[0])
+    (beta, hazard), keys = draw_truths(truth, simulator.problem.seed, "power", index, 1)
+    subjects = simulator.history.with_room(protocol.subjects, 0).subjects
     cohort = new_cohort(protocol.subjects, len(layout.strata), len(truth.course.effect_starts))
     offset = len(subjects.time) - protocol.subjects
-    generate(protocol, planner.pool, truth.course, beta[0], hazard[0], keys[0], cohort, subjects.x, offset)
+    generate(protocol, simulator.problem.pool, truth.course, beta[0], hazard[0], keys[0], cohort, subjects.x, offset)
     date = analysis_date(protocol, cohort, look - 1, 1.0)
     if np.isnan(date):
         raise SurvborrowError(f"Trial {index} ends before look {look}. Ask for its final analysis.")
@@ -43,10 +43,10 @@ def one_trial(planner: Planner, scenario: tuple[str, BaseScenario], index: int, 
     if clash := set(columns) & set(layout.coefficients[1:]):
         raise SurvborrowError(f"The simulated trial has its own column {clash.pop()!r}. Rename that covariate.")
     for j, name in enumerate(layout.coefficients[1:], start=1):
-        columns[name] = planner.pool.x[cohort.source, j - 1] + layout.origin[j]
+        columns[name] = simulator.problem.pool.x[cohort.source, j - 1] + layout.origin[j]
     frame = pd.DataFrame(columns)[cohort.entry < date].sort_values("entry", ignore_index=True)
-    frame.attrs = {"elapsed": date, "log_hr": float(beta[0, 0]), "seed": planner.seed}
-    frame.attrs["change_points"] = planner.tabulation.change_points
+    frame.attrs = {"elapsed": date, "log_hr": float(beta[0, 0]), "seed": simulator.problem.seed}
+    frame.attrs["change_points"] = simulator.problem.tabulation.change_points
     if scenario[1].baseline_shape == "curve":
         starts = zip(layout.strata, truth.course.starts, strict=True)
         frame.attrs["change_points"] = {stratum: own[np.isfinite(own)][1:].tolist() for stratum, own in starts}

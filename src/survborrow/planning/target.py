@@ -8,7 +8,7 @@ import numpy as np
 from survborrow.base.text import counted
 from survborrow.design.design import Design
 from survborrow.design.spending import last_analysis
-from survborrow.planning.planner import Run
+from survborrow.planning.simulator import Run
 
 _NOTABLE, _MOSTLY = 0.1, 0.5  # of the trials
 _FAR_SHORT = 0.8  # of the planned information

@@ -9,8 +9,8 @@ import numpy as np
 from survborrow.base.arrays import Floats
 from survborrow.design.design import Design, Plan
 from survborrow.design.scenarios import BaseScenario
-from survborrow.planning.planner import Planner, Run
 from survborrow.planning.records import Timeline
+from survborrow.planning.simulator import Run, Simulator
 from survborrow.simulation.kernels.arrays import Protocol
 from survborrow.simulation.protocol import at_times
 from survborrow.simulation.trials import SimulatedTrials
@@ -51,17 +51,17 @@ def timeline(
 
 
 def design_timelines(
-    planner: Planner, size: int, scenarios: Mapping[str, BaseScenario], dates: Mapping[str, list[float]]
+    simulator: Simulator, size: int, scenarios: Mapping[str, BaseScenario], dates: Mapping[str, list[float]]
 ) -> list[Timeline]:
     """For each scenario that has `mean_dates`, over the same times."""
-    plan, span = planner.scale.plan(size), np.array([0, max(own[-1] for own in dates.values())])
-    protocol = planner.protocol(plan)
+    plan, span = simulator.scale.plan(size), np.array([0, max(own[-1] for own in dates.values())])
+    protocol = simulator.protocol(plan)
     return [
         timeline(
-            partial(planner.count, planner.truth(scenarios[name], name), purpose="power"),
+            partial(simulator.count, simulator.truth(scenarios[name], name), purpose="power"),
             protocol,
             span,
-            planner.design,
+            simulator.problem.design,
             plan,
             scenario=name,
             analysis_times=own,

@@ -20,6 +20,7 @@ from survborrow.inference.posterior import PieceWeights
 from survborrow.model.partition import Tabulation
 from survborrow.model.settings import Model
 from survborrow.model.shifts import Shifts
+from survborrow.priors.tuning import TuningParameter
 from survborrow.priors.weighting import Weighting
 from survborrow.priors.weights import NewSubjects, weights_by_set
 
@@ -163,9 +164,14 @@ class Prior(Settings):
     def with_a0(self, a0: Floats | Mapping[str, float]) -> Self:
         return self
 
+    @property
+    def tuning_parameters(self) -> tuple[TuningParameter, ...]:
+        """Those that a search may raise, through `with_setting`. For a0, see `calibrates_a0`."""
+        return ()
+
     def setting(self, name: str) -> float | None:
-        """Its "robust_weight", or the scale of its "tau", if it has that for a search to raise."""
-        return None
+        """The stated value of the tuning parameter of that name, if it has one."""
+        return next((parameter.stated for parameter in self.tuning_parameters if parameter.name == name), None)
 
     def with_setting(self, name: str, value: float) -> Self:
         return self

@@ -22,6 +22,7 @@ from survborrow.priors.base import Context, Marginal, Resolved, WeightablePrior
 from survborrow.priors.shift_prior import ROBUST_EFFECT_SD, ROBUST_SHIFT_SD, ShiftPrior
 from survborrow.priors.tau import Fixed, HalfNormal, StatedTau, TauPrior
 from survborrow.priors.tau_nodes import TauNodes
+from survborrow.priors.tuning import RobustWeight, TauScale, TuningParameter
 
 _FEW_STUDIES = 2
 _ABSURD_TAU = 5.0  # lets studies differ by a factor of 18,000
@@ -128,8 +129,9 @@ class DifferingStudies(WeightablePrior):
     def component_weights(self, weights: PieceWeights, share: Floats) -> Floats | None:
         return np.add.reduceat(share, [0, weights.expansion.second_run or 0]) if self.robust_weight else None
 
-    def setting(self, name: str) -> float | None:
-        return {"robust_weight": self.robust_weight, "tau": self.tau_prior.scale}.get(name)
+    @property
+    def tuning_parameters(self) -> tuple[TuningParameter, ...]:
+        return RobustWeight("robust_weight", self.robust_weight), TauScale("tau", self.tau_prior.scale)
 
     def with_setting(self, name: str, value: float) -> Self:
         return self.but(**{name: self.tau_prior.scaled_to(value) if name == "tau" else value})

@@ -19,6 +19,7 @@ from survborrow.inference.kernels.arrays import InitialPriors, Pieces
 from survborrow.inference.points import normal_approximation
 from survborrow.model.partition import Tabulation
 from survborrow.priors.base import Context, Resolved, WeightablePrior, check_normalizable, one_or_each, per_history
+from survborrow.priors.tuning import RobustWeight, TuningParameter
 
 
 def _unit_information(tabulation: Tabulation, borrowing: Pieces) -> InitialPriors:
@@ -107,8 +108,9 @@ class PowerPrior(WeightablePrior):
     def with_a0(self, a0: Floats | Mapping[str, float]) -> Self:
         return self.but(a0=one_or_each(a0) if isinstance(a0, Mapping) else a0)
 
-    def setting(self, name: str) -> float | None:
-        return self.robust_weight if name == "robust_weight" and self.uses_history else None
+    @property
+    def tuning_parameters(self) -> tuple[TuningParameter, ...]:
+        return (RobustWeight("robust_weight", self.robust_weight),) if self.uses_history else ()
 
     def with_setting(self, name: str, value: float) -> Self:
         return self.but(**{name: value})

@@ -11,7 +11,7 @@ from survborrow.analysis.records import FitRecord
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.records import Document
 from survborrow.planning.records import DesignRecord, PowerRecord, PredictionRecord, SizeRecord
-from survborrow.planning.sample_size.tuning import DIAL_WORDS
+from survborrow.priors.tuning import TUNING_WORDS
 from survborrow.report import curve_figure
 from survborrow.report.balance import figures as balance_figures
 from survborrow.report.balance.words import comparisons
@@ -145,7 +145,7 @@ def _design_kinds(record: DesignRecord) -> dict[str, Kind | None]:
         caption += f" Each size has its own calibrated {calibrate}, where that applies." if calibrate else ""
         kinds["search"] = Kind(design_figures.search, "results", f"{caption} {_BANDS}")
         if record.calibration:
-            caption = f"What {DIAL_WORDS[calibrate or 'a0']} buys and costs, at the size in the legend. {_BANDS}"
+            caption = f"What {TUNING_WORDS[calibrate or 'a0']} buys and costs, at the size in the legend. {_BANDS}"
             kinds[calibrate or "a0"] = Kind(design_figures.calibration, "borrowing", caption)
         if record.trade:
             caption = "Subjects against time: when the chosen event target comes on average, under the alternative."

@@ -8,9 +8,9 @@ from survborrow.design.design import DEFAULT_TRIALS, Design, Look
 from survborrow.model.settings import DEFAULT_INTERVALS, SliceOptions
 from survborrow.planning.records import PowerRecord, PowerRow, SizeRecord
 from survborrow.planning.sample_size.drift import drifts_within
-from survborrow.planning.sample_size.tuning import DIAL_WORDS
 from survborrow.planning.settings import Search
 from survborrow.priors.base import Prior
+from survborrow.priors.tuning import TUNING_WORDS
 from survborrow.report import curve_words, words
 from survborrow.report.balance import words as balance_words
 from survborrow.report.fit.answer import stage_sentence
@@ -160,8 +160,10 @@ def model_sentences(settings: Recorded) -> list[str]:
 
 def prior_descriptions(settings: Recorded) -> dict[str, str]:
     def calibrated(prior: Prior) -> list[str]:
-        dial = settings.calibrate or ""
-        return [] if prior.setting(dial) is None else [f"The search may raise {DIAL_WORDS[dial]} from that value."]
+        tuning = settings.calibrate or ""
+        return (
+            [] if prior.setting(tuning) is None else [f"The search may raise {TUNING_WORDS[tuning]} from that value."]
+        )
 
     if settings.blinded:
         return {}
@@ -363,7 +365,7 @@ def methods(settings: Recorded) -> dict[str, list[str]]:
             if row.a0_by_history and settings.priors[row.prior].calibrates_a0
         ]
     priors += [
-        f"For prior “{row.prior}”, calibration sets {DIAL_WORDS[name]} to {stated(value)}."
+        f"For prior “{row.prior}”, calibration sets {TUNING_WORDS[name]} to {stated(value)}."
         for row in (record.rows if isinstance(record, SizeRecord) else [])
         for name, value in (row.calibrated or {}).items()
     ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import counted
-from survborrow.classical.kaplan_meier import number_at_risk
+from survborrow.classical.risk_set import number_at_risk
 from survborrow.data.curves.guyot import Subjects, tolerated_events
 from survborrow.data.curves.points import Points
 from survborrow.data.curves.settings import PublishedCurve

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from survborrow.classical.kaplan_meier import number_at_risk
+from survborrow.classical.risk_set import number_at_risk
 from survborrow.data.curves.contradictions import outlasts_the_trace
 from survborrow.data.curves.evidence import gaps
 from survborrow.data.curves.guyot import Subjects

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.classical.kaplan_meier import median_time, number_at_risk, product_limit
+from survborrow.classical.kaplan_meier import median_time, product_limit
+from survborrow.classical.risk_set import number_at_risk
 from survborrow.data.curves.guyot import Subjects
 from survborrow.data.curves.records import CurveEvidence, Line
 from survborrow.data.curves.settings import PublishedCurve

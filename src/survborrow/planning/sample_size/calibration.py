@@ -10,7 +10,6 @@ import numpy as np
 from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario
-from survborrow.planning.planner import Planner
 from survborrow.planning.rows import mcse, note_irregular_trials
 from survborrow.planning.sample_size.digits import printed_rule
 from survborrow.planning.sample_size.tally import (
@@ -21,7 +20,8 @@ from survborrow.planning.sample_size.tally import (
     count_by_shift,
     normal_score,
 )
-from survborrow.planning.sample_size.tuning import STEPS, Dial, dial_of
+from survborrow.planning.sample_size.tuning import STEPS, Tuning, tuning_of
+from survborrow.planning.simulator import Simulator
 from survborrow.planning.target import Timing
 from survborrow.priors.base import Prior
 
@@ -41,7 +41,7 @@ class Evaluation:
     size: int
     trials: int
     null_trials: int
-    settings: Floats  # positions of a dial, or shifts of the thresholds; a single NaN without calibration
+    settings: Floats  # positions of a tuning parameter, or shifts of the thresholds; a single NaN without calibration
     errors: Floats  # (1 + replicates, settings)
     powers: Floats
     bound: Floats | float
@@ -82,7 +82,7 @@ class Evaluation:
 class Calibrator:
     """Copies made with `replace` share their tallies, so another bound or threshold needs no new trials."""
 
-    planner: Planner
+    simulator: Simulator
     name: str
     prior: Prior
     null: tuple[str, BaseScenario]
@@ -95,8 +95,8 @@ class Calibrator:
     tallies: dict[Hashable, Tally] = field(default_factory=dict)
 
     @cached_property
-    def dial(self) -> Dial | None:
-        return dial_of(self.planner, self.prior, self.calibrate)
+    def tuning(self) -> Tuning | None:
+        return tuning_of(self.simulator, self.prior, self.calibrate)
 
     @cached_property
     def nulls(self) -> list[tuple[str, BaseScenario]]:
@@ -108,45 +108,45 @@ class Calibrator:
 
     def design_at(self, setting: float) -> tuple[Prior, DecisionRule]:
         """The prior and the rule that a setting stands for, in the digits that a protocol prints."""
-        planner, prior, rule = self.planner, self.prior, self.planner.rule
-        if self.dial:
-            prior = self.dial.printed_at(setting)
+        simulator, prior, rule = self.simulator, self.prior, self.simulator.problem.rule
+        if self.tuning:
+            prior = self.tuning.printed_at(setting)
         if self.calibrate == "threshold":
             rule = rule.shifted(setting)
-        if self.calibrate == "threshold" or (planner.design.spending and not rule.spending):
-            rule = printed_rule(rule, planner.rule)
+        if self.calibrate == "threshold" or (simulator.problem.design.spending and not rule.spending):
+            rule = printed_rule(rule, simulator.problem.rule)
         return prior, rule
 
     @property
     def _shifts(self) -> Floats:
-        return _SHIFTS[np.abs(normal_score(self.planner.rule.efficacy[-1]) + _SHIFTS) <= _MOST_EXTREME]
+        return _SHIFTS[np.abs(normal_score(self.simulator.problem.rule.efficacy[-1]) + _SHIFTS) <= _MOST_EXTREME]
 
     @property
     def _counts_shifts(self) -> bool:
         """In case a copy calibrates the threshold, unless each trial's own thresholds would make that slow."""
-        return self.calibrate == "threshold" or not self.planner.rule.spending
+        return self.calibrate == "threshold" or not self.simulator.problem.rule.spending
 
     def priors(self, size: int) -> list[Prior]:
         """Those under which each trial is analysed."""
-        return [*map(self.dial.prior_at, self.dial.positions(size)[::STEPS])] if self.dial else [self.prior]
+        return [*map(self.tuning.prior_at, self.tuning.positions(size)[::STEPS])] if self.tuning else [self.prior]
 
     def _batch(self, scenario: tuple[str, BaseScenario], size: int, first: int, end: int) -> Tally:
-        planner, priors = self.planner, [(self.name, prior) for prior in self.priors(size)]
+        simulator, priors = self.simulator, [(self.name, prior) for prior in self.priors(size)]
         purpose = f"search from {first}" if first else "search"
-        run = planner.simulate(scenario, priors, size, trials=end - first, purpose=purpose)
-        note_irregular_trials(planner, self.name, 0, run.outcome.improper.sum())
+        run = simulator.simulate(scenario, priors, size, trials=end - first, purpose=purpose)
+        note_irregular_trials(simulator, self.name, 0, run.outcome.improper.sum())
         group = np.arange(first, end) % GROUPS
-        if self.dial:
+        if self.tuning:
             successes = count_between_priors(run, group, STEPS)
         else:
             successes = count_by_shift(run, group, self._shifts) if self._counts_shifts else count_as_stated(run, group)
-        return Tally(end - first, successes, int(run.outcome.slow.max()), Timing.of(run, planner.design))
+        return Tally(end - first, successes, int(run.outcome.slow.max()), Timing.of(run, simulator.problem.design))
 
     def tally(self, scenario: tuple[str, BaseScenario], size: int, trials: int) -> Tally:
         """Past the design's own number of trials, each doubling is an independent batch added to those before."""
         truth = (scenario[0], scenario[1].hazard_multiplier, scenario[1].baseline_shape)
-        asked = self.planner.design.trials
-        known = (repr(self.prior), self.dial.name if self.dial else self._counts_shifts, truth, size, trials)
+        asked = self.simulator.problem.design.trials
+        known = (repr(self.prior), self.tuning.name if self.tuning else self._counts_shifts, truth, size, trials)
         if known not in self.tallies:
             first = asked << (((trials - 1) // asked).bit_length() - 1) if trials > asked else 0
             batch = self._batch(scenario, size, first, trials)
@@ -157,26 +157,26 @@ class Calibrator:
         """Of one design, with its replicates, from trials of their own."""
         known = (repr(prior), rule.efficacy.tobytes(), size, trials)
         if known not in self.tallies:
-            priors, planner = [(self.name, prior)], self.planner
-            run = planner.simulate(self.alternative, priors, size, trials=trials, rule=rule, purpose="crossing")
+            priors, simulator = [(self.name, prior)], self.simulator
+            run = simulator.simulate(self.alternative, priors, size, trials=trials, rule=rule, purpose="crossing")
             successes = count_as_stated(run, np.arange(trials) % GROUPS)
-            self.tallies[known] = Tally(trials, successes, 0, Timing.of(run, planner.design))
-        return self.tallies[known].rates(self.planner.seed, slice(1))[:, 0]
+            self.tallies[known] = Tally(trials, successes, 0, Timing.of(run, simulator.problem.design))
+        return self.tallies[known].rates(self.simulator.problem.seed, slice(1))[:, 0]
 
     def _rates(self, scenario: tuple[str, BaseScenario], size: int, trials: int) -> Floats:
-        ways = slice(None) if self.dial else slice(1, None) if self.calibrate else slice(1)
-        return self.tally(scenario, size, trials).rates(self.planner.seed, ways)
+        ways = slice(None) if self.tuning else slice(1, None) if self.calibrate else slice(1)
+        return self.tally(scenario, size, trials).rates(self.simulator.problem.seed, ways)
 
     def _contenders(self, size: int, trials: int) -> list[tuple[str, BaseScenario]]:
         """The nulls that a few trials cannot rule out as the worst, at the settings near the bound or beyond it."""
-        few = scan_trials(self.planner.design.trials)
+        few = scan_trials(self.simulator.problem.design.trials)
         if len(self.nulls) == 1 or trials <= few:
             return self.nulls
         rates = np.array([self._rates(null, size, few)[0] for null in self.nulls])
         worst, noise = rates.max(axis=0), CLEAR * mcse(self.bound, few)
         gap = np.abs(worst - self.bound)
         kept = (rates >= worst - noise)[:, gap <= gap.min() + noise].any(axis=1)
-        if self.dial:
+        if self.tuning:
             kept[rates.argmax(axis=0)[worst > self.bound]] = True
         return list(compress(self.nulls, kept))
 
@@ -191,7 +191,7 @@ class Calibrator:
     def evaluate(self, size: int, trials: int, null_trials: int | None = None) -> Evaluation:
         null_trials, settings = null_trials or trials, np.array([np.nan])
         if self.calibrate:
-            settings = self.dial.positions(size) if self.dial else self._shifts
+            settings = self.tuning.positions(size) if self.tuning else self._shifts
         errors, powers = self._errors(size, null_trials), self._rates(self.alternative, size, trials)
         timing = self.tally(self.alternative, size, trials).timing
         return Evaluation(size, trials, null_trials, settings, errors, powers, self.bound + self.bound_noise, timing)

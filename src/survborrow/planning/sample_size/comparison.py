@@ -21,7 +21,7 @@ _FALSE_SUCCESSES = 20  # the fewest from which an error is known well enough to 
 
 def _widened(finding: Finding) -> Finding:
     """The search carried on past whichever end of its range it came to."""
-    searcher, scale = finding.searcher, finding.calibrator.planner.scale
+    searcher, scale = finding.searcher, finding.calibrator.simulator.scale
     lowest, highest, fewest, most = searcher.lowest, searcher.highest, scale.fewest, scale.most
     wider = {
         "power_not_reached": (int(highest / 1.2), min(_WIDER * highest, most)),
@@ -50,7 +50,7 @@ def with_calibrated_threshold(failed: Finding) -> Finding:
 
 def without_borrowing(template: Finding, known: Finding | None) -> Finding | None:
     """The same search with no history, widened if need be, and with the threshold raised if the bound needs that."""
-    if template.calibrator.planner.design.treated_share == 1:
+    if template.calibrator.simulator.problem.design.treated_share == 1:
         return None
     if known:
         finding = _widened(known)
@@ -90,7 +90,7 @@ def saving_at_worst_error(finding: Finding, boundary: tuple[str, BaseScenario], 
     calibrator = finding.calibrator
     if not _FALSE_SUCCESSES / trials <= error < finding.searcher.target:
         return Saving()
-    noise = mcse(error, trials) * stream(calibrator.planner.seed, "worst error").standard_normal(REPLICATES)
+    noise = mcse(error, trials) * stream(calibrator.simulator.problem.seed, "worst error").standard_normal(REPLICATES)
     errors = np.clip(error + np.append(0, noise), 0, 1)
     return _saving_at(errors, finding.searcher.trials, finding, replace(calibrator, null=boundary, drifts=()))
 
@@ -100,7 +100,7 @@ def _saving_at(errors: Floats, trials: int, finding: Finding, calibrator: Calibr
     matched = replace(unborrowed(calibrator, "threshold"), bound=float(errors[0]), bound_noise=errors - errors[0])
     other = _like(finding, matched, trials)
     if other.size is None or not other.crossing.window[1].spends[0]:
-        searcher, noun = other.searcher, calibrator.planner.scale.noun
+        searcher, noun = other.searcher, calibrator.simulator.scale.noun
         reason = {
             "below_range": f"no borrowing has enough power already at {searcher.lowest:,} {noun}, the fewest tried",
             "power_not_reached": f"no borrowing lacks the power at up to {searcher.highest:,} {noun}",

@@ -6,12 +6,12 @@ from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.planning.borrowed_subjects import mean_borrowed_subjects
 from survborrow.planning.interval_check import BOUNDARY, check_intervals, scenarios_to_check
-from survborrow.planning.planner import Run
 from survborrow.planning.records import DriftRow, IntervalCheck, PowerRow, Timeline
 from survborrow.planning.rows import power_row
 from survborrow.planning.sample_size.drift import drift_rows, worst_drift
 from survborrow.planning.sample_size.precision import precise_trials
 from survborrow.planning.sample_size.search import Finding, Searcher
+from survborrow.planning.simulator import Run
 from survborrow.planning.target import target_notices
 from survborrow.planning.timeline import design_timelines, mean_dates
 
@@ -42,7 +42,7 @@ def boundary_of(null: BaseScenario, margin: float) -> BaseScenario:
 
 def boundary_scenario(finding: Finding) -> tuple[str, BaseScenario]:
     """The search's null itself, if that lies on the boundary, so that its trials serve for both."""
-    null, margin = finding.calibrator.null[1], finding.calibrator.planner.hypothesis.margin
+    null, margin = finding.calibrator.null[1], finding.calibrator.simulator.problem.hypothesis.margin
     if isinstance(null, PointScenario) and null.effect == margin and not null.effect_over_time:
         return finding.calibrator.null
     return BOUNDARY, boundary_of(null, margin)
@@ -50,13 +50,13 @@ def boundary_scenario(finding: Finding) -> tuple[str, BaseScenario]:
 
 def _interval_checks(finding: Finding, null: Run, alternative: Run, worst: DriftRow | None) -> list[IntervalCheck]:
     calibrator, (prior, rule) = finding.calibrator, finding.design()
-    checked, other = scenarios_to_check(calibrator.planner, dict([calibrator.null, calibrator.alternative]))
+    checked, other = scenarios_to_check(calibrator.simulator, dict([calibrator.null, calibrator.alternative]))
     if worst:
         checked = (checked[0], checked[1].but(hazard_multiplier=worst.hazard_multiplier))
     runs = ((calibrator.null, null), (calibrator.alternative, alternative))
     is_held = calibrator.curve_null or checked[1].baseline_shape == "curve"  # by the search itself
     return check_intervals(
-        calibrator.planner,
+        calibrator.simulator,
         [(calibrator.name, prior)],
         (checked, other),
         null.size,
@@ -70,8 +70,8 @@ def _interval_checks(finding: Finding, null: Run, alternative: Run, worst: Drift
 def held_along_the_curve(finding: Finding, confirmed: Confirmation) -> Finding:
     """A calibrated design spends all its bound, so any rise breaks it. The same calibration can allow for that."""
     calibrator, searcher = finding.calibrator, finding.searcher
-    name, null = scenarios_to_check(calibrator.planner, dict([calibrator.null, calibrator.alternative]))[0]
-    calibrator.planner.prior_notices[calibrator.name].append(
+    name, null = scenarios_to_check(calibrator.simulator, dict([calibrator.null, calibrator.alternative]))[0]
+    calibrator.simulator.prior_notices[calibrator.name].append(
         f"calibrated on the model's intervals, its type I error was {confirmed.interval_checks[0].curve_error:.3g} "
         "along history's own curve. So the search was repeated, to hold the bound there too."
     )
@@ -84,24 +84,24 @@ def confirm(finding: Finding, drift_trials: int, rule_without: DecisionRule) -> 
     if (size := finding.size) is None:
         return None
     calibrator = finding.calibrator
-    planner, (prior, rule) = calibrator.planner, finding.design()
-    design, named, boundary = planner.design, (calibrator.name, prior), boundary_scenario(finding)
+    simulator, (prior, rule) = calibrator.simulator, finding.design()
+    design, named, boundary = simulator.problem.design, (calibrator.name, prior), boundary_scenario(finding)
     stated, trials = dict([calibrator.null, calibrator.alternative]), precise_trials(design.trials)
 
     def run_and_row(scenario: tuple[str, BaseScenario]) -> tuple[Run, PowerRow]:
-        run = planner.simulate(scenario, [named], size, trials=trials, rule=rule, estimates=design.estimates)
-        (borrowed,) = mean_borrowed_subjects(planner, scenario, [named], run)
-        return run, power_row(planner, run, scenario[0], named, 0, borrowed)
+        run = simulator.simulate(scenario, [named], size, trials=trials, rule=rule, estimates=design.estimates)
+        (borrowed,) = mean_borrowed_subjects(simulator, scenario, [named], run)
+        return run, power_row(simulator, run, scenario[0], named, 0, borrowed)
 
     (null, error), (alternative, power) = map(run_and_row, stated.items())
     on_boundary = error if boundary is calibrator.null else run_and_row(boundary)[1]
-    planner.prior_notices[calibrator.name] += target_notices(alternative, design, calibrator.alternative[0])
-    drifts = calibrator.drifts or (planner.layout.model.shared_baseline and prior.uses_history)
+    simulator.prior_notices[calibrator.name] += target_notices(alternative, design, calibrator.alternative[0])
+    drifts = calibrator.drifts or (simulator.problem.layout.model.shared_baseline and prior.uses_history)
     drift = drift_rows(finding, size, drift_trials, rule_without) if drifts else []
     worst, dates = worst_drift(drift, finding), dict(zip(stated, map(mean_dates, (null, alternative)), strict=True))
     return Confirmation(
         [error, on_boundary.model_copy(update={"scenario": BOUNDARY}), power],
-        design_timelines(planner, size, stated, dates),
+        design_timelines(simulator, size, stated, dates),
         drift,
         worst,
         _interval_checks(finding, null, alternative, worst),

@@ -29,14 +29,17 @@ def drifts_within(ends: tuple[float, float] | None, trials: int) -> tuple[float,
 
 def drift_rows(finding: Finding, size: int, trials: int, rule_without: DecisionRule) -> list[DriftRow]:
     calibrator, (prior, rule) = finding.calibrator, finding.design()
-    planner, rows = calibrator.planner, []
+    simulator, rows = calibrator.simulator, []
     held = [null.hazard_multiplier for _, null in calibrator.nulls]
-    usual = _USUAL[::2] if is_a_sketch(planner.design.trials) else _USUAL
+    usual = _USUAL[::2] if is_a_sketch(simulator.problem.design.trials) else _USUAL
     spare = {drift for drift in usual if np.abs(np.log(np.divide(held, drift))).min() > _STEP / 4}
-    priors = [(calibrator.name, prior), *[("no borrowing", NoBorrowing())] * (planner.design.treated_share < 1)]
+    priors = [
+        (calibrator.name, prior),
+        *[("no borrowing", NoBorrowing())] * (simulator.problem.design.treated_share < 1),
+    ]
     for drift in sorted({*held, *spare}):
         null, alternative = (
-            planner.simulate((name, own.but(hazard_multiplier=drift)), listed, size, trials=trials)
+            simulator.simulate((name, own.but(hazard_multiplier=drift)), listed, size, trials=trials)
             for (name, own), listed in ((calibrator.null, priors[:1]), (calibrator.alternative, priors))
         )
         error, success = (run.decide(0, rule).success for run in (null, alternative))

@@ -25,21 +25,23 @@ def allowance(bound: float) -> float:
 
 def most_null_trials(calibrator: Calibrator, size: int) -> int:
     """The cap at one size. It follows the work of a trial and not the clock, so that a seed fixes the answer."""
-    planner, asked = calibrator.planner, calibrator.planner.design.trials
-    expansions = [planner.prepare(prior, size, calibrator.name).resolved.expansion for prior in calibrator.priors(size)]
+    simulator, asked = calibrator.simulator, calibrator.simulator.problem.design.trials
+    expansions = [
+        simulator.prepare(prior, size, calibrator.name).resolved.expansion for prior in calibrator.priors(size)
+    ]
     work: float = len(calibrator.nulls) * sum(expansion.cost for expansion in expansions)
     if any(expansion.learns_from_history for expansion in expansions):
         work *= _SHIFTS_WORK
-    if len(planner.layout.coefficients) > 1:
+    if len(simulator.problem.layout.coefficients) > 1:
         tally = calibrator.tally(calibrator.null, size, scan_trials(asked))
         work *= _COVARIATES_WORK * (1 + _SAMPLING_WORK * tally.slow / tally.trials)
-    affordable = 0 if planner.sampler else int(_MOST_TRIALS * min(1, _AFFORDABLE_WORK / work))
+    affordable = 0 if simulator.sampler else int(_MOST_TRIALS * min(1, _AFFORDABLE_WORK / work))
     return max(asked, affordable * min(asked, DEFAULT_TRIALS) // DEFAULT_TRIALS)  # a rough answer gets its share
 
 
 def rising_trials(calibrator: Calibrator, size: int, *, fewest: float | None = None) -> list[int]:
     """The numbers of null trials to try in turn at a size. The last is the cap."""
-    asked, most = calibrator.planner.design.trials, most_null_trials(calibrator, size)
+    asked, most = calibrator.simulator.problem.design.trials, most_null_trials(calibrator, size)
     steps = {scan_trials(asked), *(asked << doublings for doublings in range(most.bit_length()))}
     fewest = _TRUSTED_COUNT / calibrator.bound if fewest is None else fewest
     return [*sorted(trials for trials in steps if fewest <= trials < most), most]
@@ -137,7 +139,7 @@ class Judgement:
 
 
 def judge(calibrator: Calibrator, size: int) -> Judgement:
-    scale = calibrator.planner.scale
+    scale = calibrator.simulator.scale
     larger, smaller = min(2 * size, scale.most), max(math.ceil(size / 2), scale.fewest)
     far = larger if larger / size >= size / smaller else smaller
     for trials in rising_trials(calibrator, size):

@@ -8,10 +8,10 @@ from survborrow.planning.sample_size.search import Finding
 
 def _point(calibrator: Calibrator, name: str | None, evaluation: Evaluation) -> SearchPoint:
     prior, rule = calibrator.design_at(evaluation.setting)
-    a0, error = calibrator.planner.a0_of(prior), evaluation.error[0]
+    a0, error = calibrator.simulator.problem.a0_of(prior), evaluation.error[0]
     return SearchPoint(
         prior=name,
-        **calibrator.planner.scale.plan(evaluation.size)._asdict(),
+        **calibrator.simulator.scale.plan(evaluation.size)._asdict(),
         trials=evaluation.trials,
         null_trials=evaluation.null_trials,
         threshold=rule.efficacy[-1],
@@ -29,17 +29,17 @@ def search_points(finding: Finding, name: str | None) -> list[SearchPoint]:
 
 def calibration_points(finding: Finding) -> list[CalibrationPoint]:
     calibrator, nearest = finding.calibrator, finding.crossing.window[1]
-    if (dial := calibrator.dial) is None:
+    if (tuning := calibrator.tuning) is None:
         return []
     # A point has one count of trials, for both of its rates.
     even = calibrator.evaluate(nearest.size, nearest.trials)
     return [
         CalibrationPoint(
             prior=calibrator.name,
-            **calibrator.planner.scale.plan(even.size)._asdict(),
+            **calibrator.simulator.scale.plan(even.size)._asdict(),
             trials=even.trials,
-            a0=dial.value(even.settings[i]) if dial.name == "a0" else None,
-            setting=None if dial.name == "a0" else dial.value(even.settings[i]),
+            a0=tuning.value(even.settings[i]) if tuning.name == "a0" else None,
+            setting=None if tuning.name == "a0" else tuning.value(even.settings[i]),
             type_one_error=even.errors[0, i],
             power=even.powers[0, i],
         )

@@ -68,7 +68,7 @@ class Searcher:
     ) -> None:
         """`null_trials` is how many each size gets while its error is not in doubt; by default the design's."""
         self.calibrator, self.target, (self.lowest, self.highest) = calibrator, target, size_range
-        self.trials = calibrator.planner.design.trials
+        self.trials = calibrator.simulator.problem.design.trials
         self.aim = power_to_aim_at(target, self.trials)
         self.null_trials = null_trials or self.trials
         self.evaluations: dict[tuple[int, int], Evaluation] = {}

@@ -9,7 +9,7 @@ import numpy as np
 
 from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.doubts import enrollment_doubts
-from survborrow.planning.planner import Planner
+from survborrow.planning.recording import balance_fields, borrowed_by_prior, design_fields
 from survborrow.planning.records import SizeRecord, SizeRow, Timeline, WorstCase
 from survborrow.planning.restatement import restated_arms
 from survborrow.planning.rows import mcse
@@ -27,10 +27,11 @@ from survborrow.planning.sample_size.points import calibration_points, search_po
 from survborrow.planning.sample_size.precision import is_a_sketch
 from survborrow.planning.sample_size.search import Finding, Searcher
 from survborrow.planning.sample_size.sought import scale_of, trade
-from survborrow.planning.sample_size.tuning import dial_of
+from survborrow.planning.sample_size.tuning import tuning_of
 from survborrow.planning.sample_size.why_not import why_no_comparison, why_not, why_not_along_the_curve
 from survborrow.planning.sensitivity import find_scenario, sweep, worst_errors
 from survborrow.planning.settings import Search, Sensitivity
+from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
 from survborrow.priors.none import NoBorrowing
 from survborrow.simulation.blocks import draw_truths
@@ -38,12 +39,12 @@ from survborrow.simulation.blocks import draw_truths
 _OVERVIEW_TRIALS = 5000
 
 
-def _calibration_for(planner: Planner, name: str, prior: Prior, calibrate: str | None) -> str | None:
-    if calibrate in (None, "threshold") or dial_of(planner, prior, calibrate):
+def _calibration_for(simulator: Simulator, name: str, prior: Prior, calibrate: str | None) -> str | None:
+    if calibrate in (None, "threshold") or tuning_of(simulator, prior, calibrate):
         return calibrate
     if prior.informs:
         lacking = "fixed a0" if calibrate == "a0" else calibrate
-        planner.prior_notices[name].append(
+        simulator.prior_notices[name].append(
             f'it has no {lacking} to calibrate. calibrate = "threshold" suits any prior.'
         )
     return None
@@ -51,7 +52,7 @@ def _calibration_for(planner: Planner, name: str, prior: Prior, calibrate: str |
 
 def _error_notices(finding: Finding, error: float, trials: int) -> list[str]:
     bound, flat, notices = finding.calibrator.bound, finding.flat_error, []
-    noun = finding.calibrator.planner.scale.noun
+    noun = finding.calibrator.simulator.scale.noun
     enforce = "" if finding.calibrator.calibrate == "threshold" else ' calibrate = "threshold" would enforce the bound.'
     if finding.in_doubt and finding.judgement:
         near = finding.judgement.near
@@ -73,12 +74,12 @@ def _error_notices(finding: Finding, error: float, trials: int) -> list[str]:
 
 def _size_fields(finding: Finding, size: int, comparator: Finding | None, search: Search) -> dict[str, Any]:
     """The size's Monte Carlo error and what borrowing saves, named by what was searched over."""
-    planner, replicates, noun = finding.calibrator.planner, finding.crossing.replicates, search.noun
+    simulator, replicates, noun = finding.calibrator.simulator, finding.crossing.replicates, search.noun
     others = comparator.size if comparator else None
     saving = saving_at_equal_error(finding, size) if others else Saving()
     if saving.obstacle:
         notice = f"there is no {noun}_saved_at_equal_error: {saving.obstacle}"
-        planner.prior_notices[finding.calibrator.name].append(notice)
+        simulator.prior_notices[finding.calibrator.name].append(notice)
     low, high = np.quantile(replicates, [0.025, 0.975])
     lower, upper = min(math.floor(low), size), max(math.ceil(high), size)
     fields = {
@@ -91,10 +92,12 @@ def _size_fields(finding: Finding, size: int, comparator: Finding | None, search
         f"{noun}_saved_at_equal_error_se": saving.se,
     }
     if search.duration:  # the subjects follow the events
-        chosen, fewer, more = (planner.scale.plan(min(n, planner.scale.most)).subjects for n in (size, lower, upper))
+        chosen, fewer, more = (
+            simulator.scale.plan(min(n, simulator.scale.most)).subjects for n in (size, lower, upper)
+        )
         fields |= {"subjects_lower": min(fewer, chosen), "subjects_upper": max(more, chosen)}
     if others:
-        chosen, without = (planner.scale.plan(n).subjects for n in (size, others))
+        chosen, without = (simulator.scale.plan(n).subjects for n in (size, others))
         fields |= {"no_borrowing_subjects": without, "subjects_saved": without - chosen}
     return fields
 
@@ -107,9 +110,9 @@ def _worst_case(finding: Finding, confirmed: Confirmation) -> WorstCase:
 
 def _size_row(finding: Finding, confirmed: Confirmation, comparator: Finding | None, search: Search) -> SizeRow:
     (null, boundary, alternative), drift = confirmed.rows, confirmed.drift
-    planner, sizes = finding.calibrator.planner, _size_fields(finding, finding.size or 0, comparator, search)
-    prior, dial, worst = finding.design()[0], finding.calibrator.dial, confirmed.worst_drift
-    a0, notices = planner.a0_of(prior), planner.prior_notices[null.prior]
+    simulator, sizes = finding.calibrator.simulator, _size_fields(finding, finding.size or 0, comparator, search)
+    prior, tuning, worst = finding.design()[0], finding.calibrator.tuning, confirmed.worst_drift
+    a0, notices = simulator.problem.a0_of(prior), simulator.prior_notices[null.prior]
     gain_from, gain_to = gain_range(drift, search.type_one_error)
     notices += _error_notices(
         finding, *(worst.type_one_error, worst.trials) if worst else (null.reject_rate, null.trials)
@@ -127,7 +130,7 @@ def _size_row(finding: Finding, confirmed: Confirmation, comparator: Finding | N
         a0=null.a0,
         threshold=null.threshold,
         trials=null.trials,
-        a0_by_history=None if a0 is None else dict(zip(planner.layout.history, a0, strict=True)),
+        a0_by_history=None if a0 is None else dict(zip(simulator.problem.layout.history, a0, strict=True)),
         type_one_error=null.reject_rate,
         type_one_error_mcse=null.mcse,
         boundary_error=boundary.reject_rate,
@@ -140,7 +143,7 @@ def _size_row(finding: Finding, confirmed: Confirmation, comparator: Finding | N
         borrowed_subjects=alternative.borrowed_subjects,
         no_borrowing_threshold=comparator.design()[1].efficacy[-1] if comparator and comparator.size else None,
         flat_error=finding.flat_error.error if finding.flat_error else None,
-        calibrated={dial.name: prior.setting(dial.name) or 0.0} if dial and dial.name != "a0" else None,
+        calibrated={tuning.name: prior.setting(tuning.name) or 0.0} if tuning and tuning.name != "a0" else None,
         worst_error=worst.type_one_error if worst else None,
         worst_error_mcse=worst.type_one_error_mcse if worst else None,
         worst_drift=worst.hazard_multiplier if worst else None,
@@ -158,67 +161,74 @@ def _runs_into(row: SizeRow, highest: int) -> bool:
     )
 
 
-def _true_effects(planner: Planner, scenario: tuple[str, BaseScenario]) -> np.ndarray:
-    return draw_truths(planner.truth(scenario[1], scenario[0]), planner.seed, "search", 0, 1000)[0].beta[:, 0]
+def _true_effects(simulator: Simulator, scenario: tuple[str, BaseScenario]) -> np.ndarray:
+    return draw_truths(simulator.truth(scenario[1], scenario[0]), simulator.problem.seed, "search", 0, 1000)[0].beta[
+        :, 0
+    ]
 
 
-def _overview(planner: Planner, alternative: tuple[str, BaseScenario]) -> Sensitivity:
+def _overview(simulator: Simulator, alternative: tuple[str, BaseScenario]) -> Sensitivity:
     """From a little inside the null to well past the alternative; with drift if the baseline is borrowed."""
-    margin = planner.hypothesis.margin
-    ratios = np.exp(margin + (np.median(_true_effects(planner, alternative)) - margin) * np.array([-1, 1, 2, 3, 4]) / 3)
-    drifts = planner.layout.model.shared_baseline and not is_a_sketch(planner.design.trials)
+    margin = simulator.problem.hypothesis.margin
+    ratios = np.exp(
+        margin + (np.median(_true_effects(simulator, alternative)) - margin) * np.array([-1, 1, 2, 3, 4]) / 3
+    )
+    drifts = simulator.problem.layout.model.shared_baseline and not is_a_sketch(simulator.problem.design.trials)
     drift = (0.8, 0.9, 1.1, 1.25) if drifts else ()
     return Sensitivity(hazard_ratios=[float(f"{ratio:.3g}") for ratio in ratios], hazard_multipliers=drift)
 
 
 def find_sizes(
-    planner: Planner,
+    simulator: Simulator,
     priors: Mapping[str, Prior],
     scenarios: Mapping[str, BaseScenario],
     search: Search,
     grid: Sensitivity | None,
 ) -> SizeRecord:
-    design = planner.design
+    design = simulator.problem.design
     null = find_scenario(scenarios, search.null, "search.null")
     alternative = find_scenario(scenarios, search.alternative, "search.alternative")
     base = find_scenario(scenarios, grid.scenario, "sensitivity.scenario") if grid and grid.scenario else null
-    planner.scale = scale = scale_of(search, design, planner.counter(alternative))
+    simulator.scale = scale = scale_of(search, design, simulator.counter(alternative))
     sizes = scale.within_reach(*search.size_range)
     for scenario, expected in ((null, True), (alternative, False)):
-        if np.mean(planner.hypothesis.is_null(_true_effects(planner, scenario)) == expected) < 0.5 + 0.49 * expected:
+        if (
+            np.mean(simulator.problem.hypothesis.is_null(_true_effects(simulator, scenario)) == expected)
+            < 0.5 + 0.49 * expected
+        ):
             role = "null" if expected else "alternative"
-            planner.scenario_notices[scenario[0]].append(
+            simulator.scenario_notices[scenario[0]].append(
                 f"it serves as the {role}, but does not lie within the {role}."
             )
     for name, prior in priors.items():
-        planner.prepare(prior, sizes[0], name)
+        simulator.prepare(prior, sizes[0], name)
     if search.calibrate not in (None, "threshold") and not any(prior.informs for prior in priors.values()):
-        planner.notices.append(f'search.calibrate = "{search.calibrate}" is not used, since no prior borrows.')
+        simulator.notices.append(f'search.calibrate = "{search.calibrate}" is not used, since no prior borrows.')
     findings, drifts, borrows_controls = (
         {},
         drifts_within(search.drift_range, design.trials),
-        planner.layout.model.shared_baseline,
+        simulator.problem.layout.model.shared_baseline,
     )
     if drifts and not borrows_controls:
-        planner.notices.append(
+        simulator.notices.append(
             "drift_range multiplies the baseline hazard, which is not borrowed here, so it will change little. A "
             "borrowed effect drifts as the true hazard ratio leaves history's, which the null scenario sets."
         )
-    shared = Calibrator(planner, "", NoBorrowing(), null, alternative, search.type_one_error, None, drifts=drifts)
+    shared = Calibrator(simulator, "", NoBorrowing(), null, alternative, search.type_one_error, None, drifts=drifts)
     for name, prior in priors.items():
-        calibrate = _calibration_for(planner, name, prior, search.calibrate)
+        calibrate = _calibration_for(simulator, name, prior, search.calibrate)
         calibrator = replace(shared, name=name, prior=prior, calibrate=calibrate)
         findings[name] = finding = Searcher(calibrator, sizes, search.power).run()
     plain = next((findings[name] for name, prior in priors.items() if not prior.informs), None)
     comparator = without_borrowing(finding, plain) if any(f.size for f in findings.values()) else None
     if comparator and not comparator.size:
-        planner.notices.append(why_no_comparison(comparator))
+        simulator.notices.append(why_no_comparison(comparator))
     rows, confirmation, sensitivity, drift, checks, chosen = [], [], [], [], [], {}
     timelines: dict[int, list[Timeline]] = {}
-    rule_without = comparator.design()[1] if comparator and comparator.size else planner.rule
+    rule_without = comparator.design()[1] if comparator and comparator.size else simulator.problem.rule
     trials = design.trials if grid else min(max(design.trials // 2, min(design.trials, 100)), _OVERVIEW_TRIALS)
     drift_trials = design.trials if drifts else trials
-    grid = grid or _overview(planner, alternative)
+    grid = grid or _overview(simulator, alternative)
     for name, finding in findings.items():
         confirmed = confirm(finding, drift_trials, rule_without)
         if confirmed and confirmed.breaks_bound and finding.calibrator.calibrate:
@@ -235,31 +245,32 @@ def find_sizes(
         (prior, rule), timelines[finding.size] = finding.design(), confirmed.timelines
         drift += confirmed.drift
         confirmation += confirmed.rows
-        sensitivity += sweep(planner, grid, base, [(name, prior)], finding.size, rule, trials)
+        sensitivity += sweep(simulator, grid, base, [(name, prior)], finding.size, rule, trials)
         chosen[name] = (prior, finding.size)
     if sizes != search.size_range and any(_runs_into(row, sizes[1]) for row in rows):
-        planner.notices.append(
+        simulator.notices.append(
             f"{scale.noun}_range was cut at {sizes[1]:,}, {scale.limit}, and an answer may lie beyond."
         )
     plans = [scale.plan(size) for _, size in chosen.values()]
-    planner.notices += enrollment_doubts(design, plans, planner.layout.time_unit)
+    simulator.notices += enrollment_doubts(design, plans, simulator.problem.layout.time_unit)
     points = [point for name, finding in findings.items() for point in search_points(finding, name)]
     used = dict([null, alternative, base])
     return SizeRecord(
         rows=rows,
         confirmation=confirmation,
-        borrowed=planner.borrowed(chosen),
-        **planner.compared({name: chosen.get(name, (prior, sizes[1])) for name, prior in priors.items()}),
+        borrowed=borrowed_by_prior(simulator, chosen),
+        **balance_fields(simulator, {name: chosen.get(name, (prior, sizes[1])) for name, prior in priors.items()}),
         sensitivity=sensitivity,
         points=points + (search_points(comparator, None) if comparator and comparator is not plain else []),
         calibration=[point for finding in findings.values() for point in calibration_points(finding)],
         drift=drift,
         interval_checks=checks,
         trade=[point for name, (_, size) in chosen.items() for point in trade(scale, name, size)],
-        arms=restated_arms(planner, used),
+        arms=restated_arms(simulator, used),
         timelines=[own for of_size in timelines.values() for own in of_size],
         worst_type_one_error=worst_errors(sensitivity),
-        **planner.design_document(
+        **design_fields(
+            simulator,
             priors=priors,
             scenarios=used,
             search=search.but(null=null[0], alternative=alternative[0], **{f"{scale.noun}_range": sizes}),

@@ -9,7 +9,7 @@ import numpy as np
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.records import stream
 from survborrow.design.rule import DecisionRule
-from survborrow.planning.planner import Run
+from survborrow.planning.simulator import Run
 from survborrow.planning.target import Timing
 
 GROUPS, REPLICATES = 100, 400

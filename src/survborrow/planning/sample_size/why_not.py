@@ -12,18 +12,18 @@ from survborrow.planning.sample_size.calibration import CLEAR, Evaluation
 from survborrow.planning.sample_size.comparison import unborrowed, with_calibrated_threshold
 from survborrow.planning.sample_size.near_bound import Estimate, settle
 from survborrow.planning.sample_size.search import Finding
-from survborrow.planning.sample_size.tuning import DIAL_WORDS
 from survborrow.planning.target import holding_back
+from survborrow.priors.tuning import TUNING_WORDS
 
 _MOSTLY = 0.5  # of the trials
 
 
 def _sized(finding: Finding, size: int) -> str:
-    return counted(size, finding.calibrator.planner.scale.noun[:-1])
+    return counted(size, finding.calibrator.simulator.scale.noun[:-1])
 
 
 def _range_key(finding: Finding) -> str:
-    return f"{finding.calibrator.planner.scale.noun}_range"
+    return f"{finding.calibrator.simulator.scale.noun}_range"
 
 
 def _span(finding: Finding) -> str:
@@ -40,15 +40,15 @@ def _thresholds(finding: Finding) -> str:
 
 def _setting(finding: Finding) -> str:
     if finding.calibrator.calibrate == "a0":
-        a0 = np.asarray(finding.calibrator.planner.a0_of(finding.design()[0]))
+        a0 = np.asarray(finding.calibrator.simulator.problem.a0_of(finding.design()[0]))
         return f", with a0 calibrated to {', '.join(f'{value:.15g}' for value in a0)}"
-    if dial := finding.calibrator.dial:
-        return f", with {DIAL_WORDS[dial.name]} calibrated to {finding.design()[0].setting(dial.name):.15g}"
+    if tuning := finding.calibrator.tuning:
+        return f", with {TUNING_WORDS[tuning.name]} calibrated to {finding.design()[0].setting(tuning.name):.15g}"
     return f", with calibration to {_thresholds(finding)}" if finding.calibrator.calibrate else ""
 
 
 def _to_go_higher(finding: Finding, top: Evaluation) -> str:
-    design, scale = finding.calibrator.planner.design, finding.calibrator.planner.scale
+    design, scale = finding.calibrator.simulator.problem.design, finding.calibrator.simulator.scale
     if design.subjects and top.timing.short > _MOSTLY:
         return (
             f"At {counted(top.size, 'event')} {top.timing.limit} comes before the target in {top.timing.short:.0%} of "
@@ -62,8 +62,12 @@ def _at_the_top(finding: Finding) -> Evaluation:
 
 
 def _below_range(finding: Finding) -> str:
-    design, lowest, window = finding.calibrator.planner.design, finding.searcher.lowest, finding.crossing.window
-    scale = finding.calibrator.planner.scale
+    design, lowest, window = (
+        finding.calibrator.simulator.problem.design,
+        finding.searcher.lowest,
+        finding.crossing.window,
+    )
+    scale = finding.calibrator.simulator.scale
     power, error = min(finding.crossing.along([point.power[0] for point in window], lowest), 1), ""
     if finding.flat_error:
         error = f" The type I error, {finding.flat_error}, is flat in size and near enough its bound to count as met."
@@ -92,7 +96,7 @@ def _power_not_reached(finding: Finding) -> str:
     searcher, calibrator, top = finding.searcher, finding.calibrator, _at_the_top(finding)
     best = max((p for p in searcher.evaluations.values() if p.trials == searcher.trials), key=lambda p: p.power[0])
     best = next((p for p in finding.crossing.window if p.size == best.size), best)  # these may be more precise
-    calibrated = f" once {DIAL_WORDS[calibrator.dial.name] if calibrator.dial else 'the threshold'} is calibrated"
+    calibrated = f" once {TUNING_WORDS[calibrator.tuning.name] if calibrator.tuning else 'the threshold'} is calibrated"
     error = Estimate(best.size, best.null_trials, best.error)
     also = f" The type I error there, {error}, is above its bound." if error.clearly_above(calibrator.bound) else ""
     peak = max(searcher.evaluations.values(), key=lambda point: point.power[0])
@@ -113,7 +117,7 @@ def _clearly_lower(one: Estimate, other: Estimate) -> bool:
 
 def _by_threshold(finding: Finding) -> str:
     remedy, calibrator = with_calibrated_threshold(finding), finding.calibrator
-    how = 'calibrate = "threshold"' + (f", at the prior's own {calibrator.calibrate}," if calibrator.dial else "")
+    how = 'calibrate = "threshold"' + (f", at the prior's own {calibrator.calibrate}," if calibrator.tuning else "")
     size = remedy.crossing.size
     if size is None or remedy.status == "error_not_held":
         highest = _sized(finding, remedy.searcher.highest)
@@ -130,7 +134,7 @@ def _by_threshold(finding: Finding) -> str:
 
 def _limit_is_above_bound(finding: Finding) -> bool:
     """At the margin, history's pull fades with size, and the error falls only towards 1 − threshold."""
-    null, hypothesis = finding.calibrator.null[1], finding.calibrator.planner.hypothesis
+    null, hypothesis = finding.calibrator.null[1], finding.calibrator.simulator.problem.hypothesis
     at_margin = isinstance(null, PointScenario) and math.isclose(null.effect, hypothesis.margin, abs_tol=1e-9)
     return at_margin and 1 - hypothesis.threshold >= finding.calibrator.bound - 1e-12
 
@@ -138,7 +142,7 @@ def _limit_is_above_bound(finding: Finding) -> bool:
 def _error_not_held(finding: Finding, first: Estimate) -> str:
     calibrator, highest = finding.calibrator, finding.searcher.highest
     least = "Even at the highest threshold that is tried, the" if calibrator.calibrate else "The"
-    least = f"Even at the best {calibrator.calibrate}, the" if calibrator.dial else least
+    least = f"Even at the best {calibrator.calibrate}, the" if calibrator.tuning else least
     least += " worst" * bool(calibrator.drifts)
     last = settle(calibrator, highest) if highest > first.size else first
     sentences = [
@@ -154,8 +158,8 @@ def _error_not_held(finding: Finding, first: Estimate) -> str:
             "The error falls with size, though it may never reach the bound. "
             f"{_to_go_higher(finding, _at_the_top(finding))} to see."
         )
-    two_arms = calibrator.planner.design.treated_share < 1
-    if not calibrator.dial and two_arms and calibrator.prior.informs:
+    two_arms = calibrator.simulator.problem.design.treated_share < 1
+    if not calibrator.tuning and two_arms and calibrator.prior.informs:
         alone = Estimate.of(unborrowed(calibrator, calibrator.calibrate), first.size, first.trials)
         if _clearly_lower(alone, first):
             sentences.append("Borrowing less would lower the error.")

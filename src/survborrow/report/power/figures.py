@@ -109,15 +109,15 @@ def search(record: SizeRecord, canvas: Canvas) -> None:
 
 
 def calibration(record: SizeRecord, canvas: Canvas) -> None:
-    dial = Recorded(record).calibrate or "a0"
-    label = {"robust_weight": "Robust weight", "tau": "Scale of τ"}.get(dial, dial)
+    tuning = Recorded(record).calibrate or "a0"
+    label = {"robust_weight": "Robust weight", "tau": "Scale of τ"}.get(tuning, tuning)
     (axes, guide), entries = _power_and_error(record, canvas, label), {}
     lines = grouped(record.calibration, lambda point: point.prior)
     for index, (name, points) in enumerate(lines.items()):
         for ax, field in zip(axes, ("power", "type_one_error"), strict=True):
             rates = [(p.setting or p.a0 or 0.0, getattr(p, field), mcse(getattr(p, field), p.trials)) for p in points]
             entries[f"{name}, {Recorded(record).sized(points[0])}"] = rate_curve(ax, rates, index)
-    chosen = _mark_chosen(record, axes, lambda row: row.calibrated[dial] if row.calibrated else row.a0, lines)
+    chosen = _mark_chosen(record, axes, lambda row: row.calibrated[tuning] if row.calibrated else row.a0, lines)
     canvas.legend(entries | chosen | {"bound or target": guide})
 
 

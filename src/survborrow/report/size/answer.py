@@ -7,7 +7,7 @@ from survborrow.design.design import DEFAULT_TRIALS
 from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
 from survborrow.planning.sample_size.precision import is_rough
-from survborrow.planning.sample_size.tuning import DIAL_WORDS
+from survborrow.priors.tuning import TUNING_WORDS
 from survborrow.report.power.scenario_words import rate_name, under
 from survborrow.report.recorded import Recorded
 from survborrow.report.size.drift_words import harm_sentences
@@ -54,8 +54,8 @@ def _borrowing(row: SizeRow, record: SizeRecord, settings: Recorded) -> str:
     """The prior, with every setting that the search chose."""
     borrowed = record.borrowed.get(row.prior)
     prior = row.as_chosen(settings.priors[row.prior], borrowed.a0_beta if borrowed else None)
-    dials = [f"{DIAL_WORDS[dial]} set to {stated(value)}" for dial, value in (row.calibrated or {}).items()]
-    return " and ".join([prior.recommendation(row.prior), *dials])
+    tunings = [f"{TUNING_WORDS[tuning]} set to {stated(value)}" for tuning, value in (row.calibrated or {}).items()]
+    return " and ".join([prior.recommendation(row.prior), *tunings])
 
 
 def _confirmed(record: SizeRecord, row: SizeRow) -> tuple[PowerRow, PowerRow]:

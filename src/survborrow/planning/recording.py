@@ -1,0 +1,78 @@
+"""The fields that the results of power, size and predict share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from survborrow.analysis.borrowing import describe_prior
+from survborrow.analysis.comparability import compare_in, fields_by_prior
+from survborrow.analysis.describe import document
+from survborrow.analysis.records import Borrowed
+from survborrow.analysis.shape import check_shape, shape_notices
+from survborrow.base.notices import on, prefixed
+from survborrow.base.records import stream
+from survborrow.planning.doubts import misnamed, scenario_doubts, too_few_intervals
+from survborrow.planning.simulator import Simulator
+from survborrow.priors.base import Prior
+
+
+def borrowed_by_prior(simulator: Simulator, priors: Mapping[str, tuple[Prior, int]]) -> dict[str, Borrowed]:
+    """For each prior, at a size, that brings anything."""
+    rng = stream(simulator.problem.seed, "review")
+    prepared = {name: simulator.prepare(prior, size, name) for name, (prior, size) in priors.items() if prior.informs}
+    for name, own in prepared.items():
+        if (shifts := own.resolved.shifts).of_baseline:
+            shape = check_shape(own.tabulation, shifts, stream(simulator.problem.seed, "shape"))
+            simulator.prior_notices[name] += shape_notices(shape, shifts)
+    return {
+        name: describe_prior(own.tabulation, own.resolved, simulator.problem.hypothesis, rng).borrowed
+        for name, own in prepared.items()
+    }
+
+
+def balance_fields(simulator: Simulator, priors: Mapping[str, tuple[Prior, int]]) -> dict[str, Any]:
+    """A record's fields on how history compares with the population, for each prior at a size."""
+    layout, found = simulator.problem.layout, {}
+    itself = layout.pool is None and layout.sets[0] is None
+    if itself and layout.populations.names:
+        simulator.notices.append(
+            "There is no pool, so the new trial's subjects are drawn from history's own, and there is little for "
+            "weights to correct. Give a pool of subjects like those whom the trial will enroll."
+        )
+    for name, (prior, size) in priors.items():
+        found[name] = compare_in(layout, prior, simulator.new_subjects(size))
+        simulator.prior_notices.setdefault(name, []).extend(on("balance", found[name].notices))
+    return fields_by_prior(found)
+
+
+def common_fields(simulator: Simulator, **settings: Any) -> dict[str, Any]:
+    for name, scenario in settings.get("scenarios", {}).items():
+        doubts = scenario_doubts(scenario, simulator.problem.hypothesis, simulator.problem.layout.model.cure_after)
+        if not simulator.problem.layout.model.interval_width:
+            doubts += too_few_intervals(scenario, simulator.problem.design, int(simulator.counts.max()))
+        doubts += [] if "search" in settings else misnamed(name, scenario, simulator.problem.hypothesis)
+        simulator.scenario_notices.setdefault(name, []).extend(doubts)
+    notices = [
+        *simulator.notices,
+        *prefixed(simulator.scenario_notices, "Scenario"),
+        *prefixed(simulator.prior_notices, "Prior"),
+    ]
+    pooled = len(simulator.history.intervals) > 0
+    return document(
+        simulator.problem.layout,
+        simulator.problem.seed,
+        notices,
+        hypothesis=simulator.problem.hypothesis,
+        design=simulator.problem.design,
+        intervals=dict(zip(simulator.problem.layout.strata, simulator.counts.tolist(), strict=True)),
+        pooled_change_points=pooled,
+        truth_covariates=simulator.problem.truth_tabulation.layout.coefficients[1:],
+        **settings,
+    )
+
+
+def design_fields(simulator: Simulator, **settings: Any) -> dict[str, Any]:
+    cuts = {
+        "change_points": simulator.problem.tabulation.change_points,
+        "interval_search": simulator.problem.interval_search,
+    }
+    return common_fields(simulator, **settings) | cuts

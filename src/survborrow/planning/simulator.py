@@ -1,0 +1,250 @@
+"""The simulations that every question about a design is made of."""
+
+import math
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from survborrow.analysis.resolution import about, resolve
+from survborrow.base import limits
+from survborrow.base.arrays import Floats, Ints
+from survborrow.base.errors import SurvborrowError
+from survborrow.design.design import Plan
+from survborrow.design.rule import DecisionRule, Verdict
+from survborrow.design.scenarios import BASELINE_SHAPES, BaseScenario
+from survborrow.inference.initial import initial_priors
+from survborrow.inference.slice_engine import Sampler
+from survborrow.model.even_intervals import intervals_to
+from survborrow.model.partition import Tabulation
+from survborrow.model.shifts import Shifts
+from survborrow.planning.constants import known_constants
+from survborrow.planning.problem import Problem
+from survborrow.planning.scale import Counter, Scale
+from survborrow.priors.base import Context, Prior, Resolved
+from survborrow.priors.none import NoBorrowing
+from survborrow.priors.weighting import Weighting
+from survborrow.priors.weights import NewSubjects
+from survborrow.simulation.analyser import Analyser, History
+from survborrow.simulation.balancing import balancing_of
+from survborrow.simulation.blocks import Job, Task
+from survborrow.simulation.kernels.arrays import Enrolled, Protocol
+from survborrow.simulation.protocol import protocol_of
+from survborrow.simulation.runner import Runner
+from survborrow.simulation.trials import SimulatedTrials, side_by_side
+from survborrow.simulation.truth import Truth, TruthMaker
+
+_PILOT_TRIALS, _SPARE_TIME = 200, 1.1
+_INTERVAL_COUNTS = (4, 8, 12, 16, 20, 26, 32, 40, 50, 64, 80, limits.INTERVALS)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Simulated trials of one scenario and size, judged under several priors."""
+
+    size: int
+    plan: Plan
+    rule: DecisionRule
+    outcome: SimulatedTrials
+    prepared: list["Prepared"]  # for each prior
+
+    def reached(self, rule: DecisionRule) -> DecisionRule:
+        """A rule as it applies to each of these trials."""
+        return rule.as_reached(self.outcome.events, self.plan.events)
+
+    @cached_property
+    def applied(self) -> DecisionRule:
+        return self.reached(self.rule)
+
+    def decide(self, prior: int = 0, rule: DecisionRule | None = None) -> Verdict:
+        """The look at which each trial stops under one prior, and whether it succeeds; by default by the run's rule."""
+        applied = self.reached(rule) if rule else self.applied
+        return applied.decide(*self.outcome.under(prior))
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """All that a prior needs of history, done once."""
+
+    tabulation: Tabulation
+    resolved: Resolved
+    constants: Floats
+    history: History  # the same object for priors that can be judged in one pass over the trials
+    counts: Ints  # the intervals in each stratum of a simulated trial's analysis
+
+
+class Simulator:
+    """Runs a problem's trials. It keeps what it has worked out of history, and gathers notices on the way."""
+
+    def __init__(self, problem: Problem, runner: Runner) -> None:
+        self.problem, self.runner = problem, runner
+        self.scale = Scale(problem.design)  # a question may set another
+        self.notices = list(problem.notices)
+        self.prior_notices: dict[str, list[str]] = {}
+        self.scenario_notices: dict[str, list[str]] = {}
+        self._histories: dict[Hashable, History] = {}
+        self.history = self._history(problem.tabulation, Shifts(), None)
+        self.counts = self._counts(problem.tabulation)
+        self.initial = initial_priors(problem.tabulation, self.counts)
+        self.sampler = self._sampler(problem.tabulation, self.counts, Shifts())
+        self._truth_makers = {
+            shape: TruthMaker(problem.truth_tabulation, problem.hypothesis, problem.seed, shape)
+            for shape in BASELINE_SHAPES
+        }
+        self._truths: list[tuple[BaseScenario, Truth]] = []
+        self._prepared: dict[Hashable, Prepared] = {}
+
+    def _history(self, tabulation: Tabulation, shifts: Shifts, weighting: Weighting | None) -> History:
+        known = (tabulation.layout.model.historical_baselines, tabulation.layout.planned_follow_up, shifts, weighting)
+        if known not in self._histories:
+            pooled = self.problem.design.analysis_change_points == "pooled"
+            balancing = balancing_of(tabulation, weighting, self.problem.pool, self.problem.truth_tabulation.layout)
+            self._histories[known] = History.of(tabulation, shifts, balancing, pooled=pooled)
+        return self._histories[known]
+
+    def _counts(self, tabulation: Tabulation) -> Ints:
+        return self.history.intervals if len(self.history.intervals) else tabulation.counts
+
+    def _sampler(self, tabulation: Tabulation, counts: Ints, shifts: Shifts) -> Sampler | None:
+        return Sampler.of(tabulation, counts, shifts) if self.problem.layout.model.engine == "slice" else None
+
+    def truth(self, scenario: BaseScenario, name: str) -> Truth:
+        truth = next((truth for known, truth in self._truths if known == scenario), None)
+        if truth is None:
+            with about(f"Scenario {name!r}"):
+                truth = self._truth_makers[scenario.baseline_shape].make(scenario)
+            self._truths = [*self._truths[-15:], (scenario, truth)]
+        self.scenario_notices.setdefault(name, []).extend(truth.notices)
+        return truth
+
+    def _check_identified(self, resolved: Resolved) -> None:
+        """A single-arm trial needs something to be compared with."""
+        tables, weight = self.problem.tabulation.tables, resolved.expansion.typical.weight[0]
+        controls = weight[1:] @ (tables.events[1:].sum(axis=(1, 2)) - tables.score[1:, 0])
+        first, second = (values[0, : tables.events[0].size] for values in (self.initial.first, self.initial.second))
+        stated = np.where(self.initial.lognormal[0, 0], second < 2, first >= 0.5).any()
+        if (
+            self.problem.design.treated_share == 1
+            and not stated
+            and not (self.problem.layout.model.shared_baseline and controls > 0)
+        ):
+            raise SurvborrowError(
+                "nothing identifies the treatment effect: a single-arm trial (treated_share = 1) needs historical "
+                "controls with events, model.shared_baseline = true, and a prior that gives them weight."
+            )
+
+    def new_subjects(self, size: int) -> NewSubjects:
+        subjects, controls = self.scale.plan(size).subjects, 1 - self.problem.design.treated_share
+        return NewSubjects(self.problem.layout.populations, self.problem.population, subjects, controls)
+
+    def prepare(self, prior: Prior, size: int, name: str, follow_up: float = 0.0) -> Prepared:
+        """History's part of the analysis under a prior. `follow_up` is one that `reach` gave."""
+        share, new = self.problem.design.treated_share, self.new_subjects(size)
+        sized = prior.depends_on_size and share < 1
+        variance = 1 / (self.scale.events(size) * share * (1 - share)) if sized else math.inf
+        known = (repr(prior), variance, prior.weighted_by and new.planned, follow_up)
+        if known not in self._prepared:
+            with about(f"Prior {name!r}"):
+                cut = self.problem.tabulation.reaching(follow_up) if follow_up else self.problem.tabulation
+                tabulation, counts = prior.arranged(cut, new), self._counts(cut)
+                context = Context(tabulation, initial_priors(tabulation, counts), variance, self.problem.seed)
+                resolved = resolve(prior, context)
+                self._check_identified(resolved)
+                history = self._history(tabulation, resolved.shifts, prior.weighted_by)
+            tables = resolved.shifts.extend(tabulation.tables)
+            constants = known_constants(tables, resolved.expansion, self.problem.seed)
+            self._prepared[known] = Prepared(tabulation, resolved, constants, history, counts)
+        self.prior_notices.setdefault(name, []).extend(self._prepared[known].resolved.notices)
+        return self._prepared[known]
+
+    def analyser(self, group: list[Prepared], *, estimates: bool = False, exact: bool = False) -> Analyser:
+        """For priors that have one `history`. `exact` overrules the model's engine."""
+        first, pairs = group[0], [(own.resolved.expansion, own.constants) for own in group]
+        shifts = first.resolved.shifts
+        sampler = None if exact else self._sampler(first.tabulation, first.counts, shifts)
+        return Analyser.of(
+            pairs, first.history, self.problem.hypothesis.margin, self.problem.layout, shifts, sampler, estimates
+        )
+
+    def protocol(self, plan: Plan) -> Protocol:
+        return protocol_of(self.problem.design, plan, self.problem.layout.model.cure_after)
+
+    def simulate(
+        self,
+        scenario: tuple[str, BaseScenario],
+        priors: list[tuple[str, Prior]],
+        size: int,
+        *,
+        trials: int | None = None,
+        rule: DecisionRule | None = None,
+        purpose: str = "power",
+        estimates: bool = False,
+        exact: bool = False,
+    ) -> Run:
+        name, truth = scenario[0], self.truth(scenario[1], scenario[0])
+        plan, rule, trials = self.scale.plan(size), rule or self.problem.rule, trials or self.problem.design.trials
+        protocol = self.protocol(plan)
+
+        def analysed(follow_up: float) -> Run:
+            prepared, outcomes = [self.prepare(prior, size, own, follow_up) for own, prior in priors], []
+            groups: dict[History, list[int]] = {}
+            for index, own in enumerate(prepared):
+                groups.setdefault(own.history, []).append(index)
+            for history, members in groups.items():
+                analyser = self.analyser([prepared[index] for index in members], estimates=estimates, exact=exact)
+                task = Task(protocol, analyser, self.problem.hypothesis, rule, self.problem.seed, purpose, trials)
+                job = Job(history, self.problem.pool, replace(truth, notices=()), task)
+                outcomes.append(self.runner.run(job, f"{name}, {size:,} {self.scale.noun}"))
+            order = np.argsort(np.concatenate(list(groups.values())))
+            return Run(size, plan, rule, side_by_side(outcomes, order), prepared)
+
+        if not self.problem.layout.model.interval_width:
+            return analysed(0.0)
+        # The intervals must go on for as long as any trial does. A few trials nearly always tell how long that is.
+        guess = self.reach(_SPARE_TIME * self.count(truth, protocol, _PILOT_TRIALS, "timing").date)
+        run = analysed(guess)
+        needed = self.reach(run.outcome.date)
+        return analysed(needed) if needed > guess else run
+
+    def reach(self, dates: Floats) -> float:
+        """The follow-up that `interval_width` must cover for analyses at these dates; 0 if the data's own is enough."""
+        model = self.problem.layout.model
+        if not model.interval_width:
+            return 0.0
+        longest = min(np.nanmax(dates), self.problem.design.latest, model.longest_at_risk)
+        needed = intervals_to(model.interval_width, min(longest, model.interval_width * limits.INTERVALS))
+        if needed <= self.problem.tabulation.width:
+            return 0.0
+        # Empty intervals change no result. A few spare ones let trials of many lengths share the work on history.
+        return model.interval_width * next(count for count in _INTERVAL_COUNTS if count >= needed)
+
+    def _any_prepared(self) -> Prepared:
+        """For trials that are not analysed. A prior in use has its kernels compiled already."""
+        if self._prepared:
+            return next(iter(self._prepared.values()))
+        resolved = NoBorrowing().resolve(Context(self.problem.tabulation, self.initial, math.inf, self.problem.seed))
+        return Prepared(self.problem.tabulation, resolved, np.zeros((2, 1)), self.history, self.counts)
+
+    def count(
+        self, truth: Truth, protocol: Protocol, trials: int, purpose: str, enrolled: Enrolled | None = None
+    ) -> SimulatedTrials:
+        """The date, events and subjects at each analysis of trials that are not analysed."""
+        prepared = self._any_prepared()
+        task = Task(
+            protocol,
+            self.analyser([prepared]),
+            self.problem.hypothesis,
+            None,
+            self.problem.seed,
+            purpose,
+            trials,
+            enrolled,
+        )
+        return self.runner.run(
+            Job(prepared.history, self.problem.pool, replace(truth, notices=()), task), "Timing the trial"
+        )
+
+    def counter(self, scenario: tuple[str, BaseScenario]) -> Counter:
+        truth, cure_after = self.truth(scenario[1], scenario[0]), self.problem.layout.model.cure_after
+        return lambda design, plan, trials: self.count(truth, protocol_of(design, plan, cure_after), trials, "timing")
