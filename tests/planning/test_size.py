@@ -160,10 +160,12 @@ def test_a_flat_error_is_met_up_to_a_tenth_above_the_bound_however_few_the_trial
 
 @pytest.mark.long
 def test_a_flat_error_clearly_above_the_bound_is_stated():
-    # A high bound makes a tenth of it many Monte Carlo errors wide.
-    sure = classical(0.7, threshold=0.79, type_one_error=0.2, design={"subjects": 200, "trials": 40_000})
-    assert within_noise(sure.rows[0].flat_error, 0.21, plain.proportion_error(0.21, 4000))  # the fewest it uses
-    assert [notice for notice in sure.notices if "above its bound of 0.2" in notice and "taken as met" in notice]
+    design = {"subjects": 200, "trials": 1_000_000}
+    sure = classical(0.6, threshold=0.9737, design=design, events_range=(100, 200))
+    assert within_noise(sure.rows[0].flat_error, 0.0263, plain.proportion_error(0.0263, 100_000))  # the fewest it uses
+    assert [notice for notice in sure.notices if "above its bound of 0.025" in notice and "taken as met" in notice]
+    beyond = classical(0.7, threshold=0.79, type_one_error=0.2, design={"subjects": 200, "trials": 40_000})
+    assert beyond.rows[0].status == "error_not_held"
     assert classical(threshold=0.99).rows[0].flat_error is None
 
 
@@ -216,7 +218,7 @@ def test_under_the_slice_engine_the_cap_is_low_and_the_doubt_is_told():
     # With 80 draws the threshold is met by 79, which happens under the null in 2 of 81 trials.
     result = classical(0.4, threshold=0.98, model=model, design=design | {"trials": 50}, events_range=(30, 60))
     assert result.rows[0].events_upper == 60
-    assert [notice for notice in result.notices if "2,000 trials put" in notice and "leaves it open" in notice]
+    assert [notice for notice in result.notices if "50 trials put" in notice and "leaves it open" in notice]
 
 
 def test_a_range_past_the_subjects_is_cut_there():

@@ -25,6 +25,8 @@ def each_piece_alone(monkeypatch):
 
     def plainly(*arguments):
         made = of(*arguments)
+        if len(made.priors.moves) == 1:  # no borrowing, for trials that are only counted
+            return made
         assert made.priors.rule[0] in (LATTICE, QUASI_RANDOM)
         made.priors.rule[:] = SUM
         return made

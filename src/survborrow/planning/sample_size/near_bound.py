@@ -35,8 +35,8 @@ def most_null_trials(calibrator: Calibrator, size: int) -> int:
     if len(simulator.problem.layout.coefficients) > 1:
         tally = calibrator.tally(calibrator.null, size, scan_trials(asked))
         work *= _COVARIATES_WORK * (1 + _SAMPLING_WORK * tally.slow / tally.trials)
-    affordable = 0 if simulator.sampler else int(_MOST_TRIALS * min(1, _AFFORDABLE_WORK / work))
-    return max(asked, affordable * min(asked, DEFAULT_TRIALS) // DEFAULT_TRIALS)  # a rough answer gets its share
+    budget = _AFFORDABLE_WORK * min(asked / DEFAULT_TRIALS, 1)  # a rough answer gets its share
+    return asked if simulator.sampler else max(asked, int(_MOST_TRIALS * min(1, budget / work)))
 
 
 def rising_trials(calibrator: Calibrator, size: int, *, fewest: float | None = None) -> list[int]:
