@@ -12,6 +12,7 @@ import pandas as pd
 from survborrow.analysis.balance import balance_of, targets_controls
 from survborrow.analysis.fit import fit_priors
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.base.records import resolve_seed
 from survborrow.base.settings import Settings, coerce, named
 from survborrow.data.curves.settings import PublishedCurve
@@ -334,7 +335,7 @@ def predict(
 
     If `current` was read with `arm="blinded"`, only dates and events are forecast, from its pooled hazard alone.
     """
-    stands, notices = coerce(Interim, interim, "interim").but(elapsed=elapsed), list[str]()
+    stands, notices = coerce(Interim, interim, "interim").but(elapsed=elapsed), list[Notice]()
     if is_blinded(current):
         model, notices = pooled_model(coerce(Model, model, "model"), borrows=bool(historical or prior))
         layout, prior = lay_out(current, [], model), None

@@ -5,6 +5,7 @@ from typing import Any
 
 from survborrow import api
 from survborrow.analysis.balance import targets_controls
+from survborrow.base.notices import Notice, notice_fields
 from survborrow.results import Result
 from survborrow.study.file import Study
 from survborrow.study.unused import unused_keys
@@ -53,10 +54,15 @@ def _compute(kind: str, study: Study, seed: int | None, trials: int | None, runn
 
 
 def run_study(
-    kind: str, study: Study, seed: int | None, trials: int | None, running: dict[str, Any], notices: Sequence[str] = ()
+    kind: str,
+    study: Study,
+    seed: int | None,
+    trials: int | None,
+    running: dict[str, Any],
+    notices: Sequence[Notice] = (),
 ) -> Result:
     """The result of the command `kind`, with the study file in its record. `running` says where and how it runs."""
     result = _compute(kind, study, seed, trials, running)
     provenance = result.provenance.model_copy(update={"study_file": study.path.name, "study_text": study.text})
-    told = [*notices, *study.notices, *unused_keys(study.settings, kind), *result.notices]
-    return result.model_copy(update={"provenance": provenance, "notices": told})
+    told = [*notices, *study.notices, *unused_keys(study.settings, kind), *result.coded_notices]
+    return result.model_copy(update={"provenance": provenance, **notice_fields(told)})

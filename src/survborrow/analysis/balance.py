@@ -9,7 +9,7 @@ from survborrow.analysis.comparability import Comparison, compare, fields_by_pri
 from survborrow.analysis.records import BalanceRecord
 from survborrow.analysis.resolution import about
 from survborrow.base.errors import SurvborrowError
-from survborrow.base.notices import prefixed
+from survborrow.base.notices import notice_fields, prefixed
 from survborrow.base.records import provenance
 from survborrow.data.trial import DataSet
 from survborrow.model.layout import set_names
@@ -56,7 +56,7 @@ def balance_of(current: DataSet, historical: Sequence[DataSet], priors: Mapping[
     notices += prefixed({name: own.notices for name, own in found.items() if priors[name].uses_history}, "Prior")
     sources = [{"name": name, "patient_level": True, **data.source} for name, data in sets.items()]
     record = BalanceRecord(
-        notices=list(dict.fromkeys(notices)),
+        **notice_fields(notices),
         provenance=provenance(0, {"priors": priors}, sources),
         data=[],
         time_unit=None,

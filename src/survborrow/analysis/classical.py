@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from survborrow.analysis.records import FAILS_BELOW, Classical, Period, ProportionalHazards, Range
+from survborrow.base.notices import Notice
 from survborrow.classical.cox import Cox, cox
 from survborrow.classical.log_rank import log_rank
 from survborrow.data.trial import Trial
@@ -74,7 +75,7 @@ def proportional_hazards(fits: Mapping[str, Cox]) -> list[ProportionalHazards]:
     ]
 
 
-def proportional_hazards_notices(checks: list[ProportionalHazards], current: str) -> list[str]:
+def proportional_hazards_notices(checks: list[ProportionalHazards], current: str) -> list[Notice]:
     remedies = {
         True: "Report the Kaplan-Meier curves and the ratios by period beside it. Estimates at a landmark assume a "
         "constant ratio too",
@@ -82,9 +83,12 @@ def proportional_hazards_notices(checks: list[ProportionalHazards], current: str
         "history at the new trial's follow-up",
     }
     return [
-        f"The hazard ratio in {'the new trial' if own.data_set == current else repr(own.data_set)} "
-        f"{'rises' if own.z > 0 else 'falls'} over time (p = {own.p_value:.1g}), so one ratio is an average that "
-        f"depends on the length of follow-up. {remedies[own.data_set == current]}."
+        Notice(
+            "proportional_hazards",
+            f"The hazard ratio in {'the new trial' if own.data_set == current else repr(own.data_set)} "
+            f"{'rises' if own.z > 0 else 'falls'} over time (p = {own.p_value:.1g}), so one ratio is an average that "
+            f"depends on the length of follow-up. {remedies[own.data_set == current]}.",
+        )
         for own in checks
         if own.p_value < FAILS_BELOW
     ]

@@ -11,6 +11,7 @@ from survborrow.analysis.curves import kaplan_meier, rounded
 from survborrow.analysis.records import BalanceRow, Overlap, SetWeights
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import listing
+from survborrow.base.notices import Notice
 from survborrow.data.labels import key
 from survborrow.data.trial import DataSet
 from survborrow.model.layout import Layout
@@ -27,7 +28,7 @@ _POOR_OVERLAP, _FEW, _FEW_SHARE, _OVERSTATED = 0.1, 15, 0.15, 1.5
 class Comparison:
     balance: list[BalanceRow] = field(default_factory=list)
     weighting: list[SetWeights] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
     weights: dict[str, Weights] = field(default_factory=dict)
 
 
@@ -90,32 +91,47 @@ def _set_weights(name: str, found: Weights, weighting: Weighting | None) -> SetW
     )
 
 
-def _doubts_of_weights(own: SetWeights, weighting: Weighting | None) -> Iterator[str]:
+def _doubts_of_weights(own: SetWeights, weighting: Weighting | None) -> Iterator[Notice]:
     # By chance alone, two in (history's subjects + 1) of the new ones lie outside its range.
     allowed = _POOR_OVERLAP + 2 * _BY_CHANCE / own.subjects
     if (overlap := own.overlap) and overlap.target_outside > allowed * overlap.target_subjects:
         yield (
-            f"the overlap is poor: {overlap.target_outside:,} of {overlap.target_subjects:,} new subjects have a "
-            f"propensity score outside the range of {own.history}'s, so none of its subjects can stand in for them."
+            Notice(
+                "poor_overlap",
+                f"the overlap is poor: {overlap.target_outside:,} of {overlap.target_subjects:,} new subjects have a "
+                f"propensity score outside the range of {own.history}'s, so none of its subjects can stand in for "
+                "them.",
+            )
         )
     if own.half_of_the_weight < min(_FEW, _FEW_SHARE * own.subjects):
         yield (
-            f"a few subjects carry most of the weight: {own.half_of_the_weight} of {own.history}'s {own.subjects:,} "
-            f"have half of it, and the effective number is {own.effective_subjects:.1f}. Consider a cap."
+            Notice(
+                "extreme_weights",
+                f"a few subjects carry most of the weight: {own.half_of_the_weight} of {own.history}'s "
+                f"{own.subjects:,} have half of it, and the effective number is {own.effective_subjects:.1f}. "
+                "Consider a cap.",
+            )
         )
     if own.total_weight > _OVERSTATED * own.effective_subjects:
         yield (
-            f"{own.history}'s weights sum to {own.total_weight:,.0f}, but its effective number of subjects is "
-            f'{own.effective_subjects:,.0f}, so they claim more information than there is. Use scale = "effective".'
+            Notice(
+                "weights_overstate",
+                f"{own.history}'s weights sum to {own.total_weight:,.0f}, but its effective number of subjects is "
+                f"{own.effective_subjects:,.0f}, so they claim more information than there is. "
+                'Use scale = "effective".',
+            )
         )
     if isinstance(weighting, ColumnWeights) and own.scaled_by > _OVERSTATED:
         yield (
-            f"{own.history}'s supplied weights were multiplied by {own.scaled_by:.3g}, to sum to their effective "
-            'number of subjects. If they are meant to discount it, use scale = "none".'
+            Notice(
+                "weights_scaled",
+                f"{own.history}'s supplied weights were multiplied by {own.scaled_by:.3g}, to sum to their effective "
+                'number of subjects. If they are meant to discount it, use scale = "none".',
+            )
         )
 
 
-def _imbalance(rows: list[BalanceRow], own: SetWeights, new_subjects: int, adjusted: set[str]) -> Iterator[str]:
+def _imbalance(rows: list[BalanceRow], own: SetWeights, new_subjects: int, adjusted: set[str]) -> Iterator[Notice]:
     """Without weights, chance alone leaves differences, so only those beyond it count."""
     chance = _BY_CHANCE * math.sqrt(1 / new_subjects + 1 / own.effective_subjects)
     limit = NOTABLE_DIFFERENCE if own.weighted else max(NOTABLE_DIFFERENCE, chance)
@@ -123,11 +139,14 @@ def _imbalance(rows: list[BalanceRow], own: SetWeights, new_subjects: int, adjus
     if apart := [name for name, gap in gaps.items() if gap > limit and key(name) not in adjusted]:
         size = f"in {listing(apart)} (a standardised difference of up to {max(gaps[name] for name in apart):.2f})"
         yield (
-            f"imbalance remains after weighting: {own.history} differs from the new subjects {size}. Consider making "
-            "such columns covariates too."
-            if own.weighted
-            else f"{own.history} differs from the new subjects {size}, and no weights correct that imbalance. Give "
-            "the prior a weighting, or make such columns covariates."
+            Notice(
+                "imbalance",
+                f"imbalance remains after weighting: {own.history} differs from the new subjects {size}. Consider "
+                "making such columns covariates too."
+                if own.weighted
+                else f"{own.history} differs from the new subjects {size}, and no weights correct that imbalance. Give "
+                "the prior a weighting, or make such columns covariates.",
+            )
         )
 
 
@@ -139,7 +158,12 @@ def compare(
     weights = weights_by_set(weighting, history, new) if weighting else {}
     if weighting and (left := [name for name in history if name not in weights]):
         taken = "they are" if left[1:] else "it is"
-        found.notices.append(f"there are no {weighting.phrase()} for {listing(left)}, so {taken} borrowed unweighted.")
+        found.notices.append(
+            Notice(
+                "borrowed_unweighted",
+                f"there are no {weighting.phrase()} for {listing(left)}, so {taken} borrowed unweighted.",
+            )
+        )
     for name, data in history.items():
         values = populations.values.get(data) if data and target else None
         if data is None or (values is None and name not in weights):
@@ -156,8 +180,12 @@ def compare(
         found.notices.extend(_doubts_of_weights(summary, weighting))
         if own.separating:
             found.notices.append(
-                f"some subjects of {name} or of the new trial have no counterpart in the other, by "
-                f"{listing(own.separating)}. With that separation, the overlap of propensity scores cannot be shown."
+                Notice(
+                    "separation",
+                    f"some subjects of {name} or of the new trial have no counterpart in the other, by "
+                    f"{listing(own.separating)}. With that separation, the overlap of propensity scores cannot be "
+                    "shown.",
+                )
             )
         if values is not None and target:
             found.balance.extend(rows := list(_balance_rows(name, populations.names, target[0], values, own.weight)))

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from survborrow.analysis.records import Conflict
+from survborrow.base.notices import Notice
 from survborrow.inference.identification import likelihood_estimate
 from survborrow.inference.points import WeightedPoints
 from survborrow.model.kernels.tables import Tables
@@ -55,7 +56,7 @@ def conflicts(tabulation: Tabulation) -> list[Conflict]:
     return found
 
 
-def conflict_with_a_mixture(parts: list[tuple[float, WeightedPoints]], alone: WeightedPoints) -> list[str]:
+def conflict_with_a_mixture(parts: list[tuple[float, WeightedPoints]], alone: WeightedPoints) -> list[Notice]:
     """The new estimate against its prior-predictive distribution, since such a prior has no history to compare.
 
     Vague components are left out: they would predict anything, and so hide a conflict with the others.
@@ -71,4 +72,9 @@ def conflict_with_a_mixture(parts: list[tuple[float, WeightedPoints]], alone: We
     if (p_value := 2 * min(below, 1 - below)) >= SURPRISING:
         return []
     shown = f"{p_value:.1g}" if p_value > 1e-4 else "0.0001 or less"
-    return [f"the new trial's hazard ratio conflicts with this prior (p = {shown}), so borrowing may bias the result."]
+    return [
+        Notice(
+            "prior_data_conflict",
+            f"the new trial's hazard ratio conflicts with this prior (p = {shown}), so borrowing may bias the result.",
+        )
+    ]

@@ -9,6 +9,7 @@ from survborrow.analysis.describe import ARMS, groups
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import FAILS_BELOW, Curve, CurveCheck, Survival
 from survborrow.base.arrays import Flags, Floats
+from survborrow.base.notices import Notice
 from survborrow.classical.kaplan_meier import product_limit
 from survborrow.classical.risk_set import number_at_risk
 from survborrow.data.trial import Trial
@@ -86,7 +87,7 @@ def curve_misses(check: CurveCheck) -> bool:
     return check.p_value < FAILS_BELOW and abs(check.fitted - check.kaplan_meier) >= _MATTERS
 
 
-def curve_notices(check: CurveCheck | None, posterior: Posterior) -> list[str]:
+def curve_notices(check: CurveCheck | None, posterior: Posterior) -> list[Notice]:
     if check is None or not curve_misses(check):
         return []
     layout = posterior.tabulation.layout
@@ -102,7 +103,10 @@ def curve_notices(check: CurveCheck | None, posterior: Posterior) -> list[str]:
             f"Borrowing that conflicts with the data does this, so compare with no borrowing. Otherwise t{remedy[1:]}"
         )
     return [
-        f"the fitted curve of the {check.arm} arm of {whose}{stratum} misses its Kaplan-Meier curve: "
-        f"{check.fitted:.0%} against {check.kaplan_meier:.0%} at time {check.time:.3g} (p = {check.p_value:.1g}). "
-        f"{remedy}."
+        Notice(
+            "fitted_curve_misses",
+            f"the fitted curve of the {check.arm} arm of {whose}{stratum} misses its Kaplan-Meier curve: "
+            f"{check.fitted:.0%} against {check.kaplan_meier:.0%} at time {check.time:.3g} (p = {check.p_value:.1g}). "
+            f"{remedy}.",
+        )
     ]

@@ -14,7 +14,7 @@ from survborrow.analysis.doubts import (
 from survborrow.analysis.published import contradictions, repeated_results
 from survborrow.analysis.unused import unused_settings
 from survborrow.base.arrays import Flags
-from survborrow.base.notices import on, topic_of
+from survborrow.base.notices import Notice, notice_fields, on
 from survborrow.base.records import DataRow, PublishedRow, provenance
 from survborrow.data.trial import BLINDED, Summary, Trial
 from survborrow.model.layout import Layout
@@ -55,7 +55,9 @@ def _data_rows(layout: Layout) -> list[DataRow]:
     return rows
 
 
-def document(layout: Layout, seed: int, notices: list[str], hypothesis: Hypothesis, **settings: Any) -> dict[str, Any]:
+def document(
+    layout: Layout, seed: int, notices: list[Notice], hypothesis: Hypothesis, **settings: Any
+) -> dict[str, Any]:
     """The fields that every result has."""
     sources = [
         {"name": name, "patient_level": isinstance(data, Trial), **data.source}
@@ -80,10 +82,8 @@ def document(layout: Layout, seed: int, notices: list[str], hypothesis: Hypothes
         *repeated_results(layout),
         *contradictions(layout, pooled=any(own.uses_history and own.pooled for own in settings["priors"].values())),
     ]
-    notices = list(dict.fromkeys([*on("data", layout.notices), *doubts, *notices]))
     return {
-        "notices": list(map(str, notices)),
-        "notice_topics": {str(notice): topic for notice in notices if (topic := topic_of(notice))},
+        **notice_fields([*on("data", layout.notices), *doubts, *notices]),
         "provenance": provenance(seed, resolved, sources),
         "data": _data_rows(layout),
         "published": [

@@ -17,6 +17,7 @@ from survborrow.analysis.records import Differences, Parameter, Range, Stage, St
 from survborrow.analysis.scans import ROBUST_WEIGHTS, robustly_mixed, scan
 from survborrow.analysis.shape import check_shape, exposures, free_coefficients, one_shape, shape_notices
 from survborrow.base.arrays import Floats
+from survborrow.base.notices import Notice
 from survborrow.base.records import stream
 from survborrow.inference.arrays import concatenate
 from survborrow.inference.identification import likelihood_estimate
@@ -113,7 +114,7 @@ class _Surface:
         return robustly_mixed(np.array([[total] for _, total in parts]), np.array(averages), robust_weight)
 
 
-def _sensitivity(posterior: Posterior, nodes: TauNodes, stage: Stage, notices: list[str]) -> dict[str, Any]:
+def _sensitivity(posterior: Posterior, nodes: TauNodes, stage: Stage, notices: list[Notice]) -> dict[str, Any]:
     found: dict[str, Any] = {"by_tau": None, "by_robust_weight": None, "probability_by_tau_scale": None}
     if not posterior.has_current or posterior.firth_probability is not None:
         return found
@@ -126,14 +127,17 @@ def _sensitivity(posterior: Posterior, nodes: TauNodes, stage: Stage, notices: l
     half, own, twice = (float(surface.under(prior.scaled_to(prior.scale * times), weight)[0]) for times in (0.5, 1, 2))
     if len({stage.decide(value) for value in (half, own, twice)}) > 1:
         notices.append(
-            f"τ's prior decides the verdict: the probability is {half:.4f} with half its scale, and {twice:.4f} with "
-            "twice that scale."
+            Notice(
+                "tau_prior_decides",
+                f"τ's prior decides the verdict: the probability is {half:.4f} with half its scale, and {twice:.4f} "
+                "with twice that scale.",
+            )
         )
     return found | {"probability_by_tau_scale": {"half": half, "twice": twice}}
 
 
 def differences(
-    posterior: Posterior, draws: Draws, before: Beforehand, stage: Stage, notices: list[str]
+    posterior: Posterior, draws: Draws, before: Beforehand, stage: Stage, notices: list[Notice]
 ) -> Differences:
     assert before.prediction is not None and before.without_robust_part is not None
     tabulation, shifts, nodes = posterior.tabulation, posterior.resolved.shifts, posterior.weighing.expansion.nodes
@@ -158,8 +162,12 @@ def differences(
     quantity = "baseline hazard" if shifts.of_baseline else "hazard ratio"
     if surprise is not None and surprise < SURPRISING:
         notices.append(
-            f"the new trial's {quantity} is surprising given history, even allowing for differences between studies "
-            f"(p = {max(surprise, 1e-4):.1g}{' or less' * (surprise < 1e-4)}), so borrowing may bias the result."
+            Notice(
+                "prior_data_conflict",
+                f"the new trial's {quantity} is surprising given history, even allowing for differences between "
+                f"studies (p = {max(surprise, 1e-4):.1g}{' or less' * (surprise < 1e-4)}), so borrowing may bias the "
+                "result.",
+            )
         )
     shape = check_shape(tabulation, shifts, stream(posterior.seed, "shape")) if shifts.of_baseline else None
     notices += shape_notices(shape, shifts)

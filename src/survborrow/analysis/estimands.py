@@ -9,7 +9,7 @@ from survborrow.analysis.records import Parameter
 from survborrow.analysis.summaries import draws_summary
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import listing
-from survborrow.base.notices import on
+from survborrow.base.notices import Notice, on
 from survborrow.data.trial import Summary, Trial
 from survborrow.inference.arrays import by_cell
 
@@ -88,7 +88,7 @@ def _estimable_arms(posterior: Posterior) -> list[int]:
     return [arm for arm, events in enumerate((weight @ tables.events.sum(axis=(1, 2)) - treated, treated)) if events]
 
 
-def _extrapolation(posterior: Posterior, time: float, what: str, key: str) -> list[str]:
+def _extrapolation(posterior: Posterior, time: float, what: str, key: str) -> list[Notice]:
     tabulation, weight = posterior.tabulation, posterior.resolved.expansion.typical.weight[0]
     layout = tabulation.layout
     informing = [
@@ -101,17 +101,22 @@ def _extrapolation(posterior: Posterior, time: float, what: str, key: str) -> li
     starts = tabulation.block_cuts[..., :-1].ravel()
     empty = [name for cell, name in named.items() if not at_risk[cell] and starts[cell] < time]
     if empty and layout.model.hazards_are_vague:
-        return [f"nobody was followed in {listing(empty)}, so {what} take almost no hazard there."]
+        return [
+            Notice("extrapolation", f"nobody was followed in {listing(empty)}, so {what} take almost no hazard there.")
+        ]
     trials = [data for data in informing if isinstance(data, Trial)]
     if len(trials) < len(informing) or (longest := max((own.time.max() for own in trials), default=0)) >= time:
         return []
     return [
-        f"nobody was followed beyond {longest:.4g}, so {what} carry the last interval's hazard on to "
-        f"{key} = {time:g}. They are an extrapolation."
+        Notice(
+            "extrapolation",
+            f"nobody was followed beyond {longest:.4g}, so {what} carry the last interval's hazard on to "
+            f"{key} = {time:g}. They are an extrapolation.",
+        )
     ]
 
 
-def _no_plateau(posterior: Posterior, cure_after: float) -> list[str]:
+def _no_plateau(posterior: Posterior, cure_after: float) -> list[Notice]:
     """How many events the follow-up after the cure would have brought, at the hazard of the last quarter of events."""
     layout, weight = posterior.tabulation.layout, posterior.resolved.expansion.typical.weight[0]
     trials = [data for data, own in zip(layout.sets, weight, strict=True) if own and isinstance(data, Trial)]
@@ -122,8 +127,11 @@ def _no_plateau(posterior: Posterior, cure_after: float) -> list[str]:
     hazard = np.sum(event & (time > start)) / max(np.clip(time - start, 0, cure_after - start).sum(), 1e-300)
     expected = hazard * np.maximum(time - cure_after, 0).sum()
     return [
-        f"the data do not show that the hazard ends at cure_after = {cure_after:g}: had it gone on, the later "
-        f"follow-up would have brought only about {expected:.1f} events. The cured shares rest on that assumption."
+        Notice(
+            "no_plateau",
+            f"the data do not show that the hazard ends at cure_after = {cure_after:g}: had it gone on, the later "
+            f"follow-up would have brought only about {expected:.1f} events. The cured shares rest on that assumption.",
+        )
     ] * bool(0 < expected < _A_PLATEAU)
 
 
@@ -131,12 +139,14 @@ def _by_arm(name: str, values: Floats, draws: Draws, arms: list[int]) -> dict[st
     return {f"{name}[{ARMS[arm]}]": draws_summary(draws, values[:, arm]) for arm in arms}
 
 
-def estimands(posterior: Posterior, draws: Draws, notices: list[str]) -> dict[str, Parameter]:
+def estimands(posterior: Posterior, draws: Draws, notices: list[Notice]) -> dict[str, Parameter]:
     model, found = posterior.tabulation.layout.model, dict[str, Parameter]()
     if model.landmark:
         end, arms = min(model.landmark, model.longest_at_risk), _estimable_arms(posterior)
         if (values := _survival(posterior, draws, end, with_area=True)) is None:
-            notices.append("history has no baseline hazard, so nothing is reported at model.landmark.")
+            notices.append(
+                Notice("unused_setting", "history has no baseline hazard, so nothing is reported at model.landmark.")
+            )
             return found
         values[1] += values[0] * (model.landmark - end)
         for name, own in zip(("survival", "rmst"), values, strict=True):

@@ -25,7 +25,7 @@ from survborrow.analysis.resolution import about
 from survborrow.analysis.review import review_of
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError, listing
-from survborrow.base.notices import on, prefixed
+from survborrow.base.notices import Notice, on, prefixed
 from survborrow.base.records import stream
 from survborrow.inference.slice_engine import convergence
 from survborrow.model.collinearity import check_collinearity
@@ -62,7 +62,7 @@ def _mean_weights(posterior: Posterior) -> Floats:
 
 def _fit_one(
     posterior: Posterior, search: list[IntervalChoice], stage: Stage, survival: Survival
-) -> tuple[PriorFit, pd.DataFrame, list[str]]:
+) -> tuple[PriorFit, pd.DataFrame, list[Notice]]:
     tabulation, hypothesis, weighing = posterior.tabulation, posterior.hypothesis, posterior.weighing
     layout, draws = tabulation.layout, posterior.draws()
     notices = [*posterior.resolved.notices, *posterior.identification]
@@ -76,14 +76,27 @@ def _fit_one(
     without_infinite_moments(posterior, parameters, ratios)
     histograms = {own.weighs: summaries.a0_histogram(own) for own in marginals.values() if own.weighs}
     if unmixed := [name for name, p in parameters.items() if p.ess and (p.ess < 100 or (p.rhat or np.inf) > 1.05)]:
-        notices.append(f"the chains have not mixed for {listing(unmixed)} (see ess and rhat). Raise model.draws.")
+        notices.append(
+            Notice(
+                "chains_not_mixed",
+                f"the chains have not mixed for {listing(unmixed)} (see ess and rhat). Raise model.draws.",
+            )
+        )
     if search and not posterior.has_current and weighing.expansion.typical.weight[0, 1:].max() < 1:
         notices.append(
-            "DIC judges history at full weight, so under an a0 below 1 it favours too few intervals. Use a0 = 1 to "
-            "choose them."
+            Notice(
+                "dic_at_full_weight",
+                "DIC judges history at full weight, so under an a0 below 1 it favours too few intervals. Use a0 = 1 to "
+                "choose them.",
+            )
         )
     if draws.sample.efficiency < 0.1:
-        notices.append('importance sampling was inefficient. Check the result with model.engine = "slice".')
+        notices.append(
+            Notice(
+                "inefficient_sampling",
+                'importance sampling was inefficient. Check the result with model.engine = "slice".',
+            )
+        )
     visits = np.bincount(draws.piece, minlength=len(weighing.share)) / len(draws.piece)
     weights = posterior.prior.component_weights(weighing, visits if draws.chains else weighing.share)
     compared = compare_in(layout, posterior.prior)
@@ -127,7 +140,7 @@ class Standing:
     """Where the trial stands in its design, if that is known, and what the result should record about it."""
 
     stage: Stage | None = None
-    notices: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
 
 

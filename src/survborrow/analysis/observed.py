@@ -8,6 +8,7 @@ import numpy as np
 from survborrow.analysis.describe import ARMS
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Observed, Parameter
+from survborrow.base.notices import Notice
 from survborrow.classical.kaplan_meier import survival_and_restricted_mean
 from survborrow.data.trial import Trial
 from survborrow.model.even_intervals import suggested_width
@@ -68,7 +69,7 @@ def _remedy(posterior: Posterior, trial: Trial) -> str:
 
 def parting_notices(
     fitted: Mapping[str, Parameter], observed: Mapping[str, Observed], posterior: Posterior
-) -> list[str]:
+) -> list[Notice]:
     """Of the estimand that lies furthest from its Kaplan-Meier value."""
     trial = posterior.tabulation.layout.sets[0]
     gaps = {name: _gap(fitted[name], observed[name]) for name in fitted if name in observed}
@@ -79,6 +80,9 @@ def parting_notices(
     what = f"{_WORDS[kind]} of the {arm} arm" if arm else f"difference in {_WORDS[kind]}"
     shown = ".3g" if kind == "rmst" else ".1%"
     return [
-        f"the model puts the {what} at {fitted[name].mean:{shown}}, but the new trial's Kaplan-Meier estimate is "
-        f"{observed[name].estimate:{shown}}, so its interval may well miss the truth. {_remedy(posterior, trial)}"
+        Notice(
+            "model_parts_from_kaplan_meier",
+            f"the model puts the {what} at {fitted[name].mean:{shown}}, but the new trial's Kaplan-Meier estimate is "
+            f"{observed[name].estimate:{shown}}, so its interval may well miss the truth. {_remedy(posterior, trial)}",
+        )
     ]

@@ -9,6 +9,7 @@ from survborrow.analysis.records import Decision, OtherIntervals, Stage
 from survborrow.base import limits
 from survborrow.base.arrays import Ints
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.base.text import joined
 from survborrow.model.partition import tabulate_layout
 from survborrow.model.summary_tables import points_set_by_tables
@@ -42,7 +43,7 @@ def other_intervals(posterior: Posterior, stage: Stage) -> list[OtherIntervals]:
     return [own for key, own in distinct.items() if list(key) != counts.tolist()]
 
 
-def interval_notices(others: list[OtherIntervals], decision: Decision) -> list[str]:
+def interval_notices(others: list[OtherIntervals], decision: Decision) -> list[Notice]:
     changes = [
         f"with {joined(map(str, dict.fromkeys(own.intervals.values())))} it would be {own.decision!r} (probability "
         f"{own.probability:.4f})"
@@ -50,6 +51,9 @@ def interval_notices(others: list[OtherIntervals], decision: Decision) -> list[s
         if own.decision != decision
     ]
     return [
-        f"the decision depends on the number of intervals: {joined(changes)}. Keep the number that was planned, and "
-        "report the others beside it."
+        Notice(
+            "intervals_decide",
+            f"the decision depends on the number of intervals: {joined(changes)}. Keep the number that was planned, "
+            "and report the others beside it.",
+        )
     ] * bool(changes)

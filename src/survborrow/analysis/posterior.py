@@ -12,6 +12,7 @@ from survborrow.analysis.records import CriterionResult, IntervalChoice
 from survborrow.analysis.resolution import resolve
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.base.records import stream
 from survborrow.data.trial import Trial
 from survborrow.inference.identification import check_identified, firth_verdict
@@ -76,7 +77,7 @@ class Posterior:
         return {cell: name for block in blocks for cell, name in self.tabulation.cell_names(block).items()}
 
     @cached_property
-    def identification(self) -> list[str]:
+    def identification(self) -> list[Notice]:
         typical, layout = self.resolved.expansion.typical, self.tabulation.layout
         return check_identified(self.tables, layout, typical, self.cells, of_effect=self.has_effect)
 

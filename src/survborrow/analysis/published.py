@@ -7,6 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from survborrow.base.arrays import Floats
+from survborrow.base.notices import Notice
 from survborrow.classical.cox import cox
 from survborrow.data.published import Published
 from survborrow.data.trial import Summary, Trial
@@ -36,7 +37,7 @@ def _same_tables(first: Summary, second: Summary) -> bool:
     return ours == theirs and first.treated.sum() == second.treated.sum()
 
 
-def repeated_results(layout: Layout) -> list[str]:
+def repeated_results(layout: Layout) -> list[Notice]:
     published = {layout.names[index]: own for index, own in layout.published.items()}
     sets = dict(zip(layout.names, layout.sets, strict=True))
     tables = {name: data for name, data in sets.items() if isinstance(data, Summary)}
@@ -46,8 +47,11 @@ def repeated_results(layout: Layout) -> list[str]:
         if isinstance(data, Trial) and (fit := cox(data.time, data.event, data.treated, data.stratum.codes)):
             pairs += [(name, other) for other, own in published.items() if _is_printed_as(own, fit.log_ratio, fit.se)]
     return [
-        f"{first!r} and {second!r} have the same result. If they are one trial under two names, it counts twice: "
-        "remove one."
+        Notice(
+            "repeated_result",
+            f"{first!r} and {second!r} have the same result. If they are one trial under two names, it counts twice: "
+            "remove one.",
+        )
         for first, second in pairs
     ]
 
@@ -59,7 +63,7 @@ def _agreement(log_hr: Floats, weight: Floats) -> float:
     return float(chdtrc(len(log_hr) - 1, weight @ (log_hr - np.average(log_hr, weights=weight)) ** 2))
 
 
-def contradictions(layout: Layout, *, pooled: bool) -> list[str]:
+def contradictions(layout: Layout, *, pooled: bool) -> list[Notice]:
     """A prior that lets the studies differ expects them to, so there only a likely slip is named."""
     names, count = [layout.names[index] for index in layout.published], len(layout.published)
     if count < 2:
@@ -79,5 +83,15 @@ def contradictions(layout: Layout, *, pooled: bool) -> list[str]:
         fault, which = f"The published hazard ratio of {odd!r} is at odds with the others", "it"
     shown = f"p = {p_value:.1g}" if p_value > 1e-4 else "p < 0.0001"
     if looks_inverted:
-        return [f"{fault} ({shown}). With {which} inverted they agree: check that each is of treated against control."]
-    return [f"{fault} ({shown}). Check the numbers. If the trials do differ, use a hierarchical prior."]
+        return [
+            Notice(
+                "history_disagrees",
+                f"{fault} ({shown}). With {which} inverted they agree: check that each is of treated against control.",
+            )
+        ]
+    return [
+        Notice(
+            "history_disagrees",
+            f"{fault} ({shown}). Check the numbers. If the trials do differ, use a hierarchical prior.",
+        )
+    ]

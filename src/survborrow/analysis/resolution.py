@@ -9,6 +9,7 @@ import numpy as np
 from survborrow.analysis.doubts import confounded_by_baselines
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.data.labels import key
 from survborrow.inference.identification import uninformed_coefficients
 from survborrow.inference.initial import power_pieces
@@ -24,7 +25,7 @@ def about(subject: str) -> Iterator[None]:
         raise SurvborrowError(f"{subject}: {error}") from None
 
 
-def _without_a_hazard_ratio(context: Context, a0: Floats) -> list[str]:
+def _without_a_hazard_ratio(context: Context, a0: Floats) -> list[Notice]:
     tables, model = context.tabulation.tables, context.tabulation.layout.model
 
     def has_none(weight: Floats) -> bool:
@@ -37,14 +38,17 @@ def _without_a_hazard_ratio(context: Context, a0: Floats) -> list[str]:
             zip(context.history, a0, np.eye(len(a0)), strict=True) if model.historical_baselines == "separate" else ()
         )
         return [
-            f"{name} gives no hazard ratio of its own, so with separate baselines its discounted events lend little or "
-            "nothing."
+            Notice(
+                "no_hazard_ratio",
+                f"{name} gives no hazard ratio of its own, so with separate baselines its discounted events lend "
+                "little or nothing.",
+            )
             for name, weight, alone in sets
             if weight and has_none(alone)
         ]
     has_controls = tables.events[1:].sum() > tables.score[1:, 0].sum()
     remedy = " To borrow its controls, set model.shared_baseline = true." if has_controls else ""
-    return [f"history gives no hazard ratio.{remedy}"]
+    return [Notice("no_hazard_ratio", f"history gives no hazard ratio.{remedy}")]
 
 
 def resolve(prior: Prior, context: Context) -> Resolved:

@@ -12,6 +12,7 @@ from survborrow.analysis.draws import Draws
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import CriterionResult, Stage
 from survborrow.analysis.tipping import robust_tipping_point, tipping_point
+from survborrow.base.notices import Notice
 from survborrow.base.records import stream
 from survborrow.data.trial import Trial
 from survborrow.inference.arrays import new_workspace
@@ -42,7 +43,7 @@ def _subjects_if_bounded(posterior: Posterior) -> int | None:
 
 
 def review_of(
-    posterior: Posterior, draws: Draws, probability: float, stage: Stage, notices: list[str]
+    posterior: Posterior, draws: Draws, probability: float, stage: Stage, notices: list[Notice]
 ) -> dict[str, Any]:
     tabulation, resolved, hypothesis = posterior.tabulation, posterior.resolved, posterior.hypothesis
     layout, rng = tabulation.layout, stream(posterior.seed, "review")
@@ -52,7 +53,7 @@ def review_of(
     if subjects and not posterior.prior.informs:
         review["borrowed_subjects"] = 0.0
     if layout.model.slice.bounds_on():
-        notices.append(NO_REVIEW)
+        notices.append(Notice("no_review", NO_REVIEW))
     elif (posterior.has_current or resolved.shifts) and posterior.prior.informs:
         before = borrowing.describe_prior(tabulation, resolved, hypothesis, rng)
         review["borrowed"] = before.borrowed
@@ -91,8 +92,11 @@ def review_of(
     ):
         review["bias_tipping_point"] = bias_tipping_point(posterior, probability, stage)
     notices += [
-        f"the new trial's {'hazard ratio' if found.quantity == 'treatment' else 'baseline hazard'} conflicts with "
-        f"{found.historical}'s (p = {found.p_value:.2g}), so borrowing may bias the result."
+        Notice(
+            "prior_data_conflict",
+            f"the new trial's {'hazard ratio' if found.quantity == 'treatment' else 'baseline hazard'} conflicts with "
+            f"{found.historical}'s (p = {found.p_value:.2g}), so borrowing may bias the result.",
+        )
         for found in review["conflict"]
         if found.p_value < SURPRISING
         and not resolved.shifts
@@ -104,6 +108,9 @@ def review_of(
         review["borrowed"] = review["borrowed"].model_copy(update={"stand_in": stand_in})
         if abs(exact - probability) > _DIFFERENT_PROBABILITY:
             notices.append(
-                f"the exact normalized power prior gives a probability of {exact:.4f}, not {probability:.4f}."
+                Notice(
+                    "poor_approximation",
+                    f"the exact normalized power prior gives a probability of {exact:.4f}, not {probability:.4f}.",
+                )
             )
     return review | {"densities": curves.densities(draws.sample, prior_points, alone, hypothesis.margin)}

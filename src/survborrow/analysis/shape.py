@@ -7,7 +7,7 @@ import numpy as np
 
 from survborrow.analysis.records import FAILS_BELOW, ShapeCheck
 from survborrow.base.arrays import Floats
-from survborrow.base.notices import on
+from survborrow.base.notices import Notice, on
 from survborrow.data.trial import Summary
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.initial import power_pieces, vague_priors
@@ -83,7 +83,7 @@ def check_shape(tabulation: Tabulation, shifts: Shifts, rng: np.random.Generator
     )
 
 
-def shape_notices(check: ShapeCheck | None, shifts: Shifts) -> list[str]:
+def shape_notices(check: ShapeCheck | None, shifts: Shifts) -> list[Notice]:
     if check is None or check.p_value >= FAILS_BELOW:
         return []
     pooled = len(set(shifts.number)) < len(shifts.number)
@@ -95,4 +95,4 @@ def shape_notices(check: ShapeCheck | None, shifts: Shifts) -> list[str]:
         f"bias the effect if follow-up differs. Compare with no borrowing, {remedy} out unlike history, or simulate "
         "a scenario with other hazards."
     )
-    return on("checks", [notice])
+    return on("checks", [Notice("shapes_differ", notice)])

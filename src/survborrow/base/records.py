@@ -15,7 +15,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from survborrow.base.commit import known_commit
 from survborrow.base.integers import whole_number
-from survborrow.base.notices import Topic
+from survborrow.base.notices import Notice, Topic
 from survborrow.base.version import RESULTS_FORMAT, VERSION
 
 
@@ -70,6 +70,12 @@ class Document(Record):
     time_unit: str | None
     published: list[PublishedRow] = Field(default_factory=list)
     notice_topics: dict[str, Topic] = Field(default_factory=dict)  # of the notices that concern less than the answer
+    notice_codes: dict[str, str] = Field(default_factory=dict)
+
+    @property
+    def coded_notices(self) -> list[Notice]:
+        """`notices`, each with its `code` and `topic`. The code is "" in results saved before there were codes."""
+        return [Notice(self.notice_codes.get(text, ""), text, self.notice_topics.get(text)) for text in self.notices]
 
     def __eq__(self, other: object) -> bool:
         """By what is saved, so leaving out the draws and per-trial values."""

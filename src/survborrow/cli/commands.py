@@ -13,6 +13,7 @@ from rich.console import Console
 
 from survborrow.analysis.resolution import about
 from survborrow.base.errors import SurvborrowError, cause_of
+from survborrow.base.notices import Notice
 from survborrow.base.text import printable
 from survborrow.jit.compiler import always_announce_compiling
 from survborrow.report.answer import answer
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 
 DEMO_FOLDER = Path(__file__).parent / "demo"
 _PAGE_ALONE = Forms()
-_SYNTHETIC = "The demo's data are SYNTHETIC: they describe no real patient or study."
+_SYNTHETIC = Notice("synthetic_data", "The demo's data are SYNTHETIC: they describe no real patient or study.")
 
 
 def _tell(message: str) -> None:
@@ -66,7 +67,7 @@ def execute(
     trials: int | None,
     workers: int | None = None,
     scheduler: str | None = None,
-    notices: tuple[str, ...] = (),
+    notices: tuple[Notice, ...] = (),
     data_folder: Path | None = None,
     forms: Forms = _PAGE_ALONE,
     show: Callable[[Result], None] = lambda result: None,

@@ -9,6 +9,7 @@ from rich.console import Console
 
 from survborrow.analysis.describe import ARMS
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.base.records import plain, versions
 from survborrow.base.version import RESULTS_FORMAT
 from survborrow.data.curves.records import Reconstruction
@@ -42,7 +43,7 @@ def _rows(name: str, trial: Trial) -> pd.DataFrame:
 class RebuiltStudy:
     trials: dict[str, Trial]
     evidence: dict[str, Reconstruction]
-    notices: list[str]
+    notices: list[Notice]
 
     def files(self) -> dict[str, bytes]:
         return {

@@ -6,6 +6,7 @@ import pandas as pd
 from survborrow.base import limits
 from survborrow.base.arrays import Flags, Floats
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.notices import Notice
 from survborrow.data.labels import Factor, key
 from survborrow.data.numbers import looks_numeric, read_amounts, read_numbers
 from survborrow.data.placeholders import note_marker_levels, note_placeholder_numbers
@@ -36,12 +37,18 @@ def _coded_events(table: Table, columns: Columns, decimal: str | None) -> Flags:
         flags = yes_or_no(table, columns.censored)
         event = ~flags if flags is not None else read_amounts(table, columns.censored, decimal) == 0
         if not event.any() and len(table.factor(columns.censored).levels) > 1:
-            table.notices.append(f"no row has {columns.censored!r} = 0. If it is coded 1/2, use event_values.")
+            table.notices.append(
+                Notice("event_coding", f"no row has {columns.censored!r} = 0. If it is coded 1/2, use event_values.")
+            )
         return event
     name = str(columns.event)
     if columns.event_values is None:
         if key(name) in ("cnsr", "censor", "censored", "alive") and not table.about(name).labels:
-            table.notices.append(f"1 in {name!r} was read as an event. If it means censored, use the key censored.")
+            table.notices.append(
+                Notice(
+                    "event_coding", f"1 in {name!r} was read as an event. If it means censored, use the key censored."
+                )
+            )
         return read_flags(table, name, "State which values mean an event with event_values.")
     event = table.matches(name, columns.event_values)
     unseen = [value for value in columns.event_values if not table.matches(name, [value]).any()]
@@ -49,9 +56,15 @@ def _coded_events(table: Table, columns: Columns, decimal: str | None) -> Flags:
     if not event.any() and len(table.factor(name).levels) > 1:
         raise SurvborrowError(f"no row of {name!r} has event_values {listing(unseen)}. Its values are {values}.")
     if unseen:
-        table.notices.append(f"no row of {name!r} has the event value {listing(unseen)}; its values are {values}.")
+        table.notices.append(
+            Notice(
+                "event_coding", f"no row of {name!r} has the event value {listing(unseen)}; its values are {values}."
+            )
+        )
     if len((others := table.rows(~event)).factor(name).levels) > 1:
-        table.notices.append(f"in {name!r}, {others.describe_values(name)} were all read as censored.")
+        table.notices.append(
+            Notice("event_coding", f"in {name!r}, {others.describe_values(name)} were all read as censored.")
+        )
     return event
 
 
@@ -66,9 +79,12 @@ def read_events(table: Table, columns: Columns, decimal: str | None) -> Flags:
         contrary, read_as = ~event & table.matches(name, labelled, labelled=False) & (len(said) == 2), "censored"
     if contrary.any():
         table.notices.append(
-            f"in column {name!r}, {table.rows(contrary).describe_values(name)} was read as {read_as} in "
-            f"{table.describe_rows(contrary)}, against what its label says. Its values are "
-            f"{table.describe_values(name)}. State those that mean an event with event and event_values."
+            Notice(
+                "coding_against_labels",
+                f"in column {name!r}, {table.rows(contrary).describe_values(name)} was read as {read_as} in "
+                f"{table.describe_rows(contrary)}, against what its label says. Its values are "
+                f"{table.describe_values(name)}. State those that mean an event with event and event_values.",
+            )
         )
     return event
 
@@ -102,8 +118,11 @@ def read_arms(table: Table, columns: Columns) -> Flags:
         looks = [any(map(means_control, table.rows(arm).meanings(name).values())) for arm in (~treated, treated)]
         if looks == [False, True]:
             table.notices.append(
-                f"in column {name!r}, {table.rows(treated).describe_values(name)} was read as the treated arm in "
-                f"{table.describe_rows(treated)}. If it is the control, name the arms with control and treated."
+                Notice(
+                    "treatment_coding",
+                    f"in column {name!r}, {table.rows(treated).describe_values(name)} was read as the treated arm in "
+                    f"{table.describe_rows(treated)}. If it is the control, name the arms with control and treated.",
+                )
             )
     return treated
 
@@ -129,7 +148,9 @@ def read_covariate(table: Table, name: str, columns: Columns, decimal: str | Non
         numeric = [looks_numeric(value) for value in values if value is not None]
         if all(numeric):
             if len(table.about(name).labels) > 2:
-                table.notices.append(f"{name!r} has labelled codes but enters as a number. See categorical.")
+                table.notices.append(
+                    Notice("covariate_coding", f"{name!r} has labelled codes but enters as a number. See categorical.")
+                )
             numbers = read_numbers(table, name, decimal)
             noticed = len(table.notices)
             note_marker_levels(table, name, labels_only=True)

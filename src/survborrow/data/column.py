@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.data.labels import label, tidy
 
 _DAY = datetime.timedelta(days=1)
@@ -35,7 +36,7 @@ class Column:
     unit: str | None = None  # as the file spells it
     is_duration: bool = False  # a length of time as such, which can be put in any unit
     calendar: Calendar | None = None
-    notices: tuple[str, ...] = ()  # to be given if the column is used; each follows its name
+    notices: tuple[Notice, ...] = ()  # to be given if the column is used; each follows its name
 
 
 def _zone(name: str) -> datetime.tzinfo:
@@ -68,9 +69,11 @@ def _without_zone(column: Column, calendar: Calendar) -> Column:
     if not (times % (_HOUR / 4)).any() and np.ptp(after_midnight) in (0, _HOUR) and len(times) <= 2:
         values = pd.Series(np.floor(seconds / calendar.per_day + 0.5) * calendar.per_day)
         notice = "states no time zone. Its times all look like one place's midnight, and were read as the nearest dates"
-        return replace(column, values=values, notices=(f"{notice}. If that is wrong, save it with its zone.",))
+        return replace(
+            column, values=values, notices=(Notice("time_zone", f"{notice}. If that is wrong, save it with its zone."),)
+        )
     notice = "states no time zone, and was read in UTC, so a date may be a day off. Save it with its zone."
-    return replace(column, notices=(notice,))
+    return replace(column, notices=(Notice("time_zone", notice),))
 
 
 def _as_dates(column: Column, calendar: Calendar) -> Column:

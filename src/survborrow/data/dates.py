@@ -9,6 +9,7 @@ import numpy as np
 
 from survborrow.base.arrays import Flags, Floats
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.notices import Notice
 from survborrow.data.date_text import parse_date
 from survborrow.data.labels import label
 from survborrow.data.placeholders import note_placeholder_dates, note_placeholder_times
@@ -90,8 +91,11 @@ def _rows_needed(table: Table, start: str, ends: Sequence[str]) -> dict[str, np.
         open_rows = open_rows & ~needed[name]
         if not needed[name].any() and position and not table.absent(name).all() and table.absent(name).any():
             table.notices.append(
-                f"end_date {name!r} is never used, as every row has a date in {listing(ends[:position])}. "
-                "List the event's date first."
+                Notice(
+                    "unused_setting",
+                    f"end_date {name!r} is never used, as every row has a date in {listing(ends[:position])}. "
+                    "List the event's date first.",
+                )
             )
     for name in needed:
         if unit := table.about(name).unit:
@@ -113,13 +117,21 @@ def _clock_seconds(table: Table, needed: dict[str, np.ndarray], dates: list[Date
             times = np.unique(clocks[timed][unused])
             if len(times) and np.ptp(times) in (0, _HOUR) and times[0] >= 21 * _HOUR and not (times % _HOUR).any():
                 table.notices.append(
-                    f"{timed!r} is always at {times[-1] / _HOUR:.0f}:00 or an hour from it, which looks like midnight "
-                    "in another time zone. Its dates were used as written, and may be a day early. Save them as dates."
+                    Notice(
+                        "time_zone",
+                        f"{timed!r} is always at {times[-1] / _HOUR:.0f}:00 or an hour from it, which looks like "
+                        "midnight in another time zone. Its dates were used as written, and may be a day early. Save "
+                        "them as dates.",
+                    )
                 )
             elif (midnight := unused & (stated == 0)).any():
                 table.notices.append(
-                    f"{plain!r} is at midnight in {table.describe_rows(midnight)}. Those were taken as plain dates, so "
-                    f"the time of day in {timed!r} was not used there. To count it, give the follow-up as time."
+                    Notice(
+                        "time_of_day_unused",
+                        f"{plain!r} is at midnight in {table.describe_rows(midnight)}. Those were taken as plain "
+                        f"dates, so the time of day in {timed!r} was not used there. To count it, give the follow-up "
+                        "as time.",
+                    )
                 )
     return seconds
 
@@ -133,8 +145,11 @@ def note_undated_events(table: Table, ends: Sequence[str], event: Flags) -> None
         for odd, fault in ((event & ~dated, "an event has no date"), (~event & dated, "a censored subject has a date")):
             if odd.any():
                 table.notices.append(
-                    f"in {table.describe_rows(odd)} {fault} in {ends[0]!r}, unlike the others. The first end_date that "
-                    "is present was used. Check the status and the dates there."
+                    Notice(
+                        "status_and_dates_disagree",
+                        f"in {table.describe_rows(odd)} {fault} in {ends[0]!r}, unlike the others. The first end_date "
+                        "that is present was used. Check the status and the dates there.",
+                    )
                 )
 
 
@@ -146,7 +161,11 @@ def days_between(table: Table, columns: Columns, order: str | None) -> Floats:
         for (name, rows), own in zip(needed.items(), dates, strict=True):
             noticed |= note_placeholder_dates(table.rows(rows), name, own.day[rows], dates[0].day)
     else:
-        table.notices.append(f"{listing(needed)} are plain numbers, and were read as days from a common origin.")
+        table.notices.append(
+            Notice(
+                "dates_are_numbers", f"{listing(needed)} are plain numbers, and were read as days from a common origin."
+            )
+        )
     seconds = _clock_seconds(table, needed, dates)
     elapsed = np.select([needed[name] for name in ends], [own.day for own in dates[1:]]) - dates[0].day
     elapsed += seconds / _SECONDS
@@ -159,6 +178,11 @@ def days_between(table: Table, columns: Columns, order: str | None) -> Floats:
     if not noticed:
         note_placeholder_times(table, ends[0], elapsed, days_since=start)
     if columns.count_first_day and seconds.any():
-        table.notices.append("count_first_day adds a whole day, although the times of day are counted. Remove it?")
+        table.notices.append(
+            Notice(
+                "first_day_counted",
+                "count_first_day adds a whole day, although the times of day are counted. Remove it?",
+            )
+        )
     result: Floats = elapsed + columns.count_first_day
     return result

@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats
+from survborrow.base.notices import Notice
 from survborrow.data.labels import key, label
 from survborrow.data.table import Table
 
@@ -66,8 +67,12 @@ def _note_numbers(table: Table, name: str, numbers: Floats, odd: Floats) -> None
     if len(odd):
         rows, shown = np.isin(numbers, odd), list(map(label, odd))
         table.notices.append(
-            f"column {name!r} has {', '.join(shown[:3])} in {table.describe_rows(rows)}, which looks like a "
-            f"placeholder but was used as it is; the other values reach {numbers[~rows].max():.6g}. {_remedy(shown)}"
+            Notice(
+                "placeholder",
+                f"column {name!r} has {', '.join(shown[:3])} in {table.describe_rows(rows)}, which looks like a "
+                f"placeholder but was used as it is; the other values reach {numbers[~rows].max():.6g}. "
+                f"{_remedy(shown)}",
+            )
         )
 
 
@@ -78,8 +83,12 @@ def note_placeholder_times(table: Table, name: str, times: Floats, days_since: s
         _note_numbers(table, name, times, values[odd] if not odd.all() else values[:0])
     elif (rows := np.isin(times, values[_beyond_a_gulf(values)])).any():
         table.notices.append(
-            f"from {days_since!r} to {name!r} is {times[rows].min():,.0f} days or more in {table.describe_rows(rows)}, "
-            f"and at most {times[~rows].max():,.0f} in the others. If a date there is a placeholder, correct it."
+            Notice(
+                "placeholder",
+                f"from {days_since!r} to {name!r} is {times[rows].min():,.0f} days or more in "
+                f"{table.describe_rows(rows)}, and at most {times[~rows].max():,.0f} in the others. If a date there "
+                "is a placeholder, correct it.",
+            )
         )
 
 
@@ -110,8 +119,11 @@ def note_placeholder_dates(table: Table, name: str, days: Floats, starts: Floats
         cells = table.column(name)[odd].drop_duplicates()
         shown = [cell.strip() if isinstance(cell, str) else label(cell).split()[0] for cell in cells]
         table.notices.append(
-            f"column {name!r} has {', '.join(shown[:3])} in {table.describe_rows(odd)}, far from the trial's other "
-            f"dates. It looks like a placeholder but was used as it is. {_remedy(shown)}"
+            Notice(
+                "placeholder",
+                f"column {name!r} has {', '.join(shown[:3])} in {table.describe_rows(odd)}, far from the trial's other "
+                f"dates. It looks like a placeholder but was used as it is. {_remedy(shown)}",
+            )
         )
     return bool(odd.any())
 
@@ -123,6 +135,9 @@ def note_marker_levels(table: Table, name: str, *, labels_only: bool = False) ->
     if codes and (rows := table.matches(name, codes, labelled=False)).any():
         found = table.rows(rows)
         table.notices.append(
-            f"column {name!r} has {found.describe_values(name)} in {table.describe_rows(rows)}, which looks like a "
-            f"missing value but was used as a real one. {_remedy(list(found.meanings(name)))}"
+            Notice(
+                "placeholder",
+                f"column {name!r} has {found.describe_values(name)} in {table.describe_rows(rows)}, which looks like a "
+                f"missing value but was used as a real one. {_remedy(list(found.meanings(name)))}",
+            )
         )

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from survborrow.base.notices import Notice
 from survborrow.base.settings import NotAFlag, Settings
 from survborrow.data.settings import Label
 
@@ -41,14 +42,20 @@ class Published(Settings):
     def sd(self) -> float:
         return math.log(self.interval[1] / self.interval[0]) / (2 * NormalDist().inv_cdf((1 + self.level) / 2))
 
-    def doubts(self, name: str, covariates: str) -> list[str]:
+    def doubts(self, name: str, covariates: str) -> list[Notice]:
         low, high = self.interval
         middle, rounding = math.sqrt(low * high), _ROUNDING * (1 / self.hazard_ratio + 0.5 / low + 0.5 / high)
         lopsided = abs(math.log(middle) - self.log_hr) > _LOPSIDED * self.sd + rounding
         return [
-            f"{name}: the interval is centred on {middle:.3g} on the log scale, not on the hazard ratio of "
-            f"{self.hazard_ratio:g}. Check the three numbers. Only the interval's width is used."
+            Notice(
+                "interval_off_centre",
+                f"{name}: the interval is centred on {middle:.3g} on the log scale, not on the hazard ratio of "
+                f"{self.hazard_ratio:g}. Check the three numbers. Only the interval's width is used.",
+            )
         ] * lopsided + [
-            f"{name}: the published hazard ratio is taken to be adjusted for {covariates}, as the model's is. An "
-            "unadjusted one tends to lie nearer 1."
+            Notice(
+                "published_ratio_adjusted",
+                f"{name}: the published hazard ratio is taken to be adjusted for {covariates}, as the model's is. An "
+                "unadjusted one tends to lie nearer 1.",
+            )
         ] * bool(covariates)

@@ -11,6 +11,7 @@ import pandas as pd
 
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.data.codings import read_arms, read_covariate, read_events, read_flags, read_strata
 from survborrow.data.dates import note_undated_events
 from survborrow.data.formats import open_table
@@ -53,7 +54,7 @@ def _with_joined(table: Table, join: Join, names: Sequence[str], reading: Readin
     table = joined(table, other, join.on, file)
     for name in names:
         table.about(name)
-    table.notices.extend(f"in {file}, {notice}" for notice in other.notices)
+    table.notices.extend(notice.after(f"in {file}, ") for notice in other.notices)
     return table, source | join.model_dump(mode="json", exclude={"file"}, exclude_defaults=True)
 
 
@@ -94,9 +95,9 @@ def usable_rows(
     }
 
 
-def _placed_notices(table: Table, source: Mapping[str, Any], reading: Reading) -> tuple[str, ...]:
+def _placed_notices(table: Table, source: Mapping[str, Any], reading: Reading) -> tuple[Notice, ...]:
     place = reading.name or source["file"] or "The data frame"
-    return tuple(f"{place}: {notice}" for notice in dict.fromkeys(table.notices))
+    return tuple(notice.after(f"{place}: ") for notice in dict.fromkeys(table.notices))
 
 
 def shared_fields(table: Table, source: Mapping[str, Any], columns: Columns, reading: Reading) -> dict[str, Any]:

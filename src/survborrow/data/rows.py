@@ -6,6 +6,7 @@ import numpy as np
 
 from survborrow.base.arrays import Flags
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.notices import Notice
 from survborrow.data.codings import read_arms, read_events
 from survborrow.data.labels import key
 from survborrow.data.settings import Columns, Reading
@@ -42,7 +43,10 @@ def filter_rows(table: Table, where: Mapping[str, Sequence[str]]) -> Table:
     for name, absent in unknown.items():
         if (keep & absent).any():
             table.notices.append(
-                f"The filter, where, left out {table.describe_rows(keep & absent)} with no value for {name!r}."
+                Notice(
+                    "filter_met_missing_values",
+                    f"The filter, where, left out {table.describe_rows(keep & absent)} with no value for {name!r}.",
+                )
             )
             keep &= ~absent
     if not keep.any():
@@ -104,5 +108,9 @@ def complete_rows(table: Table, names: Sequence[str], reading: Reading, outcome:
     if reading.missing == "refuse":
         advice = f"{bias} {remedy}." if lopsided else f'{remedy}, or set missing = "drop".'
         raise SurvborrowError(f"{counted} have missing values: {where}. {advice}")
-    table.notices.append(f"dropped {counted} with missing values: {where}." + f" {bias} {remedy}." * bool(lopsided))
+    table.notices.append(
+        Notice(
+            "rows_dropped", f"dropped {counted} with missing values: {where}." + f" {bias} {remedy}." * bool(lopsided)
+        )
+    )
     return table.rows(~incomplete)

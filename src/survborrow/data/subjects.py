@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.data.labels import key
 from survborrow.data.settings import Columns
 from survborrow.data.table import Table
@@ -124,8 +125,11 @@ def _check_repeats(table: Table, name: str, columns: Columns, *, is_a_guess: boo
     if is_a_guess and not periods and not _keeps_to_one_arm(known, identifiers, columns.treatment):
         if re.fullmatch(_CLEAR_NAME, _letters(name)):
             table.notices.append(
-                f"{repeats}, but in both arms, so each row was taken as a subject of its own. If that is right, set "
-                "subject = false among the columns."
+                Notice(
+                    "repeated_subjects",
+                    f"{repeats}, but in both arms, so each row was taken as a subject of its own. If that is right, "
+                    "set subject = false among the columns.",
+                )
             )
         return
     if periods:
@@ -147,7 +151,10 @@ def _note_periods_without_a_subject(table: Table, time: str) -> None:
         later = starts.notna() & (starts != "0")
         if later.sum() >= _FEWEST_SUBJECTS and np.mean((starts == stops.shift())[later]) >= _MOSTLY:
             table.notices.append(
-                f"each row was taken as a subject, but it seems not. {_one_row_from_periods(start, time)}"
+                Notice(
+                    "repeated_subjects",
+                    f"each row was taken as a subject, but it seems not. {_one_row_from_periods(start, time)}",
+                )
             )
 
 
@@ -170,4 +177,9 @@ def note_filtered_periods(table: Table, where: Mapping[str, Sequence[str]], colu
     if not (starts := [key(name) for name in where if re.fullmatch(_START, _letters(name))]):
         return
     if (subject := subject_column(table, columns)) and (found := _periods(table, subject)) and key(found[0]) in starts:
-        table.notices.append(f"the filter keeps only some of each subject's follow-up. {_one_row_from_periods(*found)}")
+        table.notices.append(
+            Notice(
+                "repeated_subjects",
+                f"the filter keeps only some of each subject's follow-up. {_one_row_from_periods(*found)}",
+            )
+        )

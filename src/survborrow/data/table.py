@@ -11,6 +11,7 @@ import pandas as pd
 from survborrow.base import limits
 from survborrow.base.arrays import Flags, Ints
 from survborrow.base.errors import SurvborrowError, listing, nearest
+from survborrow.base.notices import Notice
 from survborrow.data.column import Column, understood
 from survborrow.data.labels import Factor, key, tidy
 from survborrow.data.missing import Markers
@@ -50,8 +51,8 @@ class Table:
     numbers: Ints  # of the rows, as the user sees them
     delimiter: str | None = None
     markers: Markers = field(default_factory=Markers)
-    notices: list[str] = field(default_factory=list)
-    file_notices: tuple[str, ...] = ()  # of the whole file that these rows are a part of, each with its place
+    notices: list[Notice] = field(default_factory=list)
+    file_notices: tuple[Notice, ...] = ()  # of the whole file that these rows are a part of, each with its place
     above_header: tuple[str, ...] = ()  # the cells of that row, which may name groups of columns
     _cells: dict[int, tuple[Ints, list[Any]]] = field(default_factory=dict, init=False)
 
@@ -82,7 +83,9 @@ class Table:
     def about(self, name: str) -> Column:
         """What the file says about a column. Its `values` are those of all the file's rows."""
         column = self.loaders[self.position(name)]()
-        self.notices.extend(new for own in column.notices if (new := f"column {name!r} {own}") not in self.notices)
+        self.notices.extend(
+            new for own in column.notices if (new := own.after(f"column {name!r} ")) not in self.notices
+        )
         return column
 
     def column(self, name: str) -> pd.Series:

@@ -4,6 +4,7 @@ import numpy as np
 
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.data.dates import days_between
 from survborrow.data.numbers import read_amounts
 from survborrow.data.placeholders import note_placeholder_times
@@ -47,14 +48,20 @@ def time_unit(table: Table, name: str, stated: str | None) -> tuple[str | None, 
     plain = "Save the column as plain numbers, with as.numeric() in R, and state its time_unit."
     if unit not in DAYS:
         outcome = f"taken to be in {stated}, as time_unit says" if stated else "not converted. State their time_unit"
-        table.notices.append(f"{says} {unit!r}, which is not a known unit, so the times were {outcome}.")
+        table.notices.append(
+            Notice("time_unit", f"{says} {unit!r}, which is not a known unit, so the times were {outcome}.")
+        )
         return stated, 1.0
     # Fractions that were rounded show no divisor. R's mark is then weaker evidence than the user's word.
     if stated not in (None, unit) and (really == stated or (really is not None and not is_duration)):
-        table.notices.append(f"{says} days, but looks divided and was read as {stated}, as time_unit says. {plain}")
+        table.notices.append(
+            Notice("time_unit", f"{says} days, but looks divided and was read as {stated}, as time_unit says. {plain}")
+        )
         return stated, 1.0
     if really:
-        table.notices.append(f"{says} days and was read so, but looks like days divided into {really}. {plain}")
+        table.notices.append(
+            Notice("time_unit", f"{says} days and was read so, but looks like days divided into {really}. {plain}")
+        )
     if is_duration:
         return stated or "days", DAYS[unit] / DAYS[stated or "days"]
     if stated not in (None, unit):

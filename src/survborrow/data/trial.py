@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
+from survborrow.base.notices import Notice
 from survborrow.base.text import counted
 from survborrow.data.labels import Factor
 
@@ -28,7 +29,7 @@ class DataSet:
     row_numbers: Ints | None = None  # in the file
     time_unit: str | None = None
     source: Mapping[str, Any] = field(default_factory=dict)  # file name, hash, settings and row counts
-    notices: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
 
     def __post_init__(self) -> None:
         for value in (*vars(self).values(), *self.covariates.values(), *self.balance.values()):

@@ -10,6 +10,7 @@ from typing import Self
 import tomli_w
 
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.data.published import Published
 from survborrow.data.trial import DataSet, Summary, Trial
 from survborrow.explorer.controls import Control, Values
@@ -62,7 +63,7 @@ class Sheet:
     uploaded: bool
 
     @classmethod
-    def of(cls, study: Study, notices: Sequence[str] = (), *, uploaded: bool = False) -> Self:
+    def of(cls, study: Study, notices: Sequence[Notice] = (), *, uploaded: bool = False) -> Self:
         told = [*notices, *study.notices]
         source = _Loaded(study.path, study.text, study.settings, told, study.historical(), study.pool())
         start = start_of(study, source.earlier)

@@ -6,6 +6,7 @@ import numpy as np
 
 from survborrow.base.arrays import Flags, Floats
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.notices import Notice
 from survborrow.base.text import joined
 from survborrow.data.labels import Factor, distinct
 from survborrow.data.trial import Trial
@@ -124,7 +125,7 @@ def unbounded_names(layout: Layout, unbounded: Flags, weight: Floats) -> str:
 
 def check_identified(
     tables: Tables, layout: Layout, piece: Pieces, cells: dict[int, str], *, of_effect: bool
-) -> list[str]:
+) -> list[Notice]:
     """Refuse an improper posterior. Return notices of what only a vague prior informs."""
     priors, initial = piece.priors, piece.initial[0]
     improper = improper_cells(tables, piece)
@@ -145,11 +146,19 @@ def check_identified(
     vague[0] &= of_effect
     if vague.any():
         notices.append(
-            f"only the vague prior bounds {unbounded_names(layout, vague, piece.weight[0])}: {why}. Its estimate "
-            "reflects that prior."
+            Notice(
+                "coefficient_unbounded",
+                f"only the vague prior bounds {unbounded_names(layout, vague, piece.weight[0])}: {why}. Its estimate "
+                "reflects that prior.",
+            )
         )
     bare = _vague_hazards(priors)[initial] & (by_cell(tables, tables.events, piece.weight[0]) == 0)
     # Even intervals are expected to leave some cells empty, and those do not touch the hazard ratio.
     if not layout.model.interval_width and (eventless := [name for cell, name in cells.items() if bare[cell]]):
-        notices.append(f"no events fall in {listing(eventless)}, so only the vague prior informs the estimate.")
+        notices.append(
+            Notice(
+                "interval_without_events",
+                f"no events fall in {listing(eventless)}, so only the vague prior informs the estimate.",
+            )
+        )
     return notices

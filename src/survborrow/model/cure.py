@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.data.labels import Factor
 from survborrow.data.table import describe_rows
 from survborrow.data.trial import Summary, Trial
@@ -24,7 +25,7 @@ def _check_trial(name: str, trial: Trial, cure_after: float) -> None:
         )
 
 
-def _trimmed(name: str, table: Summary, cure_after: float, notices: list[str]) -> Summary:
+def _trimmed(name: str, table: Summary, cure_after: float, notices: list[Notice]) -> Summary:
     """Without the intervals that begin at the cure or later."""
     edges = [np.concatenate([[0], own, [np.inf]]) for own in table.change_points]
     start, end = np.array([edges[s][k : k + 2] for s, k in zip(table.stratum.codes, table.interval, strict=True)]).T
@@ -42,8 +43,12 @@ def _trimmed(name: str, table: Summary, cure_after: float, notices: list[str]) -
         )
     if across.any():
         notices.append(
-            f"{name} is a table whose last interval has no end, so all its events and time at risk are taken to come "
-            f"before model.cure_after = {cure_after:g}. If it followed subjects for longer, its hazard is understated."
+            Notice(
+                "table_past_the_cure",
+                f"{name} is a table whose last interval has no end, so all its events and time at risk are taken to "
+                f"come before model.cure_after = {cure_after:g}. If it followed subjects for longer, its hazard is "
+                "understated.",
+            )
         )
     return replace(
         table,
@@ -55,7 +60,7 @@ def _trimmed(name: str, table: Summary, cure_after: float, notices: list[str]) -
     )
 
 
-def under_cure(sets: Mapping[str, Any], cure_after: float | None, notices: list[str]) -> dict[str, Any]:
+def under_cure(sets: Mapping[str, Any], cure_after: float | None, notices: list[Notice]) -> dict[str, Any]:
     """Subjects keep their whole follow-up, for Kaplan-Meier curves; it is cut when they are tabulated."""
     checked = dict(sets)
     for name, data in sets.items():

@@ -8,6 +8,7 @@ import numpy as np
 from survborrow.base import limits
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.notices import Notice
 from survborrow.data.labels import Factor, distinct, key
 from survborrow.data.trial import DataSet
 from survborrow.model.mismatches import differing_codes, differing_levels
@@ -15,7 +16,7 @@ from survborrow.model.mismatches import differing_codes, differing_levels
 TREATMENT = "treatment"
 
 
-def matched_covariates(sets: Mapping[str, DataSet], notices: list[str]) -> dict[str, list[Floats | Factor]]:
+def matched_covariates(sets: Mapping[str, DataSet], notices: list[Notice]) -> dict[str, list[Floats | Factor]]:
     """Each covariate's column in every data set: by name, or by position where a data set names it otherwise."""
     (first, leader), *_ = sets.items()
     names = list(leader.covariates)
@@ -25,7 +26,12 @@ def matched_covariates(sets: Mapping[str, DataSet], notices: list[str]) -> dict[
         if sorted(map(key, own)) == sorted(keys):
             own.sort(key=lambda name: keys.index(key(name)))
         elif len(own) == len(names) and all(key(a) == b or key(a) not in keys for a, b in zip(own, keys, strict=True)):
-            notices.append(f"{place}: covariates {listing(own)} were matched, in order, to {listing(names)}.")
+            notices.append(
+                Notice(
+                    "covariates_matched_by_order",
+                    f"{place}: covariates {listing(own)} were matched, in order, to {listing(names)}.",
+                )
+            )
         else:
             raise SurvborrowError(
                 f"Every data set needs the same covariates, but {first} has {listing(names)} "
@@ -53,7 +59,7 @@ def _indicators(name: str, parts: list[Any], sets: Mapping[str, DataSet]) -> dic
     }
 
 
-def design_columns(sets: Mapping[str, DataSet], notices: list[str]) -> dict[str, list[Any]]:
+def design_columns(sets: Mapping[str, DataSet], notices: list[Notice]) -> dict[str, list[Any]]:
     columns: dict[str, list[Any]] = {}
     for name, parts in (matched_covariates(sets, notices) if sets else {}).items():
         if key(name) in (TREATMENT, "hazard", "historical_hazard", "a0"):

@@ -9,6 +9,7 @@ import numpy as np
 from survborrow.base import limits
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.notices import Notice
 from survborrow.base.text import counted, joined
 from survborrow.data.labels import by_label, distinct, key
 from survborrow.data.published import Published
@@ -41,7 +42,7 @@ class Layout:
     scale: Floats  # (P,): a typical difference: 1 for a 0/1 column, otherwise the sd
     variance: Floats  # (P,)
     time_unit: str | None
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
     populations: Populations
     planned_follow_up: float = 0.0  # how far `interval_width` must reach for trials that are yet to be simulated
 
@@ -124,7 +125,7 @@ def set_names(historical: Sequence[Any]) -> tuple[str, ...]:
     return names
 
 
-def _strata(sets: Mapping[str, DataSet], notices: list[str]) -> tuple[str, ...]:
+def _strata(sets: Mapping[str, DataSet], notices: list[Notice]) -> tuple[str, ...]:
     strata = distinct(level for data in sets.values() for level in data.stratum.levels) or (ONE_STRATUM,)
     limits.check_limit(len(strata), limits.STRATA, "strata", "Group them.")
     unstratified = [name for name, data in sets.items() if data.stratum.levels == (ONE_STRATUM,)]
@@ -133,7 +134,12 @@ def _strata(sets: Mapping[str, DataSet], notices: list[str]) -> tuple[str, ...]:
     for name, data in sets.items():
         absent = [stratum for stratum in strata if key(stratum) not in map(key, data.stratum.levels)]
         if absent:
-            notices.append(f"{name} has no subjects in stratum {listing(absent)}. Strata are matched by label.")
+            notices.append(
+                Notice(
+                    "stratum_absent",
+                    f"{name} has no subjects in stratum {listing(absent)}. Strata are matched by label.",
+                )
+            )
     return strata
 
 

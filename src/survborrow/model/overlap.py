@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from survborrow.base.arrays import Flags, Ints
+from survborrow.base.notices import Notice
 from survborrow.data.table import describe_rows
 from survborrow.data.trial import Trial
 
@@ -85,7 +86,7 @@ def _same_outcomes(first: Trial, second: Trial) -> Flags:
     return np.asarray(same & (same.sum() >= needed))
 
 
-def shared_subjects(sets: Mapping[str, Any]) -> list[str]:
+def shared_subjects(sets: Mapping[str, Any]) -> list[Notice]:
     notices = []
     trials = [(name, data) for name, data in sets.items() if isinstance(data, Trial)]
     for (name, first), (other, second) in itertools.combinations(trials, 2):
@@ -97,8 +98,12 @@ def shared_subjects(sets: Mapping[str, Any]) -> list[str]:
             if (rows := test(first, second)).any():
                 numbers = np.flatnonzero(rows) + 1 if first.row_numbers is None else first.row_numbers[rows]
                 notices.append(
-                    f"{name} and {other} seem to hold the same subjects, who then count twice: {other} also has "
-                    f"{describe_rows(numbers)} of {name} ({evidence}). Keep each subject in one data set, with where."
+                    Notice(
+                        "shared_subjects",
+                        f"{name} and {other} seem to hold the same subjects, who then count twice: {other} also has "
+                        f"{describe_rows(numbers)} of {name} ({evidence}). Keep each subject in one data set, with "
+                        "where.",
+                    )
                 )
                 break
     return notices

@@ -7,6 +7,7 @@ import numpy as np
 
 from survborrow.base import limits
 from survborrow.base.arrays import Flags, Floats, Ints
+from survborrow.base.notices import Notice
 from survborrow.data.trial import Summary, Trial
 from survborrow.model.even_intervals import even_points
 from survborrow.model.kernels.tables import Subjects, Tables, pool_change_points, tabulate
@@ -26,7 +27,7 @@ class Tabulation:
     follows: Flags  # (B,): whether a baseline has the new trial's change points, or those of its summary tables
     wanted: Ints | None  # the intervals asked for in each stratum, if the change points are quantiles
     tables: Tables
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
 
     @property
     def cuts(self) -> Floats:
@@ -128,10 +129,13 @@ def padded_cuts(points: list[Floats], intervals: int = 1) -> Floats:
     return cuts
 
 
-def _zero_time_notices(layout: Layout) -> list[str]:
+def _zero_time_notices(layout: Layout) -> list[Notice]:
     fate = "left out of the likelihood" if layout.model.zero_time_events == "drop" else "counted"
     return [
-        f"{name}: {count} event{'s' * (count > 1)} at time 0 {fate} (model.zero_time_events)."
+        Notice(
+            "events_at_time_zero",
+            f"{name}: {count} event{'s' * (count > 1)} at time 0 {fate} (model.zero_time_events).",
+        )
         for name, trial in zip(layout.names, layout.sets, strict=True)
         if isinstance(trial, Trial) and (count := int((trial.event & (trial.time == 0)).sum()))
     ]
@@ -154,8 +158,11 @@ def tabulate_layout(layout: Layout, subjects: Subjects, intervals: Ints | None =
         pool_change_points(subjects, wanted, found, np.empty(len(subjects.time) + 1))
         points = [row[1:][np.isfinite(row[1:])] for row in found]
         notices += [
-            f"Stratum {stratum!r} has {len(own) + 1} of the {count} intervals asked for: its events are too few or "
-            "too tied to tell the change points apart, so they were merged."
+            Notice(
+                "fewer_intervals",
+                f"Stratum {stratum!r} has {len(own) + 1} of the {count} intervals asked for: its events are too few or "
+                "too tied to tell the change points apart, so they were merged.",
+            )
             for stratum, own, count in zip(layout.strata, points, wanted, strict=True)
             if len(own) + 1 < count and len(subjects.time)
         ]

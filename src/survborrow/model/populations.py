@@ -8,6 +8,7 @@ import numpy as np
 from survborrow.base import limits
 from survborrow.base.arrays import Flags, Floats
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.data.labels import Factor, distinct
 from survborrow.data.trial import DataSet
 from survborrow.model.design_columns import design_columns, matched_covariates
@@ -28,7 +29,7 @@ class Populations:
     modelled: Flags
 
     @classmethod
-    def of(cls, sets: Mapping[str, DataSet], notices: list[str]) -> "Populations":
+    def of(cls, sets: Mapping[str, DataSet], notices: list[Notice]) -> "Populations":
         having = {name: data for name, data in sets.items() if data.balance}
         if not having:
             return cls((), {}, np.zeros(0, bool))

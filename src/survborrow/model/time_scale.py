@@ -9,6 +9,7 @@ import numpy as np
 from survborrow.base import limits
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.data.trial import DataSet, Summary, Trial
 from survborrow.data.units import DAYS
 from survborrow.model.even_intervals import multiples
@@ -30,7 +31,7 @@ def _convert(data: Any, unit: str | None) -> Any:
     return replace(data, time_at_risk=convert(data.time_at_risk), change_points=tuple(map(convert, data.change_points)))
 
 
-def _common_unit(sets: Mapping[str, DataSet], model: Model, notices: list[str]) -> str | None:
+def _common_unit(sets: Mapping[str, DataSet], model: Model, notices: list[Notice]) -> str | None:
     stated = sorted({data.time_unit for data in sets.values() if data.time_unit})
     if model.time_unit is None and len(stated) > 1:
         raise SurvborrowError(f"The data sets are in {' and '.join(stated)}. State the study's unit: model.time_unit.")
@@ -38,13 +39,19 @@ def _common_unit(sets: Mapping[str, DataSet], model: Model, notices: list[str]) 
     for name, data in sets.items():
         if data.time_unit and data.time_unit != unit:
             factor = DAYS[data.time_unit] / DAYS[str(unit)]
-            notices.append(f"{name}: times were converted from {data.time_unit} to {unit} (× {factor:.6g}).")
+            notices.append(
+                Notice(
+                    "times_converted", f"{name}: times were converted from {data.time_unit} to {unit} (× {factor:.6g})."
+                )
+            )
         elif stated and not data.time_unit:
-            notices.append(f"{name}: no time_unit is stated, so its times were taken to be in {unit}.")
+            notices.append(
+                Notice("time_unit", f"{name}: no time_unit is stated, so its times were taken to be in {unit}.")
+            )
     return unit
 
 
-def _rate_notices(sets: Mapping[str, Any]) -> list[str]:
+def _rate_notices(sets: Mapping[str, Any]) -> list[Notice]:
     rates, tables = {}, dict[str, list[str]]()
     for name, data in sets.items():
         events, time = (data.event, data.time) if isinstance(data, Trial) else (data.events, data.time_at_risk)
@@ -59,8 +66,11 @@ def _rate_notices(sets: Mapping[str, Any]) -> list[str]:
         return []
     low, *_, high = sorted(rates, key=rates.__getitem__)
     return [
-        f"The event rate in {high} is {rates[high] / rates[low]:.3g} times that in {low}, which suggests mixed "
-        "units of time. If so, state each data set's time_unit and the model's."
+        Notice(
+            "mixed_time_units",
+            f"The event rate in {high} is {rates[high] / rates[low]:.3g} times that in {low}, which suggests mixed "
+            "units of time. If so, state each data set's time_unit and the model's.",
+        )
     ]
 
 
@@ -85,7 +95,9 @@ def _tied(sets: Mapping[str, Any], points: Floats) -> dict[str, Any]:
     return {**sets, **{n: replace(d, time=chosen[run[np.searchsorted(values, d.time)]]) for n, d in trials.items()}}
 
 
-def on_one_time_scale(sets: Mapping[str, Any], model: Model, notices: list[str]) -> tuple[dict[str, Any], str | None]:
+def on_one_time_scale(
+    sets: Mapping[str, Any], model: Model, notices: list[Notice]
+) -> tuple[dict[str, Any], str | None]:
     unit = _common_unit(sets, model, notices)
     converted = {name: _convert(data, unit) for name, data in sets.items()}
     notices += _rate_notices(converted)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.data.trial import Trial
 from survborrow.model.settings import Model
 from survborrow.simulation.kernels.arrays import Protocol
@@ -43,12 +44,12 @@ def refuse_blinded(current: Trial | None, historical: Sequence[Any]) -> None:
         )
 
 
-def pooled_model(model: Model, *, borrows: bool) -> tuple[Model, list[str]]:
+def pooled_model(model: Model, *, borrows: bool) -> tuple[Model, list[Notice]]:
     """The model without its priors, which are of controls and of the effect; and a notice of what is left out."""
     pooled = Model(**{name: getattr(model, name) for name in _OF_THE_DATA})
     stated = (model.beta_prior, model.hazard_prior) != (pooled.beta_prior, pooled.hazard_prior)
     unused = "History and the priors are" if borrows else "The model's initial priors are" if stated else ""
-    return pooled, [_UNUSED.format(unused)] * bool(unused)
+    return pooled, [Notice("unused_setting", _UNUSED.format(unused))] * bool(unused)
 
 
 def with_pooled_losses(protocol: Protocol) -> Protocol:

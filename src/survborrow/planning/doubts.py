@@ -9,6 +9,7 @@ from survborrow.analysis.doubts import level_as_a_threshold
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import listing
 from survborrow.base.limits import INTERVALS
+from survborrow.base.notices import Notice
 from survborrow.data.trial import Summary, Trial
 from survborrow.data.units import DAYS
 from survborrow.design.design import Design, Plan
@@ -38,7 +39,7 @@ def _follow_up(data: Trial | Summary) -> float:
     return float(data.time_at_risk.sum() / max(data.events.sum(), 1))
 
 
-def _implausible_units(layout: Layout, design: Design) -> list[str]:
+def _implausible_units(layout: Layout, design: Design) -> list[Notice]:
     """Data with no unit are taken to be in the study's, which shows if their follow-up does not fit the design's."""
     unit, span, notices = layout.time_unit, enrollment_span(design), []
     planned = [design.censoring.duration or 0.0] if isinstance(design.censoring, Constant | Uniform) else []
@@ -54,28 +55,34 @@ def _implausible_units(layout: Layout, design: Design) -> list[str]:
         if too_long or too_short:
             columns = data.source.get("summary", {}).get("time_at_risk") or data.source.get("columns", {}).get("time")
             notices.append(
-                f"{name} states no unit, so all its rows of column {columns!r} were read as {unit}. Its follow-up is "
-                f"then about {follow_up:,.6g} {unit}, while the design enrolls over {span:,.4g}. State that data "
-                "set's own time_unit."
+                Notice(
+                    "time_unit",
+                    f"{name} states no unit, so all its rows of column {columns!r} were read as {unit}. Its follow-up "
+                    f"is then about {follow_up:,.6g} {unit}, while the design enrolls over {span:,.4g}. State that "
+                    "data set's own time_unit.",
+                )
             )
     return notices
 
 
-def _rate_like_a_headcount(layout: Layout, design: Design) -> list[str]:
+def _rate_like_a_headcount(layout: Layout, design: Design) -> list[Notice]:
     entry = design.enrollment
     if not isinstance(entry, Exponential):
         return []
     if (DAYS[layout.time_unit] / entry.rate > _A_MONTH) if layout.time_unit else entry.rate < _A_HEADCOUNT:
         return []
     return [
-        f"The enrollment's rate is that of each subject's exponential entry time, so {entry.rate:g} enrolls 95% of all "
-        f"subjects within {enrollment_span(design):.3g} {layout.time_unit or 'time units'}. For {entry.rate:g} "
-        "subjects per unit of time, state enrollment = "
-        f'{{ kind = "uniform", rate = {entry.rate:g} }}.'
+        Notice(
+            "enrollment_rate",
+            f"The enrollment's rate is that of each subject's exponential entry time, so {entry.rate:g} enrolls 95% of "
+            f"all subjects within {enrollment_span(design):.3g} {layout.time_unit or 'time units'}. For {entry.rate:g} "
+            "subjects per unit of time, state enrollment = "
+            f'{{ kind = "uniform", rate = {entry.rate:g} }}.',
+        )
     ]
 
 
-def _share_like_a_yearly_one(layout: Layout, design: Design) -> list[str]:
+def _share_like_a_yearly_one(layout: Layout, design: Design) -> list[Notice]:
     dropout = design.dropout
     if not (dropout and dropout.share and dropout.duration) or dropout.share == 1:
         return []
@@ -83,53 +90,69 @@ def _share_like_a_yearly_one(layout: Layout, design: Design) -> list[str]:
     if not np.isclose(dropout.duration, years, rtol=0.015).any() or design.latest <= dropout.duration:
         return []
     return [
-        f"dropout.share = {dropout.share:g} is all who ever drop out, and they do so within {dropout.duration:g} "
-        f"{layout.time_unit or 'time units'} of entry. If that share leaves in every year, state dropout = "
-        f"{{ share = {dropout.share:g}, per = {dropout.duration:g} }}."
+        Notice(
+            "dropout_share",
+            f"dropout.share = {dropout.share:g} is all who ever drop out, and they do so within {dropout.duration:g} "
+            f"{layout.time_unit or 'time units'} of entry. If that share leaves in every year, state dropout = "
+            f"{{ share = {dropout.share:g}, per = {dropout.duration:g} }}.",
+        )
     ]
 
 
-def idle_events(design: Design) -> list[str]:
+def idle_events(design: Design) -> list[Notice]:
     if not (design.duration and design.events) or design.looks_need_events or design.subjects_per_event:
         return []
     return [
-        "design.duration ends the trial whatever its events, so design.events changes nothing. To end at the events or "
-        "at that time, whichever is first, state max_duration in place of duration."
+        Notice(
+            "unused_setting",
+            "design.duration ends the trial whatever its events, so design.events changes nothing. To end at the "
+            "events or at that time, whichever is first, state max_duration in place of duration.",
+        )
     ]
 
 
-def _unfinished_enrollment(design: Design, subjects: int) -> list[str]:
+def _unfinished_enrollment(design: Design, subjects: int) -> list[Notice]:
     limit, entry = "duration" if design.duration else "max_duration", design.enrollment
     if entry.span(subjects) <= design.latest * _ROUNDING or (share := entry.share_by(design.latest, subjects)) >= 0.99:
         return []
     return [
-        f"By {limit}, {design.latest:g}, the enrollment brings only about {share * subjects:,.0f} of the {subjects:,} "
-        f"subjects. It would take {'about ' * isinstance(entry, Exponential)}{entry.span(subjects):.4g} to enroll them."
+        Notice(
+            "enrollment_unfinished",
+            f"By {limit}, {design.latest:g}, the enrollment brings only about {share * subjects:,.0f} of the "
+            f"{subjects:,} subjects. It would take "
+            f"{'about ' * isinstance(entry, Exponential)}{entry.span(subjects):.4g} to enroll them.",
+        )
     ]
 
 
-def _unfinished_follow_up(design: Design, subjects: int) -> list[str]:
+def _unfinished_follow_up(design: Design, subjects: int) -> list[Notice]:
     span = design.enrollment.span(subjects)
     if not design.min_follow_up or span + design.min_follow_up <= design.latest * _ROUNDING:
         return []
     return [
-        f"Enrolling {subjects:,} subjects takes about {span:.4g}, so max_duration, {design.latest:g}, cuts "
-        f"min_follow_up from {design.min_follow_up:g} to about {max(design.latest - span, 0):.4g}."
+        Notice(
+            "follow_up_cut_short",
+            f"Enrolling {subjects:,} subjects takes about {span:.4g}, so max_duration, {design.latest:g}, cuts "
+            f"min_follow_up from {design.min_follow_up:g} to about {max(design.latest - span, 0):.4g}.",
+        )
     ]
 
 
-def _endless_enrollment(design: Design, subjects: int, unit: str | None) -> list[str]:
+def _endless_enrollment(design: Design, subjects: int, unit: str | None) -> list[Notice]:
     if not (unit and has_headcount(design.enrollment)):
         return []
     if (years := design.enrollment.span(subjects) * DAYS[unit] / DAYS["years"]) <= _ENDLESS_YEARS:
         return []
     return [
-        f"The enrollment is in subjects per {unit[:-1]}, so {subjects:,} subjects take {years:,.0f} years. For a "
-        "relative pace, state its duration, with intensities if it is piecewise."
+        Notice(
+            "enrollment_rate",
+            f"The enrollment is in subjects per {unit[:-1]}, so {subjects:,} subjects take {years:,.0f} years. For a "
+            "relative pace, state its duration, with intensities if it is piecewise.",
+        )
     ]
 
 
-def enrollment_doubts(design: Design, plans: list[Plan], unit: str | None) -> list[str]:
+def enrollment_doubts(design: Design, plans: list[Plan], unit: str | None) -> list[Notice]:
     return [
         notice
         for subjects in dict.fromkeys(plan.subjects for plan in plans)
@@ -138,50 +161,59 @@ def enrollment_doubts(design: Design, plans: list[Plan], unit: str | None) -> li
     ]
 
 
-def look_doubts(design: Design) -> list[str]:
+def look_doubts(design: Design) -> list[Notice]:
     looks = enumerate(design.looks, start=1)
     return [notice for i, look in looks for notice in level_as_a_threshold(f"Look {i}'s efficacy", look.efficacy)]
 
 
-def design_doubts(layout: Layout, design: Design) -> list[str]:
+def design_doubts(layout: Layout, design: Design) -> list[Notice]:
     checks = (_implausible_units, _rate_like_a_headcount, _share_like_a_yearly_one)
     return [notice for check in checks for notice in check(layout, design)] + look_doubts(design)
 
 
-def _median_after_the_cure(scenario: BaseScenario, cure_after: float | None) -> list[str]:
+def _median_after_the_cure(scenario: BaseScenario, cure_after: float | None) -> list[Notice]:
     stated = scenario.control_median
     median = max(stated.values()) if isinstance(stated, dict) else stated
     if not (median and cure_after) or median <= cure_after:
         return []
     return [
-        f"its control_median, {median:g}, only sets the hazard: that ends at model.cure_after = {cure_after:g}, so the "
-        "median is never reached. State control_survival at that time to set the cured share."
+        Notice(
+            "median_after_the_cure",
+            f"its control_median, {median:g}, only sets the hazard: that ends at model.cure_after = {cure_after:g}, "
+            "so the median is never reached. State control_survival at that time to set the cured share.",
+        )
     ]
 
 
-def scenario_doubts(scenario: BaseScenario, hypothesis: Hypothesis, cure_after: float | None) -> list[str]:
+def scenario_doubts(scenario: BaseScenario, hypothesis: Hypothesis, cure_after: float | None) -> list[Notice]:
     return _near_the_margin(scenario, hypothesis) + _median_after_the_cure(scenario, cure_after)
 
 
-def misnamed(name: str, scenario: BaseScenario, hypothesis: Hypothesis) -> list[str]:
+def misnamed(name: str, scenario: BaseScenario, hypothesis: Hypothesis) -> list[Notice]:
     rate, wrong = meaning(scenario, hypothesis), {"null": POWER, "alternative": TYPE_ONE}
     return [
-        f"it does not lie in the {name} hypothesis, so its rate is a {rate}. Check its effect against the margin and "
-        "hypothesis.better."
+        Notice(
+            "scenario_misnamed",
+            f"it does not lie in the {name} hypothesis, so its rate is a {rate}. Check its effect against the margin "
+            "and hypothesis.better.",
+        )
     ] * (wrong.get(name) == rate)
 
 
-def too_few_intervals(scenario: BaseScenario, design: Design, intervals: int) -> list[str]:
+def too_few_intervals(scenario: BaseScenario, design: Design, intervals: int) -> list[Notice]:
     stepped = any(own.time[1:] for own in scenario.landmarks)
     unequal = design.dropout is not None and len(set(design.dropout.rates)) > 1
     return [
-        "its hazard changes over time, but each trial is analysed with one interval. That biases the estimate"
-        f"{', most of all as dropout differs by arm' * unequal}, and moves the power and the type I error. Raise "
-        "model.intervals."
+        Notice(
+            "too_few_intervals",
+            "its hazard changes over time, but each trial is analysed with one interval. That biases the estimate"
+            f"{', most of all as dropout differs by arm' * unequal}, and moves the power and the type I error. Raise "
+            "model.intervals.",
+        )
     ] * (intervals == 1 and (stepped or (unequal and bool(scenario.weibull_shape != 1 or scenario.cured_share))))
 
 
-def past_the_last_interval(model: Model, durations: Floats) -> list[str]:
+def past_the_last_interval(model: Model, durations: Floats) -> list[Notice]:
     """A notice if trials often outlast the most intervals that `interval_width` may make."""
     if not model.interval_width:
         return []
@@ -189,22 +221,29 @@ def past_the_last_interval(model: Model, durations: Floats) -> list[str]:
     if np.mean(np.minimum(durations, model.longest_at_risk) > end) < _OFTEN:
         return []
     return [
-        f"trials can last longer than {end:g}, where model.interval_width reaches the limit of {INTERVALS} intervals. "
-        "Their later follow-up was put in the last interval, but a fit would refuse it. Widen the intervals."
+        Notice(
+            "interval_limit",
+            f"trials can last longer than {end:g}, where model.interval_width reaches the limit of {INTERVALS} "
+            "intervals. Their later follow-up was put in the last interval, but a fit would refuse it. Widen the "
+            "intervals.",
+        )
     ]
 
 
-def _near_the_margin(scenario: BaseScenario, hypothesis: Hypothesis) -> list[str]:
+def _near_the_margin(scenario: BaseScenario, hypothesis: Hypothesis) -> list[Notice]:
     if not (isinstance(scenario, PointScenario) and rounded_to_the_margin(scenario.effect, hypothesis)):
         return []
     return [
-        f"its hazard ratio, {math.exp(scenario.effect):.7g}, is within rounding of the margin, {hypothesis.ratio:.7g}, "
-        "so its rate is called a type I error. To put it exactly there, give hypothesis.margin_hazard_ratio and its "
-        "hazard_ratio the same number."
+        Notice(
+            "scenario_near_the_margin",
+            f"its hazard ratio, {math.exp(scenario.effect):.7g}, is within rounding of the margin, "
+            f"{hypothesis.ratio:.7g}, so its rate is called a type I error. To put it exactly there, give "
+            "hypothesis.margin_hazard_ratio and its hazard_ratio the same number.",
+        )
     ]
 
 
-def unnamed_grid_scenario(scenarios: Mapping[str, BaseScenario]) -> list[str]:
+def unnamed_grid_scenario(scenarios: Mapping[str, BaseScenario]) -> list[Notice]:
     """The sensitivity grid starts from the first scenario, which matters if another has a different baseline."""
     (first, *_), kept = scenarios, set(BaseScenario.model_fields) - {"hazard_multiplier"}
     others = [
@@ -213,6 +252,9 @@ def unnamed_grid_scenario(scenarios: Mapping[str, BaseScenario]) -> list[str]:
     if not others:
         return []
     return [
-        f"The sensitivity grid takes its baseline and time course from the first scenario, {first!r}. Those of "
-        f"{listing(others)} differ, and may give other error rates. Name the one you mean in sensitivity.scenario."
+        Notice(
+            "grid_scenario",
+            f"The sensitivity grid takes its baseline and time course from the first scenario, {first!r}. Those of "
+            f"{listing(others)} differ, and may give other error rates. Name the one you mean in sensitivity.scenario.",
+        )
     ]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from survborrow.base.notices import Notice
 from survborrow.data.trial import Trial
 from survborrow.model.layout import Layout
 from survborrow.priors.base import Prior
@@ -18,7 +19,7 @@ _MUCH = 1 / 3  # of the events to come
 
 def extrapolation_notices(
     layout: Layout, prior: Prior, count: Callable[[Protocol, int], SimulatedTrials], protocol: Protocol, end: float
-) -> list[str]:
+) -> list[Notice]:
     """`count` completes the trial, and `end` is the likely date of its final analysis."""
     current, lends_controls = layout.sets[0], layout.model.shared_baseline and prior.uses_history
     assert isinstance(current, Trial)
@@ -34,7 +35,10 @@ def extrapolation_notices(
     if to_come - within <= _MUCH * to_come:
         return []
     return [
-        f"the forecast is an extrapolation. The longest follow-up so far is {longest:.3g}, and about "
-        f"{1 - within / to_come:.0%} of the events still to come fall later than that after entry. It carries the last "
-        "hazard on, and its intervals do not allow for a hazard that falls or rises there."
+        Notice(
+            "extrapolation",
+            f"the forecast is an extrapolation. The longest follow-up so far is {longest:.3g}, and about "
+            f"{1 - within / to_come:.0%} of the events still to come fall later than that after entry. It carries the "
+            "last hazard on, and its intervals do not allow for a hazard that falls or rises there.",
+        )
     ]

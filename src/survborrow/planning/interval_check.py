@@ -12,6 +12,7 @@ import numpy as np
 
 from survborrow.base.arrays import Flags
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.data.trial import Summary
 from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario, DrawsScenario, PointScenario
@@ -220,11 +221,13 @@ def check_intervals(
     try:
         rows = [check.row(column, bound) for column in range(len(borrowing))]
     except SurvborrowError as error:
-        simulator.notices.append(f"The intervals could not be checked against history's own curve. {error}")
+        simulator.notices.append(
+            Notice("intervals_not_checked", f"The intervals could not be checked against history's own curve. {error}")
+        )
         return []
     finally:
         simulator.scenario_notices = asked  # the check's own truths are none of the user's scenarios
     for row in rows:
         if row.matters:
-            simulator.prior_notices[row.prior].append(check.notice(row))
+            simulator.prior_notices[row.prior].append(Notice("intervals_too_coarse", check.notice(row)))
     return rows

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats
+from survborrow.base.notices import Notice
 from survborrow.data.trial import Trial
 from survborrow.design.design import Design
 from survborrow.design.flow import Constant, Dropout, Exponential, Uniform
@@ -55,7 +56,7 @@ def _expected_losses(trial: Trial, design: Design) -> float:
     return float(cumulative.sum())
 
 
-def losses_off_plan(trial: Trial, design: Design) -> list[str]:
+def losses_off_plan(trial: Trial, design: Design) -> list[Notice]:
     from scipy.special import pdtr, pdtrc
 
     if trial.dropped_out is None or not states_losses(design):
@@ -65,8 +66,11 @@ def losses_off_plan(trial: Trial, design: Design) -> list[str]:
     if chance > _BEYOND_CHANCE or max(seen, expected) < _OFF_PLAN * min(seen, expected):
         return []
     return [
-        f"The data have {seen:,} lost to follow-up, where the design expects about {expected:,.0f} in the same time "
-        f"at risk. The forecast still takes the design's losses, so its events may come too "
-        f"{'soon' if seen > expected else 'late'}. Remove design.{'dropout' if design.dropout else 'censoring'} to "
-        "use the observed rate."
+        Notice(
+            "dropout_off_plan",
+            f"The data have {seen:,} lost to follow-up, where the design expects about {expected:,.0f} in the same "
+            "time at risk. The forecast still takes the design's losses, so its events may come too "
+            f"{'soon' if seen > expected else 'late'}. Remove design.{'dropout' if design.dropout else 'censoring'} "
+            "to use the observed rate.",
+        )
     ]

@@ -8,6 +8,7 @@ import numpy as np
 from survborrow.analysis.deviance import deviance
 from survborrow.analysis.posterior import Posterior
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.notices import Notice
 from survborrow.base.records import stream
 from survborrow.data.trial import Trial
 from survborrow.design.scenarios import BaseScenario
@@ -78,8 +79,11 @@ def _drawn(posterior: Posterior, trials: int) -> Truth:
     if tabulation.layout.model.hazards_are_vague:
         if carried := [n for cell, n in tabulation.cell_names(0).items() if not known[cell]]:
             notices.append(
-                f"there are no events yet in {listing(carried)}. The forecast carries the hazard before it forward, "
-                "or takes 0 if there is none."
+                Notice(
+                    "hazard_carried_forward",
+                    f"there are no events yet in {listing(carried)}. The forecast carries the hazard before it "
+                    "forward, or takes 0 if there is none.",
+                )
             )
         hazard = hazard[:, source] * (source >= 0)
     beta = np.ascontiguousarray(beta)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from survborrow.base import limits
 from survborrow.base.arrays import Flags
+from survborrow.base.notices import Notice
 from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.borrowed_subjects import mean_borrowed_subjects
 from survborrow.planning.doubts import enrollment_doubts, idle_events, unnamed_grid_scenario
@@ -29,8 +30,11 @@ def _scale_by_subjects(
     simulator.scale = BySubjects(simulator.problem.design, simulator.counter(scenario))
     for name in (name for name, prior in priors.items() if prior.depends_on_size):
         simulator.prior_notices.setdefault(name, []).append(
-            f"its optimal shapes depend on the events, and are for {simulator.scale.events(subjects):,.0f}: the mean "
-            f"under the first scenario, {scenario[0]!r}."
+            Notice(
+                "optimal_shapes",
+                f"its optimal shapes depend on the events, and are for {simulator.scale.events(subjects):,.0f}: the "
+                f"mean under the first scenario, {scenario[0]!r}.",
+            )
         )
 
 

@@ -12,6 +12,7 @@ from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.resolution import about
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.base.text import counted
 from survborrow.data.trial import Trial
 from survborrow.design.design import Plan
@@ -46,8 +47,11 @@ def _last_entry(simulator: Simulator, enrolled: Enrolled, stated: float | None) 
     # Those who have had an event or have left do not show when they entered.
     times = enrolled.time[enrolled.followed] if enrolled.followed.any() else enrolled.time
     simulator.notices.append(
-        f"min_follow_up is counted from a last entry at {enrolled.elapsed - times.min():.4g}, as the shortest "
-        "follow-up implies. If it came at another time, state interim.last_entry."
+        Notice(
+            "last_entry_assumed",
+            f"min_follow_up is counted from a last entry at {enrolled.elapsed - times.min():.4g}, as the shortest "
+            "follow-up implies. If it came at another time, state interim.last_entry.",
+        )
     )
     return enrolled.elapsed - float(times.min())
 
@@ -58,7 +62,7 @@ def _protocol(simulator: Simulator, enrolled: Enrolled, timetable: Timetable, pl
     protocol = remaining_protocol(design, plan, simulator.problem.layout.model.cure_after, enrolled)
     if last_entry and (protocol.subjects or design.min_follow_up is None):
         why = f"{protocol.subjects:,} subjects are still to come" if protocol.subjects else "there is no min_follow_up"
-        simulator.notices.append(f"interim.last_entry is not used, since {why}.")
+        simulator.notices.append(Notice("unused_setting", f"interim.last_entry is not used, since {why}."))
     if design.min_follow_up is not None and not protocol.subjects:
         earliest = max(_last_entry(simulator, enrolled, last_entry) + design.min_follow_up, protocol.min_duration)
         if earliest <= enrolled.elapsed and timetable.observed >= (plan.events or 0):
@@ -162,8 +166,11 @@ def _predict_one(
     if row.short_share > _OFTEN:
         reached = outcome.events[:, -1]
         simulator.prior_notices[name].append(
-            f"the target of {counted(plan.events or 0, 'event')} is out of reach in {row.short_share:.0%} of "
-            f"forecasts. Those end with {counted(reached[reached < size].mean(), 'event')} on average."
+            Notice(
+                "target_out_of_reach",
+                f"the target of {counted(plan.events or 0, 'event')} is out of reach in {row.short_share:.0%} of "
+                f"forecasts. Those end with {counted(reached[reached < size].mean(), 'event')} on average.",
+            )
         )
     end = row.looks[-1].time or enrolled.elapsed
     simulator.prior_notices[name] += extrapolation_notices(simulator.problem.layout, prior[1], count, protocol, end)
@@ -191,7 +198,7 @@ def _check_under_way(simulator: Simulator, trial: Trial, interim: Interim, elaps
         raise SurvborrowError('In a prediction, analysis_change_points = "fixed" needs model.change_points.')
 
 
-def _enrollment_off_plan(entry: Enrollment, subjects: int, so_far: int, elapsed: float) -> list[str]:
+def _enrollment_off_plan(entry: Enrollment, subjects: int, so_far: int, elapsed: float) -> list[Notice]:
     """The stated pace brings the rest, whatever it has been. A slip of the unit shows here too."""
     whole = limits.SUBJECTS if has_headcount(entry) else subjects  # a rate would have gone on
     expected = whole * entry.share_by(elapsed, whole)
@@ -199,9 +206,12 @@ def _enrollment_off_plan(entry: Enrollment, subjects: int, so_far: int, elapsed:
     if so_far >= subjects or more < max(_OFF_PACE * fewer, fewer + 4 * math.sqrt(more)):
         return []
     return [
-        f"At the design's pace, about {expected:,.0f} subjects would have entered by {elapsed:g}, but the data have "
-        f"{so_far:,}. The other {subjects - so_far:,} are still taken to come as design.enrollment says. Check it and "
-        "interim.elapsed, and their unit of time."
+        Notice(
+            "enrollment_off_plan",
+            f"At the design's pace, about {expected:,.0f} subjects would have entered by {elapsed:g}, but the data "
+            f"have {so_far:,}. The other {subjects - so_far:,} are still taken to come as design.enrollment says. "
+            "Check it and interim.elapsed, and their unit of time.",
+        )
     ]
 
 
@@ -221,7 +231,10 @@ def _timetable(simulator: Simulator, trial: Trial, interim: Interim, plan: Plan)
         by_events = f"{timetable.observed:,} events are near a look's planned count"
         near = "cut is near a look's time" if design.look_times else by_events
         simulator.notices.append(
-            f"The data's {near}, but no look was applied to them. If this is one, set interim.look."
+            Notice(
+                "look_not_applied",
+                f"The data's {near}, but no look was applied to them. If this is one, set interim.look.",
+            )
         )
     return timetable
 
@@ -241,7 +254,10 @@ def predict_trial(simulator: Simulator, priors: Mapping[str, Prior], interim: In
         )
     if trial.dropped_out is None:
         simulator.notices.append(
-            "Every censored subject is taken to be still followed. If not, name a dropped_out column."
+            Notice(
+                "dropout_not_marked",
+                "Every censored subject is taken to be still followed. If not, name a dropped_out column.",
+            )
         )
     simulator.notices += losses_off_plan(trial, design)
     dropout = None if states_losses(design) else observed_dropout(trial, design)
@@ -256,7 +272,9 @@ def predict_trial(simulator: Simulator, priors: Mapping[str, Prior], interim: In
         *(_predict_one(simulator, enrolled, *own, prior) for prior in priors.items() for own in timetables), strict=True
     )
     if trial.blinded:  # there is no prior to name
-        simulator.notices += [own[0].upper() + own[1:] for own in simulator.prior_notices.pop(rows[0].prior)]
+        simulator.notices += [
+            Notice(notice.code, notice[0].upper() + notice[1:]) for notice in simulator.prior_notices.pop(rows[0].prior)
+        ]
     size = plans[0].events or max(rows[0].observed_events, 1)
     compared = (
         {} if trial.blinded else balance_fields(simulator, {name: (prior, size) for name, prior in priors.items()})

@@ -6,6 +6,7 @@ from survborrow.analysis.posterior import choose_intervals
 from survborrow.analysis.records import IntervalChoice
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.base.text import counted, joined, threshold_text
 from survborrow.data.trial import DataSet, Trial
 from survborrow.design.design import Design
@@ -23,7 +24,7 @@ from survborrow.simulation.kernels.arrays import Pool
 from survborrow.simulation.protocol import pool_of
 
 
-def _cut_history(layout: Layout, design: Design, seed: int) -> tuple[Tabulation, list[IntervalChoice], list[str]]:
+def _cut_history(layout: Layout, design: Design, seed: int) -> tuple[Tabulation, list[IntervalChoice], list[Notice]]:
     observed = any(isinstance(data, Trial) for data in layout.sets)
     if layout.model.intervals == "dic" and not observed:
         raise SurvborrowError('intervals = "dic" needs patient data to judge by. State a number of intervals.')
@@ -34,13 +35,18 @@ def _cut_history(layout: Layout, design: Design, seed: int) -> tuple[Tabulation,
         chosen = [counted(count, "interval") for count in wanted]
         if len(chosen) > 1:
             chosen = [f"{count} in stratum {name!r}" for count, name in zip(chosen, layout.strata, strict=True)]
-        notices.append(f"DIC on the data so far chose, for every simulated trial, {joined(chosen)}.")
+        notices.append(
+            Notice("intervals_chosen", f"DIC on the data so far chose, for every simulated trial, {joined(chosen)}.")
+        )
     if design.analysis_change_points == "fixed" and not observed and wanted is not None and wanted.max() > 1:
         if not layout.history:
             raise SurvborrowError('With no history, analysis_change_points = "fixed" needs model.change_points.')
         notices.append(
-            'A summary table has no event times to fix change points at, so under analysis_change_points = "fixed" '
-            "each trial is analysed with a constant hazard. State model.change_points."
+            Notice(
+                "constant_hazard_imposed",
+                'A summary table has no event times to fix change points at, so under analysis_change_points = "fixed" '
+                "each trial is analysed with a constant hazard. State model.change_points.",
+            )
         )
     return tabulation, search, notices
 
@@ -57,7 +63,7 @@ class Problem:
     truth_tabulation: Tabulation  # the same, with the balance columns as covariates, for scenarios to draw on
     population: tuple[DataSet, ...]  # whom the trial will enroll
     pool: Pool  # their covariates and strata, to resample
-    notices: tuple[str, ...]
+    notices: tuple[Notice, ...]
 
     @classmethod
     def of(cls, layout: Layout, design: Design, hypothesis: Hypothesis, seed: int) -> "Problem":
@@ -68,7 +74,11 @@ class Problem:
         if design.spending and not design.spends_as_it_goes and layout.sets[0] is None:
             thresholds = ", ".join(map(threshold_text, rule.efficacy))
             notices.append(
-                f"Spending sets the efficacy thresholds, the final one too, at {thresholds} before any calibration."
+                Notice(
+                    "spending_thresholds",
+                    f"Spending sets the efficacy thresholds, the final one too, at {thresholds} before any "
+                    "calibration.",
+                )
             )
         population, for_truths = population_of(layout), with_balance_as_covariates(tabulation)
         pool = pool_of(for_truths.layout, population, design.resample)

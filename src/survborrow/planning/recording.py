@@ -8,7 +8,7 @@ from survborrow.analysis.comparability import compare_in, fields_by_prior
 from survborrow.analysis.describe import document
 from survborrow.analysis.records import Borrowed
 from survborrow.analysis.shape import check_shape, shape_notices
-from survborrow.base.notices import on, prefixed
+from survborrow.base.notices import Notice, on, prefixed
 from survborrow.base.records import stream
 from survborrow.planning.doubts import misnamed, scenario_doubts, too_few_intervals
 from survborrow.planning.simulator import Simulator
@@ -35,8 +35,11 @@ def balance_fields(simulator: Simulator, priors: Mapping[str, tuple[Prior, int]]
     itself = layout.pool is None and layout.sets[0] is None
     if itself and layout.populations.names:
         simulator.notices.append(
-            "There is no pool, so the new trial's subjects are drawn from history's own, and there is little for "
-            "weights to correct. Give a pool of subjects like those whom the trial will enroll."
+            Notice(
+                "no_pool",
+                "There is no pool, so the new trial's subjects are drawn from history's own, and there is little for "
+                "weights to correct. Give a pool of subjects like those whom the trial will enroll.",
+            )
         )
     for name, (prior, size) in priors.items():
         found[name] = compare_in(layout, prior, simulator.new_subjects(size))

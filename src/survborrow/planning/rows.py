@@ -6,7 +6,7 @@ import numpy as np
 
 from survborrow.analysis.records import Histogram
 from survborrow.base.arrays import Flags, Floats, Ints
-from survborrow.base.notices import on
+from survborrow.base.notices import Notice, on
 from survborrow.design.rule import at_look
 from survborrow.inference.kernels.arrays import QUASI_RANDOM
 from survborrow.inference.kernels.propensity import PENALTY_SD
@@ -78,21 +78,30 @@ def note_irregular_trials(
             "the fast method could not be trusted in some trials (with few or no events in an arm or level, say). "
             "They were analysed by a slower exact method and are counted in slow_trials."
         )
-        notices += on("results", [notice])
+        notices += on("results", [Notice("slow_trials", notice)])
     if firth:
         notices.append(
-            "some trials had no events in an arm, and nothing else to bound the effect. As in a fit, their verdicts "
-            "rest on Firth's penalised likelihood."
+            Notice(
+                "firth_trials",
+                "some trials had no events in an arm, and nothing else to bound the effect. As in a fit, their "
+                "verdicts rest on Firth's penalised likelihood.",
+            )
         )
     if separated:
         notices.append(
-            "the propensity model had separation in some simulated trials, where a fit would be refused. Their "
-            f"standardised coefficients were given normal priors with sd {PENALTY_SD:g}. See separated_trials."
+            Notice(
+                "separation",
+                "the propensity model had separation in some simulated trials, where a fit would be refused. Their "
+                f"standardised coefficients were given normal priors with sd {PENALTY_SD:g}. See separated_trials.",
+            )
         )
     if improper:
         notices.append(
-            "the flat or improper initial priors gave some simulated trials an improper posterior (no events in an "
-            "arm, level or interval). Those were analysed under the default vague priors and count in slow_trials."
+            Notice(
+                "improper_trials",
+                "the flat or improper initial priors gave some simulated trials an improper posterior (no events in an "
+                "arm, level or interval). Those were analysed under the default vague priors and count in slow_trials.",
+            )
         )
 
 
@@ -110,11 +119,17 @@ def power_row(
     note_irregular_trials(simulator, prior[0], *outcome.irregular(column))
     if short > _OFTEN_SHORT:
         simulator.scenario_notices[scenario].append(
-            "trials can end short of their event target (see short_share), at max_duration or when follow-up runs out."
+            Notice(
+                "target_out_of_reach",
+                "trials can end short of their event target (see short_share), at max_duration or when follow-up runs "
+                "out.",
+            )
         )
     simulator.scenario_notices[scenario] += past_the_last_interval(simulator.problem.layout.model, duration)
     if outcome.has_estimates and outcome.squared_error[column] > 100 * trials:
-        simulator.prior_notices[prior[0]].append("bias and rmse are dominated by trials with no events in an arm.")
+        simulator.prior_notices[prior[0]].append(
+            Notice("estimates_unstable", "bias and rmse are dominated by trials with no events in an arm.")
+        )
     correct = float(np.mean(~outcome.null[success])) if rate and 0 < outcome.null.mean() < 1 else None
     return PowerRow(
         scenario=scenario,

@@ -11,6 +11,7 @@ from survborrow.analysis.resolution import about, resolve
 from survborrow.base import limits
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.design.design import Plan
 from survborrow.design.rule import DecisionRule, Verdict
 from survborrow.design.scenarios import BASELINE_SHAPES, BaseScenario
@@ -81,8 +82,8 @@ class Simulator:
         self.problem, self.runner = problem, runner
         self.scale = Scale(problem.design)  # a question may set another
         self.notices = list(problem.notices)
-        self.prior_notices: dict[str, list[str]] = {}
-        self.scenario_notices: dict[str, list[str]] = {}
+        self.prior_notices: dict[str, list[Notice]] = {}
+        self.scenario_notices: dict[str, list[Notice]] = {}
         self._histories: dict[Hashable, History] = {}
         self.history = self._history(problem.tabulation, Shifts(), None)
         self.counts = self._counts(problem.tabulation)

@@ -8,6 +8,7 @@ import numpy as np
 from survborrow.analysis.fit import Standing
 from survborrow.analysis.records import Stage
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.base.text import counted
 from survborrow.data.trial import Trial
 from survborrow.design.design import Design
@@ -166,24 +167,33 @@ class Timetable:
             abs(self.observed - events) <= _OFF_PLAN * events for events in self.planned[:-1] if events
         )
 
-    def doubts(self) -> list[str]:
+    def doubts(self) -> list[Notice]:
         notices = self._off_plan()
         if self.interim.earlier_events is not None and not self.design.spending:
-            notices.append("interim.earlier_events moves no threshold, since the design has no spending.")
+            notices.append(
+                Notice("unused_setting", "interim.earlier_events moves no threshold, since the design has no spending.")
+            )
         if self._ended_early:
             look = self.interim.look or (self._on_plan() or 0) + 1
             notices.append(
-                f"Look {look} has reached the event target and spends all the error left, so it is the final analysis."
+                Notice(
+                    "look_became_final",
+                    f"Look {look} has reached the event target and spends all the error left, so it is the final "
+                    "analysis.",
+                )
             )
         return notices
 
-    def _off_plan(self) -> list[str]:
+    def _off_plan(self) -> list[Notice]:
         if self.now is None or self.interim.look is None:
             return []
         if (time := self.times[self.now]) and (elapsed := self.interim.elapsed) and not self._ended_early:
             return [
-                f"The data were cut at {elapsed:g}, but interim.look names an analysis planned at {time:g}. The "
-                "design's power and type I error may not hold."
+                Notice(
+                    "look_off_plan",
+                    f"The data were cut at {elapsed:g}, but interim.look names an analysis planned at {time:g}. The "
+                    "design's power and type I error may not hold.",
+                )
             ] * (abs(elapsed / time - 1) > _OFF_PLAN)
         planned = self.planned[self.now]
         overshot = self.design.ends_by_time and not self.later and self.observed > planned
@@ -195,8 +205,11 @@ class Timetable:
             else "The thresholds are the planned ones"
         )
         return [
-            f"The data have {counted(self.observed, 'event')}, but interim.look names an analysis planned at "
-            f"{self.planned[self.now]:,}. {effect}; the design's power and type I error may not hold."
+            Notice(
+                "look_off_plan",
+                f"The data have {counted(self.observed, 'event')}, but interim.look names an analysis planned at "
+                f"{self.planned[self.now]:,}. {effect}; the design's power and type I error may not hold.",
+            )
         ]
 
 
@@ -222,4 +235,4 @@ def standing_of(current: Trial | None, design: Design | None, hypothesis: Hypoth
         f"The design has looks, but {why}, so its thresholds were not applied: the verdict uses hypothesis.threshold. "
         "If these are that trial's data, set interim.look to the look's number or to \"final\"."
     )
-    return Standing(notices=(notice,) * bool(design.looks))
+    return Standing(notices=(Notice("look_not_applied", notice),) * bool(design.looks))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from survborrow.base.notices import Notice
 from survborrow.base.text import counted
 from survborrow.design.design import Design
 from survborrow.design.spending import last_analysis
@@ -45,16 +46,20 @@ def holding_back(design: Design) -> str:
     return " or ".join(["min_duration"] * bool(design.min_duration) + ["min_follow_up"] * design.ends_by_time)
 
 
-def _unheld_looks(run: Run, design: Design) -> list[str]:
+def _unheld_looks(run: Run, design: Design) -> list[Notice]:
     missed = np.isnan(run.outcome.date).mean(axis=0)
     return [
-        f"look {i + 1}, at time {time:g}, is not held in {missed[i]:.0%} of trials: their final analysis comes first."
+        Notice(
+            "look_not_held",
+            f"look {i + 1}, at time {time:g}, is not held in {missed[i]:.0%} of trials: their final analysis comes "
+            "first.",
+        )
         for i, time in enumerate(design.look_times)
         if missed[i] > _MOSTLY
     ]
 
 
-def reach_notices(run: Run, design: Design) -> list[str]:
+def reach_notices(run: Run, design: Design) -> list[Notice]:
     """What a design does reach, where that is far from its events or its looks."""
     timing, (planned, subjects), events = Timing.of(run, design), run.plan, run.outcome.events
     notices = _unheld_looks(run, design)
@@ -63,23 +68,32 @@ def reach_notices(run: Run, design: Design) -> list[str]:
     if timing.short > _NOTABLE:
         reached = events[events[:, -1] < planned, -1].mean()
         notices.append(
-            f"the target of {counted(planned, 'event')} is out of reach in {timing.short:.0%} of trials. In those, "
-            f"{subjects:,} subjects give {counted(reached, 'event')} on average by {timing.limit}."
+            Notice(
+                "target_out_of_reach",
+                f"the target of {counted(planned, 'event')} is out of reach in {timing.short:.0%} of trials. In those, "
+                f"{subjects:,} subjects give {counted(reached, 'event')} on average by {timing.limit}.",
+            )
         )
     if design.duration and design.looks_need_events and timing.mean_events < _FAR_SHORT * planned:
         notices.append(
-            f"the looks are planned for {counted(planned, 'event')}, but {subjects:,} subjects give "
-            f"{timing.mean_events:,.0f} on average by duration."
+            Notice(
+                "events_off_plan",
+                f"the looks are planned for {counted(planned, 'event')}, but {subjects:,} subjects give "
+                f"{timing.mean_events:,.0f} on average by duration.",
+            )
         )
     if design.spends_as_it_goes and (early := np.mean(last_analysis(events, planned) < len(design.looks))) > _NOTABLE:
         notices.append(
-            f"in {early:.0%} of trials a look already has the {planned:,} planned events. It then spends all the error "
-            "left, and ends the trial."
+            Notice(
+                "look_became_final",
+                f"in {early:.0%} of trials a look already has the {planned:,} planned events. It then spends all the "
+                "error left, and ends the trial.",
+            )
         )
     return notices
 
 
-def target_notices(run: Run, design: Design, scenario: str) -> list[str]:
+def target_notices(run: Run, design: Design, scenario: str) -> list[Notice]:
     timing, faults = Timing.of(run, design), []
     if timing.over > _NOTABLE:
         faults.append(
@@ -89,9 +103,12 @@ def target_notices(run: Run, design: Design, scenario: str) -> list[str]:
         faults.append((timing.short, f"{timing.limit} comes before", timing.limit))
     aside = ", early stops aside" if design.looks else ""
     return [
-        f"under {scenario!r}{aside}, {fault} the target of {counted(run.plan.events or 0, 'event')} in {share:.0%} of "
-        f"trials. In those, the {counted(run.plan.subjects, 'subject')} and {cause} set the size, not the target. Over "
-        f"all trials the final analysis has {counted(timing.mean_events, 'event')} on average, and the stated power "
-        "rests on that."
+        Notice(
+            "target_not_decisive",
+            f"under {scenario!r}{aside}, {fault} the target of {counted(run.plan.events or 0, 'event')} in "
+            f"{share:.0%} of trials. In those, the {counted(run.plan.subjects, 'subject')} and {cause} set the size, "
+            f"not the target. Over all trials the final analysis has {counted(timing.mean_events, 'event')} on "
+            "average, and the stated power rests on that.",
+        )
         for share, fault, cause in faults
-    ] + [f"under {scenario!r}, {notice}" for notice in _unheld_looks(run, design)]
+    ] + [notice.after(f"under {scenario!r}, ") for notice in _unheld_looks(run, design)]

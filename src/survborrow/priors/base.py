@@ -11,6 +11,7 @@ from pydantic import Field
 
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.notices import Notice
 from survborrow.base.settings import Settings
 from survborrow.base.text import counted
 from survborrow.data.labels import by_label
@@ -57,7 +58,7 @@ class Resolved:
     """A prior's pieces, and what was settled on the way to them."""
 
     expansion: Expansion  # what analyses use
-    notices: tuple[str, ...] = ()
+    notices: tuple[Notice, ...] = ()
     approximated: tuple[Expansion, Approximation] | None = None  # the exact pieces, if those above only stand in
     a0_beta: dict[str, tuple[float, float]] | None = None
     shifts: Shifts = field(default_factory=Shifts)  # coefficients that the pieces have beyond the model's

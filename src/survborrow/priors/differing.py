@@ -9,6 +9,7 @@ from pydantic import Field
 
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.notices import Notice
 from survborrow.base.settings import NotAFlag
 from survborrow.base.text import stated
 from survborrow.inference.arrays import new_workspace
@@ -81,7 +82,7 @@ class DifferingStudies(WeightablePrior):
             raise SurvborrowError("robust_weight needs a proper beta_prior for the treatment, such as the default.")
         return _check_effects(context.tabulation)
 
-    def _doubts(self, studies: int) -> tuple[str, ...]:
+    def _doubts(self, studies: int) -> tuple[Notice, ...]:
         if isinstance(self.tau, float) or (studies > _FEW_STUDIES and not self.pooled):
             return ()
         few = (
@@ -90,20 +91,26 @@ class DifferingStudies(WeightablePrior):
             else ("there is one earlier study", "there are two earlier studies")[studies > 1]
         )
         return (
-            f"{few}, so the data say little of τ, and its prior largely decides how much is borrowed. Justify its "
-            "scale, and compare with half and twice that."
-            + " If its file holds several studies, name their column in split_by."
-            * (studies == 1 and not self.pooled),
+            Notice(
+                "few_studies",
+                f"{few}, so the data say little of τ, and its prior largely decides how much is borrowed. Justify its "
+                "scale, and compare with half and twice that."
+                + " If its file holds several studies, name their column in split_by."
+                * (studies == 1 and not self.pooled),
+            ),
         )
 
-    def _too_wide(self) -> tuple[str, ...]:
+    def _too_wide(self) -> tuple[Notice, ...]:
         if isinstance(self.tau, float) or (beyond := 1 - self.tau.below(_ABSURD_TAU)) <= 0.5:
             return ()
         return (
-            f"τ's prior has {min(beyond, 0.99):.0%}{' or more' * (beyond > 0.99)} of its mass above {_ABSURD_TAU:g}, "
-            "where studies are unrelated. Unless history rules that out, its effective size is near 0 and its "
-            "prediction unbounded, and yet it can borrow much once the new data agree with history. Prefer a "
-            "half-normal prior with a scale of 1 or less.",
+            Notice(
+                "tau_prior_too_wide",
+                f"τ's prior has {min(beyond, 0.99):.0%}{' or more' * (beyond > 0.99)} of its mass above "
+                f"{_ABSURD_TAU:g}, where studies are unrelated. Unless history rules that out, its effective size is "
+                "near 0 and its prediction unbounded, and yet it can borrow much once the new data agree with "
+                "history. Prefer a half-normal prior with a scale of 1 or less.",
+            ),
         )
 
     def resolve(self, context: Context) -> Resolved:

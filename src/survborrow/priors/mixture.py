@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.notices import Notice
 from survborrow.base.settings import NotAFlag, Number, OneOrMore, Settings
 from survborrow.base.text import stated
 from survborrow.inference.arrays import concatenate
@@ -62,7 +63,9 @@ class MixturePrior(Prior):
             precision = np.linalg.inv(component.covariance)
             own = with_beta_prior(context.initial, np.array(component.mean), (precision + precision.T) / 2)
             parts.append(power_pieces(own, np.zeros(len(context.history)), np.log([component.weight])))
-        return Resolved(Expansion(concatenate(parts)), (HISTORY_UNUSED,) if context.history else ())
+        return Resolved(
+            Expansion(concatenate(parts)), (Notice("history_unused", HISTORY_UNUSED),) if context.history else ()
+        )
 
     @property
     def uses_history(self) -> bool:

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from survborrow.base.arrays import Ints
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.base.records import stream
 from survborrow.base.settings import NotAFlag, Positive
 from survborrow.base.text import stated
@@ -95,7 +96,7 @@ class NormalizedPowerPrior(WeightablePrior):
         if self.method == "exact":
             unused = self.draws != type(self).model_fields["draws"].default
             notice = 'draws is not used by method = "exact". For more posterior draws, state model.draws.'
-            return Resolved(exact, (notice,) if unused else (), a0_beta=a0_beta)
+            return Resolved(exact, (Notice("unused_setting", notice),) if unused else (), a0_beta=a0_beta)
         if tabulation.layout.model.shared_baseline:
             raise SurvborrowError(
                 f'method = "{self.method}" borrows on β alone. A shared baseline needs method = "exact".'
@@ -108,7 +109,12 @@ class NormalizedPowerPrior(WeightablePrior):
             'Prefer method = "exact".'
         )
         poor = approximation.distance > max(_POOR_STAND_IN, 2 / self.draws**0.5)
-        return Resolved(mixture.resolve(context).expansion, (notice,) * poor, (exact, approximation), a0_beta)
+        return Resolved(
+            mixture.resolve(context).expansion,
+            (Notice("poor_approximation", notice),) * poor,
+            (exact, approximation),
+            a0_beta,
+        )
 
     def parameters(
         self, history: Sequence[str], weights: PieceWeights, drawn: Ints, rng: np.random.Generator

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from survborrow.base.arrays import Floats
+from survborrow.base.notices import Notice
 from survborrow.base.settings import NotAFlag, Share
 from survborrow.base.text import stated, stated_percent
 from survborrow.inference.arrays import by_cell, concatenate, new_workspace
@@ -48,15 +49,19 @@ def _unit_information(tabulation: Tabulation, borrowing: Pieces) -> InitialPrior
     return with_hazard_prior(vague, priors.lognormal & ~known, first, second)
 
 
-def _weakened_by_intervals(tabulation: Tabulation) -> tuple[str, ...]:
+def _weakened_by_intervals(tabulation: Tabulation) -> tuple[Notice, ...]:
     intervals = int((tabulation.counts if tabulation.wanted is None else tabulation.wanted).max())
     if not tabulation.layout.model.shared_baseline or intervals == 1:
         return ()
     there_are = "" if tabulation.layout.model.interval_width else f", and there are {intervals}"
     return (
-        f"with a shared baseline, robust_weight protects less as intervals are added{there_are}: each makes the vague "
-        "component less likely, so history can keep its weight in sharp conflict, and adds one of history's events to "
-        "it, so it borrows too. A commensurate prior's robust_weight has neither fault. Run a grid of drift.",
+        Notice(
+            "robust_weight_weakened",
+            f"with a shared baseline, robust_weight protects less as intervals are added{there_are}: each makes the "
+            "vague component less likely, so history can keep its weight in sharp conflict, and adds one of history's "
+            "events to it, so it borrows too. A commensurate prior's robust_weight has neither fault. Run a grid of "
+            "drift.",
+        ),
     )
 
 

@@ -1,6 +1,6 @@
 """A result's whole report, made from its record alone."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from survborrow.base.records import Document
 from survborrow.base.version import VERSION
@@ -44,7 +44,7 @@ def report_of(record: Document) -> Report:
     return Report(title or kind, " · ".join(filter(None, byline)), answer(record), evidence(record), last)
 
 
-def reconstruction_report(rebuilt: Mapping[str, Reconstruction], notices: list[str]) -> Report:
+def reconstruction_report(rebuilt: Mapping[str, Reconstruction], notices: Sequence[str]) -> Report:
     from survborrow.report import curve_figure
     from survborrow.report.render.style import Canvas
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.notices import Notice
 from survborrow.data.trial import Summary, Trial
 from survborrow.inference.arrays import by_cell, new_workspace
 from survborrow.inference.hazards import cell_posteriors, log_exposures
@@ -94,7 +95,7 @@ class Baseline:
     def log_exposures(self, beta: Floats) -> Floats:
         return np.hstack([part.log_exposures(beta) for part in self._parts]) - np.log(self.level)
 
-    def sources(self, notices: list[str]) -> Ints:
+    def sources(self, notices: list[Notice]) -> Ints:
         """Which of the `posteriors` gives each cell's hazard; −1 for a hazard of zero."""
         tabulation, followed = self.body.tabulation, self.body.followed
         tables, layout = tabulation.tables, tabulation.layout
@@ -115,10 +116,20 @@ class Baseline:
         else:
             names = tabulation.cell_names(0, tabulation.block_counts(-1))
             if carried := [name for cell, name in names.items() if source[cell] != cell]:
-                notices.append(f"history has no follow-up in {listing(carried)}, so the hazard before it carries on.")
+                notices.append(
+                    Notice(
+                        "hazard_carried_forward",
+                        f"history has no follow-up in {listing(carried)}, so the hazard before it carries on.",
+                    )
+                )
             zero = [name for cell, name in names.items() if empty[source[cell]]]
         if zero:
-            notices.append(f"history has no events in {listing(zero)}, so the simulated hazard there is 0.")
+            notices.append(
+                Notice(
+                    "interval_without_events",
+                    f"history has no events in {listing(zero)}, so the simulated hazard there is 0.",
+                )
+            )
         return np.where(empty[source], -1, source)
 
 

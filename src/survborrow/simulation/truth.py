@@ -9,6 +9,7 @@ import numpy as np
 from survborrow.analysis.doubts import confounded_by_baselines
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing, nearest
+from survborrow.base.notices import Notice
 from survborrow.base.records import stream
 from survborrow.data.labels import key
 from survborrow.design import scenarios
@@ -36,7 +37,7 @@ class Truth:
     source: Ints | None = None  # which cell's hazard each cell takes; −1 for zero
     normal: tuple[float, float, float, float] | None = None  # mean, sd and range of β₁
     in_order: bool = False  # trial i takes row i
-    notices: tuple[str, ...] = field(default=())
+    notices: tuple[Notice, ...] = field(default=())
 
     def draw(self, first: int, count: int, rng: np.random.Generator) -> Parameters:
         uniform = rng.random((2, count))
@@ -158,7 +159,7 @@ class TruthMaker:
         return scenario.log_hr_range if isinstance(scenario, scenarios.TruncatedScenario) else None
 
     def _fixed_rows(
-        self, scenario: scenarios.BaseScenario, stated: dict[str, Floats], notices: list[str]
+        self, scenario: scenarios.BaseScenario, stated: dict[str, Floats], notices: list[Notice]
     ) -> WeightedPoints:
         layout = self.tabulation.layout
         rows = len(stated.get("treatment", [0]))
@@ -169,7 +170,12 @@ class TruthMaker:
             beta[:] = self._history.mean_beta
         elif unstated:
             names = listing(layout.coefficients[j] for j in unstated)
-            notices.append(f"no coefficient is stated for {names}, so it has no effect in the simulation.")
+            notices.append(
+                Notice(
+                    "coefficient_not_stated",
+                    f"no coefficient is stated for {names}, so it has no effect in the simulation.",
+                )
+            )
         beta[:, 0] = scenario.effect if isinstance(scenario, scenarios.PointScenario) else 0.0
         return WeightedPoints(beta, np.full(rows, 1 / rows), np.zeros(rows))
 
@@ -191,7 +197,7 @@ class TruthMaker:
         )
 
     def make(self, scenario: scenarios.BaseScenario) -> Truth:
-        layout, notices = self.tabulation.layout, list[str]()
+        layout, notices = self.tabulation.layout, list[Notice]()
         stated, within, exposure = self._stated_columns(scenario), self._range(scenario), None
         if within:
             self._check_history_informs(list(range(len(layout.coefficients))))

@@ -11,6 +11,7 @@ from pydantic import Field, ValidationError, model_validator
 
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.notices import Notice
 from survborrow.base.settings import NotAFlag, OneOrMore, Settings, explain
 from survborrow.base.version import STUDY_FORMAT
 from survborrow.data.curves.settings import PublishedCurve
@@ -106,7 +107,7 @@ class Study:
     path: Path
     text: str
     settings: StudyFile
-    notices: list[str]
+    notices: list[Notice]
 
     def _arguments(self, source: Source) -> tuple[Path, Columns, Reading]:
         columns = self.settings.columns.overridden_by(source.columns) if source.columns else self.settings.columns
@@ -158,8 +159,11 @@ class Study:
         except SurvborrowError as error:
             raise SurvborrowError(f"with columns.balance and no [pool], [current] is the pool. {error}") from None
         self.notices.append(
-            "There is no [pool], so simulated subjects are drawn from [current]'s baseline data. None of its outcomes "
-            "is used. For another population, give a [pool]."
+            Notice(
+                "pool_is_current",
+                "There is no [pool], so simulated subjects are drawn from [current]'s baseline data. None of its "
+                "outcomes is used. For another population, give a [pool].",
+            )
         )
         return pool
 
@@ -169,7 +173,9 @@ class Study:
             raise SurvborrowError("balance needs the new subjects, in a [current] or [pool] table. Add one.")
         with_rows = [source for source in self.settings.historical if source.file and not source.summary]
         if len(with_rows) < len(self.settings.historical):
-            self.notices.append("History with no patient data cannot be compared, and is left out.")
+            self.notices.append(
+                Notice("history_unused", "History with no patient data cannot be compared, and is left out.")
+            )
         earlier = [data for source in with_rows for data in load_baselines(*self._arguments(source), source.split_by)]
         return load_baselines(*self._arguments(new), arms=arms)[0], [*earlier]
 
@@ -215,7 +221,7 @@ def _load_scenario_files(study: Path, document: dict[str, Any]) -> None:
             scenario["draws"] = _read_draws(_beside(study, scenario.pop("file")))
 
 
-def study_from(text: str, path: Path, notices: Sequence[str] = ()) -> Study:
+def study_from(text: str, path: Path, notices: Sequence[Notice] = ()) -> Study:
     """As if `text` were in a file at `path`."""
     document = _parse(text)
     version = document.get("format", STUDY_FORMAT)
@@ -233,4 +239,6 @@ def study_from(text: str, path: Path, notices: Sequence[str] = ()) -> Study:
 
 def read_study(path: Path) -> Study:
     text, notices = decode(read_bytes(path, limits.STUDY_BYTES))
-    return study_from(text, path, [f"{path.name} is not UTF-8, and was read as Windows cp1252."] * len(notices))
+    return study_from(
+        text, path, [Notice("not_utf8", f"{path.name} is not UTF-8, and was read as Windows cp1252.")] * len(notices)
+    )

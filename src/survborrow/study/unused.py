@@ -1,19 +1,28 @@
 """Notices of keys in a study file that no command would use. Those of the model are in `analysis/unused.py`."""
 
 from survborrow.analysis.unused import NO_WEIGHTS_IN_A_TRIAL
+from survborrow.base.notices import Notice
 from survborrow.study.file import StudyFile
 
 
-def _unused_columns(settings: StudyFile, command: str) -> list[str]:
+def _unused_columns(settings: StudyFile, command: str) -> list[Notice]:
     columns, notices = settings.columns, []
     with_rows = [source for source in settings.historical if source.file]
     if columns.weight and not with_rows:
-        notices.append(f"columns.weight is not used: it is for history's patient data. {NO_WEIGHTS_IN_A_TRIAL}")
+        notices.append(
+            Notice(
+                "unused_setting",
+                f"columns.weight is not used: it is for history's patient data. {NO_WEIGHTS_IN_A_TRIAL}",
+            )
+        )
     reads_current = settings.current and (command not in ("power", "size") or columns.balance)
     if not (with_rows or reads_current or settings.pool):
         notices += [
-            f"columns.{name} is not used, since the design has no history or pool to draw them from. To simulate with "
-            "them, give a [pool], which may be the file of [current]."
+            Notice(
+                "unused_setting",
+                f"columns.{name} is not used, since the design has no history or pool to draw them from. To simulate "
+                "with them, give a [pool], which may be the file of [current].",
+            )
             for name in ("strata", "covariates", "balance")
             if getattr(columns, name)
             and not any(own.stratum for source in settings.historical for own in source.curves)
@@ -21,18 +30,34 @@ def _unused_columns(settings: StudyFile, command: str) -> list[str]:
     return notices
 
 
-def unused_keys(settings: StudyFile, command: str) -> list[str]:
+def unused_keys(settings: StudyFile, command: str) -> list[Notice]:
     notices, interim = _unused_columns(settings, command), settings.interim
     if command in ("power", "size") and not settings.current:
         if settings.model.landmark:
-            notices.append("model.landmark is for a fit. A design is judged by the hazard ratio alone.")
+            notices.append(
+                Notice("unused_setting", "model.landmark is for a fit. A design is judged by the hazard ratio alone.")
+            )
         if interim:
-            notices.append("[interim] is for fit and predict. A design simulates whole trials, from their start.")
+            notices.append(
+                Notice(
+                    "unused_setting",
+                    "[interim] is for fit and predict. A design simulates whole trials, from their start.",
+                )
+            )
     if command in ("fit", "predict") and settings.pool and not settings.scenarios:
-        notices.append("[pool] is for power and size. Here the new subjects are the current trial's.")
+        notices.append(
+            Notice("unused_setting", "[pool] is for power and size. Here the new subjects are the current trial's.")
+        )
     if command == "fit" and settings.sensitivity and not settings.scenarios:
-        notices.append("[sensitivity] is for power and size. A fit has its own tipping points, shown by --full.")
+        notices.append(
+            Notice(
+                "unused_setting",
+                "[sensitivity] is for power and size. A fit has its own tipping points, shown by --full.",
+            )
+        )
     design, finds_subjects = settings.design, command == "size" and settings.search and settings.search.subjects_range
     if finds_subjects and design and design.subjects_per_event and not design.events:
-        notices.append("design.subjects_per_event is not used, since the search finds the subjects.")
+        notices.append(
+            Notice("unused_setting", "design.subjects_per_event is not used, since the search finds the subjects.")
+        )
     return notices

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from survborrow.base.errors import SurvborrowError, listing
+from survborrow.base.notices import Notice
 from survborrow.data.column import Column
 from survborrow.data.formats import open_table
 from survborrow.data.formats.grid import HEADER_SEARCH_ROWS
@@ -88,7 +89,11 @@ def _with_usable_names(table: Table, *, from_file: bool) -> Table:
     named = list(filter(None, table.names))
     numbers = sum(looks_numeric(without_percent_sign(name)) for name in named) if from_file else 0
     if numbers == 1:
-        table.notices.append(f"the row with {listing(named)} was taken as the header. If it is a point, correct it.")
+        table.notices.append(
+            Notice(
+                "trace_header", f"the row with {listing(named)} was taken as the header. If it is a point, correct it."
+            )
+        )
     if numbers < 2:
         names = [own if own and named.count(own) == 1 else f"column {i + 1}" for i, own in enumerate(table.names)]
         return replace(table, names=names)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing, nearest
+from survborrow.base.notices import Notice
 from survborrow.data.column import Column
 from survborrow.data.curves.layout import open_trace, without_percent_sign
 from survborrow.data.curves.settings import PublishedCurve
@@ -120,7 +121,7 @@ def _heights(table: Table, name: str, decimal: str | None) -> tuple[Floats, bool
     return read_numbers(table, name, decimal), signs
 
 
-def read_points(curve: PublishedCurve, reading: Reading) -> tuple[Points, dict[str, Any], list[str]]:
+def read_points(curve: PublishedCurve, reading: Reading) -> tuple[Points, dict[str, Any], list[Notice]]:
     """The points, a record of where they came from, and the reader's notices."""
     wanted = [*curve.where, *(name for name in curve.columns or () if isinstance(name, str))]
     wanted = list(curve.where) if isinstance(curve.columns, str) else wanted

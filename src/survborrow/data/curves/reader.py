@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.classical.cox import cox
 from survborrow.data.curves.contradictions import check_censored, check_events, check_not_a_hazard, check_table
 from survborrow.data.curves.doubts import doubts
@@ -41,7 +42,7 @@ def _check_set(curves: Sequence[PublishedCurve], reading: Reading) -> None:
             raise SurvborrowError(f"{place}{curve.title} is given twice. Give each its own arm, stratum or data set.")
 
 
-def _one_arm(curve: PublishedCurve, reading: Reading) -> tuple[Subjects, CurveEvidence, list[str]]:
+def _one_arm(curve: PublishedCurve, reading: Reading) -> tuple[Subjects, CurveEvidence, list[Notice]]:
     with naming_errors(curve.file, Reading(name=f"{curve.title} of {reading.name}" if reading.name else curve.title)):
         points, source, notices = read_points(curve, reading)
         trace = clean(points, curve.at_risk[0])
@@ -52,15 +53,15 @@ def _one_arm(curve: PublishedCurve, reading: Reading) -> tuple[Subjects, CurveEv
         check_censored(curve, subjects)
         check_events(trace, curve, int(subjects.event.sum()))
     subjects, untraced = within_the_trace(trace, curve, subjects)
-    cleaned = [f"the trace was cleaned: {'; '.join(trace.cleaned)}."] * bool(trace.cleaned)
+    cleaned = [Notice("trace_cleaned", f"the trace was cleaned: {'; '.join(trace.cleaned)}.")] * bool(trace.cleaned)
     evidence = evidence_of(curve, trace, subjects, source | {"columns": points.columns})
-    return subjects, evidence, [*doubts(trace, curve, subjects), *spread, *untraced, *notices, *cleaned]
+    return (subjects, evidence, [*doubts(trace, curve, subjects), *spread, *untraced, *notices, *cleaned])
 
 
-def _traced_alike(curves: Sequence[PublishedCurve], evidence: Sequence[CurveEvidence]) -> list[tuple[str, str]]:
+def _traced_alike(curves: Sequence[PublishedCurve], evidence: Sequence[CurveEvidence]) -> list[tuple[str, Notice]]:
     first: dict[str, PublishedCurve] = {}
     return [
-        (curve.title, f"it has the same points as {other.title}. Check its file.")
+        (curve.title, Notice("repeated_trace", f"it has the same points as {other.title}. Check its file."))
         for curve, own in zip(curves, evidence, strict=True)
         if (other := first.setdefault(own.traced.model_dump_json(), curve)) is not curve
     ]
@@ -86,7 +87,7 @@ def load_curves(curves: Sequence[PublishedCurve], reading: Reading) -> Trial:
         event=event,
         treated=treated,
         time_unit=reading.time_unit,
-        notices=tuple(f"{place}{title}, {notice}" for title, notice in remarks + _traced_alike(curves, evidence)),
+        notices=tuple(notice.after(f"{place}{title}, ") for title, notice in remarks + _traced_alike(curves, evidence)),
         source={
             "patient_level": False,
             "sha256": hashlib.sha256(found.model_dump_json().encode()).hexdigest(),

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from survborrow.base.arrays import Floats
+from survborrow.base.notices import Notice
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.curves.trace import HEIGHT_ERROR, Trace
 
@@ -31,7 +32,7 @@ def _table_has_room(time: Floats, survival: Floats, curve: PublishedCurve) -> bo
     return bool(np.all(too_many <= HEIGHT_ERROR / 2 * counts[:-1] + level[:-1] / 2))
 
 
-def between_readings(trace: Trace, curve: PublishedCurve) -> tuple[Trace, list[str]]:
+def between_readings(trace: Trace, curve: PublishedCurve) -> tuple[Trace, list[Notice]]:
     """Such a trace with small steps along the line between its points; any other as it is."""
     later = trace.time > trace.slack / 2
     points = np.unique(np.append(-1j * trace.survival[~later][-1], trace.time[later] - 1j * trace.survival[later]))
@@ -49,6 +50,9 @@ def between_readings(trace: Trace, curve: PublishedCurve) -> tuple[Trace, list[s
         trace, time=np.concatenate(times)[order], survival=np.minimum.accumulate(np.concatenate(levels)[order])
     )
     return filled, [
-        "the points seem to be read off at set times, so the events were spread evenly between them. If the curve "
-        "does step at those times, trace both corners of each step."
+        Notice(
+            "trace_at_set_times",
+            "the points seem to be read off at set times, so the events were spread evenly between them. If the curve "
+            "does step at those times, trace both corners of each step.",
+        )
     ]

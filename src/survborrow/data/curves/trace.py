@@ -7,6 +7,7 @@ import numpy as np
 
 from survborrow.base.arrays import Flags, Floats
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.base.text import counted
 from survborrow.data.curves.points import Points
 from survborrow.data.table import describe_rows
@@ -73,7 +74,7 @@ def _as_survival(points: Points) -> tuple[Floats, bool, bool]:
     return 1 - share if rising else share, bool(percent), bool(rising)
 
 
-def _check_scale(points: Points, subjects: int) -> list[str]:
+def _check_scale(points: Points, subjects: int) -> list[Notice]:
     """Of a curve that rises to 1 at most: in a large trial, 0.8 may be 0.8% as well as 80%."""
     top, name = points.height.max(), points.columns[1]
     if subjects * top / 100 < _FEWEST_EVENTS:
@@ -83,7 +84,11 @@ def _check_scale(points: Points, subjects: int) -> list[str]:
             f"column {name!r} rises to {top:.2g}, which may mean {top:.2g}% or {top:.0%}. Put a % sign after each "
             "percentage, or rename a column of proportions."
         )
-    return [f"its heights were read as proportions (if {top:.2g} means {top:.2g}%, divide them by 100)"]
+    return [
+        Notice(
+            "trace_scale", f"its heights were read as proportions (if {top:.2g} means {top:.2g}%, divide them by 100)"
+        )
+    ]
 
 
 def _monotone(time: Floats, survival: Floats) -> tuple[Floats, Floats]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from survborrow.base.arrays import Floats
+from survborrow.base.notices import Notice
 from survborrow.data.curves.guyot import Subjects
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.curves.trace import Trace
@@ -32,7 +33,7 @@ def _events_expected(subjects: Subjects, end: float) -> float:
     return float(at_the_end * -np.expm1(-decay * beyond).sum() / decay)
 
 
-def within_the_trace(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> tuple[Subjects, list[str]]:
+def within_the_trace(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> tuple[Subjects, list[Notice]]:
     """Only if the curve is flat does that follow-up count: otherwise it would dilute the hazard."""
     time, end = subjects.time, trace.end
     all_events_found = curve.events is not None and curve.events <= subjects.event.sum()
@@ -40,8 +41,17 @@ def within_the_trace(trace: Trace, curve: PublishedCurve, subjects: Subjects) ->
         return subjects, []
     stops = f"the trace stops at time {end:.4g}, with about {(time > end).sum():,} still at risk"
     if (expected := _events_expected(subjects, end)) < _IMPLAUSIBLE_EVENTS:
-        return subjects, [f"{stops}. The curve was taken to be flat from there. If it is not, trace it to its end."]
+        return subjects, [
+            Notice(
+                "trace_stops_early",
+                f"{stops}. The curve was taken to be flat from there. If it is not, trace it to its end.",
+            )
+        ]
     return Subjects(np.minimum(time, end), subjects.event), [
-        f"{stops}. On the trend so far they would have about {expected:.0f} more events, so the curve was not taken to "
-        "be flat: they were censored there. To use their follow-up, trace the curve to its end, flat or not."
+        Notice(
+            "trace_stops_early",
+            f"{stops}. On the trend so far they would have about {expected:.0f} more events, so the curve was not "
+            "taken to be flat: they were censored there. To use their follow-up, trace the curve to its end, flat or "
+            "not.",
+        )
     ]

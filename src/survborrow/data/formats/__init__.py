@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.data.formats.dataset_json import read_dataset_json
 from survborrow.data.formats.display import sas_facts, spss_facts, stata_facts
 from survborrow.data.formats.excel import read_workbook
@@ -50,7 +51,10 @@ def _read_file(content: bytes, reading: FileOptions, wanted: Sequence[str]) -> T
             warnings.simplefilter("error", pd.errors.ParserWarning)  # it means that values were lost
             table = reader(content, reading, wanted)
         table.notices.extend(
-            f"{name} is not used, since this is not a text file{' or a workbook' if name == 'header_row' else ''}."
+            Notice(
+                "unused_setting",
+                f"{name} is not used, since this is not a text file{' or a workbook' if name == 'header_row' else ''}.",
+            )
             for name, kinds in _OPTIONS.items()
             if getattr(reading, name) is not None and kind not in kinds
         )

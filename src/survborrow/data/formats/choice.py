@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from survborrow.base.errors import SurvborrowError, listing, nearest
+from survborrow.base.notices import Notice
 from survborrow.data.labels import key
 from survborrow.data.settings import FileOptions
 from survborrow.data.table import Table
@@ -23,5 +24,7 @@ def choose(tables: dict[str, Table], reading: FileOptions, wanted: Sequence[str]
     if len(fitting) != 1:
         raise SurvborrowError(f"{len(fitting)} {what}s hold data: {listing(fitting)}. Choose one with sheet.")
     if len(hits) > 1:
-        tables[fitting[0]].notices.append(f"{what} {fitting[0]!r} was read, as its columns fit best. See sheet.")
+        tables[fitting[0]].notices.append(
+            Notice("sheet_chosen", f"{what} {fitting[0]!r} was read, as its columns fit best. See sheet.")
+        )
     return tables[fitting[0]]

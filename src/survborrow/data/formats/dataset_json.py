@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.data.column import Column
 from survborrow.data.formats.choice import choose
 from survborrow.data.formats.display import sas_facts
@@ -44,7 +45,7 @@ def _column(about: dict[str, Any], cells: list[Any]) -> Column:
     return Column(pd.Series(cells, dtype=object), **sas_facts(about.get("displayFormat") or "") if counts else {})
 
 
-def _table(columns: list[dict[str, Any]], rows: list[list[Any]], records: Any, notices: list[str]) -> Table:
+def _table(columns: list[dict[str, Any]], rows: list[list[Any]], records: Any, notices: list[Notice]) -> Table:
     if records is not None and records != len(rows):
         raise SurvborrowError(f"the file states {records} records but holds {len(rows):,}. Save it again.")
     for number, row in enumerate(rows, start=1):

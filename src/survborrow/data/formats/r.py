@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.data.column import Calendar, Column
 from survborrow.data.formats.choice import choose
 from survborrow.data.formats.text import NOT_UTF8, decode
@@ -40,7 +41,7 @@ def _attributes(node: Any) -> dict[str, Any]:
 class _Converter:
     stated: str | None  # the encoding that the user states
     native: str | None  # and the one that the file states, for strings with no mark of their own
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
     def text(self, string: Any) -> str | None:
         if string.value is None or string.value.isascii():

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.notices import Notice
 from survborrow.data.formats.grid import HEADER_SEARCH_ROWS, below_header, find_header, row_above, table_of
 from survborrow.data.settings import FileOptions
 from survborrow.data.table import Table, check_shape, describe_rows
@@ -28,7 +29,9 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
-NOT_UTF8 = "the text is not UTF-8, so it was read as Windows cp1252. If labels look wrong, state its encoding."
+NOT_UTF8 = Notice(
+    "not_utf8", "the text is not UTF-8, so it was read as Windows cp1252. If labels look wrong, state its encoding."
+)
 
 
 def _marked_encoding(content: bytes) -> str | None:
@@ -42,7 +45,7 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def decode(content: bytes, encoding: str | None = None) -> tuple[str, list[str]]:
+def decode(content: bytes, encoding: str | None = None) -> tuple[str, list[Notice]]:
     """Text with plain line ends, and a notice if the encoding had to be assumed."""
     encoding, notices = encoding or _marked_encoding(content), []
     try:
@@ -112,13 +115,15 @@ def _check_stray_quotes(body: pd.DataFrame, delimiter: str, width: int) -> None:
             raise SurvborrowError(f"a quotation mark in {rows} is not closed and swallows the next rows. Remove it.")
 
 
-def _names_within(names: list[str], body: pd.DataFrame, width: int, notices: list[str]) -> list[str]:
+def _names_within(names: list[str], body: pd.DataFrame, width: int, notices: list[Notice]) -> list[str]:
     """The header's names, provided that no value lies beyond them."""
     beyond = body.iloc[:, width:].map(str.strip).ne("").to_numpy()
     if not beyond.any():
         return names[:width]
     if beyond[:, 0].all() and not beyond[:, 1:].any() and body[0].is_unique:
-        notices.append("every row has one value more than the header; the first was taken as R's row name.")
+        notices.append(
+            Notice("row_names", "every row has one value more than the header; the first was taken as R's row name.")
+        )
         return ["", *names[:width]]
     raise SurvborrowError(
         f"there are more values than the header's {width} in {describe_rows(body.index[beyond.any(axis=1)])}. "

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from survborrow.base.notices import Notice
 from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.planning.borrowed_subjects import mean_borrowed_subjects
@@ -72,8 +73,11 @@ def held_along_the_curve(finding: Finding, confirmed: Confirmation) -> Finding:
     calibrator, searcher = finding.calibrator, finding.searcher
     name, null = scenarios_to_check(calibrator.simulator, dict([calibrator.null, calibrator.alternative]))[0]
     calibrator.simulator.prior_notices[calibrator.name].append(
-        f"calibrated on the model's intervals, its type I error was {confirmed.interval_checks[0].curve_error:.3g} "
-        "along history's own curve. So the search was repeated, to hold the bound there too."
+        Notice(
+            "intervals_too_coarse",
+            f"calibrated on the model's intervals, its type I error was {confirmed.interval_checks[0].curve_error:.3g} "
+            "along history's own curve. So the search was repeated, to hold the bound there too.",
+        )
     )
     both = replace(calibrator, curve_null=(name, null.but(baseline_shape="curve")))
     return Searcher(both, (searcher.lowest, searcher.highest), searcher.target).run()

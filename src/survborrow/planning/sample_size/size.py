@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from survborrow.base.notices import Notice
 from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.doubts import enrollment_doubts
 from survborrow.planning.recording import balance_fields, borrowed_by_prior, design_fields
@@ -45,30 +46,40 @@ def _calibration_for(simulator: Simulator, name: str, prior: Prior, calibrate: s
     if prior.informs:
         lacking = "fixed a0" if calibrate == "a0" else calibrate
         simulator.prior_notices[name].append(
-            f'it has no {lacking} to calibrate. calibrate = "threshold" suits any prior.'
+            Notice(
+                "nothing_to_calibrate", f'it has no {lacking} to calibrate. calibrate = "threshold" suits any prior.'
+            )
         )
     return None
 
 
-def _error_notices(finding: Finding, error: float, trials: int) -> list[str]:
+def _error_notices(finding: Finding, error: float, trials: int) -> list[Notice]:
     bound, flat, notices = finding.calibrator.bound, finding.flat_error, []
     noun = finding.calibrator.simulator.scale.noun
     enforce = "" if finding.calibrator.calibrate == "threshold" else ' calibrate = "threshold" would enforce the bound.'
     if finding.in_doubt and finding.judgement:
         near = finding.judgement.near
         notices.append(
-            f"{near.trials:,} trials put the type I error at {near} with {near.size:,} {noun}, which leaves it "
-            f"open whether the bound of {bound:g} is met. It was taken as met. {noun}_upper allows for that doubt, "
-            f"but only as far as the top of {noun}_range.{enforce}"
+            Notice(
+                "error_in_doubt",
+                f"{near.trials:,} trials put the type I error at {near} with {near.size:,} {noun}, which leaves it "
+                f"open whether the bound of {bound:g} is met. It was taken as met. {noun}_upper allows for that doubt, "
+                f"but only as far as the top of {noun}_range.{enforce}",
+            )
         )
     elif flat and flat.clearly_above(bound):
         notices.append(
-            f"the type I error, {flat}, is above its bound of {bound:g}. It hardly changes with size and is within "
-            f"{allowance(bound):g} of the bound, so it was taken as met.{enforce}"
+            Notice(
+                "error_above_bound",
+                f"the type I error, {flat}, is above its bound of {bound:g}. It hardly changes with size and is within "
+                f"{allowance(bound):g} of the bound, so it was taken as met.{enforce}",
+            )
         )
     # Search and confirmation each have their own noise.
     if error > (flat.error if flat else bound) + 3 * math.sqrt(2) * mcse(bound, trials):
-        notices.append(f"fresh trials gave a type I error of {error:.4f}, clearly above the bound.")
+        notices.append(
+            Notice("error_not_confirmed", f"fresh trials gave a type I error of {error:.4f}, clearly above the bound.")
+        )
     return notices
 
 
@@ -79,7 +90,7 @@ def _size_fields(finding: Finding, size: int, comparator: Finding | None, search
     saving = saving_at_equal_error(finding, size) if others else Saving()
     if saving.obstacle:
         notice = f"there is no {noun}_saved_at_equal_error: {saving.obstacle}"
-        simulator.prior_notices[finding.calibrator.name].append(notice)
+        simulator.prior_notices[finding.calibrator.name].append(Notice("no_comparison", notice))
     low, high = np.quantile(replicates, [0.025, 0.975])
     lower, upper = min(math.floor(low), size), max(math.ceil(high), size)
     fields = {
@@ -120,7 +131,12 @@ def _size_row(finding: Finding, confirmed: Confirmation, comparator: Finding | N
     if alternative.reject_rate < search.power - 3 * math.hypot(
         alternative.mcse, finding.crossing.window[1].power[1:].std()
     ):
-        notices.append(f"fresh trials gave a power of {alternative.reject_rate:.3f}, clearly below the target.")
+        notices.append(
+            Notice(
+                "power_not_confirmed",
+                f"fresh trials gave a power of {alternative.reject_rate:.3f}, clearly below the target.",
+            )
+        )
     return SizeRow(
         prior=null.prior,
         status="found",
@@ -198,12 +214,14 @@ def find_sizes(
         ):
             role = "null" if expected else "alternative"
             simulator.scenario_notices[scenario[0]].append(
-                f"it serves as the {role}, but does not lie within the {role}."
+                Notice("scenario_misnamed", f"it serves as the {role}, but does not lie within the {role}.")
             )
     for name, prior in priors.items():
         simulator.prepare(prior, sizes[0], name)
     if search.calibrate not in (None, "threshold") and not any(prior.informs for prior in priors.values()):
-        simulator.notices.append(f'search.calibrate = "{search.calibrate}" is not used, since no prior borrows.')
+        simulator.notices.append(
+            Notice("unused_setting", f'search.calibrate = "{search.calibrate}" is not used, since no prior borrows.')
+        )
     findings, drifts, borrows_controls = (
         {},
         drifts_within(search.drift_range, design.trials),
@@ -211,8 +229,11 @@ def find_sizes(
     )
     if drifts and not borrows_controls:
         simulator.notices.append(
-            "drift_range multiplies the baseline hazard, which is not borrowed here, so it will change little. A "
-            "borrowed effect drifts as the true hazard ratio leaves history's, which the null scenario sets."
+            Notice(
+                "drift_changes_little",
+                "drift_range multiplies the baseline hazard, which is not borrowed here, so it will change little. A "
+                "borrowed effect drifts as the true hazard ratio leaves history's, which the null scenario sets.",
+            )
         )
     shared = Calibrator(simulator, "", NoBorrowing(), null, alternative, search.type_one_error, None, drifts=drifts)
     for name, prior in priors.items():
@@ -222,7 +243,7 @@ def find_sizes(
     plain = next((findings[name] for name, prior in priors.items() if not prior.informs), None)
     comparator = without_borrowing(finding, plain) if any(f.size for f in findings.values()) else None
     if comparator and not comparator.size:
-        simulator.notices.append(why_no_comparison(comparator))
+        simulator.notices.append(Notice("no_comparison", why_no_comparison(comparator)))
     rows, confirmation, sensitivity, drift, checks, chosen = [], [], [], [], [], {}
     timelines: dict[int, list[Timeline]] = {}
     rule_without = comparator.design()[1] if comparator and comparator.size else simulator.problem.rule
@@ -249,7 +270,9 @@ def find_sizes(
         chosen[name] = (prior, finding.size)
     if sizes != search.size_range and any(_runs_into(row, sizes[1]) for row in rows):
         simulator.notices.append(
-            f"{scale.noun}_range was cut at {sizes[1]:,}, {scale.limit}, and an answer may lie beyond."
+            Notice(
+                "range_cut", f"{scale.noun}_range was cut at {sizes[1]:,}, {scale.limit}, and an answer may lie beyond."
+            )
         )
     plans = [scale.plan(size) for _, size in chosen.values()]
     simulator.notices += enrollment_doubts(design, plans, simulator.problem.layout.time_unit)
