@@ -18,6 +18,7 @@ from survborrow.base.records import Document
 from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
 from survborrow.report import frames
 from survborrow.report.forms import Forms
+from survborrow.report.registry import KINDS, kind_of
 from survborrow.study.chosen import design_files_in
 from survborrow.study.saved import RESULTS_FILE, read_record, to_json
 from survborrow.study.words import OwnWords
@@ -201,7 +202,7 @@ _CLASSES: dict[str, type[Result]] = {
 
 
 def output_files(kind: str, forms: Forms) -> list[str]:
-    return [RESULTS_FILE, *frames.CSV_FILES[kind], *forms.names]
+    return [RESULTS_FILE, *KINDS[kind].csv_files, *forms.names]
 
 
 def write_results(
@@ -217,7 +218,7 @@ def write_results(
     `designs` are study files that go with the result. Those of an earlier search are outdated, unless kept.
     """
     folder.write({RESULTS_FILE: to_json(result).encode()})
-    parts = {"The tables": lambda: frames.csv_files(result), "The design files": designs}
+    parts = {"The tables": lambda: frames.csv_files(kind_of(result).frames()), "The design files": designs}
     parts |= {name: partial(lambda own: {own: forms.file(result, own)}, name) for name in forms.names}
     saved, faults = {RESULTS_FILE}, []
     for part, make in parts.items():

@@ -10,20 +10,13 @@ from survborrow.report.answer import answer
 from survborrow.report.evidence import evidence
 from survborrow.report.methods import methods
 from survborrow.report.recorded import Recorded
+from survborrow.report.registry import kind_of
 from survborrow.report.render import document
 from survborrow.report.render.document import Block, Picture, Report, led, paragraphs, section
 
-_TITLES = {
-    "fit": "Analysis of a time-to-event trial",
-    "power": "Operating characteristics of a trial design",
-    "size": "Size of a time-to-event trial",
-    "predict": "Forecast for a trial under way",
-    "balance": "Comparability of the populations",
-}
-
 
 def _methods(settings: Recorded) -> list[Block]:
-    if settings.record.kind == "balance":
+    if not kind_of(settings.record).has_outcomes:
         weightings = {name: own for name, prior in settings.priors.items() if (own := prior.weighted_by)}
         return section("Methods", *(led(f"{name}.", own.sentences()) for name, own in weightings.items()))
     parts = (section(heading, paragraphs(texts), level=2) for heading, texts in methods(settings).items())
@@ -32,7 +25,7 @@ def _methods(settings: Recorded) -> list[Block]:
 
 def report_of(record: Document) -> Report:
     settings, provenance = Recorded(record), record.provenance
-    kind = "Analysis of earlier trials" if record.kind == "fit" and not settings.has_current else _TITLES[record.kind]
+    kind = kind_of(record).heading
     title = " ".join(settings.own_words.title.split())
     byline = (
         title and kind,

@@ -2,24 +2,16 @@
 
 import codecs
 import csv
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import pandas as pd
 from pydantic_core import to_json
 
-from survborrow.analysis.records import BalanceRecord, FitRecord
-from survborrow.base.records import Document, Record
+from survborrow.analysis.records import FitRecord
+from survborrow.base.records import Record
 
 DRAWS_FILE = "posterior_draws.csv"
-_DESIGN_FILES = ["data_summary.csv", "looks.csv", "sensitivity.csv", "balance.csv", "timeline.csv"]
-CSV_FILES = {
-    "fit": ["data_summary.csv", "fits.csv", "parameters.csv", "balance.csv", DRAWS_FILE],
-    "power": [*_DESIGN_FILES, "power.csv"],
-    "size": [*_DESIGN_FILES, "size.csv", "search.csv", "confirmation.csv", "drift.csv", "trade.csv"],
-    "predict": ["data_summary.csv", "prediction.csv", "looks.csv", "timeline.csv", "balance.csv"],
-    "balance": ["balance.csv", "weights.csv"],
-}
 
 
 def _flat(values: dict[str, Any]) -> dict[str, Any]:
@@ -41,9 +33,16 @@ def rows_frame(rows: Iterable[Record]) -> pd.DataFrame:
     return frame[[name for name in frame.columns if name in always or frame[name].notna().any()]]
 
 
-def _timeline_frame(timeline: Record) -> pd.DataFrame:
-    return pd.DataFrame(timeline.model_dump(exclude={"analysis_times"}, exclude_none=True)).rename(
-        columns={"times": "time"}
+def timeline_frame(timelines: Iterable[Record]) -> pd.DataFrame:
+    parts = [pd.DataFrame(one.model_dump(exclude={"analysis_times"}, exclude_none=True)) for one in timelines]
+    return pd.concat(parts, ignore_index=True).rename(columns={"times": "time"}) if parts else pd.DataFrame()
+
+
+def looks_frame(rows: Iterable[Any]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {**row.model_dump(include={"scenario", "prior"}), "target": row.events, **look.model_dump()}
+        for row in rows
+        for look in row.looks
     )
 
 
@@ -62,34 +61,6 @@ def parameter_frame(record: FitRecord) -> pd.DataFrame:
 def balance_frame(record: Any) -> pd.DataFrame:
     rows = {name: fit.balance for name, fit in record.fits.items()} if isinstance(record, FitRecord) else record.balance
     return pd.DataFrame({"prior": prior, **row.model_dump()} for prior, own in rows.items() for row in own)
-
-
-def frames(record: Any) -> dict[str, pd.DataFrame]:
-    """Every table of a result that has rows, by file name."""
-    found = {"data_summary.csv": rows_frame(record.data), "balance.csv": balance_frame(record)}
-    if isinstance(record, BalanceRecord):
-        found |= {} if record._weights is None else {"weights.csv": record._weights}
-    elif isinstance(record, FitRecord):
-        found["parameters.csv"] = parameter_frame(record).reset_index()
-        found["fits.csv"] = pd.DataFrame(
-            {"prior": name, "probability": fit.probability, "success": fit.success, "dic": fit.deviance.dic}
-            | fit.model_dump(include={"threshold", "decision", "firth_probability"}, exclude_none=True)
-            for name, fit in record.fits.items()
-        )
-        if record._draws:
-            found[DRAWS_FILE] = pd.concat(record._draws, names=["prior", None]).reset_index(0, allow_duplicates=True)
-    else:
-        found[{"predict": "prediction.csv"}.get(record.kind, f"{record.kind}.csv")] = rows_frame(record.rows)
-        for name in ("search", "confirmation", "sensitivity", "drift", "trade"):
-            found[f"{name}.csv"] = rows_frame(getattr(record, "points" if name == "search" else name, []))
-        found["looks.csv"] = pd.DataFrame(
-            {**row.model_dump(include={"scenario", "prior"}), "target": row.events, **look.model_dump()}
-            for row in getattr(record, "confirmation", record.rows)
-            for look in getattr(row, "looks", [])
-        )
-        if record.timelines:
-            found["timeline.csv"] = pd.concat(map(_timeline_frame, record.timelines), ignore_index=True)
-    return {name: frame for name, frame in found.items() if len(frame)}
 
 
 def as_text(value: Any) -> Any:
@@ -117,5 +88,8 @@ def _draws_csv(frame: pd.DataFrame) -> bytes:
     return content if content.isascii() else codecs.BOM_UTF8 + content
 
 
-def csv_files(record: Document) -> dict[str, bytes]:
-    return {name: _draws_csv(frame) if name == DRAWS_FILE else as_csv(frame) for name, frame in frames(record).items()}
+def csv_files(frames: Mapping[str, pd.DataFrame]) -> dict[str, bytes]:
+    """Of the tables that have rows."""
+    return {
+        name: _draws_csv(frame) if name == DRAWS_FILE else as_csv(frame) for name, frame in frames.items() if len(frame)
+    }

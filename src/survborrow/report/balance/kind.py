@@ -1,0 +1,23 @@
+"""What a report on balance alone holds."""
+
+
+import pandas as pd
+
+from survborrow.analysis.records import BalanceRecord
+from survborrow.report.balance import words as balance_words
+from survborrow.report.kind import ResultKind
+from survborrow.report.render.document import Block, paragraphs
+
+
+class BalanceKind(ResultKind[BalanceRecord]):
+    title = "Comparability of the populations"
+    csv_files = ("balance.csv", "weights.csv")
+    has_outcomes = False
+
+    def findings(self) -> list[Block]:
+        sentences = [*balance_words.sentences(self.record), "No outcome enters anything in this report."]
+        return [*paragraphs(sentences), *balance_words.tables(self.record)[:1]]
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        weights = self.record._weights
+        return super().frames() | ({} if weights is None else {"weights.csv": weights})

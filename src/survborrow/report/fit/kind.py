@@ -1,0 +1,211 @@
+"""What the report of a fit holds."""
+
+from collections.abc import Callable
+
+import pandas as pd
+
+from survborrow.analysis.curve_check import curve_misses
+from survborrow.analysis.records import FAILS_BELOW, FitRecord
+from survborrow.base.text import joined
+from survborrow.report import frames
+from survborrow.report.fit import answer as fit_answer
+from survborrow.report.fit import check_tables, difference_words, tipping_words
+from survborrow.report.fit import tables as fit_tables
+from survborrow.report.fit.difference_words import differing, with_an_effect
+from survborrow.report.fit.tipping_words import tipping_curves
+from survborrow.report.kind import GAIN, RISK, FigureKind, ResultKind
+from survborrow.report.render.document import Block, Paragraph, led, paragraphs, section
+
+
+class FitKind(ResultKind[FitRecord]):
+    title = "Analysis of a time-to-event trial"
+    csv_files = ("data_summary.csv", "fits.csv", "parameters.csv", "balance.csv", frames.DRAWS_FILE)
+
+    @property
+    def heading(self) -> str:
+        return self.title if self.settings.has_current else "Analysis of earlier trials"
+
+    def findings(self) -> list[Block]:
+        return [
+            *led("Result.", fit_answer.result_sentences(self.record)),
+            *fit_tables.overview(self.record),
+            *led(GAIN, fit_answer.gain_sentences(self.record)),
+            *led(RISK, fit_answer.risk_sentences(self.record)),
+        ]
+
+    def failed_checks(self) -> str:
+        record = self.record
+        fits = record.fits.values()
+        failed = {
+            "of proportional hazards": any(own.p_value < FAILS_BELOW for own in record.proportional_hazards),
+            "of the fitted curves": any(fit.curve_check and curve_misses(fit.curve_check) for fit in fits),
+            "of the number of intervals": any(
+                own.decision != fit.decision for fit in fits for own in fit.other_intervals
+            ),
+            "of the studies' shapes": any(
+                own.shape and own.shape.p_value < FAILS_BELOW for own in differing(record).values()
+            ),
+        }
+        return joined(check for check, fails in failed.items() if fails)
+
+    def results(self) -> list[list]:
+        further = paragraphs(fit_answer.further_results(self.record))
+        return [further, fit_tables.classical(self.record), fit_tables.at_the_landmark(self.record)]
+
+    def borrowing(self) -> list:
+        return super().borrowing() + difference_words.study_tables(self.record)
+
+    def why_no_borrowing(self) -> str:
+        if not self.settings.has_current:
+            return "History is analysed alone, so there is no new trial to borrow for."
+        return super().why_no_borrowing()
+
+    def sensitivity(self) -> tuple[list[str], list]:
+        of_tau = difference_words.sensitivity_tables(self.record, fit_answer.applied_stage(self.record))
+        return tipping_words.sensitivity_sentences(self.record), fit_tables.sensitivity(self.record) + of_tau
+
+    def why_no_sensitivity(self) -> str:
+        if self.settings.has_current and (self.settings.history or self.record.published):
+            return "A tipping point and a check for conflict do not apply under slice bounds."
+        return "A tipping point and a check for conflict need both a new trial and history."
+
+    def checks(self, pictures: Callable[[str], list[Block]]) -> list[list]:
+        record = self.record
+        if not self.settings.model_checks:
+            earlier = "These results are from a release that did not check the model. Fit again for the checks."
+            return [paragraphs([earlier]), pictures("curves")]
+        checks = {
+            "Proportional hazards": (
+                check_tables.proportional_hazards(record),
+                "proportional hazards",
+                "patient data with 20 events, in both arms together",
+            ),
+            "The fitted curves": (check_tables.curves(record), "curves", "unweighted patient data with enough events"),
+            "The number of intervals": (
+                check_tables.intervals(record),
+                "intervals",
+                "a new trial, and a model that can be cut at other times",
+            ),
+        }
+        parts = [
+            section(
+                heading, found or [Paragraph(f"Not checked: it needs {needs}.", style="note")], pictures(place), level=2
+            )
+            for heading, (found, place, needs) in checks.items()
+        ]
+        return [*parts, section("The studies' shapes", difference_words.shape_table(record), level=2)]
+
+    def details(self) -> list:
+        return fit_tables.parameters(self.record) + fit_tables.computation(self.record)
+
+    def figures(self) -> dict[str, FigureKind | None]:
+        from survborrow.report.balance import figures as balance_figures
+        from survborrow.report.fit import check_figures, difference_figures
+        from survborrow.report.fit import figures as fit_figures
+
+        record = self.record
+        prior, fits, settings = fit_figures.shown_prior(record), record.fits.values(), self.settings
+        observed = "Kaplan-Meier curves, and the" if record.survival.kaplan_meier else "The"
+        zero = ", for a control whose covariates are zero" if settings.covariates else ""
+        when = (
+            "before and after the new data"
+            if settings.has_current
+            else "which history alone leaves as its prior has it"
+        )
+        differences = differing(record).values()
+        return {
+            "posterior": FigureKind(
+                fit_figures.posterior,
+                "results",
+                "The hazard ratio. The posterior is shaded where it lies in the alternative.",
+            )
+            if with_an_effect(record)
+            else None,
+            "forest": FigureKind(
+                fit_figures.forest,
+                "results",
+                "The hazard ratio's posterior median under each prior. The dotted line is the margin.",
+            )
+            if with_an_effect(record)
+            else None,
+            "studies": FigureKind(
+                difference_figures.studies,
+                "borrowing",
+                "Each study alone and shrunken towards the others, and what history predicts, with 95% intervals.",
+            )
+            if differences
+            else None,
+            "tau": FigureKind(difference_figures.tau, "borrowing", "τ, the standard deviation of the studies' shifts.")
+            if any(own.tau_densities for own in differences)
+            else None,
+            "tau_tipping": FigureKind(
+                difference_figures.tipping,
+                "sensitivity",
+                "The probability that decides, as τ or the robust weight varies and the other stays as stated.",
+            )
+            if any(own.by_tau for own in differences)
+            else None,
+            "survival": FigureKind(
+                fit_figures.survival,
+                "curves",
+                f"{observed} fitted survival with its 95% band, for the data that have weight under prior “{prior}”. "
+                "Beyond a set's follow-up it is an extrapolation."
+                + " History's curves are weighted, and its numbers at risk are not."
+                * bool(settings.priors[prior].weighted_by),
+            )
+            if record.data
+            else None,
+            "hazards": FigureKind(
+                fit_figures.hazards,
+                "details",
+                f"{fit_figures.hazard_centre(record.fits[prior]).capitalize()} baseline hazards under prior “{prior}”, "
+                f"with 95% intervals{zero}. An interval with no events is left blank. The last interval's is drawn on "
+                f"{'to the cure, after which the hazard is 0' if settings.model.cure_after else 'beyond the follow-up'}.",
+            )
+            if record.data
+            else None,
+            "a0": FigureKind(fit_figures.a0, "borrowing", f"How much weight history gets, {when}.")
+            if any(fit.a0_histograms for fit in fits)
+            else None,
+            "bias": FigureKind(
+                balance_figures.bias,
+                "sensitivity",
+                "The probability that decides, once a hidden bias in history is removed.",
+            )
+            if any(fit.bias_tipping_point for fit in fits)
+            else None,
+            "tipping": FigureKind(
+                fit_figures.tipping,
+                "sensitivity",
+                "The probability that decides, under a power prior at each fixed a0.",
+            )
+            if tipping_curves(record)
+            else None,
+            "proportional_hazards": FigureKind(
+                check_figures.proportional_hazards,
+                "proportional hazards",
+                "Cox's hazard ratio in periods of about equal events, with 95% confidence intervals.",
+            )
+            if record.proportional_hazards
+            else None,
+            "intervals": FigureKind(
+                check_figures.intervals,
+                "intervals",
+                "The probability that decides, with fewer and with more intervals.",
+            )
+            if any(fit.other_intervals for fit in fits)
+            else None,
+        }
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        record, by_file = self.record, super().frames()
+        by_file["parameters.csv"] = frames.parameter_frame(record).reset_index()
+        by_file["fits.csv"] = pd.DataFrame(
+            {"prior": name, "probability": fit.probability, "success": fit.success, "dic": fit.deviance.dic}
+            | fit.model_dump(include={"threshold", "decision", "firth_probability"}, exclude_none=True)
+            for name, fit in record.fits.items()
+        )
+        if record._draws:
+            draws = pd.concat(record._draws, names=["prior", None])
+            by_file[frames.DRAWS_FILE] = draws.reset_index(0, allow_duplicates=True)
+        return by_file
