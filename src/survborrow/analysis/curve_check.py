@@ -92,7 +92,7 @@ def curve_notices(check: CurveCheck | None, posterior: Posterior) -> list[Notice
         return []
     layout = posterior.tabulation.layout
     whose = "the new trial" if check.data_set == layout.names[0] else repr(check.data_set)
-    stratum = f", stratum {check.stratum!r}," * (len(layout.strata) > 1)
+    stratum = f", stratum {check.stratum!r}," if len(layout.strata) > 1 else ""
     block = layout.block[layout.names.index(check.data_set)]
     shared = [own for own, data in zip(layout.block, layout.sets, strict=True) if data is not None].count(block) > 1
     remedy = "Try more intervals, or a change point near that time"

@@ -151,7 +151,7 @@ def differences(
             alone=alone and _range(*(alone[0] + side * _Z * math.sqrt(alone[1]) for side in (-1, 0, 1))),
             shrunken=intervals[index],
         )
-        for index in (*range(1, len(names)), *[0] * posterior.has_current)
+        for index in (*range(1, len(names)), *([0] if posterior.has_current else []))
         for alone in [own[index]]
     ]
     prediction = before.prediction if posterior.has_current else shrunken[0]
@@ -165,8 +165,8 @@ def differences(
             Notice(
                 "prior_data_conflict",
                 f"the new trial's {quantity} is surprising given history, even allowing for differences between "
-                f"studies (p = {max(surprise, 1e-4):.1g}{' or less' * (surprise < 1e-4)}), so borrowing may bias the "
-                "result.",
+                f"studies (p = {max(surprise, 1e-4):.1g}{' or less' if surprise < 1e-4 else ''}), so borrowing may "
+                "bias the result.",
             )
         )
     shape = check_shape(tabulation, shifts, stream(posterior.seed, "shape")) if shifts.of_baseline else None

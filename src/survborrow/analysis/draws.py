@@ -70,4 +70,4 @@ def blocks_with_data(tables: Tables, pieces: Pieces, has_current: bool) -> list[
     """The baselines worth reporting: one of history's only if every piece gives it some weight."""
     rows = tables.published[:, 0] == 0
     weighted = [b for b in range(1, tables.block[-1] + 1) if np.all(pieces.weight @ (rows & (tables.block == b)) > 0)]
-    return [0] * (has_current or bool(rows[1:].any() and not tables.block.any())) + weighted
+    return ([0] if has_current or bool(rows[1:].any() and not tables.block.any()) else []) + weighted

@@ -126,13 +126,16 @@ def _no_plateau(posterior: Posterior, cure_after: float) -> list[Notice]:
     start = np.quantile(time[event], 0.75)
     hazard = np.sum(event & (time > start)) / max(np.clip(time - start, 0, cure_after - start).sum(), 1e-300)
     expected = hazard * np.maximum(time - cure_after, 0).sum()
-    return [
-        Notice(
-            "no_plateau",
-            f"the data do not show that the hazard ends at cure_after = {cure_after:g}: had it gone on, the later "
-            f"follow-up would have brought only about {expected:.1f} events. The cured shares rest on that assumption.",
-        )
-    ] * bool(0 < expected < _A_PLATEAU)
+    if 0 < expected < _A_PLATEAU:
+        return [
+            Notice(
+                "no_plateau",
+                f"the data do not show that the hazard ends at cure_after = {cure_after:g}: had it gone on, the later "
+                f"follow-up would have brought only about {expected:.1f} events. The cured shares rest on that "
+                "assumption.",
+            )
+        ]
+    return []
 
 
 def _by_arm(name: str, values: Floats, draws: Draws, arms: list[int]) -> dict[str, Parameter]:

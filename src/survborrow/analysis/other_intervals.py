@@ -50,10 +50,12 @@ def interval_notices(others: list[OtherIntervals], decision: Decision) -> list[N
         for own in others
         if own.decision != decision
     ]
+    if not changes:
+        return []
     return [
         Notice(
             "intervals_decide",
             f"the decision depends on the number of intervals: {joined(changes)}. Keep the number that was planned, "
             "and report the others beside it.",
         )
-    ] * bool(changes)
+    ]

@@ -110,7 +110,8 @@ def complete_rows(table: Table, names: Sequence[str], reading: Reading, outcome:
         raise SurvborrowError(f"{counted} have missing values: {where}. {advice}")
     table.notices.append(
         Notice(
-            "rows_dropped", f"dropped {counted} with missing values: {where}." + f" {bias} {remedy}." * bool(lopsided)
+            "rows_dropped",
+            f"dropped {counted} with missing values: {where}." + (f" {bias} {remedy}." if lopsided else ""),
         )
     )
     return table.rows(~incomplete)

@@ -94,7 +94,9 @@ def _summary(
             _refuse(table, (number == 1) & (events > subjects), "there are more events than subjects")
         cell = np.column_stack([stratum.codes, treated, number])
         _, inverse, counts = np.unique(cell, axis=0, return_inverse=True, return_counts=True)
-        several = " If the table holds several studies, name their column in split_by." * ("split_by" not in source)
+        several = (
+            " If the table holds several studies, name their column in split_by." if "split_by" not in source else ""
+        )
         _refuse(table, counts[inverse.ravel()] > 1, "the same stratum, arm and interval appear twice", several)
     return Summary(
         treated=treated,

@@ -108,8 +108,8 @@ class Upload:
                 where[name] = list(dict.fromkeys([*where.get(name, []), *values]))
         differing = [name for name in where if any(own["where"][name] != where[name] for own in sources)]
         arm, coded = columns.get("treatment", ""), "# control =" not in self.text
-        control = self._codes(arm, _listed(columns.get("control")) or ["0", "false", "f", "no", "n"] * coded)
-        treated = self._codes(arm, _listed(columns.get("treated")) or ["1", "true", "t", "yes", "y"] * coded)
+        control = self._codes(arm, _listed(columns.get("control")) or (["0", "false", "f", "no", "n"] if coded else []))
+        treated = self._codes(arm, _listed(columns.get("treated")) or (["1", "true", "t", "yes", "y"] if coded else []))
         if set(where.get(arm, ())) == {*control, *treated}:  # the arms' own ticks say that
             where.pop(arm, None)
         return Choices(
@@ -177,7 +177,7 @@ class Upload:
             "where": where,
             "split_by": chosen.split_by,
             "time_unit": chosen.time_unit,
-            "missing": "drop" * chosen.drop,
+            "missing": "drop" if chosen.drop else "",
             "missing_values": self._guessed["current"].get("missing_values"),
         }
         return {key: value for key, value in source.items() if value}

@@ -85,7 +85,7 @@ def trial_controls(settings: StudyFile, unit: str) -> list[Control]:
             (0.8, 0.999, 0.001),
             note="The looks share 1 − this by spending."
             if design.spending
-            else "Of the final analysis. The looks keep their own." * bool(design.looks),
+            else ("Of the final analysis. The looks keep their own." if design.looks else ""),
         ),
     ]
 
@@ -108,7 +108,7 @@ def _effect(settings: StudyFile) -> Control:
         settings.sensitivity.hazard_ratios[0],
         write,
         (math.floor(100 * ends[0] * margin) / 100, ends[1] * margin, 0.01),
-        note=f"Scenario “{name}” draws its own, so this sets only the figure of power." * (not fixed),
+        note=f"Scenario “{name}” draws its own, so this sets only the figure of power." if not fixed else "",
     )
 
 
@@ -151,5 +151,5 @@ def search_controls(settings: StudyFile, stated: Search | None) -> list[Control]
         Control("fewest", f"Fewest {search.noun}", search.size_range[0], within, whole=True),
         Control("most", f"Most {search.noun}", search.size_range[1], within, whole=True),
         Control("calibrate", "Calibrate", search.calibrate or "", calibrate, options=tunings),
-        *[Control("within", "search.duration", note=_OWN_SUBJECTS)] * bool(stated and stated.duration),
+        *([Control("within", "search.duration", note=_OWN_SUBJECTS)] if stated and stated.duration else []),
     ]

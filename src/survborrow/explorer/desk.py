@@ -116,7 +116,7 @@ class Desk:
             self._tell(round, **shown, done=round.trials_done, trials=round.trials)
 
     def _sharpen(self, round: Round, check: Check) -> None:
-        rough = [own for own in (*[_FEWEST] * self._slow, *_STAGES) if 2 * own <= round.trials]
+        rough = [own for own in (*([_FEWEST] if self._slow else []), *_STAGES) if 2 * own <= round.trials]
         for trials in (own for own in (*rough, round.trials) if own > round.trials_done):
             began, tell = time.monotonic(), lambda *_, now=trials: self._tell(round, simulating=now)
             round.power = cast(PowerResult, self._run("power", round, trials, check, tell))
@@ -168,7 +168,7 @@ class Desk:
             self._sharpen(round, check)
         if result := round.size if of_search else round.power:
             name = WORD_FILE if action.endswith("word") else REPORT_FILE
-            self._offer(round, "size-" * of_search + name, Forms(word=name == WORD_FILE).files(result)[name])
+            self._offer(round, ("size-" if of_search else "") + name, Forms(word=name == WORD_FILE).files(result)[name])
 
     def _offer(self, round: Round, name: str, content: bytes) -> None:
         self.files = {name: content}

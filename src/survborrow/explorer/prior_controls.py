@@ -77,7 +77,7 @@ def prior_controls(settings: StudyFile) -> list[Control]:
 
     def write(tables: Tables, values: Values) -> None:
         """The chosen prior, beside no borrowing unless there is a single arm."""
-        compared = [plain] * (values["treated_share"] != 1)
+        compared = [plain] if values["treated_share"] != 1 else []
         tables["priors"] = {name: prior_table(offered[name]) for name in (*compared, names[values["prior"]])}
 
     options = {
@@ -86,7 +86,7 @@ def prior_controls(settings: StudyFile) -> list[Control]:
     }
     lone = not any(own.informs for own in settings.priors.values())
     stated = [key for key, name in names.items() if name in settings.priors and (lone or offered[name].informs)]
-    note = "The study has no history to borrow from." * (not any(own.informs for own in offered.values()))
+    note = "The study has no history to borrow from." if not any(own.informs for own in offered.values()) else ""
     return [
         Control("prior", "Prior", "0", write, options=options, note=note, stated=stated),
         *(control for option, name in names.items() for control in _strength(option, name, offered[name])),

@@ -147,7 +147,7 @@ def _as_read(sheet: Sheet, result: PowerResult) -> list[Block]:
     time = columns.get("time") or f"from {columns['start_date']}"
     text = (
         f"{sum(own['rows_used'] for own in sets):,} of {sets[0]['rows_read']:,} rows are used"
-        f"{f', those with {kept}' * bool(kept)}. The time is {time}, and an event is {columns['event']} = "
+        f"{f', those with {kept}' if kept else ''}. The time is {time}, and an event is {columns['event']} = "
         f"{' or '.join(columns['event_values'])}. “Columns…” changes that."
     )
     return [Paragraph(text, f"{source['file']}.")]

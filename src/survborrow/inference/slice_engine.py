@@ -40,7 +40,10 @@ class Sampler:
         def setting(suffix: str) -> tuple[Floats, Floats]:
             cells = []
             for block in range(len(tabulation.follows)):
-                name, own = f"{'historical_' * (block > 0)}hazard_{suffix}", tabulation.block_counts(block, counts)
+                name, own = (
+                    f"{'historical_' if block > 0 else ''}hazard_{suffix}",
+                    tabulation.block_counts(block, counts),
+                )
                 cells.append(layout.per_cell(getattr(options, name), own, tabulation.width, f"slice.{name}"))
             beta = layout.per_coefficient(getattr(options, f"beta_{suffix}"), f"slice.beta_{suffix}")
             return np.append(beta, np.full(len(shifts), of_shifts[suffix])), np.ravel(cells)

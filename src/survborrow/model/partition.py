@@ -134,7 +134,7 @@ def _zero_time_notices(layout: Layout) -> list[Notice]:
     return [
         Notice(
             "events_at_time_zero",
-            f"{name}: {count} event{'s' * (count > 1)} at time 0 {fate} (model.zero_time_events).",
+            f"{name}: {count} event{'s' if count > 1 else ''} at time 0 {fate} (model.zero_time_events).",
         )
         for name, trial in zip(layout.names, layout.sets, strict=True)
         if isinstance(trial, Trial) and (count := int((trial.event & (trial.time == 0)).sum()))

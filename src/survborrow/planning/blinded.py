@@ -49,7 +49,7 @@ def pooled_model(model: Model, *, borrows: bool) -> tuple[Model, list[Notice]]:
     pooled = Model(**{name: getattr(model, name) for name in _OF_THE_DATA})
     stated = (model.beta_prior, model.hazard_prior) != (pooled.beta_prior, pooled.hazard_prior)
     unused = "History and the priors are" if borrows else "The model's initial priors are" if stated else ""
-    return pooled, [Notice("unused_setting", _UNUSED.format(unused))] * bool(unused)
+    return pooled, [Notice("unused_setting", _UNUSED.format(unused))] if unused else []
 
 
 def with_pooled_losses(protocol: Protocol) -> Protocol:

@@ -120,7 +120,7 @@ def _unfinished_enrollment(design: Design, subjects: int) -> list[Notice]:
             "enrollment_unfinished",
             f"By {limit}, {design.latest:g}, the enrollment brings only about {share * subjects:,.0f} of the "
             f"{subjects:,} subjects. It would take "
-            f"{'about ' * isinstance(entry, Exponential)}{entry.span(subjects):.4g} to enroll them.",
+            f"{'about ' if isinstance(entry, Exponential) else ''}{entry.span(subjects):.4g} to enroll them.",
         )
     ]
 
@@ -191,26 +191,30 @@ def scenario_doubts(scenario: BaseScenario, hypothesis: Hypothesis, cure_after: 
 
 def misnamed(name: str, scenario: BaseScenario, hypothesis: Hypothesis) -> list[Notice]:
     rate, wrong = meaning(scenario, hypothesis), {"null": POWER, "alternative": TYPE_ONE}
-    return [
-        Notice(
-            "scenario_misnamed",
-            f"it does not lie in the {name} hypothesis, so its rate is a {rate}. Check its effect against the margin "
-            "and hypothesis.better.",
-        )
-    ] * (wrong.get(name) == rate)
+    if wrong.get(name) == rate:
+        return [
+            Notice(
+                "scenario_misnamed",
+                f"it does not lie in the {name} hypothesis, so its rate is a {rate}. Check its effect against the "
+                "margin and hypothesis.better.",
+            )
+        ]
+    return []
 
 
 def too_few_intervals(scenario: BaseScenario, design: Design, intervals: int) -> list[Notice]:
     stepped = any(own.time[1:] for own in scenario.landmarks)
     unequal = design.dropout is not None and len(set(design.dropout.rates)) > 1
-    return [
-        Notice(
-            "too_few_intervals",
-            "its hazard changes over time, but each trial is analysed with one interval. That biases the estimate"
-            f"{', most of all as dropout differs by arm' * unequal}, and moves the power and the type I error. Raise "
-            "model.intervals.",
-        )
-    ] * (intervals == 1 and (stepped or (unequal and bool(scenario.weibull_shape != 1 or scenario.cured_share))))
+    if intervals == 1 and (stepped or (unequal and bool(scenario.weibull_shape != 1 or scenario.cured_share))):
+        return [
+            Notice(
+                "too_few_intervals",
+                "its hazard changes over time, but each trial is analysed with one interval. That biases the estimate"
+                f"{', most of all as dropout differs by arm' if unequal else ''}, and moves the power and the type I "
+                "error. Raise model.intervals.",
+            )
+        ]
+    return []
 
 
 def past_the_last_interval(model: Model, durations: Floats) -> list[Notice]:

@@ -57,7 +57,7 @@ class Timetable:
             return final
         if look > final + 1 or not final:
             raise SurvborrowError(
-                f"interim.look is {look}, but the design has {final} interim look{'s' * (final != 1)}. "
+                f"interim.look is {look}, but the design has {final} interim look{'s' if final != 1 else ''}. "
                 'The last analysis is "final".'
             )
         return final if self._spent else look - 1
@@ -188,13 +188,15 @@ class Timetable:
         if self.now is None or self.interim.look is None:
             return []
         if (time := self.times[self.now]) and (elapsed := self.interim.elapsed) and not self._ended_early:
-            return [
-                Notice(
-                    "look_off_plan",
-                    f"The data were cut at {elapsed:g}, but interim.look names an analysis planned at {time:g}. The "
-                    "design's power and type I error may not hold.",
-                )
-            ] * (abs(elapsed / time - 1) > _OFF_PLAN)
+            if abs(elapsed / time - 1) > _OFF_PLAN:
+                return [
+                    Notice(
+                        "look_off_plan",
+                        f"The data were cut at {elapsed:g}, but interim.look names an analysis planned at {time:g}. "
+                        "The design's power and type I error may not hold.",
+                    )
+                ]
+            return []
         planned = self.planned[self.now]
         overshot = self.design.ends_by_time and not self.later and self.observed > planned
         if time or not planned or overshot or abs(self.observed / planned - 1) <= _OFF_PLAN:
@@ -235,4 +237,4 @@ def standing_of(current: Trial | None, design: Design | None, hypothesis: Hypoth
         f"The design has looks, but {why}, so its thresholds were not applied: the verdict uses hypothesis.threshold. "
         "If these are that trial's data, set interim.look to the look's number or to \"final\"."
     )
-    return Standing(notices=(Notice("look_not_applied", notice),) * bool(design.looks))
+    return Standing(notices=(Notice("look_not_applied", notice),) if design.looks else ())

@@ -43,7 +43,9 @@ class Timing:
 
 def holding_back(design: Design) -> str:
     """What can keep a trial going after its target."""
-    return " or ".join(["min_duration"] * bool(design.min_duration) + ["min_follow_up"] * design.ends_by_time)
+    return " or ".join(
+        (["min_duration"] if design.min_duration else []) + (["min_follow_up"] if design.ends_by_time else [])
+    )
 
 
 def _unheld_looks(run: Run, design: Design) -> list[Notice]:

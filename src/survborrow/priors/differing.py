@@ -95,8 +95,11 @@ class DifferingStudies(WeightablePrior):
                 "few_studies",
                 f"{few}, so the data say little of τ, and its prior largely decides how much is borrowed. Justify its "
                 "scale, and compare with half and twice that."
-                + " If its file holds several studies, name their column in split_by."
-                * (studies == 1 and not self.pooled),
+                + (
+                    " If its file holds several studies, name their column in split_by."
+                    if studies == 1 and not self.pooled
+                    else ""
+                ),
             ),
         )
 
@@ -106,7 +109,7 @@ class DifferingStudies(WeightablePrior):
         return (
             Notice(
                 "tau_prior_too_wide",
-                f"τ's prior has {min(beyond, 0.99):.0%}{' or more' * (beyond > 0.99)} of its mass above "
+                f"τ's prior has {min(beyond, 0.99):.0%}{' or more' if beyond > 0.99 else ''} of its mass above "
                 f"{_ABSURD_TAU:g}, where studies are unrelated. Unless history rules that out, its effective size is "
                 "near 0 and its prediction unbounded, and yet it can borrow much once the new data agree with "
                 "history. Prefer a half-normal prior with a scale of 1 or less.",
@@ -144,11 +147,11 @@ class DifferingStudies(WeightablePrior):
         return self.but(**{name: self.tau_prior.scaled_to(value) if name == "tau" else value})
 
     def sentence(self, *, calibrated: bool = False) -> str:
-        robust = f" and a robust weight of {stated(self.robust_weight)}" * (self.robust_weight > 0)
+        robust = f" and a robust weight of {stated(self.robust_weight)}" if self.robust_weight > 0 else ""
         return f"a {self.kind} prior with τ {self.tau_prior.words()}{robust}{self._weights_phrase}"
 
     def recommendation(self, name: str) -> str:
-        return f"a {'robust ' * (self.robust_weight > 0)}{self.kind} prior{self._weights_phrase} (“{name}”)"
+        return f"a {'robust ' if self.robust_weight > 0 else ''}{self.kind} prior{self._weights_phrase} (“{name}”)"
 
     def model_sentences(self, model: Model) -> list[str]:
         shared = model.shared_baseline
@@ -162,5 +165,5 @@ class DifferingStudies(WeightablePrior):
             "One shift moves the whole curve, whose shape is borrowed in full."
             if shared
             else "Each study has a baseline hazard of its own.",
-            *[f"With the robust weight as its prior probability, {robust}."] * (self.robust_weight > 0),
+            *([f"With the robust weight as its prior probability, {robust}."] if self.robust_weight > 0 else []),
         ]

@@ -111,7 +111,7 @@ class NormalizedPowerPrior(WeightablePrior):
         poor = approximation.distance > max(_POOR_STAND_IN, 2 / self.draws**0.5)
         return Resolved(
             mixture.resolve(context).expansion,
-            (Notice("poor_approximation", notice),) * poor,
+            (Notice("poor_approximation", notice),) if poor else (),
             (exact, approximation),
             a0_beta,
         )

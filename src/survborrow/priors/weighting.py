@@ -14,7 +14,7 @@ class _Weighting(Settings):
 
     def _afterwards(self) -> list[str]:
         return [
-            *[f"A weight above {stated(self.cap)} is lowered to that."] * (self.cap is not None),
+            *([f"A weight above {stated(self.cap)} is lowered to that."] if self.cap is not None else []),
             "The weights are then scaled to sum to their effective number of subjects (Kish's)."
             if self.scale == "effective"
             else "The weights are not rescaled.",
@@ -35,7 +35,7 @@ class PropensityWeights(_Weighting):
         return [
             f"Each historical subject's weight is the odds of being {target}, from a logistic regression on the "
             "balance columns for each historical set. No outcome enters it.",
-            *["Those whose odds lie outside the new subjects' range get no weight."] * self.trim,
+            *(["Those whose odds lie outside the new subjects' range get no weight."] if self.trim else []),
             *self._afterwards(),
         ]
 

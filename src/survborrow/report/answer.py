@@ -28,7 +28,9 @@ def _arms(rows: list[DataRow]) -> str:
         if own := [row for row in rows if row.arm == arm]:
             counted = all(row.subjects is not None for row in own)
             subjects, events = sum(row.subjects or 0 for row in own), sum(row.events for row in own)
-            parts.append(f"{f'{subjects:,} ' * counted}{who} with {events:,} event{'s' * (events != 1)}")
+            parts.append(
+                f"{f'{subjects:,} ' if counted else ''}{who} with {events:,} event{'s' if events != 1 else ''}"
+            )
     return ", and ".join(parts)
 
 
@@ -36,10 +38,11 @@ def _data(record: Document, settings: Recorded) -> list[Block]:
     """So that a misread file shows at once."""
     new, earlier = ([row for row in record.data if (row.data_set == "current") is own] for own in (True, False))
     sets, published = len(settings.history), len(record.published)
-    history = [_arms(earlier) + f", in {sets} data sets" * (sets > 1)] * bool(sets)
-    history += [f"{published} published hazard ratio{'s' * (published > 1)}"] * bool(published)
-    sentences = [f"The new trial has {_arms(new)}."] * bool(new) + [f"History has {'; and '.join(history)}."] * bool(
-        history
+    history = [_arms(earlier) + (f", in {sets} data sets" if sets > 1 else "")] if sets else []
+    if published:
+        history.append(f"{published} published hazard ratio{'s' if published > 1 else ''}")
+    sentences = ([f"The new trial has {_arms(new)}."] if new else []) + (
+        [f"History has {'; and '.join(history)}."] if history else []
     )
     return led("Data.", sentences)
 
@@ -53,8 +56,8 @@ def _notices(record: Document) -> list[Block]:
             f"The model fails the check {kind_of(record).failed_checks()}. Read “{HEADINGS['checks']}” before this is "
             "used."
         )
-    places = [f"“{HEADINGS[topic]}” has {count} notice{'s' * (count > 1)}" for topic, count in elsewhere.items()]
-    return [*notices(own), *[Paragraph(f"The section {joined(places)}.", style="notice")] * bool(places)]
+    places = [f"“{HEADINGS[topic]}” has {count} notice{'s' if count > 1 else ''}" for topic, count in elsewhere.items()]
+    return [*notices(own), *([Paragraph(f"The section {joined(places)}.", style="notice")] if places else [])]
 
 
 def answer(record: Document) -> list[Block]:
@@ -69,10 +72,10 @@ def answer(record: Document) -> list[Block]:
     limits = " ".join([*kinds_of_rate(settings), *caveat(settings.reconstructions)])
     return [
         *kind.findings(),
-        *led("The initial prior.", [stated] * (settings.states_the_effect and not settings.blinded)),
+        *led("The initial prior.", [stated] if settings.states_the_effect and not settings.blinded else []),
         *led("Comparability.", balance_words.sentences(record)),
         *led("Assumed.", in_brief(record)),
         *_data(record, settings),
-        *[Paragraph(limits, style="note")] * bool(limits),
+        *([Paragraph(limits, style="note")] if limits else []),
         *_notices(record),
     ]

@@ -11,24 +11,30 @@ Rebuilt = Mapping[str, Reconstruction]
 
 
 def caveat(rebuilt: Rebuilt) -> list[str]:
+    if not rebuilt:
+        return []
     return [
         f"The data of {quoted(rebuilt)} are reconstructed from published Kaplan-Meier curves. They are not patients' "
         "records and have no covariates, and no interval or error rate allows for the error of reconstruction."
-    ] * bool(rebuilt)
+    ]
 
 
 def method(rebuilt: Rebuilt) -> list[str]:
     curves = [curve for own in rebuilt.values() for curve in own.curves]
 
     def used(what: str, given: list[bool]) -> str:
-        return f"with{'out' * (not any(given))} {what}{' for some curves' * (any(given) and not all(given))}"
+        return (
+            f"with{'out' if not any(given) else ''} {what}{' for some curves' if any(given) and not all(given) else ''}"
+        )
 
     counts = used("the published numbers at risk during follow-up", [any(c.published_at_risk[1:]) for c in curves])
     totals = used("the published total of events", [c.published_events is not None for c in curves])
+    if not rebuilt:
+        return []
     return [
         f"Event and censoring times of {quoted(rebuilt)} are reconstructed from digitized Kaplan-Meier curves by a "
         f"method based on that of Guyot et al. (2012), {counts} and {totals}."
-    ] * bool(rebuilt)
+    ]
 
 
 def _arm(curve: CurveEvidence) -> str:
@@ -82,16 +88,18 @@ def _at_risk(name: str, found: Reconstruction, curves: list[CurveEvidence]) -> l
         if found.hazard_ratio
         else "The paper's median or survival rates test the tracing."
     )
-    return [
-        Table(
-            f"Numbers at risk in {name}{f', stratum {stratum}' if stratum else ''}",
-            [f"Time ({found.time_unit})" if found.time_unit else "Time", *columns],
-            [[f"{t:g}", *(count(own[t]) if t in own else DASH for own in columns.values())] for t in times],
-            1,
-            "The subjects were rebuilt to match these counts, and the events if given, so agreement there proves "
-            f"little. {checks}",
-        )
-    ] * (len(times) > 1)
+    if len(times) > 1:
+        return [
+            Table(
+                f"Numbers at risk in {name}{f', stratum {stratum}' if stratum else ''}",
+                [f"Time ({found.time_unit})" if found.time_unit else "Time", *columns],
+                [[f"{t:g}", *(count(own[t]) if t in own else DASH for own in columns.values())] for t in times],
+                1,
+                "The subjects were rebuilt to match these counts, and the events if given, so agreement there proves "
+                f"little. {checks}",
+            )
+        ]
+    return []
 
 
 def tables(rebuilt: Rebuilt) -> list[Table]:

@@ -29,7 +29,9 @@ def justification(settings: Recorded) -> list[Block]:
     blocks: list[Block] = []
     for key, heading, wanted in parts:
         own = paragraphs(" ".join(text.split()) for text in _PARAGRAPH_END.split(getattr(words, key)) if text)
-        absent = [Paragraph(f"Not stated. The study's authors can give it as report.{key}.", style="note")] * wanted
+        absent = (
+            [Paragraph(f"Not stated. The study's authors can give it as report.{key}.", style="note")] if wanted else []
+        )
         blocks += section(heading, own or absent, level=2)
     return section("Question and justification", blocks)
 

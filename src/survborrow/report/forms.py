@@ -21,7 +21,7 @@ class Forms:
 
     @property
     def names(self) -> list[str]:
-        return [REPORT_FILE, *[WORD_FILE] * bool(self.word or self.template)]
+        return [REPORT_FILE, *([WORD_FILE] if self.word or self.template else [])]
 
     def file(self, record: Document, name: str) -> bytes:
         """One of `names`."""

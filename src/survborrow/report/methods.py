@@ -50,17 +50,19 @@ def _intervals(settings: Recorded) -> str:
             "criterion"
         )
     elif isinstance(intervals, dict):
-        counts = joined(f"{count} interval{'s' * (count > 1)} in stratum {name}" for name, count in intervals.items())
+        counts = joined(
+            f"{count} interval{'s' if count > 1 else ''} in stratum {name}" for name, count in intervals.items()
+        )
     else:
         counts = f"{intervals} intervals"
     if model.intervals == "dic" and record.kind != "fit":
         counts += " (chosen once, by the deviance information criterion)"
     patients = [name for name in settings.history if name not in settings.tables]
     new = settings.pooled_change_points and (settings.has_current or record.kind != "fit")
-    if not (whose := ["the new trial"] * new + patients):
+    if not (whose := (["the new trial"] if new else []) + patients):
         return "with the intervals of the summary data"
     return (
-        f"with {counts}, cut at quantiles of the event times of {joined(whose)}{' together' * bool(whose[1:])} and "
+        f"with {counts}, cut at quantiles of the event times of {joined(whose)}{' together' if whose[1:] else ''} and "
         "merged where those tie"
     )
 
@@ -74,7 +76,7 @@ def _history(settings: Recorded) -> list[str]:
     if all(prior.model_sentences(model) for prior in settings.priors.values() if prior.uses_history):
         return [
             f"The earlier data are those of {quoted(settings.history)}."
-            + " All studies share the covariates' coefficients." * bool(settings.covariates)
+            + (" All studies share the covariates' coefficients." if settings.covariates else "")
         ]
     if any(prior.model_sentences(model) for prior in settings.priors.values()):
         history += "; unless a prior says otherwise"
@@ -90,16 +92,18 @@ def _history(settings: Recorded) -> list[str]:
     apart = bool(settings.tables) and not settings.change_points_from_tables
     return [
         f"History ({history}) shares the coefficients, but {own}."
-        + " A summary table's baseline has only intervals that the table has." * apart
+        + (" A summary table's baseline has only intervals that the table has." if apart else "")
     ]
 
 
 def _published(settings: Recorded) -> list[str]:
     names = [row.data_set for row in settings.record.published]
-    return [
-        f"Each published estimate ({joined(names)}) enters as a normal likelihood for the log hazard ratio, with the "
-        "standard error that the width of its interval implies."
-    ] * bool(names and settings.uses_history)
+    if names and settings.uses_history:
+        return [
+            f"Each published estimate ({joined(names)}) enters as a normal likelihood for the log hazard ratio, with "
+            "the standard error that the width of its interval implies."
+        ]
+    return []
 
 
 def _initial_priors(settings: Recorded) -> str:
@@ -121,7 +125,7 @@ def _computation(settings: Recorded) -> str:
         bounds = {k: v for k, v in options if k.endswith(("lower", "upper")) and v != getattr(usual, k)}
         return (
             f"The posterior is sampled by slice sampling: {model.draws:,} draws in {options.chains} "
-            f"chain{'s' * (options.chains > 1)}, each "
+            f"chain{'s' if options.chains > 1 else ''}, each "
             "after a burn-in of "
             f"{options.burn_in:,}{f', within bounds that truncate the priors ({stated(bounds)})' if bounds else ''}."
         )
@@ -147,14 +151,14 @@ def model_sentences(settings: Recorded) -> list[str]:
         f"{f', with {len(strata)} strata' if len(strata) > 1 else ''}"
         f"{f', adjusted for {joined(covariates)}' if covariates else ''}. "
         f"The baseline hazard is piecewise constant, {_intervals(settings)}.",
-        *[cure] * bool(cure_after),
-        *[pooled] * settings.blinded,
+        *([cure] if cure_after else []),
+        *([pooled] if settings.blinded else []),
         *_history(settings),
         *_published(settings),
         *balance_words.estimand(settings),
         _initial_priors(settings),
-        *["Events at time 0 are left out of the likelihood."] * (settings.model.zero_time_events == "drop"),
-        *[_computation(settings)] * (not settings.blinded),
+        *(["Events at time 0 are left out of the likelihood."] if settings.model.zero_time_events == "drop" else []),
+        *([_computation(settings)] if not settings.blinded else []),
     ]
 
 
@@ -225,7 +229,7 @@ def _spending(settings: Recorded, design: Design) -> list[str]:
         return [f"Efficacy thresholds {verb} {name}-type spending of {level}, at {events}."]
     if calibrated and isinstance(record, SizeRecord):
         levels = [f"{1 - row.threshold:.10g} for prior “{row.prior}”" for row in record.rows if row.threshold]
-        level = f"a calibrated one-sided level{f' ({joined(levels)})' * bool(levels)}"
+        level = f"a calibrated one-sided level{f' ({joined(levels)})' if levels else ''}"
     planned = "those planned" if settings.search else " or ".join(f"{events:,}" for events in design.events)
     return [
         f"Efficacy thresholds follow {name}-type spending of {level}, by the events that each analysis has as a share "
@@ -266,10 +270,15 @@ def decision_sentences(settings: Recorded) -> list[str]:
 
 def _chosen_sizes(settings: Recorded, search: Search) -> list[str]:
     rows = settings.record.rows if isinstance(settings.record, SizeRecord) else []
-    sentences = [
-        f"Each number of events has the fewest subjects that bring it within {lasting(search.duration, settings.unit)} "
-        f"on average, under “{search.alternative}” and if no look stops the trial, and that reach it in 99% of trials."
-    ] * bool(search.duration)
+    sentences = (
+        [
+            "Each number of events has the fewest subjects that bring it within "
+            f"{lasting(search.duration, settings.unit)} on average, under “{search.alternative}” and if no look stops "
+            "the trial, and that reach it in 99% of trials."
+        ]
+        if search.duration
+        else []
+    )
     for row in (row for row in rows if row.status == "found"):
         size = f"{counted(row.subjects or 0, 'subject')}"
         if row.events and search.subjects_range:
@@ -290,7 +299,7 @@ def _scenario_paragraphs(settings: Recorded) -> list[str]:
     described = [
         f"Scenario “{name}” assumes {scenario_words.describe(own, settings)}." for name, own in scenarios.items()
     ]
-    return described + [departure] * bool(breaking)
+    return described + ([departure] if breaking else [])
 
 
 def _simulation_sentences(settings: Recorded, design: Design) -> list[str]:
@@ -315,7 +324,7 @@ def _simulation_sentences(settings: Recorded, design: Design) -> list[str]:
             if search.drift_range
             else ""
         )
-        calibration = f" and with its baseline hazard multiplied by each of {drifts}" * bool(drifts) + calibration
+        calibration = (f" and with its baseline hazard multiplied by each of {drifts}" if drifts else "") + calibration
         highest = min(search.size_range[1], (search.events_range and design.subjects) or search.size_range[1])
         sentences.append(
             f"Simulation is used to seek the smallest number of {search.noun} from {search.size_range[0]:,} to "
@@ -336,8 +345,8 @@ def _supporting_analyses(settings: Recorded) -> list[str]:
     record, landmark = settings.record, settings.model.landmark
     if not isinstance(record, FitRecord):
         return []
-    stratified = "stratified " * bool(settings.strata[1:])
-    adjusted = ", adjusted for the same covariates" * bool(settings.covariates)
+    stratified = "stratified " if settings.strata[1:] else ""
+    adjusted = ", adjusted for the same covariates" if settings.covariates else ""
     sentences = {
         f"Each arm's survival and restricted mean survival at {lasting(landmark, settings.unit)} are computed from the "
         "model, averaged over the subjects.": landmark,

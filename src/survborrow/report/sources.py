@@ -17,7 +17,7 @@ def _rows_used(source: Mapping[str, Any]) -> str:
 def traces(name: str, rebuilt: Reconstruction) -> list[Block]:
     return [
         Paragraph(
-            f"Traced in {_rows_used(curve.source)}.{f' Cleaning: {cleaned}.' * bool(cleaned)} SHA-256 "
+            f"Traced in {_rows_used(curve.source)}.{f' Cleaning: {cleaned}.' if cleaned else ''} SHA-256 "
             f"{curve.source['sha256']}",
             f"{name}.",
             "note",

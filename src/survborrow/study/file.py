@@ -240,5 +240,7 @@ def study_from(text: str, path: Path, notices: Sequence[Notice] = ()) -> Study:
 def read_study(path: Path) -> Study:
     text, notices = decode(read_bytes(path, limits.STUDY_BYTES))
     return study_from(
-        text, path, [Notice("not_utf8", f"{path.name} is not UTF-8, and was read as Windows cp1252.")] * len(notices)
+        text,
+        path,
+        [Notice("not_utf8", f"{path.name} is not UTF-8, and was read as Windows cp1252.")] if notices else [],
     )

@@ -80,7 +80,7 @@ def slice_sampler() -> Iterator[Check]:
             api.fit(new, historical=old, model={"intervals": 3} | own, prior=PowerPrior(a0=0.5), seed=2).fits["power"]
             for own in ({}, {"engine": "slice", "draws": 100_000})
         )
-        label = f"{len(beta)} coefficient{'s' * (len(beta) > 1)}"
+        label = f"{len(beta)} coefficient{'s' if len(beta) > 1 else ''}"
         error = math.hypot(sampled.probability_error or 0, exact.probability_error or 0)
         yield Check(f"Probability, {label}", exact.probability, sampled.probability, _ERRORS * error)
         for name in ("treatment", "hazard[all,2]"):
@@ -137,7 +137,7 @@ def calibration_of_differences(repeats: int = 200) -> Iterator[Check]:
     ):
         label = f"{prior.kind}, {'controls' if shared else 'effect'}"
         for name, ranks in differing_ranks(prior, prior, repeats, 6, shared=shared).items():
-            yield Check(f"Ranks of {'the ' * (name != 'τ')}{name}, {label}", 0.0, *distance_from_uniform(ranks))
+            yield Check(f"Ranks of {'the ' if name != 'τ' else ''}{name}, {label}", 0.0, *distance_from_uniform(ranks))
     wrong = differing_ranks(
         HierarchicalPrior(),
         HierarchicalPrior(tau={"kind": "half-normal", "scale": 0.1}),

@@ -48,7 +48,7 @@ def _check_span(trace: Trace, curve: PublishedCurve) -> None:
         falls = trace.lowest(np.array(empty)) - trace.survival[-1] > HEIGHT_ERROR
         if falls or trace.end > _OTHER_UNIT * empty:
             raise SurvborrowError(
-                f"at_risk has nobody left at time {empty:g}, but the curve goes on {'falling ' * bool(falls)}until "
+                f"at_risk has nobody left at time {empty:g}, but the curve goes on {'falling ' if falls else ''}until "
                 f"time {trace.end:.4g}. {_ONE_UNIT}, and belong to the same arm."
             )
     elif trace.end > _OTHER_UNIT * times[last] > 0:
@@ -128,6 +128,6 @@ def check_events(trace: Trace, curve: PublishedCurve, rebuilt: int) -> None:
         raise SurvborrowError(
             f"events is {curve.events:,}, but the curve and at_risk {'allow at most' if short else 'need at least'} "
             f"about {rebuilt:,}. Check that it is the total for this arm and endpoint"
-            + f", and that the curve has no step after time {trace.end:.4g}, where the trace ends" * short
+            + (f", and that the curve has no step after time {trace.end:.4g}, where the trace ends" if short else "")
             + ". Or leave events out."
         )

@@ -33,7 +33,7 @@ def evidence_of(curve: PublishedCurve, trace: Trace, subjects: Subjects, source:
         arm=curve.arm,
         stratum=curve.stratum,
         source=source,
-        cleaned=["it was read in percent"] * trace.percent + trace.cleaned,
+        cleaned=(["it was read in percent"] if trace.percent else []) + trace.cleaned,
         traced=_line(*trace.traced),
         rebuilt=_line(np.hstack([0, when, subjects.time.max()]), np.append(survival, survival[-1])),
         risk_times=list(curve.risk_times),

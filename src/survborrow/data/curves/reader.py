@@ -53,7 +53,7 @@ def _one_arm(curve: PublishedCurve, reading: Reading) -> tuple[Subjects, CurveEv
         check_censored(curve, subjects)
         check_events(trace, curve, int(subjects.event.sum()))
     subjects, untraced = within_the_trace(trace, curve, subjects)
-    cleaned = [Notice("trace_cleaned", f"the trace was cleaned: {'; '.join(trace.cleaned)}.")] * bool(trace.cleaned)
+    cleaned = [Notice("trace_cleaned", f"the trace was cleaned: {'; '.join(trace.cleaned)}.")] if trace.cleaned else []
     evidence = evidence_of(curve, trace, subjects, source | {"columns": points.columns})
     return (subjects, evidence, [*doubts(trace, curve, subjects), *spread, *untraced, *notices, *cleaned])
 

@@ -155,5 +155,5 @@ def clean(points: Points, subjects: int) -> Trace:
         np.array([time, survival])[:, order],
         percent,
         rising,
-        [incidence] * rising + scale + _changes(points, survival, np.ceil(1000 * off.max()) / 1000),
+        ([incidence] if rising else []) + scale + _changes(points, survival, np.ceil(1000 * off.max()) / 1000),
     )

@@ -35,7 +35,7 @@ def drift_rows(finding: Finding, size: int, trials: int, rule_without: DecisionR
     spare = {drift for drift in usual if np.abs(np.log(np.divide(held, drift))).min() > _STEP / 4}
     priors = [
         (calibrator.name, prior),
-        *[("no borrowing", NoBorrowing())] * (simulator.problem.design.treated_share < 1),
+        *([("no borrowing", NoBorrowing())] if simulator.problem.design.treated_share < 1 else []),
     ]
     for drift in sorted({*held, *spare}):
         null, alternative = (

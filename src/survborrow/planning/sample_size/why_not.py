@@ -35,7 +35,7 @@ def _thresholds(finding: Finding) -> str:
     if rule.spending:
         return f"spending of a one-sided level of {1 - final:.10g}"
     moved = " (the looks' moved with it)" if min(looks, default=1) < 1 else ""
-    return f"a {'final ' * bool(looks)}threshold of {final}{moved}"
+    return f"a {'final ' if looks else ''}threshold of {final}{moved}"
 
 
 def _setting(finding: Finding) -> str:
@@ -143,13 +143,14 @@ def _error_not_held(finding: Finding, first: Estimate) -> str:
     calibrator, highest = finding.calibrator, finding.searcher.highest
     least = "Even at the highest threshold that is tried, the" if calibrator.calibrate else "The"
     least = f"Even at the best {calibrator.calibrate}, the" if calibrator.tuning else least
-    least += " worst" * bool(calibrator.drifts)
+    if calibrator.drifts:
+        least += " worst"
     last = settle(calibrator, highest) if highest > first.size else first
     sentences = [
         f"No size from {_span(finding)} with enough power was found to hold the type I error bound of "
-        f"{calibrator.bound:g}{' over drift_range' * bool(calibrator.drifts)}. "
+        f"{calibrator.bound:g}{' over drift_range' if calibrator.drifts else ''}. "
         f"{least} error is {first} at {_sized(finding, first.size)}, "
-        f"the fewest in the range with enough power{f', and {last} at {highest:,}' * (last is not first)}."
+        f"the fewest in the range with enough power{f', and {last} at {highest:,}' if last is not first else ''}."
     ]
     if calibrator.calibrate != "threshold":
         sentences.append(_by_threshold(finding))

@@ -66,7 +66,7 @@ def survival(record: Document, canvas: Canvas) -> None:
                 look: dict[str, Any] = series(index) | {"linewidth": 0.7 if curve.arm == "treated" else 1.6}
                 label = f"{'new trial' if curves is new else 'history'} {curve.arm}{suffix}"
                 entries[label] = ax.step(curves.times[: len(curve.survival)], curve.survival, where="post", **look)[0]
-        title = own.title + f", stratum {stratum}" * (stratum != "all")
+        title = own.title + (f", stratum {stratum}" if stratum != "all" else "")
         ax.set(title=text(title), xlabel=time_label(record), ylabel="Event-free", ylim=(0, 1.02))
     canvas.legend(entries)
 

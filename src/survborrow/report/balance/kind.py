@@ -1,6 +1,5 @@
 """What a report on balance alone holds."""
 
-
 import pandas as pd
 
 from survborrow.analysis.records import BalanceRecord

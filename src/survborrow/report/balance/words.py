@@ -24,7 +24,7 @@ class Weighed:
 
     @property
     def title(self) -> str:
-        return self.weights.history + f" under {quoted(self.priors)}" * self.weights.weighted
+        return self.weights.history + (f" under {quoted(self.priors)}" if self.weights.weighted else "")
 
 
 def comparisons(record: Document) -> list[Weighed]:
@@ -91,32 +91,43 @@ def sentences(record: Document) -> list[str]:
     if len(found) > _MOST_SENTENCES:
         found = ["The tables of balance show how each historical set compares with the new subjects."]
     found += _left_unweighted(record)
-    return [" ".join(found + ["Weights cannot mend what was not measured."] * weighted)] if found else []
+    return [" ".join(found + (["Weights cannot mend what was not measured."] if weighted else []))] if found else []
 
 
 def method(weighting: Weighting | None, settings: Recorded) -> list[str]:
     if weighting is None:
         return []
     own = weighting.kind == "propensity" and settings.record.kind in ("power", "size", "predict")
-    return [*weighting.sentences(), *["Each simulated analysis estimates its own, from those enrolled by then."] * own]
+    return [
+        *weighting.sentences(),
+        *(["Each simulated analysis estimates its own, from those enrolled by then."] if own else []),
+    ]
 
 
 def estimand(settings: Recorded) -> list[str]:
     if not (names := settings.balanced):
         return []
     left_out = [name for name in names if name not in settings.covariates]
-    whose = ", and with weights it is that of the new trial's population" * any(
-        prior.weighted_by for prior in settings.priors.values()
+    whose = (
+        ", and with weights it is that of the new trial's population"
+        if (any(prior.weighted_by for prior in settings.priors.values()))
+        else ""
     )
     return [
         f"The balance columns are {joined(names)}.",
-        *[f"The hazard ratio is marginal over {joined(left_out)}{whose}."]
-        * (bool(left_out) and settings.record.kind != "balance"),
-        *[
-            "A scenario's hazard ratio is that between subjects who are alike in those columns. The marginal one tends "
-            "to lie nearer 1, which matters for the bias and at a margin other than 1."
-        ]
-        * bool(left_out and settings.scenarios),
+        *(
+            [f"The hazard ratio is marginal over {joined(left_out)}{whose}."]
+            if bool(left_out) and settings.record.kind != "balance"
+            else []
+        ),
+        *(
+            [
+                "A scenario's hazard ratio is that between subjects who are alike in those columns. The marginal one "
+                "tends to lie nearer 1, which matters for the bias and at a margin other than 1."
+            ]
+            if left_out and settings.scenarios
+            else []
+        ),
     ]
 
 
@@ -137,7 +148,9 @@ def tables(record: Document) -> list[Table]:
                 "After": lambda i: _difference(i[0].after) if i[1] else DASH,
             },
             "Differences are absolute, over the root mean of the two unweighted variances. Below 0.1 is commonly taken "
-            "as balanced." * (own is shown[-1]),
+            "as balanced."
+            if own is shown[-1]
+            else "",
         )
     planned = " These are for the planned population; each simulated trial has its own."
     return found + table(

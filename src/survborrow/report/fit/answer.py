@@ -40,8 +40,11 @@ def _verdict(value: float, stage: Stage) -> str:
         return f"meets this look's threshold of {threshold(stage.efficacy)}: stop for success"
     if decision == "futility":
         return f"is below this look's futility bound of {threshold(stage.futility)}: stop for futility"
-    clauses = [f"falls short of this look's threshold of {threshold(stage.efficacy)}"] * (stage.efficacy is not None)
-    clauses += [f"is not below the futility bound of {threshold(stage.futility)}"] * (stage.futility is not None)
+    clauses = (
+        [f"falls short of this look's threshold of {threshold(stage.efficacy)}"] if stage.efficacy is not None else []
+    )
+    if stage.futility is not None:
+        clauses.append(f"is not below the futility bound of {threshold(stage.futility)}")
     return f"{joined(clauses) if clauses else 'stops nothing at this look'}: continue"
 
 
@@ -78,7 +81,7 @@ def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> st
         f"{opening}, the hazard ratio is {number(ratio.median)} (95% credible interval {number(ratio.lower)} to "
         f"{number(ratio.upper)}). The probability that {alternative} is {probability(fit.probability, *bounds)}, which "
         f"{_verdict(fit.probability, stage)}."
-    ) + f" Its Monte Carlo error, up to {error:.2g}, could change that verdict." * _is_close(fit, stage)
+    ) + (f" Its Monte Carlo error, up to {error:.2g}, could change that verdict." if _is_close(fit, stage) else "")
 
 
 def _cured(fit: PriorFit, settings: Recorded) -> str:
@@ -122,12 +125,13 @@ def _verdicts(record: FitRecord, stage: Stage, settings: Recorded) -> list[str]:
         by_decision.setdefault(fit.decision or stage.decide(fit.probability), []).append(name)
     if len(record.fits) == 1 or not by_decision:
         return []
-    bounds = [f"at least {threshold(stage.efficacy)} for success"] * (stage.efficacy is not None)
-    bounds += [f"at least {threshold(stage.futility)} for the trial to go on"] * (stage.futility is not None)
+    bounds = [f"at least {threshold(stage.efficacy)} for success"] if stage.efficacy is not None else []
+    if stage.futility is not None:
+        bounds.append(f"at least {threshold(stage.futility)} for the trial to go on")
     rule = f"The probability that {words.alternative(settings.hypothesis)} must be {joined(bounds)}."
     verdicts = "; ".join(f"{OUTCOMES[decision]} under {quoted(names)}" for decision, names in by_decision.items())
     opening = "The verdict" if settings.has_current else "From history alone, the verdict"
-    return [rule] * bool(bounds) + [
+    return ([rule] if bounds else []) + [
         f"{opening} {'depends on the prior:' if len(by_decision) > 1 else 'is'} {verdicts}."
     ]
 
@@ -196,8 +200,11 @@ def risk_sentences(record: FitRecord) -> list[str]:
     changed = [name for name, own in alone.items() if own and own != record.fits[name].decision]
     stage, cox = applied_stage(record), record.classical.p_value if record.classical else None
     differs = cox is not None and stage.decide(1 - cox) not in alone.values()
-    same = f"Without borrowing the verdict is the same{' under this model, though not by Cox regression' * differs}."
-    sentences = [same] * all(alone.values())
+    same = (
+        "Without borrowing the verdict is the "
+        f"same{' under this model, though not by Cox regression' if differs else ''}."
+    )
+    sentences = [same] if all(alone.values()) else []
     if changed:
         verdict = OUTCOMES[alone[changed[0]] or ""]
         sentences = [f"Under {quoted(changed)} the verdict rests on what is borrowed: without it, it is {verdict}."]

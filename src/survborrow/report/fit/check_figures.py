@@ -43,7 +43,7 @@ def intervals(record: FitRecord, canvas: Canvas) -> None:
             ticks |= set(counts)
     strata = len(next(iter(record.fits.values())).change_points)
     bounds = draw_bounds(ax, applied_stage(record))
-    ax.set(xlabel="Intervals" + ", in all strata together" * (strata > 1), xticks=sorted(ticks))
+    ax.set(xlabel="Intervals" + (", in all strata together" if strata > 1 else ""), xticks=sorted(ticks))
     ax.set(ylabel="Probability of the alternative")
     ax.margins(y=0.15)
     canvas.legend(entries | {"as fitted": ring} | bounds)

@@ -32,7 +32,7 @@ def curves(record: FitRecord) -> list[Table]:
         2,
         {
             "Prior": lambda i: i[0],
-            "Curve": lambda i: ", ".join([i[1].data_set, *[i[1].stratum] * bool(settings.strata[1:]), i[1].arm]),
+            "Curve": lambda i: ", ".join([i[1].data_set, *([i[1].stratum] if settings.strata[1:] else []), i[1].arm]),
             f"Time ({settings.unit})": lambda i: number(i[1].time),
             "Fitted": lambda i: percent(i[1].fitted),
             "Kaplan-Meier": lambda i: percent(i[1].kaplan_meier),
@@ -67,7 +67,7 @@ def intervals(record: FitRecord) -> list[Table]:
         2,
         {
             "Prior": lambda i: i[0],
-            "Intervals": lambda i: counts(i[1]) + " (as fitted)" * i[2],
+            "Intervals": lambda i: counts(i[1]) + (" (as fitted)" if i[2] else ""),
             "Probability": lambda i: probability(i[1].probability, stage.efficacy, stage.futility),
             "Decision": lambda i: i[1].decision,
         },

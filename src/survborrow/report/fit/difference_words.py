@@ -28,10 +28,11 @@ def quantity(found: Differences, record: FitRecord) -> str:
 
 
 def _averaging(found: Differences, fit: PriorFit, settings: Recorded) -> str:
-    over = ["intervals"] * any(fit.change_points.values()) + ["strata"] * (len(settings.strata) > 1)
-    parts = [f"a geometric mean over the {joined(over)}, weighted by history's events"] * bool(over)
-    parts += ["for average covariates"] * bool(settings.covariates)
-    return f" The hazard is {', '.join(parts)}." * bool(parts and found.quantity == "hazard")
+    over = (["intervals"] if any(fit.change_points.values()) else []) + (["strata"] if len(settings.strata) > 1 else [])
+    parts = [f"a geometric mean over the {joined(over)}, weighted by history's events"] if over else []
+    if settings.covariates:
+        parts.append("for average covariates")
+    return f" The hazard is {', '.join(parts)}." if parts and found.quantity == "hazard" else ""
 
 
 def _ends(own: Range) -> str:

@@ -112,6 +112,7 @@ class FitKind(ResultKind[FitRecord]):
             if settings.has_current
             else "which history alone leaves as its prior has it"
         )
+        end = "to the cure, after which the hazard is 0" if settings.model.cure_after else "beyond the follow-up"
         differences = differing(record).values()
         return {
             "posterior": FigureKind(
@@ -150,8 +151,11 @@ class FitKind(ResultKind[FitRecord]):
                 "curves",
                 f"{observed} fitted survival with its 95% band, for the data that have weight under prior “{prior}”. "
                 "Beyond a set's follow-up it is an extrapolation."
-                + " History's curves are weighted, and its numbers at risk are not."
-                * bool(settings.priors[prior].weighted_by),
+                + (
+                    " History's curves are weighted, and its numbers at risk are not."
+                    if settings.priors[prior].weighted_by
+                    else ""
+                ),
             )
             if record.data
             else None,
@@ -160,7 +164,7 @@ class FitKind(ResultKind[FitRecord]):
                 "details",
                 f"{fit_figures.hazard_centre(record.fits[prior]).capitalize()} baseline hazards under prior “{prior}”, "
                 f"with 95% intervals{zero}. An interval with no events is left blank. The last interval's is drawn on "
-                f"{'to the cure, after which the hazard is 0' if settings.model.cure_after else 'beyond the follow-up'}.",
+                f"{end}.",
             )
             if record.data
             else None,

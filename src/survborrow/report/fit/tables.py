@@ -35,7 +35,7 @@ def interval_table(title: str, search: list[IntervalChoice], counted: str) -> li
             "Intervals by stratum": lambda r: intervals_by_stratum(r.intervals),
             "DIC": lambda r: fixed(r.dic, 2),
             "Effective parameters": lambda r: fixed(r.effective_parameters, 2),
-            "": lambda r: "chosen" * r.chosen,
+            "": lambda r: "chosen" if r.chosen else "",
         },
         f"The deviance counts {counted} alone.",
     )
@@ -75,7 +75,7 @@ def overview(record: FitRecord) -> list[Table]:
         notes.append("Cox's is of the new trial alone, with a confidence interval.")
     if classical and classical.log_rank_p_value is not None:
         p_value = probability(classical.log_rank_p_value, 0.05)
-        of_one = ", for a hazard ratio of 1," * bool(settings.hypothesis.margin)
+        of_one = ", for a hazard ratio of 1," if settings.hypothesis.margin else ""
         notes.append(f"On the new trial alone, the log-rank test's two-sided p-value{of_one} is {p_value}.")
     if classical and classical.p_value is not None and settings.hypothesis.margin:
         notes.append(f"Against the margin, Cox's one-sided p-value is {probability(classical.p_value, 0.025)}.")
@@ -87,7 +87,7 @@ def classical(record: FitRecord) -> list[Table]:
     if (found := record.classical) is None or found.log_rank_z is None:
         return []
     settings, ratio = Recorded(record), found.hazard_ratio
-    adjusted = f", and Cox's model is adjusted for {joined(settings.covariates)}" * bool(settings.covariates)
+    adjusted = f", and Cox's model is adjusted for {joined(settings.covariates)}" if settings.covariates else ""
     notes = {
         f"Both are {'stratified as the model is' if settings.strata[1:] else 'unstratified'}{adjusted}.": True,
         "The log-rank test is of a hazard ratio of 1, with the hypergeometric variance for tied events.": True,
@@ -172,21 +172,26 @@ def _points(points: dict[str, list[float]]) -> str:
 
 
 def _parameter_note(name: str, fit: PriorFit, settings: Recorded) -> str:
-    notes = [f"Change points by stratum, rounded: {_points(fit.change_points)}."] * any(fit.change_points.values())
+    notes = (
+        [f"Change points by stratum, rounded: {_points(fit.change_points)}."] if any(fit.change_points.values()) else []
+    )
     notes += [
         f"Those of {history}: {_points(own)}."
         for history, own in fit.historical_change_points.items()
         if notes or any(own.values())
     ]
-    notes += ["Hazards are a control's, at covariates of zero."] * bool(settings.covariates)
+    if settings.covariates:
+        notes.append("Hazards are a control's, at covariates of zero.")
     if fit.differences:
         whose = "the new trial's" if settings.has_current else "those of a study yet to come"
         notes.append(
             f"The {'hazards' if fit.differences.quantity == 'hazard' else 'effect and its ratio'} are {whose}."
         )
-        notes += ["A dash stands for an infinite moment."] * any(own.sd is None for own in fit.parameters.values())
+        if any(own.sd is None for own in fit.parameters.values()):
+            notes.append("A dash stands for an infinite moment.")
     whose = "the new trial's" if settings.has_current else "history's"
-    notes += [f"Cured shares are averaged over {whose} subjects."] * any("cured[" in name for name in fit.estimands)
+    if any("cured[" in name for name in fit.estimands):
+        notes.append(f"Cured shares are averaged over {whose} subjects.")
     if fit.weights:
         parts = settings.priors[name].weights_name
         notes.append(f"Posterior weights of {parts}: {stated([round(weight, 4) for weight in fit.weights])}.")
@@ -232,7 +237,7 @@ def sensitivity(record: FitRecord) -> list[Table]:
             weighted = any(own.weighted and own.history == conflict.historical for own in fit.weighting)
             alike = (c for c in conflicts if (c.historical, c.quantity) == (conflict.historical, conflict.quantity))
             known = conflict if weighted else next((c for c in alike if not conflicts[c]), conflict)
-            conflicts.setdefault(known, []).extend([name] * weighted)
+            conflicts.setdefault(known, []).extend([name] if weighted else [])
     firth = len({row.arm for row in record.data if row.data_set == "current" and row.events}) < 2
     return (
         table(
@@ -246,13 +251,15 @@ def sensitivity(record: FitRecord) -> list[Table]:
                 "Verdict changes at": lambda i: joined(f"{a0:.3g}" for a0 in i[1].crossings),
             },
             "Under a power prior with a fixed a0, and the change points and any weights of the prior named."
-            + " So too its robust weight." * any(own.robust_weight for _, own in curves)
+            + (" So too its robust weight." if any(own.robust_weight for _, own in curves) else "")
             + "".join(
                 f" For {joined(names)}, the sets' weights are a0 times {ratio}."
                 for names, own in curves
                 if (ratio := a0_ratio(own))
             )
-            + " Firth's figure stands in where nothing bounds the effect." * (firth and Recorded(record).firth),
+            + (
+                " Firth's figure stands in where nothing bounds the effect." if firth and Recorded(record).firth else ""
+            ),
         )
         + table(
             "Tipping point in the robust weight",
@@ -282,7 +289,9 @@ def sensitivity(record: FitRecord) -> list[Table]:
             conflicts,
             2,
             {
-                "History": lambda c: c.historical + f", weighted as for {joined(conflicts[c])}" * bool(conflicts[c]),
+                "History": lambda c: (
+                    c.historical + (f", weighted as for {joined(conflicts[c])}" if conflicts[c] else "")
+                ),
                 "Quantity": lambda c: "log hazard ratio" if c.quantity == "treatment" else "log baseline hazard",
                 "New less history": lambda c: fixed(c.difference, 3),
                 "SD": lambda c: fixed(c.sd, 3),

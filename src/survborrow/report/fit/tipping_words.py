@@ -60,7 +60,9 @@ def _bias_sentences(record: FitRecord, stage: Stage) -> list[str]:
         if fit.bias_tipping_point
     ]
     opening = "Were history's hazards too high by a hidden factor (too low, below 1), the corrected verdict would be"
-    return [f"{opening}: {'; '.join(clauses)}."] * bool(clauses)
+    if not clauses:
+        return []
+    return [f"{opening}: {'; '.join(clauses)}."]
 
 
 def sensitivity_sentences(record: FitRecord) -> list[str]:

@@ -44,7 +44,7 @@ def _analysis(look: LookForecast, settings: Recorded) -> str:
             f", with about {counted(look.events or 0, 'event')} (95% interval {look.events_lower:,} to "
             f"{look.events_upper:,})"
         )
-    held = f", in the {percent(look.held_share)} of forecasts that do not end first" * (look.held_share < 1)
+    held = f", in the {percent(look.held_share)} of forecasts that do not end first" if look.held_share < 1 else ""
     return f"{name} comes {when}{held}"
 
 
@@ -60,7 +60,7 @@ def _forecast(row: PredictionRow, settings: Recorded) -> str:
     so_far = f"{row.observed_events:,}{of_target} events" if of_target else counted(row.observed_events, "event")
     opening, when = f"After {so_far}", _end(row, settings)
     if settings.blinded:
-        return f"{opening}, {'and if no look stops the trial, ' * bool(row.looks[1:])}{when}."
+        return f"{opening}, {'and if no look stops the trial, ' if row.looks[1:] else ''}{when}."
     opening += f", and with {settings.priors[row.prior].mention(row.prior)}"
     chance, final = percent(row.success_probability), percent(row.final_success_probability)
     if row.decision in ("success", "futility"):
@@ -84,7 +84,7 @@ def forecast_answer(record: PredictionRecord) -> list[str]:
         sentences += [f"{own[0].upper()}{own[1:]}." for own in looks]
     if settings.dropout_as_observed:
         sentences.append("The design states no dropout, so subjects are taken to leave at the rate seen so far.")
-    return list(dict.fromkeys(sentences)) + [_BLINDED] * settings.blinded
+    return list(dict.fromkeys(sentences)) + ([_BLINDED] if settings.blinded else [])
 
 
 def _analyses_to_come(record: PredictionRecord, settings: Recorded) -> list[Table]:
@@ -111,8 +111,11 @@ def _analyses_to_come(record: PredictionRecord, settings: Recorded) -> list[Tabl
             "Held": lambda i: percent(i[1].held_share) if i[1].held_share < 1 else DASH,
         },
         f"Medians, if no look stops the trial. Times are in {settings.unit} from its start."
-        + " Held: the forecasts that do not end before that look, which its figures describe."
-        * any(look.held_share < 1 for row in record.rows for look in row.looks),
+        + (
+            " Held: the forecasts that do not end before that look, which its figures describe."
+            if any(look.held_share < 1 for row in record.rows for look in row.looks)
+            else ""
+        ),
     )
 
 
@@ -135,7 +138,8 @@ def forecast_tables(record: PredictionRecord) -> list[Table]:
         {
             "Prior": lambda r: DASH if settings.blinded else r.prior,
             "Events so far": lambda r: (
-                f"{r.observed_events:,}" + f" of {count(r.events)}" * bool(r.events and not settings.fixed_duration)
+                f"{r.observed_events:,}"
+                + (f" of {count(r.events)}" if r.events and not settings.fixed_duration else "")
             ),
             "Probability now": now,
             "Decision": lambda r: r.decision or DASH,
@@ -147,8 +151,15 @@ def forecast_tables(record: PredictionRecord) -> list[Table]:
             ),
             "Short": lambda r: if_awaited(r, percent(r.short_share)),
         },
-        f"The target time is a median, in {settings.unit} from the trial's start. Short: forecasts whose final "
-        "analysis comes below the target."
-        * targeted
-        + " Final alone: the final analysis's chance if no look stopped the trial, as the times also assume." * looks,
+        (
+            f"The target time is a median, in {settings.unit} from the trial's start. Short: forecasts whose final "
+            "analysis comes below the target."
+            if targeted
+            else ""
+        )
+        + (
+            " Final alone: the final analysis's chance if no look stopped the trial, as the times also assume."
+            if looks
+            else ""
+        ),
     ) + _analyses_to_come(record, settings)

@@ -1,6 +1,5 @@
 """What the report of a forecast holds."""
 
-
 import pandas as pd
 
 from survborrow.planning.records import PredictionRecord

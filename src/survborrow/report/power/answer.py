@@ -71,7 +71,7 @@ def result_sentences(record: PowerRecord) -> list[str]:
         return [_one_design(designs[0], settings)]
     sizes = sorted({settings.size_of(row) for row in record.rows})
     span = f"from {sizes[0]:,} to {sizes[-1]:,}" if sizes[1:] else f"all with {sizes[0]:,}"
-    planned = "planned " * bool(settings.fixed_duration and settings.noun == "events")
+    planned = "planned " if settings.fixed_duration and settings.noun == "events" else ""
     return [f"The table compares {len(designs)} designs, {span} {planned}{settings.noun}."]
 
 
@@ -143,7 +143,7 @@ def gain_sentences(record: PowerRecord) -> list[str]:
         sentences.append(f"Borrowing {verb} the power by {_span(gains, lambda gain: f'{gain:.1f}')} points.")
     rows = [row for row, _ in pairs] or [row for row in record.rows if row.prior in settings.informing]
     if subjects := [row.borrowed_subjects for row in rows if row.borrowed_subjects is not None]:
-        where = " where the treatment works" * bool(pairs)
+        where = " where the treatment works" if pairs else ""
         sentences.append(
             f"In precision, borrowing is worth about {_span(subjects, whole)} subjects{where}: "
             "a trial without it would need that many more for as precise a hazard ratio."
@@ -170,9 +170,9 @@ def risk_sentences(record: PowerRecord) -> list[str]:
     sentences = ["No scenario lies wholly in the null, so none gives the type I error."]
     if pairs := _with_and_without(record, settings, TYPE_ONE):
         row, plain = max(pairs, key=lambda pair: pair[0].reject_rate)
-        where = f" (“{row.prior}”, {settings.sized(row)}, “{row.scenario}”)" * (len(pairs) > 1)
+        where = f" (“{row.prior}”, {settings.sized(row)}, “{row.scenario}”)" if len(pairs) > 1 else ""
         against = f", against {_rate(plain, settings)} without" if plain else ""
-        height = "up to " * (len(pairs) > 1) + _rate(row, settings)
+        height = ("up to " if len(pairs) > 1 else "") + _rate(row, settings)
         sentences = [f"With borrowing, the chance of a false success is {height}{where}{against}."]
         sentences += _at_the_boundary(record, row, settings)
         if along := [check.curve_error for check in record.interval_checks if check.matters]:

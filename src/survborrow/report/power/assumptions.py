@@ -57,7 +57,7 @@ def _allocation(design: Design, settings: Recorded) -> str:
             "All are treated, and compared with "
             f"{'historical controls' if borrowed else 'the prior on the baseline hazard'}"
         )
-    scheme = f"in permuted blocks of {design.block_size}{' within strata' * (len(settings.strata) > 1)}"
+    scheme = f"in permuted blocks of {design.block_size}{' within strata' if len(settings.strata) > 1 else ''}"
     if design.block_size:
         return f"Subjects are randomised {scheme}, {design.block_treated} of each to treatment"
     return (
@@ -118,16 +118,16 @@ def assumptions(settings: Recorded) -> dict[str, str]:
     topics = {
         "Enrollment": f"Unless it ends first, the trial enrolls {subjects}, {_times(design.enrollment, unit)}",
         "Allocation": "The arms are hidden, and all subjects are taken to have one hazard"
-        + ", and to drop out at the arms' mean rate" * bool(design.dropout and len(set(design.dropout.rates)) > 1)
+        + (", and to drop out at the arms' mean rate" if design.dropout and len(set(design.dropout.rates)) > 1 else "")
         if settings.blinded
         else _allocation(design, settings),
         "Dropout": _dropout(design.dropout, unit),
         "Censoring": f"Subjects are censored {_times(design.censoring, unit)} from their entry"
         if design.censoring
-        else f"Follow-up {'otherwise ' * bool(design.dropout)}goes on until the analysis",
+        else f"Follow-up {'otherwise ' if design.dropout else ''}goes on until the analysis",
         "Final analysis": _final_analysis(design, unit, settings.search),
     }
-    drawn = ["strata"] * (len(settings.strata) > 1) + ["covariates"] * bool(settings.covariates)
+    drawn = (["strata"] if len(settings.strata) > 1 else []) + (["covariates"] if settings.covariates else [])
     if drawn:
         source = (
             "the supplied pool"

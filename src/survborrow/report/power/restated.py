@@ -54,8 +54,8 @@ def _enrollment_under_way(entry: Enrollment, record: PredictionRecord, settings:
     to_come = dict.fromkeys(row.subjects - so_far for row in record.rows if row.subjects > so_far)
     lines = [("Enrollment to come", *_enrollment(enrollment_after(entry, elapsed), n, settings)[1:]) for n in to_come]
     pace = f"{number(so_far / elapsed)} {settings.per_unit}"
-    return [("Enrollment so far", pace, f"{counted(so_far, 'subject')} in {number(elapsed)} {unit}")] * bool(
-        lines
+    return (
+        [("Enrollment so far", pace, f"{counted(so_far, 'subject')} in {number(elapsed)} {unit}")] if lines else []
     ) + lines
 
 
@@ -92,7 +92,7 @@ def _arms(record: DesignRecord, settings: Recorded) -> list[Table]:
         },
         f"The hazard is the average over the first {settings.period} from entry. Losses are left aside."
         + _OF_THE_POPULATION * bool(settings.covariates or settings.balanced)
-        + " Where a scenario's truth varies, they describe its average survival curve." * varies,
+        + (" Where a scenario's truth varies, they describe its average survival curve." if varies else ""),
     )
 
 
@@ -116,6 +116,6 @@ def in_brief(record: Document) -> list[str]:
     medians = sorted(row.median for row in controls if row.median is not None)
     if medians and len(medians) == len(controls):
         span = " to ".join(dict.fromkeys(map(number, (medians[0], medians[-1]))))
-        which = ", by stratum," * bool(controls[1:])
+        which = ", by stratum," if controls[1:] else ""
         lines["controls"] = f"The controls' median{which} is {span} {settings.unit} under “{arms[0].scenario}”."
     return list(lines.values())

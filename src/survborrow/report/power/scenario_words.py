@@ -61,8 +61,9 @@ def _unstated(scenario: BaseScenario, settings: Recorded) -> list[str]:
     given = [*map(str.casefold, scenario.coefficients), *_supplied(scenario)]
     rest = [name for name in settings.truth_covariates if name.casefold() not in given]
     along = ", following the survival curve of history's controls," if scenario.baseline_shape == "curve" else ""
-    what = [f"the baseline hazard{along}"] * baseline_is_historys(scenario)
-    what += [f"the coefficient{'s' * (len(rest) > 1)} of {joined(rest)}"] * bool(rest)
+    what = [f"the baseline hazard{along}"] if baseline_is_historys(scenario) else []
+    if rest:
+        what.append(f"the coefficient{'s' if len(rest) > 1 else ''} of {joined(rest)}")
     if not what:
         return []
     if not settings.history:
@@ -93,7 +94,7 @@ def _landmarks(scenario: BaseScenario) -> str:
         shares = ", ".join(f"{_curve(own)} in stratum {name}" for name, own in given.items())
     else:
         shares = _curve(scenario.landmarks[0])
-    shape = "piecewise " * any(own.time[1:] for own in scenario.landmarks) + _shape(scenario)
+    shape = ("piecewise " if any(own.time[1:] for own in scenario.landmarks) else "") + _shape(scenario)
     if scenario.cured_share:
         return f"{shape} control times for those not cured, with a survival among all controls of {shares}"
     return f"{shape} control times with a survival of {shares}"
@@ -106,7 +107,7 @@ def describe(scenario: BaseScenario, settings: Recorded) -> str:
         shares = joined(f"{stated_percent(share)} from time {stated(start)}" for start, share in steps)
         parts.append(f"the log hazard ratio applies at {shares} after a subject's entry")
     uncured = " for those not cured" if scenario.cured_share else ""
-    whose = "history's " * bool(settings.history and settings.balanced)
+    whose = "history's " if settings.history and settings.balanced else ""
     average = f", at {whose}average covariates" if settings.truth_covariates else ""
     if scenario.control_median is not None:
         parts.append(

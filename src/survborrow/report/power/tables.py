@@ -56,7 +56,7 @@ def _estimation(rows: list[PowerRow], settings: Recorded) -> list[Table]:
             "Mean width of the 95% interval": lambda i: fixed(i[1].mean_interval_width, 3),
         },
         "The estimate is the posterior mean at the trial's last analysis."
-        + " An effect that changes over time is compared with its full size." * changing,
+        + (" An effect that changes over time is compared with its full size." if changing else ""),
     )
 
 
@@ -103,8 +103,11 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
             "Mean time": lambda i: number(i[1].mean_time),
         },
         "Shares are of all trials, and means of those that reach the look. The last look is the final analysis."
-        + " Each trial spends by its own events, so an efficacy bound is the median of theirs."
-        * settings.spends_as_it_goes,
+        + (
+            " Each trial spends by its own events, so an efficacy bound is the median of theirs."
+            if settings.spends_as_it_goes
+            else ""
+        ),
     )
     return table(title, rows, 2, rates, _rates_note(rows, settings)) + stopping + _estimation(rows, settings)
 
@@ -150,7 +153,7 @@ def size_overview(record: SizeRecord) -> list[Table]:
         return percent(max((own.type_one_error for own in record.drift if own.prior == row.prior), default=None))
 
     return table(
-        "The design" + "s" * (len(found) > 1),
+        "The design" + ("s" if len(found) > 1 else ""),
         found,
         1,
         {

@@ -67,7 +67,8 @@ def as_png(picture: Picture) -> Bitmap:
         for label in (own for own in figure.findobj(Text) if not own.get_text().isascii()):
             families = [_family_for(own) for own in label.get_text() if not own.isascii()]
             label.set_fontfamily(list(dict.fromkeys([_OWN_FONT, *filter(None, families)])))
-            lacking += [" ".join(label.get_text().split())] * (None in families)
+            if None in families:
+                lacking.append(" ".join(label.get_text().split()))
         figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
     axes = dict.fromkeys(" against ".join(filter(None, (ax.get_ylabel(), ax.get_xlabel()))) for ax in figure.axes)
     width, height = figure.get_size_inches()

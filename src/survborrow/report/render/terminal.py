@@ -30,7 +30,10 @@ class _ForPrinting(io.StringIO):
 
 
 def say(console: Console, text: str, style: str = "", lead: str = "") -> None:
-    parts = [(f"{printable(lead, console.encoding)} " * bool(lead), "bold"), (printable(text, console.encoding), style)]
+    parts = [
+        (f"{printable(lead, console.encoding)} " if lead else "", "bold"),
+        (printable(text, console.encoding), style),
+    ]
     console.print(Text.assemble(*parts), width=min(console.width, WIDTH))
 
 
@@ -48,7 +51,7 @@ def show_table(console: Console, table: Table) -> None:
             shown.add_column(Text(header), justify="left" if i < part.labels else "right", width=width, overflow="fold")
         for row in part.rows:
             shown.add_row(*map(Text, row))
-        console.print(*[""] * bool(index), shown)
+        console.print(*([""] if index else []), shown)
     console.width = window
     if table.note:
         say(console, table.note, "dim")

@@ -53,7 +53,7 @@ class _Writer:
             column.width = share
         styles = [self.document.styles[name].style_id for name in ("Table Heading", "Table Text")]
         for index, (row, texts) in enumerate(zip(shown.rows, (table.headers, *table.rows), strict=True)):
-            row._tr.get_or_add_trPr().extend(map(element, ["cantSplit", *["tblHeader"] * (not index)]))
+            row._tr.get_or_add_trPr().extend(map(element, ["cantSplit", *(["tblHeader"] if not index else [])]))
             goes_on = index < len(table.rows) and (len(table.rows) <= _KEPT_TOGETHER or index < 2)
             for i, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
                 cell.width, paragraph = shares[i], cell.paragraphs[0]

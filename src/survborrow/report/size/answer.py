@@ -126,10 +126,10 @@ def _chances(row: SizeRow, null: PowerRow, alternative: PowerRow, settings: Reco
     fails = "If the claim is untrue, " if fails and settings.hypothesis.margin else fails
     sentences = [
         f"{works}the chance of success is {percent(row.power)} "
-        f"({'the power, ' * (names[0] == POWER)}{under(alternative.scenario, settings)}).",
-        f"{fails}the chance of {'a false ' * (names[1] == TYPE_ONE)}success is {percent(row.type_one_error, 2)} "
-        f"({'the type I error, ' * (names[1] == TYPE_ONE)}{under(null.scenario, settings)}; the one-sided bound is "
-        f"{stated_percent(bound)}).",
+        f"({'the power, ' if names[0] == POWER else ''}{under(alternative.scenario, settings)}).",
+        f"{fails}the chance of {'a false ' if names[1] == TYPE_ONE else ''}success is {percent(row.type_one_error, 2)} "
+        f"({'the type I error, ' if names[1] == TYPE_ONE else ''}{under(null.scenario, settings)}; the one-sided "
+        f"bound is {stated_percent(bound)}).",
     ]
     if alternative.reject_rate < settings.search.power - alternative.mcse:
         sentences[0] += (
@@ -158,7 +158,7 @@ def _other_errors(row: SizeRow, settings: Recorded) -> dict[str, bool]:
     if above or row.boundary_error != row.type_one_error:
         sentences[
             f"With a true hazard ratio of exactly {settings.hypothesis.ratio:.4g}, the null boundary, the type I error "
-            f"is {percent(row.boundary_error, 2)}{', which is above the bound' * above}."
+            f"is {percent(row.boundary_error, 2)}{', which is above the bound' if above else ''}."
         ] = above
     return sentences
 
@@ -208,11 +208,15 @@ def comparison(record: SizeRecord) -> Advice:
     settings, found = Recorded(record), [row for row in record.rows if row.status == "found"]
     assert settings.search
     borrowing = [row for row in found if row.prior in settings.informing]
-    design = [
-        f"The table has each prior's smallest design with a chance of success of "
-        f"{stated_percent(settings.search.power)} {under(settings.search.alternative, settings)}, and of at most "
-        f"{stated_percent(settings.search.type_one_error)} {under(settings.search.null, settings)}."
-    ] * bool(found)
+    design = (
+        [
+            f"The table has each prior's smallest design with a chance of success of "
+            f"{stated_percent(settings.search.power)} {under(settings.search.alternative, settings)}, and of at most "
+            f"{stated_percent(settings.search.type_one_error)} {under(settings.search.null, settings)}."
+        ]
+        if found
+        else []
+    )
     design += [advice(record, row).design[0] for row in record.rows if row.status != "found"]
     if not borrowing:
         return Advice(design)

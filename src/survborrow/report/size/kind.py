@@ -1,6 +1,5 @@
 """What the report of a sample size search holds."""
 
-
 import pandas as pd
 
 from survborrow.planning.records import SizeRecord

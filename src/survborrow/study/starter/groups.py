@@ -87,16 +87,16 @@ def guess_arms(draft: Draft) -> Flags | None:
         draft.columns.append('# arm = "blinded"  # or this, for predict, if the arms are hidden')
         return None
     name, meanings = found[0], table.meanings(found[0])
-    why = "from its name." + f" Other candidates: {listing(found[1:], 4)}." * bool(found[1:])
+    why = "from its name." + (f" Other candidates: {listing(found[1:], 4)}." if found[1:] else "")
     controls = [code for code, text in meanings.items() if means_control(text) or _is_outside(text)]
     if not controls or len(controls) == len(meanings):
         if yes_or_no(table.rows(~table.absent(name)), name) is not None:
             draft.guess("treatment", name, f"{why} 1 is the treated arm, of {table.describe_values(name)}.")
             return table.matches(name, ["0", "false", "f", "no", "n"])
-        controls = ["0"] * ("0" in meanings)
+        controls = ["0"] if "0" in meanings else []
     draft.guess("treatment", name, why)
     if not controls or len([code for code in controls if not _is_outside(meanings[code])]) > 1:
-        third = "; leave any third arm out with where" * (len(meanings) > 2)
+        third = "; leave any third arm out with where" if len(meanings) > 2 else ""
         draft.columns.append(f'# control = "?"  # CHOOSE one of {table.describe_values(name)}{third}')
         draft.columns.append('# treated = "?"  # CHOOSE another')
         return None

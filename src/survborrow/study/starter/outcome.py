@@ -140,7 +140,7 @@ def _status(draft: Draft, name: str) -> Flags | None:
         draft.guess("censored" if censoring else "event", name, f"from its name. {meaning}")
         return yes
     # Named, a column of 0 and 1 would run as it is, whatever its labels say.
-    draft.columns.append(f"{'# ' * (flags is not None)}event = {quoted(name)}  # GUESS from its name.")
+    draft.columns.append(f"{'# ' if flags is not None else ''}event = {quoted(name)}  # GUESS from its name.")
     draft.columns.append(f"# event_values = []  # CHOOSE which of {values} are events")
     draft.taken.append(name)
     return None
@@ -169,7 +169,7 @@ def _pairs(times: list[str], statuses: list[str]) -> list[tuple[str, str]]:
             pairs.append((own[0][0], own[1][0]))
     if not pairs and len(times) == len(statuses) == 1:
         named = {_endpoint(name) for name in (*times, *statuses)} & (_ENDPOINTS.keys() - {""})
-        return [(times[0], statuses[0])] * (len(named) < 2)
+        return [(times[0], statuses[0])] if len(named) < 2 else []
     return pairs
 
 
