@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import betainc, ndtri
 
 import survborrow as sb
 
@@ -89,13 +89,29 @@ def classical_size(ratio, share, seed, trials):
     return formula, sb.size(design, search=search, scenario=scenarios, model={"intervals": 1}, seed=seed).rows[0]
 
 
+def plain_power(ratio, share, events, subjects, trials=100_000):
+    """With a constant hazard, the posterior probability is a beta's distribution function."""
+    rng, treated, successes = np.random.default_rng(5), np.arange(subjects) < round(share * subjects), 0
+    for _ in range(trials // 1000):
+        entry = rng.uniform(0, 12, (1000, subjects))
+        date = entry + rng.exponential(12 / math.log(2), entry.shape) / np.where(treated, ratio, 1)
+        cut = np.partition(date, events - 1, axis=1)[:, events - 1 : events]
+        time, of_treated = np.maximum(np.minimum(date, cut) - entry, 0), (date <= cut)[:, treated].sum(axis=1)
+        probability = betainc(of_treated, events - of_treated, time[:, treated].sum(axis=1) / time.sum(axis=1))
+        successes += np.sum(probability >= 0.975)
+    return successes / trials, math.sqrt(0.8 * 0.2 / trials)
+
+
 def schoenfeld():
+    """The formula is too rough to judge by, so a design's power comes from plain NumPy. It must be 79.8% to 81.5%."""
     for ratio in (0.6, 0.7, 0.8):
         for share in (0.5, 2 / 3, 1 / 3):
             formula, row = classical_size(ratio, share, 1, 10_000)
-            found = f"{row.events} ± {row.events_se:.1f} events, formula {formula:.1f}"
-            name = f"HR {ratio}, {share:.0%} treated: {found}; errors apart"
-            report(name, abs(row.events - formula) / row.events_se, 4)
+            power, error = plain_power(ratio, share, row.events, row.subjects)
+            found = f"{row.events} events, formula {formula:.1f}, power {power:.2%}"
+            report(
+                f"HR {ratio}, {share:.0%} treated: {found}; errors out", max(0.798 - power, power - 0.815, 0) / error, 3
+            )
 
 
 def spread():
