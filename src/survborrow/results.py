@@ -13,7 +13,7 @@ import pandas as pd
 from survborrow.analysis.records import BalanceRecord, FitRecord, PriorFit
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError, cause_of, listing
-from survborrow.base.integers import whole_number
+from survborrow.base.limits import whole_number
 from survborrow.base.records import Document
 from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
 from survborrow.report import frames

@@ -8,7 +8,7 @@ from scipy import stats
 
 import survborrow as sb
 from survborrow.planning.records import DriftRow
-from survborrow.report.size.drift_words import harm_sentences
+from survborrow.report.size.saving_words import harm_sentences
 
 DESIGN = sb.Design(events=200, subjects=400, enrollment=sb.Uniform(duration=1), trials=200)
 SHARED = {"intervals": 1, "shared_baseline": True}

@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import survborrow as sb
 from survborrow.design.spending import spending_thresholds
-from survborrow.planning import constants
+from survborrow.planning import simulator as constants
 
 DESIGN = sb.Design(events=80, subjects=200, enrollment=sb.Uniform(duration=3), trials=6)
 HALF, WORKS = sb.PowerPrior(a0=0.5), sb.PointScenario(log_hr=-0.2)

@@ -8,7 +8,7 @@ from plain import within_noise
 from scipy import stats
 
 import survborrow as sb
-from survborrow.planning.sample_size.digits import printed_threshold
+from survborrow.planning.sample_size.tuning import printed_threshold
 
 DESIGN = sb.Design(subjects_per_event=1.5, enrollment=sb.Uniform(duration=3), trials=6000)
 SCENARIOS = {"null": sb.PointScenario(log_hr=0), "alternative": sb.PointScenario(log_hr=-0.4)}

@@ -16,7 +16,7 @@ from rich.cells import cell_len
 import survborrow as sb
 from survborrow.cli import commands
 from survborrow.report.render import images
-from survborrow.report.render.table import Table
+from survborrow.report.render.document import Table
 
 SAVED = sorted((Path(__file__).parents[1] / "saved").glob("*.json"))
 ONE = {"intervals": 2, "draws": 100, "landmark": 1}

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from survborrow.analysis.doubts import (
+from survborrow.analysis.input_checks import (
+    contradictions,
     imposed_constant_hazards,
     level_as_a_threshold,
     margin_like_a_ratio,
     margin_on_another_scale,
+    repeated_results,
+    unused_settings,
 )
-from survborrow.analysis.published import contradictions, repeated_results
-from survborrow.analysis.unused import unused_settings
 from survborrow.base.arrays import Flags
 from survborrow.base.notices import Notice, notice_fields, on
 from survborrow.base.records import DataRow, PublishedRow, provenance

@@ -14,8 +14,8 @@ from survborrow.analysis.curves import rounded
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Differences, Parameter, Range, Stage, StudyEstimate, TauDensities
-from survborrow.analysis.scans import ROBUST_WEIGHTS, robustly_mixed, scan
 from survborrow.analysis.shape import check_shape, exposures, free_coefficients, one_shape, shape_notices
+from survborrow.analysis.tipping import ROBUST_WEIGHTS, robustly_mixed, scan
 from survborrow.base.arrays import Floats
 from survborrow.base.notices import Notice
 from survborrow.base.records import stream

@@ -16,8 +16,7 @@ from survborrow.analysis.describe import document
 from survborrow.analysis.deviance import deviance
 from survborrow.analysis.differences import without_infinite_moments
 from survborrow.analysis.draws import Draws
-from survborrow.analysis.estimands import estimands
-from survborrow.analysis.observed import observed_estimands, parting_notices
+from survborrow.analysis.estimands import estimands, observed_estimands, parting_notices
 from survborrow.analysis.other_intervals import interval_notices, other_intervals
 from survborrow.analysis.posterior import Posterior, choose_intervals
 from survborrow.analysis.records import FitRecord, IntervalChoice, PriorFit, Stage, Survival

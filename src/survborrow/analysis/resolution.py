@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from survborrow.analysis.doubts import confounded_by_baselines
+from survborrow.analysis.input_checks import confounded_by_baselines
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice

@@ -5,13 +5,12 @@ from typing import Any
 import numpy as np
 
 from survborrow.analysis import borrowing, curves
-from survborrow.analysis.bias import bias_tipping_point
 from survborrow.analysis.conflict import SURPRISING, conflict_with_a_mixture, conflicts
 from survborrow.analysis.differences import differences
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import CriterionResult, Stage
-from survborrow.analysis.tipping import robust_tipping_point, tipping_point
+from survborrow.analysis.tipping import bias_tipping_point, robust_tipping_point, tipping_point
 from survborrow.base.notices import Notice
 from survborrow.base.records import stream
 from survborrow.data.trial import Trial

@@ -1,22 +1,87 @@
-"""Where a power prior's verdict would change: in its a0, and in its robust weight."""
+"""Tipping points: the a0, the robust weight or the hidden bias in history at which a verdict would change."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Scan, Stage, TippingPoint
-from survborrow.analysis.scans import ROBUST_WEIGHTS, robustly_mixed, scan
 from survborrow.base.arrays import Floats
+from survborrow.base.records import stream
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.identification import firth_verdict
 from survborrow.inference.initial import made_proper, power_pieces
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Pieces
 from survborrow.inference.kernels.evidence import integrate_piece
 from survborrow.inference.kernels.quadrature import FINE
-from survborrow.inference.posterior import integrate_pieces
+from survborrow.inference.points import normalised
+from survborrow.inference.posterior import FIT_POINTS, integrate_pieces, integrate_quickly
+from survborrow.model.kernels.tables import Tables
 
+# In sharp conflict, a trace of weight decides.
+ROBUST_WEIGHTS: Floats = np.union1d(np.sin(np.linspace(0, np.pi / 2, 101)) ** 2, 10.0 ** np.arange(-12, -3))
+_WIDEST, _COMPUTED, _SHOWN = 4.0, 29, 57
 _POINTS = 8192
+
+
+def robustly_mixed(log_evidence: Floats, probability: Floats, robust_weight: Floats | float) -> Floats:
+    """From two rows of each: under what history says, and under the vague component."""
+    with np.errstate(divide="ignore"):
+        log_share = np.log(np.reshape([1 - robust_weight, robust_weight], (2, -1))) + log_evidence
+    return np.asarray((np.exp(log_share - np.logaddexp(*log_share)) * probability).sum(axis=0))
+
+
+def scan(values: Floats, probability_at: Callable[[Floats], Floats], stage: Stage) -> Scan:
+    probability, crossings = probability_at(values), []
+    for bound in filter(None, (stage.efficacy, stage.futility)):
+        for i in np.flatnonzero(np.diff(probability >= bound)):
+            finer = np.linspace(values[i], values[i + 1], 201)
+            crossings.append(finer[np.diff(probability_at(finer) >= bound).argmax() :][:2].mean())
+    shown = [float(f"{value:.6g}") for value in values]
+    return Scan(values=shown, probability=probability.tolist(), crossings=sorted(crossings))
+
+
+def _corrected(tables: Tables, factor: float) -> Tables:
+    """History's hazards divided by the factor are, beside the new trial's, as the new time at risk divided by it."""
+    exposure, at_risk = tables.exposure.copy(), tables.at_risk.copy()
+    exposure[:, tables.bounds[0, 0] : tables.bounds[0, -1]] /= factor
+    at_risk[0] /= factor
+    return tables._replace(exposure=exposure, at_risk=at_risk)
+
+
+def bias_tipping_point(posterior: Posterior, probability: float, stage: Stage) -> Scan:
+    from scipy.interpolate import CubicSpline
+    from scipy.special import ndtr, ndtri
+
+    tables, expansion, hypothesis = posterior.tables, posterior.resolved.expansion, posterior.hypothesis
+    pieces, log_weight = expansion.pieces, expansion.pieces.log_weight
+    if expansion.normalized:
+        rng = stream(posterior.seed, "bias")
+        log_weight = (
+            log_weight - integrate_pieces(tables, pieces.history_alone(), 0.0, FIT_POINTS, rng, evidence_only=True)[0]
+        )
+
+    def score(value: float) -> float:
+        return float(ndtri(np.clip(value, 1e-14, 1 - 1e-14)))
+
+    def at(factor: float) -> float:
+        rng = stream(posterior.seed, "bias")  # the same points at every factor, if any are needed
+        log_evidence, below = integrate_quickly(_corrected(tables, factor), pieces, hypothesis.margin, rng)
+        return score(hypothesis.of_alternative(normalised(log_weight + log_evidence)[0] @ below))
+
+    # Closer together near 1, where a large history turns the probability quickly.
+    place = np.log(_WIDEST) * np.sinh(2 * np.linspace(-1, 1, _COMPUTED)) / np.sinh(2)
+    scores = np.array([at(factor) for factor in np.exp(place)])
+    # The fit's own, finer, figure stands at no bias.
+    curve = CubicSpline(
+        place, scores + (score(probability) - scores[_COMPUTED // 2]) * (abs(scores[_COMPUTED // 2]) < 3.5)
+    )
+
+    def probabilities(factors: Floats) -> Floats:
+        return np.asarray(ndtr(curve(np.log(factors))))
+
+    return scan(np.geomspace(1 / _WIDEST, _WIDEST, _SHOWN), probabilities, stage)
 
 
 def _robust_weight(posterior: Posterior) -> float:

@@ -1,4 +1,6 @@
-"""Limits on the size of a problem, checked before anything large is allocated."""
+"""The largest problems that are taken on, and the check of an integer argument."""
+
+import numpy as np
 
 from survborrow.base.errors import SurvborrowError
 
@@ -23,3 +25,19 @@ ARRAY_ENTRIES = 500_000_000
 def check_limit(count: int, limit: int, what: str, remedy: str) -> None:
     if count > limit:
         raise SurvborrowError(f"{what}: {count:,} is past the limit of {limit:,}. {remedy}")
+
+
+def whole_number(value: object, name: str, least: int, most: int | None = None) -> int:
+    """The argument as an int. A whole float counts, since R passes 1 as 1.0; True does not."""
+    number = value.item() if isinstance(value, np.generic) else value
+    if isinstance(number, float) and number.is_integer():
+        number = int(number)
+    if (
+        isinstance(number, int)
+        and not isinstance(number, bool)
+        and least <= number
+        and (most is None or number <= most)
+    ):
+        return number
+    bounds = f", {least:,} or more" if most is None else f" from {least:,} to {most:,}"
+    raise SurvborrowError(f"{name} must be a whole number{bounds}, got {value!r}.")

@@ -14,7 +14,7 @@ import scipy
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from survborrow.base.commit import known_commit
-from survborrow.base.integers import whole_number
+from survborrow.base.limits import whole_number
 from survborrow.base.notices import Notice, Topic
 from survborrow.base.version import RESULTS_FORMAT, VERSION
 

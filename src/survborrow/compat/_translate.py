@@ -12,7 +12,7 @@ from survborrow import api
 from survborrow.analysis.review import NO_REVIEW
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError, listing
-from survborrow.base.integers import whole_number
+from survborrow.base.limits import whole_number
 from survborrow.base.text import counted
 from survborrow.data.labels import distinct
 from survborrow.data.trial import Trial

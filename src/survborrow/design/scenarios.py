@@ -6,17 +6,73 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_serializer, model_validator
+import numpy as np
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_serializer, model_validator
 
-from survborrow.base.settings import Limit, NonNegative, NotAFlag, Number, OneOrMore, Positive, Settings
+from survborrow.base import limits
+from survborrow.base.arrays import Floats
+from survborrow.base.settings import (
+    Limit,
+    NonNegative,
+    NotAFlag,
+    Number,
+    OneOrMore,
+    OpenShare,
+    Positive,
+    Settings,
+    increasing,
+)
 from survborrow.data.formats.frames import read_frame
 from survborrow.design.flow import check_steps
-from survborrow.design.landmarks import ControlSurvival, Landmarks
 from survborrow.model.settings import PerCell
 
 LogRatio = Annotated[float, Field(ge=-100, le=100), NotAFlag]
 BASELINE_SHAPES = ("model", "curve")
 _BASELINES = ("control_median", "control_survival", "hazards")
+
+
+class Landmarks(Settings):
+    """At each `time` from entry, that `share` of controls are free of the event."""
+
+    time: Annotated[tuple[Positive, ...], OneOrMore, Field(min_length=1, max_length=limits.INTERVALS)]
+    share: Annotated[tuple[OpenShare, ...], OneOrMore]
+
+    @model_validator(mode="after")
+    def _a_survival_curve(self) -> Self:
+        if len(self.time) != len(self.share):
+            raise ValueError("time and share must have the same length")
+        if not increasing(self.time):
+            raise ValueError(f"time must increase, got {list(self.time)}")
+        if np.any(np.diff(self.share) > 0):
+            raise ValueError(f"share is of those still free of the event, so it cannot rise: got {list(self.share)}")
+        return self
+
+    def hazards(self, weibull_shape: float, cured_share: float) -> Floats:
+        """Of those not cured, up to each time, and in time to the power of the shape."""
+        cumulative = -np.log((np.array(self.share) - cured_share) / (1 - cured_share))
+        return np.asarray(np.diff(cumulative, prepend=0) / np.diff(np.array(self.time) ** weibull_shape, prepend=0))
+
+
+def _as_one_table(given: Any) -> Any:
+    """A list of landmarks, each a table, as one table of lists."""
+    if isinstance(given, list) and all(isinstance(own, Mapping) and set(own) == {"time", "share"} for own in given):
+        return {key: [own[key] for own in given] for key in ("time", "share")}
+    if isinstance(given, Mapping | Landmarks):
+        return given
+    raise ValueError(
+        f"give a time and the share free of the event then, as {{ time = 60, share = 0.8 }}; got {given!r}"
+    )
+
+
+def _form(given: Any) -> str:
+    tables = isinstance(given, Mapping) and given and not {"time", "share"} & set(given)
+    return "by stratum" if tables and all(isinstance(v, Mapping | list | Landmarks) for v in given.values()) else "one"
+
+
+_Stated = Annotated[Landmarks, BeforeValidator(_as_one_table)]
+ControlSurvival = Annotated[
+    Annotated[_Stated, Tag("one")] | Annotated[dict[str, _Stated], Tag("by stratum")], Discriminator(_form)
+]
 
 
 class EffectOverTime(Settings):

@@ -17,9 +17,8 @@ from survborrow.planning.meaning import NEITHER
 from survborrow.planning.records import PowerRow, SensitivityRow
 from survborrow.report.power.scenario_words import rate_name, under
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.document import Block, Paragraph
+from survborrow.report.render.document import Block, Paragraph, table
 from survborrow.report.render.page import as_fragment
-from survborrow.report.render.table import table
 from survborrow.report.words import BORROWED_SUBJECTS, DASH, count, number, percent, whole
 from survborrow.results import PowerResult, SizeResult
 

@@ -15,8 +15,7 @@ from survborrow.data.labels import by_label, distinct, key
 from survborrow.data.published import Published
 from survborrow.data.trial import ONE_STRATUM, DataSet, Summary, Trial
 from survborrow.model.cure import under_cure
-from survborrow.model.design_columns import TREATMENT, column_moments, design_columns
-from survborrow.model.mismatches import differing_code_labels
+from survborrow.model.design_columns import TREATMENT, column_moments, design_columns, differing_code_labels
 from survborrow.model.overlap import shared_subjects
 from survborrow.model.populations import Populations
 from survborrow.model.settings import Model

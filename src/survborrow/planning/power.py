@@ -6,13 +6,12 @@ from survborrow.base import limits
 from survborrow.base.arrays import Flags
 from survborrow.base.notices import Notice
 from survborrow.design.scenarios import BaseScenario
-from survborrow.planning.borrowed_subjects import mean_borrowed_subjects
-from survborrow.planning.doubts import enrollment_doubts, idle_events, unnamed_grid_scenario
+from survborrow.planning.design_checks import enrollment_doubts, idle_events, unnamed_grid_scenario
 from survborrow.planning.interval_check import check_intervals, scenarios_to_check
 from survborrow.planning.recording import balance_fields, borrowed_by_prior, design_fields
 from survborrow.planning.records import PowerRecord
 from survborrow.planning.restatement import restated_arms
-from survborrow.planning.rows import power_row
+from survborrow.planning.rows import mean_borrowed_subjects, power_row
 from survborrow.planning.scale import BySubjects
 from survborrow.planning.sensitivity import find_scenario, sweep, worst_errors
 from survborrow.planning.settings import Sensitivity

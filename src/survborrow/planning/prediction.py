@@ -19,8 +19,7 @@ from survborrow.design.design import Plan
 from survborrow.design.flow import Enrollment, has_headcount
 from survborrow.design.rule import at_look
 from survborrow.planning.blinded import is_blinded, with_pooled_losses
-from survborrow.planning.extrapolation import extrapolation_notices
-from survborrow.planning.losses import losses_off_plan, observed_dropout, states_losses
+from survborrow.planning.forecast_checks import extrapolation_notices, losses_off_plan, observed_dropout, states_losses
 from survborrow.planning.posterior_truths import posterior_truths
 from survborrow.planning.recording import balance_fields, common_fields
 from survborrow.planning.records import LookForecast, PredictionRecord, PredictionRow, Timeline
@@ -31,9 +30,8 @@ from survborrow.planning.stage import Timetable
 from survborrow.planning.timeline import timeline
 from survborrow.priors.base import Prior
 from survborrow.simulation.blocks import Job, Task
-from survborrow.simulation.continuation import enrolled_so_far, remaining_protocol
 from survborrow.simulation.kernels.arrays import Enrolled, Protocol
-from survborrow.simulation.protocol import NO_MINIMUM
+from survborrow.simulation.protocol import NO_MINIMUM, enrolled_so_far, remaining_protocol
 from survborrow.simulation.trials import SimulatedTrials
 
 _OFTEN = 0.1  # of the forecasts

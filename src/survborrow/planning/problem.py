@@ -15,7 +15,7 @@ from survborrow.model.collinearity import check_collinearity
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation, stack_subjects
 from survborrow.model.settings import Hypothesis
-from survborrow.planning.doubts import design_doubts
+from survborrow.planning.design_checks import design_doubts
 from survborrow.priors.base import Prior
 from survborrow.priors.none import NoBorrowing
 from survborrow.priors.power import PowerPrior

@@ -10,7 +10,7 @@ from survborrow.analysis.records import Borrowed
 from survborrow.analysis.shape import check_shape, shape_notices
 from survborrow.base.notices import Notice, on, prefixed
 from survborrow.base.records import stream
-from survborrow.planning.doubts import misnamed, scenario_doubts, too_few_intervals
+from survborrow.planning.design_checks import misnamed, scenario_doubts, too_few_intervals
 from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
 

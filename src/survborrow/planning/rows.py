@@ -1,22 +1,69 @@
 """Simulated trials to a row of operating characteristics."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
+from survborrow.analysis.borrowing import subjects_borrowed
 from survborrow.analysis.records import Histogram
 from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.base.notices import Notice, on
 from survborrow.design.rule import at_look
+from survborrow.design.scenarios import BaseScenario
 from survborrow.inference.kernels.arrays import QUASI_RANDOM
 from survborrow.inference.kernels.propensity import PENALTY_SD
-from survborrow.planning.borrowed_subjects import Mean
-from survborrow.planning.doubts import past_the_last_interval
+from survborrow.planning.design_checks import past_the_last_interval
 from survborrow.planning.records import Estimates, LookRow, PowerRow
 from survborrow.planning.simulator import Prepared, Run, Simulator
 from survborrow.priors.base import Prior
+from survborrow.priors.none import NoBorrowing
 
+_ONE_IN, _FEWEST_TRIALS = 100, 20
+_MOSTLY = 0.9
 _OFTEN_SHORT = 0.01
+
+
+class Mean(NamedTuple):
+    value: float | None = None
+    mcse: float | None = None
+
+
+def _mean(run: Run, column: int, initial_precision: float) -> Mean:
+    """At the look where each trial stops, against the last column. Trials that alone bound nothing are left out."""
+    outcome = run.outcome
+    look = run.decide(column).look
+    bounded = at_look(outcome.probability[:, :, -1, 0] == outcome.posterior[:, :, -1, 0], look)
+    if bounded.mean() < _MOSTLY:
+        return Mean()
+    alone, borrowing = (at_look(outcome.variance[:, :, own], look)[bounded] for own in (-1, column))
+    subjects = subjects_borrowed(at_look(outcome.enrolled, look)[bounded], alone, borrowing, initial_precision)
+    return Mean(float(subjects.mean()), float(np.std(subjects, ddof=1)) / math.sqrt(len(subjects)))
+
+
+def mean_borrowed_subjects(
+    simulator: Simulator, scenario: tuple[str, BaseScenario], priors: list[tuple[str, Prior]], like: Run
+) -> list[Mean]:
+    """From a few trials of their own, since a variance costs several times what a verdict does."""
+    if simulator.problem.design.treated_share == 1 or simulator.problem.layout.model.slice.bounds_on():
+        return [Mean()] * len(priors)
+    found, trials = {}, max(simulator.problem.design.trials // _ONE_IN, _FEWEST_TRIALS)
+    if borrowing := [own for own in priors if own[1].informs]:
+        compared = [*borrowing, ("no borrowing", NoBorrowing())]
+        run = simulator.simulate(
+            scenario,
+            compared,
+            like.size,
+            trials=trials,
+            rule=like.rule,
+            purpose="borrowing",
+            estimates=True,
+            exact=True,
+        )
+        found = {
+            name: _mean(run, column, simulator.initial.precision[0, 0, 0]) for column, (name, _) in enumerate(borrowing)
+        }
+    return [found.get(name, Mean(0.0, 0.0)) for name, _ in priors]
 
 
 def mcse(rate: float, trials: int) -> float:

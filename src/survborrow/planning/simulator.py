@@ -1,5 +1,6 @@
 """The simulations that every question about a design is made of."""
 
+import functools
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -12,24 +13,27 @@ from survborrow.base import limits
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
+from survborrow.base.records import stream
 from survborrow.design.design import Plan
 from survborrow.design.rule import DecisionRule, Verdict
 from survborrow.design.scenarios import BASELINE_SHAPES, BaseScenario
+from survborrow.inference.expansion import Expansion
 from survborrow.inference.initial import initial_priors
 from survborrow.inference.slice_engine import Sampler
 from survborrow.model.even_intervals import intervals_to
+from survborrow.model.kernels.tables import Tables
 from survborrow.model.partition import Tabulation
 from survborrow.model.shifts import Shifts
-from survborrow.planning.constants import known_constants
 from survborrow.planning.problem import Problem
 from survborrow.planning.scale import Counter, Scale
 from survborrow.priors.base import Context, Prior, Resolved
 from survborrow.priors.none import NoBorrowing
 from survborrow.priors.weighting import Weighting
 from survborrow.priors.weights import NewSubjects
-from survborrow.simulation.analyser import Analyser, History
+from survborrow.simulation.analyser import Analyser, History, normalizing_constants
 from survborrow.simulation.balancing import balancing_of
 from survborrow.simulation.blocks import Job, Task
+from survborrow.simulation.checkpoint import fingerprint
 from survborrow.simulation.kernels.arrays import Enrolled, Protocol
 from survborrow.simulation.protocol import protocol_of
 from survborrow.simulation.runner import Runner
@@ -38,6 +42,19 @@ from survborrow.simulation.truth import Truth, TruthMaker
 
 _PILOT_TRIALS, _SPARE_TIME = 200, 1.1
 _INTERVAL_COUNTS = (4, 8, 12, 16, 20, 26, 32, 40, 50, 64, 80, limits.INTERVALS)
+
+
+@functools.lru_cache(maxsize=32)
+def _slot(key: str) -> list[Floats]:
+    """Empty until filled. Only a hash of the data is kept."""
+    return []
+
+
+def known_constants(tables: Tables, expansion: Expansion, seed: int) -> Floats:
+    slot = _slot(fingerprint((tables, expansion.pieces, expansion.normalized, expansion.learns_from_history, seed)))
+    if not slot:
+        slot.append(normalizing_constants(tables, expansion, stream(seed, "constants")))
+    return slot[0].copy()
 
 
 @dataclass(frozen=True, eq=False)

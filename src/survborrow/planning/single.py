@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from survborrow.base.errors import SurvborrowError
-from survborrow.base.integers import whole_number
+from survborrow.base.limits import whole_number
 from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.simulator import Simulator
 from survborrow.simulation.blocks import draw_truths

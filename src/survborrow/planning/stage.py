@@ -14,7 +14,7 @@ from survborrow.data.trial import Trial
 from survborrow.design.design import Design
 from survborrow.design.rule import DecisionRule
 from survborrow.model.settings import Hypothesis
-from survborrow.planning.doubts import look_doubts
+from survborrow.planning.design_checks import look_doubts
 from survborrow.planning.settings import Interim
 
 _OFF_PLAN = 0.1  # of a look's planned events

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from survborrow.base.text import quoted
 from survborrow.data.curves.records import CurveEvidence, Reconstruction
-from survborrow.report.render.table import Table, table
+from survborrow.report.render.document import Table, table
 from survborrow.report.words import DASH, count, fixed, number
 
 Rebuilt = Mapping[str, Reconstruction]

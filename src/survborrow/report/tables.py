@@ -5,7 +5,7 @@ from survborrow.base.records import Document
 from survborrow.base.text import joined, stated, stated_percent
 from survborrow.planning.records import DesignRecord
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.table import Table, table
+from survborrow.report.render.document import Table, table
 from survborrow.report.words import BORROWED_SUBJECTS, DASH, count, fixed, number, percent, probability, whole
 
 _NOTHING = 1e-3  # effective events

@@ -14,7 +14,6 @@ from survborrow.inference.kernels.arrays import FAST
 from survborrow.inference.proposal import new_sampling
 from survborrow.model.settings import Hypothesis
 from survborrow.simulation.analyser import IMPROPER, Analyser, History
-from survborrow.simulation.continuation import new_continuation
 from survborrow.simulation.kernels.arrays import (
     BELOW_TRUTH,
     VARIANCE,
@@ -27,7 +26,7 @@ from survborrow.simulation.kernels.arrays import (
     Protocol,
 )
 from survborrow.simulation.kernels.loop import simulate_trials
-from survborrow.simulation.protocol import new_cohort
+from survborrow.simulation.protocol import new_cohort, new_continuation
 from survborrow.simulation.trials import Block
 from survborrow.simulation.truth import Truth
 

@@ -1,4 +1,4 @@
-"""A design at one size, as the arrays that generate its trials."""
+"""A design as the arrays that the kernels take: a whole trial, or what is left of one under way."""
 
 import math
 from collections.abc import Sequence
@@ -7,11 +7,13 @@ import numpy as np
 
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
-from survborrow.data.trial import DataSet, Summary
+from survborrow.base.text import counted
+from survborrow.data.trial import DataSet, Summary, Trial
 from survborrow.design.design import Design, Plan
-from survborrow.design.flow import Constant, Exponential, Uniform
+from survborrow.design.flow import Constant, Enrollment, Exponential, Piecewise, Uniform, stated_duration
 from survborrow.model.layout import Layout
-from survborrow.simulation.kernels.arrays import Cohort, Pool, Protocol
+from survborrow.model.partition import subject_order
+from survborrow.simulation.kernels.arrays import Cohort, Continuation, Enrolled, Pool, Protocol
 
 NO_MINIMUM = -1.0
 
@@ -78,3 +80,45 @@ def pool_of(layout: Layout, sets: Sequence[DataSet], resample: str) -> Pool:
 def new_cohort(subjects: int, strata: int, effect_steps: int) -> Cohort:
     columns, steps = np.zeros((5, subjects)), np.zeros((2, effect_steps))
     return Cohort._make([np.zeros(2 * strata + 1, dtype=np.int64), *columns, *steps, np.zeros(subjects, np.int64)])
+
+
+def enrollment_after(entry: Enrollment, elapsed: float) -> Enrollment:
+    end = stated_duration(entry)
+    left = end and end - elapsed
+    if isinstance(entry, Piecewise):
+        now = int(np.searchsorted(entry.starts, elapsed, side="right")) - 1
+        starts = [0, *(start - elapsed for start in entry.starts[now + 1 :])]
+        return entry.but(starts=starts, duration=left, **{"intensities" if end else "rates": entry.paces[now:]})
+    return entry.but(duration=left) if end else entry
+
+
+def remaining_protocol(design: Design, plan: Plan, cure_after: float | None, enrolled: Enrolled) -> Protocol:
+    """Of the subjects still to come, with their enrollment counted from the data cut."""
+    remaining, elapsed, entry = plan.subjects - len(enrolled.time), enrolled.elapsed, design.enrollment
+    if remaining < 0:
+        raise SurvborrowError(
+            f"The trial already has {counted(len(enrolled.time), 'subject')}, more than the design's {plan.subjects:,}."
+        )
+    if remaining and (end := stated_duration(entry)) and elapsed >= end:
+        raise SurvborrowError(
+            f"Enrollment was to end at {end:g}, but at {elapsed:g} there are {counted(remaining, 'subject')} to go. "
+            "Lengthen its duration, state a rate, or lower subjects."
+        )
+    rest = design.but(enrollment=enrollment_after(entry, elapsed)) if remaining else design
+    protocol = protocol_of(rest, plan._replace(subjects=remaining), cure_after)
+    return protocol._replace(min_duration=max(protocol.min_duration, elapsed))
+
+
+def enrolled_so_far(layout: Layout, trial: Trial, design: Design, elapsed: float) -> Enrolled:
+    order, bounds = subject_order(layout, trial)
+    left = trial.event if trial.dropped_out is None else trial.event | trial.dropped_out
+    x = np.ascontiguousarray(np.vstack([trial.treated, layout.covariates[trial]])[:, order], dtype=float)
+    leaving_share = design.dropout.leaving_share if design.dropout else 0.0
+    return Enrolled(bounds, trial.time[order], trial.event[order], ~left[order], x, elapsed, leaving_share)
+
+
+def new_continuation(enrolled: Enrolled | None, newcomers: int, strata: int, coefficients: int) -> Continuation:
+    if enrolled is None:
+        nobody, newcomers = np.zeros(0, dtype=bool), 0
+        enrolled = Enrolled(np.zeros(0, np.int64), np.zeros(0), nobody, nobody, np.zeros((coefficients, 0)), 0.0, 0.0)
+    return Continuation(enrolled, new_cohort(newcomers, strata, 1), np.zeros((coefficients, newcomers)))

@@ -15,7 +15,7 @@ import numpy as np
 
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
-from survborrow.base.integers import whole_number
+from survborrow.base.limits import whole_number
 from survborrow.simulation.blocks import Job, run_block
 from survborrow.simulation.checkpoint import Checkpoint
 from survborrow.simulation.remote import Cluster, executor_blocks

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from survborrow.analysis.doubts import confounded_by_baselines
+from survborrow.analysis.input_checks import confounded_by_baselines
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing, nearest
 from survborrow.base.notices import Notice

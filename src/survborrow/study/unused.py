@@ -1,6 +1,6 @@
-"""Notices of keys in a study file that no command would use. Those of the model are in `analysis/unused.py`."""
+"""Notices of keys in a study file that no command would use. Those of the model are in `analysis/input_checks.py`."""
 
-from survborrow.analysis.unused import NO_WEIGHTS_IN_A_TRIAL
+from survborrow.analysis.input_checks import NO_WEIGHTS_IN_A_TRIAL
 from survborrow.base.notices import Notice
 from survborrow.study.file import StudyFile
 

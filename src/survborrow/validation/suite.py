@@ -12,7 +12,7 @@ from rich.console import Console
 from survborrow.base.records import Provenance, plain, provenance
 from survborrow.base.version import RESULTS_FORMAT
 from survborrow.report.render import terminal
-from survborrow.report.render.table import Table
+from survborrow.report.render.document import Table
 from survborrow.validation.checks import GROUPS, Check
 
 FILES = ("validation.json", "validation.txt")

@@ -11,7 +11,6 @@ from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.rows import mcse, note_irregular_trials
-from survborrow.planning.sample_size.digits import printed_rule
 from survborrow.planning.sample_size.tally import (
     GROUPS,
     Tally,
@@ -20,7 +19,7 @@ from survborrow.planning.sample_size.tally import (
     count_by_shift,
     normal_score,
 )
-from survborrow.planning.sample_size.tuning import STEPS, Tuning, tuning_of
+from survborrow.planning.sample_size.tuning import STEPS, Tuning, printed_rule, tuning_of
 from survborrow.planning.simulator import Simulator
 from survborrow.planning.target import Timing
 from survborrow.priors.base import Prior

@@ -5,13 +5,11 @@ from dataclasses import dataclass, replace
 from survborrow.base.notices import Notice
 from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario, PointScenario
-from survborrow.planning.borrowed_subjects import mean_borrowed_subjects
 from survborrow.planning.interval_check import BOUNDARY, check_intervals, scenarios_to_check
 from survborrow.planning.records import DriftRow, IntervalCheck, PowerRow, Timeline
-from survborrow.planning.rows import power_row
+from survborrow.planning.rows import mean_borrowed_subjects, power_row
 from survborrow.planning.sample_size.drift import drift_rows, worst_drift
-from survborrow.planning.sample_size.precision import precise_trials
-from survborrow.planning.sample_size.search import Finding, Searcher
+from survborrow.planning.sample_size.search import Finding, Searcher, precise_trials
 from survborrow.planning.simulator import Run
 from survborrow.planning.target import target_notices
 from survborrow.planning.timeline import design_timelines, mean_dates

@@ -8,8 +8,7 @@ from survborrow.base.arrays import Floats
 from survborrow.design.rule import DecisionRule
 from survborrow.planning.records import DriftRow
 from survborrow.planning.rows import mcse
-from survborrow.planning.sample_size.precision import is_a_sketch
-from survborrow.planning.sample_size.search import Finding
+from survborrow.planning.sample_size.search import Finding, is_a_sketch
 from survborrow.priors.none import NoBorrowing
 
 # In the log of the multiplier. A robust prior's error has a peak some four times as wide.

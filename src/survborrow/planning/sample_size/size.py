@@ -9,12 +9,12 @@ import numpy as np
 
 from survborrow.base.notices import Notice
 from survborrow.design.scenarios import BaseScenario
-from survborrow.planning.doubts import enrollment_doubts
+from survborrow.planning.design_checks import enrollment_doubts
 from survborrow.planning.recording import balance_fields, borrowed_by_prior, design_fields
-from survborrow.planning.records import SizeRecord, SizeRow, Timeline, WorstCase
+from survborrow.planning.records import CalibrationPoint, SearchPoint, SizeRecord, SizeRow, Timeline, WorstCase
 from survborrow.planning.restatement import restated_arms
 from survborrow.planning.rows import mcse
-from survborrow.planning.sample_size.calibration import Calibrator
+from survborrow.planning.sample_size.calibration import Calibrator, Evaluation
 from survborrow.planning.sample_size.comparison import (
     Saving,
     saving_at_equal_error,
@@ -24,10 +24,8 @@ from survborrow.planning.sample_size.comparison import (
 from survborrow.planning.sample_size.confirmation import Confirmation, boundary_scenario, confirm, held_along_the_curve
 from survborrow.planning.sample_size.drift import drifts_within, gain_range
 from survborrow.planning.sample_size.near_bound import allowance
-from survborrow.planning.sample_size.points import calibration_points, search_points
-from survborrow.planning.sample_size.precision import is_a_sketch
-from survborrow.planning.sample_size.search import Finding, Searcher
-from survborrow.planning.sample_size.sought import scale_of, trade
+from survborrow.planning.sample_size.ranges import scale_of, trade
+from survborrow.planning.sample_size.search import Finding, Searcher, is_a_sketch
 from survborrow.planning.sample_size.tuning import tuning_of
 from survborrow.planning.sample_size.why_not import why_no_comparison, why_not, why_not_along_the_curve
 from survborrow.planning.sensitivity import find_scenario, sweep, worst_errors
@@ -38,6 +36,47 @@ from survborrow.priors.none import NoBorrowing
 from survborrow.simulation.blocks import draw_truths
 
 _OVERVIEW_TRIALS = 5000
+
+
+def _point(calibrator: Calibrator, name: str | None, evaluation: Evaluation) -> SearchPoint:
+    prior, rule = calibrator.design_at(evaluation.setting)
+    a0, error = calibrator.simulator.problem.a0_of(prior), evaluation.error[0]
+    return SearchPoint(
+        prior=name,
+        **calibrator.simulator.scale.plan(evaluation.size)._asdict(),
+        trials=evaluation.trials,
+        null_trials=evaluation.null_trials,
+        threshold=rule.efficacy[-1],
+        a0=None if a0 is None else a0.max(initial=0),
+        type_one_error=error,
+        power=evaluation.power[0],
+        type_one_error_mcse=mcse(error, evaluation.null_trials),
+        power_mcse=evaluation.power[1:].std(),  # includes the noise of calibrating
+    )
+
+
+def search_points(finding: Finding, name: str | None) -> list[SearchPoint]:
+    return [_point(finding.calibrator, name, point) for _, point in sorted(finding.searcher.evaluations.items())]
+
+
+def calibration_points(finding: Finding) -> list[CalibrationPoint]:
+    calibrator, nearest = finding.calibrator, finding.crossing.window[1]
+    if (tuning := calibrator.tuning) is None:
+        return []
+    # A point has one count of trials, for both of its rates.
+    even = calibrator.evaluate(nearest.size, nearest.trials)
+    return [
+        CalibrationPoint(
+            prior=calibrator.name,
+            **calibrator.simulator.scale.plan(even.size)._asdict(),
+            trials=even.trials,
+            a0=tuning.value(even.settings[i]) if tuning.name == "a0" else None,
+            setting=None if tuning.name == "a0" else tuning.value(even.settings[i]),
+            type_one_error=even.errors[0, i],
+            power=even.powers[0, i],
+        )
+        for i in range(0, len(even.settings), 5)
+    ]
 
 
 def _calibration_for(simulator: Simulator, name: str, prior: Prior, calibrate: str | None) -> str | None:

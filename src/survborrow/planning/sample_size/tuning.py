@@ -1,17 +1,37 @@
-"""The values of a prior's tuning parameter that a search tries, from the most cautious up to the one stated."""
+"""The values of a tuning parameter that a search tries, and a chosen one in the digits that a protocol prints."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from survborrow.base.arrays import Floats
+from survborrow.base.text import threshold_places
+from survborrow.design.rule import DecisionRule
 from survborrow.model.tables import event_equivalents
-from survborrow.planning.sample_size.digits import printed_a0
 from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
 
+_NEAREST_TO_ONE = 1 - 1e-14
 NODES, STEPS = 7, 20  # simulated values, and interpolated ones between each two
 _POSITIONS = np.linspace(0, 1, (NODES - 1) * STEPS + 1)
+
+
+def printed_a0(a0: Floats, stated: Floats) -> Floats:
+    """Three significant digits, but never more than the prior's own a0, which is kept as it was stated."""
+    return np.where(a0 == stated, stated, np.minimum([float(f"{value:.3g}") for value in a0], stated))
+
+
+def printed_threshold(threshold: float) -> float:
+    threshold = min(max(float(threshold), 1 - _NEAREST_TO_ONE), _NEAREST_TO_ONE)
+    return round(threshold, threshold_places(threshold))
+
+
+def printed_rule(rule: DecisionRule, stated: DecisionRule) -> DecisionRule:
+    """A look that was stated to have no efficacy threshold, or one of 1, keeps that."""
+    pairs = zip(rule.efficacy, stated.efficacy, strict=True)
+    efficacy = np.array([printed_threshold(own) if before < 1 else own for own, before in pairs])
+    # Efficacy is checked first, so a futility bound above a lowered threshold acts as one equal to it.
+    return replace(rule, efficacy=efficacy, futility=np.minimum(rule.futility, efficacy))
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from survborrow.base.text import joined, quoted
 from survborrow.planning.records import DesignRecord
 from survborrow.priors.weighting import Weighting
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.table import Table, table
+from survborrow.report.render.document import Table, table
 from survborrow.report.words import DASH, count, fixed, number, percent
 
 _MOST_SENTENCES = 4

@@ -3,7 +3,7 @@
 from survborrow.analysis.records import FitRecord, OtherIntervals, PriorFit
 from survborrow.report.fit.answer import applied_stage
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.table import Table, table
+from survborrow.report.render.document import Table, table
 from survborrow.report.words import fixed, intervals_by_stratum, number, percent, probability
 
 _NO_PROOF = "Below 0.01 there is a notice. A large p-value does not show that the model holds."

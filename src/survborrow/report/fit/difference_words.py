@@ -3,7 +3,7 @@
 from survborrow.analysis.records import Differences, FitRecord, PriorFit, Range, Scan, Stage
 from survborrow.base.text import joined
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.table import Table, table
+from survborrow.report.render.document import Table, table
 from survborrow.report.words import DASH, fixed, number, percent, probability, verdicts
 
 

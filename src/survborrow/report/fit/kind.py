@@ -100,7 +100,8 @@ class FitKind(ResultKind[FitRecord]):
 
     def figures(self) -> dict[str, FigureKind | None]:
         from survborrow.report.balance import figures as balance_figures
-        from survborrow.report.fit import check_figures, difference_figures
+        from survborrow.report.fit import difference_figures
+        from survborrow.report.fit import figures as check_figures
         from survborrow.report.fit import figures as fit_figures
 
         record = self.record

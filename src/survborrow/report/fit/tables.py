@@ -9,7 +9,7 @@ from survborrow.report.fit.answer import applied_stage
 from survborrow.report.fit.difference_words import differing, with_an_effect
 from survborrow.report.fit.tipping_words import a0_ratio, diagnosed, tipping_curves
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.table import Table, table
+from survborrow.report.render.document import Table, table
 from survborrow.report.words import (
     BORROWED_SUBJECTS,
     DASH,

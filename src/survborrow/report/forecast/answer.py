@@ -6,7 +6,7 @@ from survborrow.base.text import counted
 from survborrow.planning.records import LookForecast, PredictionRecord, PredictionRow
 from survborrow.report.fit.answer import stage_sentence
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.table import Table, table
+from survborrow.report.render.document import Table, table
 from survborrow.report.words import DASH, count, fixed, number, percent, probability, with_error
 
 _BLINDED = "The data are blinded: the forecast pools the arms, and says nothing of the treatment's effect."

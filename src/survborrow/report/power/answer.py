@@ -8,7 +8,7 @@ from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow
 from survborrow.report.power.scenario_words import baseline_is_historys, effect_varies, rate_name, under
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.table import Table, table
+from survborrow.report.render.document import Table, table
 from survborrow.report.words import count, lasting, more_than_history_has, number, percent, whole
 
 _MOST_SENTENCES = 8

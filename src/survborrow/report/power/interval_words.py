@@ -3,7 +3,7 @@
 from survborrow.base.text import stated
 from survborrow.planning.records import DesignRecord, IntervalCheck
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.table import Table, table
+from survborrow.report.render.document import Table, table
 from survborrow.report.words import DASH, count, lasting, percent
 
 

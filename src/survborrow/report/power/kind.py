@@ -20,7 +20,7 @@ DESIGN_FILES = ("data_summary.csv", "looks.csv", "sensitivity.csv", "balance.csv
 
 
 def timeline_figure(record: DesignRecord | PredictionRecord, trials: str, times: str) -> FigureKind | None:
-    from survborrow.report.power import time_figures
+    from survborrow.report.power import figures as time_figures
 
     if not record.timelines:
         return None

@@ -12,9 +12,9 @@ from survborrow.design.scenarios import PointScenario
 from survborrow.planning.records import ArmRow, DesignRecord, PredictionRecord
 from survborrow.planning.restatement import period_of
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.table import Table, table
+from survborrow.report.render.document import Table, table
 from survborrow.report.words import number, percent
-from survborrow.simulation.continuation import enrollment_after
+from survborrow.simulation.protocol import enrollment_after
 
 _Line = tuple[str, str, str]
 _OF_THE_POPULATION = (

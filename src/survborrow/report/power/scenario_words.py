@@ -3,11 +3,11 @@
 import math
 
 from survborrow.base.text import joined, quoted, stated, stated_percent
-from survborrow.design.landmarks import Landmarks
 from survborrow.design.scenarios import (
     BaseScenario,
     DefaultAlternative,
     DefaultNull,
+    Landmarks,
     NormalScenario,
     PointScenario,
     TruncatedScenario,

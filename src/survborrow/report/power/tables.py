@@ -8,7 +8,7 @@ from survborrow.planning.meaning import NEITHER, POWER, TYPE_ONE
 from survborrow.planning.records import DesignRecord, PowerRow, SizeRecord, SizeRow
 from survborrow.report.power.scenario_words import breaks_the_model, rate_name
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.table import Table, table
+from survborrow.report.render.document import Table, table
 from survborrow.report.size.answer import chosen_a0, size_range
 from survborrow.report.words import BORROWED_SUBJECTS, DASH, count, fixed, number, percent, threshold, with_error
 

@@ -10,8 +10,7 @@ import jinja2
 from markupsafe import Markup
 
 from survborrow.base.text import printable
-from survborrow.report.render.document import Block, Heading, Picture, Report
-from survborrow.report.render.table import Table
+from survborrow.report.render.document import Block, Heading, Picture, Report, Table
 
 
 def _svg(picture: Picture) -> str:

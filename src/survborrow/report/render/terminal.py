@@ -12,8 +12,7 @@ from rich.table import Table as RichTable
 from rich.text import Text
 
 from survborrow.base.text import printable
-from survborrow.report.render.document import Block, Heading, Paragraph
-from survborrow.report.render.table import Table
+from survborrow.report.render.document import Block, Heading, Paragraph, Table
 from survborrow.simulation.runner import Progress
 
 WIDTH = 80

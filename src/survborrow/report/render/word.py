@@ -13,9 +13,8 @@ from docx.text.paragraph import Paragraph as WordParagraph
 
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import printable, quoted
-from survborrow.report.render.document import Block, Heading, Paragraph, Picture, Report
+from survborrow.report.render.document import Block, Heading, Paragraph, Picture, Report, Table
 from survborrow.report.render.images import as_png
-from survborrow.report.render.table import Table
 from survborrow.report.render.word_styles import TABLE_STYLE, add_field, element, new_document
 
 _STYLES = {"body": None, "note": "Note", "notice": "Notice", "code": "Code"}

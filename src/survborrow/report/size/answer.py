@@ -6,12 +6,11 @@ from survborrow.base.text import counted, joined, stated, stated_percent
 from survborrow.design.design import DEFAULT_TRIALS
 from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
-from survborrow.planning.sample_size.precision import is_rough
+from survborrow.planning.sample_size.search import is_rough
 from survborrow.priors.tuning import TUNING_WORDS
 from survborrow.report.power.scenario_words import rate_name, under
 from survborrow.report.recorded import Recorded
-from survborrow.report.size.drift_words import harm_sentences
-from survborrow.report.size.saving_words import saving_sentences
+from survborrow.report.size.saving_words import harm_sentences, saving_sentences
 from survborrow.report.words import DASH, lasting, number, percent, threshold
 
 

@@ -64,7 +64,7 @@ class SizeKind(DesignKind[SizeRecord]):
 
     def figures(self) -> dict[str, FigureKind | None]:
         from survborrow.report.power import figures as design_figures
-        from survborrow.report.power import time_figures
+        from survborrow.report.power import figures as time_figures
 
         record, settings = self.record, self.settings
         kinds: dict[str, FigureKind | None] = {}

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from survborrow.analysis.doubts import level_as_a_threshold
+from survborrow.analysis.input_checks import level_as_a_threshold
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import listing
 from survborrow.base.limits import INTERVALS

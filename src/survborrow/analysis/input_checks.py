@@ -1,0 +1,280 @@
+"""Notices of settings and history that can be analysed, but hardly as they were meant."""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from statistics import NormalDist
+
+import numpy as np
+
+from survborrow.base.arrays import Floats
+from survborrow.base.errors import listing
+from survborrow.base.notices import Notice
+from survborrow.classical.cox import cox
+from survborrow.data.published import Published
+from survborrow.data.trial import Summary, Trial
+from survborrow.inference.identification import VAGUE_COEFFICIENT_SD, likelihood_estimate
+from survborrow.model.layout import Layout
+from survborrow.model.partition import Tabulation
+from survborrow.model.settings import Hypothesis, Model
+from survborrow.priors.base import Prior
+
+_MATTERS = 0.25  # a shift of the estimate, in its standard deviations
+_BEYOND_CHANCE = 2.0
+_WIDEST_USUAL_MARGIN = 0.7  # just above log 2
+_PERIODS, _FEWEST_EVENTS = 4, 20
+_UNEVEN = 1.5  # the highest period's hazard over the lowest's
+_CHI_SQUARE_1_PERCENT = 11.345  # on _PERIODS − 1 degrees of freedom
+NO_WEIGHTS_IN_A_TRIAL = "Each row of the new trial counts as one subject. If a row stands for several, repeat it."
+_ROUNDING = 0.005  # journals print two decimals
+_CONTRADICT, _DOUBTFUL, _AGREE = 0.001, 0.01, 0.1  # p-values of Cochran's Q
+
+
+def confounded_by_baselines(tabulation: Tabulation, a0: Floats) -> list[Notice]:
+    """Compare history's hazard ratio under one baseline with that under separate ones, as Hausman's test does."""
+    model = tabulation.layout.model
+    if model.shared_baseline or model.historical_baselines == "separate" or np.count_nonzero(a0) < 2:
+        return []
+    weight = np.append(0.0, a0 / a0.max())
+    common = likelihood_estimate(tabulation.tables, weight, 0)
+    if common is None:
+        return []
+    separate = likelihood_estimate(tabulation.with_baselines("separate").tables, weight, 0)
+    remedy = 'Set model.historical_baselines = "separate", unless the sets are arms of one trial.'
+    if separate is None:
+        return [
+            Notice(
+                "baselines_confound",
+                f"no historical set has events in both arms, so history's hazard ratio of {math.exp(common[0]):.3g} "
+                f"rests on comparing one set with another, as if they had one baseline. {remedy}",
+            )
+        ]
+    chance = math.sqrt(max(separate[1] - common[1], 0.0))
+    if abs(common[0] - separate[0]) < max(_MATTERS * math.sqrt(common[1]), _BEYOND_CHANCE * chance):
+        return []
+    return [
+        Notice(
+            "baselines_confound",
+            f"the historical sets' baselines differ enough to matter: their hazard ratio is {math.exp(common[0]):.3g} "
+            f"with one baseline for all, as here, but {math.exp(separate[0]):.3g} with one each. {remedy}",
+        )
+    ]
+
+
+def _hazard_ratio_over_time(trial: Trial, longest: float) -> float | None:
+    """The highest period's hazard over the lowest's, within strata and arms, if that is beyond chance."""
+    times = trial.time[trial.event]
+    edges = np.append(0, np.quantile(times, np.arange(1, _PERIODS) / _PERIODS)) if len(times) else np.zeros(1)
+    if len(times) < _FEWEST_EVENTS or not np.all(np.diff(edges) > 0):
+        return None
+    group, at_risk = 2 * trial.stratum.codes + trial.treated, np.minimum(trial.time, longest)
+    rate = np.bincount(group, trial.event) / np.maximum(np.bincount(group, at_risk), 1e-300)
+    widths = np.diff(edges, append=np.inf)
+    expected = np.array([rate[group] @ np.clip(at_risk - s, 0, w) for s, w in zip(edges, widths, strict=True)])
+    observed = np.bincount(np.searchsorted(edges[1:], times), minlength=_PERIODS)
+    if not (observed.all() and expected.all()):
+        return None
+    ratio = observed / expected
+    surprising = 2 * observed @ np.log(ratio) > _CHI_SQUARE_1_PERCENT
+    return float(ratio.max() / ratio.min()) if surprising else None
+
+
+def imposed_constant_hazards(layout: Layout) -> list[Notice]:
+    """A table of totals gives one interval to every data set that has its baseline."""
+    notices, longest = [], layout.model.longest_at_risk
+    for name, data, block in zip(layout.names, layout.sets, layout.block, strict=True):
+        totals = [table for table in layout.tables_in(block) if table.is_totals]
+        if totals and isinstance(data, Trial) and (ratio := _hazard_ratio_over_time(data, longest) or 0) > _UNEVEN:
+            tables = listing(own for own, other in zip(layout.names, layout.sets, strict=True) if other in totals)
+            remedy = (
+                "Give the table several intervals, or do not share the baseline."
+                if layout.model.shared_baseline
+                else 'Set model.historical_baselines = "separate".'
+            )
+            notices.append(
+                Notice(
+                    "constant_hazard_imposed",
+                    f"The table {tables} has one interval, which imposes a constant hazard on {name!r}. But that set's "
+                    f"hazard is {ratio:.1f} times as high in one quarter of its events as in another, so unequal "
+                    f"follow-up can pass for a treatment effect. {remedy}",
+                )
+            )
+    return notices
+
+
+def margin_like_a_ratio(hypothesis: Hypothesis) -> list[Notice]:
+    if hypothesis.margin_hazard_ratio is not None or hypothesis.margin < _WIDEST_USUAL_MARGIN:
+        return []
+    return [
+        Notice(
+            "margin_like_a_ratio",
+            f"hypothesis.margin is a log hazard ratio, so {hypothesis.margin:g} means a hazard ratio of "
+            f"{hypothesis.ratio:.3g}. If you meant the ratio, state margin_hazard_ratio = {hypothesis.margin:g} "
+            "instead.",
+        )
+    ]
+
+
+def margin_on_another_scale(hypothesis: Hypothesis, analysed: Sequence[str], generated: Sequence[str]) -> list[Notice]:
+    """A hazard ratio given covariates lies further from 1 than the population's, so a margin suits only one of them."""
+    if not hypothesis.margin:
+        return []
+    if unadjusted := [name for name in generated if name not in analysed]:
+        return [
+            Notice(
+                "margin_on_another_scale",
+                f"A scenario's hazard ratio is conditional on {listing(unadjusted)}, but the analysis is not adjusted "
+                f"for that, and applies the margin of {hypothesis.ratio:.4g} to a ratio that lies nearer to 1. So a "
+                "scenario at the margin is not at the analysis's null boundary, and its rate of success is not that "
+                "error. Adjust for those columns as covariates, to have both on one scale.",
+            )
+        ]
+    if not analysed:
+        return []
+    return [
+        Notice(
+            "margin_on_another_scale",
+            f"The margin of {hypothesis.ratio:.4g} is applied to the hazard ratio conditional on {listing(analysed)}. "
+            "Where covariates predict the outcome, that lies further from 1 than the population's hazard ratio. If the "
+            "margin was set for the population, the error against it is not the nominal one: fit without covariates "
+            "too.",
+        )
+    ]
+
+
+def level_as_a_threshold(name: str, value: float | None) -> list[Notice]:
+    if value is None or value >= 0.5:
+        return []
+    return [
+        Notice(
+            "threshold_like_a_level",
+            f"{name} is the posterior probability needed for success, and at {value:g} even a harmful treatment can "
+            f"reach it. If you meant a one-sided level, state {1 - value:.10g}.",
+        )
+    ]
+
+
+def _unused_weights(layout: Layout, priors: Mapping[str, Prior]) -> list[Notice]:
+    used = any(prior.weighted_by and prior.weighted_by.kind == "column" for prior in priors.values())
+    remedy = 'A prior takes it with weighting = { kind = "column" }.'
+    return [
+        Notice("unused_setting", f"{name}: columns.weight is not used. {remedy if index else NO_WEIGHTS_IN_A_TRIAL}")
+        for index, (name, data) in enumerate(zip(layout.names, layout.sets, strict=True))
+        if data is not None and data.weight is not None and not (used and index)
+    ]
+
+
+def _unused_in_the_model(layout: Layout, priors: Mapping[str, Prior]) -> list[Notice]:
+    model, usual = layout.model, Model()
+    no_baseline = None if any(data is not None for data in layout.sets[1:]) else "no history has a baseline hazard"
+    replaced = all(prior.replaces_beta_prior for prior in priors.values())
+    sd = layout.per_coefficient(getattr(model.beta_prior, "sd", math.inf), "beta_prior.sd")
+    informative = sd.min() < VAGUE_COEFFICIENT_SD
+    shapes_a_truth = layout.history and layout.sets[0] is None
+    reasons = {
+        "shared_baseline": no_baseline,
+        "historical_baselines": no_baseline,
+        "historical_hazard_prior": no_baseline or (model.shared_baseline and "a shared baseline takes hazard_prior"),
+        "beta_prior": replaced and informative and not shapes_a_truth and "a mixture prior takes its place",
+    }
+    return [
+        Notice("unused_setting", f"model.{name} is not used, since {reason}.")
+        for name, reason in reasons.items()
+        if reason and getattr(model, name) != getattr(usual, name)
+    ]
+
+
+def _unused_balance(layout: Layout) -> list[Notice]:
+    if layout.sets[0] is None or not layout.sets[0].balance or any(isinstance(own, Trial) for own in layout.sets[1:]):
+        return []
+    return [
+        Notice(
+            "unused_setting",
+            "columns.balance is not used, since there is no history with patient data to compare with. To adjust for "
+            "those columns, list them in covariates.",
+        )
+    ]
+
+
+def unused_settings(layout: Layout, priors: Mapping[str, Prior]) -> list[Notice]:
+    return [*_unused_weights(layout, priors), *_unused_in_the_model(layout, priors), *_unused_balance(layout)]
+
+
+def _is_printed_as(published: Published, log_hr: float, sd: float) -> bool:
+    """Whether an estimate would be printed with these three numbers."""
+    z = NormalDist().inv_cdf((1 + published.level) / 2)
+    printed = np.array([published.interval[0], published.hazard_ratio, published.interval[1]])
+    return bool(np.all(np.abs(log_hr + z * sd * np.array([-1, 0, 1]) - np.log(printed)) <= 1.2 * _ROUNDING / printed))
+
+
+def _same(first: Published, second: Published) -> bool:
+    if first.level != second.level:
+        return first.hazard_ratio == second.hazard_ratio and math.isclose(first.sd, second.sd, rel_tol=0.03)
+    ours, theirs = (np.array([own.interval[0], own.hazard_ratio, own.interval[1]]) for own in (first, second))
+    inverted = np.abs(np.log(ours * theirs[::-1])) <= _ROUNDING * (1 / ours + 1 / theirs[::-1])
+    return bool(np.all(np.abs(ours - theirs) <= _ROUNDING * 1.001) or inverted.all())
+
+
+def _same_tables(first: Summary, second: Summary) -> bool:
+    ours, theirs = (sorted(zip(own.events, own.time_at_risk, strict=True)) for own in (first, second))
+    return ours == theirs and first.treated.sum() == second.treated.sum()
+
+
+def repeated_results(layout: Layout) -> list[Notice]:
+    published = {layout.names[index]: own for index, own in layout.published.items()}
+    sets = dict(zip(layout.names, layout.sets, strict=True))
+    tables = {name: data for name, data in sets.items() if isinstance(data, Summary)}
+    pairs = [(a, b) for a, b in combinations(published, 2) if _same(published[a], published[b])]
+    pairs += [(a, b) for a, b in combinations(tables, 2) if _same_tables(tables[a], tables[b])]
+    for name, data in sets.items() if published else ():
+        if isinstance(data, Trial) and (fit := cox(data.time, data.event, data.treated, data.stratum.codes)):
+            pairs += [(name, other) for other, own in published.items() if _is_printed_as(own, fit.log_ratio, fit.se)]
+    return [
+        Notice(
+            "repeated_result",
+            f"{first!r} and {second!r} have the same result. If they are one trial under two names, it counts twice: "
+            "remove one.",
+        )
+        for first, second in pairs
+    ]
+
+
+def _agreement(log_hr: Floats, weight: Floats) -> float:
+    """The p-value of Cochran's Q."""
+    from scipy.special import chdtrc
+
+    return float(chdtrc(len(log_hr) - 1, weight @ (log_hr - np.average(log_hr, weights=weight)) ** 2))
+
+
+def contradictions(layout: Layout, *, pooled: bool) -> list[Notice]:
+    """A prior that lets the studies differ expects them to, so there only a likely slip is named."""
+    names, count = [layout.names[index] for index in layout.published], len(layout.published)
+    if count < 2:
+        return []
+    log_hr, weight = np.array([(own.log_hr, own.sd**-2) for own in layout.published.values()]).T
+    if (p_value := _agreement(log_hr, weight)) >= _DOUBTFUL:
+        return []
+    inverted = [_agreement(np.where(own, -log_hr, log_hr), weight) for own in np.eye(count, dtype=bool)]
+    looks_inverted = max(inverted) > _AGREE and (pooled or p_value < _CONTRADICT)
+    if not (looks_inverted or (pooled and p_value < _CONTRADICT)):
+        return []
+    if count == 2:
+        fault, which = f"The published hazard ratios of {names[0]!r} and {names[1]!r} contradict each other", "one"
+    else:
+        rest = [_agreement(log_hr[~own], weight[~own]) for own in np.eye(count, dtype=bool)]
+        odd = names[int(np.argmax(inverted if looks_inverted else rest))]
+        fault, which = f"The published hazard ratio of {odd!r} is at odds with the others", "it"
+    shown = f"p = {p_value:.1g}" if p_value > 1e-4 else "p < 0.0001"
+    if looks_inverted:
+        return [
+            Notice(
+                "history_disagrees",
+                f"{fault} ({shown}). With {which} inverted they agree: check that each is of treated against control.",
+            )
+        ]
+    return [
+        Notice(
+            "history_disagrees",
+            f"{fault} ({shown}). Check the numbers. If the trials do differ, use a hierarchical prior.",
+        )
+    ]
