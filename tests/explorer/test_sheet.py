@@ -9,7 +9,7 @@ from command import EXAMPLE
 from survborrow import SurvborrowError
 from survborrow.cli import commands
 from survborrow.explorer import view
-from survborrow.explorer.sheet import Refused, Sheet
+from survborrow.explorer.sheet import Refused, StudyForm
 from survborrow.explorer.worker import Cancelled, Worker
 from survborrow.runs import run_study
 from survborrow.study.file import read_study
@@ -43,7 +43,7 @@ DESIGNS = {
 def sheet_of(folder, text):
     shutil.copy(EXAMPLE.with_name("synthetic_trials.csv"), folder)
     (folder / "study.toml").write_text(HISTORY + text, encoding="utf-8")
-    return Sheet.of(read_study(folder / "study.toml"))
+    return StudyForm.of(read_study(folder / "study.toml"))
 
 
 def power(study):

@@ -8,8 +8,8 @@ import pytest
 
 import survborrow as sb
 from survborrow.inference.arrays import concatenate
-from survborrow.inference.expansion import Expansion
-from survborrow.inference.initial import power_pieces
+from survborrow.inference.initial import power_components
+from survborrow.inference.mixture import PriorMixture
 from survborrow.priors.base import Marginal, Prior, Resolved
 
 
@@ -21,8 +21,8 @@ class AllOrNothing(Prior):
 
     def resolve(self, context):
         options = ((1.0, self.chance), (0.0, 1 - self.chance))
-        parts = [power_pieces(context.initial, np.array([a0]), np.log([chance])) for a0, chance in options]
-        return Resolved(Expansion(concatenate(parts), normalized=True), ("a toy.",))
+        parts = [power_components(context.initial, np.array([a0]), np.log([chance])) for a0, chance in options]
+        return Resolved(PriorMixture(concatenate(parts), normalized=True), ("a toy.",))
 
     def parameters(self, history, weights, drawn, rng):
         pooled = np.array([1.0, 0.0])

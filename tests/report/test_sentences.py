@@ -273,7 +273,7 @@ def test_a_stated_beta_prior_is_neither_likelihood_nor_borrowed():
     assert 0.8 * 40.5 < found.borrowed.effective_events < 40.5  # a little less away from history's estimate
 
 
-def test_effective_events_resolve_a_narrow_piece_within_a_wide_one():
+def test_effective_events_resolve_a_narrow_component_within_a_wide_one():
     weight, mean, sd = np.array([0.2, 0.8]), np.array([-0.5, 0]), np.array([0.1, 2])
     components = [{"weight": w, "mean": [m], "covariance": [[s**2]]} for w, m, s in zip(weight, mean, sd, strict=True)]
     found = fit(50, 50, prior=sb.MixturePrior(components=components)).fits["mixture"].borrowed.effective_events

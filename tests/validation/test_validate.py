@@ -25,7 +25,7 @@ def test_the_installation_passes_and_leaves_a_record(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("fault", [lambda margin: margin + 0.001, lambda margin: margin / 0])
 def test_a_broken_engine_fails(tmp_path, monkeypatch, fault):
-    integrate = posterior.integrate_piece
+    integrate = posterior.integrate_component
     monkeypatch.setattr(
         posterior, "integrate_piece", lambda t, p, i, c, margin, *rest: integrate(t, p, i, c, fault(margin), *rest)
     )

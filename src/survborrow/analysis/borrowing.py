@@ -10,8 +10,8 @@ from survborrow.analysis import levels
 from survborrow.analysis.draws import draws_from
 from survborrow.analysis.records import Borrowed, StandIn
 from survborrow.base.arrays import Floats, Ints
-from survborrow.inference.expansion import Expansion
 from survborrow.inference.initial import made_proper
+from survborrow.inference.mixture import PriorMixture
 from survborrow.inference.points import normalised
 from survborrow.inference.posterior import MixturePoints, counted_beforehand, mixture_points, weigh_prior
 from survborrow.model.partition import Tabulation
@@ -27,7 +27,7 @@ def _information(share: Floats, mean: Floats, variance: Floats) -> float:
     """The expected local information of a mixture of normals: 1 / variance for one."""
     if len(share) == 1:
         return float(1 / variance[0])
-    # Every piece lends its own nodes, so that a narrow one is resolved within a wide one.
+    # Every component lends its own nodes, so that a narrow one is resolved within a wide one.
     nodes = np.sort((mean[:, None] + np.sqrt(variance)[:, None] * np.linspace(-7, 7, 281)).ravel())
     nodes = nodes[:: -(-len(nodes) // _MOST_NODES)]
     gap = nodes[:, None] - mean
@@ -41,15 +41,15 @@ def _effect_information(prior: MixturePoints) -> float:
     return _information(np.array([weight for weight, _ in prior.parts]), mean, variance)
 
 
-def _level_information(level: Floats, piece: Ints) -> float:
+def _level_information(level: Floats, component: Ints) -> float:
     """In control events, each of which brings an information of 1 about a log hazard."""
-    groups = [own for index in np.unique(piece) if len(own := level[piece == index]) >= _FEWEST_DRAWS]
-    return _information(*np.array([[len(own) / len(level), own.mean(), own.var(ddof=1)] for own in groups]).T)
+    groups = [own for index in np.unique(component) if len(own := level[component == index]) >= _FEWEST_DRAWS]
+    return _information(*np.array([[len(group) / len(level), group.mean(), group.var(ddof=1)] for group in groups]).T)
 
 
-def _informed_pieces(expansion: Expansion) -> int:
-    """How many of a prior's pieces, of those that count before any new data, come before its robust ones."""
-    return int(counted_beforehand(expansion)[1][: expansion.second_run or None].sum())
+def _informed_components(mixture: PriorMixture) -> int:
+    """How many of a prior's components, of those that count before any new data, come before its robust ones."""
+    return int(counted_beforehand(mixture)[1][: mixture.second_run or None].sum())
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,20 +65,20 @@ class Beforehand:
 def describe_prior(
     tabulation: Tabulation, resolved: Resolved, hypothesis: Hypothesis, rng: np.random.Generator
 ) -> Beforehand:
-    shifts, pieces = resolved.shifts, resolved.expansion.pieces
-    tables, proper = shifts.extend(tabulation.tables), pieces._replace(priors=made_proper(pieces.priors))
-    weighing = weigh_prior(tables, replace(resolved.expansion, pieces=proper), hypothesis.margin, rng)
+    shifts, components = resolved.shifts, resolved.mixture.components
+    tables, proper = shifts.extend(tabulation.tables), components._replace(priors=made_proper(components.priors))
+    weighing = weigh_prior(tables, replace(resolved.mixture, components=proper), hypothesis.margin, rng)
     prior = mixture_points(tables, weighing, _PREDICTIONS if shifts else _POINTS, rng)
     exact, found, control_events = resolved.exact, resolved.approximation, None
     prediction = informed = None
     if shifts:
         draws = draws_from(prior, tables, weighing, levels.cells_of(tabulation, shifts), _PREDICTIONS, rng)
         prediction = levels.of_study(tabulation, shifts, draws, 0)
-        control_events = _level_information(prediction, draws.piece) if shifts.of_baseline else None
-        informed = prediction[draws.piece < _informed_pieces(resolved.expansion)]
-    mean_a0 = normalised(exact.pieces.log_weight)[0] @ exact.pieces.weight[:, 1:]
+        control_events = _level_information(prediction, draws.component) if shifts.of_baseline else None
+        informed = prediction[draws.component < _informed_components(resolved.mixture)]
+    mean_a0 = normalised(exact.components.log_weight)[0] @ exact.components.weight[:, 1:]
     # What beta_prior says is not borrowed. A mixture prior replaces it, and has no weight on history.
-    initial = exact.pieces.priors.precision[0, 0, 0] if mean_a0.any() else 0.0
+    initial = exact.components.priors.precision[0, 0, 0] if mean_a0.any() else 0.0
     stand_in = StandIn(components=found.components, bic=found.bic, distance=found.distance) if found else None
     discounted = mean_a0 * event_equivalents(tables)[1:]
     borrowed = Borrowed(

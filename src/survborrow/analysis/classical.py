@@ -85,10 +85,10 @@ def proportional_hazards_notices(checks: list[ProportionalHazards], current: str
     return [
         Notice(
             "proportional_hazards",
-            f"The hazard ratio in {'the new trial' if own.data_set == current else repr(own.data_set)} "
-            f"{'rises' if own.z > 0 else 'falls'} over time (p = {own.p_value:.1g}), so one ratio is an average that "
-            f"depends on the length of follow-up. {remedies[own.data_set == current]}.",
+            f"The hazard ratio in {'the new trial' if check.data_set == current else repr(check.data_set)} "
+            f"{'rises' if check.z > 0 else 'falls'} over time (p = {check.p_value:.1g}), so one ratio is an average "
+            f"that depends on the length of follow-up. {remedies[check.data_set == current]}.",
         )
-        for own in checks
-        if own.p_value < FAILS_BELOW
+        for check in checks
+        if check.p_value < FAILS_BELOW
     ]

@@ -91,7 +91,7 @@ def _set_weights(name: str, found: Weights, weighting: Weighting | None) -> SetW
     )
 
 
-def _doubts_of_weights(own: SetWeights, weighting: Weighting | None) -> Iterator[Notice]:
+def _notices_of_weights(own: SetWeights, weighting: Weighting | None) -> Iterator[Notice]:
     # By chance alone, two in (history's subjects + 1) of the new ones lie outside its range.
     allowed = _POOR_OVERLAP + 2 * _BY_CHANCE / own.subjects
     if (overlap := own.overlap) and overlap.target_outside > allowed * overlap.target_subjects:
@@ -177,7 +177,7 @@ def compare(
         summary = _set_weights(name, own, weighting if name in weights else None)
         found.weights[name] = own
         found.weighting.append(summary)
-        found.notices.extend(_doubts_of_weights(summary, weighting))
+        found.notices.extend(_notices_of_weights(summary, weighting))
         if own.separating:
             found.notices.append(
                 Notice(

@@ -74,7 +74,7 @@ def document(
     }
     from_tables = not layout.model.fixes_change_points and points_set_by_tables(layout) is not None
     resolved |= {"change_points_from_tables": from_tables, "firth": True, "model_checks": True}
-    doubts = [
+    input_notices = [
         *margin_like_a_ratio(hypothesis),
         *margin_on_another_scale(hypothesis, layout.coefficients[1:], settings.get("truth_covariates", ())),
         *level_as_a_threshold("hypothesis.threshold", hypothesis.threshold),
@@ -84,7 +84,7 @@ def document(
         *contradictions(layout, pooled=any(own.uses_history and own.pooled for own in settings["priors"].values())),
     ]
     return {
-        **notice_fields([*on("data", layout.notices), *doubts, *notices]),
+        **notice_fields([*on("data", layout.notices), *input_notices, *notices]),
         "provenance": provenance(seed, resolved, sources),
         "data": _data_rows(layout),
         "published": [

@@ -11,7 +11,7 @@ from survborrow.base.arrays import Floats, Ints
 from survborrow.inference.arrays import by_cell, new_workspace
 from survborrow.inference.hazards import log_exposures
 from survborrow.inference.identification import VAGUE_COEFFICIENT_SD, uninformed_coefficients
-from survborrow.inference.kernels.arrays import Pieces
+from survborrow.inference.kernels.arrays import Components
 from survborrow.model.kernels.tables import Tables
 from survborrow.model.layout import Layout
 
@@ -24,20 +24,20 @@ def _log_mean(log_values: Floats) -> Floats:
     return np.asarray(highest + np.log(np.exp(log_values - highest).mean(axis=0) + 1e-300))
 
 
-def deviance(tables: Tables, pieces: Pieces, draws: Draws, has_current: bool) -> Deviance:
+def deviance(tables: Tables, components: Components, draws: Draws, has_current: bool) -> Deviance:
     """Of the current trial's likelihood given β and the hazards; of history's, undiscounted, if it stands alone."""
-    return deviance_by_stratum(tables, pieces, draws, has_current)[0]
+    return deviance_by_stratum(tables, components, draws, has_current)[0]
 
 
-def deviance_by_stratum(tables: Tables, pieces: Pieces, draws: Draws, has_current: bool) -> Judged:
+def deviance_by_stratum(tables: Tables, components: Components, draws: Draws, has_current: bool) -> Judged:
     """With each stratum's part of the DIC, but for a term that is the same under any intervals."""
     weight = ((np.arange(len(tables.block)) == 0) == has_current).astype(float)
     weight *= np.isin(tables.block, draws.cells // tables.events[0].size)  # a baseline with no weight has no draws
-    counted = pieces.subset(np.array([0]))._replace(weight=weight[None])
+    counted = components.subset(np.array([0]))._replace(weight=weight[None])
     events, score, work = (
         by_cell(tables, tables.events, weight)[draws.cells],
         weight @ tables.score,
-        new_workspace(tables, pieces.priors),
+        new_workspace(tables, components.priors),
     )
 
     def log_exposure(beta: Floats) -> Floats:

@@ -92,8 +92,8 @@ class _Surface:
     @classmethod
     def of(cls, posterior: Posterior, nodes: TauNodes) -> "_Surface":
         tables, margin = posterior.tables, posterior.hypothesis.margin
-        pieces = concatenate([nodes.scan_pieces(robust) for robust in (False, True)])
-        log_evidence, below = integrate_quickly(tables, pieces, margin, stream(posterior.seed, "scan of tau"))
+        components = concatenate([nodes.scan_components(robust) for robust in (False, True)])
+        log_evidence, below = integrate_quickly(tables, components, margin, stream(posterior.seed, "scan of tau"))
         probability = posterior.hypothesis.of_alternative(below)
         return cls(nodes.scanned, log_evidence.reshape(2, -1), probability.reshape(2, -1))
 
@@ -140,7 +140,7 @@ def differences(
     posterior: Posterior, draws: Draws, before: Beforehand, stage: Stage, notices: list[Notice]
 ) -> Differences:
     assert before.prediction is not None and before.without_robust_part is not None
-    tabulation, shifts, nodes = posterior.tabulation, posterior.resolved.shifts, posterior.weighing.expansion.nodes
+    tabulation, shifts, nodes = posterior.tabulation, posterior.resolved.shifts, posterior.weighing.mixture.nodes
     assert isinstance(nodes, TauNodes)
     own, names = _own_estimates(posterior), tabulation.layout.names
     shrunken = [levels.of_study(tabulation, shifts, draws, index) for index in range(len(names))]
@@ -186,7 +186,7 @@ def without_infinite_moments(
     posterior: Posterior, parameters: dict[str, Parameter], ratios: dict[str, Parameter]
 ) -> None:
     """Where only τ's prior bounds the new trial's shift, a heavy tail leaves some means and sds with no value."""
-    nodes, current = posterior.weighing.expansion.nodes, posterior.tabulation.layout.sets[0]
+    nodes, current = posterior.weighing.mixture.nodes, posterior.tabulation.layout.sets[0]
     if not isinstance(nodes, TauNodes) or (current is not None and not current.treated.all()):
         return
     lacking = {field: None for power, field in ((1, "mean"), (2, "sd")) if not nodes.prior.bounds_moment(power)}

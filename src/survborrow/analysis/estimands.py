@@ -93,13 +93,13 @@ def _estimable_arms(posterior: Posterior) -> list[int]:
         return [0]
     if posterior.firth_probability is None and posterior.has_current:
         return [0, 1]
-    tables, weight = posterior.tabulation.tables, posterior.resolved.expansion.typical.weight[0]
+    tables, weight = posterior.tabulation.tables, posterior.resolved.mixture.typical.weight[0]
     treated = weight @ tables.score[:, 0]
     return [arm for arm, events in enumerate((weight @ tables.events.sum(axis=(1, 2)) - treated, treated)) if events]
 
 
 def _extrapolation(posterior: Posterior, time: float, what: str, key: str) -> list[Notice]:
-    tabulation, weight = posterior.tabulation, posterior.resolved.expansion.typical.weight[0]
+    tabulation, weight = posterior.tabulation, posterior.resolved.mixture.typical.weight[0]
     layout = tabulation.layout
     informing = [
         data
@@ -115,7 +115,7 @@ def _extrapolation(posterior: Posterior, time: float, what: str, key: str) -> li
             Notice("extrapolation", f"nobody was followed in {listing(empty)}, so {what} take almost no hazard there.")
         ]
     trials = [data for data in informing if isinstance(data, Trial)]
-    if len(trials) < len(informing) or (longest := max((own.time.max() for own in trials), default=0)) >= time:
+    if len(trials) < len(informing) or (longest := max((trial.time.max() for trial in trials), default=0)) >= time:
         return []
     return [
         Notice(
@@ -128,11 +128,11 @@ def _extrapolation(posterior: Posterior, time: float, what: str, key: str) -> li
 
 def _no_plateau(posterior: Posterior, cure_after: float) -> list[Notice]:
     """How many events the follow-up after the cure would have brought, at the hazard of the last quarter of events."""
-    layout, weight = posterior.tabulation.layout, posterior.resolved.expansion.typical.weight[0]
+    layout, weight = posterior.tabulation.layout, posterior.resolved.mixture.typical.weight[0]
     trials = [data for data, own in zip(layout.sets, weight, strict=True) if own and isinstance(data, Trial)]
-    if not any(own.event.any() for own in trials):
+    if not any(trial.event.any() for trial in trials):
         return []
-    time, event = np.concatenate([own.time for own in trials]), np.concatenate([own.event for own in trials])
+    time, event = np.concatenate([trial.time for trial in trials]), np.concatenate([trial.event for trial in trials])
     start = np.quantile(time[event], 0.75)
     hazard = np.sum(event & (time > start)) / max(np.clip(time - start, 0, cure_after - start).sum(), 1e-300)
     expected = hazard * np.maximum(time - cure_after, 0).sum()

@@ -56,7 +56,7 @@ def _draw_table(posterior: Posterior, draws: Draws, own: dict[str, Floats]) -> p
 
 def _mean_weights(posterior: Posterior) -> Floats:
     """Of each data set."""
-    return np.asarray(posterior.weighing.share @ posterior.weighing.pieces.weight)
+    return np.asarray(posterior.weighing.share @ posterior.weighing.components.weight)
 
 
 def _fit_one(
@@ -70,10 +70,12 @@ def _fit_one(
     decision = stage.decide(probability, firth, further=posterior.further_criteria(draws))
     parameters, ratios = summaries.coefficient_summaries(layout, draws)
     parameters |= summaries.hazard_summaries(posterior.origin, draws, list(posterior.cells.values()))
-    marginals = posterior.prior.parameters(layout.history, weighing, draws.piece, stream(posterior.seed, "a0"))
+    marginals = posterior.prior.parameters(layout.history, weighing, draws.component, stream(posterior.seed, "a0"))
     parameters |= {name: summaries.marginal_summary(own, weighing.share) for name, own in marginals.items()}
     without_infinite_moments(posterior, parameters, ratios)
-    histograms = {own.weighs: summaries.a0_histogram(own) for own in marginals.values() if own.weighs}
+    histograms = {
+        marginal.weighs: summaries.a0_histogram(marginal) for marginal in marginals.values() if marginal.weighs
+    }
     if unmixed := [name for name, p in parameters.items() if p.ess and (p.ess < 100 or (p.rhat or np.inf) > 1.05)]:
         notices.append(
             Notice(
@@ -81,7 +83,7 @@ def _fit_one(
                 f"the chains have not mixed for {listing(unmixed)} (see ess and rhat). Raise model.draws.",
             )
         )
-    if search and not posterior.has_current and weighing.expansion.typical.weight[0, 1:].max() < 1:
+    if search and not posterior.has_current and weighing.mixture.typical.weight[0, 1:].max() < 1:
         notices.append(
             Notice(
                 "dic_at_full_weight",
@@ -96,7 +98,7 @@ def _fit_one(
                 'importance sampling was inefficient. Check the result with model.engine = "slice".',
             )
         )
-    visits = np.bincount(draws.piece, minlength=len(weighing.share)) / len(draws.piece)
+    visits = np.bincount(draws.component, minlength=len(weighing.share)) / len(draws.component)
     weights = posterior.prior.component_weights(weighing, visits if draws.chains else weighing.share)
     compared = compare_in(layout, posterior.prior)
     fitted = curves.fitted_survival(tabulation, posterior.resolved.shifts, draws, np.array(survival.times))
@@ -124,7 +126,7 @@ def _fit_one(
         balance=compared.balance,
         weighting=compared.weighting,
         a0_histograms=histograms,
-        deviance=deviance(posterior.tables, weighing.pieces, draws, posterior.has_current),
+        deviance=deviance(posterior.tables, weighing.components, draws, posterior.has_current),
         fitted_survival=fitted,
         curve_check=curve_check,
         other_intervals=others,
@@ -156,7 +158,7 @@ def fit_priors(
         with about(f"Prior {name!r}"):
             tabulation, search = choose_intervals(layout, subjects, prior, seed)
             posterior = Posterior(tabulation, prior, hypothesis, seed)
-            if not posterior.has_current and not posterior.resolved.exact.pieces.weight[:, 1:].any():
+            if not posterior.has_current and not posterior.resolved.exact.components.weight[:, 1:].any():
                 raise SurvborrowError("there is no current trial, and history has no weight. Use a power prior.")
             fits[name], tables[name], notices[name] = _fit_one(posterior, search, stage, survival)
         weighted |= {own for own, weight in zip(layout.names, _mean_weights(posterior), strict=True) if weight}

@@ -45,10 +45,10 @@ def other_intervals(posterior: Posterior, stage: Stage) -> list[OtherIntervals]:
 
 def interval_notices(others: list[OtherIntervals], decision: Decision) -> list[Notice]:
     changes = [
-        f"with {joined(map(str, dict.fromkeys(own.intervals.values())))} it would be {own.decision!r} (probability "
-        f"{own.probability:.4f})"
-        for own in others
-        if own.decision != decision
+        f"with {joined(map(str, dict.fromkeys(other.intervals.values())))} it would be {other.decision!r} (probability "
+        f"{other.probability:.4f})"
+        for other in others
+        if other.decision != decision
     ]
     if not changes:
         return []

@@ -18,7 +18,7 @@ from survborrow.data.trial import Trial
 from survborrow.inference.identification import check_identified, firth_verdict
 from survborrow.inference.initial import initial_priors
 from survborrow.inference.kernels.arrays import InitialPriors
-from survborrow.inference.posterior import FIT_POINTS, PieceWeights, weigh
+from survborrow.inference.posterior import FIT_POINTS, ComponentWeights, weigh
 from survborrow.inference.slice_engine import Sampler
 from survborrow.model.criterion import Criterion
 from survborrow.model.kernels.tables import Subjects, Tables
@@ -73,24 +73,24 @@ class Posterior:
 
     @cached_property
     def cells(self) -> dict[int, str]:
-        blocks = blocks_with_data(self.tabulation.tables, self.resolved.expansion.pieces, self.has_current)
+        blocks = blocks_with_data(self.tabulation.tables, self.resolved.mixture.components, self.has_current)
         return {cell: name for block in blocks for cell, name in self.tabulation.cell_names(block).items()}
 
     @cached_property
     def identification(self) -> list[Notice]:
-        typical, layout = self.resolved.expansion.typical, self.tabulation.layout
+        typical, layout = self.resolved.mixture.typical, self.tabulation.layout
         return check_identified(self.tables, layout, typical, self.cells, of_effect=self.has_effect)
 
     @cached_property
-    def weighing(self) -> PieceWeights:
+    def weighing(self) -> ComponentWeights:
         _ = self.identification  # an improper posterior is refused before anything is integrated
         rng = stream(self.seed, "weigh")
-        return weigh(self.tables, self.resolved.expansion, self.hypothesis.margin, self.points, rng)
+        return weigh(self.tables, self.resolved.mixture, self.hypothesis.margin, self.points, rng)
 
     def _by_firth(self, criterion: Criterion) -> float | None:
         if not self.has_effect:
             return None
-        below = firth_verdict(self.tables, self.tabulation.layout, self.resolved.expansion.typical, criterion.bound)
+        below = firth_verdict(self.tables, self.tabulation.layout, self.resolved.mixture.typical, criterion.bound)
         return None if math.isnan(below) else criterion.of_alternative(below)
 
     @cached_property
@@ -102,7 +102,7 @@ class Posterior:
             return firth
         if draws and draws.chains:
             return float(criterion.of_alternative(np.mean(draws.beta[:, 0] < criterion.bound)))
-        weighing = weigh(self.tables, self.resolved.expansion, criterion.bound, self.points, stream(self.seed, "weigh"))
+        weighing = weigh(self.tables, self.resolved.mixture, criterion.bound, self.points, stream(self.seed, "weigh"))
         return float(criterion.of_alternative(weighing.below))
 
     def further_criteria(self, draws: Draws | None = None) -> list[CriterionResult]:
@@ -140,7 +140,7 @@ def choose_intervals(
         posterior = Posterior(tabulate_layout(layout, subjects, counts), prior, Hypothesis(), seed, 4096)
         try:
             return deviance_by_stratum(
-                posterior.tables, posterior.weighing.pieces, posterior.draws(4096), posterior.has_current
+                posterior.tables, posterior.weighing.components, posterior.draws(4096), posterior.has_current
             )
         except SurvborrowError as error:
             # More intervals may leave a cell empty under an improper prior; any other fault is the user's to hear of.

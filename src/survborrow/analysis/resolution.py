@@ -1,4 +1,4 @@
-"""A prior as the user stated it, to pieces that inference can use, with notices of what any prior can get wrong."""
+"""A prior as the user stated it, to components that inference can use, with notices of what any prior can get wrong."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +12,7 @@ from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
 from survborrow.data.labels import key
 from survborrow.inference.identification import uninformed_coefficients
-from survborrow.inference.initial import power_pieces
+from survborrow.inference.initial import power_components
 from survborrow.priors.base import Context, Prior, Resolved
 
 
@@ -29,7 +29,7 @@ def _without_a_hazard_ratio(context: Context, a0: Floats) -> list[Notice]:
     tables, model = context.tabulation.tables, context.tabulation.layout.model
 
     def has_none(weight: Floats) -> bool:
-        return bool(uninformed_coefficients(tables, power_pieces(context.initial, weight).history_alone())[0])
+        return bool(uninformed_coefficients(tables, power_components(context.initial, weight).history_alone())[0])
 
     if model.shared_baseline:
         return []
@@ -57,5 +57,5 @@ def resolve(prior: Prior, context: Context) -> Resolved:
         raise SurvborrowError("a covariate cannot be called 'tau': this prior has a parameter of that name.")
     if not (a0 := resolved.exact.typical.weight[0, 1:]).any():
         return resolved
-    doubts = [*_without_a_hazard_ratio(context, a0), *confounded_by_baselines(context.tabulation, a0)]
-    return replace(resolved, notices=(*doubts, *resolved.notices))
+    input_notices = [*_without_a_hazard_ratio(context, a0), *confounded_by_baselines(context.tabulation, a0)]
+    return replace(resolved, notices=(*input_notices, *resolved.notices))

@@ -16,9 +16,9 @@ from survborrow.base.records import stream
 from survborrow.data.trial import Trial
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.identification import likelihood_estimate
-from survborrow.inference.initial import made_proper, power_pieces, vague_priors
+from survborrow.inference.initial import made_proper, power_components, vague_priors
 from survborrow.inference.kernels.arrays import InitialPriors
-from survborrow.inference.points import WeightedPoints, piece_points
+from survborrow.inference.points import WeightedPoints, component_points
 from survborrow.inference.posterior import affordable, weigh
 
 NO_REVIEW = "the measures of borrowing do not apply under slice bounds, and are left out."
@@ -27,9 +27,9 @@ _DIFFERENT_PROBABILITY = 0.005
 
 def _current_alone(posterior: Posterior, priors: InitialPriors) -> WeightedPoints:
     tables, history = posterior.tabulation.tables, posterior.tabulation.layout.history
-    pieces = power_pieces(priors, np.zeros(len(history)))
-    return piece_points(
-        tables, pieces, 0, new_workspace(tables, priors), affordable(tables, 8192), stream(posterior.seed, "alone")
+    components = power_components(priors, np.zeros(len(history)))
+    return component_points(
+        tables, components, 0, new_workspace(tables, priors), affordable(tables, 8192), stream(posterior.seed, "alone")
     )
 
 
@@ -99,7 +99,7 @@ def review_of(
         for found in review["conflict"]
         if found.p_value < SURPRISING
         and not resolved.shifts
-        and resolved.exact.pieces.weight[:, layout.names.index(found.historical)].any()
+        and resolved.exact.components.weight[:, layout.names.index(found.historical)].any()
     ]
     if resolved.approximation and review["borrowed"]:
         exact = hypothesis.of_alternative(weigh(tabulation.tables, resolved.exact, hypothesis.margin, 8192, rng).below)

@@ -10,7 +10,7 @@ from survborrow.base.arrays import Floats
 from survborrow.base.notices import Notice, on
 from survborrow.data.trial import Summary
 from survborrow.inference.arrays import new_workspace
-from survborrow.inference.initial import power_pieces, vague_priors
+from survborrow.inference.initial import power_components, vague_priors
 from survborrow.inference.points import normal_approximation
 from survborrow.model.kernels.tables import Tables
 from survborrow.model.partition import Tabulation
@@ -24,8 +24,8 @@ def free_coefficients(tabulation: Tabulation) -> Floats:
     """The mode of β when every data set has a level of its own."""
     sets = len(tabulation.tables.block)
     tables = Shifts((1, 0, *range(2, sets))).extend(tabulation.tables)
-    piece = power_pieces(vague_priors(tables), np.ones(sets - 1))
-    return normal_approximation(tables, piece, 0, new_workspace(tables, piece.priors))[0][: tables.own]
+    component = power_components(vague_priors(tables), np.ones(sets - 1))
+    return normal_approximation(tables, component, 0, new_workspace(tables, component.priors))[0][: tables.own]
 
 
 def exposures(tables: Tables, risk: Floats) -> Floats:

@@ -63,7 +63,7 @@ def hazard_summaries(origin: Floats, draws: Draws, names: list[str]) -> dict[str
 
 
 def marginal_summary(marginal: Marginal, share: Floats) -> Parameter:
-    found = _parameter(marginal.at_pieces, share, np.interp(LEVELS, marginal.cumulative, marginal.grid))
+    found = _parameter(marginal.at_components, share, np.interp(LEVELS, marginal.cumulative, marginal.grid))
     if marginal.moments is None:
         return found
     return Parameter(**dict(found) | dict(zip(("mean", "sd"), marginal.moments, strict=True)))

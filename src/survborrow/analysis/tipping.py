@@ -11,12 +11,12 @@ from survborrow.base.arrays import Floats
 from survborrow.base.records import stream
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.identification import firth_verdict
-from survborrow.inference.initial import made_proper, power_pieces
-from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Pieces
-from survborrow.inference.kernels.evidence import integrate_piece
+from survborrow.inference.initial import made_proper, power_components
+from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Components
+from survborrow.inference.kernels.evidence import integrate_component
 from survborrow.inference.kernels.quadrature import FINE
 from survborrow.inference.points import normalised
-from survborrow.inference.posterior import FIT_POINTS, integrate_pieces, integrate_quickly
+from survborrow.inference.posterior import FIT_POINTS, integrate_components, integrate_quickly
 from survborrow.model.kernels.tables import Tables
 
 # In sharp conflict, a trace of weight decides.
@@ -54,12 +54,13 @@ def bias_tipping_point(posterior: Posterior, probability: float, stage: Stage) -
     from scipy.interpolate import CubicSpline
     from scipy.special import ndtr, ndtri
 
-    tables, expansion, hypothesis = posterior.tables, posterior.resolved.expansion, posterior.hypothesis
-    pieces, log_weight = expansion.pieces, expansion.pieces.log_weight
-    if expansion.normalized:
+    tables, mixture, hypothesis = posterior.tables, posterior.resolved.mixture, posterior.hypothesis
+    components, log_weight = mixture.components, mixture.components.log_weight
+    if mixture.normalized:
         rng = stream(posterior.seed, "bias")
         log_weight = (
-            log_weight - integrate_pieces(tables, pieces.history_alone(), 0.0, FIT_POINTS, rng, evidence_only=True)[0]
+            log_weight
+            - integrate_components(tables, components.history_alone(), 0.0, FIT_POINTS, rng, evidence_only=True)[0]
         )
 
     def score(value: float) -> float:
@@ -67,7 +68,7 @@ def bias_tipping_point(posterior: Posterior, probability: float, stage: Stage) -
 
     def at(factor: float) -> float:
         rng = stream(posterior.seed, "bias")  # the same points at every factor, if any are needed
-        log_evidence, below = integrate_quickly(_corrected(tables, factor), pieces, hypothesis.margin, rng)
+        log_evidence, below = integrate_quickly(_corrected(tables, factor), components, hypothesis.margin, rng)
         return score(hypothesis.of_alternative(normalised(log_weight + log_evidence)[0] @ below))
 
     # Closer together near 1, where a large history turns the probability quickly.
@@ -85,38 +86,40 @@ def bias_tipping_point(posterior: Posterior, probability: float, stage: Stage) -
 
 
 def _robust_weight(posterior: Posterior) -> float:
-    """Of a power prior whose verdict it can move. Its two pieces are then history's and the vague one."""
-    mixed = len(posterior.resolved.expansion.pieces.weight) == 2 and not posterior.resolved.shifts
+    """Of a power prior whose verdict it can move. Its two components are then history's and the vague one."""
+    mixed = len(posterior.resolved.mixture.components.weight) == 2 and not posterior.resolved.shifts
     return (posterior.prior.setting("robust_weight") or 0.0) if mixed and posterior.firth_probability is None else 0.0
 
 
-def _against_history(posterior: Posterior, pieces: Pieces, rng: np.random.Generator) -> Floats:
-    """Each piece's log evidence, given history, and its probability of the alternative."""
+def _against_history(posterior: Posterior, components: Components, rng: np.random.Generator) -> Floats:
+    """Each component's log evidence, given history, and its probability of the alternative."""
     tables, hypothesis = posterior.tables, posterior.hypothesis
-    points = _POINTS * min(len(pieces.weight), 12)
-    joint, below = integrate_pieces(tables, pieces, hypothesis.margin, points, rng)
-    alone = integrate_pieces(tables, pieces.history_alone(), hypothesis.margin, points, rng, evidence_only=True)[0]
+    points = _POINTS * min(len(components.weight), 12)
+    joint, below = integrate_components(tables, components, hypothesis.margin, points, rng)
+    alone = integrate_components(
+        tables, components.history_alone(), hypothesis.margin, points, rng, evidence_only=True
+    )[0]
     return np.array([joint - alone, hypothesis.of_alternative(below)])
 
 
 def robust_tipping_point(posterior: Posterior, stage: Stage, rng: np.random.Generator) -> Scan | None:
     if not _robust_weight(posterior):
         return None
-    log_evidence, probability = _against_history(posterior, posterior.resolved.expansion.pieces, rng)[..., None]
+    log_evidence, probability = _against_history(posterior, posterior.resolved.mixture.components, rng)[..., None]
     return scan(ROBUST_WEIGHTS, partial(robustly_mixed, log_evidence, probability), stage)
 
 
-def _plain(posterior: Posterior, pieces: Pieces, rng: np.random.Generator) -> Floats:
-    """Under each piece, the probability that decides and the posterior's."""
+def _plain(posterior: Posterior, components: Components, rng: np.random.Generator) -> Floats:
+    """Under each component, the probability that decides and the posterior's."""
     tables, layout, margin = posterior.tables, posterior.tabulation.layout, posterior.hypothesis.margin
-    work, (below, firth) = new_workspace(tables, pieces.priors), np.full((2, len(pieces.weight)), np.nan)
+    work, (below, firth) = new_workspace(tables, components.priors), np.full((2, len(components.weight)), np.nan)
     for i in range(len(below)):
-        status, _, below[i] = integrate_piece(tables, pieces, i, 1.0, margin, False, FINE, work)
+        status, _, below[i] = integrate_component(tables, components, i, 1.0, margin, False, FINE, work)
         if status == NEEDS_SAMPLING:
-            below[i] = integrate_pieces(tables, pieces.subset(np.array([i])), margin, _POINTS, rng)[1][0]
+            below[i] = integrate_components(tables, components.subset(np.array([i])), margin, _POINTS, rng)[1][0]
             work.newton.beta[:] = 0
         if status != FAST:
-            firth[i] = firth_verdict(tables, layout, pieces.subset(np.array([i])), margin)
+            firth[i] = firth_verdict(tables, layout, components.subset(np.array([i])), margin)
     return np.asarray(posterior.hypothesis.of_alternative(np.array([np.where(np.isnan(firth), below, firth), below])))
 
 
@@ -125,13 +128,13 @@ def tipping_point(posterior: Posterior, stage: Stage, rng: np.random.Generator) 
     history, priors = posterior.tabulation.layout.history, made_proper(posterior.priors)
     stated, weight = posterior.prior.fixed_a0(history), _robust_weight(posterior)
     relative = stated / stated.max() if stated is not None and stated.any() else np.ones(len(history))
-    own_pieces = posterior.resolved.expansion.pieces
-    vague = _against_history(posterior, own_pieces.subset(np.array([1])), rng) if weight else None
+    own_components = posterior.resolved.mixture.components
+    vague = _against_history(posterior, own_components.subset(np.array([1])), rng) if weight else None
 
     def probabilities(a0: Floats) -> Floats:
-        found = _plain(posterior, pieces := power_pieces(priors, np.outer(a0, relative)), rng)
+        found = _plain(posterior, components := power_components(priors, np.outer(a0, relative)), rng)
         if vague is not None:
-            borrowing = _against_history(posterior, pieces.subset(np.flatnonzero(a0)), rng)
+            borrowing = _against_history(posterior, components.subset(np.flatnonzero(a0)), rng)
             log_evidence, probability = np.stack(np.broadcast_arrays(borrowing, vague), axis=1)
             found[:, a0 > 0] = robustly_mixed(log_evidence, probability, weight)
         return found

@@ -231,11 +231,11 @@ def explore(path: Path | None, *, port: int, browser: bool, workers: int | None)
             'pip install ".[explorer]"'
         )
     from survborrow.explorer.server import serve
-    from survborrow.explorer.sheet import Sheet
+    from survborrow.explorer.sheet import StudyForm
 
     file = path or DEMO_FOLDER / "demo.toml"
     with about(str(file)):
-        sheet = Sheet.of(read_study(file), [] if path else [_SYNTHETIC])
+        sheet = StudyForm.of(read_study(file), [] if path else [_SYNTHETIC])
     serve(sheet, port=port, browser=browser, workers=workers)
 
 

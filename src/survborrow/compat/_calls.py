@@ -56,7 +56,7 @@ def _scenario(call: Call, seed: int) -> DrawsScenario:
         own[:, None] if own.ndim == 1 and k == 1 else np.atleast_2d(own)
         for own, k in zip(hazards, call.intervals, strict=True)
     ]
-    if [own.shape[1] for own in hazards] != call.intervals.tolist():
+    if [hazard.shape[1] for hazard in hazards] != call.intervals.tolist():
         raise SurvborrowError(
             "Each matrix of samp_prior_lambda needs one column for each of its stratum's n_intervals."
         )
@@ -134,7 +134,7 @@ def run_prior_draws(call: Call) -> Floats:
     )
     shapes = prior.shapes(context)
     check_normalizable(context, "The normalized power prior")
-    exact = a0_nodes.expansion(shapes, tabulation, context.initial, rng)
+    exact = a0_nodes.mixture(shapes, tabulation, context.initial, rng)
     lower, upper = (
         far if call.given[name] is None else np.array(call.vector(name, call.size))
         for name, far in (("lower_limits", -math.inf), ("upper_limits", math.inf))

@@ -116,7 +116,7 @@ class Call:
         if self.given["change_points"] is None:
             return {"intervals": dict(zip(self.strata, self.intervals, strict=True))}
         points = [numbers([] if own is None else own, "change_points") for own in self.given["change_points"]]
-        if [len(own) + 1 for own in points] != self.intervals.tolist():
+        if [len(point) + 1 for point in points] != self.intervals.tolist():
             raise SurvborrowError("change_points needs one vector for each stratum, one shorter than its n_intervals.")
         return {"change_points": dict(zip(self.strata, points, strict=True))}
 

@@ -106,7 +106,7 @@ def _calendar_dates(table: Table, needed: dict[str, np.ndarray], order: str | No
 
     def unread(trying: str, short_years: bool) -> tuple[np.ndarray, list[Dates]]:
         dates = [read_dates(table, name, trying, short_years=short_years) for name in needed]
-        return np.isnan([own.day for own in dates]) & np.array(list(needed.values())), dates
+        return np.isnan([date.day for date in dates]) & np.array(list(needed.values())), dates
 
     readings = sorted(
         (unread(own, bool(order)) for own in ([order] if order else ["dmy", "mdy"])), key=lambda r: r[0].sum()

@@ -42,7 +42,7 @@ class Published(Settings):
     def sd(self) -> float:
         return math.log(self.interval[1] / self.interval[0]) / (2 * NormalDist().inv_cdf((1 + self.level) / 2))
 
-    def doubts(self, name: str, covariates: str) -> list[Notice]:
+    def input_notices(self, name: str, covariates: str) -> list[Notice]:
         low, high = self.interval
         middle, rounding = math.sqrt(low * high), _ROUNDING * (1 / self.hazard_ratio + 0.5 / low + 0.5 / high)
         lopsided = abs(math.log(middle) - self.log_hr) > _LOPSIDED * self.sd + rounding

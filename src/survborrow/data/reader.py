@@ -31,7 +31,7 @@ from survborrow.data.trial import BLINDED, Baseline, DataSet, Trial
 
 def _subjects(table: Table, on: Sequence[str], spelling: Callable[[str], str]) -> pd.Series:
     parts = zip(*(map(spelling, table.identifiers(name)) for name in on), strict=True)
-    return pd.Series(["\n".join(own) if all(own) else None for own in parts], dtype=object)
+    return pd.Series(["\n".join(part) if all(part) else None for part in parts], dtype=object)
 
 
 def _matching_rows(table: Table, other: Table, on: Sequence[str], file: str) -> Ints:

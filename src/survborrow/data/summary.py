@@ -83,7 +83,7 @@ def _summary(
         stratum, stated = fields["stratum"], summary.change_points
         points = by_label(stated, stratum.levels, "change_points") if isinstance(stated, dict) else None
         points = points or [stated] * len(stratum.levels)  # type: ignore[list-item]
-        last = np.array([len(own) + 1 for own in points])[stratum.codes]
+        last = np.array([len(point) + 1 for point in points])[stratum.codes]
         if not interval_name and last.max() > 1:
             raise SurvborrowError("change_points are given, so the table needs an interval column, counting from 1.")
         outside = (number < 1) | (number > last) | (number % 1 != 0)
@@ -104,7 +104,7 @@ def _summary(
         events=events,
         time_at_risk=at_risk * factor,
         subjects=subjects,
-        change_points=tuple(np.array(own, dtype=float) for own in points),
+        change_points=tuple(np.array(point, dtype=float) for point in points),
         time_unit=unit,
         **fields,
     )

@@ -84,7 +84,7 @@ class Table:
         """What the file says about a column. Its `values` are those of all the file's rows."""
         column = self.loaders[self.position(name)]()
         self.notices.extend(
-            new for own in column.notices if (new := own.after(f"column {name!r} ")) not in self.notices
+            new for notice in column.notices if (new := notice.after(f"column {name!r} ")) not in self.notices
         )
         return column
 

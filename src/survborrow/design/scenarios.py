@@ -122,12 +122,12 @@ class BaseScenario(Settings):
         given = [name for name in _BASELINES if getattr(self, name) is not None]
         if given[1:]:
             raise ValueError(f"give {given[0]} or {given[1]}, not both")
-        one_landmark = {len(own.time) for own in self.landmarks} == {1}
+        one_landmark = {len(landmark.time) for landmark in self.landmarks} == {1}
         if self.weibull_shape != 1 and self.control_median is None and not one_landmark:
             raise ValueError("weibull_shape needs control_median, or control_survival at one time")
         if self.cured_share and not given:
             raise ValueError("cured_share needs control_median or hazards, for those not cured, or control_survival")
-        if any(own.share[-1] <= self.cured_share for own in self.landmarks):
+        if any(landmark.share[-1] <= self.cured_share for landmark in self.landmarks):
             raise ValueError("control_survival counts the cured too, so each share must be above cured_share")
         if self.baseline == "uncertain" and given:
             raise ValueError(f'baseline = "uncertain" draws the baseline from history, so remove {given[0]}')

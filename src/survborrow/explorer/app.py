@@ -1,4 +1,4 @@
-"""The page's requests, passed to the desk: controls and buttons through a Shiny session, files by routes of our own.
+"""The page's requests, for the scheduler: controls and buttons through a Shiny session, files by our own routes.
 
 Shiny's own file input is not used. It has no limit on size, and takes the path of what was uploaded from the page.
 """
@@ -18,7 +18,7 @@ from survborrow.base.errors import SurvborrowError
 from survborrow.base.settings import coerce
 from survborrow.explorer import uploads, view
 from survborrow.explorer.columns import Choices, Upload
-from survborrow.explorer.desk import Desk, Message
+from survborrow.explorer.scheduler import Message, Scheduler
 from survborrow.explorer.worker import message_of
 
 _STATIC = Path(__file__).parent / "static"
@@ -36,30 +36,30 @@ def _page() -> ui.TagList:
 
 
 class _Front:
-    """There is one desk, and the page that was opened last has it."""
+    """There is one scheduler, and the page that was opened last has it."""
 
-    def __init__(self, desk: Desk, folder: Path) -> None:
-        self._desk, self._folder = desk, folder
+    def __init__(self, scheduler: Scheduler, folder: Path) -> None:
+        self._scheduler, self._folder = scheduler, folder
         self._session: Session | None = None
         self._upload: Upload | None = None
         self._uploads = 0  # by which a form shows that it is of the last one
 
     def connect(self, input: Inputs, _: Outputs, session: Session) -> None:
-        desk, loop = self._desk, asyncio.get_running_loop()
+        scheduler, loop = self._scheduler, asyncio.get_running_loop()
 
         def send(message: Message) -> None:
             asyncio.run_coroutine_threadsafe(session.send_custom_message("explorer", message), loop)
 
         def leave() -> None:
             if self._session is session:
-                desk.clear()
-                desk.send = lambda _: None
+                scheduler.clear()
+                scheduler.send = lambda _: None
 
-        desk.clear()
-        desk.send({"replaced": True})
-        desk.send, self._session = send, session
+        scheduler.clear()
+        scheduler.send({"replaced": True})
+        scheduler.send, self._session = send, session
         session.on_ended(leave)
-        desk.greet()
+        scheduler.greet()
 
         def on(name: str, handle: Callable[[Message], None], priority: int) -> None:
             @reactive.effect(priority=priority)
@@ -71,8 +71,8 @@ class _Front:
                 except Exception as error:  # Shiny would end the session
                     send({"failed": message_of(error)})
 
-        on("change", lambda own: desk.change(own["round"], own["values"], own["moved"]), 1)
-        on("action", lambda own: desk.act(own["round"], own["action"]), 0)
+        on("change", lambda own: scheduler.change(own["round"], own["values"], own["moved"]), 1)
+        on("action", lambda own: scheduler.act(own["round"], own["action"]), 0)
 
     async def _answered(self, work: Awaitable[Message], upload: Callable[[], Path | None]) -> Response:
         try:
@@ -114,13 +114,13 @@ class _Front:
             except json.JSONDecodeError:
                 raise SurvborrowError("The form could not be read.") from None
             sheet = await asyncio.to_thread(upload.confirmed, coerce(Choices, given, "The form"))
-            self._desk.open(sheet, same_file=sheet.source.path == self._desk.sheet.source.path)
+            self._scheduler.open(sheet, same_file=sheet.source.path == self._scheduler.sheet.source.path)
             return {}
 
         return await self._answered(confirm(), lambda: upload.path if upload else None)
 
     async def download(self, request: Request) -> Response:
-        if (content := self._desk.files.get(name := request.path_params["name"])) is None:
+        if (content := self._scheduler.files.get(name := request.path_params["name"])) is None:
             return await _absent(request)
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}
         return Response(content, media_type="application/octet-stream", headers=headers)
@@ -130,9 +130,9 @@ async def _absent(_: Request) -> Response:
     return PlainTextResponse("Not found.", 404)
 
 
-def explorer_app(desk: Desk, folder: Path) -> Starlette:
+def explorer_app(scheduler: Scheduler, folder: Path) -> Starlette:
     """Uploads are kept in `folder`."""
-    front = _Front(desk, folder)
+    front = _Front(scheduler, folder)
     routes = [
         Route("/upload", front.upload, methods=["POST"]),
         Route("/columns", front.columns, methods=["POST"]),

@@ -16,7 +16,7 @@ from survborrow.data.formats import open_table
 from survborrow.data.settings import Reading
 from survborrow.data.table import Table
 from survborrow.data.trial import Trial
-from survborrow.explorer.sheet import Sheet
+from survborrow.explorer.sheet import StudyForm
 from survborrow.explorer.start import Tables
 from survborrow.model.even_intervals import starting_width
 from survborrow.model.settings import DEFAULT_INTERVALS
@@ -106,7 +106,7 @@ class Upload:
         for source in sources:
             for name, values in source.get("where", {}).items():
                 where[name] = list(dict.fromkeys([*where.get(name, []), *values]))
-        differing = [name for name in where if any(own["where"][name] != where[name] for own in sources)]
+        differing = [name for name in where if any(source["where"][name] != where[name] for source in sources)]
         arm, coded = columns.get("treatment", ""), "# control =" not in self.text
         control = self._codes(arm, _listed(columns.get("control")) or (["0", "false", "f", "no", "n"] if coded else []))
         treated = self._codes(arm, _listed(columns.get("treated")) or (["1", "true", "t", "yes", "y"] if coded else []))
@@ -168,7 +168,7 @@ class Upload:
         arms = [*chosen.control.values, *chosen.treated * (chosen.borrow == "effect")]
         for pick in (*chosen.where, chosen.control.but(values=arms)):
             if pick.column:
-                where[pick.column] = [own for own in pick.values if own in where.get(pick.column, pick.values)]
+                where[pick.column] = [value for value in pick.values if value in where.get(pick.column, pick.values)]
                 if not where[pick.column]:
                     raise SurvborrowError(f"No value of {pick.column!r} is left to keep. Tick some.")
         source = {
@@ -182,7 +182,7 @@ class Upload:
         }
         return {key: value for key, value in source.items() if value}
 
-    def confirmed(self, chosen: Choices) -> Sheet:
+    def confirmed(self, chosen: Choices) -> StudyForm:
         tables = {
             "format": self._guessed["format"],
             "seed": self._guessed["seed"],
@@ -198,4 +198,4 @@ class Upload:
             tables["model"] = {"intervals": self._guessed["model"].get("intervals", DEFAULT_INTERVALS)}
             if chosen.split_by:
                 tables["model"]["historical_baselines"] = "separate"
-        return Sheet.of(study_from(tomli_w.dumps(tables), path), uploaded=True)
+        return StudyForm.of(study_from(tomli_w.dumps(tables), path), uploaded=True)

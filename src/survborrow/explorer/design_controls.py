@@ -59,7 +59,7 @@ def _enrollment(design: Design, unit: str) -> Control:
     rates = getattr(enrollment, "rates", ())
 
     def write(tables: Tables, values: Values) -> None:
-        tables["design"]["enrollment"]["rates"] = [float(f"{own * values['enrollment']:.12g}") for own in rates]
+        tables["design"]["enrollment"]["rates"] = [float(f"{rate * values['enrollment']:.12g}") for rate in rates]
 
     return Control("enrollment", "Enrollment (× the stated rates)", 1.0, write, (0.25, 3, 0.05))
 
@@ -113,8 +113,8 @@ def _effect(settings: StudyFile) -> Control:
 
 
 def truth_controls(settings: StudyFile, unit: str) -> list[Control]:
-    medians = [own.control_median for own in settings.scenarios.values()]
-    if not isinstance(medians[0], float) or any(own != medians[0] for own in medians):
+    medians = [scenario.control_median for scenario in settings.scenarios.values()]
+    if not isinstance(medians[0], float) or any(median != medians[0] for median in medians):
         return [_effect(settings)]
 
     def write(tables: Tables, values: Values) -> None:

@@ -18,7 +18,7 @@ from survborrow.study.file import StudyFile
 def _offered(settings: StudyFile) -> dict[str, Prior]:
     """The file's own priors, those that borrow first; and one of each kind that it lacks, weighted as they are."""
     priors: dict[str, Prior] = dict(sorted(settings.priors.items(), key=lambda named: not named[1].informs))
-    weighting = next((own.weighted_by for own in priors.values()), None)
+    weighting = next((prior.weighted_by for prior in priors.values()), None)
     usual = [PowerPrior(a0=0.5), NormalizedPowerPrior(), CommensuratePrior(), HierarchicalPrior()]
     others = [own.but(weighting=weighting) for own in usual if settings.historical]
     for prior in [*others, NoBorrowing()]:
@@ -84,7 +84,7 @@ def prior_controls(settings: StudyFile) -> list[Control]:
         option: name if name == offered[name].kind else f"{name} ({offered[name].kind})"
         for option, name in names.items()
     }
-    lone = not any(own.informs for own in settings.priors.values())
+    lone = not any(prior.informs for prior in settings.priors.values())
     stated = [key for key, name in names.items() if name in settings.priors and (lone or offered[name].informs)]
     note = "The study has no history to borrow from." if not any(own.informs for own in offered.values()) else ""
     return [

@@ -14,9 +14,9 @@ import uvicorn
 
 from survborrow.base.errors import SurvborrowError
 from survborrow.explorer.app import explorer_app
-from survborrow.explorer.desk import Desk
 from survborrow.explorer.guard import LOOPBACK, Guard
-from survborrow.explorer.sheet import Sheet
+from survborrow.explorer.scheduler import Scheduler
+from survborrow.explorer.sheet import StudyForm
 
 _ENDINGS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
@@ -31,7 +31,7 @@ def _listen(port: int) -> socket.socket:
     return listener
 
 
-def serve(sheet: Sheet, *, port: int, browser: bool, workers: int | None) -> None:
+def serve(sheet: StudyForm, *, port: int, browser: bool, workers: int | None) -> None:
     """The server has a thread of its own, so that this one hears a signal whatever the others are doing."""
     heard: list[int] = []
     for name in (name for name in _ENDINGS if hasattr(signal, name)):
@@ -41,8 +41,8 @@ def serve(sheet: Sheet, *, port: int, browser: bool, workers: int | None) -> Non
         tempfile.TemporaryDirectory("", "survborrow-", ignore_cleanup_errors=True) as folder,
     ):
         tempfile.tempdir = folder  # for what Shiny and the readers keep
-        desk = Desk(sheet, workers)
-        guard = Guard(explorer_app(desk, Path(folder)), listener.getsockname()[1])
+        scheduler = Scheduler(sheet, workers)
+        guard = Guard(explorer_app(scheduler, Path(folder)), listener.getsockname()[1])
         # A log of requests would hold the token.
         config = uvicorn.Config(guard, lifespan="off", access_log=False, log_level="error", proxy_headers=False)
         server = uvicorn.Server(config)
@@ -54,7 +54,7 @@ def serve(sheet: Sheet, *, port: int, browser: bool, workers: int | None) -> Non
             threading.Thread(target=webbrowser.open, args=(guard.address_for_one_use(),), daemon=True).start()
         while serving.is_alive() and not heard:
             time.sleep(0.1)
-        desk.clear()
+        scheduler.clear()
         server.should_exit = True
         serving.join(1)
         tempfile.tempdir = None

@@ -55,7 +55,7 @@ class Refused(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Sheet:
+class StudyForm:
     source: _Loaded
     start: Start
     groups: dict[str, list[Control]]
@@ -118,7 +118,7 @@ class Sheet:
         source = self.source
         return _Loaded(made.path, made.text, made.settings, source.notices, source.earlier, source.subjects)
 
-    def following(self, earlier: "Sheet", values: Values) -> Values:
+    def following(self, earlier: "StudyForm", values: Values) -> Values:
         """The first values, but for the controls that were moved on an earlier sheet, if those still make a study."""
         before = earlier.first_values
         kept = {

@@ -31,7 +31,7 @@ class Start:
 
 def free_name(name: str, taken: Sequence[str]) -> str:
     names = (f"{name} {count}" if count > 1 else name for count in range(1, len(taken) + 2))
-    return next(own for own in names if own.casefold() not in map(str.casefold, taken))
+    return next(name for name in names if name.casefold() not in map(str.casefold, taken))
 
 
 def _typical_time(data: Sequence[object], unit: str | None) -> float:
@@ -93,7 +93,9 @@ def _grid(grid: Tables, settings: StudyFile, alternative: str) -> Tables:
     if isinstance(scenario, PointScenario):
         ratio = scenario.hazard_ratio or math.exp(scenario.effect)
     elif scenario and settings.sensitivity:
-        ratios = [own for own in settings.sensitivity.hazard_ratios if not settings.hypothesis.is_null(math.log(own))]
+        ratios = [
+            ratio for ratio in settings.sensitivity.hazard_ratios if not settings.hypothesis.is_null(math.log(ratio))
+        ]
         ratio = sorted(ratios)[len(ratios) // 2] if ratios else ratio
     drifts = {*(settings.sensitivity.hazard_multipliers if settings.sensitivity else ())} - {1}
     return {

@@ -12,7 +12,7 @@ import jinja2
 from survborrow.base.text import joined, printable, stated
 from survborrow.explorer.chart import Chart, Curve
 from survborrow.explorer.controls import Values
-from survborrow.explorer.sheet import Sheet
+from survborrow.explorer.sheet import StudyForm
 from survborrow.planning.meaning import NEITHER
 from survborrow.planning.records import PowerRow, SensitivityRow
 from survborrow.report.power.scenario_words import rate_name, under
@@ -55,7 +55,7 @@ def without_folder(message: str, folder: Path) -> str:
     return message.replace(f"{folder}{os.sep}", "") if folder.name else message
 
 
-def controls(sheet: Sheet, values: Values) -> dict[str, str]:
+def controls(sheet: StudyForm, values: Values) -> dict[str, str]:
     words = sheet.source.settings.report
     return {
         "title": printable((words and words.title) or sheet.source.path.stem),
@@ -99,7 +99,7 @@ def _borrowed(row: PowerRow) -> str:
     return f"{whole(row.borrowed_subjects)} ± {math.ceil(error)}" if error else DASH
 
 
-def _at_a_glance(sheet: Sheet, designs: dict[str, PowerResult]) -> list[Block]:
+def _at_a_glance(sheet: StudyForm, designs: dict[str, PowerResult]) -> list[Block]:
     search, settings = sheet.start.tables["search"], Recorded(designs["Now"])
     lines = []
     for label, result in designs.items():
@@ -125,7 +125,7 @@ def _at_a_glance(sheet: Sheet, designs: dict[str, PowerResult]) -> list[Block]:
     return [*table(title, lines, 2, columns, f"± is one Monte Carlo standard error. {BORROWED_SUBJECTS}")]
 
 
-def _differences(sheet: Sheet, values: Values, pinned: Values) -> list[str]:
+def _differences(sheet: StudyForm, values: Values, pinned: Values) -> list[str]:
     def shown(control: Any, own: Values) -> str:
         return control.options.get(own[control.key]) or stated(own[control.key])
 
@@ -136,12 +136,13 @@ def _differences(sheet: Sheet, values: Values, pinned: Values) -> list[str]:
     ]
 
 
-def _as_read(sheet: Sheet, result: PowerResult) -> list[Block]:
+def _as_read(sheet: StudyForm, result: PowerResult) -> list[Block]:
     """An upload has no study file on show, so a wrong guess or a row left out would go unseen."""
     columns, (source,) = sheet.start.tables["columns"], sheet.start.tables["historical"]
     sets = result.provenance.data
     kept = joined(
-        f"{name} = {' or '.join(own or 'blank' for own in values)}" for name, values in source.get("where", {}).items()
+        f"{name} = {' or '.join(value or 'blank' for value in values)}"
+        for name, values in source.get("where", {}).items()
     )
     time = columns.get("time") or f"from {columns['start_date']}"
     text = (
@@ -152,7 +153,7 @@ def _as_read(sheet: Sheet, result: PowerResult) -> list[Block]:
     return [Paragraph(text, f"{source['file']}.")]
 
 
-def figures(sheet: Sheet, result: PowerResult, values: Values, pinned: Pinned | None) -> dict[str, str]:
+def figures(sheet: StudyForm, result: PowerResult, values: Values, pinned: Pinned | None) -> dict[str, str]:
     charts = [
         _chart(result, pinned, values["power"], at_margin=False),
         _chart(result, pinned, values["bound"], at_margin=True),
@@ -171,7 +172,7 @@ def figures(sheet: Sheet, result: PowerResult, values: Values, pinned: Pinned | 
     }
 
 
-def search(sheet: Sheet, result: SizeResult, values: Values) -> dict[str, Any]:
+def search(sheet: StudyForm, result: SizeResult, values: Values) -> dict[str, Any]:
     """The answer, and the values that the controls take for the design that was found, if they can express it."""
     row = result.rows[-1]
     settled = {"a0": row.a0 if values["calibrate"] == "a0" else None, **(row.calibrated or {})}

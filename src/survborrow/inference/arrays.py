@@ -11,12 +11,12 @@ from survborrow.inference.kernels.arrays import (
     MOST_NODES,
     Abreast,
     Anchors,
+    Component,
+    Components,
     Derivatives,
     InitialPriors,
     Line,
     Newton,
-    Piece,
-    Pieces,
     Rows,
     Workspace,
 )
@@ -25,9 +25,9 @@ from survborrow.model.kernels.tables import Tables
 _MOST_ANCHORS, _ANCHOR_ENTRIES = 32, 10_000_000
 
 
-def concatenate(parts: list[Pieces]) -> Pieces:
+def concatenate(parts: list[Components]) -> Components:
     offsets = np.cumsum([0] + [len(part.priors.mean) for part in parts[:-1]])
-    return Pieces(
+    return Components(
         np.concatenate([part.weight for part in parts]),
         np.concatenate([part.log_weight for part in parts]),
         np.concatenate([part.initial + offset for part, offset in zip(parts, offsets, strict=True)]),
@@ -60,7 +60,7 @@ def _new_abreast(tables: Tables) -> Abreast:
 
 
 def new_workspace(tables: Tables, priors: InitialPriors, *, simulating: bool = False) -> Workspace:
-    """For pieces with these kinds of hazard prior. A simulation has room for any, and for its shortcuts."""
+    """For components with these kinds of hazard prior. A simulation has room for any, and for its shortcuts."""
     size, rows = tables.x.shape
     cells = cell_count(tables)
 
@@ -74,7 +74,7 @@ def new_workspace(tables: Tables, priors: InitialPriors, *, simulating: bool = F
     events, first, second = zeros(cells, cells, cells)
     knots = np.zeros((3, MOST_KNOTS)) if simulating or priors.lognormal.any() else None
     return Workspace(
-        Piece(weight, constant, linear, precision, active, lognormal, events, first, second, knots),
+        Component(weight, constant, linear, precision, active, lognormal, events, first, second, knots),
         Derivatives(
             np.zeros(cells),
             np.zeros(size),

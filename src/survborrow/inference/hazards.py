@@ -4,34 +4,34 @@ import numpy as np
 
 from survborrow.base.arrays import Floats, Ints
 from survborrow.inference.arrays import by_cell
-from survborrow.inference.kernels.arrays import Pieces, Workspace
+from survborrow.inference.kernels.arrays import Components, Workspace
 from survborrow.inference.kernels.cells import draw_lognormal_cells
 from survborrow.inference.kernels.density import FAR
 from survborrow.inference.kernels.evidence import log_densities
 from survborrow.model.kernels.tables import Tables
 
 
-def log_exposures(tables: Tables, pieces: Pieces, index: int, points: Floats, work: Workspace) -> Floats:
+def log_exposures(tables: Tables, components: Components, index: int, points: Floats, work: Workspace) -> Floats:
     """Each cell's log weighted exposure at each β. Neighbours that are equal are computed once."""
     if len(tables.x) == 1:
         # Each stratum has just a control row and a treated row.
         by_arm = tables.exposure.T.reshape(*tables.events.shape[:2], 2, -1)
-        control, treated = (by_cell(tables, by_arm[:, :, arm], pieces.weight[index]) for arm in (0, 1))
+        control, treated = (by_cell(tables, by_arm[:, :, arm], components.weight[index]) for arm in (0, 1))
         with np.errstate(divide="ignore"):
             if np.abs(points).max() < FAR:
                 return np.log(control + np.exp(points) * treated)
             return np.logaddexp(np.log(control), points + np.log(treated))
     new = np.append(True, np.any(points[1:] != points[:-1], axis=1))
-    out = np.empty((int(new.sum()), len(work.piece.events)))
-    log_densities(tables, pieces, index, points[new], work, np.empty(len(out)), out)
+    out = np.empty((int(new.sum()), len(work.component.events)))
+    log_densities(tables, components, index, points[new], work, np.empty(len(out)), out)
     exposures: Floats = out[np.cumsum(new) - 1]
     return exposures
 
 
-def cell_posteriors(tables: Tables, pieces: Pieces, index: int, cells: Ints) -> Floats:
+def cell_posteriors(tables: Tables, components: Components, index: int, cells: Ints) -> Floats:
     """For each cell: whether its prior is log-normal, that prior's two parameters, and the weighted events."""
-    priors, initial = pieces.priors, pieces.initial[index]
-    events = by_cell(tables, tables.events, pieces.weight[index])
+    priors, initial = components.priors, components.initial[index]
+    events = by_cell(tables, tables.events, components.weight[index])
     return np.array([priors.lognormal[initial], priors.first[initial], priors.second[initial], events]).T[cells]
 
 

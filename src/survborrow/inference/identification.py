@@ -11,8 +11,8 @@ from survborrow.base.text import joined
 from survborrow.data.labels import Factor, distinct
 from survborrow.data.trial import Trial
 from survborrow.inference.arrays import by_cell, new_workspace
-from survborrow.inference.initial import made_proper, power_pieces, vague_priors
-from survborrow.inference.kernels.arrays import InitialPriors, Pieces
+from survborrow.inference.initial import made_proper, power_components, vague_priors
+from survborrow.inference.kernels.arrays import Components, InitialPriors
 from survborrow.inference.kernels.firth import firth_below
 from survborrow.inference.points import normal_approximation
 from survborrow.model.design_columns import matched_covariates
@@ -26,41 +26,41 @@ VAGUE_COEFFICIENT_SD = 5.0  # a prior this wide, for a typical difference in its
 _VAGUE_SHAPE, _VAGUE_LOG_SD = 0.05, 5.0
 
 
-def uninformed_coefficients(tables: Tables, pieces: Pieces) -> Flags:
-    """Those of the model that the first piece's likelihood leaves unbounded on at least one side."""
-    count, own = len(pieces.priors.mean), tables.own
+def uninformed_coefficients(tables: Tables, components: Components) -> Flags:
+    """Those of the model that the first component's likelihood leaves unbounded on at least one side."""
+    count, own = len(components.priors.mean), tables.own
     precision = np.tile(np.diag((tables.scale / VAGUE_SD) ** 2), (count, 1, 1))
-    precision[:, own:, own:] = pieces.priors.precision[:, own:, own:]
-    priors = made_proper(pieces.priors)._replace(mean=np.zeros_like(pieces.priors.mean), precision=precision)
-    covariance = normal_approximation(tables, pieces._replace(priors=priors), 0, new_workspace(tables, priors))[1]
+    precision[:, own:, own:] = components.priors.precision[:, own:, own:]
+    priors = made_proper(components.priors)._replace(mean=np.zeros_like(components.priors.mean), precision=precision)
+    covariance = normal_approximation(tables, components._replace(priors=priors), 0, new_workspace(tables, priors))[1]
     uninformed: Flags = np.sqrt(np.diag(covariance)) * tables.scale > UNINFORMED_SD
     return uninformed[:own]
 
 
 def likelihood_estimate(tables: Tables, weight: Floats, j: int) -> tuple[float, float] | None:
     """One coefficient's mode and variance from the data sets at these weights alone, if they bound it."""
-    piece = power_pieces(vague_priors(tables), weight[1:])._replace(weight=weight[None].copy())
-    if uninformed_coefficients(tables, piece)[j]:
+    component = power_components(vague_priors(tables), weight[1:])._replace(weight=weight[None].copy())
+    if uninformed_coefficients(tables, component)[j]:
         return None
-    mode, covariance = normal_approximation(tables, piece, 0, new_workspace(tables, piece.priors))
+    mode, covariance = normal_approximation(tables, component, 0, new_workspace(tables, component.priors))
     return mode[j], covariance[j, j]
 
 
-def improper_cells(tables: Tables, pieces: Pieces) -> Flags:
-    priors, initial, weight = pieces.priors, pieces.initial[0], pieces.weight[0]
+def improper_cells(tables: Tables, components: Components) -> Flags:
+    priors, initial, weight = components.priors, components.initial[0], components.weight[0]
     empty = (by_cell(tables, tables.events, weight) == 0) | (by_cell(tables, tables.at_risk, weight) == 0)
     improper: Flags = empty & ~priors.lognormal[initial] & (priors.first[initial] == 0)
     return improper
 
 
-def flat_coefficients(tables: Tables, pieces: Pieces) -> Flags:
-    flat: Flags = np.diag(pieces.priors.precision[pieces.initial[0]])[: tables.own] == 0
+def flat_coefficients(tables: Tables, components: Components) -> Flags:
+    flat: Flags = np.diag(components.priors.precision[components.initial[0]])[: tables.own] == 0
     return flat
 
 
-def loosely_bounded(tables: Tables, piece: Pieces) -> Flags:
+def loosely_bounded(tables: Tables, component: Components) -> Flags:
     """The coefficients whose prior is too wide to bound anything."""
-    precision = np.diag(piece.priors.precision[piece.initial[0]])
+    precision = np.diag(component.priors.precision[component.initial[0]])
     return np.asarray(precision < (tables.scale / VAGUE_COEFFICIENT_SD) ** 2)[: tables.own]
 
 
@@ -68,9 +68,9 @@ def _vague_hazards(priors: InitialPriors) -> Flags:
     return np.where(priors.lognormal, priors.second > _VAGUE_LOG_SD, priors.first < _VAGUE_SHAPE)
 
 
-def firth_likelihood(piece: Pieces, layout: Layout) -> Pieces | None:
-    """One piece with its vague priors taken away; or None if any of its priors, or a bound, informs the effect."""
-    priors, options = piece.priors, layout.model.slice
+def firth_likelihood(component: Components, layout: Layout) -> Components | None:
+    """One component with its vague priors taken away; or None if any of its priors, or a bound, informs the effect."""
+    priors, options = component.priors, layout.model.slice
     bounds = [
         layout.per_coefficient(getattr(options, name), f"slice.{name}")[0] for name in ("beta_lower", "beta_upper")
     ]
@@ -81,14 +81,14 @@ def firth_likelihood(piece: Pieces, layout: Layout) -> Pieces | None:
     precision[:, 0] = precision[:, :, 0] = 0
     first, second = np.where(vague, 0.0, priors.first), np.where(vague, 1e-200, priors.second)
     bare = priors._replace(precision=precision, lognormal=priors.lognormal & ~vague, first=first, second=second)
-    return piece._replace(priors=bare)
+    return component._replace(priors=bare)
 
 
-def firth_verdict(tables: Tables, layout: Layout, piece: Pieces, margin: float) -> float:
+def firth_verdict(tables: Tables, layout: Layout, component: Components, margin: float) -> float:
     """What stands in for P(β₁ < margin) in the verdict on observed data; NaN if nothing need."""
     if 0 < tables.score[0, 0] < tables.events[0].sum():  # the kernel would say so too, but only once compiled
         return math.nan
-    likelihood = firth_likelihood(piece, layout)
+    likelihood = firth_likelihood(component, layout)
     return (
         math.nan
         if likelihood is None
@@ -124,35 +124,35 @@ def unbounded_names(layout: Layout, unbounded: Flags, weight: Floats) -> str:
 
 
 def check_identified(
-    tables: Tables, layout: Layout, piece: Pieces, cells: dict[int, str], *, of_effect: bool
+    tables: Tables, layout: Layout, component: Components, cells: dict[int, str], *, of_effect: bool
 ) -> list[Notice]:
     """Refuse an improper posterior. Return notices of what only a vague prior informs."""
-    priors, initial = piece.priors, piece.initial[0]
-    improper = improper_cells(tables, piece)
+    priors, initial = component.priors, component.initial[0]
+    improper = improper_cells(tables, component)
     if refused := [name for cell, name in cells.items() if improper[cell]]:
         raise SurvborrowError(
             f"The posterior is improper: {listing(refused)} has no events (or no time at risk) and an improper prior. "
             "Use fewer intervals, or a gamma prior on the hazards."
         )
-    uninformed = uninformed_coefficients(tables, piece)
+    uninformed = uninformed_coefficients(tables, component)
     why = "an arm or level has no events, or it does not vary within the data that have weight"
-    if (refuse := uninformed & flat_coefficients(tables, piece)).any():
+    if (refuse := uninformed & flat_coefficients(tables, component)).any():
         raise SurvborrowError(
-            f"The posterior is improper: the data do not bound {unbounded_names(layout, refuse, piece.weight[0])} "
+            f"The posterior is improper: the data do not bound {unbounded_names(layout, refuse, component.weight[0])} "
             f"({why}) and its prior is flat. Use a normal beta_prior."
         )
     notices = []
-    vague = uninformed & loosely_bounded(tables, piece)
+    vague = uninformed & loosely_bounded(tables, component)
     vague[0] &= of_effect
     if vague.any():
         notices.append(
             Notice(
                 "coefficient_unbounded",
-                f"only the vague prior bounds {unbounded_names(layout, vague, piece.weight[0])}: {why}. Its estimate "
-                "reflects that prior.",
+                f"only the vague prior bounds {unbounded_names(layout, vague, component.weight[0])}: {why}. Its "
+                "estimate reflects that prior.",
             )
         )
-    bare = _vague_hazards(priors)[initial] & (by_cell(tables, tables.events, piece.weight[0]) == 0)
+    bare = _vague_hazards(priors)[initial] & (by_cell(tables, tables.events, component.weight[0]) == 0)
     # Even intervals are expected to leave some cells empty, and those do not touch the hazard ratio.
     if not layout.model.interval_width and (eventless := [name for cell, name in cells.items() if bare[cell]]):
         notices.append(

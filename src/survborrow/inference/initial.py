@@ -6,7 +6,7 @@ import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.inference.arrays import cell_count
-from survborrow.inference.kernels.arrays import InitialPriors, Pieces
+from survborrow.inference.kernels.arrays import Components, InitialPriors
 from survborrow.model.kernels.tables import Tables
 from survborrow.model.partition import Tabulation
 from survborrow.model.settings import VAGUE_GAMMA, VAGUE_SD, FlatPrior, GammaPrior, LogNormalPrior
@@ -77,8 +77,10 @@ def made_proper(priors: InitialPriors) -> InitialPriors:
     )
 
 
-def power_pieces(priors: InitialPriors, a0: Floats, log_weight: Floats | None = None) -> Pieces:
-    """One piece for each row of a0, all with the same initial prior."""
+def power_components(priors: InitialPriors, a0: Floats, log_weight: Floats | None = None) -> Components:
+    """One component for each row of a0, all with the same initial prior."""
     a0 = np.atleast_2d(a0)
     weight = np.column_stack([np.ones(len(a0)), a0])
-    return Pieces(weight, np.zeros(len(a0)) if log_weight is None else log_weight, np.zeros(len(a0), np.int64), priors)
+    return Components(
+        weight, np.zeros(len(a0)) if log_weight is None else log_weight, np.zeros(len(a0), np.int64), priors
+    )

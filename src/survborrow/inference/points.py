@@ -1,4 +1,4 @@
-"""One piece's posterior of β as weighted points: a fine grid for one coefficient, importance sampling for several."""
+"""One component's posterior of β as weighted points: a grid for one coefficient, an importance sample for several."""
 
 import functools
 import math
@@ -8,8 +8,8 @@ import numpy as np
 
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError
-from survborrow.inference.kernels.arrays import Pieces, Workspace
-from survborrow.inference.kernels.evidence import integrate_piece, log_densities
+from survborrow.inference.kernels.arrays import Components, Workspace
+from survborrow.inference.kernels.evidence import integrate_component, log_densities
 from survborrow.inference.kernels.importance import GOOD_EFFICIENCY, MOST_ROUNDS, POOR_EFFICIENCY, adapt_proposal
 from survborrow.inference.kernels.quadrature import FINE, reach
 from survborrow.inference.kernels.slice_sampler import move_by_slices
@@ -35,7 +35,7 @@ class WeightedPoints:
     def _treatment_cdf(self) -> tuple[Floats, Floats]:
         if not self.half_width.any():
             return self.stepped_cdf(0)
-        # Cells of several pieces overlap, so add their densities between all the edges.
+        # Cells of several components overlap, so add their densities between all the edges.
         centre, density = self.points[:, 0], self.mass / (2 * self.half_width)
         edges = np.concatenate([centre - self.half_width, centre + self.half_width])
         order = np.argsort(edges, kind="stable")
@@ -91,21 +91,21 @@ def normalised(log_mass: Floats) -> tuple[Floats, float]:
     return mass / mass.sum(), float(highest + np.log(mass.sum()))
 
 
-def evaluate(tables: Tables, pieces: Pieces, index: int, points: Floats, work: Workspace) -> Floats:
+def evaluate(tables: Tables, components: Components, index: int, points: Floats, work: Workspace) -> Floats:
     values = np.empty(len(points))
-    log_densities(tables, pieces, index, np.ascontiguousarray(points), work, values, np.empty((0, 0)))
+    log_densities(tables, components, index, np.ascontiguousarray(points), work, values, np.empty((0, 0)))
     return np.where(np.isnan(values), -np.inf, values)
 
 
-def laplace_evidence(tables: Tables, pieces: Pieces, index: int, work: Workspace) -> float:
+def laplace_evidence(tables: Tables, components: Components, index: int, work: Workspace) -> float:
     """Laplace's log evidence, or NaN. The mode and the information's Cholesky factor are left in `work`."""
     work.newton.beta[:] = 0
-    return integrate_piece(tables, pieces, index, 1.0, math.nan, True, FINE, work)[1]
+    return integrate_component(tables, components, index, 1.0, math.nan, True, FINE, work)[1]
 
 
-def normal_approximation(tables: Tables, pieces: Pieces, index: int, work: Workspace) -> tuple[Floats, Floats]:
-    """A piece's mode and the inverse of its information."""
-    if math.isnan(laplace_evidence(tables, pieces, index, work)):
+def normal_approximation(tables: Tables, components: Components, index: int, work: Workspace) -> tuple[Floats, Floats]:
+    """A component's mode and the inverse of its information."""
+    if math.isnan(laplace_evidence(tables, components, index, work)):
         raise SurvborrowError(
             "The posterior's mode could not be found. A covariate may be extreme or nearly collinear with others: "
             "rescale it, leave it out, or state a narrower beta_prior."
@@ -115,23 +115,23 @@ def normal_approximation(tables: Tables, pieces: Pieces, index: int, work: Works
 
 
 def _grid(
-    tables: Tables, pieces: Pieces, index: int, work: Workspace, cells: int, within: tuple[float, float]
+    tables: Tables, components: Components, index: int, work: Workspace, cells: int, within: tuple[float, float]
 ) -> WeightedPoints:
-    (mode,), ((variance,),) = normal_approximation(tables, pieces, index, work)
+    (mode,), ((variance,),) = normal_approximation(tables, components, index, work)
     sd, centre = math.sqrt(variance), min(max(mode, within[0]), within[1])
-    extent = reach(sd, pieces.priors.precision[pieces.initial[index], 0, 0])
+    extent = reach(sd, components.priors.precision[components.initial[index], 0, 0])
     scale = min(sd, 1.0) / (1 + abs(centre - mode) / sd)
     ends = np.arcsinh(np.clip(np.subtract(within, centre), -extent, extent) / scale)
     t = np.linspace(ends[0], ends[1], 2 * cells + 1)
     edges, middles = centre + scale * np.sinh(t[::2]), centre + scale * np.sinh(t[1::2])
     log_step = np.log(scale * np.cosh(t[1::2]) * (t[2] - t[0]))
-    mass, log_evidence = normalised(evaluate(tables, pieces, index, middles[:, None], work) + log_step)
+    mass, log_evidence = normalised(evaluate(tables, components, index, middles[:, None], work) + log_step)
     return WeightedPoints((edges[1:] + edges[:-1])[:, None] / 2, mass, np.diff(edges) / 2, log_evidence)
 
 
 def _importance_sample(
     tables: Tables,
-    pieces: Pieces,
+    components: Components,
     index: int,
     work: Workspace,
     count: int,
@@ -141,12 +141,12 @@ def _importance_sample(
 ) -> WeightedPoints:
     def draw(proposal: tuple[Floats, Floats], points: int, region: tuple[float, float]) -> WeightedPoints:
         beta, log_proposal = propose(*proposal, 1 << (points - 1).bit_length(), region, rng)
-        mass, log_total = normalised(evaluate(tables, pieces, index, beta, work) - log_proposal)
+        mass, log_total = normalised(evaluate(tables, components, index, beta, work) - log_proposal)
         efficiency = 1 / float(mass @ mass) / len(mass)
         return WeightedPoints(beta, mass, np.zeros(len(mass)), log_total - math.log(len(mass)), efficiency)
 
     pilot = pilot_size(tables)
-    proposal = normal_approximation(tables, pieces, index, work)
+    proposal = normal_approximation(tables, components, index, work)
     tried = [(draw(proposal, pilot, EVERYWHERE), proposal)]
     while tried[-1][0].efficiency < GOOD_EFFICIENCY and len(tried) < MOST_ROUNDS:
         last, proposal = tried[-1][0], (proposal[0].copy(), proposal[1].copy())
@@ -159,13 +159,13 @@ def _importance_sample(
         return sample
     points = sample.resample(min(len(sample.mass), 4096), rng)[1]
     directions = np.tile(np.linalg.cholesky(proposal[1]).T, (SWEEPS, 1))
-    move_by_slices(tables, pieces, np.full(len(points), index), np.ascontiguousarray(directions), work, rng, points)
+    move_by_slices(tables, components, np.full(len(points), index), np.ascontiguousarray(directions), work, rng, points)
     return replace(sample, points=points, mass=np.full(len(points), 1 / len(points)), half_width=np.zeros(len(points)))
 
 
-def piece_points(
+def component_points(
     tables: Tables,
-    pieces: Pieces,
+    components: Components,
     index: int,
     work: Workspace,
     count: int,
@@ -179,5 +179,5 @@ def piece_points(
     A poor importance sample is improved by slice sampling, which is slow and leaves the evidence as it was.
     """
     if len(tables.x) == 1:
-        return _grid(tables, pieces, index, work, min(max(count // 4, 256), 2048), within)
-    return _importance_sample(tables, pieces, index, work, count, within, rng, evidence_only)
+        return _grid(tables, components, index, work, min(max(count // 4, 256), 2048), within)
+    return _importance_sample(tables, components, index, work, count, within, rng, evidence_only)

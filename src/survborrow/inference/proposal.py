@@ -52,7 +52,7 @@ def _standard_points(size: int, count: int, seed: int) -> tuple[Floats, Floats]:
     return np.array([points.T for points, _ in sets], order="C"), np.array([density for _, density in sets])
 
 
-def new_sampling(tables: Tables, pieces: int, seed: int) -> Sampling | None:
+def new_sampling(tables: Tables, components: int, seed: int) -> Sampling | None:
     """For simulated trials, which reflect a few sets of points at random. One coefficient needs none."""
     size, pilot = len(tables.x), 1 << (pilot_size(tables) - 1).bit_length()
     if size == 1:
@@ -65,5 +65,5 @@ def new_sampling(tables: Tables, pieces: int, seed: int) -> Sampling | None:
         (2, size, size),
         (len(tables.exposure) + 2, BATCH),
     )
-    choice, untrusted = np.zeros(1, np.int64), np.zeros(pieces, bool)
+    choice, untrusted = np.zeros(1, np.int64), np.zeros(components, bool)
     return Sampling(*_standard_points(size, count, seed), pilot, choice, untrusted, *map(np.zeros, shapes))

@@ -9,9 +9,9 @@ from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.hazards import cell_posteriors, draw_log_hazards, log_exposures
-from survborrow.inference.kernels.arrays import Pieces
+from survborrow.inference.kernels.arrays import Components
 from survborrow.inference.kernels.slice_sampler import Chain, run_chain
-from survborrow.inference.points import normal_approximation, piece_points
+from survborrow.inference.points import component_points, normal_approximation
 from survborrow.model.kernels.tables import Tables
 from survborrow.model.partition import Tabulation
 from survborrow.model.shifts import Shifts
@@ -57,45 +57,45 @@ class Sampler:
         return cls(width, lower, upper, options.bounds_on(), options.burn_in, options.chains, draws)
 
     def _share_in_bounds(
-        self, tables: Tables, pieces: Pieces, index: int, cells: Ints, rng: np.random.Generator
+        self, tables: Tables, components: Components, index: int, cells: Ints, rng: np.random.Generator
     ) -> float:
-        work = new_workspace(tables, pieces.priors)
-        beta = piece_points(tables, pieces, index, work, 4096, rng).resample(4096, rng)[1]
-        exposure = log_exposures(tables, pieces, index, beta, work)[:, cells]
-        draws = np.hstack([beta, draw_log_hazards(cell_posteriors(tables, pieces, index, cells), exposure, rng)])
+        work = new_workspace(tables, components.priors)
+        beta = component_points(tables, components, index, work, 4096, rng).resample(4096, rng)[1]
+        exposure = log_exposures(tables, components, index, beta, work)[:, cells]
+        draws = np.hstack([beta, draw_log_hazards(cell_posteriors(tables, components, index, cells), exposure, rng)])
         columns = np.append(np.arange(beta.shape[1]), beta.shape[1] + cells)
         return float(np.all((draws >= self.lower[columns]) & (draws <= self.upper[columns]), axis=1).mean())
 
     def run(
-        self, tables: Tables, pieces: Pieces, share: Floats, cells: Ints, rng: np.random.Generator
+        self, tables: Tables, components: Components, share: Floats, cells: Ints, rng: np.random.Generator
     ) -> tuple[Floats, Ints]:
-        """Draws (chains, draws, β then log hazards), and each one's piece. `cells` are sampled even without data.
+        """Draws (chains, draws, β then log hazards), and each one's component. `cells` are sampled even without data.
 
-        Each piece has chains of its own, visited at its posterior share, so that none can stick between two modes.
+        Each component has chains of its own, visited at its posterior share, so that none can stick between two modes.
         """
         size, rows = tables.x.shape
         if self.bounded and np.count_nonzero(share) > 1:
-            inside = [s and self._share_in_bounds(tables, pieces, i, cells, rng) for i, s in enumerate(share)]
+            inside = [s and self._share_in_bounds(tables, components, i, cells, rng) for i, s in enumerate(share)]
             if share @ inside < 0.01:
                 raise SurvborrowError("The slice bounds exclude over 99% of this mixed prior's posterior. Widen them.")
             share = share * inside / (share @ inside)
         visited = rng.choice(len(share), (self.chains, self.draws), p=share)
-        draws, work = np.empty((self.chains, self.draws, len(self.width))), new_workspace(tables, pieces.priors)
+        draws, work = np.empty((self.chains, self.draws, len(self.width))), new_workspace(tables, components.priors)
         for index in np.unique(visited):
-            mode, covariance = normal_approximation(tables, pieces, index, work)
-            sampled = np.append(np.ones(size, dtype=bool), work.piece.active)
+            mode, covariance = normal_approximation(tables, components, index, work)
+            sampled = np.append(np.ones(size, dtype=bool), work.component.active)
             sampled[size + cells] = True
             spread = np.minimum(2 * np.sqrt(np.diag(covariance)), 1 / tables.scale)
             for own, visits in zip(draws, visited == index, strict=True):
                 beta = np.clip(mode + spread * rng.standard_normal(size), self.lower[:size], self.upper[:size])
-                exposure = log_exposures(tables, pieces, index, beta[None], work)[0]
-                hazards = np.log(work.piece.events + 0.5) - np.where(np.isfinite(exposure), exposure, 0.0)
+                exposure = log_exposures(tables, components, index, beta[None], work)[0]
+                hazards = np.log(work.component.events + 0.5) - np.where(np.isfinite(exposure), exposure, 0.0)
                 state = np.clip(np.append(beta, hazards), self.lower, self.upper)
                 chain = Chain(
                     state, self.width, self.lower, self.upper, sampled, np.empty(rows), np.empty(max(rows, 2))
                 )
                 out = np.empty((int(visits.sum()), len(state)))
-                run_chain(tables, pieces, index, work.piece, chain, self.burn_in, rng, out)
+                run_chain(tables, components, index, work.component, chain, self.burn_in, rng, out)
                 own[visits] = out
         return draws, visited
 

@@ -128,7 +128,7 @@ def _indicators(name: str, parts: list[Any], sets: Mapping[str, DataSet]) -> dic
     reference = stated.pop() if stated else key(levels[0])
     codes = [part.codes_in(levels) for part in parts]
     return {
-        f"{name}[{level}]": [(own == index).astype(float) for own in codes]
+        f"{name}[{level}]": [(code == index).astype(float) for code in codes]
         for index, level in enumerate(levels)
         if key(level) != reference
     }

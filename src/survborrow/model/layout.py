@@ -158,7 +158,7 @@ def lay_out(current: Trial | None, historical: Sequence[Any], model: Model, pool
     populations = Populations.of(everything, notices)
     notices += differing_code_labels(everything)
     notices += [
-        doubt for d, own in published.items() for doubt in own.doubts(names[d], joined(columns) * bool(columns))
+        doubt for d, own in published.items() for doubt in own.input_notices(names[d], joined(columns) * bool(columns))
     ]
     rows = sum(len(data.stratum.codes) for data in everything.values())
     limits.check_limit(rows * len(columns), limits.ARRAY_ENTRIES, "rows × coefficients", "Use fewer covariates.")

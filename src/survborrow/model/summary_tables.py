@@ -48,7 +48,7 @@ def points_set_by_tables(layout: Layout) -> list[Floats] | None:
     if shared:
         raise SurvborrowError(
             f"A summary table cannot be cut at new change points, so with a shared baseline model.intervals cannot be "
-            f"{intervals!r}. Leave it out to use the table's own: {listing(own.tolist() for own in points)}."
+            f"{intervals!r}. Leave it out to use the table's own: {listing(point.tolist() for point in points)}."
         )
     return None
 

@@ -152,7 +152,7 @@ def _endless_enrollment(design: Design, subjects: int, unit: str | None) -> list
     ]
 
 
-def enrollment_doubts(design: Design, plans: list[Plan], unit: str | None) -> list[Notice]:
+def enrollment_notices(design: Design, plans: list[Plan], unit: str | None) -> list[Notice]:
     return [
         notice
         for subjects in dict.fromkeys(plan.subjects for plan in plans)
@@ -161,14 +161,14 @@ def enrollment_doubts(design: Design, plans: list[Plan], unit: str | None) -> li
     ]
 
 
-def look_doubts(design: Design) -> list[Notice]:
+def look_notices(design: Design) -> list[Notice]:
     looks = enumerate(design.looks, start=1)
     return [notice for i, look in looks for notice in level_as_a_threshold(f"Look {i}'s efficacy", look.efficacy)]
 
 
-def design_doubts(layout: Layout, design: Design) -> list[Notice]:
+def design_notices(layout: Layout, design: Design) -> list[Notice]:
     checks = (_implausible_units, _rate_like_a_headcount, _share_like_a_yearly_one)
-    return [notice for check in checks for notice in check(layout, design)] + look_doubts(design)
+    return [notice for check in checks for notice in check(layout, design)] + look_notices(design)
 
 
 def _median_after_the_cure(scenario: BaseScenario, cure_after: float | None) -> list[Notice]:
@@ -185,7 +185,7 @@ def _median_after_the_cure(scenario: BaseScenario, cure_after: float | None) -> 
     ]
 
 
-def scenario_doubts(scenario: BaseScenario, hypothesis: Hypothesis, cure_after: float | None) -> list[Notice]:
+def scenario_notices(scenario: BaseScenario, hypothesis: Hypothesis, cure_after: float | None) -> list[Notice]:
     return _near_the_margin(scenario, hypothesis) + _median_after_the_cure(scenario, cure_after)
 
 
@@ -203,7 +203,7 @@ def misnamed(name: str, scenario: BaseScenario, hypothesis: Hypothesis) -> list[
 
 
 def too_few_intervals(scenario: BaseScenario, design: Design, intervals: int) -> list[Notice]:
-    stepped = any(own.time[1:] for own in scenario.landmarks)
+    stepped = any(landmark.time[1:] for landmark in scenario.landmarks)
     unequal = design.dropout is not None and len(set(design.dropout.rates)) > 1
     if intervals == 1 and (stepped or (unequal and bool(scenario.weibull_shape != 1 or scenario.cured_share))):
         return [

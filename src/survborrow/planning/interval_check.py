@@ -134,7 +134,7 @@ class _Check:
         helps = is_sound or abs(error - model) < abs(curve - model) / 2
         if not helps and self.alternative and error <= _USUAL[1] * nominal:
             runs = (self.run(self.alternative, "curve"), self._simulate(finer, self.alternative, "curve"))
-            before, after = (own.decide(column).success.mean() for own in runs)
+            before, after = (run.decide(column).success.mean() for run in runs)
             helps = after > before + _MATERIAL_POWER
         return (width, error) if helps else None
 
@@ -211,7 +211,7 @@ def check_intervals(
     known: Known,
     bound: float | None = None,
 ) -> list[IntervalCheck]:
-    borrowing = [own for own in priors if own[1].uses_history]
+    borrowing = [prior for prior in priors if prior[1].uses_history]
     if not (
         borrowing and simulator.problem.layout.model.shared_baseline and has_patient_controls(simulator.problem.layout)
     ):

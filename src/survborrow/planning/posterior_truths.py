@@ -22,7 +22,7 @@ from survborrow.planning.blinded import is_blinded
 from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
 from survborrow.simulation.baseline import carry_forward
-from survborrow.simulation.truth import Truth, course_of
+from survborrow.simulation.truth import Truth, hazard_over_time
 
 _DIC_DRAWS = 4096
 
@@ -53,7 +53,7 @@ def _forecasting_tabulation(simulator: Simulator, prior: Prior) -> Tabulation:
 
 
 def _check_bounded(posterior: Posterior) -> None:
-    tables, typical, layout = posterior.tables, posterior.resolved.expansion.typical, posterior.tabulation.layout
+    tables, typical, layout = posterior.tables, posterior.resolved.mixture.typical, posterior.tabulation.layout
     unknown = uninformed_coefficients(tables, typical) & loosely_bounded(tables, typical)
     remedy = "State a beta_prior, or wait. For the decision at a look, use fit"
     if is_blinded(layout.sets[0]):
@@ -69,7 +69,7 @@ def _check_bounded(posterior: Posterior) -> None:
 
 def _drawn(posterior: Posterior, trials: int) -> Truth:
     _check_bounded(posterior)
-    tabulation, tables, typical = posterior.tabulation, posterior.tables, posterior.resolved.expansion.typical
+    tabulation, tables, typical = posterior.tabulation, posterior.tables, posterior.resolved.mixture.typical
     draws, size, notices = posterior.draws(trials), tables.events[0].size, []
     beta, shift = draws.beta[:, : tables.own], draws.beta[:, tables.own :] @ posterior.resolved.shifts.marker(0)
     hazard, own = np.zeros((trials, size)), draws.cells < size
@@ -89,26 +89,29 @@ def _drawn(posterior: Posterior, trials: int) -> Truth:
     beta = np.ascontiguousarray(beta)
     if is_blinded(tabulation.layout.sets[0]):
         beta[:, 0] = 0.0  # one hazard serves both hidden arms
-    course, rows = course_of(BaseScenario(), tabulation.cuts), np.arange(1.0, trials + 1)
-    return Truth(course, beta, rows, np.zeros(trials), hazard, in_order=True, notices=tuple(notices))
+    over_time, rows = hazard_over_time(BaseScenario(), tabulation.cuts), np.arange(1.0, trials + 1)
+    return Truth(over_time, beta, rows, np.zeros(trials), hazard, in_order=True, notices=tuple(notices))
 
 
 def _averaged(posteriors: list[Posterior], trials: int, rng: np.random.Generator) -> Truth:
     """Each trial is drawn from one of the models, chosen with a weight of exp(−DIC / 2)."""
-    truths = [_drawn(own, trials) for own in posteriors]
-    found = [deviance(own.tables, own.weighing.pieces, own.draws(_DIC_DRAWS), True).dic for own in posteriors]
+    truths = [_drawn(posterior, trials) for posterior in posteriors]
+    found = [
+        deviance(posterior.tables, posterior.weighing.components, posterior.draws(_DIC_DRAWS), True).dic
+        for posterior in posteriors
+    ]
     dic = np.array([np.finfo(float).max if own is None else own for own in found])
     model = rng.choice(len(truths), trials, p=normalised(-dic / 2)[0])
-    points = [np.unique(np.hstack(own)) for own in zip(*(truth.course.starts for truth in truths), strict=True)]
-    cuts = padded_cuts([own[np.isfinite(own)][1:] for own in points])
+    points = [np.unique(np.hstack(own)) for own in zip(*(truth.over_time.starts for truth in truths), strict=True)]
+    cuts = padded_cuts([point[np.isfinite(point)][1:] for point in points])
     beta, hazard = np.empty(truths[0].beta.shape), np.empty((trials, *cuts[:, 1:].shape))
     for index, truth in enumerate(truths):
         own = model == index
-        beta[own], drawn = truth.beta[own], truth.hazard[own].reshape(-1, *truth.course.starts.shape)
-        for s, starts in enumerate(truth.course.starts):
+        beta[own], drawn = truth.beta[own], truth.hazard[own].reshape(-1, *truth.over_time.starts.shape)
+        for s, starts in enumerate(truth.over_time.starts):
             hazard[own, s] = drawn[:, s, np.searchsorted(starts, cuts[s, :-1], side="right") - 1]
-    course = course_of(BaseScenario(), cuts)
-    return replace(truths[int(dic.argmin())], course=course, beta=beta, hazard=hazard.reshape(trials, -1))
+    over_time = hazard_over_time(BaseScenario(), cuts)
+    return replace(truths[int(dic.argmin())], over_time=over_time, beta=beta, hazard=hazard.reshape(trials, -1))
 
 
 def posterior_truths(simulator: Simulator, prior: Prior) -> Truth:
@@ -118,5 +121,5 @@ def posterior_truths(simulator: Simulator, prior: Prior) -> Truth:
         return _drawn(posterior(_forecasting_tabulation(simulator, prior)), trials)
     # No analysis asks for a number of intervals. The last of many is noisy, and one alone is too sure of itself.
     counts = [np.full(len(layout.strata), count + 1) for count in range(DEFAULT_INTERVALS)]
-    models = [posterior(tabulate_layout(layout, simulator.problem.tabulation.subjects, own)) for own in counts]
+    models = [posterior(tabulate_layout(layout, simulator.problem.tabulation.subjects, count)) for count in counts]
     return _averaged(models, trials, stream(simulator.problem.seed, "intervals"))

@@ -6,7 +6,7 @@ from survborrow.base import limits
 from survborrow.base.arrays import Flags
 from survborrow.base.notices import Notice
 from survborrow.design.scenarios import BaseScenario
-from survborrow.planning.design_checks import enrollment_doubts, idle_events, unnamed_grid_scenario
+from survborrow.planning.design_checks import enrollment_notices, idle_events, unnamed_grid_scenario
 from survborrow.planning.interval_check import check_intervals, scenarios_to_check
 from survborrow.planning.recording import balance_fields, borrowed_by_prior, design_fields
 from survborrow.planning.records import PowerRecord
@@ -48,7 +48,7 @@ def power_grid(
     base = find_scenario(scenarios, (grid and grid.scenario) or first, "sensitivity.scenario")
     if grid and not grid.scenario:
         simulator.notices += unnamed_grid_scenario(scenarios)
-    simulator.notices += idle_events(design) + enrollment_doubts(
+    simulator.notices += idle_events(design) + enrollment_notices(
         design, design.plans(), simulator.problem.layout.time_unit
     )
     for name, scenario in scenarios.items():

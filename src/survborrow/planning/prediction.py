@@ -172,7 +172,7 @@ def _predict_one(
         )
     end = row.looks[-1].time or enrolled.elapsed
     simulator.prior_notices[name] += extrapolation_notices(simulator.problem.layout, prior[1], count, protocol, end)
-    span, times = np.array([enrolled.elapsed, row.looks[-1].time_upper]), [own.time for own in row.looks if own.time]
+    span, times = np.array([enrolled.elapsed, row.looks[-1].time_upper]), [look.time for look in row.looks if look.time]
     return row, timeline(count, protocol, span, design, plan, prior=name, analysis_times=times)
 
 
@@ -224,7 +224,7 @@ def _timetable(simulator: Simulator, trial: Trial, interim: Interim, plan: Plan)
         )
     if trial.blinded:
         return timetable
-    simulator.notices += timetable.doubts()
+    simulator.notices += timetable.input_notices()
     if timetable.now is None and timetable.nearly_at_a_look:
         by_events = f"{timetable.observed:,} events are near a look's planned count"
         near = "cut is near a look's time" if design.look_times else by_events

@@ -15,7 +15,7 @@ from survborrow.model.collinearity import check_collinearity
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation, stack_subjects
 from survborrow.model.settings import Hypothesis
-from survborrow.planning.design_checks import design_doubts
+from survborrow.planning.design_checks import design_notices
 from survborrow.priors.base import Prior
 from survborrow.priors.none import NoBorrowing
 from survborrow.priors.power import PowerPrior
@@ -68,7 +68,7 @@ class Problem:
     @classmethod
     def of(cls, layout: Layout, design: Design, hypothesis: Hypothesis, seed: int) -> "Problem":
         check_collinearity(layout)
-        rule, notices = DecisionRule.of(design, hypothesis), design_doubts(layout, design)
+        rule, notices = DecisionRule.of(design, hypothesis), design_notices(layout, design)
         tabulation, search, interval_notices = _cut_history(layout, design, seed)
         notices += interval_notices
         if design.spending and not design.spends_as_it_goes and layout.sets[0] is None:

@@ -10,7 +10,7 @@ from survborrow.analysis.records import Borrowed
 from survborrow.analysis.shape import check_shape, shape_notices
 from survborrow.base.notices import Notice, on, prefixed
 from survborrow.base.records import stream
-from survborrow.planning.design_checks import misnamed, scenario_doubts, too_few_intervals
+from survborrow.planning.design_checks import misnamed, scenario_notices, too_few_intervals
 from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
 
@@ -49,11 +49,13 @@ def balance_fields(simulator: Simulator, priors: Mapping[str, tuple[Prior, int]]
 
 def common_fields(simulator: Simulator, **settings: Any) -> dict[str, Any]:
     for name, scenario in settings.get("scenarios", {}).items():
-        doubts = scenario_doubts(scenario, simulator.problem.hypothesis, simulator.problem.layout.model.cure_after)
+        input_notices = scenario_notices(
+            scenario, simulator.problem.hypothesis, simulator.problem.layout.model.cure_after
+        )
         if not simulator.problem.layout.model.interval_width:
-            doubts += too_few_intervals(scenario, simulator.problem.design, int(simulator.counts.max()))
-        doubts += [] if "search" in settings else misnamed(name, scenario, simulator.problem.hypothesis)
-        simulator.scenario_notices.setdefault(name, []).extend(doubts)
+            input_notices += too_few_intervals(scenario, simulator.problem.design, int(simulator.counts.max()))
+        input_notices += [] if "search" in settings else misnamed(name, scenario, simulator.problem.hypothesis)
+        simulator.scenario_notices.setdefault(name, []).extend(input_notices)
     notices = [
         *simulator.notices,
         *prefixed(simulator.scenario_notices, "Scenario"),

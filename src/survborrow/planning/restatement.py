@@ -13,7 +13,7 @@ from survborrow.model.layout import Layout
 from survborrow.planning.records import ArmRow
 from survborrow.planning.simulator import Simulator
 from survborrow.simulation.blocks import CHUNK, draw_truths
-from survborrow.simulation.kernels.arrays import Course, Pool
+from survborrow.simulation.kernels.arrays import HazardOverTime, Pool
 
 _LOG_TIMES, _HALVINGS = (-20.0, 25.0), 24
 _FOREVER = 1e12
@@ -39,36 +39,38 @@ def _risks(pool: Pool, beta: Floats) -> Floats:
     return np.stack(risks, axis=1)
 
 
-def _survival(course: Course, hazard: Floats, log_hr: Floats, risks: Floats, time: Floats) -> Floats:
+def _survival(over_time: HazardOverTime, hazard: Floats, log_hr: Floats, risks: Floats, time: Floats) -> Floats:
     """At (arms, strata) of times, averaged over the (truths, strata, intervals) of hazards and over the subjects."""
-    ends = np.minimum(time, np.append(course.effect_starts[1:], np.inf)[:, None, None]) ** course.weibull_shape
-    reached = np.minimum(ends[..., None], np.pad(course.starts[:, 1:], ((0, 0), (0, 1)), constant_values=np.inf))
-    uncured = np.einsum("tsk,eask->teas", hazard, np.maximum(reached - course.starts, 0))
+    ends = np.minimum(time, np.append(over_time.effect_starts[1:], np.inf)[:, None, None]) ** over_time.weibull_shape
+    reached = np.minimum(ends[..., None], np.pad(over_time.starts[:, 1:], ((0, 0), (0, 1)), constant_values=np.inf))
+    uncured = np.einsum("tsk,eask->teas", hazard, np.maximum(reached - over_time.starts, 0))
     controls = (
-        -np.logaddexp(math.log(course.cured_share), math.log1p(-course.cured_share) - uncured)
-        if course.cured_share
+        -np.logaddexp(math.log(over_time.cured_share), math.log1p(-over_time.cured_share) - uncured)
+        if over_time.cured_share
         else uncured
     )
-    ratios = np.exp(np.multiply.outer(np.outer(log_hr, course.effect_shares), [0.0, 1.0]))
+    ratios = np.exp(np.multiply.outer(np.outer(log_hr, over_time.effect_shares), [0.0, 1.0]))
     cumulative = np.einsum("teas,tea->tas", np.diff(controls, axis=1, prepend=0), ratios)
-    return np.asarray(np.exp(-course.multiplier * cumulative[..., None] * risks[:, None]).mean(axis=(0, 3)))
+    return np.asarray(np.exp(-over_time.multiplier * cumulative[..., None] * risks[:, None]).mean(axis=(0, 3)))
 
 
-def _arm_rows(name: str, layout: Layout, pool: Pool, course: Course, beta: Floats, hazard: Floats) -> list[ArmRow]:
+def _arm_rows(
+    name: str, layout: Layout, pool: Pool, over_time: HazardOverTime, beta: Floats, hazard: Floats
+) -> list[ArmRow]:
     if not (np.ptp(beta, axis=0).any() or np.ptp(hazard, axis=0).any()):
         beta, hazard = beta[:1], hazard[:1]
     risks, shape = _risks(pool, beta), (2, len(layout.strata))
 
     def survival(time: Floats | float) -> Floats:
         at_risk = np.minimum(np.full(shape, time), layout.model.longest_at_risk)
-        return _survival(course, hazard, beta[:, 0], risks, at_risk)
+        return _survival(over_time, hazard, beta[:, 0], risks, at_risk)
 
     low, high = (np.full(shape, end) for end in _LOG_TIMES)
     for _ in range(_HALVINGS):
         beyond = survival(np.exp(middle := (low + high) / 2)) <= 0.5 + 1e-12
         low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
     period = period_of(layout.time_unit)
-    free, cured = survival(period), survival(_FOREVER) if layout.model.cure_after or course.cured_share else None
+    free, cured = survival(period), survival(_FOREVER) if layout.model.cure_after or over_time.cured_share else None
     return [
         ArmRow(
             scenario=name,
@@ -90,5 +92,5 @@ def restated_arms(simulator: Simulator, scenarios: Mapping[str, BaseScenario]) -
     for name, scenario in scenarios.items():
         truth = simulator.truth(scenario, name)
         drawn = draw_truths(truth, simulator.problem.seed, "power", 0, CHUNK)[0]
-        rows += _arm_rows(name, layout, simulator.problem.pool, truth.course, *drawn)
+        rows += _arm_rows(name, layout, simulator.problem.pool, truth.over_time, *drawn)
     return rows

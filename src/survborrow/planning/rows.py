@@ -48,7 +48,7 @@ def mean_borrowed_subjects(
     if simulator.problem.design.treated_share == 1 or simulator.problem.layout.model.slice.bounds_on():
         return [Mean()] * len(priors)
     found, trials = {}, max(simulator.problem.design.trials // _ONE_IN, _FEWEST_TRIALS)
-    if borrowing := [own for own in priors if own[1].informs]:
+    if borrowing := [prior for prior in priors if prior[1].informs]:
         compared = [*borrowing, ("no borrowing", NoBorrowing())]
         run = simulator.simulate(
             scenario,
@@ -161,7 +161,7 @@ def power_row(
     short = np.mean((look == probability.shape[1] - 1) & (events < simulator.problem.design.target_of(run.plan)))
     a0, rate = simulator.problem.a0_of(prior[1]), float(success.mean())
     prepared = run.prepared[column]
-    expansion = prepared.resolved.expansion
+    mixture = prepared.resolved.mixture
     history, has_futility = simulator.problem.layout.history, np.isfinite(run.rule.futility).any()
     note_irregular_trials(simulator, prior[0], *outcome.irregular(column))
     if short > _OFTEN_SHORT:
@@ -198,10 +198,10 @@ def power_row(
         firth_trials=outcome.firth[column],
         separated_trials=outcome.separated[column],
         mean_a0=dict(zip(history, outcome.a0[column] / trials, strict=True))
-        if expansion.nodes and expansion.normalized
+        if mixture.nodes and mixture.normalized
         else None,
         integration_error=math.sqrt(outcome.squared_integration_error[column] / trials)
-        if expansion.rule == QUASI_RANDOM
+        if mixture.rule == QUASI_RANDOM
         else None,
         correct_given_success=correct,
         correct_given_success_mcse=None if correct is None else mcse(correct, int(success.sum())),

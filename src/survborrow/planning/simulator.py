@@ -17,8 +17,8 @@ from survborrow.base.records import stream
 from survborrow.design.design import Plan
 from survborrow.design.rule import DecisionRule, Verdict
 from survborrow.design.scenarios import BASELINE_SHAPES, BaseScenario
-from survborrow.inference.expansion import Expansion
 from survborrow.inference.initial import initial_priors
+from survborrow.inference.mixture import PriorMixture
 from survborrow.inference.slice_engine import Sampler
 from survborrow.model.even_intervals import intervals_to
 from survborrow.model.kernels.tables import Tables
@@ -50,10 +50,10 @@ def _slot(key: str) -> list[Floats]:
     return []
 
 
-def known_constants(tables: Tables, expansion: Expansion, seed: int) -> Floats:
-    slot = _slot(fingerprint((tables, expansion.pieces, expansion.normalized, expansion.learns_from_history, seed)))
+def known_constants(tables: Tables, mixture: PriorMixture, seed: int) -> Floats:
+    slot = _slot(fingerprint((tables, mixture.components, mixture.normalized, mixture.learns_from_history, seed)))
     if not slot:
-        slot.append(normalizing_constants(tables, expansion, stream(seed, "constants")))
+        slot.append(normalizing_constants(tables, mixture, stream(seed, "constants")))
     return slot[0].copy()
 
 
@@ -138,7 +138,7 @@ class Simulator:
 
     def _check_identified(self, resolved: Resolved) -> None:
         """A single-arm trial needs something to be compared with."""
-        tables, weight = self.problem.tabulation.tables, resolved.expansion.typical.weight[0]
+        tables, weight = self.problem.tabulation.tables, resolved.mixture.typical.weight[0]
         controls = weight[1:] @ (tables.events[1:].sum(axis=(1, 2)) - tables.score[1:, 0])
         first, second = (values[0, : tables.events[0].size] for values in (self.initial.first, self.initial.second))
         stated = np.where(self.initial.lognormal[0, 0], second < 2, first >= 0.5).any()
@@ -171,14 +171,14 @@ class Simulator:
                 self._check_identified(resolved)
                 history = self._history(tabulation, resolved.shifts, prior.weighted_by)
             tables = resolved.shifts.extend(tabulation.tables)
-            constants = known_constants(tables, resolved.expansion, self.problem.seed)
+            constants = known_constants(tables, resolved.mixture, self.problem.seed)
             self._prepared[known] = Prepared(tabulation, resolved, constants, history, counts)
         self.prior_notices.setdefault(name, []).extend(self._prepared[known].resolved.notices)
         return self._prepared[known]
 
     def analyser(self, group: list[Prepared], *, estimates: bool = False, exact: bool = False) -> Analyser:
         """For priors that have one `history`. `exact` overrules the model's engine."""
-        first, pairs = group[0], [(own.resolved.expansion, own.constants) for own in group]
+        first, pairs = group[0], [(own.resolved.mixture, own.constants) for own in group]
         shifts = first.resolved.shifts
         sampler = None if exact else self._sampler(first.tabulation, first.counts, shifts)
         return Analyser.of(

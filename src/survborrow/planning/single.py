@@ -24,9 +24,9 @@ def one_trial(simulator: Simulator, scenario: tuple[str, BaseScenario], index: i
     truth, protocol = simulator.truth(scenario[1], scenario[0]), simulator.protocol(design.plans()[0])
     (beta, hazard), keys = draw_truths(truth, simulator.problem.seed, "power", index, 1)
     subjects = simulator.history.with_room(protocol.subjects, 0).subjects
-    cohort = new_cohort(protocol.subjects, len(layout.strata), len(truth.course.effect_starts))
+    cohort = new_cohort(protocol.subjects, len(layout.strata), len(truth.over_time.effect_starts))
     offset = len(subjects.time) - protocol.subjects
-    generate(protocol, simulator.problem.pool, truth.course, beta[0], hazard[0], keys[0], cohort, subjects.x, offset)
+    generate(protocol, simulator.problem.pool, truth.over_time, beta[0], hazard[0], keys[0], cohort, subjects.x, offset)
     date = analysis_date(protocol, cohort, look - 1, 1.0)
     if np.isnan(date):
         raise SurvborrowError(f"Trial {index} ends before look {look}. Ask for its final analysis.")
@@ -48,6 +48,6 @@ def one_trial(simulator: Simulator, scenario: tuple[str, BaseScenario], index: i
     frame.attrs = {"elapsed": date, "log_hr": float(beta[0, 0]), "seed": simulator.problem.seed}
     frame.attrs["change_points"] = simulator.problem.tabulation.change_points
     if scenario[1].baseline_shape == "curve":
-        starts = zip(layout.strata, truth.course.starts, strict=True)
+        starts = zip(layout.strata, truth.over_time.starts, strict=True)
         frame.attrs["change_points"] = {stratum: own[np.isfinite(own)][1:].tolist() for stratum, own in starts}
     return frame

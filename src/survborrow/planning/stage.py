@@ -14,7 +14,7 @@ from survborrow.data.trial import Trial
 from survborrow.design.design import Design
 from survborrow.design.rule import DecisionRule
 from survborrow.model.settings import Hypothesis
-from survborrow.planning.design_checks import look_doubts
+from survborrow.planning.design_checks import look_notices
 from survborrow.planning.settings import Interim
 
 _OFF_PLAN = 0.1  # of a look's planned events
@@ -167,7 +167,7 @@ class Timetable:
             abs(self.observed - events) <= _OFF_PLAN * events for events in self.planned[:-1] if events
         )
 
-    def doubts(self) -> list[Notice]:
+    def input_notices(self) -> list[Notice]:
         notices = self._off_plan()
         if self.interim.earlier_events is not None and not self.design.spending:
             notices.append(
@@ -227,7 +227,7 @@ def standing_of(current: Trial | None, design: Design | None, hypothesis: Hypoth
     timetable = Timetable(design, hypothesis, interim, observed, design.events[0] if len(design.events) == 1 else None)
     if timetable.stage:
         return Standing(
-            timetable.stage, (*timetable.doubts(), *look_doubts(design)), {"design": design, "interim": interim}
+            timetable.stage, (*timetable.input_notices(), *look_notices(design)), {"design": design, "interim": interim}
         )
     why = (
         f"none is planned at the data's {counted(observed, 'event')}" if timetable.target else "no single event target"

@@ -54,7 +54,7 @@ def design_timelines(
     simulator: Simulator, size: int, scenarios: Mapping[str, BaseScenario], dates: Mapping[str, list[float]]
 ) -> list[Timeline]:
     """For each scenario that has `mean_dates`, over the same times."""
-    plan, span = simulator.scale.plan(size), np.array([0, max(own[-1] for own in dates.values())])
+    plan, span = simulator.scale.plan(size), np.array([0, max(date[-1] for date in dates.values())])
     protocol = simulator.protocol(plan)
     return [
         timeline(

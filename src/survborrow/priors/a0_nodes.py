@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from survborrow.base.arrays import Floats, Ints
-from survborrow.inference.expansion import REFINED_GROUPS, Expansion, RoughShares
-from survborrow.inference.initial import power_pieces
-from survborrow.inference.kernels.arrays import LATTICE, QUASI_RANDOM, InitialPriors, Pieces
+from survborrow.inference.initial import power_components
+from survborrow.inference.kernels.arrays import LATTICE, QUASI_RANDOM, Components, InitialPriors
+from survborrow.inference.mixture import REFINED_GROUPS, PriorMixture, RoughShares
 from survborrow.inference.points import WeightedPoints, normalised
-from survborrow.inference.posterior import PieceWeights
+from survborrow.inference.posterior import ComponentWeights
 from survborrow.model.partition import Tabulation
 from survborrow.priors.base import Marginal
 
@@ -108,26 +108,30 @@ class Lattice:
     u: Floats
 
     @classmethod
-    def expansion(cls, shapes: tuple[float, float], dimension: int, initial: InitialPriors, refine: int) -> Expansion:
+    def mixture(cls, shapes: tuple[float, float], dimension: int, initial: InitialPriors, refine: int) -> PriorMixture:
         u, log_weight = lattice(shapes, dimension, refine)
-        return Expansion(power_pieces(initial, a0_of(u)[:, None], log_weight), True, LATTICE, cls(shapes, dimension, u))
+        return PriorMixture(
+            power_components(initial, a0_of(u)[:, None], log_weight), True, LATTICE, cls(shapes, dimension, u)
+        )
 
-    def refined(self, pieces: Pieces, rough: RoughShares, *, cheap: bool, rng: np.random.Generator) -> Expansion:
+    def refined(
+        self, components: Components, rough: RoughShares, *, cheap: bool, rng: np.random.Generator
+    ) -> PriorMixture:
         refine = 3 if cheap else 2
         fine, u = (
-            self.expansion(self.shapes, self.dimension, pieces.priors, refine),
+            self.mixture(self.shapes, self.dimension, components.priors, refine),
             lattice(self.shapes, self.dimension, refine)[0],
         )
-        log_share = rough(fine.pieces)
+        log_share = rough(fine.components)
         first, last = np.flatnonzero(log_share > log_share.max() - 16)[[0, -1]]
         keep = np.arange(max(first - 1, 0), min(last + 2, len(log_share)))
-        return replace(fine, pieces=fine.pieces.subset(keep), nodes=replace(self, u=u[keep]))
+        return replace(fine, components=fine.components.subset(keep), nodes=replace(self, u=u[keep]))
 
-    def marginal(self, j: int, weights: PieceWeights, drawn: Ints, rng: np.random.Generator) -> Marginal:
+    def marginal(self, j: int, weights: ComponentWeights, drawn: Ints, rng: np.random.Generator) -> Marginal:
         """Each node's draws are spread over its own stretch of the smooth distribution."""
         grid, cumulative = smooth_marginal(self.u, weights.share)
         level = 1 - np.cumsum(weights.share)[drawn] + weights.share[drawn] * rng.random(len(drawn))
-        return Marginal(weights.pieces.weight[:, j + 1], grid, cumulative, np.interp(level, cumulative, grid))
+        return Marginal(weights.components.weight[:, j + 1], grid, cumulative, np.interp(level, cumulative, grid))
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,21 +140,23 @@ class Scatter:
 
     shapes: Shapes
 
-    def expansion(self, initial: InitialPriors, u: Floats, log_weight: Floats) -> Expansion:
-        return Expansion(power_pieces(initial, a0_of(u), log_weight), True, QUASI_RANDOM, self)
+    def mixture(self, initial: InitialPriors, u: Floats, log_weight: Floats) -> PriorMixture:
+        return PriorMixture(power_components(initial, a0_of(u), log_weight), True, QUASI_RANDOM, self)
 
-    def refined(self, pieces: Pieces, rough: RoughShares, *, cheap: bool, rng: np.random.Generator) -> Expansion:
+    def refined(
+        self, components: Components, rough: RoughShares, *, cheap: bool, rng: np.random.Generator
+    ) -> PriorMixture:
         proposals = [Proposal.around_prior(pair) for pair in self.shapes]
         for _ in range(4):
             u, log_weight = scatter(proposals, 1, 512, rng)
-            share = normalised(rough(self.expansion(pieces.priors, u, log_weight).pieces))[0]
+            share = normalised(rough(self.mixture(components.priors, u, log_weight).components))[0]
             while 1 / (share @ share) < min(30, np.count_nonzero(share) / 2):
                 share = np.sqrt(share) / np.sqrt(share).sum()
             proposals = [proposal.towards(column, share) for proposal, column in zip(proposals, u.T, strict=True)]
-        return self.expansion(pieces.priors, *scatter(proposals, REFINED_GROUPS, 512 if cheap else 128, rng))
+        return self.mixture(components.priors, *scatter(proposals, REFINED_GROUPS, 512 if cheap else 128, rng))
 
-    def marginal(self, j: int, weights: PieceWeights, drawn: Ints, rng: np.random.Generator) -> Marginal:
-        a0 = weights.pieces.weight[:, 1:]
+    def marginal(self, j: int, weights: ComponentWeights, drawn: Ints, rng: np.random.Generator) -> Marginal:
+        a0 = weights.components.weight[:, 1:]
         grid, cumulative = WeightedPoints(a0, weights.share, np.zeros(len(a0))).stepped_cdf(j)
         return Marginal(a0[:, j], grid, cumulative, a0[drawn, j], bins=20)
 
@@ -165,14 +171,14 @@ def _tour(a0: Floats) -> Ints:
     return np.array(order)
 
 
-def expansion(shapes: Shapes, tabulation: Tabulation, initial: InitialPriors, rng: np.random.Generator) -> Expansion:
+def mixture(shapes: Shapes, tabulation: Tabulation, initial: InitialPriors, rng: np.random.Generator) -> PriorMixture:
     """With as few nodes as a simulated trial needs."""
     shared = tabulation.layout.model.shared_baseline
     if len(shapes) == 1:
         dimension = len(tabulation.layout.coefficients) + shared * int(tabulation.counts.sum())
-        return Lattice.expansion(shapes[0], dimension, initial, 1)
+        return Lattice.mixture(shapes[0], dimension, initial, 1)
     # A shared baseline moves the posterior of a0 further from its prior, where the nodes are.
     each = (64 if len(shapes) == 2 else 128) * (4 if shared else 1)
     u, log_weight = scatter([Proposal.around_prior(pair) for pair in shapes], 2, each, rng)
     order = np.concatenate([first + _tour(a0_of(u[first : first + each])) for first in (0, each)])
-    return Scatter(shapes).expansion(initial, u[order], log_weight[order])
+    return Scatter(shapes).mixture(initial, u[order], log_weight[order])

@@ -15,9 +15,9 @@ from survborrow.base.notices import Notice
 from survborrow.base.settings import Settings
 from survborrow.base.text import counted
 from survborrow.data.labels import by_label
-from survborrow.inference.expansion import Expansion
 from survborrow.inference.kernels.arrays import InitialPriors
-from survborrow.inference.posterior import PieceWeights
+from survborrow.inference.mixture import PriorMixture
+from survborrow.inference.posterior import ComponentWeights
 from survborrow.model.partition import Tabulation
 from survborrow.model.settings import Model
 from survborrow.model.shifts import Shifts
@@ -55,17 +55,17 @@ class Approximation:
 
 @dataclass(frozen=True, eq=False)
 class Resolved:
-    """A prior's pieces, and what was settled on the way to them."""
+    """A prior's components, and what was settled on the way to them."""
 
-    expansion: Expansion  # what analyses use
+    mixture: PriorMixture  # what analyses use
     notices: tuple[Notice, ...] = ()
-    approximated: tuple[Expansion, Approximation] | None = None  # the exact pieces, if those above only stand in
+    approximated: tuple[PriorMixture, Approximation] | None = None  # the exact components, if those above only stand in
     a0_beta: dict[str, tuple[float, float]] | None = None
-    shifts: Shifts = field(default_factory=Shifts)  # coefficients that the pieces have beyond the model's
+    shifts: Shifts = field(default_factory=Shifts)  # coefficients that the components have beyond the model's
 
     @property
-    def exact(self) -> Expansion:
-        return self.approximated[0] if self.approximated else self.expansion
+    def exact(self) -> PriorMixture:
+        return self.approximated[0] if self.approximated else self.mixture
 
     @property
     def approximation(self) -> Approximation | None:
@@ -76,13 +76,13 @@ class Resolved:
 class Marginal:
     """The posterior of one of a prior's own parameters."""
 
-    at_pieces: Floats
+    at_components: Floats
     grid: Floats
     cumulative: Floats  # the distribution function on the grid
     draws: Floats
     weighs: str | None = None  # the historical set whose a0 this is, which earns it a histogram
     bins: int = 100
-    moments: tuple[float, float] | None = None  # the mean and sd, where the pieces are too coarse for them
+    moments: tuple[float, float] | None = None  # the mean and sd, where the components are too coarse for them
 
 
 _KINDS: dict[str, type["Prior"]] = {}
@@ -97,7 +97,7 @@ class Prior(Settings):
     discounts: ClassVar[bool] = True  # whether it is by a weight on history that it borrows less
     pooled: ClassVar[bool] = True  # whether it takes the historical sets to agree with each other
     calibrates_a0: ClassVar[bool] = False  # if so, it has `fixed_a0` and `with_a0`
-    weights_name: ClassVar[str] = "the components"  # of its pieces, where their posterior weights are shown
+    weights_name: ClassVar[str] = "the components"  # of its components, where their posterior weights are shown
 
     @classmethod
     def __pydantic_init_subclass__(cls, **options: object) -> None:
@@ -122,18 +122,18 @@ class Prior(Settings):
         return tabulation.weighted({layout.names.index(name): own.weight for name, own in weights.items()})
 
     def resolve(self, context: Context) -> Resolved:
-        """The pieces, with as few nodes as a simulated trial needs."""
+        """The components, with as few nodes as a simulated trial needs."""
         raise NotImplementedError
 
     def parameters(
-        self, history: Sequence[str], weights: PieceWeights, drawn: Ints, rng: np.random.Generator
+        self, history: Sequence[str], weights: ComponentWeights, drawn: Ints, rng: np.random.Generator
     ) -> dict[str, Marginal]:
-        """Its own parameters by name, given the pieces' posterior weights and the piece of each draw."""
+        """Its own parameters by name, given the components' posterior weights and the component of each draw."""
         return {}
 
-    def component_weights(self, weights: PieceWeights, share: Floats) -> Floats | None:
-        """The posterior weights of `weights_name`, given each piece's share."""
-        return share if len(share) > 1 and not weights.expansion.nodes else None
+    def component_weights(self, weights: ComponentWeights, share: Floats) -> Floats | None:
+        """The posterior weights of `weights_name`, given each component's share."""
+        return share if len(share) > 1 and not weights.mixture.nodes else None
 
     @property
     def uses_history(self) -> bool:
@@ -146,7 +146,7 @@ class Prior(Settings):
 
     @property
     def depends_on_size(self) -> bool:
-        """Whether its pieces depend on `Context.variance`."""
+        """Whether its components depend on `Context.variance`."""
         return False
 
     def for_choosing_intervals(self) -> Self:

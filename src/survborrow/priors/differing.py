@@ -14,7 +14,7 @@ from survborrow.base.settings import NotAFlag
 from survborrow.base.text import stated
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.identification import likelihood_estimate
-from survborrow.inference.posterior import PieceWeights, laplace_evidences
+from survborrow.inference.posterior import ComponentWeights, laplace_evidences
 from survborrow.model.partition import Tabulation
 from survborrow.model.settings import Model
 from survborrow.model.shifts import Shifts
@@ -82,7 +82,7 @@ class DifferingStudies(WeightablePrior):
             raise SurvborrowError("robust_weight needs a proper beta_prior for the treatment, such as the default.")
         return _check_effects(context.tabulation)
 
-    def _doubts(self, studies: int) -> tuple[Notice, ...]:
+    def _notices(self, studies: int) -> tuple[Notice, ...]:
         if isinstance(self.tau, float) or (studies > _FEW_STUDIES and not self.pooled):
             return ()
         few = (
@@ -123,21 +123,21 @@ class DifferingStudies(WeightablePrior):
         nodes = TauNodes.unplaced(shift_prior, self.tau_prior, self.robust_weight, floor)
         scan = np.zeros(len(nodes.scanned))
         if not self.pooled:
-            tables, alone = shifts.extend(context.tabulation.tables), nodes.scan_pieces(False).history_alone()
+            tables, alone = shifts.extend(context.tabulation.tables), nodes.scan_components(False).history_alone()
             scan = laplace_evidences(tables, alone, new_workspace(tables, alone.priors))
-        doubts = self._doubts(len(context.history)) + self._too_wide()
-        return Resolved(nodes.expansion([scan, scan]), doubts, shifts=shifts)
+        input_notices = self._notices(len(context.history)) + self._too_wide()
+        return Resolved(nodes.mixture([scan, scan]), input_notices, shifts=shifts)
 
     def parameters(
-        self, history: Sequence[str], weights: PieceWeights, drawn: Ints, rng: np.random.Generator
+        self, history: Sequence[str], weights: ComponentWeights, drawn: Ints, rng: np.random.Generator
     ) -> dict[str, Marginal]:
-        nodes = weights.expansion.nodes
+        nodes = weights.mixture.nodes
         if isinstance(self.tau, float) or not isinstance(nodes, TauNodes):
             return {}
         return {"tau": nodes.marginal(weights.share, drawn, rng)}
 
-    def component_weights(self, weights: PieceWeights, share: Floats) -> Floats | None:
-        return np.add.reduceat(share, [0, weights.expansion.second_run or 0]) if self.robust_weight else None
+    def component_weights(self, weights: ComponentWeights, share: Floats) -> Floats | None:
+        return np.add.reduceat(share, [0, weights.mixture.second_run or 0]) if self.robust_weight else None
 
     @property
     def tuning_parameters(self) -> tuple[TuningParameter, ...]:

@@ -10,8 +10,8 @@ from survborrow.base.notices import Notice
 from survborrow.base.settings import NotAFlag, Number, OneOrMore, Settings
 from survborrow.base.text import stated
 from survborrow.inference.arrays import concatenate
-from survborrow.inference.expansion import Expansion
-from survborrow.inference.initial import power_pieces, with_beta_prior
+from survborrow.inference.initial import power_components, with_beta_prior
+from survborrow.inference.mixture import PriorMixture
 from survborrow.priors.base import Context, Prior, Resolved
 
 HISTORY_UNUSED = "a mixture prior takes the place of history, whose likelihood is not used in the analysis."
@@ -62,9 +62,9 @@ class MixturePrior(Prior):
                 )
             precision = np.linalg.inv(component.covariance)
             own = with_beta_prior(context.initial, np.array(component.mean), (precision + precision.T) / 2)
-            parts.append(power_pieces(own, np.zeros(len(context.history)), np.log([component.weight])))
+            parts.append(power_components(own, np.zeros(len(context.history)), np.log([component.weight])))
         return Resolved(
-            Expansion(concatenate(parts)), (Notice("history_unused", HISTORY_UNUSED),) if context.history else ()
+            PriorMixture(concatenate(parts)), (Notice("history_unused", HISTORY_UNUSED),) if context.history else ()
         )
 
     @property

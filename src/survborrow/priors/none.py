@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.inference.expansion import Expansion
-from survborrow.inference.initial import power_pieces
+from survborrow.inference.initial import power_components
+from survborrow.inference.mixture import PriorMixture
 from survborrow.priors.base import Context, Prior, Resolved
 
 
@@ -17,7 +17,7 @@ class NoBorrowing(Prior):
     kind: Literal["none"] = "none"
 
     def resolve(self, context: Context) -> Resolved:
-        return Resolved(Expansion(power_pieces(context.initial, self.fixed_a0(context.history))))
+        return Resolved(PriorMixture(power_components(context.initial, self.fixed_a0(context.history))))
 
     @property
     def uses_history(self) -> bool:

@@ -15,9 +15,9 @@ from survborrow.base.settings import NotAFlag, Positive
 from survborrow.base.text import stated
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.identification import uninformed_coefficients
-from survborrow.inference.initial import made_proper, power_pieces
+from survborrow.inference.initial import made_proper, power_components
 from survborrow.inference.points import normal_approximation
-from survborrow.inference.posterior import PieceWeights
+from survborrow.inference.posterior import ComponentWeights
 from survborrow.model.settings import Draws
 from survborrow.priors import a0_nodes, stand_in
 from survborrow.priors.base import (
@@ -71,7 +71,7 @@ class NormalizedPowerPrior(WeightablePrior):
             )
         tables, shapes, difference = context.tabulation.tables, [], float(self.tolerable_difference or 0)
         for name, a0 in zip(context.history, np.eye(len(context.history)), strict=True):
-            alone = power_pieces(made_proper(context.initial), a0).history_alone()
+            alone = power_components(made_proper(context.initial), a0).history_alone()
             if uninformed_coefficients(tables, alone)[0]:
                 raise SurvborrowError(
                     f'a0_beta = "optimal" needs a hazard ratio from {name}, which has none. State the shapes.'
@@ -91,7 +91,7 @@ class NormalizedPowerPrior(WeightablePrior):
     def resolve(self, context: Context) -> Resolved:
         shapes, rng, tabulation = self.shapes(context), stream(context.seed, "prior"), context.tabulation
         check_normalizable(context, "The normalized power prior")
-        exact = a0_nodes.expansion(shapes, tabulation, context.initial, rng)
+        exact = a0_nodes.mixture(shapes, tabulation, context.initial, rng)
         a0_beta = dict(zip(context.history, shapes, strict=True))
         if self.method == "exact":
             unused = self.draws != type(self).model_fields["draws"].default
@@ -110,16 +110,16 @@ class NormalizedPowerPrior(WeightablePrior):
         )
         poor = approximation.distance > max(_POOR_STAND_IN, 2 / self.draws**0.5)
         return Resolved(
-            mixture.resolve(context).expansion,
+            mixture.resolve(context).mixture,
             (Notice("poor_approximation", notice),) if poor else (),
             (exact, approximation),
             a0_beta,
         )
 
     def parameters(
-        self, history: Sequence[str], weights: PieceWeights, drawn: Ints, rng: np.random.Generator
+        self, history: Sequence[str], weights: ComponentWeights, drawn: Ints, rng: np.random.Generator
     ) -> dict[str, Marginal]:
-        nodes = weights.expansion.nodes
+        nodes = weights.mixture.nodes
         if not isinstance(nodes, a0_nodes.Lattice | a0_nodes.Scatter):
             return {}
         marginals = [nodes.marginal(j, weights, drawn, rng) for j in range(len(history))]

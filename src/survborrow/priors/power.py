@@ -12,18 +12,18 @@ from survborrow.base.notices import Notice
 from survborrow.base.settings import NotAFlag, Share
 from survborrow.base.text import stated, stated_percent
 from survborrow.inference.arrays import by_cell, concatenate, new_workspace
-from survborrow.inference.expansion import Expansion
 from survborrow.inference.hazards import log_exposures
 from survborrow.inference.identification import uninformed_coefficients
-from survborrow.inference.initial import power_pieces, with_beta_prior, with_hazard_prior
-from survborrow.inference.kernels.arrays import InitialPriors, Pieces
+from survborrow.inference.initial import power_components, with_beta_prior, with_hazard_prior
+from survborrow.inference.kernels.arrays import Components, InitialPriors
+from survborrow.inference.mixture import PriorMixture
 from survborrow.inference.points import normal_approximation
 from survborrow.model.partition import Tabulation
 from survborrow.priors.base import Context, Resolved, WeightablePrior, check_normalizable, one_or_each, per_history
 from survborrow.priors.tuning import RobustWeight, TuningParameter
 
 
-def _unit_information(tabulation: Tabulation, borrowing: Pieces) -> InitialPriors:
+def _unit_information(tabulation: Tabulation, borrowing: Components) -> InitialPriors:
     """A prior worth one event for each parameter that history informs. The others keep their initial prior,
     so that the two components compete only on what history says."""
     layout, tables, priors = tabulation.layout, tabulation.tables, borrowing.priors
@@ -84,14 +84,14 @@ class PowerPrior(WeightablePrior):
 
     def resolve(self, context: Context) -> Resolved:
         a0 = self.fixed_a0(context.history)
-        borrowing = power_pieces(context.initial, a0, np.array([math.log1p(-self.robust_weight)]))
+        borrowing = power_components(context.initial, a0, np.array([math.log1p(-self.robust_weight)]))
         if self.robust_weight == 0 or not a0.any():
-            return Resolved(Expansion(borrowing))
+            return Resolved(PriorMixture(borrowing))
         check_normalizable(context, "A robust power prior")
         unit = _unit_information(context.tabulation, borrowing)
-        vague = power_pieces(unit, 0 * a0, np.array([math.log(self.robust_weight)]))
-        expansion = Expansion(concatenate([borrowing, vague]), normalized=True)
-        return Resolved(expansion, _weakened_by_intervals(context.tabulation))
+        vague = power_components(unit, 0 * a0, np.array([math.log(self.robust_weight)]))
+        mixture = PriorMixture(concatenate([borrowing, vague]), normalized=True)
+        return Resolved(mixture, _weakened_by_intervals(context.tabulation))
 
     @property
     def _values(self) -> set[float]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from survborrow.base.arrays import Flags, Floats
 from survborrow.inference.initial import made_proper
-from survborrow.inference.kernels.arrays import InitialPriors, Pieces
+from survborrow.inference.kernels.arrays import Components, InitialPriors
 from survborrow.model.shifts import Shifts
 
 ROBUST_SHIFT_SD, ROBUST_EFFECT_SD = 1.0, 2.0
@@ -57,11 +57,11 @@ class ShiftPrior:
             mean[-len(self.shifts) :], mean[0] = mean[0], 0.0
         return mean, precision, log_scale
 
-    def pieces(self, tau: Floats, robust: Flags, log_weight: Floats | None = None) -> Pieces:
+    def components(self, tau: Floats, robust: Flags, log_weight: Floats | None = None) -> Components:
         count = len(tau)
         mean, precision, log_scale = map(np.array, zip(*map(self._normal, tau, robust), strict=True))
         priors = InitialPriors._make(np.repeat(values, count, axis=0) for values in self.initial)
-        return Pieces(
+        return Components(
             np.ones((count, len(self.shifts.number))),
             np.zeros(count) if log_weight is None else log_weight,
             np.arange(count),

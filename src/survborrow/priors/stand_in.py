@@ -7,9 +7,9 @@ import numpy as np
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
 from survborrow.inference.arrays import new_workspace
-from survborrow.inference.expansion import Expansion
-from survborrow.inference.initial import power_pieces
+from survborrow.inference.initial import power_components
 from survborrow.inference.kernels.slice_sampler import move_by_slices
+from survborrow.inference.mixture import PriorMixture
 from survborrow.inference.points import SWEEPS, normal_approximation
 from survborrow.inference.proposal import EVERYWHERE
 from survborrow.model.kernels.tables import Tables
@@ -22,7 +22,7 @@ SIZES = list(range(1, 9))  # the numbers of normals that BIC chooses among
 
 def draw_prior(
     tables: Tables,
-    exact: Expansion,
+    exact: PriorMixture,
     shapes: Shapes,
     count: int,
     rng: np.random.Generator,
@@ -30,7 +30,10 @@ def draw_prior(
 ) -> tuple[Floats, Floats]:
     """Independent draws of β and a0 from the normalized power prior. A β outside the bounds is drawn again."""
     a0 = np.column_stack([rng.beta(*pair, count) for pair in shapes])
-    work, pieces = new_workspace(tables, exact.pieces.priors), power_pieces(exact.pieces.priors, a0).history_alone()
+    work, components = (
+        new_workspace(tables, exact.components.priors),
+        power_components(exact.components.priors, a0).history_alone(),
+    )
     mode, covariance = normal_approximation(tables, exact.typical.history_alone(), 0, work)
     directions = np.ascontiguousarray(np.tile(np.linalg.cholesky(covariance).T, (SWEEPS, 1)))
     beta, wanted, spent = np.empty((count, len(mode))), np.arange(count), 0
@@ -38,7 +41,7 @@ def draw_prior(
         if (spent := spent + len(wanted)) > 50 * count + 100_000:
             raise SurvborrowError("The bounds on β exclude nearly all of the prior. Widen them.")
         points = np.tile(mode, (len(wanted), 1))
-        move_by_slices(tables, pieces, wanted, directions, work, rng, points)
+        move_by_slices(tables, components, wanted, directions, work, rng, points)
         beta[wanted] = points
         wanted = wanted[np.any((points < bounds[0]) | (points > bounds[1]), axis=1)]
     return beta, a0
@@ -80,7 +83,7 @@ def _fit_mixture(beta: Floats, sizes: list[int], rng: np.random.Generator) -> tu
 
 
 def approximate(
-    tables: Tables, exact: Expansion, shapes: Shapes, draws: int, sizes: list[int] | None, rng: np.random.Generator
+    tables: Tables, exact: PriorMixture, shapes: Shapes, draws: int, sizes: list[int] | None, rng: np.random.Generator
 ) -> tuple[MixturePrior, Approximation]:
     """By the best mixture of these `sizes`; without any, by one normal with the draws' moments."""
     from scipy.special import ndtr

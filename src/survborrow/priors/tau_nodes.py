@@ -14,9 +14,9 @@ import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.base.errors import SurvborrowError
-from survborrow.inference.expansion import Expansion, RoughShares
 from survborrow.inference.initial import is_proper
-from survborrow.inference.kernels.arrays import LATTICE, Pieces
+from survborrow.inference.kernels.arrays import LATTICE, Components
+from survborrow.inference.mixture import PriorMixture, RoughShares
 from survborrow.inference.points import normalised
 from survborrow.priors.base import Marginal
 from survborrow.priors.shift_prior import ROBUST_SHIFT_SD, ShiftPrior
@@ -99,15 +99,15 @@ def _gauss_nodes(tau: Floats, log_measure: Floats, floor: float, fineness: Finen
 
 @dataclass(frozen=True, eq=False)
 class TauNodes:
-    """The pieces of a prior under which studies differ: rising τ, and then the same for the robust component."""
+    """The components of a prior under which studies differ: rising τ, and then the same for the robust component."""
 
     shift_prior: ShiftPrior
     prior: TauPrior
     robust_weight: float
     floor: float
-    tau: Floats  # of each piece
+    tau: Floats  # of each component
     robust: Flags
-    expected: Floats  # each piece's share of the measure
+    expected: Floats  # each component's share of the measure
     log_measure: Floats  # (components, the fine grid)
 
     @classmethod
@@ -119,9 +119,9 @@ class TauNodes:
         """Where a function of τ is computed, to be interpolated."""
         return np.exp(np.arange(math.log(FAR), math.log(0.03 * self.floor), -_SCAN_STEP))[::-1]
 
-    def scan_pieces(self, robust: bool) -> Pieces:
+    def scan_components(self, robust: bool) -> Components:
         """Under proper initial priors, which history alone may need."""
-        return self.shift_prior.made_proper().pieces(self.scanned, np.full(len(self.scanned), robust))
+        return self.shift_prior.made_proper().components(self.scanned, np.full(len(self.scanned), robust))
 
     def _component(self, robust: bool, scan: Floats, fineness: Fineness) -> tuple[Floats, Floats]:
         """The log measure on the fine grid, and rows of each node's τ, log prior weight and log measure."""
@@ -142,14 +142,14 @@ class TauNodes:
             rows.append((1 / (mass @ (1 / tau[~near])), log_total, log_far))
         return log_measure, np.array(rows)
 
-    def expansion(self, scans: list[Floats], fineness: Fineness = _FOR_TRIALS) -> Expansion:
+    def mixture(self, scans: list[Floats], fineness: Fineness = _FOR_TRIALS) -> PriorMixture:
         """From the log evidence at the scanned τ, under the usual component and under the robust one."""
         components = [self._component(bool(i), scans[i], fineness) for i in range(1 + (self.robust_weight > 0))]
         tau, log_weight, log_mass = np.vstack([rows for _, rows in components]).T
         robust = np.arange(len(tau)) >= len(components[0][1])
         measure, expected = np.array([own for own, _ in components]), normalised(log_mass)[0]
-        return Expansion(
-            self.shift_prior.pieces(tau, robust, log_weight.copy()),
+        return PriorMixture(
+            self.shift_prior.components(tau, robust, log_weight.copy()),
             rule=LATTICE,
             nodes=replace(self, tau=tau, robust=robust, expected=expected, log_measure=measure),
             expected=expected,
@@ -157,14 +157,16 @@ class TauNodes:
             second_run=int(np.sum(~robust)),
         )
 
-    def refined(self, pieces: Pieces, rough: RoughShares, *, cheap: bool, rng: np.random.Generator) -> Expansion:
-        scans = [rough(self.scan_pieces(bool(i))) for i in range(1 + (self.robust_weight > 0))]
+    def refined(
+        self, components: Components, rough: RoughShares, *, cheap: bool, rng: np.random.Generator
+    ) -> PriorMixture:
+        scans = [rough(self.scan_components(bool(i))) for i in range(1 + (self.robust_weight > 0))]
         # A simulated trial may have had its flat priors replaced.
-        shift_prior = self.shift_prior.made_proper() if is_proper(pieces.priors) else self.shift_prior
-        return replace(self, shift_prior=shift_prior).expansion(scans, _FOR_A_FIT)
+        shift_prior = self.shift_prior.made_proper() if is_proper(components.priors) else self.shift_prior
+        return replace(self, shift_prior=shift_prior).mixture(scans, _FOR_A_FIT)
 
     def fine_posterior(self, share: Floats) -> Floats:
-        """(components, the fine grid): the measure, corrected by what the pieces' exact shares turned out to be."""
+        """(components, the fine grid): the measure, corrected by what the components' exact shares turned out to be."""
         tau, masses = fine_prior(self.prior)[0], []
         for robust, log_measure in enumerate(self.log_measure):
             own = self.robust == robust

@@ -30,9 +30,9 @@ class NewSubjects:
     def target(self, weighting: Weighting | None) -> tuple[Floats, float] | None:
         """The balance columns of those whom history is to resemble, and for how many subjects each row stands."""
         values = [self.populations.values.get(data) for data in self.sets]
-        if not values or any(own is None for own in values):
+        if not values or any(value is None for value in values):
             return None
-        rows = np.hstack([own for own in values if own is not None])
+        rows = np.hstack([value for value in values if value is not None])
         controls = isinstance(weighting, PropensityWeights) and weighting.target == "controls"
         if self.planned is not None:
             count = self.planned * (self.control_share if controls else 1.0) / rows.shape[1]

@@ -93,7 +93,10 @@ def _at_risk(name: str, found: Reconstruction, curves: list[CurveEvidence]) -> l
             Table(
                 f"Numbers at risk in {name}{f', stratum {stratum}' if stratum else ''}",
                 [f"Time ({found.time_unit})" if found.time_unit else "Time", *columns],
-                [[f"{t:g}", *(count(own[t]) if t in own else DASH for own in columns.values())] for t in times],
+                [
+                    [f"{t:g}", *(count(column[t]) if t in column else DASH for column in columns.values())]
+                    for t in times
+                ],
                 1,
                 "The subjects were rebuilt to match these counts, and the events if given, so agreement there proves "
                 f"little. {checks}",

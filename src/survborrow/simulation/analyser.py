@@ -11,7 +11,6 @@ from survborrow.analysis.summaries import hazard_draws
 from survborrow.base.arrays import Floats, Ints
 from survborrow.data.trial import Summary
 from survborrow.inference.arrays import by_cell, concatenate, new_workspace
-from survborrow.inference.expansion import Expansion
 from survborrow.inference.identification import (
     firth_likelihood,
     flat_coefficients,
@@ -21,8 +20,9 @@ from survborrow.inference.identification import (
 from survborrow.inference.initial import made_proper
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Workspace
 from survborrow.inference.kernels.mixture import Priors
+from survborrow.inference.mixture import PriorMixture
 from survborrow.inference.points import LEVELS
-from survborrow.inference.posterior import FIT_POINTS, PieceWeights, integrate_pieces, laplace_evidences, weigh
+from survborrow.inference.posterior import FIT_POINTS, ComponentWeights, integrate_components, laplace_evidences, weigh
 from survborrow.inference.slice_engine import Sampler
 from survborrow.model.kernels.tables import Subjects, Tables
 from survborrow.model.layout import Layout
@@ -62,7 +62,7 @@ class History:
             subjects = subjects._replace(time=rows, event_time=rows, x=x, weight=np.empty(0))
         return cls(subjects, shifts.extend(tables), tabulation.cuts, intervals, recut, balancing)
 
-    def with_room(self, room: int, pieces: int) -> TrialData:
+    def with_room(self, room: int, components: int) -> TrialData:
         def extended(values: Floats) -> Floats:
             return np.concatenate([values, np.zeros((*values.shape[:-1], room))], axis=-1)
 
@@ -82,26 +82,26 @@ class History:
             self.intervals,
             self.recut,
             pooled,
-            np.zeros((2, pieces)),
-            np.zeros(pieces),
+            np.zeros((2, components)),
+            np.zeros(components),
             with_room(self.balancing, room),
         )
 
 
-def normalizing_constants(tables: Tables, expansion: Expansion, rng: np.random.Generator) -> Floats:
-    """Each piece's exact log integral over history, and Laplace's approximation to it."""
-    if not (expansion.normalized or expansion.learns_from_history):
-        return np.zeros((2, len(expansion.pieces.weight)))
-    alone = expansion.pieces.history_alone()
-    if expansion.learns_from_history:
+def normalizing_constants(tables: Tables, mixture: PriorMixture, rng: np.random.Generator) -> Floats:
+    """Each component's exact log integral over history, and Laplace's approximation to it."""
+    if not (mixture.normalized or mixture.learns_from_history):
+        return np.zeros((2, len(mixture.components.weight)))
+    alone = mixture.components.history_alone()
+    if mixture.learns_from_history:
         alone = alone._replace(priors=made_proper(alone.priors))
-    exact = integrate_pieces(tables, alone, 0.0, 2 * FIT_POINTS, rng, evidence_only=True)[0]
+    exact = integrate_components(tables, alone, 0.0, 2 * FIT_POINTS, rng, evidence_only=True)[0]
     return np.array([exact, laplace_evidences(tables, alone, new_workspace(tables, alone.priors))])
 
 
 @dataclass(frozen=True, eq=False)
 class Analyser:
-    expansions: tuple[Expansion, ...]
+    mixtures: tuple[PriorMixture, ...]
     priors: Priors
     margin: float
     origin: Floats
@@ -111,7 +111,7 @@ class Analyser:
     @classmethod
     def of(
         cls,
-        prepared: Sequence[tuple[Expansion, Floats]],
+        prepared: Sequence[tuple[PriorMixture, Floats]],
         history: History,
         margin: float,
         layout: Layout,
@@ -120,28 +120,28 @@ class Analyser:
         estimates: bool,
     ) -> "Analyser":
         """`prepared` pairs each prior with its `normalizing_constants`."""
-        expansions = tuple(expansion for expansion, _ in prepared)
-        sizes = [len(expansion.pieces.weight) for expansion in expansions]
+        mixtures = tuple(mixture for mixture, _ in prepared)
+        sizes = [len(mixture.components.weight) for mixture in mixtures]
         exact, rough = np.hstack([constants for _, constants in prepared])
-        moves = np.repeat([expansion.normalized and len(history.recut) > 1 for expansion in expansions], sizes)
-        likelihoods = [firth_likelihood(expansion.typical, layout) for expansion in expansions]
+        moves = np.repeat([mixture.normalized and len(history.recut) > 1 for mixture in mixtures], sizes)
+        likelihoods = [firth_likelihood(mixture.typical, layout) for mixture in mixtures]
         needed = np.array([likelihood is not None for likelihood in likelihoods])
-        pieces = concatenate([*(e.pieces for e in expansions), *filter(None, likelihoods)])
-        rules, firth = np.array([e.rule for e in expansions]), np.where(needed, sum(sizes) + needed.cumsum() - 1, -1)
+        components = concatenate([*(e.components for e in mixtures), *filter(None, likelihoods)])
+        rules, firth = np.array([e.rule for e in mixtures]), np.where(needed, sum(sizes) + needed.cumsum() - 1, -1)
         # Where history weighs the nodes, each is divided by its evidence for history and weighted by that again.
-        learns, bounds = np.repeat([e.learns_from_history for e in expansions], sizes), np.cumsum([0, *sizes])
-        pieces.log_weight[: bounds[-1]] += learns * exact
-        ends = np.union1d(bounds, [first + (e.second_run or 0) for first, e in zip(bounds, expansions, strict=False)])
+        learns, bounds = np.repeat([e.learns_from_history for e in mixtures], sizes), np.cumsum([0, *sizes])
+        components.log_weight[: bounds[-1]] += learns * exact
+        ends = np.union1d(bounds, [first + (e.second_run or 0) for first, e in zip(bounds, mixtures, strict=False)])
         run_end = ends[np.searchsorted(ends, np.arange(bounds[-1]), side="right")]
         constant, known_error = np.where(learns, [rough, exact - rough], [exact, np.zeros(len(exact))])
-        priors = Priors(pieces, bounds, rules, constant, moves, rough, known_error, run_end, firth)
-        return cls(expansions, priors, margin, shifts.origin(layout.origin), sampler, estimates)
+        priors = Priors(components, bounds, rules, constant, moves, rough, known_error, run_end, firth)
+        return cls(mixtures, priors, margin, shifts.origin(layout.origin), sampler, estimates)
 
     def new_analyses(self, rows: int, forecasts: int) -> Analyses:
-        shape = (rows, len(self.expansions))
+        shape = (rows, len(self.mixtures))
         sets = (
-            self.priors.pieces.weight.shape[1] - 1
-            if any(own.nodes and own.normalized for own in self.expansions)
+            self.priors.components.weight.shape[1] - 1
+            if any(mixture.nodes and mixture.normalized for mixture in self.mixtures)
             else 0
         )
         status, (events, enrolled) = np.zeros(shape, np.int64), np.zeros((2, rows), np.int64)
@@ -161,18 +161,18 @@ class Analyser:
 
     def _weigh_slowly(
         self, tables: Tables, prior: int, analyses: Analyses, row: int, rng: np.random.Generator
-    ) -> PieceWeights:
-        expansion = self.expansions[prior]
-        typical, flat = expansion.typical, flat_coefficients(tables, expansion.pieces)
+    ) -> ComponentWeights:
+        mixture = self.mixtures[prior]
+        typical, flat = mixture.typical, flat_coefficients(tables, mixture.components)
         followed = by_cell(tables, tables.at_risk, typical.weight[0]) > 0
         if (improper_cells(tables, typical) & followed).any() or (
             flat.any() and (flat & uninformed_coefficients(tables, typical)).any()
         ):
-            expansion = replace(expansion, pieces=expansion.pieces._replace(priors=made_proper(typical.priors)))
+            mixture = replace(mixture, components=mixture.components._replace(priors=made_proper(typical.priors)))
             analyses.status[row, prior] = IMPROPER
-        weighing = weigh(tables, expansion, self.margin, _SLOW_POINTS, rng)
+        weighing = weigh(tables, mixture, self.margin, _SLOW_POINTS, rng)
         analyses.below[row, prior], analyses.error[row, prior] = weighing.below, weighing.error or 0.0
-        analyses.a0[row, prior] = (weighing.share @ weighing.pieces.weight)[1 : analyses.a0.shape[2] + 1]
+        analyses.a0[row, prior] = (weighing.share @ weighing.components.weight)[1 : analyses.a0.shape[2] + 1]
         return weighing
 
     def _sampled_estimates(self, draws: Draws, cells: int, truth: float) -> Floats:
@@ -202,13 +202,13 @@ class Analyser:
             weighing = self._weigh_slowly(tables, prior, analyses, row, rng)
         else:
             share = data.share[0, slice(*self.priors.bounds[prior : prior + 2])].copy()
-            weighing = PieceWeights(self.expansions[prior], share, analyses.below[row, prior])
+            weighing = ComponentWeights(self.mixtures[prior], share, analyses.below[row, prior])
         if self.sampler is None and (status == FAST or not self.estimates):
             return None
-        cells = np.flatnonzero(by_cell(tables, tables.at_risk, weighing.pieces.weight.min(axis=0)) > 0)
+        cells = np.flatnonzero(by_cell(tables, tables.at_risk, weighing.components.weight.min(axis=0)) > 0)
         if self.sampler:
             draws = slice_draws(tables, weighing, cells, self.sampler, rng)
             analyses.below[row, prior] = np.mean(draws.beta[:, 0] < self.margin)
         else:
             draws = exact_draws(tables, weighing, cells, 512, 1024, rng)
-        return self._sampled_estimates(draws, len(work.piece.events), truth) if self.estimates else None
+        return self._sampled_estimates(draws, len(work.component.events), truth) if self.estimates else None

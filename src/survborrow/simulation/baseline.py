@@ -11,8 +11,8 @@ from survborrow.base.notices import Notice
 from survborrow.data.trial import Summary, Trial
 from survborrow.inference.arrays import by_cell, new_workspace
 from survborrow.inference.hazards import cell_posteriors, log_exposures
-from survborrow.inference.initial import initial_priors, made_proper, power_pieces
-from survborrow.inference.kernels.arrays import Pieces
+from survborrow.inference.initial import initial_priors, made_proper, power_components
+from survborrow.inference.kernels.arrays import Components
 from survborrow.model.even_intervals import TAIL_EVENTS
 from survborrow.model.kernels.tables import Subjects
 from survborrow.model.layout import Layout
@@ -29,10 +29,10 @@ def carry_forward(known: Flags) -> Ints:
     return np.maximum.accumulate(index, axis=1).ravel()
 
 
-def at_full_weight(tabulation: Tabulation) -> Pieces:
+def at_full_weight(tabulation: Tabulation) -> Components:
     counts = tabulation.counts if tabulation.wanted is None else tabulation.wanted
     priors = made_proper(initial_priors(tabulation, counts))
-    return power_pieces(priors, np.ones(len(tabulation.layout.history))).history_alone()
+    return power_components(priors, np.ones(len(tabulation.layout.history))).history_alone()
 
 
 def has_patient_controls(layout: Layout) -> bool:
@@ -47,7 +47,7 @@ class Cells:
     tabulation: Tabulation
 
     @cached_property
-    def _pieces(self) -> Pieces:
+    def _components(self) -> Components:
         return at_full_weight(self.tabulation)
 
     @cached_property
@@ -57,19 +57,23 @@ class Cells:
 
     @property
     def posteriors(self) -> Floats:
-        return cell_posteriors(self.tabulation.tables, self._pieces, 0, self._own)
+        return cell_posteriors(self.tabulation.tables, self._components, 0, self._own)
 
     def log_exposures(self, beta: Floats) -> Floats:
         tables = self.tabulation.tables
-        return log_exposures(tables, self._pieces, 0, beta, new_workspace(tables, self._pieces.priors))[:, self._own]
+        return log_exposures(tables, self._components, 0, beta, new_workspace(tables, self._components.priors))[
+            :, self._own
+        ]
 
     @property
     def events(self) -> Floats:
-        return by_cell(self.tabulation.tables, self.tabulation.tables.events, self._pieces.weight[0])[self._own]
+        return by_cell(self.tabulation.tables, self.tabulation.tables.events, self._components.weight[0])[self._own]
 
     @property
     def followed(self) -> Flags:
-        return by_cell(self.tabulation.tables, self.tabulation.tables.at_risk, self._pieces.weight[0])[self._own] > 0
+        return (
+            by_cell(self.tabulation.tables, self.tabulation.tables.at_risk, self._components.weight[0])[self._own] > 0
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +165,7 @@ def on_the_models_intervals(tabulation: Tabulation) -> Baseline:
     common = tabulation.with_baselines("common")
     if not common.layout.model.interval_width or any(isinstance(data, Summary) for data in common.layout.sets):
         return Baseline(Cells(common))
-    return _with_a_tail(common.layout, common.subjects, [np.array(own) for own in common.change_points.values()])
+    return _with_a_tail(common.layout, common.subjects, [np.array(point) for point in common.change_points.values()])
 
 
 def along_the_curve(tabulation: Tabulation, beta: Floats) -> Baseline:

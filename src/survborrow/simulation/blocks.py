@@ -30,7 +30,7 @@ from survborrow.simulation.protocol import new_cohort, new_continuation
 from survborrow.simulation.trials import Block
 from survborrow.simulation.truth import Truth
 
-_ANCHORED = 10  # many pieces pass over the subjects about as often as this many
+_ANCHORED = 10  # many components pass over the subjects about as often as this many
 CHUNK = 1000  # trials whose truths are drawn together
 
 
@@ -64,11 +64,11 @@ class Job:
         """A divisor of CHUNK that takes a moment, so that progress shows and an interruption loses little."""
         task = self.task
         rows = task.protocol.subjects + len(self.history.subjects.time)
-        expansions = task.analyser.expansions if task.rule else ()
-        pieces = sum(expansion.cost for expansion in expansions)
+        mixtures = task.analyser.mixtures if task.rule else ()
+        components = sum(mixture.cost for mixture in mixtures)
         size = self.history.tables.own
-        over_rows = sum(min(expansion.cost, _ANCHORED) for expansion in expansions)
-        cost = 100 * pieces * (1 + len(self.history.tables.x) - size) + rows * (1 + size * over_rows * (size > 1))
+        over_rows = sum(min(mixture.cost, _ANCHORED) for mixture in mixtures)
+        cost = 100 * components * (1 + len(self.history.tables.x) - size) + rows * (1 + size * over_rows * (size > 1))
         cost += rows * len(self.history.balancing.model.x) ** 2
         if task.rule and task.analyser.sampler:
             cost += task.analyser.sampler.draws * task.analyser.sampler.chains * (rows * size if size > 1 else 200)
@@ -146,7 +146,7 @@ def _analyse_block(
     job: Job, block: int, bound: float, stop: threading.Event | None
 ) -> tuple[Analyses, Floats, Floats | None]:
     """Each analysis's probability below one bound; each trial's true log hazard ratio; and any estimates."""
-    task, protocol, course = job.task, job.task.protocol, job.truth.course
+    task, protocol, over_time = job.task, job.task.protocol, job.truth.over_time
     analyser = replace(task.analyser, margin=bound)
     first, looks = block * job.block_size, len(protocol.targets)
     count = min(job.block_size, task.trials - first)
@@ -155,19 +155,19 @@ def _analyse_block(
     so_far = new_continuation(task.enrolled, protocol.subjects, len(job.history.cuts), job.history.tables.own)
     subjects = protocol.subjects + len(so_far.enrolled.time)
     data = job.history.with_room(subjects, len(analyser.priors.moves))
-    cohort = new_cohort(subjects, len(data.cuts), len(course.effect_starts))
-    work = new_workspace(data.tables, analyser.priors.pieces.priors, simulating=True)
+    cohort = new_cohort(subjects, len(data.cuts), len(over_time.effect_starts))
+    work = new_workspace(data.tables, analyser.priors.components.priors, simulating=True)
     sampling = new_sampling(data.tables, len(analyser.priors.moves), task.seed)
-    width = len(analyser.origin) + len(work.piece.events) - VARIANCE
+    width = len(analyser.origin) + len(work.component.events) - VARIANCE
     estimates = Estimates(analyser.origin, np.zeros((*analyses.below.shape, width * analyser.estimates)))
-    trials = (protocol, job.pool, course, truths, keys, so_far, cohort)
+    trials = (protocol, job.pool, over_time, truths, keys, so_far, cohort)
     priors = analyser.priors if task.rule else analyser.priors._replace(rule=analyser.priors.rule[:0])
     analysis = (data, priors, analyser.margin, work, sampling, estimates, analyses)
     row = 0
     while (row := simulate_trials(*trials, *analysis, row, analyser.sampler is not None)) < count * looks:
         if stop is not None and stop.is_set():
             raise Stopped
-        for prior in range(len(analyser.expansions)):
+        for prior in range(len(analyser.mixtures)):
             rng = stream(task.seed, f"{task.purpose} analysis", first * looks + row)
             found = analyser.finish(data, work, analyses, row, prior, truths.beta[row // looks, 0], rng)
             if found is not None:

@@ -11,8 +11,8 @@ from survborrow.base.records import stream
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.hazards import draw_log_hazards, expected_hazards
 from survborrow.inference.identification import uninformed_coefficients
-from survborrow.inference.kernels.arrays import Pieces
-from survborrow.inference.points import WeightedPoints, piece_points
+from survborrow.inference.kernels.arrays import Components
+from survborrow.inference.points import WeightedPoints, component_points
 from survborrow.inference.posterior import FIT_POINTS, affordable
 from survborrow.inference.proposal import EVERYWHERE
 from survborrow.model.partition import Tabulation
@@ -30,7 +30,7 @@ class HistoricalPosterior:
     baseline_shape: str = "model"
 
     @cached_property
-    def _pieces(self) -> Pieces:
+    def _components(self) -> Components:
         return at_full_weight(self.tabulation)
 
     @cached_property
@@ -41,12 +41,12 @@ class HistoricalPosterior:
 
     @cached_property
     def uninformed(self) -> Flags:
-        return uninformed_coefficients(self.tabulation.tables, self._pieces)
+        return uninformed_coefficients(self.tabulation.tables, self._components)
 
     def _sample(self, effects: tuple[float, float]) -> WeightedPoints:
         tables, rng = self.tabulation.tables, stream(self.seed, "truth")
-        work = new_workspace(tables, self._pieces.priors)
-        sample = piece_points(tables, self._pieces, 0, work, affordable(tables, FIT_POINTS), rng, effects)
+        work = new_workspace(tables, self._components.priors)
+        sample = component_points(tables, self._components, 0, work, affordable(tables, FIT_POINTS), rng, effects)
         if 1 / (sample.mass @ sample.mass) < _FEWEST_EFFECTIVE_DRAWS and len(tables.x) > 1:
             raise SurvborrowError("history leaves almost no probability in this range. Use a point or normal scenario.")
         return sample

@@ -84,7 +84,7 @@ class Runner:
     def run(self, job: Job, label: str) -> SimulatedTrials:
         """The per-trial results of all trials, and the blocks' sums added up in order."""
         task, size = job.task, job.block_size
-        entries = task.trials * len(task.protocol.targets) * (len(task.analyser.expansions) + 2)
+        entries = task.trials * len(task.protocol.targets) * (len(task.analyser.mixtures) + 2)
         limits.check_limit(entries, limits.ARRAY_ENTRIES, "trials × looks × (priors + 2)", "Simulate fewer trials.")
         outcome: Block = {}
         early: dict[int, Block] = {}

@@ -21,14 +21,14 @@ from survborrow.inference.proposal import EVERYWHERE
 from survborrow.model.partition import Tabulation, padded_cuts
 from survborrow.model.settings import Hypothesis
 from survborrow.simulation.historical import HistoricalPosterior
-from survborrow.simulation.kernels.arrays import Course, Parameters
+from survborrow.simulation.kernels.arrays import HazardOverTime, Parameters
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
     """Weighted rows of β, each with its hazards or with what is needed to draw them afresh."""
 
-    course: Course
+    over_time: HazardOverTime
     beta: Floats
     cumulative: Floats
     half_width: Floats
@@ -52,12 +52,12 @@ class Truth:
             beta[:, 0] = truncnorm.ppf(np.maximum(uniform[0], 1e-300), (low - mean) / sd, (high - mean) / sd, mean, sd)
         if self.cells is not None and self.source is not None:
             hazard = np.exp(draw_log_hazards(self.cells, hazard, rng))[:, self.source] * (self.source >= 0)
-        return Parameters(beta, np.ascontiguousarray(hazard).reshape(count, *self.course.starts.shape))
+        return Parameters(beta, np.ascontiguousarray(hazard).reshape(count, *self.over_time.starts.shape))
 
 
-def course_of(scenario: scenarios.BaseScenario, cuts: Floats) -> Course:
+def hazard_over_time(scenario: scenarios.BaseScenario, cuts: Floats) -> HazardOverTime:
     effect = scenario.effect_over_time or scenarios.EffectOverTime(starts=(0.0,), shares=(1.0,))
-    return Course(
+    return HazardOverTime(
         np.ascontiguousarray(cuts[:, :-1]) ** scenario.weibull_shape,
         scenario.hazard_multiplier,
         scenario.weibull_shape,
@@ -107,12 +107,12 @@ class TruthMaker:
         """Its own change points, and the hazards between them."""
         layout = self.tabulation.layout
         landmarks = layout.per_stratum(scenario.control_survival, "control_survival")
-        if (last := max(own.time[-1] for own in landmarks)) > layout.model.longest_at_risk:
+        if (last := max(landmark.time[-1] for landmark in landmarks)) > layout.model.longest_at_risk:
             raise SurvborrowError(
                 f"control_survival has a time of {last:g}, but model.cure_after ends the hazard at "
                 f"{layout.model.cure_after:g}. State the survival at that time, or before."
             )
-        cuts = padded_cuts([np.array(own.time[:-1]) for own in landmarks])
+        cuts = padded_cuts([np.array(landmark.time[:-1]) for landmark in landmarks])
         hazard = np.zeros(cuts[:, 1:].shape)
         for row, own in zip(hazard, landmarks, strict=True):
             row[: len(own.time)] = own.hazards(scenario.weibull_shape, scenario.cured_share)
@@ -211,13 +211,15 @@ class TruthMaker:
         beta = sample.points.copy()
         for j, name in enumerate(layout.coefficients):
             beta[:, j] = stated.get(name, beta[:, j])
-        truth = Truth(course_of(scenario, self.tabulation.cuts), beta, np.cumsum(sample.mass), sample.half_width, beta)
+        truth = Truth(
+            hazard_over_time(scenario, self.tabulation.cuts), beta, np.cumsum(sample.mass), sample.half_width, beta
+        )
         if isinstance(scenario, scenarios.NormalScenario):
             truth = replace(truth, normal=(scenario.mean, scenario.sd, *scenario.log_hr_range))
         if scenario.control_survival is not None:
             cuts, average = self._landmark_baseline(scenario)
             at_origin = average * np.exp(beta @ (layout.origin - layout.mean))[:, None]
-            return replace(truth, course=course_of(scenario, cuts), hazard=at_origin, notices=tuple(notices))
+            return replace(truth, over_time=hazard_over_time(scenario, cuts), hazard=at_origin, notices=tuple(notices))
         if (hazard := self._stated_hazards(scenario, stated, beta)) is not None:
             if scenario.baseline == "uncertain":
                 raise SurvborrowError('the draws state the hazards, so baseline = "uncertain" has nothing to draw.')
@@ -227,7 +229,7 @@ class TruthMaker:
         self._check_history_informs(list(range(1, len(layout.coefficients))))
         baseline, to_average = self._history.baseline, layout.mean - layout.origin
         source = baseline.sources(notices)
-        truth = replace(truth, course=course_of(scenario, baseline.cuts), notices=tuple(notices))
+        truth = replace(truth, over_time=hazard_over_time(scenario, baseline.cuts), notices=tuple(notices))
         if exposure is not None:
             # Stated coefficients leave the average subject's hazard as it was.
             exposure = exposure + ((beta - sample.points) @ to_average)[:, None]

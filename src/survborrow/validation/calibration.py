@@ -57,7 +57,7 @@ def _ranks(
     beneath = np.sum(hazard_draws(posterior.origin, draws.beta, draws.log_hazard)[:, 0] < hazard)
     ranks = {"log hazard ratio": posterior.weighing.below, "hazard": (beneath + rng.random()) / (_DRAWS + 1)}
     if tau is not None:
-        own = prior.parameters(layout.history, posterior.weighing, draws.piece, rng)["tau"]
+        own = prior.parameters(layout.history, posterior.weighing, draws.component, rng)["tau"]
         ranks["τ"] = float(np.interp(tau, own.grid, own.cumulative))
     return ranks
 

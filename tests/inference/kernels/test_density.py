@@ -11,7 +11,7 @@ from scipy import integrate, stats
 
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.hazards import draw_log_hazards
-from survborrow.inference.initial import initial_priors, power_pieces
+from survborrow.inference.initial import initial_priors, power_components
 from survborrow.inference.kernels import cells
 from survborrow.inference.points import evaluate, normal_approximation
 from survborrow.model.layout import lay_out
@@ -53,10 +53,13 @@ def test_the_mode_and_information_match_finite_differences(old_frame, new_frame,
     new, old = (plain.trial_of(frame, ["age", "sex"]) for frame in (new_frame, old_frame))
     layout = lay_out(new, [old], Model(intervals=3, hazard_prior=hazard_prior, shared_baseline=True))
     tabulation = tabulate_layout(layout, stack_subjects(layout))
-    tables, pieces = tabulation.tables, power_pieces(initial_priors(tabulation, tabulation.counts), np.array([0.4]))
-    mode, covariance = normal_approximation(tables, pieces, 0, work := new_workspace(tables, pieces.priors))
+    tables, components = (
+        tabulation.tables,
+        power_components(initial_priors(tabulation, tabulation.counts), np.array([0.4])),
+    )
+    mode, covariance = normal_approximation(tables, components, 0, work := new_workspace(tables, components.priors))
     for direction in np.random.default_rng(1).standard_normal((5, 3)) @ np.linalg.cholesky(covariance).T:
-        low, middle, high = evaluate(tables, pieces, 0, mode + np.outer([-0.01, 0, 0.01], direction), work)
+        low, middle, high = evaluate(tables, components, 0, mode + np.outer([-0.01, 0, 0.01], direction), work)
         assert (high - low) / 0.02 == pytest.approx(0, abs=1e-3)
         assert (2 * middle - low - high) / 1e-4 == pytest.approx(
             direction @ np.linalg.solve(covariance, direction), rel=1e-3

@@ -19,7 +19,7 @@ def history(seed, covariates=()):
     return plain.trial_of(frame.assign(site=rng.choice(["x", "y", "z"], 200, p=[0.7, 0.2, 0.1])), covariates)
 
 
-def each_piece_alone(monkeypatch):
+def each_component_alone(monkeypatch):
     """As a plain sum, pieces share nothing."""
     of = analyser.Analyser.of
 
@@ -36,7 +36,7 @@ def each_piece_alone(monkeypatch):
 
 @pytest.mark.parametrize("change_points", ["pooled", "fixed"])
 @pytest.mark.parametrize("shared", [False, True])
-def test_pieces_abreast_match_pieces_one_by_one(monkeypatch, shared, change_points):
+def test_components_abreast_match_components_one_by_one(monkeypatch, shared, change_points):
     model = {"intervals": 3, "shared_baseline": shared, "beta_prior": {"kind": "normal", "mean": 0.3, "sd": 1}}
     given = {
         "historical": [history(1), history(2)],
@@ -48,7 +48,7 @@ def test_pieces_abreast_match_pieces_one_by_one(monkeypatch, shared, change_poin
     monkeypatch.delattr(analyser.Analyser, "_weigh_slowly")
     monkeypatch.setattr("survborrow.planning.power.check_intervals", lambda *_, **__: [])
     abreast = sb.power(design, scenario=AGREEING, **given).probabilities()
-    each_piece_alone(monkeypatch)
+    each_component_alone(monkeypatch)
     alone = sb.power(design, scenario=AGREEING, **given).probabilities()
     assert abreast == pytest.approx(alone, abs=2e-5)  # the coarser panels that nodes of a0 get
     assert abreast != pytest.approx(alone, abs=1e-12)
@@ -56,12 +56,12 @@ def test_pieces_abreast_match_pieces_one_by_one(monkeypatch, shared, change_poin
 
 @pytest.mark.parametrize(("sets", "shared"), [(1, False), (2, False), (1, True)])
 @pytest.mark.long
-def test_anchored_pieces_match_sums_over_subjects(monkeypatch, sets, shared):
+def test_anchored_components_match_sums_over_subjects(monkeypatch, sets, shared):
     """In conflict with history, and with a factor, whose levels' joint skewness the anchors lack."""
     given = {"historical": [history(seed, ["age", "site"]) for seed in range(sets)], "seed": 1}
     given |= {"model": {"intervals": 3, "shared_baseline": shared}, "prior": sb.NormalizedPowerPrior(a0_beta=[3, 3])}
     anchored = sb.power(DESIGN, scenario=NULL, **given).probabilities()
-    each_piece_alone(monkeypatch)
+    each_component_alone(monkeypatch)
     alone = sb.power(DESIGN, scenario=NULL, **given).probabilities()
     assert anchored == pytest.approx(alone, abs=1e-3)  # the weight that a lattice leaves out
     assert anchored != pytest.approx(alone, abs=1e-12)

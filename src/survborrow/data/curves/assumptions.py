@@ -166,7 +166,7 @@ def _falls_to_zero(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> l
     ]
 
 
-def doubts(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> list[Notice]:
+def input_notices(trace: Trace, curve: PublishedCurve, subjects: Subjects) -> list[Notice]:
     found = [*_censoring(trace, curve, subjects), *_coarse(trace, subjects), *_misfit(trace, subjects)]
     found += _ends_in_zero(trace, curve, subjects)
     if curve.events not in (None, rebuilt := int(subjects.event.sum())):

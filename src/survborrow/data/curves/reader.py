@@ -14,7 +14,7 @@ from survborrow.base.notices import Notice
 from survborrow.classical.cox import cox
 from survborrow.classical.kaplan_meier import median_time, product_limit
 from survborrow.classical.risk_set import number_at_risk
-from survborrow.data.curves.assumptions import doubts, within_the_trace
+from survborrow.data.curves.assumptions import input_notices, within_the_trace
 from survborrow.data.curves.contradictions import check_censored, check_events, check_not_a_hazard, check_table
 from survborrow.data.curves.guyot import Subjects, rebuild
 from survborrow.data.curves.points import read_points
@@ -90,7 +90,7 @@ def _one_arm(curve: PublishedCurve, reading: Reading) -> tuple[Subjects, CurveEv
     subjects, untraced = within_the_trace(trace, curve, subjects)
     cleaned = [Notice("trace_cleaned", f"the trace was cleaned: {'; '.join(trace.cleaned)}.")] if trace.cleaned else []
     evidence = evidence_of(curve, trace, subjects, source | {"columns": points.columns})
-    return (subjects, evidence, [*doubts(trace, curve, subjects), *spread, *untraced, *notices, *cleaned])
+    return (subjects, evidence, [*input_notices(trace, curve, subjects), *spread, *untraced, *notices, *cleaned])
 
 
 def _traced_alike(curves: Sequence[PublishedCurve], evidence: Sequence[CurveEvidence]) -> list[tuple[str, Notice]]:

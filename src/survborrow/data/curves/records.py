@@ -41,4 +41,4 @@ class Reconstruction(Record):
     hazard_ratio: HazardRatio | None
 
     def by_stratum(self) -> dict[str | None, list[CurveEvidence]]:
-        return {own.stratum: [c for c in self.curves if c.stratum == own.stratum] for own in self.curves}
+        return {curve.stratum: [c for c in self.curves if c.stratum == curve.stratum] for curve in self.curves}

@@ -1,14 +1,14 @@
-"""One coefficient and hundreds of pieces: the quadrature of `quadrature.py`, with the loops running over the pieces.
+"""One coefficient and hundreds of components: `quadrature.py` again, with the loops running over the components.
 
-One piece has too few cells and nodes to fill a vector unit. This serves the usual case only, of gamma cells and a tight
-posterior, and gives way to the other whenever it is in doubt. Constants that all pieces share are left out.
+One component has too few cells and nodes to fill a vector unit. This serves the usual case only, of gamma cells and a
+tight posterior, and gives way to the other whenever it is in doubt. Constants that all components share are left out.
 """
 
 import math
 
 from survborrow.base.arrays import Floats
-from survborrow.inference.kernels.arrays import Abreast, Piece, Pieces, Workspace
-from survborrow.inference.kernels.density import load_piece
+from survborrow.inference.kernels.arrays import Abreast, Component, Components, Workspace
+from survborrow.inference.kernels.density import load_component
 from survborrow.inference.kernels.quadrature import COARSE, GAUSS_NODES, GAUSS_WEIGHTS, reach_step, widest_panel
 from survborrow.jit.compiler import step, vector_step
 from survborrow.jit.kernels.vector_math import add_scaled, arcsinh, exp, fill, log, log_gamma
@@ -19,25 +19,31 @@ _MOST_STEPS, _CONVERGED = 12, 1e-7
 
 @step
 def _load(
-    tables: Tables, pieces: Pieces, first: int, count: int, with_current: bool, piece: Piece, room: Abreast
+    tables: Tables,
+    components: Components,
+    first: int,
+    count: int,
+    with_current: bool,
+    component: Component,
+    room: Abreast,
 ) -> int:
-    """Three numbers for each active cell of each piece. Return how many cells; −1 for a log-normal or improper one."""
+    """Three numbers for each active cell of each component. Return how many cells; −1 if log-normal or improper."""
     sets, strata, intervals = tables.events.shape
-    load_piece(tables, pieces, first, 1.0 if with_current else 0.0, piece)
-    fill(room.linear, piece.precision[0, 0] * pieces.priors.mean[pieces.initial[first], 0])
+    load_component(tables, components, first, 1.0 if with_current else 0.0, component)
+    fill(room.linear, component.precision[0, 0] * components.priors.mean[components.initial[first], 0])
     for d in range(sets):
         for n in range(count):
-            room.weight[d, n] = pieces.weight[first + n, d] if d or with_current else 0.0
+            room.weight[d, n] = components.weight[first + n, d] if d or with_current else 0.0
         add_scaled(room.linear, tables.score[d, 0], room.weight[d])
     cells = 0
-    for cell in range(len(piece.events)):
-        if not piece.active[cell]:
+    for cell in range(len(component.events)):
+        if not component.active[cell]:
             continue
-        if piece.lognormal[cell] or piece.first[cell] == 0:
+        if component.lognormal[cell] or component.first[cell] == 0:
             return -1
         block, s, k = cell // (strata * intervals), cell // intervals % strata, cell % intervals
-        fill(room.shape[cells], piece.first[cell])
-        fill(room.control[cells], piece.second[cell])
+        fill(room.shape[cells], component.first[cell])
+        fill(room.control[cells], component.second[cell])
         fill(room.treated[cells], 0.0)
         for d in range(sets):
             if tables.block[d] == block:
@@ -50,7 +56,7 @@ def _load(
 
 @vector_step
 def _find_modes(cells: int, count: int, precision: float, room: Abreast) -> bool:
-    """Newton's method from `mode`, with steps of at most 1. Return whether every piece got there."""
+    """Newton's method from `mode`, with steps of at most 1. Return whether every component got there."""
     mode, ratio, slope, information = room.mode, room.ratio, room.density, room.information
     for _ in range(_MOST_STEPS):
         for n in range(count):
@@ -130,7 +136,7 @@ def _integrate(cells: int, precision: float, margin: float, room: Abreast, fit: 
 @step
 def integrate_abreast(
     tables: Tables,
-    pieces: Pieces,
+    components: Components,
     first: int,
     margin: float,
     flags: tuple[bool, bool],
@@ -139,13 +145,13 @@ def integrate_abreast(
     fit: Floats,
     below: Floats,
 ) -> bool:
-    """The log evidence and P(β < margin) of as many pieces as `fit` holds. Return whether that could be done.
+    """The log evidence and P(β < margin) of as many components as `fit` holds. Return whether that could be done.
 
     The flags say whether to count the gamma constants, and whether to subtract Laplace's evidence of history alone.
     """
     (compare, less_history), count = flags, len(fit)
-    precision = pieces.priors.precision[pieces.initial[first], 0, 0]
-    cells = _load(tables, pieces, first, count, True, work.piece, room)
+    precision = components.priors.precision[components.initial[first], 0, 0]
+    cells = _load(tables, components, first, count, True, work.component, room)
     fill(room.mode, work.newton.beta[0])
     if (
         cells < 0
@@ -155,7 +161,7 @@ def integrate_abreast(
         return False
     _add_constants(cells if compare else 0, 1.0, room, fit)
     if less_history:
-        cells = _load(tables, pieces, first, count, False, work.piece, room)
+        cells = _load(tables, components, first, count, False, work.component, room)
         fill(room.mode, 0.0)
         if not _find_modes(cells, count, precision, room):
             return False

@@ -1,9 +1,9 @@
-"""Sums over subjects, shared between the many pieces of a prior.
+"""Sums over subjects, shared between the many components of a prior.
 
-Pieces differ only in their weights, and their modes lie close together. So each group's log exposure is
-expanded around an anchor, a value of β, and a piece costs nothing for each subject. The expansion is to second order,
-and to third along each axis. The arms are separate groups, which keeps it exact in the treatment effect. A mode counts
-only if its other coefficients lie near an anchor's; otherwise it becomes one.
+Components differ only in their weights, and their modes lie close together. So each group's log exposure is expanded
+around an anchor, a value of β, and a component costs nothing for each subject. The expansion is to second order, and to
+third along each axis. The arms are separate groups, which keeps it exact in the treatment effect. A mode counts only if
+its other coefficients lie near an anchor's; otherwise it becomes one.
 """
 
 import math
@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.inference.kernels.arrays import IN_USE, MADE, Anchors, Derivatives, Piece, Rows
+from survborrow.inference.kernels.arrays import IN_USE, MADE, Anchors, Component, Derivatives, Rows
 from survborrow.inference.kernels.cells import cell_terms
 from survborrow.inference.kernels.rows import exponentiate, highest_predictor
 from survborrow.jit.compiler import step, vector_step
@@ -116,11 +116,11 @@ def _expand(beta: Floats, anchors: Anchors) -> None:
 
 
 @step
-def _sum_by_cell(tables: Tables, piece: Piece, anchors: Anchors) -> None:
-    """With the piece's weights, into `cells`: each coefficient's exposure × slope, and then the exposure itself."""
+def _sum_by_cell(tables: Tables, component: Component, anchors: Anchors) -> None:
+    """With the component's weights, into `cells`: each coefficient's exposure × slope, and then the exposure itself."""
     cells, size, exposure, one = tables.events[0].size, len(anchors.slope), anchors.groups[0], np.uint64(1)
-    for d in range(len(piece.weight)):
-        weight, first = piece.weight[d], d == 0 or tables.block[d] != tables.block[d - 1]
+    for d in range(len(component.weight)):
+        weight, first = component.weight[d], d == 0 or tables.block[d] != tables.block[d - 1]
         for i in range(cells if weight or first else 0):
             g, cell = np.uint64(2 * (d * cells + i)), np.uint64(tables.block[d] * cells + i)
             control, treated = weight * exposure[g], weight * exposure[g + one]
@@ -139,25 +139,25 @@ def _second_moment(weight: Floats, a: Floats, b: Floats, covariance: Floats) -> 
 
 
 @step
-def anchored_terms(tables: Tables, piece: Piece, beta: Floats, out: Derivatives, anchors: Anchors) -> float:
+def anchored_terms(tables: Tables, component: Component, beta: Floats, out: Derivatives, anchors: Anchors) -> float:
     """The cells' part of the log density and its derivatives, from the anchor in use; NaN if that is out of range."""
     exposure, load, size, value = anchors.groups[0], anchors.groups[1], len(beta), 0.0
     total, mean, variance = anchors.cells[size], anchors.cells[size + 1], anchors.cells[size + 2]
     _expand(beta, anchors)
     fill(exposure[2 * tables.events.size :], 0.0)
-    _sum_by_cell(tables, piece, anchors)
+    _sum_by_cell(tables, component, anchors)
     for cell in range(len(total)):
         mean[cell] = variance[cell] = 0.0
-        if piece.active[cell]:
+        if component.active[cell]:
             if not 1.0 / _OUT_OF_RANGE < total[cell] ** 2 < _OUT_OF_RANGE:
                 return math.nan
-            terms, inverse = cell_terms(piece, cell, log(total[cell])), 1.0 / total[cell]
+            terms, inverse = cell_terms(component, cell, log(total[cell])), 1.0 / total[cell]
             value, mean[cell], variance[cell] = value + terms[0], terms[1] * inverse, terms[2] * inverse * inverse
     cells = tables.events[0].size
-    for d in range(len(piece.weight)):
+    for d in range(len(component.weight)):
         for i in range(2 * cells):
             g = np.uint64(2 * d * cells + i)
-            load[g] = piece.weight[d] * mean[np.uint64(tables.block[d] * cells + (i >> 1))] * exposure[g]
+            load[g] = component.weight[d] * mean[np.uint64(tables.block[d] * cells + (i >> 1))] * exposure[g]
     for j in range(size):
         out.gradient[j] -= dot(load, anchors.slope[j])
         for other in range(j + 1):

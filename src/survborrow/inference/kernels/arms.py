@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.inference.kernels.arrays import Derivatives, Piece
+from survborrow.inference.kernels.arrays import Component, Derivatives
 from survborrow.inference.kernels.cells import cell_terms
 from survborrow.jit.compiler import step, vector_step
 from survborrow.jit.kernels.vector_math import exp, fill
@@ -20,7 +20,7 @@ _TOTAL, _MEAN, _VARIANCE, _PARTS = range(4)
 
 
 @step
-def _sum_exposures(tables: Tables, piece: Piece, beta: Floats, sums: Floats) -> bool:
+def _sum_exposures(tables: Tables, component: Component, beta: Floats, sums: Floats) -> bool:
     """Return whether that could be done."""
     sets, strata, intervals = tables.events.shape
     for part in range(len(sums)):
@@ -29,13 +29,13 @@ def _sum_exposures(tables: Tables, piece: Piece, beta: Floats, sums: Floats) -> 
         j = np.uint64(tables.shift[d])
         shift = beta[j] if j else 0.0
         of_controls = shift if tables.shift[0] else 0.0
-        for s in range(strata if piece.weight[d] else 0):
+        for s in range(strata if component.weight[d] else 0):
             row, first = np.uint64(tables.bounds[d, s]), np.uint64((tables.block[d] * strata + s) * intervals)
             treated_row = row + np.uint64(1)
             of_treated = beta[0] + shift if tables.exposure[0, treated_row] > 0 else 0.0
             if not (abs(of_controls) < _SAFE and abs(of_treated) < _SAFE):
                 return False
-            control_risk, treated_risk = piece.weight[d] * exp(of_controls), piece.weight[d] * exp(of_treated)
+            control_risk, treated_risk = component.weight[d] * exp(of_controls), component.weight[d] * exp(of_treated)
             for k in range(np.uint64(intervals)):
                 control, treated = (
                     control_risk * tables.exposure[k, row],
@@ -70,16 +70,18 @@ def _add_derivatives(tables: Tables, sums: Floats, out: Derivatives) -> None:
 
 
 @step
-def arm_terms(tables: Tables, piece: Piece, beta: Floats, differentiate: bool, out: Derivatives, sums: Floats) -> float:
+def arm_terms(
+    tables: Tables, component: Component, beta: Floats, differentiate: bool, out: Derivatives, sums: Floats
+) -> float:
     """NaN, with `out` as it was, at a β so extreme that only `rows.py` can go on."""
-    if not _sum_exposures(tables, piece, beta, sums):
+    if not _sum_exposures(tables, component, beta, sums):
         return math.nan
     value = 0.0
-    for cell in range(len(piece.events)):
+    for cell in range(len(component.events)):
         total = sums[_TOTAL, cell]
-        out.log_exposure[cell] = math.log(total) if piece.active[cell] else -math.inf
-        if piece.active[cell]:
-            integral, mean, variance = cell_terms(piece, cell, out.log_exposure[cell])
+        out.log_exposure[cell] = math.log(total) if component.active[cell] else -math.inf
+        if component.active[cell]:
+            integral, mean, variance = cell_terms(component, cell, out.log_exposure[cell])
             value += integral
             if total > 0:
                 sums[_MEAN, cell], sums[_VARIANCE, cell] = mean / total, variance / total / total

@@ -1,7 +1,7 @@
 """The arrays that inference kernels work on.
 
-Every prior is a weighted sum of N log-concave pieces. A piece weights each data set's likelihood and has one of M
-initial priors. A cell is one of B blocks (the baselines), a stratum and an interval: C = BSK of them.
+Every prior is a weighted sum of N log-concave components. A component weights each data set's likelihood and has one of
+M initial priors. A cell is one of B blocks (the baselines), a stratum and an interval: C = BSK of them.
 """
 
 from typing import NamedTuple
@@ -11,7 +11,7 @@ from survborrow.base.arrays import Flags, Floats, Ints
 # How an analysis went, from best to worst.
 FAST, SLOW, NEEDS_SAMPLING = 0, 1, 2
 
-# How a prior's pieces relate: a plain sum, a lattice of falling borrowing, or two independent quasi-random halves.
+# How a prior's components relate: a plain sum, a lattice of falling borrowing, or two independent quasi-random halves.
 SUM, LATTICE, QUASI_RANDOM = 0, 1, 2
 
 MOST_NODES, MOST_KNOTS = 4096, 17
@@ -30,23 +30,23 @@ class InitialPriors(NamedTuple):
     log_norm: Floats  # (M, C): the log of the gamma density's constant; zero where improper
 
 
-class Pieces(NamedTuple):
+class Components(NamedTuple):
     weight: Floats  # (N, D): 1 for the current trial, a0 for history
-    log_weight: Floats  # (N,): the piece's prior weight
+    log_weight: Floats  # (N,): the component's prior weight
     initial: Ints  # (N,): which initial prior
     priors: InitialPriors
 
-    def history_alone(self) -> "Pieces":
+    def history_alone(self) -> "Components":
         weight = self.weight.copy()
         weight[:, 0] = 0
         return self._replace(weight=weight)
 
-    def subset(self, chosen: Ints | Flags) -> "Pieces":
-        return Pieces(self.weight[chosen], self.log_weight[chosen], self.initial[chosen], self.priors)
+    def subset(self, chosen: Ints | Flags) -> "Components":
+        return Components(self.weight[chosen], self.log_weight[chosen], self.initial[chosen], self.priors)
 
 
-class Piece(NamedTuple):
-    """One piece, loaded against some tables. Its log density is constant + linear'β − β'precision β / 2 + cells."""
+class Component(NamedTuple):
+    """One component, loaded against some tables. Its log density is constant + linear'β − β'precision β / 2 + cells."""
 
     weight: Floats  # (D,)
     constant: Floats  # (1,)
@@ -89,7 +89,7 @@ class Anchors(NamedTuple):
 
 
 class Derivatives(NamedTuple):
-    """What evaluating a piece leaves behind, and its scratch space. Code for a part that is None is not compiled."""
+    """What evaluating a component leaves behind, and its scratch space. A part that is None is not compiled."""
 
     log_exposure: Floats  # (C,): log Σ weight × time at risk × exp(x'β)
     gradient: Floats  # (P,)
@@ -123,7 +123,7 @@ class Line(NamedTuple):
 
 
 class Abreast(NamedTuple):
-    """Scratch space for one coefficient and ABREAST pieces at a time, which are the last axis of each array."""
+    """Scratch space for one coefficient and ABREAST components at a time, which are the last axis of each array."""
 
     weight: Floats  # (D, ...)
     shape: Floats  # (C, ...)
@@ -143,7 +143,7 @@ class Abreast(NamedTuple):
 
 
 class Workspace(NamedTuple):
-    piece: Piece
+    component: Component
     derivatives: Derivatives
     newton: Newton
     line: Line
@@ -157,7 +157,7 @@ class Sampling(NamedTuple):
     log_standard: Floats  # (sets, M): its log density at each
     pilot: int  # the points in each round of adapting the proposal
     choice: Ints  # (1,): random bits, which pick a set and reflect its axes
-    untrusted: Flags  # (N,): the pieces whose tail formula is in doubt
+    untrusted: Flags  # (N,): the components whose tail formula is in doubt
     points: Floats  # (P, M)
     mass: Floats  # (M,)
     centre: Floats  # (2, P): of the proposal, and of the best so far

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.inference.kernels.arrays import Piece
+from survborrow.inference.kernels.arrays import Component
 from survborrow.jit.compiler import kernel, step, vector_step
 from survborrow.jit.kernels.vector_math import exp, log_add
 
@@ -85,19 +85,19 @@ def lognormal_cell(events: float, mean: float, sd: float, log_exposure: float) -
 
 @step
 def _lognormal_if_compiled(
-    piece: Piece, cell: int, log_exposure: float, knots: Floats | None
+    component: Component, cell: int, log_exposure: float, knots: Floats | None
 ) -> tuple[float, float, float]:
     if knots is None:
         return math.nan, math.nan, math.nan
-    return lognormal_cell(piece.events[cell], piece.first[cell], piece.second[cell], log_exposure)
+    return lognormal_cell(component.events[cell], component.first[cell], component.second[cell], log_exposure)
 
 
 @step
-def cell_terms(piece: Piece, cell: int, log_exposure: float) -> tuple[float, float, float]:
+def cell_terms(component: Component, cell: int, log_exposure: float) -> tuple[float, float, float]:
     """Under whichever prior the cell has."""
-    if piece.lognormal[cell]:
-        return _lognormal_if_compiled(piece, cell, log_exposure, piece.knots)
-    return gamma_cell(piece.first[cell] + piece.events[cell], piece.second[cell], log_exposure)
+    if component.lognormal[cell]:
+        return _lognormal_if_compiled(component, cell, log_exposure, component.knots)
+    return gamma_cell(component.first[cell] + component.events[cell], component.second[cell], log_exposure)
 
 
 @step

@@ -1,4 +1,4 @@
-"""The log posterior of β for one piece, with the hazards integrated out, and its derivatives."""
+"""The log posterior of β for one component, with the hazards integrated out, and its derivatives."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from survborrow.base.arrays import Floats
 from survborrow.inference.kernels.anchors import anchored_terms
 from survborrow.inference.kernels.arms import arm_terms
-from survborrow.inference.kernels.arrays import IN_USE, Anchors, Derivatives, Piece, Pieces, Rows
+from survborrow.inference.kernels.arrays import IN_USE, Anchors, Component, Components, Derivatives, Rows
 from survborrow.inference.kernels.cells import cell_terms
 from survborrow.inference.kernels.rows import UNDERFLOW, stratum_terms
 from survborrow.jit.compiler import inline_step, step, vector_step
@@ -18,88 +18,88 @@ FAR = 300.0  # beyond it log(control + treated × e^β) is a straight line to ma
 
 
 @step
-def _add_published(precision: float, log_hr: float, shift: int, piece: Piece) -> None:
+def _add_published(precision: float, log_hr: float, shift: int, component: Component) -> None:
     """A normal likelihood for the treatment's coefficient, plus the set's shift if it has one."""
-    piece.constant[0] -= 0.5 * precision * log_hr * log_hr
-    piece.linear[0] += precision * log_hr
-    piece.precision[0, 0] += precision
+    component.constant[0] -= 0.5 * precision * log_hr * log_hr
+    component.linear[0] += precision * log_hr
+    component.precision[0, 0] += precision
     if shift:
-        piece.linear[shift] += precision * log_hr
-        piece.precision[shift, shift] += precision
-        piece.precision[shift, 0] += precision
-        piece.precision[0, shift] += precision
+        component.linear[shift] += precision * log_hr
+        component.precision[shift, shift] += precision
+        component.precision[shift, 0] += precision
+        component.precision[0, shift] += precision
 
 
 @step
-def load_piece(tables: Tables, pieces: Pieces, index: int, current: float, piece: Piece) -> None:
-    """Load a piece, with the current trial's weight multiplied by `current`."""
-    priors, initial = pieces.priors, pieces.initial[index]
-    piece.constant[0] = priors.log_scale[initial]
-    for j in range(len(piece.linear)):
-        piece.linear[j] = 0.0
-        for other in range(len(piece.linear)):
-            piece.precision[j, other] = priors.precision[initial, j, other]
-            piece.linear[j] += priors.precision[initial, j, other] * priors.mean[initial, other]
-        piece.constant[0] -= 0.5 * piece.linear[j] * priors.mean[initial, j]
-    for cell in range(len(piece.events)):
-        piece.events[cell], piece.active[cell] = 0.0, False
-        piece.lognormal[cell] = priors.lognormal[initial, cell]
-        piece.first[cell], piece.second[cell] = priors.first[initial, cell], priors.second[initial, cell]
+def load_component(tables: Tables, components: Components, index: int, current: float, component: Component) -> None:
+    """Load a component, with the current trial's weight multiplied by `current`."""
+    priors, initial = components.priors, components.initial[index]
+    component.constant[0] = priors.log_scale[initial]
+    for j in range(len(component.linear)):
+        component.linear[j] = 0.0
+        for other in range(len(component.linear)):
+            component.precision[j, other] = priors.precision[initial, j, other]
+            component.linear[j] += priors.precision[initial, j, other] * priors.mean[initial, other]
+        component.constant[0] -= 0.5 * component.linear[j] * priors.mean[initial, j]
+    for cell in range(len(component.events)):
+        component.events[cell], component.active[cell] = 0.0, False
+        component.lognormal[cell] = priors.lognormal[initial, cell]
+        component.first[cell], component.second[cell] = priors.first[initial, cell], priors.second[initial, cell]
     sets, strata, intervals = tables.events.shape
     for d in range(sets):
-        weight = piece.weight[d] = pieces.weight[index, d] * (current if d == 0 else 1.0)
+        weight = component.weight[d] = components.weight[index, d] * (current if d == 0 else 1.0)
         if weight == 0:
             continue
         if tables.published[d, 0]:
-            _add_published(weight * tables.published[d, 0], tables.published[d, 1], tables.shift[d], piece)
-        for j in range(len(piece.linear)):
-            piece.linear[j] += weight * tables.score[d, j]
+            _add_published(weight * tables.published[d, 0], tables.published[d, 1], tables.shift[d], component)
+        for j in range(len(component.linear)):
+            component.linear[j] += weight * tables.score[d, j]
         for s in range(strata):
             for k in range(intervals):
                 cell = (tables.block[d] * strata + s) * intervals + k
-                piece.events[cell] += weight * tables.events[d, s, k]
-                piece.active[cell] |= tables.at_risk[d, s, k] + tables.events[d, s, k] > 0
+                component.events[cell] += weight * tables.events[d, s, k]
+                component.active[cell] |= tables.at_risk[d, s, k] + tables.events[d, s, k] > 0
 
 
 @vector_step
-def add_gamma_constants(log_norm: Floats, piece: Piece) -> None:
-    """Complete the piece's constant. Only a comparison between pieces needs this."""
+def add_gamma_constants(log_norm: Floats, component: Component) -> None:
+    """Complete the component's constant. Only a comparison between components needs this."""
     total = 0.0
-    for cell in range(len(piece.events)):
-        shape = piece.first[cell] + piece.events[cell]
-        counts = piece.active[cell] & (not piece.lognormal[cell]) & (shape > 0)
+    for cell in range(len(component.events)):
+        shape = component.first[cell] + component.events[cell]
+        counts = component.active[cell] & (not component.lognormal[cell]) & (shape > 0)
         total += (log_gamma(shape if counts else 1.0) + log_norm[cell]) * counts
-    piece.constant[0] += total
+    component.constant[0] += total
 
 
 @inline_step
-def arm_exposures(tables: Tables, piece: Piece, block: int, stratum: int, k: int) -> tuple[float, float]:
+def arm_exposures(tables: Tables, component: Component, block: int, stratum: int, k: int) -> tuple[float, float]:
     """With one coefficient: a cell's weighted time at risk among controls, and among the treated."""
     control = treated = 0.0
-    for d in range(len(piece.weight)):
+    for d in range(len(component.weight)):
         if tables.block[d] == block:
             row = np.uint64(tables.bounds[d, stratum])
-            control += piece.weight[d] * tables.exposure[k, row]
-            treated += piece.weight[d] * tables.exposure[k, row + np.uint64(1)]
+            control += component.weight[d] * tables.exposure[k, row]
+            treated += component.weight[d] * tables.exposure[k, row + np.uint64(1)]
     return control, treated
 
 
 @step
-def _arm_terms(tables: Tables, piece: Piece, block: int, stratum: int, beta: float, out: Derivatives) -> float:
+def _arm_terms(tables: Tables, component: Component, block: int, stratum: int, beta: float, out: Derivatives) -> float:
     _, strata, intervals = tables.events.shape
     value, ratio = 0.0, exp(beta)
     for k in range(intervals):
         cell = (block * strata + stratum) * intervals + k
         out.log_exposure[cell] = -math.inf
-        if piece.active[cell]:
-            control, treated = arm_exposures(tables, piece, block, stratum, k)
+        if component.active[cell]:
+            control, treated = arm_exposures(tables, component, block, stratum, k)
             total = control + treated * ratio
             if abs(beta) < FAR and total > UNDERFLOW:
                 log_exposure, share = log(total), treated * ratio / total
             else:
                 log_exposure = log_add(math.log(control), math.log(treated) + beta)
                 share = math.exp(math.log(treated) + beta - log_exposure) if treated else 0.0
-            integral, mean, variance = cell_terms(piece, cell, log_exposure)
+            integral, mean, variance = cell_terms(component, cell, log_exposure)
             out.log_exposure[cell] = log_exposure
             value += integral
             out.gradient[0] -= mean * share
@@ -110,7 +110,7 @@ def _arm_terms(tables: Tables, piece: Piece, block: int, stratum: int, beta: flo
 @step
 def _cell_part(
     tables: Tables,
-    piece: Piece,
+    component: Component,
     beta: Floats,
     differentiate: bool,
     out: Derivatives,
@@ -120,29 +120,29 @@ def _cell_part(
     arms: Floats | None,
 ) -> float:
     if arms is not None:
-        quick = arm_terms(tables, piece, beta, differentiate, out, arms)
+        quick = arm_terms(tables, component, beta, differentiate, out, arms)
         if not math.isnan(quick):
             return quick
     if anchors is not None:  # noqa: SIM102 (Numba prunes only a bare test)
         if anchors.state[IN_USE] >= 0:
-            return anchored_terms(tables, piece, beta, out, anchors)
+            return anchored_terms(tables, component, beta, out, anchors)
     value = 0.0
     for block in range(tables.block[-1] + 1):
         for stratum in range(tables.events.shape[1]):
             if by_arm is not None:
-                value += _arm_terms(tables, piece, block, stratum, beta[0], out)
+                value += _arm_terms(tables, component, block, stratum, beta[0], out)
             if rows is not None:
-                value += stratum_terms(tables, piece, block, stratum, beta, differentiate, out, rows)
+                value += stratum_terms(tables, component, block, stratum, beta, differentiate, out, rows)
     return value
 
 
 @step
-def log_density(tables: Tables, piece: Piece, beta: Floats, differentiate: bool, out: Derivatives) -> float:
-    value = piece.constant[0]
+def log_density(tables: Tables, component: Component, beta: Floats, differentiate: bool, out: Derivatives) -> float:
+    value = component.constant[0]
     for j in range(len(beta)):
-        pull = dot(piece.precision[j], beta)
-        value += (piece.linear[j] - 0.5 * pull) * beta[j]
-        out.gradient[j] = piece.linear[j] - pull
+        pull = dot(component.precision[j], beta)
+        value += (component.linear[j] - 0.5 * pull) * beta[j]
+        out.gradient[j] = component.linear[j] - pull
         for other in range(j + 1):
-            out.information[j, other] = piece.precision[j, other]
-    return value + _cell_part(tables, piece, beta, differentiate, out, out.by_arm, out.rows, out.anchors, out.arms)
+            out.information[j, other] = component.precision[j, other]
+    return value + _cell_part(tables, component, beta, differentiate, out, out.by_arm, out.rows, out.anchors, out.arms)

@@ -6,8 +6,8 @@ of the information, adds about half an event to each arm (Firth 1993; Heinze and
 
 import math
 
-from survborrow.inference.kernels.arrays import Pieces, Workspace
-from survborrow.inference.kernels.density import load_piece
+from survborrow.inference.kernels.arrays import Components, Workspace
+from survborrow.inference.kernels.density import load_component
 from survborrow.inference.kernels.newton import maximise, solve
 from survborrow.jit.compiler import kernel, step
 from survborrow.jit.kernels.vector_math import fill, normal_cdf
@@ -24,7 +24,7 @@ def _penalised_profile(tables: Tables, effect: float, work: Workspace) -> float:
     """With the other coefficients at their best. The slope without the penalty is left in the gradient."""
     newton, information = work.newton, work.derivatives.information
     newton.beta[0] = effect
-    value = maximise(tables, work.piece, 1, work.derivatives, newton)[0]
+    value = maximise(tables, work.component, 1, work.derivatives, newton)[0]
     for j in range(len(newton.beta)):
         newton.direction[j] = information[j, 0]
     solve(newton.factor, 1, newton.direction)
@@ -66,14 +66,14 @@ def _peak(tables: Tables, work: Workspace) -> tuple[float, float]:
 
 
 @kernel
-def firth_below(tables: Tables, likelihoods: Pieces, index: int, margin: float, work: Workspace) -> float:
+def firth_below(tables: Tables, likelihoods: Components, index: int, margin: float, work: Workspace) -> float:
     """One minus the one-sided p-value for β₁ < margin, by the penalised likelihood ratio; NaN if it is not needed."""
     events = 0.0
     for count in tables.events[0].flat:
         events += count
     if 0 < tables.score[0, 0] < events:
         return math.nan
-    load_piece(tables, likelihoods, index, 1.0, work.piece)
+    load_component(tables, likelihoods, index, 1.0, work.component)
     if not _is_unbounded(tables, work):
         return math.nan
     estimate, highest = _peak(tables, work)

@@ -1,9 +1,9 @@
-"""Importance sampling of one piece, for a simulated trial too sparse for the tail formula."""
+"""Importance sampling of one component, for a simulated trial too sparse for the tail formula."""
 
 import math
 
 from survborrow.base.arrays import Floats
-from survborrow.inference.kernels.arrays import BATCH, Piece, Sampling, Workspace
+from survborrow.inference.kernels.arrays import BATCH, Component, Sampling, Workspace
 from survborrow.inference.kernels.density import log_density
 from survborrow.inference.kernels.newton import cholesky, covariance_column, laplace, maximise
 from survborrow.inference.kernels.rows import UNDERFLOW, row_range
@@ -37,7 +37,7 @@ def _subtract_gamma_cell(shape: float, log_rate: float, total: Floats, shift: Fl
 
 @step
 def _add_stratum(
-    tables: Tables, piece: Piece, block: int, stratum: int, start: int, values: Floats, sampling: Sampling
+    tables: Tables, component: Component, block: int, stratum: int, start: int, values: Floats, sampling: Sampling
 ) -> None:
     """To the log densities of a batch of points. With few rows, the loops to vectorise are those over points."""
     (sets, strata, intervals), count = tables.events.shape, len(values)
@@ -47,14 +47,14 @@ def _add_stratum(
     for j in range(len(tables.x)):
         low, high = math.inf, -math.inf
         for d in range(sets):
-            first, last = row_range(tables, piece, d, block, stratum)
+            first, last = row_range(tables, component, d, block, stratum)
             for row in range(first, last):
                 if tables.exposure[0, row] > 0:
                     low, high = min(low, tables.x[j, row]), max(high, tables.x[j, row])
         if low <= high:
             _raise_to_bound(shift, sampling.points[j][start : start + count], low, high)
     for d in range(sets):
-        first, last = row_range(tables, piece, d, block, stratum)
+        first, last = row_range(tables, component, d, block, stratum)
         for row in range(first, last):
             if tables.exposure[0, row] == 0:
                 continue
@@ -65,37 +65,37 @@ def _add_stratum(
             _to_risk(risk, shift)
             for k in range(intervals):
                 if tables.exposure[k, row] > 0:
-                    add_scaled(sampling.batch[k][:count], piece.weight[d] * tables.exposure[k, row], risk)
+                    add_scaled(sampling.batch[k][:count], component.weight[d] * tables.exposure[k, row], risk)
     for k in range(intervals):
         cell = (block * strata + stratum) * intervals + k
-        if piece.active[cell] and piece.lognormal[cell]:
+        if component.active[cell] and component.lognormal[cell]:
             fill(values, math.nan)
-        elif piece.active[cell]:
-            shape, rate = piece.first[cell] + piece.events[cell], max(piece.second[cell], 1e-300)
+        elif component.active[cell]:
+            shape, rate = component.first[cell] + component.events[cell], max(component.second[cell], 1e-300)
             _subtract_gamma_cell(shape, math.log(rate), sampling.batch[k], shift, values)
 
 
 @step
 def _log_densities(tables: Tables, count: int, work: Workspace, sampling: Sampling) -> None:
     """Into `mass`. A point that the batches cannot do is done on its own."""
-    piece, beta = work.piece, work.newton.candidate
+    component, beta = work.component, work.newton.candidate
     for start in range(0, count, BATCH):
         values = sampling.mass[start : min(start + BATCH, count)]
-        fill(values, piece.constant[0])
+        fill(values, component.constant[0])
         for j in range(len(beta)):
             pull = sampling.batch[0][: len(values)]
-            fill(pull, piece.linear[j])
+            fill(pull, component.linear[j])
             for other in range(len(beta)):
-                add_scaled(pull, -0.5 * piece.precision[j, other], sampling.points[other][start:])
+                add_scaled(pull, -0.5 * component.precision[j, other], sampling.points[other][start:])
             _add_product(values, pull, sampling.points[j][start:])
         for block in range(tables.block[-1] + 1):
             for stratum in range(tables.events.shape[1]):
-                _add_stratum(tables, piece, block, stratum, start, values, sampling)
+                _add_stratum(tables, component, block, stratum, start, values, sampling)
     for m in range(count):
         if math.isnan(sampling.mass[m]):
             for j in range(len(beta)):
                 beta[j] = sampling.points[j, m]
-            sampling.mass[m] = log_density(tables, piece, beta, False, work.derivatives)
+            sampling.mass[m] = log_density(tables, component, beta, False, work.derivatives)
 
 
 @vector_step
@@ -150,7 +150,7 @@ def _start_at_the_mode(tables: Tables, work: Workspace, sampling: Sampling) -> f
     """Return Laplace's log evidence."""
     newton = work.newton
     fill(newton.beta, 0.0)
-    peak, log_determinant = maximise(tables, work.piece, 0, work.derivatives, newton)
+    peak, log_determinant = maximise(tables, work.component, 0, work.derivatives, newton)
     copy(newton.beta, sampling.centre[0])
     for j in range(len(newton.beta)):
         covariance_column(newton, j)
@@ -159,10 +159,10 @@ def _start_at_the_mode(tables: Tables, work: Workspace, sampling: Sampling) -> f
 
 
 @step
-def sample_piece(
+def sample_component(
     tables: Tables, margin: float, share: float, work: Workspace, sampling: Sampling
 ) -> tuple[float, float]:
-    """The loaded piece's log evidence less Laplace's, and P(β₁ < margin), for a piece of this share; or NaN."""
+    """The loaded component's log evidence less Laplace's, and P(β₁ < margin), for a component of this share; or NaN."""
     rough, best = _start_at_the_mode(tables, work, sampling), 0.0
     for turn in range(1, 0 if math.isnan(rough) else MOST_ROUNDS + 1):
         efficiency = _draw(tables, 0, sampling.pilot, turn, work, sampling)[1]
@@ -183,6 +183,6 @@ def sample_piece(
     below = 0.0
     for m in range(count):
         below += sampling.mass[m] * (sampling.points[0, m] < margin)
-    # A poor sample of a piece with little weight does no more harm than a fair one of the whole posterior.
+    # A poor sample of a component with little weight does no more harm than a fair one of the whole posterior.
     enough = efficiency * count >= share * share * POOR_EFFICIENCY * len(sampling.mass)
     return log_evidence - rough if enough else math.nan, below

@@ -7,7 +7,7 @@ derivatives, and quintic Hermite polynomials give the rest.
 import math
 
 from survborrow.base.arrays import Floats
-from survborrow.inference.kernels.arrays import MOST_KNOTS, Line, Piece
+from survborrow.inference.kernels.arrays import MOST_KNOTS, Component, Line
 from survborrow.inference.kernels.cells import cell_terms
 from survborrow.inference.kernels.density import FAR, arm_exposures
 from survborrow.inference.kernels.rows import UNDERFLOW
@@ -31,13 +31,13 @@ def _hermite(knots: Floats, left: int, right: int, width: float, t: float) -> fl
 
 
 @step
-def _place_knots(piece: Piece, cell: int, low: float, span: float, most: int, knots: Floats) -> int:
+def _place_knots(component: Component, cell: int, low: float, span: float, most: int, knots: Floats) -> int:
     """Halve the spacing until the new knots were foreseen. Return its stride in `knots`, or 0 if they never were."""
     stride = last = MOST_KNOTS - 1
     while stride and last // stride <= most:
         error, coarse = 0.0, stride == last
         for i in range(0 if coarse else stride, last + 1, stride if coarse else 2 * stride):
-            integral, mean, variance = cell_terms(piece, cell, low + span * i / last)
+            integral, mean, variance = cell_terms(component, cell, low + span * i / last)
             knots[0, i], knots[1, i], knots[2, i] = integral, -mean, variance - mean
             if not coarse:
                 error += abs(integral - _hermite(knots, i - stride, i + stride, 2 * span * stride / last, 0.5))
@@ -48,7 +48,9 @@ def _place_knots(piece: Piece, cell: int, low: float, span: float, most: int, kn
 
 
 @step
-def _add_cell(piece: Piece, cell: int, control: float, treated: float, line: Line, nodes: int, knots: Floats) -> None:
+def _add_cell(
+    component: Component, cell: int, control: float, treated: float, line: Line, nodes: int, knots: Floats
+) -> None:
     low, high = math.inf, -math.inf
     for i in range(nodes):
         total = control + treated * line.ratio[i]
@@ -58,7 +60,7 @@ def _add_cell(piece: Piece, cell: int, control: float, treated: float, line: Lin
             line.log_exposure[i] = log_add(math.log(control), math.log(treated) + line.node[i])
         low, high = min(low, line.log_exposure[i]), max(high, line.log_exposure[i])
     span = max(high - low, 1e-9)
-    stride = _place_knots(piece, cell, low, span, nodes // 4, knots) if span < 20.0 and low > -math.inf else 0
+    stride = _place_knots(component, cell, low, span, nodes // 4, knots) if span < 20.0 and low > -math.inf else 0
     for i in range(nodes):
         if stride:
             segments = (MOST_KNOTS - 1) // stride
@@ -66,18 +68,18 @@ def _add_cell(piece: Piece, cell: int, control: float, treated: float, line: Lin
             left = min(int(place), segments - 1)
             line.log_density[i] += _hermite(knots, left * stride, (left + 1) * stride, span / segments, place - left)
         else:
-            line.log_density[i] += cell_terms(piece, cell, line.log_exposure[i])[0]
+            line.log_density[i] += cell_terms(component, cell, line.log_exposure[i])[0]
 
 
 @step
-def add_lognormal_cells(tables: Tables, piece: Piece, line: Line, nodes: int, knots: Floats | None) -> None:
+def add_lognormal_cells(tables: Tables, component: Component, line: Line, nodes: int, knots: Floats | None) -> None:
     """To `line.log_density`, whose `ratio` is already exp(node)."""
     _, strata, intervals = tables.events.shape
-    for cell in range(len(piece.events)):
-        if piece.lognormal[cell] and piece.active[cell]:
+    for cell in range(len(component.events)):
+        if component.lognormal[cell] and component.active[cell]:
             if knots is None:
                 fill(line.log_density, math.nan)
                 return
             block, stratum, k = cell // (strata * intervals), cell // intervals % strata, cell % intervals
-            control, treated = arm_exposures(tables, piece, block, stratum, k)
-            _add_cell(piece, cell, control, treated, line, nodes, knots)
+            control, treated = arm_exposures(tables, component, block, stratum, k)
+            _add_cell(component, cell, control, treated, line, nodes, knots)

@@ -1,4 +1,4 @@
-"""A prior's posterior in a simulated trial: the weighted sum over its pieces."""
+"""A prior's posterior in a simulated trial: the weighted sum over its components."""
 
 import math
 from typing import NamedTuple
@@ -16,13 +16,13 @@ from survborrow.inference.kernels.arrays import (
     SUM,
     Abreast,
     Anchors,
-    Pieces,
+    Components,
     Sampling,
     Workspace,
 )
-from survborrow.inference.kernels.density import load_piece
-from survborrow.inference.kernels.evidence import integrate_piece
-from survborrow.inference.kernels.importance import sample_piece
+from survborrow.inference.kernels.density import load_component
+from survborrow.inference.kernels.evidence import integrate_component
+from survborrow.inference.kernels.importance import sample_component
 from survborrow.inference.kernels.quadrature import COARSE, FINE
 from survborrow.jit.compiler import step
 from survborrow.jit.kernels.vector_math import fill, log_add, to_shares
@@ -32,24 +32,26 @@ _NEGLIGIBLE = math.log(4e-3)  # of the heaviest node; the nodes below hold under
 _TOLERATED_ERROR = 0.01
 # By rule. The errors of hundreds of quasi-random nodes average out, and are small beside the rule's own.
 _ANCHOR_RADII = (0.0, 0.03, 0.09)
-_WORTH_SAMPLING = 1e-3  # a piece with a smaller posterior share keeps its normal approximation
+_WORTH_SAMPLING = 1e-3  # a component with a smaller posterior share keeps its normal approximation
 
 
 class Priors(NamedTuple):
     """Several priors, ready for simulated trials."""
 
-    pieces: Pieces
-    bounds: Ints  # prior i has pieces bounds[i] to bounds[i + 1]
+    components: Components
+    bounds: Ints  # prior i has components bounds[i] to bounds[i + 1]
     rule: Ints  # SUM, LATTICE or QUASI_RANDOM
-    log_constant: Floats  # (N,): each piece's exact normalizing constant
+    log_constant: Floats  # (N,): each component's exact normalizing constant
     # Where change points move between trials, so does the constant. It is computed exactly once, and carried to new
     # change points by the change in its Laplace approximation.
     moves: Flags  # (N,)
     reference: Floats  # (N,): the Laplace approximation where the exact constant was computed
-    # Where history weighs the nodes, Laplace's error for history alone is known, and is taken out of each piece's.
+    # Where history weighs the nodes, Laplace's error for history alone is known, and is taken out of each component's.
     known_error: Floats  # (N,)
-    run_end: Ints  # (N,): where the piece's lattice ends
-    firth: Ints  # each prior's likelihood for Firth's method, a piece beyond the last bound; −1 if it is never needed
+    run_end: Ints  # (N,): where the component's lattice ends
+    firth: (
+        Ints  # each prior's likelihood for Firth's method, a component beyond the last bound; −1 if it is never needed
+    )
 
 
 @step
@@ -74,11 +76,11 @@ def _allow_anchors(anchors: Anchors | None, rule: int) -> None:
 
 
 @step
-def _mark(sampling: Sampling | None, piece: int, untrusted: bool) -> bool:
+def _mark(sampling: Sampling | None, component: int, untrusted: bool) -> bool:
     """Return whether the kernels can go on."""
     if sampling is None:
         return not untrusted
-    sampling.untrusted[piece] = untrusted
+    sampling.untrusted[component] = untrusted
     return True
 
 
@@ -93,7 +95,7 @@ def _sample_untrusted(
     below: Floats,
     sampling: Sampling | None,
 ) -> int:
-    """Correct the pieces that matter, with more points for a larger share. Return the status."""
+    """Correct the components that matter, with more points for a larger share. Return the status."""
     if sampling is None:
         return FAST
     status, total = FAST, -math.inf
@@ -102,8 +104,8 @@ def _sample_untrusted(
     for i in range(len(log_share)):
         share = math.exp(log_share[i] - total)
         if share > _WORTH_SAMPLING and sampling.untrusted[first + i]:
-            load_piece(tables, priors.pieces, first + i, 1.0, work.piece)
-            correction, below[i] = sample_piece(tables, margin, share, work, sampling)
+            load_component(tables, priors.components, first + i, 1.0, work.component)
+            correction, below[i] = sample_component(tables, margin, share, work, sampling)
             if math.isnan(correction):
                 return NEEDS_SAMPLING
             status, log_share[i] = SLOW, log_share[i] + correction - priors.known_error[first + i]
@@ -112,7 +114,7 @@ def _sample_untrusted(
 
 @step
 def _needs_constants(tables: Tables, priors: Priors, prior: int) -> bool:
-    """A baseline of history's own gives the same gamma constants to a piece and to its normalizing constant."""
+    """A baseline of history's own gives the same gamma constants to a component and to its normalizing constant."""
     first, last = priors.bounds[prior], priors.bounds[prior + 1]
     return bool(last - first > 1 and not (priors.moves[first] and tables.block[-1] > 0))
 
@@ -133,23 +135,23 @@ def _done_abreast(
     if priors.rule[prior] != QUASI_RANDOM:
         return False
     for d in range(len(tables.published)):
-        if tables.published[d, 0]:  # each piece then has its own precision
+        if tables.published[d, 0]:  # each component then has its own precision
             return False
     first = priors.bounds[prior]
     flags = _needs_constants(tables, priors, prior), priors.moves[first]
     for i in range(0, len(below), ABREAST):
         fit, own = log_share[i : i + ABREAST], below[i : i + ABREAST]
-        if not integrate_abreast(tables, priors.pieces, first + i, margin, flags, work, room, fit, own):
+        if not integrate_abreast(tables, priors.components, first + i, margin, flags, work, room, fit, own):
             return False
     for i in range(len(below)):
         index = first + i
         moved = priors.reference[index] if priors.moves[index] else 0.0
-        log_share[i] += priors.pieces.log_weight[index] + moved - priors.log_constant[index]
+        log_share[i] += priors.components.log_weight[index] + moved - priors.log_constant[index]
     return True
 
 
 @step
-def _integrate_pieces(
+def _integrate_components(
     tables: Tables,
     priors: Priors,
     prior: int,
@@ -159,8 +161,8 @@ def _integrate_pieces(
     below: Floats,
     sampling: Sampling | None,
 ) -> tuple[int, bool]:
-    """Return the worst status of the pieces that are done, and whether any awaits sampling."""
-    first, pieces, newton = priors.bounds[prior], priors.pieces, work.newton
+    """Return the worst status of the components that are done, and whether any awaits sampling."""
+    first, components, newton = priors.bounds[prior], priors.components, work.newton
     width = FINE if priors.rule[prior] == SUM else COARSE
     compare = _needs_constants(tables, priors, prior)
     worst, awaiting, highest, previous = FAST, False, -math.inf, -math.inf
@@ -171,11 +173,12 @@ def _integrate_pieces(
             continue
         if index and priors.run_end[index - 1] == index:
             previous = -math.inf
-        status, fit, below[i] = integrate_piece(tables, pieces, index, 1.0, margin, compare, width, work)
+        status, fit, below[i] = integrate_component(tables, components, index, 1.0, margin, compare, width, work)
         if priors.moves[index] and not math.isnan(fit):
             _swap(newton.beta, newton.history_mode)
             fit += (
-                priors.reference[index] - integrate_piece(tables, pieces, index, 0.0, math.nan, compare, width, work)[1]
+                priors.reference[index]
+                - integrate_component(tables, components, index, 0.0, math.nan, compare, width, work)[1]
             )
             _swap(newton.beta, newton.history_mode)
         if math.isnan(fit) or not _mark(sampling, index, status == NEEDS_SAMPLING):
@@ -183,7 +186,7 @@ def _integrate_pieces(
         awaiting |= status == NEEDS_SAMPLING
         worst = worst if status == NEEDS_SAMPLING else max(worst, status)
         fit -= priors.log_constant[index]
-        log_share[i] = fit + pieces.log_weight[index]
+        log_share[i] = fit + components.log_weight[index]
         highest = max(highest, log_share[i])
         # Further nodes matter only while the new data fit better and better as less is borrowed.
         if priors.rule[prior] == LATTICE and log_share[i] < highest + _NEGLIGIBLE and fit < previous:
@@ -203,7 +206,7 @@ def integrate_prior(
     below: Floats,
     sampling: Sampling | None,
 ) -> tuple[int, float, float]:
-    """The status, P(β₁ < margin) and its quasi-Monte Carlo error. `share` gets the pieces' posterior weights."""
+    """The status, P(β₁ < margin) and its quasi-Monte Carlo error. `share` gets the components' posterior weights."""
     first, last = priors.bounds[prior], priors.bounds[prior + 1]
     share, below = share[first:last], below[first:last]
     fill(share, -math.inf)
@@ -212,7 +215,7 @@ def integrate_prior(
     _allow_anchors(work.derivatives.anchors, priors.rule[prior])
     worst, awaiting = FAST, False
     if not _done_abreast(tables, priors, prior, margin, work, share, below, work.abreast):
-        worst, awaiting = _integrate_pieces(tables, priors, prior, margin, work, share, below, sampling)
+        worst, awaiting = _integrate_components(tables, priors, prior, margin, work, share, below, sampling)
     _allow_anchors(work.derivatives.anchors, SUM)
     if awaiting:
         worst = max(worst, _sample_untrusted(tables, priors, first, margin, work, share, below, sampling))

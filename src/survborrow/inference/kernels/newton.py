@@ -1,17 +1,17 @@
-"""Newton's method for a piece's mode, free or with the treatment effect held."""
+"""Newton's method for a component's mode, free or with the treatment effect held."""
 
 import math
 
 from survborrow.base.arrays import Floats
 from survborrow.inference.kernels.anchors import add_anchor, anchor_distance, nearest_anchor
-from survborrow.inference.kernels.arrays import IN_USE, LAST_USED, Anchors, Derivatives, Newton, Piece, Rows
+from survborrow.inference.kernels.arrays import IN_USE, LAST_USED, Anchors, Component, Derivatives, Newton, Rows
 from survborrow.inference.kernels.density import log_density
 from survborrow.jit.compiler import step
 from survborrow.jit.kernels.vector_math import add_scaled, copy, dot, fill
 from survborrow.model.kernels.tables import Tables
 
 _CONVERGED = 1e-9  # the squared distance from the mode, in standard deviations
-_NEAR_ENOUGH, _NEAR_ENOUGH_FOR_A_CONSTANT = 1e-6, 5e-3  # for one of many pieces, and for its history alone
+_NEAR_ENOUGH, _NEAR_ENOUGH_FOR_A_CONSTANT = 1e-6, 5e-3  # for one of many components, and for its history alone
 _CUBIC_BUDGET, _WORTH_A_TRY, _HELD_SLACK = 0.4, 0.3, 1.5
 _MOST_ANCHORINGS = 8
 
@@ -50,12 +50,12 @@ def solve(factor: Floats, first: int, vector: Floats) -> None:
 
 @step
 def _climb(
-    tables: Tables, piece: Piece, first: int, tolerance: float, at: Derivatives, newton: Newton
+    tables: Tables, component: Component, first: int, tolerance: float, at: Derivatives, newton: Newton
 ) -> tuple[float, float]:
     value, length = -math.inf, 0.0
     copy(newton.beta, newton.candidate)
     for _ in range(500):
-        reached = log_density(tables, piece, newton.candidate, True, at)
+        reached = log_density(tables, component, newton.candidate, True, at)
         if reached >= value - 1e-12 * (1.0 + abs(reached)):
             value, length = reached, 1.0
             copy(newton.candidate, newton.beta)
@@ -77,11 +77,13 @@ def _climb(
 
 
 @step
-def _choose_anchor(tables: Tables, piece: Piece, beta: Floats, slack: float, anchors: Anchors, rows: Rows) -> bool:
+def _choose_anchor(
+    tables: Tables, component: Component, beta: Floats, slack: float, anchors: Anchors, rows: Rows
+) -> bool:
     """Put an anchor near β in use. Return whether one was already, within `slack` times the usual distance."""
     events = 0.0
-    for cell in range(len(piece.events)):
-        events += piece.events[cell]
+    for cell in range(len(component.events)):
+        events += component.events[cell]
     # The expansion's error in the log density grows as events × distance³, and that in the information as distance.
     radius = anchors.radius[0]
     radius = radius if events * radius**3 < _CUBIC_BUDGET else (_CUBIC_BUDGET / events) ** (1 / 3)
@@ -95,23 +97,29 @@ def _choose_anchor(tables: Tables, piece: Piece, beta: Floats, slack: float, anc
 
 @step
 def _maximise(
-    tables: Tables, piece: Piece, first: int, at: Derivatives, newton: Newton, anchors: Anchors | None, rows: Rows
+    tables: Tables,
+    component: Component,
+    first: int,
+    at: Derivatives,
+    newton: Newton,
+    anchors: Anchors | None,
+    rows: Rows,
 ) -> tuple[float, float]:
     if anchors is None:
-        return _climb(tables, piece, first, _CONVERGED, at, newton)
+        return _climb(tables, component, first, _CONVERGED, at, newton)
     # The tail formula takes small differences between a free mode and the held one that follows, which should
     # therefore come from the same anchor.
     peak = log_determinant = math.nan
-    tolerance = _NEAR_ENOUGH if piece.weight[0] else _NEAR_ENOUGH_FOR_A_CONSTANT
+    tolerance = _NEAR_ENOUGH if component.weight[0] else _NEAR_ENOUGH_FOR_A_CONSTANT
     anchors.state[IN_USE], slack = (anchors.state[LAST_USED], _HELD_SLACK) if first else (-1, 1.0)
     for attempt in range(_MOST_ANCHORINGS + 1):
         failed = attempt == _MOST_ANCHORINGS or (attempt > 0 and math.isnan(log_determinant))
         exact = failed or anchors.radius[0] == 0 or (first > 0 and anchors.state[LAST_USED] < 0)
         if exact:
             anchors.state[IN_USE] = -1
-        elif _choose_anchor(tables, piece, newton.beta, slack, anchors, rows) and attempt > 0:
+        elif _choose_anchor(tables, component, newton.beta, slack, anchors, rows) and attempt > 0:
             break
-        peak, log_determinant = _climb(tables, piece, first, _CONVERGED if exact else tolerance, at, newton)
+        peak, log_determinant = _climb(tables, component, first, _CONVERGED if exact else tolerance, at, newton)
         if exact:
             break
     anchors.state[LAST_USED], anchors.state[IN_USE] = anchors.state[IN_USE], -1
@@ -119,12 +127,12 @@ def _maximise(
 
 
 @step
-def maximise(tables: Tables, piece: Piece, first: int, at: Derivatives, newton: Newton) -> tuple[float, float]:
+def maximise(tables: Tables, component: Component, first: int, at: Derivatives, newton: Newton) -> tuple[float, float]:
     """Move coefficients `first` onwards to their mode.
 
     Return the log density and the log determinant of their information there; the second is NaN on failure.
     """
-    return _maximise(tables, piece, first, at, newton, at.anchors, at.rows)  # type: ignore[arg-type]
+    return _maximise(tables, component, first, at, newton, at.anchors, at.rows)  # type: ignore[arg-type]
 
 
 @step

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.inference.kernels.arrays import FAST, MOST_NODES, NEEDS_SAMPLING, SLOW, Line, Piece, Workspace
+from survborrow.inference.kernels.arrays import FAST, MOST_NODES, NEEDS_SAMPLING, SLOW, Component, Line, Workspace
 from survborrow.inference.kernels.density import FAR, arm_exposures
 from survborrow.inference.kernels.lognormal_line import add_lognormal_cells
 from survborrow.inference.kernels.newton import laplace, maximise
@@ -19,7 +19,7 @@ FINE, COARSE = 1.0, 1.9
 
 
 @step
-def _pack_arms(tables: Tables, piece: Piece, line: Line) -> tuple[int, bool]:
+def _pack_arms(tables: Tables, component: Component, line: Line) -> tuple[int, bool]:
     """Reduce each active gamma cell to three numbers. Return how many, and whether there are log-normal ones too."""
     _, strata, intervals = tables.events.shape
     count, lognormal = 0, False
@@ -27,12 +27,12 @@ def _pack_arms(tables: Tables, piece: Piece, line: Line) -> tuple[int, bool]:
         for s in range(strata):
             for k in range(intervals):
                 cell = np.uint64((block * strata + s) * intervals + k)
-                if piece.active[cell] and piece.lognormal[cell]:
+                if component.active[cell] and component.lognormal[cell]:
                     lognormal = True
-                elif piece.active[cell]:
-                    control, line.treated[count] = arm_exposures(tables, piece, block, s, k)
-                    line.shape[count] = piece.first[cell] + piece.events[cell]
-                    line.control[count] = control + piece.second[cell]
+                elif component.active[cell]:
+                    control, line.treated[count] = arm_exposures(tables, component, block, s, k)
+                    line.shape[count] = component.first[cell] + component.events[cell]
+                    line.control[count] = control + component.second[cell]
                     count += 1
     return count, lognormal
 
@@ -76,7 +76,7 @@ def _cell_sum(line: Line, cells: int, ratio: float) -> float:
 
 @vector_step
 def _gamma_densities(line: Line, cells: int, nodes: int, linear: float, precision: float) -> None:
-    """The log density, less the piece's constant, at the first nodes."""
+    """The log density, less the component's constant, at the first nodes."""
     rising = falling = 0.0
     for c in range(cells):
         rising += line.shape[c] * (line.treated[c] > 0)
@@ -94,44 +94,44 @@ def _gamma_densities(line: Line, cells: int, nodes: int, linear: float, precisio
 @step
 def _line_mode(tables: Tables, work: Workspace, knots: Floats | None) -> tuple[int, float, float]:
     """Move `newton.beta` to the mode. Return the packed cells, the log density there and the information."""
-    piece, line, newton = work.piece, work.line, work.newton
-    cells, lognormal = _pack_arms(tables, piece, line)
+    component, line, newton = work.component, work.line, work.newton
+    cells, lognormal = _pack_arms(tables, component, line)
     if lognormal:
         if knots is None:
             return cells, math.nan, math.nan
-        peak, log_information = maximise(tables, piece, 0, work.derivatives, newton)
+        peak, log_information = maximise(tables, component, 0, work.derivatives, newton)
         return cells, peak, math.exp(log_information)
-    linear, precision = piece.linear[0], piece.precision[0, 0]
+    linear, precision = component.linear[0], component.precision[0, 0]
     mode, information = _gamma_mode(line, cells, linear, precision, newton.beta[0])
     newton.beta[0] = line.node[0] = mode
     if abs(mode) < FAR:
         return (
             cells,
-            piece.constant[0] + (linear - 0.5 * precision * mode) * mode - _cell_sum(line, cells, exp(mode)),
+            component.constant[0] + (linear - 0.5 * precision * mode) * mode - _cell_sum(line, cells, exp(mode)),
             information,
         )
     _gamma_densities(line, cells, 1, linear, precision)
-    return cells, piece.constant[0] + line.log_density[0], information
+    return cells, component.constant[0] + line.log_density[0], information
 
 
 @step
 def _densities(tables: Tables, cells: int, nodes: int, work: Workspace) -> None:
-    """The log density, less the piece's constant, at the first nodes."""
-    _gamma_densities(work.line, cells, nodes, work.piece.linear[0], work.piece.precision[0, 0])
-    add_lognormal_cells(tables, work.piece, work.line, nodes, work.piece.knots)
+    """The log density, less the component's constant, at the first nodes."""
+    _gamma_densities(work.line, cells, nodes, work.component.linear[0], work.component.precision[0, 0])
+    add_lognormal_cells(tables, work.component, work.line, nodes, work.component.knots)
 
 
 @step
 def line_densities(tables: Tables, points: Floats, work: Workspace, values: Floats) -> None:
     """The log density at any points."""
-    cells = _pack_arms(tables, work.piece, work.line)[0]
+    cells = _pack_arms(tables, work.component, work.line)[0]
     for first in range(0, len(values), MOST_NODES):
         nodes = min(MOST_NODES, len(values) - first)
         for i in range(nodes):
             work.line.node[i] = points[first + i, 0]
         _densities(tables, cells, nodes, work)
         for i in range(nodes):
-            values[first + i] = work.piece.constant[0] + work.line.log_density[i]
+            values[first + i] = work.component.constant[0] + work.line.log_density[i]
 
 
 def reach(sd: float, prior_precision: float) -> float:
@@ -184,8 +184,8 @@ def _mass(weight: Floats, density: Floats, peak: float) -> float:
 @step
 def line_quadrature(tables: Tables, margin: float, panel_width: float, work: Workspace) -> tuple[int, float, float]:
     """The status, the log evidence and P(β < margin). A wide posterior gets many more nodes, and counts as slow."""
-    piece, line = work.piece, work.line
-    cells, peak, information = _line_mode(tables, work, piece.knots)
+    component, line = work.component, work.line
+    cells, peak, information = _line_mode(tables, work, component.knots)
     if math.isnan(margin):
         work.newton.factor[0, 0] = math.sqrt(information)
         return NEEDS_SAMPLING, laplace(peak, math.log(information), 1), math.nan
@@ -193,13 +193,13 @@ def line_quadrature(tables: Tables, margin: float, panel_width: float, work: Wor
         return NEEDS_SAMPLING, math.nan, math.nan
     mode, sd = work.newton.beta[0], 1.0 / math.sqrt(information)
     scale, widest = min(sd, 1.0), widest_panel(panel_width, sd)
-    end = arcsinh(reach_step(sd, piece.precision[0, 0]) / scale)
+    end = arcsinh(reach_step(sd, component.precision[0, 0]) / scale)
     split = min(max(arcsinh((margin - mode) / scale), -end), end)
     lower = _lay_panels(line, 0, -end, split, widest)
     nodes = _lay_panels(line, lower, split, end, widest)
     _stretch(line.node[:nodes], line.node_weight[:nodes], mode, scale)
     _densities(tables, cells, nodes, work)
-    level = peak - piece.constant[0]
+    level = peak - component.constant[0]
     below = _mass(line.node_weight[:lower], line.log_density[:lower], level)
     total = below + _mass(line.node_weight[lower:nodes], line.log_density[lower:nodes], level)
     return FAST if sd < 1.0 else SLOW, peak + math.log(total), below / total

@@ -3,7 +3,7 @@
 import math
 
 from survborrow.base.arrays import Floats
-from survborrow.inference.kernels.arrays import Derivatives, Piece, Rows
+from survborrow.inference.kernels.arrays import Component, Derivatives, Rows
 from survborrow.inference.kernels.cells import cell_terms
 from survborrow.jit.compiler import inline_step, step, vector_step
 from survborrow.jit.kernels.vector_math import add_scaled, dot, dot3, exp, fill, from_bits, log_add, to_bits
@@ -35,10 +35,10 @@ def _multiply(values: Floats, factors: Floats) -> None:
 
 
 @step
-def row_range(tables: Tables, piece: Piece, d: int, block: int, stratum: int) -> tuple[int, int]:
+def row_range(tables: Tables, component: Component, d: int, block: int, stratum: int) -> tuple[int, int]:
     """The rows that a data set gives to a block's stratum."""
     first = tables.bounds[d, stratum]
-    return first, tables.bounds[d, stratum + 1] if tables.block[d] == block and piece.weight[d] > 0 else first
+    return first, tables.bounds[d, stratum + 1] if tables.block[d] == block and component.weight[d] > 0 else first
 
 
 @inline_step
@@ -53,11 +53,11 @@ def _column(tables: Tables, d: int, place: int) -> int:
 
 
 @step
-def _relative_risks(tables: Tables, piece: Piece, block: int, stratum: int, beta: Floats, rows: Rows) -> float:
+def _relative_risks(tables: Tables, component: Component, block: int, stratum: int, beta: Floats, rows: Rows) -> float:
     """Put x'β in `load` and weight × exp(x'β − shift) in `risk`. Return the shift, which prevents overflow."""
     shift = -_OFFSET
-    for d in range(len(piece.weight)):
-        first, last = row_range(tables, piece, d, block, stratum)
+    for d in range(len(component.weight)):
+        first, last = row_range(tables, component, d, block, stratum)
         if first < last:
             predictor = rows.load[first:last]
             fill(predictor, 0.0)
@@ -65,20 +65,20 @@ def _relative_risks(tables: Tables, piece: Piece, block: int, stratum: int, beta
                 j = _column(tables, d, place)
                 add_scaled(predictor, beta[j], tables.x[j][first:last])
             shift = max(shift, highest_predictor(predictor, tables.exposure[0][first:last]))
-    for d in range(len(piece.weight)):
-        first, last = row_range(tables, piece, d, block, stratum)
-        exponentiate(rows.load[first:last], shift, piece.weight[d], rows.risk[first:last])
+    for d in range(len(component.weight)):
+        first, last = row_range(tables, component, d, block, stratum)
+        exponentiate(rows.load[first:last], shift, component.weight[d], rows.risk[first:last])
     return shift
 
 
 @step
-def _tiny_log_exposure(tables: Tables, piece: Piece, block: int, stratum: int, k: int, beta: Floats) -> float:
+def _tiny_log_exposure(tables: Tables, component: Component, block: int, stratum: int, k: int, beta: Floats) -> float:
     """A cell's log exposure when its rows' risks vanish beside the rest of the stratum's."""
     total = -math.inf
-    for d in range(len(piece.weight)):
-        first, last = row_range(tables, piece, d, block, stratum)
+    for d in range(len(component.weight)):
+        first, last = row_range(tables, component, d, block, stratum)
         for row in range(first, last):
-            term = math.log(piece.weight[d] * tables.exposure[k, row])
+            term = math.log(component.weight[d] * tables.exposure[k, row])
             for j in range(len(beta)):
                 term += beta[j] * tables.x[j, row]
             total = log_add(total, term)
@@ -88,7 +88,7 @@ def _tiny_log_exposure(tables: Tables, piece: Piece, block: int, stratum: int, k
 @step
 def _add_cell_derivatives(
     tables: Tables,
-    piece: Piece,
+    component: Component,
     place: tuple[int, int, int],
     total: float,
     mean: float,
@@ -99,8 +99,8 @@ def _add_cell_derivatives(
     """One cell's part of the gradient and information, but for the sum over rows that `load` collects."""
     block, stratum, k = place
     fill(rows.mean_x, 0.0)
-    for d in range(len(piece.weight)):
-        first, last = row_range(tables, piece, d, block, stratum)
+    for d in range(len(component.weight)):
+        first, last = row_range(tables, component, d, block, stratum)
         if first < last:
             exposure = tables.exposure[k][first:last]
             add_scaled(rows.load[first:last], mean / total, exposure)
@@ -126,7 +126,7 @@ def _add_row_information(tables: Tables, d: int, first: int, last: int, out: Der
 @step
 def stratum_terms(
     tables: Tables,
-    piece: Piece,
+    component: Component,
     block: int,
     stratum: int,
     beta: Floats,
@@ -135,31 +135,31 @@ def stratum_terms(
     rows: Rows,
 ) -> float:
     sets, strata, intervals = tables.events.shape
-    shift = _relative_risks(tables, piece, block, stratum, beta, rows)
+    shift = _relative_risks(tables, component, block, stratum, beta, rows)
     for d in range(sets if differentiate else 0):
-        first, last = row_range(tables, piece, d, block, stratum)
+        first, last = row_range(tables, component, d, block, stratum)
         fill(rows.load[first:last], 0.0)
     value = 0.0
     for k in range(intervals):
         cell = (block * strata + stratum) * intervals + k
         out.log_exposure[cell] = -math.inf
-        if not piece.active[cell]:
+        if not component.active[cell]:
             continue
         total = 0.0
         for d in range(sets):
-            first, last = row_range(tables, piece, d, block, stratum)
+            first, last = row_range(tables, component, d, block, stratum)
             total += dot(tables.exposure[k][first:last], rows.risk[first:last])
         if total > UNDERFLOW:
             log_exposure = shift + math.log(total)
         else:
-            log_exposure = _tiny_log_exposure(tables, piece, block, stratum, k, beta)
+            log_exposure = _tiny_log_exposure(tables, component, block, stratum, k, beta)
         out.log_exposure[cell] = log_exposure
-        terms = cell_terms(piece, cell, log_exposure)
+        terms = cell_terms(component, cell, log_exposure)
         value += terms[0]
         if differentiate and total > UNDERFLOW:
-            _add_cell_derivatives(tables, piece, (block, stratum, k), total, terms[1], terms[2], out, rows)
+            _add_cell_derivatives(tables, component, (block, stratum, k), total, terms[1], terms[2], out, rows)
     for d in range(sets if differentiate else 0):
-        first, last = row_range(tables, piece, d, block, stratum)
+        first, last = row_range(tables, component, d, block, stratum)
         if first < last:
             _add_row_information(tables, d, first, last, out, rows)
     return value

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
-from survborrow.inference.kernels.arrays import Piece, Pieces, Workspace
-from survborrow.inference.kernels.density import load_piece, log_density
+from survborrow.inference.kernels.arrays import Component, Components, Workspace
+from survborrow.inference.kernels.density import load_component, log_density
 from survborrow.jit.compiler import kernel, step, vector_step
 from survborrow.jit.kernels.vector_math import add_scaled, copy, dot, exp, fill
 from survborrow.model.kernels.tables import Tables
@@ -62,7 +62,7 @@ def _update(
 
 
 @step
-def _update_coefficients(tables: Tables, piece: Piece, chain: Chain, rng: np.random.Generator) -> None:
+def _update_coefficients(tables: Tables, component: Component, chain: Chain, rng: np.random.Generator) -> None:
     size = len(tables.x)
     sets, strata, intervals = tables.events.shape
     fill(chain.log_mass, 0.0)
@@ -71,12 +71,12 @@ def _update_coefficients(tables: Tables, piece: Piece, chain: Chain, rng: np.ran
             first, last = tables.bounds[d, s], tables.bounds[d, s + 1]
             for k in range(intervals):
                 hazard = exp(chain.state[size + (tables.block[d] * strata + s) * intervals + k])
-                add_scaled(chain.log_mass[first:last], piece.weight[d] * hazard, tables.exposure[k][first:last])
+                add_scaled(chain.log_mass[first:last], component.weight[d] * hazard, tables.exposure[k][first:last])
     for row in range(len(chain.predictor)):
         chain.log_mass[row] = math.log(chain.log_mass[row]) + chain.predictor[row]
     for j in range(size):
-        slope = piece.linear[j] - dot(piece.precision[j], chain.state)
-        move = _update(chain, j, slope, piece.precision[j, j], chain.log_mass, tables.x[j], rng)
+        slope = component.linear[j] - dot(component.precision[j], chain.state)
+        move = _update(chain, j, slope, component.precision[j, j], chain.log_mass, tables.x[j], rng)
         add_scaled(chain.log_mass[: len(chain.predictor)], move, tables.x[j])
         add_scaled(chain.predictor, move, tables.x[j])
 
@@ -90,26 +90,26 @@ def _exposure(time_at_risk: Floats, predictor: Floats) -> float:
 
 
 @step
-def _update_hazards(tables: Tables, piece: Piece, chain: Chain, rng: np.random.Generator) -> None:
+def _update_hazards(tables: Tables, component: Component, chain: Chain, rng: np.random.Generator) -> None:
     sets, strata, intervals = tables.events.shape
     log_mass, one = chain.log_mass[:1], chain.log_mass[1:2]
     one[0] = 1.0
-    for cell in range(len(piece.events)):
+    for cell in range(len(component.events)):
         index = len(tables.x) + cell
         if not chain.sampled[index]:
             continue
         block, s, k = cell // (strata * intervals), cell // intervals % strata, cell % intervals
         exposure = 0.0
         for d in range(sets):
-            if tables.block[d] == block and piece.weight[d] > 0:
+            if tables.block[d] == block and component.weight[d] > 0:
                 first, last = tables.bounds[d, s], tables.bounds[d, s + 1]
-                exposure += piece.weight[d] * _exposure(tables.exposure[k][first:last], chain.predictor[first:last])
-        if piece.lognormal[cell]:
-            curvature = 1.0 / piece.second[cell] ** 2
-            slope = piece.events[cell] - curvature * (chain.state[index] - piece.first[cell])
+                exposure += component.weight[d] * _exposure(tables.exposure[k][first:last], chain.predictor[first:last])
+        if component.lognormal[cell]:
+            curvature = 1.0 / component.second[cell] ** 2
+            slope = component.events[cell] - curvature * (chain.state[index] - component.first[cell])
         else:
-            curvature, slope = 0.0, piece.events[cell] + piece.first[cell]
-            exposure += piece.second[cell]
+            curvature, slope = 0.0, component.events[cell] + component.first[cell]
+            exposure += component.second[cell]
         log_mass[0] = math.log(exposure) + chain.state[index]
         _update(chain, index, slope, curvature, log_mass, one, rng)
 
@@ -117,22 +117,22 @@ def _update_hazards(tables: Tables, piece: Piece, chain: Chain, rng: np.random.G
 @kernel
 def run_chain(
     tables: Tables,
-    pieces: Pieces,
+    components: Components,
     index: int,
-    piece: Piece,
+    component: Component,
     chain: Chain,
     burn_in: int,
     rng: np.random.Generator,
     draws: Floats,
 ) -> None:
     """The paper's sampler: each coefficient and each hazard in turn, with nothing integrated out."""
-    load_piece(tables, pieces, index, 1.0, piece)
+    load_component(tables, components, index, 1.0, component)
     fill(chain.predictor, 0.0)
     for j in range(len(tables.x)):
         add_scaled(chain.predictor, chain.state[j], tables.x[j])
     for sweep in range(-burn_in, len(draws)):
-        _update_hazards(tables, piece, chain, rng)
-        _update_coefficients(tables, piece, chain, rng)
+        _update_hazards(tables, component, chain, rng)
+        _update_coefficients(tables, component, chain, rng)
         if sweep >= 0:
             copy(chain.state, draws[sweep])
 
@@ -141,24 +141,24 @@ def run_chain(
 def _along(tables: Tables, beta: Floats, direction: Floats, move: float, work: Workspace) -> float:
     copy(beta, work.newton.candidate)
     add_scaled(work.newton.candidate, move, direction)
-    return log_density(tables, work.piece, work.newton.candidate, False, work.derivatives)
+    return log_density(tables, work.component, work.newton.candidate, False, work.derivatives)
 
 
 @kernel
 def move_by_slices(
     tables: Tables,
-    pieces: Pieces,
+    components: Components,
     index: Ints,
     directions: Floats,
     work: Workspace,
     rng: np.random.Generator,
     points: Floats,
 ) -> None:
-    """Move each point by a slice step along each direction, under its own piece with the hazards integrated out."""
+    """Move each point by a slice step along each direction, under its own component with the hazards integrated out."""
     for i in range(len(points)):
-        load_piece(tables, pieces, index[i], 1.0, work.piece)
+        load_component(tables, components, index[i], 1.0, work.component)
         beta = points[i]
-        height = log_density(tables, work.piece, beta, False, work.derivatives)
+        height = log_density(tables, work.component, beta, False, work.derivatives)
         for direction in directions:
             level, left, right = height + math.log(rng.random()), -3.0, 3.0
             while _along(tables, beta, direction, left, work) > level:

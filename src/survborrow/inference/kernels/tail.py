@@ -2,7 +2,7 @@
 
 import math
 
-from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Anchors, Derivatives, Newton, Piece
+from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Anchors, Component, Derivatives, Newton
 from survborrow.inference.kernels.newton import covariance_column, laplace, maximise
 from survborrow.jit.compiler import step
 from survborrow.jit.kernels.vector_math import add_scaled, copy, normal_cdf
@@ -11,7 +11,7 @@ from survborrow.model.kernels.tables import Tables
 # The formula is trusted while the posterior is this tight: about four events an arm, and one in every level.
 _WIDEST_TREATMENT, _WIDEST_COVARIATE = 0.7, 1.5
 _EVENTS_PER_COEFFICIENT = 4.0
-# Pieces that differ in τ are weighed by Laplace's evidence, which needs more.
+# Components that differ in τ are weighed by Laplace's evidence, which needs more.
 _WIDEST_BESIDE_SHIFTS, _ARM_EVENTS = 0.4, 7.0
 # Nearer the mode than this many sd the correction is 0 / 0, and is taken from this far away.
 _NEAR_MODE, _NEAR_ROUGH_MODE = 0.05, 0.2
@@ -30,10 +30,10 @@ def _each_arm_has_events(tables: Tables) -> bool:
 
 
 @step
-def _trusted(tables: Tables, piece: Piece, newton: Newton) -> bool:
+def _trusted(tables: Tables, component: Component, newton: Newton) -> bool:
     events, shifted = 0.0, tables.own < len(newton.beta)
-    for cell in range(len(piece.events)):
-        events += piece.events[cell]
+    for cell in range(len(component.events)):
+        events += component.events[cell]
     # What a wide shift adds to the effect's sd is normal, and does no harm.
     for j in range(1 if shifted and _each_arm_has_events(tables) else 0, tables.own):
         widest = _WIDEST_COVARIATE if j else _WIDEST_BESIDE_SHIFTS if shifted else _WIDEST_TREATMENT
@@ -51,18 +51,18 @@ def _near_mode(anchors: Anchors | None) -> float:
 
 @step
 def tail_formula(
-    tables: Tables, piece: Piece, margin: float, at: Derivatives, newton: Newton
+    tables: Tables, component: Component, margin: float, at: Derivatives, newton: Newton
 ) -> tuple[int, float, float]:
     """The status, Laplace's log evidence and P(β₁ < margin). The mode is left in `newton.beta`.
 
     Where the formula cannot be trusted, the probability is only that of the normal approximation.
     """
-    peak, log_determinant = maximise(tables, piece, 0, at, newton)
+    peak, log_determinant = maximise(tables, component, 0, at, newton)
     log_evidence = laplace(peak, log_determinant, len(newton.beta))
     if math.isnan(log_determinant) or math.isnan(margin):
         return NEEDS_SAMPLING, log_evidence, math.nan
     add_scaled(newton.beta, 1.0, newton.direction)  # the step that Newton stopped short of
-    trusted, sd = _trusted(tables, piece, newton), covariance_column(newton, 0)
+    trusted, sd = _trusted(tables, component, newton), covariance_column(newton, 0)
     distance = (margin - newton.beta[0]) / sd
     if not trusted:
         return NEEDS_SAMPLING, log_evidence, normal_cdf(distance)
@@ -70,7 +70,7 @@ def tail_formula(
     copy(newton.beta, newton.mode)
     for j in range(len(newton.beta)):
         newton.beta[j] += newton.direction[j] * held / sd
-    held_peak, held_log_determinant = maximise(tables, piece, 1, at, newton)
+    held_peak, held_log_determinant = maximise(tables, component, 1, at, newton)
     copy(newton.mode, newton.beta)
     r = math.copysign(math.sqrt(2.0 * (peak - held_peak)), held)
     # Newton stops just short of the constrained mode; the profile's slope allows for the remaining step.

@@ -13,7 +13,7 @@ from survborrow.planning.sample_size.calibration import CLEAR, Calibrator, scan_
 _FLAT = 0.1  # as a share of the bound: how much a flat error may change as the size doubles
 _MOST_ALLOWANCE = 0.0025
 _MOST_TRIALS = 200_000
-# The work of one trial, in analyses of one coefficient under one piece of a prior.
+# The work of one trial, in analyses of one coefficient under one component of a prior.
 _SHIFTS_WORK, _COVARIATES_WORK, _SAMPLING_WORK, _AFFORDABLE_WORK = 4, 40, 50, 64
 _TRUSTED_COUNT = 100  # false successes expected at the bound, from which their count is near enough normal
 
@@ -26,11 +26,9 @@ def allowance(bound: float) -> float:
 def most_null_trials(calibrator: Calibrator, size: int) -> int:
     """The cap at one size. It follows the work of a trial and not the clock, so that a seed fixes the answer."""
     simulator, asked = calibrator.simulator, calibrator.simulator.problem.design.trials
-    expansions = [
-        simulator.prepare(prior, size, calibrator.name).resolved.expansion for prior in calibrator.priors(size)
-    ]
-    work: float = len(calibrator.nulls) * sum(expansion.cost for expansion in expansions)
-    if any(expansion.learns_from_history for expansion in expansions):
+    mixtures = [simulator.prepare(prior, size, calibrator.name).resolved.mixture for prior in calibrator.priors(size)]
+    work: float = len(calibrator.nulls) * sum(mixture.cost for mixture in mixtures)
+    if any(mixture.learns_from_history for mixture in mixtures):
         work *= _SHIFTS_WORK
     if len(simulator.problem.layout.coefficients) > 1:
         tally = calibrator.tally(calibrator.null, size, scan_trials(asked))

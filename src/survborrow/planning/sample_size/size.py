@@ -9,7 +9,7 @@ import numpy as np
 
 from survborrow.base.notices import Notice
 from survborrow.design.scenarios import BaseScenario
-from survborrow.planning.design_checks import enrollment_doubts
+from survborrow.planning.design_checks import enrollment_notices
 from survborrow.planning.recording import balance_fields, borrowed_by_prior, design_fields
 from survborrow.planning.records import CalibrationPoint, SearchPoint, SizeRecord, SizeRow, Timeline, WorstCase
 from survborrow.planning.restatement import restated_arms
@@ -314,7 +314,7 @@ def find_sizes(
             )
         )
     plans = [scale.plan(size) for _, size in chosen.values()]
-    simulator.notices += enrollment_doubts(design, plans, simulator.problem.layout.time_unit)
+    simulator.notices += enrollment_notices(design, plans, simulator.problem.layout.time_unit)
     points = [point for name, finding in findings.items() for point in search_points(finding, name)]
     used = dict([null, alternative, base])
     return SizeRecord(

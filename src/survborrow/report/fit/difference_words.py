@@ -81,7 +81,7 @@ def tipping_sentences(name: str, fit: PriorFit, stage: Stage) -> list[str]:
 def study_tables(record: FitRecord) -> list[Table]:
     tables, settings = [], Recorded(record)
     for name, found in differing(record).items():
-        rows = [(own.data_set, own.alone, own.shrunken) for own in found.studies]
+        rows = [(study.data_set, study.alone, study.shrunken) for study in found.studies]
         surprise = found.prediction_p_value
         aside = ", less its robust part" if record.fits[name].weights and not settings.is_from_first_version else ""
         tables += table(

@@ -146,7 +146,7 @@ def hazards(record: FitRecord, canvas: Canvas) -> None:
                     np.array([getattr(c, f) for c in cells], dtype=float)
                     for f in (hazard_centre(fit), "lower", "upper")
                 )
-                mean[[own is not None and is_eventless(own) for own in cells]] = np.nan
+                mean[[cell is not None and is_eventless(cell) for cell in cells]] = np.nan
                 look = series(index)
                 band = ax.stairs(upper, edges, baseline=lower, fill=True, color=look["color"], alpha=0.15, lw=0)
                 entries[label] = (band, ax.stairs(mean, edges, baseline=None, linewidth=1.6, **look))

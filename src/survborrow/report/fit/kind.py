@@ -37,7 +37,7 @@ class FitKind(ResultKind[FitRecord]):
         record = self.record
         fits = record.fits.values()
         failed = {
-            "of proportional hazards": any(own.p_value < FAILS_BELOW for own in record.proportional_hazards),
+            "of proportional hazards": any(hazard.p_value < FAILS_BELOW for hazard in record.proportional_hazards),
             "of the fitted curves": any(fit.curve_check and curve_misses(fit.curve_check) for fit in fits),
             "of the number of intervals": any(
                 own.decision != fit.decision for fit in fits for own in fit.other_intervals
@@ -138,14 +138,14 @@ class FitKind(ResultKind[FitRecord]):
             if differences
             else None,
             "tau": FigureKind(difference_figures.tau, "borrowing", "τ, the standard deviation of the studies' shifts.")
-            if any(own.tau_densities for own in differences)
+            if any(difference.tau_densities for difference in differences)
             else None,
             "tau_tipping": FigureKind(
                 difference_figures.tipping,
                 "sensitivity",
                 "The probability that decides, as τ or the robust weight varies and the other stays as stated.",
             )
-            if any(own.by_tau for own in differences)
+            if any(difference.by_tau for difference in differences)
             else None,
             "survival": FigureKind(
                 fit_figures.survival,

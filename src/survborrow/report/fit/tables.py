@@ -79,7 +79,7 @@ def overview(record: FitRecord) -> list[Table]:
         notes.append(f"On the new trial alone, the log-rank test's two-sided p-value{of_one} is {p_value}.")
     if classical and classical.p_value is not None and settings.hypothesis.margin:
         notes.append(f"Against the margin, Cox's one-sided p-value is {probability(classical.p_value, 0.025)}.")
-    cells = [[own.get(header, DASH) for header in rows[0]] for own in rows]
+    cells = [[row.get(header, DASH) for header in rows[0]] for row in rows]
     return table("Treatment effect", cells, 1, {h: itemgetter(i) for i, h in enumerate(rows[0])}, " ".join(notes))
 
 
@@ -187,7 +187,7 @@ def _parameter_note(name: str, fit: PriorFit, settings: Recorded) -> str:
         notes.append(
             f"The {'hazards' if fit.differences.quantity == 'hazard' else 'effect and its ratio'} are {whose}."
         )
-        if any(own.sd is None for own in fit.parameters.values()):
+        if any(parameter.sd is None for parameter in fit.parameters.values()):
             notes.append("A dash stands for an infinite moment.")
     whose = "the new trial's" if settings.has_current else "history's"
     if any("cured[" in name for name in fit.estimands):

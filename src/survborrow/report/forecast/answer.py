@@ -81,7 +81,7 @@ def forecast_answer(record: PredictionRecord) -> list[str]:
     for row in record.rows:
         sentences += ([stage_sentence(row.stage)] if row.stage else []) + [_forecast(row, settings)]
         looks = [_analysis(look, settings) for look in row.looks[:-1] if settings.blinded]
-        sentences += [f"{own[0].upper()}{own[1:]}." for own in looks]
+        sentences += [f"{look[0].upper()}{look[1:]}." for look in looks]
     if settings.dropout_as_observed:
         sentences.append("The design states no dropout, so subjects are taken to leave at the rate seen so far.")
     return list(dict.fromkeys(sentences)) + ([_BLINDED] if settings.blinded else [])

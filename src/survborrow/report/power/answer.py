@@ -178,7 +178,7 @@ def risk_sentences(record: PowerRecord) -> list[str]:
         if along := [check.curve_error for check in record.interval_checks if check.matters]:
             sentences.append(f"Along history's own curve it is {_span(along, lambda error: percent(error, 2))}.")
     drifts = {row.hazard_multiplier for row in record.sensitivity}
-    drifts |= {own.hazard_multiplier for own in settings.scenarios.values()}
+    drifts |= {scenario.hazard_multiplier for scenario in settings.scenarios.values()}
     if settings.model.shared_baseline and settings.uses_history and drifts == {1}:
         sentences.append(
             "Drift of the baseline hazard from history's can raise the error, and sensitivity.hazard_multipliers shows "

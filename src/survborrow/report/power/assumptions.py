@@ -92,7 +92,7 @@ def _change_points(settings: Recorded) -> str | None:
     if not pooled:
         exact = {name: [float(f"{t:.12g}") for t in own] for name, own in record.change_points.items()}
         return f"Every trial is analysed with change points, by stratum, at {stated(exact)}"
-    if all(own.control_median or own.control_survival for own in settings.scenarios.values()):
+    if all(scenario.control_median or scenario.control_survival for scenario in settings.scenarios.values()):
         return None
     if settings.tables and any(map(baseline_is_historys, settings.scenarios.values())):
         return "A baseline taken from history has the summary table's intervals; each analysis places its own"

@@ -63,7 +63,7 @@ def _flow(design: Design, record: DesignRecord | PredictionRecord, settings: Rec
     if isinstance(record, PredictionRecord):
         lines = _enrollment_under_way(design.enrollment, record, settings)
     else:
-        subjects = dict.fromkeys(own.subjects for own in record.timelines)
+        subjects = dict.fromkeys(timeline.subjects for timeline in record.timelines)
         lines = [_enrollment(design.enrollment, count, settings) for count in subjects]
     lines += _dropout(design.dropout, settings) if design.dropout else []
     lines += [_loss("Censoring", design.censoring.rate, settings)] if isinstance(design.censoring, Exponential) else []
@@ -77,7 +77,8 @@ def _arms(record: DesignRecord, settings: Recorded) -> list[Table]:
         "Arm": lambda r: r.arm,
     }
     varies = any(
-        own.baseline == "uncertain" or not isinstance(own, PointScenario) for own in settings.scenarios.values()
+        scenario.baseline == "uncertain" or not isinstance(scenario, PointScenario)
+        for scenario in settings.scenarios.values()
     )
     return table(
         "Time to event, restated",

@@ -94,7 +94,7 @@ def _landmarks(scenario: BaseScenario) -> str:
         shares = ", ".join(f"{_curve(own)} in stratum {name}" for name, own in given.items())
     else:
         shares = _curve(scenario.landmarks[0])
-    shape = ("piecewise " if any(own.time[1:] for own in scenario.landmarks) else "") + _shape(scenario)
+    shape = ("piecewise " if any(landmark.time[1:] for landmark in scenario.landmarks) else "") + _shape(scenario)
     if scenario.cured_share:
         return f"{shape} control times for those not cured, with a survival among all controls of {shares}"
     return f"{shape} control times with a survival of {shares}"

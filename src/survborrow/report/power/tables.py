@@ -40,7 +40,7 @@ def _rates_note(rows: list[PowerRow], settings: Recorded) -> str:
 
 
 def _estimation(rows: list[PowerRow], settings: Recorded) -> list[Table]:
-    changing = any(own.effect_over_time and breaks_the_model(own) for own in settings.scenarios.values())
+    changing = any(scenario.effect_over_time and breaks_the_model(scenario) for scenario in settings.scenarios.values())
     return table(
         "Estimation of the log hazard ratio",
         [(row, row.estimates) for row in rows if row.estimates],

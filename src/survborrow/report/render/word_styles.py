@@ -116,7 +116,7 @@ def _emptied(document: Document) -> Document:
 
 def _own() -> Document:
     document = _emptied(docx.Document())
-    for style in [own for own in document.styles if own.name in _PARAGRAPHS or own.type == WD_STYLE_TYPE.TABLE]:
+    for style in [style for style in document.styles if style.name in _PARAGRAPHS or style.type == WD_STYLE_TYPE.TABLE]:
         if style.name != "Normal Table":
             style.delete()
     normal, page = document.styles["Normal"], document.sections[0]
@@ -131,11 +131,11 @@ def _own() -> Document:
 def _add_style(document: Document, name: str) -> None:
     points, bold, before, after = _PARAGRAPHS[name]
     heading = name.startswith("Heading")
-    taken = {own.style_id for own in document.styles}
+    taken = {style.style_id for style in document.styles}
     style = document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH, builtin=heading or name in ("Title", "Caption"))
     while style.style_id in taken:  # by a style of another name, as in a template in another language
         style.style_id += "Report"
-    normal = next((own for own in document.styles if own.name == "Normal"), None)
+    normal = next((style for style in document.styles if style.name == "Normal"), None)
     style.base_style, style.quick_style = document.styles.default(WD_STYLE_TYPE.PARAGRAPH) or normal, True
     style.font.size, style.font.bold, layout = Pt(points), bold, style.paragraph_format
     if name == "Notice":

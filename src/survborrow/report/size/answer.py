@@ -37,7 +37,9 @@ def looks_in_brief(record: SizeRecord) -> list[str]:
     design = Recorded(record).design
     if not (design and design.looks and record.confirmation):
         return []
-    when = [stated(own) for own in design.look_times] or [stated_percent(own.events_share or 0) for own in design.looks]
+    when = [stated(time) for time in design.look_times] or [
+        stated_percent(look.events_share or 0) for look in design.looks
+    ]
     come = "The looks come" if when[1:] else "The look comes"
     sentences = [f"{come} at {joined(when)} {Recorded(record).unit if design.look_times else 'of the events'}."]
     if futility := [f"{threshold(own.futility)} at look {i}" for i, own in enumerate(design.looks, 1) if own.futility]:
@@ -89,11 +91,11 @@ def roughness(record: SizeRecord) -> list[str]:
 def _plan(row: SizeRow, borrowing: str, alternative: PowerRow, settings: Recorded) -> tuple[str, str]:
     """What to plan for, and how sure the search is of that."""
     noun, in_time = settings.noun, settings.search and settings.search.duration
-    course = [f"takes {number(row.mean_duration, 3 if in_time or noun == 'subjects' else 2)} {settings.unit}"]
+    over_time = [f"takes {number(row.mean_duration, 3 if in_time or noun == 'subjects' else 2)} {settings.unit}"]
     if noun == "subjects" or abs(alternative.mean_events - (alternative.events or 0)) >= 0.5:
-        course.append(f"has {counted(alternative.mean_events, 'event')} at its last analysis")
+        over_time.append(f"has {counted(alternative.mean_events, 'event')} at its last analysis")
     if alternative.subjects - alternative.mean_enrolled >= 0.5:
-        course.append(f"enrolls {alternative.mean_enrolled:,.0f} of those subjects")
+        over_time.append(f"enrolls {alternative.mean_enrolled:,.0f} of those subjects")
     size, noise = f"{counted(row.subjects or 0, 'subject')}", f"{size_range(row, noun)} {noun}"
     if settings.design and (share := settings.design.treated_share) not in (0.5, 1):
         treated = round(share * alternative.subjects)
@@ -111,7 +113,7 @@ def _plan(row: SizeRow, borrowing: str, alternative: PowerRow, settings: Recorde
         )
     return (
         f"With {borrowing}, plan for {size}{_thresholds(alternative, settings)}. Under “{alternative.scenario}” the "
-        f"trial on average {joined(course)}. {why}".rstrip(),
+        f"trial on average {joined(over_time)}. {why}".rstrip(),
         f"For “{row.prior}”, simulation noise leaves a 95% range of {noise}.",
     )
 

@@ -18,7 +18,7 @@ def _error_without_borrowing(row: SizeRow, settings: Recorded) -> float | None:
     """From the search, at the sizes around that trial's own."""
     assert isinstance(settings.record, SizeRecord)
     size = getattr(row, f"no_borrowing_{settings.noun}")
-    points = [own for own in settings.record.points if own.prior not in settings.informing]
+    points = [point for point in settings.record.points if point.prior not in settings.informing]
     near = sorted(points, key=lambda own: abs(settings.size_of(own) - size))[:5]
     return (
         statistics.fmean([own.type_one_error for own in near], [own.null_trials or 1 for own in near]) if near else None

@@ -38,7 +38,7 @@ class Pool(NamedTuple):
     ranges: Ints  # (S, 2): the rows that each stratum draws on
 
 
-class Course(NamedTuple):
+class HazardOverTime(NamedTuple):
     """How risk runs over a subject's time, apart from the parameters that vary between trials."""
 
     starts: Floats  # (S, K): where each interval begins; infinite for padding
@@ -86,7 +86,7 @@ class TrialData(NamedTuple):
     intervals: Ints  # to cut each stratum into anew; empty if the change points are fixed
     recut: Ints  # the data sets to tabulate for each analysis
     pooled: Floats
-    share: Floats  # (2, N): of each piece in its prior's posterior; and scratch
+    share: Floats  # (2, N): of each component in its prior's posterior; and scratch
     below: Floats
     balancing: Balancing
 

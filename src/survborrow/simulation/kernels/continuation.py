@@ -8,7 +8,7 @@ from survborrow.base.arrays import Floats
 from survborrow.jit.compiler import step
 from survborrow.jit.kernels.vector_math import copy, exp, log
 from survborrow.simulation.kernels import streams
-from survborrow.simulation.kernels.arrays import Cohort, Continuation, Course, Enrolled, Pool, Protocol
+from survborrow.simulation.kernels.arrays import Cohort, Continuation, Enrolled, HazardOverTime, Pool, Protocol
 from survborrow.simulation.kernels.generate import NEVER, cumulative, generate, invert
 from survborrow.simulation.kernels.streams import stream_seed, uniform
 
@@ -66,7 +66,7 @@ def _follow_on(
 def complete(
     protocol: Protocol,
     pool: Pool,
-    course: Course,
+    over_time: HazardOverTime,
     beta: Floats,
     hazard: Floats,
     key: np.uint64,
@@ -77,11 +77,11 @@ def complete(
 ) -> None:
     """As `generate`, but `protocol` describes only the subjects still to enroll."""
     old, new = so_far.enrolled, so_far.newcomers
-    generate(protocol, pool, course, beta, hazard, key, new, so_far.newcomers_x, 0)
+    generate(protocol, pool, over_time, beta, hazard, key, new, so_far.newcomers_x, 0)
     for group in range(len(old.bounds)):
         cohort.bounds[group] = old.bounds[group] + new.bounds[group]
     for group in range(len(old.bounds) - 1):
-        _follow_on(protocol, course.starts[group // 2], beta, hazard[group // 2], key, group, old, cohort)
+        _follow_on(protocol, over_time.starts[group // 2], beta, hazard[group // 2], key, group, old, cohort)
         shift = old.bounds[group + 1]
         for i in range(old.bounds[group], shift):
             cohort.source[new.bounds[group] + i] = len(pool.x) + i

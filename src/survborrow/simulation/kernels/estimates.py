@@ -55,7 +55,7 @@ def estimate(
         return False
     row, prior = place
     first, last, values = priors.bounds[prior], priors.bounds[prior + 1], estimates.values[row, prior]
-    posterior_means(data.tables, priors.pieces, first, data.share[0][first:last], estimates.origin, work, values)
+    posterior_means(data.tables, priors.components, first, data.share[0][first:last], estimates.origin, work, values)
     values[VARIANCE] -= values[0] ** 2
     sd = math.sqrt(values[VARIANCE])
     for side in range(-1, 2, 2):

@@ -9,7 +9,7 @@ from survborrow.jit.compiler import inline_step, kernel, step, vector_step
 from survborrow.jit.kernels.selection import select
 from survborrow.jit.kernels.vector_math import add_scaled, count_up_to, exp, fill
 from survborrow.simulation.kernels import streams
-from survborrow.simulation.kernels.arrays import Cohort, Course, Pool, Protocol
+from survborrow.simulation.kernels.arrays import Cohort, HazardOverTime, Pool, Protocol
 from survborrow.simulation.kernels.streams import fill_uniform, stream_seed, to_exponential, uniform
 
 NEVER = 1e200
@@ -116,13 +116,13 @@ def cumulative(time: float, starts: Floats, rates: Floats) -> float:
 
 
 @step
-def _changing_effect(course: Course, stratum: int, hazard: Floats, log_hr: float, cohort: Cohort) -> None:
+def _changing_effect(over_time: HazardOverTime, stratum: int, hazard: Floats, log_hr: float, cohort: Cohort) -> None:
     """The hazard ratio as a step function of the controls' cumulative hazard."""
-    for k in range(len(course.effect_starts)):
-        uncured = cumulative(course.effect_starts[k] ** course.weibull_shape, course.starts[stratum], hazard)
-        cured = course.cured_share
+    for k in range(len(over_time.effect_starts)):
+        uncured = cumulative(over_time.effect_starts[k] ** over_time.weibull_shape, over_time.starts[stratum], hazard)
+        cured = over_time.cured_share
         cohort.effect_knots[k] = -math.log(cured + (1 - cured) * math.exp(-uncured)) if cured else uncured
-        cohort.effect_ratios[k] = math.exp(log_hr * course.effect_shares[k])
+        cohort.effect_ratios[k] = math.exp(log_hr * over_time.effect_shares[k])
 
 
 @step
@@ -135,7 +135,7 @@ def _without_the_cured(amount: Floats, cured_share: float) -> None:
 @step
 def _event_times(
     pool: Pool,
-    course: Course,
+    over_time: HazardOverTime,
     beta: Floats,
     hazard: Floats,
     key: np.uint64,
@@ -147,25 +147,25 @@ def _event_times(
     """Give each subject an exponential amount of cumulative hazard, and find when it is used up."""
     first, last, stratum, arm = cohort.bounds[group], cohort.bounds[group + 1], group // 2, group % 2
     amount, spare, time = cohort.scratch[first:last], cohort.loss[first:last], cohort.time[first:last]
-    changing = arm == 1 and len(course.effect_starts) > 1
-    steady_effect = 0.0 if changing else arm * beta[0] * course.effect_shares[0]
+    changing = arm == 1 and len(over_time.effect_starts) > 1
+    steady_effect = 0.0 if changing else arm * beta[0] * over_time.effect_shares[0]
     fill(x[0][offset + first : offset + last], float(arm))
     fill_uniform(stream_seed(key, streams.EVENT, group), amount)
-    to_exponential(amount, math.exp(-steady_effect) / course.multiplier)
+    to_exponential(amount, math.exp(-steady_effect) / over_time.multiplier)
     if pool.x.shape[1]:
         seed = stream_seed(key, streams.COVARIATES, group)
         _resample_covariates(pool, stratum, seed, beta, x, offset + first, cohort.source[first:last], spare)
         _divide_by_risk(amount, spare)
     if changing:
-        _changing_effect(course, stratum, hazard, beta[0], cohort)
+        _changing_effect(over_time, stratum, hazard, beta[0], cohort)
         invert(amount, cohort.effect_knots, cohort.effect_ratios, spare)
         amount = spare
-    if course.cured_share:
-        _without_the_cured(amount, course.cured_share)
-    invert(amount, course.starts[stratum], hazard, time)
-    if course.weibull_shape != 1:
+    if over_time.cured_share:
+        _without_the_cured(amount, over_time.cured_share)
+    invert(amount, over_time.starts[stratum], hazard, time)
+    if over_time.weibull_shape != 1:
         for i in range(len(time)):
-            time[i] = time[i] ** (1.0 / course.weibull_shape)
+            time[i] = time[i] ** (1.0 / over_time.weibull_shape)
 
 
 @step
@@ -214,7 +214,7 @@ def _first_of_event_and_loss(entry: Floats, time: Floats, loss: Floats, too_late
 def generate(
     protocol: Protocol,
     pool: Pool,
-    course: Course,
+    over_time: HazardOverTime,
     beta: Floats,
     hazard: Floats,
     key: np.uint64,
@@ -225,6 +225,6 @@ def generate(
     """Fill the cohort, and the columns of `x` from `offset` on."""
     _enroll(protocol, pool, key, cohort)
     for group in range(len(cohort.bounds) - 1):
-        _event_times(pool, course, beta, hazard[group // 2], key, group, cohort, x, offset)
+        _event_times(pool, over_time, beta, hazard[group // 2], key, group, cohort, x, offset)
     _loss_times(protocol, key, cohort)
     _first_of_event_and_loss(cohort.entry, cohort.time, cohort.loss, min(protocol.cure_after, NEVER), cohort.event_date)

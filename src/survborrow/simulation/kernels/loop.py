@@ -20,8 +20,8 @@ from survborrow.simulation.kernels.arrays import (
     Analyses,
     Cohort,
     Continuation,
-    Course,
     Estimates,
+    HazardOverTime,
     Parameters,
     Pool,
     Protocol,
@@ -58,10 +58,10 @@ def _analyse(
             work.newton.beta[j] = truth[j] if j < data.tables.own else 0.0
         status, below, error = integrate_prior(data.tables, priors, prior, margin, work, share, data.below, sampling)
         for j in range(analyses.a0.shape[2]):
-            for piece in range(priors.bounds[prior], priors.bounds[prior + 1]):
-                analyses.a0[row, prior, j] += share[piece] * priors.pieces.weight[piece, j + 1]
+            for component in range(priors.bounds[prior], priors.bounds[prior + 1]):
+                analyses.a0[row, prior, j] += share[component] * priors.components.weight[component, j + 1]
         if status != FAST and priors.firth[prior] >= 0:
-            analyses.firth[row, prior] = firth_below(data.tables, priors.pieces, priors.firth[prior], margin, work)
+            analyses.firth[row, prior] = firth_below(data.tables, priors.components, priors.firth[prior], margin, work)
         if not estimate(data, priors, (row, prior), truth[0], status, work, sampling, estimates):
             done, status = False, max(status, SLOW)
         analyses.status[row, prior], analyses.below[row, prior], analyses.error[row, prior] = status, below, error
@@ -73,7 +73,7 @@ def _analyse(
 def simulate_trials(
     protocol: Protocol,
     pool: Pool,
-    course: Course,
+    over_time: HazardOverTime,
     truths: Parameters,
     keys: NDArray[np.uint64],
     so_far: Continuation,
@@ -101,9 +101,9 @@ def simulate_trials(
             guess = analyses.date[row - looks]
         if look == 0:
             if not len(analyses.target_date):
-                generate(protocol, pool, course, beta, hazard, key, cohort, x, offset)
+                generate(protocol, pool, over_time, beta, hazard, key, cohort, x, offset)
             else:
-                complete(protocol, pool, course, beta, hazard, key, so_far, cohort, x, offset)
+                complete(protocol, pool, over_time, beta, hazard, key, so_far, cohort, x, offset)
                 target = protocol.targets[-1]
                 analyses.target_date[trial] = select(cohort.event_date, target, guess)[0] if target else math.inf
         if sampling is not None:

@@ -124,6 +124,6 @@ def guess_population(draft: Draft) -> None:
 def guess_endpoint(draft: Draft, events: Flags | None) -> None:
     table = draft.table
     if table.has("PARAMCD") and len(levels := draft.levels("PARAMCD")) > 1:
-        counts = [0 if events is None else (events & table.matches("PARAMCD", [own])).sum() for own in levels]
+        counts = [0 if events is None else (events & table.matches("PARAMCD", [level])).sum() for level in levels]
         draft.where["PARAMCD"] = [levels[int(np.argmax(counts))]]
         draft.source.append(f"# GUESS: the endpoint with the most events, of {listing(levels)}.")

@@ -184,7 +184,7 @@ def guess_outcome(draft: Draft) -> Flags | None:
         (time, status), *others = pairs
         why = "from its name."
         if others:
-            listed = "; ".join(f"{own[0]!r} with {own[1]!r}" for own in others)
+            listed = "; ".join(f"{other[0]!r} with {other[1]!r}" for other in others)
             why = f"as the first of {len(pairs)} endpoints. The others: {listed}."
         elif times[1:]:
             why += f" Other candidates: {listing((name for name in times if name != time), 4)}."

@@ -12,7 +12,7 @@ from typing import Any, cast
 
 from survborrow.explorer import view
 from survborrow.explorer.controls import Values
-from survborrow.explorer.sheet import FILE_NAME, Refused, Sheet
+from survborrow.explorer.sheet import FILE_NAME, Refused, StudyForm
 from survborrow.explorer.worker import Check, Worker
 from survborrow.report.forms import Forms
 from survborrow.results import PowerResult, Result, SizeResult
@@ -48,8 +48,8 @@ class Round:
 
 
 @dataclass(eq=False)
-class Desk:
-    sheet: Sheet
+class Scheduler:
+    sheet: StudyForm
     workers: int | None
     send: Callable[[Message], None] = field(default=lambda _: None)  # to the page, from any thread
 
@@ -58,7 +58,7 @@ class Desk:
         self.files: dict[str, bytes] = {}  # the last download
         self.open(self.sheet)
 
-    def open(self, sheet: Sheet, *, same_file: bool = False) -> None:
+    def open(self, sheet: StudyForm, *, same_file: bool = False) -> None:
         self.clear()
         self._sound: Values = sheet.following(self.sheet, self._sound) if same_file else sheet.first_values
         self.sheet, self._slow = sheet, False
