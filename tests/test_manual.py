@@ -81,3 +81,9 @@ def test_every_public_name_and_key_is_in_the_manual():
     words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", " ".join(PAGES.values())))))
     keys = {key.split(" = ")[0].rsplit(".", 1)[-1] for key in study_keys()}
     assert (keys | set(sb.__all__)) - words == set()
+
+
+def test_the_manual_lists_the_code_of_every_notice_and_no_other():
+    source = " ".join(path.read_text(encoding="utf-8") for path in (ROOT / "src").rglob("*.py"))
+    listed = PAGES["python.md"].split("## Codes of notices")[1].split("##")[0]
+    assert set(re.findall(r'Notice\(\s*"(\w+)"', source)) == set(re.findall(r"`(\w+)`", listed))

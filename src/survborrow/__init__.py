@@ -11,7 +11,9 @@ from survborrow.base.version import VERSION
 if TYPE_CHECKING:
     from survborrow.api import balance, fit, power, predict, read_curves, read_summary, read_trial, simulate_trial, size
     from survborrow.base.errors import SurvborrowError
+    from survborrow.base.notices import Notice
     from survborrow.data.settings import Columns
+    from survborrow.data.trial import Trial
     from survborrow.design.design import Design
     from survborrow.design.flow import Exponential, Piecewise, Uniform
     from survborrow.design.scenarios import (
@@ -31,10 +33,12 @@ if TYPE_CHECKING:
     from survborrow.priors.normalized import NormalizedPowerPrior
     from survborrow.priors.optimal_a0 import optimal_a0_beta
     from survborrow.priors.power import PowerPrior
-    from survborrow.results import load_results
+    from survborrow.results import BalanceResult, FitResult, PowerResult, PredictionResult, SizeResult, load_results
+    from survborrow.runs import Study, read_study
 
 __version__ = VERSION
 __all__ = [
+    "BalanceResult",
     "Columns",
     "CommensuratePrior",
     "DefaultAlternative",
@@ -42,6 +46,7 @@ __all__ = [
     "Design",
     "DrawsScenario",
     "Exponential",
+    "FitResult",
     "HierarchicalPrior",
     "Hypothesis",
     "MixturePrior",
@@ -49,11 +54,17 @@ __all__ = [
     "NoBorrowing",
     "NormalScenario",
     "NormalizedPowerPrior",
+    "Notice",
     "Piecewise",
     "PointScenario",
     "PowerPrior",
+    "PowerResult",
+    "PredictionResult",
     "Search",
+    "SizeResult",
+    "Study",
     "SurvborrowError",
+    "Trial",
     "TruncatedScenario",
     "Uniform",
     "balance",
@@ -63,6 +74,7 @@ __all__ = [
     "power",
     "predict",
     "read_curves",
+    "read_study",
     "read_summary",
     "read_trial",
     "simulate_trial",
@@ -72,7 +84,9 @@ __all__ = [
 # Imported on first use, so that the command's help needs none of the numerical libraries.
 _HOMES = (
     "base.errors",
+    "base.notices",
     "data.settings",
+    "data.trial",
     "model.settings",
     "priors.commensurate",
     "priors.hierarchical",
@@ -87,6 +101,7 @@ _HOMES = (
     "design.scenarios",
     "api",
     "results",
+    "runs",
 )
 
 if not TYPE_CHECKING:

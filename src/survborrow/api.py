@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import pandas as pd
 
@@ -15,11 +15,12 @@ from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
 from survborrow.base.records import resolve_seed
 from survborrow.base.settings import Settings, coerce, named
-from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.published import Published
-from survborrow.data.reader import as_pool, load_baselines, load_trials
+from survborrow.data.reader import as_pool, load_baselines
+from survborrow.data.reading import read_curves as read_curves
+from survborrow.data.reading import read_summary as read_summary
+from survborrow.data.reading import read_trial as read_trial
 from survborrow.data.settings import Columns, Reading
-from survborrow.data.summary import SummaryColumns, load_summaries
 from survborrow.data.trial import DataSet, Summary, Trial
 from survborrow.design.design import Design
 from survborrow.design.scenarios import Scenario
@@ -48,67 +49,6 @@ History = Earlier | Sequence[Earlier | Sequence[Earlier]] | Mapping[str, Earlier
 Several = Settings | Sequence[Settings] | Given
 
 
-def read_trial(
-    data: Any,
-    columns: Columns | Given,
-    *,
-    name: str | None = None,
-    where: Given | None = None,
-    time_unit: str | None = None,
-    missing: Literal["refuse", "drop"] = "refuse",
-    split_by: str | None = None,
-    **reading: Any,
-) -> Any:
-    """Read one trial's subjects.
-
-    Args:
-        data: A file (text, SAS, Dataset-JSON, SPSS, Stata, R, Excel or Parquet), or a pandas or Polars data frame.
-        columns: Which columns hold what.
-        name: What results call this data set, if it is history.
-        where: The rows to keep: a value or a list of values for each column.
-        time_unit: "days", "weeks", "months" or "years". Times are converted to `Model.time_unit`.
-        missing: Whether rows with missing values are refused, or dropped and counted.
-        split_by: A column of studies. The result is then a list, with a trial for each value, named by it.
-        **reading: `delimiter`, `decimal`, `encoding`, `header_row`, `sheet`, `date_order` and `missing_values`
-            override what is otherwise worked out from the file. `join={"file": ..., "on": "USUBJID"}` adds the
-            columns of a file or data frame with one row for each subject.
-    """
-    options = {"name": name, "where": where or {}, "time_unit": time_unit, "missing": missing, **reading}
-    trials = load_trials(data, coerce(Columns, columns, "columns"), Reading(**options), split_by)
-    return trials[0] if split_by is None else trials
-
-
-def read_summary(
-    data: Any,
-    columns: Columns | Given,
-    *,
-    events: str = "events",
-    time_at_risk: str = "time_at_risk",
-    interval: str | None = None,
-    subjects: str | None = None,
-    change_points: Sequence[float] | Given = (),
-    split_by: str | None = None,
-    **reading: Any,
-) -> Any:
-    """Read history that has no patient data: a row of events and time at risk for each stratum, arm and interval.
-
-    Args:
-        data: A file or data frame.
-        columns: Its `treatment` and `strata`.
-        events: The column of event counts.
-        time_at_risk: The column of total times at risk.
-        interval: The column of interval numbers, from 1. By default "interval", if there is one.
-        subjects: The column of subjects entering the interval, which gives a design its strata's sizes.
-        change_points: Where the table's intervals end: one list, or lists by stratum.
-        split_by: As for `read_trial`.
-        **reading: As for `read_trial`.
-    """
-    names = {"events": events, "time_at_risk": time_at_risk, "interval": interval, "subjects": subjects}
-    summary = coerce(SummaryColumns, names | {"change_points": change_points}, "summary")
-    tables = load_summaries(data, coerce(Columns, columns, "columns"), summary, Reading(**reading), split_by)
-    return tables[0] if split_by is None else tables
-
-
 def _earlier(given: Any, name: str | None = None) -> list[Trial | Summary | Published]:
     if isinstance(given, Mapping) and isinstance(given.get("hazard_ratio"), Real):
         given = Published(**given)
@@ -124,26 +64,6 @@ def _earlier(given: Any, name: str | None = None) -> list[Trial | Summary | Publ
         "historical must hold data sets from read_trial, read_summary or read_curves, or dicts of a published "
         "hazard_ratio and interval."
     )
-
-
-def read_curves(
-    curves: Given | Sequence[Given], *, name: str | None = None, time_unit: str | None = None, **reading: Any
-) -> Trial:
-    """Rebuild a trial's subjects from traces of its published Kaplan-Meier curves. They have no covariates.
-
-    Args:
-        curves: A dict for each arm, of `arm` ("control" or "treated"), `file` (a path, data frame or array of times
-            and survival), and the paper's `risk_times` and `at_risk`, or `at_risk` alone for the number at the start.
-            It may add the total `events` and a `stratum`; and `columns`, `where` and `sheet` to pick out the curve.
-        name: What results call this data set.
-        time_unit: That of the figure's axis.
-        **reading: As for `read_trial`, but for `where` and `join`.
-    """
-    from survborrow.data.curves.reader import load_curves
-
-    listed = curves if isinstance(curves, list | tuple) else [curves]
-    settled = [coerce(PublishedCurve, curve, "Each curve") for curve in listed]
-    return load_curves(settled, Reading(**{"name": name, "time_unit": time_unit, **reading}))
 
 
 def _layout(current: Trial | None, historical: History | None, model: Model | Given | None, pool: Any = None) -> Layout:
@@ -191,6 +111,11 @@ def fit(
             off plan. Without it, the events tell, if they equal a planned count.
         seed: Of the draws. If absent, one is drawn and recorded.
         report: Your own words for the report: `title`, `estimand`, `why_history` and `why_prior`.
+
+    Examples:
+        >>> result = sb.fit(trial, historical=history, prior=sb.PowerPrior(a0=0.5), seed=1)
+        >>> result.fits["power"].decision
+        'success'
     """
     words = coerce(OwnWords, report, "report")
     layout, settled = _layout(current, historical, model), coerce(Hypothesis, hypothesis, "hypothesis")
@@ -216,6 +141,11 @@ def balance(
             new trial's arms, if a weighting's target is its controls.
         prior: As for `fit`, though only its `weighting` matters. By default, a power prior with propensity weights.
         report: As for `fit`.
+
+    Examples:
+        >>> older = frame.assign(age=frame["age"] + 5)
+        >>> sb.balance(frame, historical=older, columns={"balance": ["age"]}).weights.shape[0]
+        200
     """
     priors = named(any_prior(), PowerPrior(a0=1, weighting={"kind": "propensity"}) if prior is None else prior, "prior")
     stated, words = coerce(Columns, columns, "columns"), coerce(OwnWords, report, "report")
@@ -268,6 +198,11 @@ def power(
         progress: Whether to show a progress bar. By default, on a terminal. Or a function, called after each block
             with what is being simulated, its trials done and its trials in all. An exception from it ends the run.
         report: As for `fit`.
+
+    Examples:
+        >>> works = sb.PointScenario(hazard_ratio=0.6, control_median=12)
+        >>> round(sb.power(design, scenario=works, seed=1).rows[0].reject_rate, 1)
+        0.8
     """
     layout, scenarios = _layout(None, historical, model, pool), named(Scenario, scenario, "scenario")
     grid = None if sensitivity is None else coerce(Sensitivity, sensitivity, "sensitivity")
@@ -298,8 +233,18 @@ def size(
 ) -> SizeResult:
     """For each prior, find the fewest events, or subjects, that hold the type I error and reach the power.
 
-    `search` states the two conditions and names its null and alternative in the dict `scenario`. What it searches
-    over, `design.events` or `design.subjects`, is not used. The other arguments are as for `power`.
+    Args:
+        design: How the trial is run. What is searched over, its `events` or `subjects`, is not used.
+        search: The bound on the type I error, the power, and the names of their scenarios.
+        scenario: A dict by name, with the null and the alternative.
+
+    The other arguments are as for `power`.
+
+    Examples:
+        >>> works = sb.PointScenario(hazard_ratio=0.6, control_median=12)
+        >>> truths = {"null": works.but(hazard_ratio=1), "alternative": works}
+        >>> sb.size(design, search=sb.Search(events_range=(60, 190)), scenario=truths, seed=1).rows[0].status
+        'found'
     """
     layout, scenarios = _layout(None, historical, model, pool), named(Scenario, scenario, "scenario")
     grid = None if sensitivity is None else coerce(Sensitivity, sensitivity, "sensitivity")
@@ -329,11 +274,19 @@ def predict(
 ) -> PredictionResult:
     """For a trial under way, the chance that it succeeds, at any look still open, and the time of its target event.
 
-    `current` holds the interim data, cut at the calendar time `elapsed` from the trial's start. Its censored
-    subjects go on being followed unless `Columns.dropped_out` marks them. `interim` is as for `fit`, and the
-    other arguments as for `power`.
+    Args:
+        current: The interim data. Censored subjects go on being followed unless `Columns.dropped_out` marks them. If
+            it was read with `arm="blinded"`, only dates and events are forecast, from its pooled hazard alone.
+        design: The whole trial's.
+        elapsed: The calendar time from the trial's start to the data cut.
+        interim: As for `fit`.
 
-    If `current` was read with `arm="blinded"`, only dates and events are forecast, from its pooled hazard alone.
+    The other arguments are as for `power`.
+
+    Examples:
+        >>> forecast = sb.predict(trial, design.but(events=150), elapsed=36, seed=1)
+        >>> forecast.rows[0].success_probability > 0.5
+        True
     """
     stands, notices = coerce(Interim, interim, "interim").but(elapsed=elapsed), list[Notice]()
     if is_blinded(current):
@@ -360,11 +313,22 @@ def simulate_trial(
     index: int = 0,
     look: int | None = None,
 ) -> pd.DataFrame:
-    """The trial that `power` simulates as number `index`, from 0, with the same arguments and seed.
+    """One of the trials that `power` simulates with the same arguments and seed.
 
-    It is cut at the final analysis, or at interim `look`, from 1. The columns are entry, time, event, dropped_out,
-    treatment, stratum and the covariates. `attrs` holds the calendar time `elapsed`, the true `log_hr`, the
-    `change_points` that generated it and the `seed`.
+    Args:
+        index: Which trial, from 0.
+        look: The interim look at which it is cut, from 1. By default, the final analysis.
+
+    The other arguments are as for `power`.
+
+    Returns:
+        The columns entry, time, event, dropped_out, treatment, stratum and the covariates. `attrs` holds the calendar
+        time `elapsed`, the true `log_hr`, the `change_points` that generated it and the `seed`.
+
+    Examples:
+        >>> works = sb.PointScenario(hazard_ratio=0.6, control_median=12)
+        >>> int(sb.simulate_trial(design, scenario=works, seed=1)["event"].sum())
+        120
     """
     scenarios = named(Scenario, scenario, "scenario")
     if len(scenarios) > 1:

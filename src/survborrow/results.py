@@ -84,7 +84,13 @@ class _Shown(Document):
 
 
 class FitResult(FitRecord, _Shown):
-    """A fit under one or more priors. `fits` has every figure by prior, and `result[name]` is one prior's result."""
+    """A fit under one or more priors. `fits` has every figure by prior, and `result[name]` is one prior's result.
+
+    Examples:
+        >>> result: sb.FitResult = sb.fit(trial, seed=1)
+        >>> bool(result.summary().loc["hazard_ratio[treatment]", "upper"] < 1)
+        True
+    """
 
     def __getitem__(self, prior: str) -> "FitResult":
         if prior not in self.fits:
@@ -146,7 +152,13 @@ class FitResult(FitRecord, _Shown):
 
 
 class PowerResult(PowerRecord, _Shown):
-    """Operating characteristics: one of `rows` for each scenario, prior and size."""
+    """Operating characteristics: one of `rows` for each scenario, prior and size.
+
+    Examples:
+        >>> works = sb.PointScenario(hazard_ratio=0.6, control_median=12)
+        >>> sb.power(design.but(events=[80, 120]), scenario=works, seed=1).summary()["events"].tolist()
+        [80, 120]
+    """
 
     def probabilities(
         self, *, scenario: str | None = None, prior: str | None = None, events: int | None = None
@@ -169,15 +181,34 @@ class PowerResult(PowerRecord, _Shown):
 
 
 class SizeResult(SizeRecord, _Shown):
-    """The chosen design for each prior in `rows`, and every size that was tried in `points`."""
+    """The chosen design for each prior in `rows`, and every size that was tried in `points`.
+
+    Examples:
+        >>> works = sb.PointScenario(hazard_ratio=0.6, control_median=12)
+        >>> truths = {"null": works.but(hazard_ratio=1), "alternative": works}
+        >>> result = sb.size(design, search={"events_range": (20, 40)}, scenario=truths, seed=1)
+        >>> result.rows[0].events is None  # too few
+        True
+    """
 
 
 class PredictionResult(PredictionRecord, _Shown):
-    """The forecast for a trial under way: one of `rows` for each prior and event target."""
+    """The forecast for a trial under way: one of `rows` for each prior and event target.
+
+    Examples:
+        >>> sb.predict(trial, design.but(events=150), elapsed=36, seed=1).rows[0].observed_events
+        130
+    """
 
 
 class BalanceResult(BalanceRecord, _Shown):
-    """How history compares with the new subjects: `balance` and `weighting`, by prior."""
+    """How history compares with the new subjects: `balance` and `weighting`, by prior.
+
+    Examples:
+        >>> older = frame.assign(age=frame["age"] + 5)
+        >>> len(sb.balance(frame, historical=older, columns={"balance": ["age"]}).summary())
+        1
+    """
 
     def summary(self) -> pd.DataFrame:
         """The means and standardised differences."""
@@ -260,7 +291,16 @@ def _saved_draws(result: FitResult, path: Path) -> dict[str, pd.DataFrame]:
 
 
 def load_results(path: str | os.PathLike[str]) -> Result:
-    """The result saved in a results.json, or in the folder that holds one."""
+    """A saved result, of this release or an earlier one.
+
+    Args:
+        path: A results.json, or the folder that holds one.
+
+    Examples:
+        >>> sb.fit(trial, seed=1).save("results")
+        >>> sb.load_results("results").kind
+        'fit'
+    """
     file = Path(path) / RESULTS_FILE if Path(path).is_dir() else Path(path)
     record = read_record(file)
     result = _CLASSES[record.kind]._of(record)

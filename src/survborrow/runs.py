@@ -1,17 +1,22 @@
-"""A study file through the public functions, for the command line and the explorer alike."""
+"""A study file through the public functions, for Python, the command line and the explorer alike."""
 
-from collections.abc import Sequence
-from typing import Any
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, cast
 
 from survborrow import api
 from survborrow.analysis.balance import targets_controls
+from survborrow.analysis.resolution import about
 from survborrow.base.notices import Notice, notice_fields
-from survborrow.results import Result
-from survborrow.study.file import Study
+from survborrow.base.settings import Settings
+from survborrow.results import BalanceResult, FitResult, PowerResult, PredictionResult, Result, SizeResult
+from survborrow.study.file import OpenedStudy, StudyFile, open_study
 from survborrow.study.unused import unused_keys
 
 
-def _compute(kind: str, study: Study, seed: int | None, trials: int | None, running: dict[str, Any]) -> Result:
+def _compute(kind: str, study: OpenedStudy, seed: int | None, trials: int | None, running: dict[str, Any]) -> Result:
     settings = study.settings
     words = settings.report.model_dump() if settings.report else None
     if kind == "balance":
@@ -55,7 +60,7 @@ def _compute(kind: str, study: Study, seed: int | None, trials: int | None, runn
 
 def run_study(
     kind: str,
-    study: Study,
+    study: OpenedStudy,
     seed: int | None,
     trials: int | None,
     running: dict[str, Any],
@@ -63,6 +68,77 @@ def run_study(
 ) -> Result:
     """The result of the command `kind`, with the study file in its record. `running` says where and how it runs."""
     result = _compute(kind, study, seed, trials, running)
-    provenance = result.provenance.model_copy(update={"study_file": study.path.name, "study_text": study.text})
+    provenance = result.provenance.model_copy(update={"study_file": study.path.name, "study_text": study.text or None})
     told = [*notices, *study.notices, *unused_keys(study.settings, kind), *result.coded_notices]
     return result.model_copy(update={"provenance": provenance, **notice_fields(told)})
+
+
+class Study:
+    """A study file that can be changed and run, from `read_study`. Each method gives what its command gives.
+
+    Examples:
+        >>> study = sb.read_study("study.toml")
+        >>> study.but(design={"events": [80, 120]}).power().summary()["events"].tolist()
+        [80, 120]
+    """
+
+    def __init__(self, opened: OpenedStudy) -> None:
+        self._opened = opened
+
+    def __repr__(self) -> str:
+        return f"<Study {self._opened.path.name}{'' if self._opened.text else ', changed'}>"
+
+    @property
+    def settings(self) -> StudyFile:
+        """The file's tables, such as `settings.design` and `settings.priors`."""
+        return self._opened.settings
+
+    def but(self, **tables: Any) -> "Study":
+        """A changed copy. The file is left as it is, and the copy's results do not quote it.
+
+        Args:
+            **tables: By their names in the file. A dict changes only its own keys of a table that is there.
+                Anything else replaces the table, as `priors`, `scenarios` and `historical` always do.
+        """
+        for name, change in tables.items():
+            if isinstance(table := getattr(self.settings, name, None), Settings) and isinstance(change, Mapping):
+                tables[name] = table.but(**change)
+        return Study(replace(self._opened, text="", settings=self.settings.but(**tables)))
+
+    def _run(self, kind: str, workers: int | None = None) -> Result:
+        opened = replace(self._opened, notices=list(self._opened.notices))  # reading the data adds to them
+        return run_study(kind, opened, self.settings.seed, None, {"workers": workers})
+
+    def fit(self) -> FitResult:
+        """Analyse the current trial."""
+        return cast(FitResult, self._run("fit"))
+
+    def balance(self) -> BalanceResult:
+        """Compare history's subjects with the new ones."""
+        return cast(BalanceResult, self._run("balance"))
+
+    def power(self, *, workers: int | None = None) -> PowerResult:
+        """Simulate the design, on that many threads."""
+        return cast(PowerResult, self._run("power", workers))
+
+    def size(self, *, workers: int | None = None) -> SizeResult:
+        """Search for the smallest design, on that many threads."""
+        return cast(SizeResult, self._run("size", workers))
+
+    def predict(self, *, workers: int | None = None) -> PredictionResult:
+        """Forecast the trial under way, on that many threads."""
+        return cast(PredictionResult, self._run("predict", workers))
+
+
+def read_study(path: str | os.PathLike[str]) -> Study:
+    """Read a study file. Its data files are read each time that it is run.
+
+    Args:
+        path: The TOML file. The files that it names are relative to its folder.
+
+    Examples:
+        >>> sb.read_study("study.toml").settings.design.events
+        (120,)
+    """
+    with about(str(path)):
+        return Study(open_study(Path(path).absolute()))

@@ -8,7 +8,7 @@ from test_compat import POWER, as_r
 
 import survborrow as sb
 from survborrow import compat
-from survborrow.study.file import read_study
+from survborrow.study.file import open_study
 
 DESIGN = {"events": 40, "subjects": 80, "enrollment": sb.Uniform(duration=1), "trials": 20}
 LOOKS = DESIGN | {"looks": [{"events_share": 0.5, "futility": 0.1}]}
@@ -59,7 +59,7 @@ def calls(new, new_frame, old_frame, tmp_path_factory):
         "prior components": lambda n: sb.NormalizedPowerPrior(method="mixture", components=n),
         "read header_row": lambda n: read(header_row=n),
         "read sheet": lambda n: read(sheet=n),
-        "study seed": lambda n: read_study(example_study(folder, ("seed = 1", f"seed = {n}".lower()))).settings.seed,
+        "study seed": lambda n: open_study(example_study(folder, ("seed = 1", f"seed = {n}".lower()))).settings.seed,
         "R seed": lambda n: r_fit(seed=n),
         "R nMC": lambda n: r_fit(nMC=n),
         "R n_intervals": lambda n: r_fit(n_intervals=[n, 2]),

@@ -12,7 +12,7 @@ from lifelines import CoxPHFitter, KaplanMeierFitter
 
 import survborrow as sb
 from survborrow.cli import commands
-from survborrow.study.file import read_study
+from survborrow.study.file import open_study
 
 NAME = "=<b>$x$[red]"
 STUDY = f"""
@@ -87,7 +87,7 @@ def test_reconstruct_writes_the_rows_that_its_evidence_describes(study, tmp_path
 
 
 def test_a_fit_and_a_forecast_show_the_curves_from_saved_results(study, tmp_path):
-    settings, history = read_study(study).settings, read_study(study).historical()
+    settings, history = open_study(study).settings, open_study(study).historical()
     design, shared = settings.design.but(trials=50), {"historical": history, "model": settings.model, "seed": 1}
     early = design.but(looks=[{"events_share": 0.5}])
     frame = sb.simulate_trial(early, scenario=settings.scenarios["alternative"], look=1, **shared)
@@ -120,16 +120,16 @@ def test_a_chosen_design_finds_the_traces_from_its_own_folder(study, tmp_path):
 def test_a_faulty_entry_is_refused(study, old, new, words):
     study.write_text(study.read_text().replace(old, new, 1))
     with pytest.raises(sb.SurvborrowError, match=words):
-        read_study(study).historical()
+        open_study(study).historical()
 
 
 def test_init_writes_an_entry_that_runs_once_the_counts_are_in(study, tmp_path, capsys):
     commands.init(tmp_path / "synthetic_trace_treated.csv", draft := tmp_path / "draft.toml", None)
     assert "survborrow reconstruct" in capsys.readouterr().out
     with pytest.raises(sb.SurvborrowError, match="at_risk: this key is required"):
-        read_study(draft)
+        open_study(draft)
     draft.write_text(draft.read_text().replace("# at_risk = []", "at_risk = [83]"))
-    (trial,) = read_study(draft).historical()
+    (trial,) = open_study(draft).historical()
     assert (trial.treated.sum(), trial.time_unit) == (83, "months")
 
 
@@ -150,5 +150,5 @@ def test_init_writes_an_entry_for_each_curve_of_a_file_and_leaves_the_arms_to_ch
     commands.init(tmp_path / "both.csv", draft := tmp_path / "draft.toml", None)
     text = draft.read_text().replace("# at_risk = []", "at_risk = [20]")
     draft.write_text(text.replace('# arm = ""', 'arm = "control"', 1).replace('# arm = ""', 'arm = "treated"'))
-    (trial,) = read_study(draft).historical()
+    (trial,) = open_study(draft).historical()
     assert (trial.event[~trial.treated].sum(), trial.event[trial.treated].sum()) == (10, 5)

@@ -12,7 +12,7 @@ from survborrow.explorer import view
 from survborrow.explorer.sheet import Refused, StudyForm
 from survborrow.explorer.worker import Cancelled, Worker
 from survborrow.runs import run_study
-from survborrow.study.file import read_study
+from survborrow.study.file import open_study
 
 HISTORY = """
 seed = 1
@@ -43,7 +43,7 @@ DESIGNS = {
 def sheet_of(folder, text):
     shutil.copy(EXAMPLE.with_name("synthetic_trials.csv"), folder)
     (folder / "study.toml").write_text(HISTORY + text, encoding="utf-8")
-    return StudyForm.of(read_study(folder / "study.toml"))
+    return StudyForm.of(open_study(folder / "study.toml"))
 
 
 def power(study):
@@ -68,7 +68,7 @@ def test_a_downloaded_file_gives_the_same_numbers_from_another_folder(tmp_path, 
     study = sheet.study({**sheet.first_values, "subjects": 311, "effect": 0.66})
     (tmp_path / "downloads").mkdir()
     (saved := tmp_path / "downloads" / "explored.toml").write_text(sheet.to_download(study), encoding="utf-8")
-    shown, again = power(study), power(read_study(saved))
+    shown, again = power(study), power(open_study(saved))
     assert {row.subjects for row in shown.rows} == {311}
     assert (shown.rows, shown.sensitivity) == (again.rows, again.sensitivity)
 

@@ -13,7 +13,7 @@ from command import EXAMPLE, example_study
 import survborrow as sb
 from survborrow.cli import commands
 from survborrow.study.chosen import file_names
-from survborrow.study.file import read_study
+from survborrow.study.file import open_study
 
 LOOKS = 'looks = [{ events_share = 0.5, futility = 0.2 }, { events_share = 0.75 }]\nspending = "obrien-fleming"'
 THRESHOLD = ('calibrate = "a0"', 'calibrate = "threshold"')
@@ -176,7 +176,7 @@ def test_a_fit_by_the_written_design_reaches_each_simulated_trials_verdict(tmp_p
     looks = in_design(LOOKS.replace("0.2", "0.7"))
     size(example_study(tmp_path, ONE_PRIOR, looks, *changes), tmp_path / "out")
     path = tmp_path / "out" / "design-borrow.toml"
-    study, simulated = read_study(path), again("power", path)
+    study, simulated = open_study(path), again("power", path)
     settings, document = study.settings, tomllib.loads(path.read_text())
     probability = simulated.probabilities(scenario="benefit")
     (bounds,) = [row.looks for row in simulated.rows if row.scenario == "benefit"]

@@ -5,7 +5,15 @@ from collections.abc import Iterable
 
 
 class SurvborrowError(ValueError):
-    """Bad input, or a run that cannot go on. The message names the cause and the remedy."""
+    """Bad input, or a run that cannot go on. The message names the cause and the remedy.
+
+    Examples:
+        >>> try:
+        ...     sb.PowerPrior(a0=2)
+        ... except sb.SurvborrowError as error:
+        ...     print(error)
+        PowerPrior: a0: should be less than or equal to 1, got 2
+    """
 
 
 def cause_of(error: Exception) -> str:

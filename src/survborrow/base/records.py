@@ -16,6 +16,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from survborrow.base.commit import known_commit
 from survborrow.base.limits import whole_number
 from survborrow.base.notices import Notice, Topic
+from survborrow.base.settings import ShortHelp
 from survborrow.base.version import RESULTS_FORMAT, VERSION
 
 
@@ -27,7 +28,7 @@ def _finite_or_none(value: Any) -> Any:
 Maybe = Annotated[float | None, BeforeValidator(_finite_or_none)]
 
 
-class Record(BaseModel):
+class Record(BaseModel, metaclass=ShortHelp):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
 
 

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
+from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 
 import numpy as np
@@ -45,6 +46,10 @@ NonNegative = Annotated[float, Field(ge=0, allow_inf_nan=False), NotAFlag]
 Share = Annotated[float, Field(ge=0, le=1), NotAFlag]
 OpenShare = Annotated[float, Field(gt=0, lt=1), NotAFlag]
 Count = Annotated[int, Field(ge=1), NotAFlag]
+
+# What a constructor takes, as an editor is told. The fields hold it validated, as tuples and settings.
+Table = Mapping[str, Any]
+Numbers = Sequence[float] | np.ndarray
 
 
 def _plain(value: Any) -> Any:
@@ -120,18 +125,42 @@ def explain(error: ValidationError, given: Any) -> str:
     return "\n".join(message for _, message in list(best.values())[:5])
 
 
-if TYPE_CHECKING:
-    from pydantic._internal._model_construction import ModelMetaclass
+if TYPE_CHECKING:  # a checker sees a constructor only through pydantic's own metaclass
+    from pydantic._internal._model_construction import ModelMetaclass as ShortHelp
+    from pydantic._internal._model_construction import ModelMetaclass as _OwnErrors
 else:
-    ModelMetaclass = type(BaseModel)
+
+    class ShortHelp(type(BaseModel)):
+        """Keeps pydantic's own members out of `help` and of completion."""
+
+        def __dir__(cls) -> list[str]:
+            return [name for name in super().__dir__() if not (name.startswith("_") or hasattr(BaseModel, name))]
+
+        @property
+        def __signature__(cls) -> Signature:
+            return Signature(
+                [
+                    Parameter(name, Parameter.KEYWORD_ONLY, default=_shown_default(field))
+                    for name, field in cls.model_fields.items()
+                ]
+            )
+
+        @__signature__.setter
+        def __signature__(cls, _: object) -> None:
+            """pydantic's own spells out every validator."""
+
+    class _OwnErrors(ShortHelp):
+        def __call__(cls, *args: Any, **given: Any) -> Any:
+            try:
+                return super().__call__(*args, **given)
+            except ValidationError as error:
+                raise SurvborrowError(f"{cls.__name__}: {explain(error, given)}") from None
 
 
-class _OwnErrors(ModelMetaclass):
-    def __call__(cls, *args: Any, **given: Any) -> Any:
-        try:
-            return super().__call__(*args, **given)
-        except ValidationError as error:
-            raise SurvborrowError(f"{cls.__name__}: {explain(error, given)}") from None
+def _shown_default(field: Any) -> object:
+    if field.is_required():
+        return Parameter.empty
+    return ... if field.default_factory else field.default
 
 
 class Settings(BaseModel, metaclass=_OwnErrors):

@@ -22,7 +22,7 @@ from survborrow.report.render import terminal
 from survborrow.results import Result, SizeResult, load_results, output_files, write_results
 from survborrow.runs import run_study
 from survborrow.study import chosen
-from survborrow.study.file import Study, read_study
+from survborrow.study.file import OpenedStudy, open_study
 from survborrow.study.saved import to_json
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def _console() -> Console:
     return Console(width=None if sys.stdout.isatty() else terminal.WIDTH)
 
 
-def _save(result: Result, study: Study, folder: "Folder", forms: Forms, data_folder: Path) -> None:
+def _save(result: Result, study: OpenedStudy, folder: "Folder", forms: Forms, data_folder: Path) -> None:
     if isinstance(result, SizeResult):
         write_results(result, folder, forms, partial(chosen.design_files, study, result, folder.path, data_folder))
     else:  # the designs of a search are not stale while one of them is being run
@@ -78,7 +78,7 @@ def execute(
     """
     with ExitStack() as stack:
         with about(str(path)):
-            study = read_study(path)
+            study = open_study(path)
         seed, folder = study.settings.seed if seed is None else seed, None
         running: dict[str, Any] = {"workers": workers}
         if out is not None:
@@ -217,7 +217,7 @@ def init(data: Path, out: Path, sheet: str | None) -> None:
         _tell("\n  ".join(["Notice: it needs your choice before it can run. Complete these lines:", *choices]))
         return
     try:
-        study = read_study(out)
+        study = open_study(out)
         study.current()
         study.historical()
     except SurvborrowError as error:
@@ -235,7 +235,7 @@ def explore(path: Path | None, *, port: int, browser: bool, workers: int | None)
 
     file = path or DEMO_FOLDER / "demo.toml"
     with about(str(file)):
-        sheet = StudyForm.of(read_study(file), [] if path else [_SYNTHETIC])
+        sheet = StudyForm.of(open_study(file), [] if path else [_SYNTHETIC])
     serve(sheet, port=port, browser=browser, workers=workers)
 
 
@@ -244,7 +244,7 @@ def reconstruct(path: Path, *, json: bool, out: Path) -> None:
     from survborrow.study.folder import open_folder
 
     with about(str(path)):
-        rebuilt = rebuild_study(read_study(path))
+        rebuilt = rebuild_study(open_study(path))
     with open_folder(out) as folder:
         if json:
             print(rebuilt.to_json())

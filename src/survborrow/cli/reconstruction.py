@@ -20,7 +20,7 @@ from survborrow.report.contents import reconstruction_report
 from survborrow.report.frames import as_csv
 from survborrow.report.render import terminal
 from survborrow.report.render.page import as_page
-from survborrow.study.file import Study
+from survborrow.study.file import OpenedStudy
 
 ROWS_FILE, PAGE_FILE = "reconstructed.csv", "reconstruction.html"
 
@@ -61,7 +61,7 @@ class RebuiltStudy:
         terminal.say(console, *curve_words.caveat(self.evidence))
 
 
-def rebuild_study(study: Study) -> RebuiltStudy:
+def rebuild_study(study: OpenedStudy) -> RebuiltStudy:
     """Only the curves are read, so the study's other data need not be at hand."""
     sources = study.settings.historical
     named = zip(set_names(sources)[1:], sources, strict=True)

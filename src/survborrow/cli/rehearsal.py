@@ -9,7 +9,7 @@ from survborrow.jit.compiler import announce_compiling, awaits_keeping
 from survborrow.runs import run_study
 from survborrow.simulation.kernels.loop import simulate_trials
 from survborrow.simulation.runner import cores
-from survborrow.study.file import read_study
+from survborrow.study.file import open_study
 
 
 def compile_side_by_side(path: Path, workers: int | None) -> None:
@@ -20,7 +20,7 @@ def compile_side_by_side(path: Path, workers: int | None) -> None:
     command = [sys.executable, "-P", "-m", __name__, str(path)]
     processes: list[subprocess.Popen[bytes]] = []
     try:
-        for prior in read_study(path).settings.priors:
+        for prior in open_study(path).settings.priors:
             processes.append(subprocess.Popen([*command, prior], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL))
         for process in processes:
             process.wait()
@@ -32,7 +32,7 @@ def compile_side_by_side(path: Path, workers: int | None) -> None:
 
 
 def _rehearse(path: Path, prior: str) -> None:
-    study = read_study(path)
+    study = open_study(path)
     alone = replace(study, settings=study.settings.but(priors={prior: study.settings.priors[prior]}))
     run_study("power", alone, seed=1, trials=1, running={"workers": 1})
     run_study("fit", alone, seed=1, trials=None, running={})

@@ -53,6 +53,14 @@ def phm_fixed_a0(
 
     Returns `beta_samples`, and `lambda_samples` and (unless the baseline is shared) `lambda0_samples`, each with one
     array for each stratum. With `current_data=False`, `lambda_samples` is history's posterior.
+
+    The arguments are the R function's: see the manual's page on coming from R.
+
+    Examples:
+        >>> data = {"time": trial.time, "event": trial.event, "X": trial.treated, "S": [1] * 200}
+        >>> old = {"time": history.time, "event": history.event, "X": history.treated, "S": [1] * 154}
+        >>> compat.phm_fixed_a0(**data, historical=[old], a0=0.5, n_intervals=[2], nMC=100)["beta_samples"].shape
+        (100, 1)
     """
     call = Call(dict(locals()), trial({"time": time, "event": event, "X": X, "S": S}, None) if current_data else None)
     if not current_data:
@@ -86,6 +94,14 @@ def phm_random_a0(
     """Fit under the exact normalized power prior, or under `prior_beta_mvn`, a list of (mean, covariance, weight).
 
     Returns `beta_samples` and `lambda_samples`.
+
+    The arguments are the R function's: see the manual's page on coming from R.
+
+    Examples:
+        >>> data = {"time": trial.time, "event": trial.event, "X": trial.treated, "S": [1] * 200}
+        >>> old = {"time": history.time, "event": history.event, "X": history.treated, "S": [1] * 154}
+        >>> compat.phm_random_a0(**data, historical=[old], n_intervals=[2], nMC=100)["beta_samples"].shape
+        (100, 1)
     """
     call = Call(dict(locals()), trial({"time": time, "event": event, "X": X, "S": S}, None))
     return run_fit(call, call.random_a0_prior())
@@ -136,6 +152,15 @@ def power_phm_fixed_a0(
 
     Returns "power/type I error", its "mcse", the "posterior probabilities", and the "average posterior mean of beta",
     "... of lambda" and (unless the baseline is shared) "... of lambda0".
+
+    The arguments are the R function's: see the manual's page on coming from R.
+
+    Examples:
+        >>> data = {"time": trial.time, "event": trial.event, "X": trial.treated, "S": [1] * 200}
+        >>> plan = {"n_subjects": 200, "n_events": 100, "dist_enroll": "Uniform", "param_enroll": 12, "N": 50}
+        >>> truth = {"samp_prior_beta": [[-2.0]], "samp_prior_lambda": [[[0.06]]], "n_intervals": [1]}
+        >>> compat.power_phm_fixed_a0(historical=[data], a0=0.5, **plan, **truth)["power/type I error"]
+        1.0
     """
     call = Call(dict(locals()))
     return run_power(call, _fixed_prior(call))
@@ -175,7 +200,17 @@ def power_phm_random_a0(
     N: int = 10_000,
     seed: int | None = None,
 ) -> dict[str, Any]:
-    """As `power_phm_fixed_a0`, under the exact normalized power prior or under `prior_beta_mvn`."""
+    """As `power_phm_fixed_a0`, under the exact normalized power prior or under `prior_beta_mvn`.
+
+    The arguments are the R function's: see the manual's page on coming from R.
+
+    Examples:
+        >>> data = {"time": trial.time, "event": trial.event, "X": trial.treated, "S": [1] * 200}
+        >>> plan = {"n_subjects": 200, "n_events": 100, "dist_enroll": "Uniform", "param_enroll": 12, "N": 50}
+        >>> truth = {"samp_prior_beta": [[-2.0]], "samp_prior_lambda": [[[0.06]]], "n_intervals": [1]}
+        >>> compat.power_phm_random_a0(historical=[data], **plan, **truth)["power/type I error"]
+        1.0
+    """
     call = Call(dict(locals()))
     return run_power(call, call.random_a0_prior())
 
@@ -198,5 +233,13 @@ def approximate_prior_beta(
     nBI: int = 250,
     seed: int | None = None,
 ) -> Floats:
-    """`nMC` independent draws of β from the normalized power prior, one in each row."""
+    """`nMC` independent draws of β from the normalized power prior, one in each row.
+
+    The arguments are the R function's: see the manual's page on coming from R.
+
+    Examples:
+        >>> data = {"time": trial.time, "event": trial.event, "X": trial.treated, "S": [1] * 200}
+        >>> compat.approximate_prior_beta(historical=[data], n_intervals=[2], nMC=100).shape
+        (100, 1)
+    """
     return run_prior_draws(Call(dict(locals())))

@@ -161,7 +161,7 @@ class Call:
         return options
 
     def model(self, *, simulating: bool = False, engine: bool = True) -> Model:
-        settings = self._partition() | {
+        settings: dict[str, Any] = self._partition() | {
             "shared_baseline": self.shared,
             "beta_prior": self._beta_prior(),
             "hazard_prior": self._hazard_prior("prior_lambda"),

@@ -1,10 +1,11 @@
 """Which columns hold a trial, and how to read its file."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from survborrow.base.settings import Count, OneOrMore, Settings
+from survborrow.base.settings import Count, OneOrMore, Settings, Table
 from survborrow.data.labels import label
 from survborrow.data.missing import USUAL_MARKERS
 from survborrow.data.units import TimeUnit
@@ -48,6 +49,10 @@ class Columns(Settings):
         weight: In history, a column of each subject's own weight, for a prior's `weighting`.
         subject: An identifier that must not repeat. By default a column such as USUBJID; False turns that off.
         dropped_out: In interim data, 1 for a censored subject who has left the trial.
+
+    Examples:
+        >>> sb.Columns(time="AVAL", censored="CNSR", treatment="TRTP", control="Placebo", strata="REGION").strata
+        ('REGION',)
     """
 
     time: str | None = None
@@ -69,6 +74,32 @@ class Columns(Settings):
     dropped_out: str | None = None
     balance: Names = ()
     weight: str | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            time: str | None = ...,
+            start_date: str | None = ...,
+            end_date: str | Sequence[str] | None = ...,
+            count_first_day: bool = ...,
+            event: str | None = ...,
+            event_values: Any = ...,
+            censored: str | None = ...,
+            treatment: str | None = ...,
+            control: Any = ...,
+            treated: Any = ...,
+            arm: Literal["control", "treated", "blinded"] | None = ...,
+            strata: str | Sequence[str] = ...,
+            covariates: str | Sequence[str] = ...,
+            categorical: str | Sequence[str] = ...,
+            reference: Table = ...,
+            subject: str | Literal[False] | None = ...,
+            dropped_out: str | None = ...,
+            balance: str | Sequence[str] = ...,
+            weight: str | None = ...,
+        ) -> None: ...
 
     @model_validator(mode="after")
     def _one_way_each(self) -> Self:

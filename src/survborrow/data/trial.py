@@ -47,7 +47,18 @@ class Baseline(DataSet):
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Trial(DataSet):
-    """One row a subject."""
+    """A trial's subjects, as `read_trial` or `read_curves` gives them. It cannot be changed.
+
+    Attributes:
+        time: Each subject's follow-up.
+        event: Whether it ended in the event.
+        treated: Whether they are in the treated arm.
+        notices: What was doubtful in the reading.
+
+    Examples:
+        >>> trial
+        <Trial: 200 subjects, 100 treated, 130 events>
+    """
 
     time: Floats
     event: Flags

@@ -1,8 +1,9 @@
 """How a trial is run: enrollment, allocation, losses, looks and the end."""
 
 import math
+from collections.abc import Sequence
 from numbers import Real
-from typing import Annotated, Literal, NamedTuple, Self
+from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
@@ -19,6 +20,7 @@ from survborrow.base.settings import (
     OpenShare,
     Positive,
     Settings,
+    Table,
     increasing,
 )
 from survborrow.design.flow import Constant, Dropout, Enrollment, Exponential, Uniform, stated_duration
@@ -83,6 +85,11 @@ class Design(Settings):
         spending: Sets every efficacy threshold, the final one too, by spending 1 − `Hypothesis.threshold`.
         trials: How many trials to simulate for each row.
         estimates: Whether to add average posterior means, bias, root mean squared error and coverage.
+
+    Examples:
+        >>> planned = sb.Design(events=120, subjects=200, enrollment=sb.Uniform(duration=18))
+        >>> planned.but(events=[100, 140]).events
+        (100, 140)
     """
 
     events: Annotated[tuple[Events, ...], OneOrMore] = ()
@@ -103,6 +110,31 @@ class Design(Settings):
     estimates: bool = False
     duration: Positive | None = None
     min_follow_up: NonNegative | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            enrollment: Enrollment | Table,
+            events: int | Sequence[int] = ...,
+            subjects: int | None = ...,
+            subjects_per_event: float | None = ...,
+            treated_share: float = ...,
+            block_size: int | None = ...,
+            dropout: Dropout | Table | None = ...,
+            censoring: Uniform | Exponential | Constant | Table | None = ...,
+            duration: float | None = ...,
+            min_follow_up: float | None = ...,
+            min_duration: float = ...,
+            max_duration: float | None = ...,
+            analysis_change_points: Literal["pooled", "fixed"] = ...,
+            resample: Literal["independent", "joint"] = ...,
+            looks: Sequence[Look | Table] = ...,
+            spending: Literal["obrien-fleming", "pocock"] | None = ...,
+            trials: int = ...,
+            estimates: bool = ...,
+        ) -> None: ...
 
     @field_validator(*_TABLES, mode="before")
     @classmethod

@@ -1,13 +1,13 @@
 """How subjects enter a trial, and how they leave it."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from survborrow.base.arrays import Floats
-from survborrow.base.settings import NonNegative, NotAFlag, OneOrMore, Positive, Settings, Share, increasing
+from survborrow.base.settings import NonNegative, NotAFlag, Numbers, OneOrMore, Positive, Settings, Share, increasing
 
 _Steps = Annotated[tuple[NonNegative, ...], OneOrMore]
 _ShareBelowAll = Annotated[float, Field(ge=0, lt=1), NotAFlag]
@@ -21,7 +21,16 @@ def check_steps(starts: tuple[float, ...], values: tuple[float, ...], name: str)
 
 
 class Uniform(Settings):
-    """Independent times, uniform between 0 and `duration`. Enrollment may give subjects per unit of time, `rate`."""
+    """Independent times, uniform from 0: of entry, or of censoring.
+
+    Attributes:
+        duration: The latest time.
+        rate: In its place, for enrollment: subjects per unit of time.
+
+    Examples:
+        >>> sb.Uniform(duration=18).duration
+        18.0
+    """
 
     kind: Literal["uniform"] = "uniform"
     duration: Positive | None = None
@@ -45,7 +54,15 @@ class Uniform(Settings):
 
 
 class Exponential(Settings):
-    """Independent exponential times, with mean 1 / `rate`."""
+    """Independent exponential times: of entry, or of censoring.
+
+    Attributes:
+        rate: One over the mean time. It is not a number of subjects per unit of time.
+
+    Examples:
+        >>> 1 / sb.Exponential(rate=0.25).rate
+        4.0
+    """
 
     kind: Literal["exponential"] = "exponential"
     rate: Positive
@@ -71,6 +88,12 @@ class Piecewise(Settings):
     Attributes:
         rates: Subjects per unit of time. The last rate goes on until all are in.
         intensities: In their place: relative paces, scaled so that all are in after `duration`.
+        starts: When each pace begins. The first is 0.
+        duration: With `intensities`: how long enrollment takes.
+
+    Examples:
+        >>> sb.Piecewise(starts=[0, 6], rates=[10, 25]).rates
+        (10.0, 25.0)
     """
 
     kind: Literal["piecewise"] = "piecewise"
@@ -78,6 +101,17 @@ class Piecewise(Settings):
     rates: _Steps | None = None
     intensities: _Steps | None = None
     duration: Positive | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            starts: Numbers,
+            rates: Numbers | None = ...,
+            intensities: Numbers | None = ...,
+            duration: float | None = ...,
+        ) -> None: ...
 
     @model_validator(mode="after")
     def _fills_the_trial(self) -> Self:

@@ -3,8 +3,8 @@
 import hashlib
 import json
 import math
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypedDict, Unpack
 
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_serializer, model_validator
@@ -16,10 +16,12 @@ from survborrow.base.settings import (
     NonNegative,
     NotAFlag,
     Number,
+    Numbers,
     OneOrMore,
     OpenShare,
     Positive,
     Settings,
+    Table,
     increasing,
 )
 from survborrow.data.formats.frames import read_frame
@@ -87,6 +89,21 @@ class EffectOverTime(Settings):
         return self
 
 
+class ScenarioOptions(TypedDict, total=False):
+    """`BaseScenario`'s fields, as an editor is told of them."""
+
+    hazard_multiplier: float
+    control_median: float | Mapping[str, float] | None
+    control_survival: Table | Sequence[Table] | None
+    hazards: float | Numbers | Table | None
+    weibull_shape: float
+    cured_share: float
+    effect_over_time: EffectOverTime | Table | None
+    coefficients: Mapping[str, float]
+    baseline: Literal["fixed", "uncertain"]
+    baseline_shape: Literal["model", "curve"]
+
+
 class BaseScenario(Settings):
     """What any scenario may state. Whatever it leaves out comes from history.
 
@@ -151,15 +168,39 @@ class BaseScenario(Settings):
 
 
 class DefaultNull(BaseScenario):
-    """Joint draws from history's posterior, given that the null is true."""
+    """Joint draws from history's posterior, given that the null is true.
+
+    It takes the options that all scenarios share, too: see `PointScenario`.
+
+    Examples:
+        >>> truth = sb.DefaultNull()
+        >>> sb.power(design, scenario=truth, historical=history, prior=sb.NoBorrowing(), seed=1).rows[0].null_share
+        1.0
+    """
 
     kind: Literal["default-null"] = "default-null"
 
+    if TYPE_CHECKING:
+
+        def __init__(self, **shared: Unpack[ScenarioOptions]) -> None: ...
+
 
 class DefaultAlternative(BaseScenario):
-    """Joint draws from history's posterior, given that the alternative is true."""
+    """Joint draws from history's posterior, given that the alternative is true.
+
+    It takes the options that all scenarios share, too: see `PointScenario`.
+
+    Examples:
+        >>> truth = sb.DefaultAlternative()
+        >>> sb.power(design, scenario=truth, historical=history, prior=sb.NoBorrowing(), seed=1).rows[0].null_share
+        0.0
+    """
 
     kind: Literal["default-alternative"] = "default-alternative"
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **shared: Unpack[ScenarioOptions]) -> None: ...
 
 
 def _check_range(ends: tuple[float, float]) -> None:
@@ -168,10 +209,25 @@ def _check_range(ends: tuple[float, float]) -> None:
 
 
 class TruncatedScenario(BaseScenario):
-    """Joint draws from history's posterior, given that the log hazard ratio is within `log_hr_range`."""
+    """Joint draws from history's posterior, given that the log hazard ratio is within `log_hr_range`.
+
+    It takes the options that all scenarios share, too: see `PointScenario`.
+
+    Attributes:
+        log_hr_range: Its lowest and highest value. Either may be infinite.
+
+    Examples:
+        >>> truth = sb.TruncatedScenario(log_hr_range=(-0.5, -0.2))
+        >>> sb.power(design, scenario=truth, historical=history, prior=sb.NoBorrowing(), seed=1).rows[0].null_share
+        0.0
+    """
 
     kind: Literal["truncated"] = "truncated"
     log_hr_range: tuple[Limit, Limit]
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *, log_hr_range: Numbers, **shared: Unpack[ScenarioOptions]) -> None: ...
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -180,11 +236,37 @@ class TruncatedScenario(BaseScenario):
 
 
 class PointScenario(BaseScenario):
-    """One `log_hr` or `hazard_ratio`, with everything else at history's posterior means."""
+    """One `log_hr` or `hazard_ratio`, with everything else at history's posterior means.
+
+    Attributes:
+        log_hr: The true log hazard ratio.
+        hazard_ratio: In its place.
+        control_median: In place of history's baseline: the controls' median time, for all strata or by stratum.
+        control_survival: Or their survival at a landmark.
+        hazards: Or their hazard in each interval.
+        weibull_shape: With `control_median`: above 1 the hazard rises with time, and below 1 it falls.
+        cured_share: The share of controls who never have the event.
+        hazard_multiplier: Drift: what the baseline hazard is multiplied by.
+        effect_over_time: A delayed or waning effect.
+        coefficients: The covariates' log hazard ratios, by name.
+        baseline: Whether history's baseline is "fixed" at its mean, or "uncertain" and drawn for each trial.
+        baseline_shape: Whether it is cut at the "model"'s intervals, or follows history's own "curve".
+
+    Examples:
+        >>> truth = sb.PointScenario(hazard_ratio=1, control_median=12)
+        >>> sb.power(design, scenario=truth, historical=history, prior=sb.NoBorrowing(), seed=1).rows[0].null_share
+        1.0
+    """
 
     kind: Literal["point"] = "point"
     log_hr: LogRatio | None = None
     hazard_ratio: Positive | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, log_hr: float | None = ..., hazard_ratio: float | None = ..., **shared: Unpack[ScenarioOptions]
+        ) -> None: ...
 
     @model_validator(mode="after")
     def _one_effect(self) -> Self:
@@ -198,12 +280,31 @@ class PointScenario(BaseScenario):
 
 
 class NormalScenario(BaseScenario):
-    """A normal log hazard ratio, truncated to `log_hr_range` if given, with the rest at history's posterior means."""
+    """A normal log hazard ratio, truncated to `log_hr_range` if given, with the rest at history's posterior means.
+
+    It takes the options that all scenarios share, too: see `PointScenario`.
+
+    Attributes:
+        mean: Of the log hazard ratio.
+        sd: Its standard deviation.
+        log_hr_range: Its lowest and highest value.
+
+    Examples:
+        >>> truth = sb.NormalScenario(mean=-0.3, sd=0.1, log_hr_range=(-1, -0.01))
+        >>> sb.power(design, scenario=truth, historical=history, prior=sb.NoBorrowing(), seed=1).rows[0].null_share
+        0.0
+    """
 
     kind: Literal["normal"] = "normal"
     mean: LogRatio
     sd: Positive
     log_hr_range: tuple[Limit, Limit] = (-math.inf, math.inf)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, mean: float, sd: float, log_hr_range: Numbers = ..., **shared: Unpack[ScenarioOptions]
+        ) -> None: ...
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -223,15 +324,26 @@ def _as_columns(table: Any) -> Any:
 class DrawsScenario(BaseScenario):
     """The user's own draws, resampled by row.
 
+    It takes the options that all scenarios share, too: see `PointScenario`.
+
     Attributes:
         draws: A data frame or dict of columns named as a fit's draws are: `treatment`, and optionally the covariates
             and every `hazard[stratum,interval]`. A list alone is the log hazard ratio.
+
+    Examples:
+        >>> truth = sb.DrawsScenario(draws=[-0.5, -0.3, -0.2])
+        >>> sb.power(design, scenario=truth, historical=history, prior=sb.NoBorrowing(), seed=1).rows[0].null_share
+        0.0
     """
 
     kind: Literal["draws"] = "draws"
     draws: Annotated[dict[str, Annotated[tuple[Number, ...], OneOrMore]], BeforeValidator(_as_columns)] = Field(
         repr=False
     )
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *, draws: Any, **shared: Unpack[ScenarioOptions]) -> None: ...
 
     @model_validator(mode="after")
     def _rectangular(self) -> Self:

@@ -90,10 +90,11 @@ class Upload:
 
     def _event(self, columns: Tables) -> Pick:
         if column := columns.get("censored"):
-            return Pick(column=column, values=self._codes(column, ["0", "false", "f", "no", "n"]))
+            return Pick(column=column, values=tuple(self._codes(column, ["0", "false", "f", "no", "n"])))
         if (column := columns.get("event")) and "# event_values" not in self.text:
             return Pick(
-                column=column, values=self._codes(column, columns.get("event_values", ["1", "true", "t", "yes", "y"]))
+                column=column,
+                values=tuple(self._codes(column, columns.get("event_values", ["1", "true", "t", "yes", "y"]))),
             )
         # Which values are events is the user's to say.
         undecided = re.search(r'^(?:# )?(event = "(?!\?").*")  #', self.text, re.MULTILINE)
@@ -118,9 +119,9 @@ class Upload:
             end_date=next(iter(_listed(columns.get("end_date"))), ""),
             time_unit=sources[0].get("time_unit", ""),
             event=self._event(columns),
-            control=Pick(column=arm, values=control),
-            treated=treated,
-            where=[Pick(column=name, values=values) for name, values in where.items()],
+            control=Pick(column=arm, values=tuple(control)),
+            treated=tuple(treated),
+            where=tuple(Pick(column=name, values=tuple(values)) for name, values in where.items()),
             split_by=next(iter(differing), ""),
             strata=columns.get("strata", ""),
             borrow="controls" if guessed["model"].get("shared_baseline") or not arm else "effect",

@@ -17,7 +17,7 @@ from survborrow.explorer.worker import Check, Worker
 from survborrow.report.forms import Forms
 from survborrow.results import PowerResult, Result, SizeResult
 from survborrow.runs import run_study
-from survborrow.study.file import Study
+from survborrow.study.file import OpenedStudy
 from survborrow.study.saved import REPORT_FILE, WORD_FILE
 
 Message = dict[str, Any]
@@ -33,7 +33,7 @@ class Round:
 
     number: int
     values: Values
-    study: Study
+    study: OpenedStudy
     moved: str
     power: PowerResult | None = None
     size: SizeResult | None = None

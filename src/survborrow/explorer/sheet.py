@@ -18,7 +18,7 @@ from survborrow.explorer.design_controls import search_controls, trial_controls,
 from survborrow.explorer.prior_controls import prior_controls
 from survborrow.explorer.start import Start, start_of
 from survborrow.study.chosen import tables_with_files
-from survborrow.study.file import Study, study_from
+from survborrow.study.file import OpenedStudy, study_from
 
 FILE_NAME = "explored.toml"
 _HEADER = f"""\
@@ -29,7 +29,7 @@ _HEADER = f"""\
 
 
 @dataclass(frozen=True, eq=False)
-class _Loaded(Study):
+class _Loaded(OpenedStudy):
     """A study whose data were read once."""
 
     earlier: list[Trial | Summary | Published]
@@ -63,7 +63,7 @@ class StudyForm:
     uploaded: bool
 
     @classmethod
-    def of(cls, study: Study, notices: Sequence[Notice] = (), *, uploaded: bool = False) -> Self:
+    def of(cls, study: OpenedStudy, notices: Sequence[Notice] = (), *, uploaded: bool = False) -> Self:
         told = [*notices, *study.notices]
         source = _Loaded(study.path, study.text, study.settings, told, study.historical(), study.pool())
         start = start_of(study, source.earlier)
@@ -105,7 +105,7 @@ class StudyForm:
         moved = any(values[own.key] != own.value for own in self.in_use(values) if own.prior is not None)
         return not moved and values["prior"] in chooser.stated
 
-    def study(self, values: Values) -> Study:
+    def study(self, values: Values) -> OpenedStudy:
         """A setting whose control was not moved stays as the file has it."""
         tables = copy.deepcopy(self.start.tables)
         for control in self.in_use(values):
@@ -130,7 +130,7 @@ class StudyForm:
             return self.first_values
         return kept
 
-    def checked(self, values: Values, sound: Values, moved: str) -> Study:
+    def checked(self, values: Values, sound: Values, moved: str) -> OpenedStudy:
         """A fault is laid at each control that spoils the last `sound` values by itself, or else at the one `moved`."""
         try:
             return self.study(values)
@@ -145,7 +145,7 @@ class StudyForm:
         messages = {key: own for key, own in messages.items() if own in whole} or {moved: whole}
         raise Refused({key: _beside_a_control(own) if key else own for key, own in messages.items()})
 
-    def to_download(self, study: Study) -> str:
+    def to_download(self, study: OpenedStudy) -> str:
         """It will be saved in a folder that is not known here, so its paths cannot stay relative."""
         tables = tomllib.loads(study.text)
         if self.uploaded:

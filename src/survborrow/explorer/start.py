@@ -13,7 +13,7 @@ from survborrow.data.trial import Trial
 from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.planning.meaning import POWER, TYPE_ONE, meaning
 from survborrow.planning.sensitivity import find_scenario
-from survborrow.study.file import Study, StudyFile
+from survborrow.study.file import OpenedStudy, StudyFile
 
 Tables = dict[str, Any]  # a study file, parsed
 
@@ -105,7 +105,7 @@ def _grid(grid: Tables, settings: StudyFile, alternative: str) -> Tables:
     }
 
 
-def start_of(study: Study, history: Sequence[object]) -> Start:
+def start_of(study: OpenedStudy, history: Sequence[object]) -> Start:
     tables, settings = tomllib.loads(study.text), study.settings
     data = history or ([] if settings.design and settings.scenarios else [study.current()])
     unit = settings.model.time_unit or next(filter(None, (getattr(own, "time_unit", None) for own in data)), None)

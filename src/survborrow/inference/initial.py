@@ -9,7 +9,7 @@ from survborrow.inference.arrays import cell_count
 from survborrow.inference.kernels.arrays import Components, InitialPriors
 from survborrow.model.kernels.tables import Tables
 from survborrow.model.partition import Tabulation
-from survborrow.model.settings import VAGUE_GAMMA, VAGUE_SD, FlatPrior, GammaPrior, LogNormalPrior
+from survborrow.model.settings import VAGUE_GAMMA, VAGUE_SD, FlatPrior, LogNormalPrior
 
 _BLANK = InitialPriors._make([np.empty(0)] * len(InitialPriors._fields))
 
@@ -38,7 +38,7 @@ def initial_priors(tabulation: Tabulation, counts: Ints) -> InitialPriors:
     for block in range(len(tabulation.follows)):
         setting = "historical_hazard_prior" if block else "hazard_prior"
         prior, own = getattr(layout.model, setting), tabulation.block_counts(block, counts)
-        keys = {GammaPrior: ("shape", "rate"), LogNormalPrior: ("mean", "sd")}.get(type(prior), ())
+        keys = {"gamma": ("shape", "rate"), "lognormal": ("mean", "sd")}.get(prior.kind, ())
         hazards[0, block] = isinstance(prior, LogNormalPrior)
         for i, name in enumerate(keys, start=1):
             hazards[i, block] = layout.per_cell(getattr(prior, name), own, tabulation.width, f"{setting}.{name}")

@@ -1,13 +1,14 @@
 """The model, its initial priors, and the hypothesis."""
 
 import math
-from typing import Annotated, Any, Literal, Self, TypeVar, Union
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, Union
 
 from pydantic import Field, model_validator
 
 from survborrow.base import limits
 from survborrow.base.arrays import Floats
-from survborrow.base.settings import Limit, NonNegative, NotAFlag, Number, OpenShare, Positive, Settings
+from survborrow.base.settings import Limit, NonNegative, NotAFlag, Number, Numbers, OpenShare, Positive, Settings, Table
 from survborrow.data.summary import ChangePoints
 from survborrow.data.units import TimeUnit
 from survborrow.model.criterion import Criterion
@@ -102,6 +103,10 @@ class Model(Settings):
         draws: How many joint posterior draws to make.
         cure_after: The hazard is 0 after this time from entry, so that those who reach it are cured.
         landmark: The time at which a fit reports each arm's survival and restricted mean survival.
+
+    Examples:
+        >>> sb.Model(change_points=[6, 12], shared_baseline=True).change_points
+        (6.0, 12.0)
     """
 
     intervals: Intervals | dict[str, Intervals] | Literal["dic"] | None = None
@@ -120,6 +125,29 @@ class Model(Settings):
     cure_after: Positive | None = None
     landmark: Positive | None = None
     interval_width: Positive | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            intervals: int | Table | Literal["dic"] | None = ...,
+            interval_range: Sequence[int] | Table = ...,
+            change_points: Numbers | Table | None = ...,
+            interval_width: float | None = ...,
+            shared_baseline: bool = ...,
+            historical_baselines: Literal["common", "separate"] = ...,
+            zero_time_events: Literal["count", "drop"] = ...,
+            time_unit: str | None = ...,
+            beta_prior: NormalPrior | FlatPrior | Table = ...,
+            hazard_prior: HazardPrior | Table = ...,
+            historical_hazard_prior: HazardPrior | Table = ...,
+            engine: Literal["exact", "slice"] = ...,
+            slice: SliceOptions | Table = ...,
+            draws: int = ...,
+            cure_after: float | None = ...,
+            landmark: float | None = ...,
+        ) -> None: ...
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -190,6 +218,10 @@ class Hypothesis(Settings):
         margin_hazard_ratio: In its place: the margin as a hazard ratio, such as 1.3.
         better: Whether a "lower" or a "higher" hazard ratio is the alternative.
         threshold: The posterior probability needed.
+
+    Examples:
+        >>> round(sb.Hypothesis(margin_hazard_ratio=1.3).margin, 3)
+        0.262
     """
 
     margin: Annotated[float, Field(ge=-100, le=100), NotAFlag] = 0.0

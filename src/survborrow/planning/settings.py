@@ -1,10 +1,11 @@
 """The questions that can be asked of a design."""
 
-from typing import Annotated, Literal, Self
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from survborrow.base.settings import Count, NotAFlag, OneOrMore, OpenShare, Positive, Settings, increasing
+from survborrow.base.settings import Count, NotAFlag, Numbers, OneOrMore, OpenShare, Positive, Settings, increasing
 from survborrow.data.settings import Verbatim
 from survborrow.design.design import Events
 
@@ -27,6 +28,10 @@ class Search(Settings):
         calibrate: At each size, use the lowest "threshold" that holds the bound; or the boldest "a0",
             "robust_weight" or scale of "tau" that does, but none bolder than the prior's own.
         drift_range: The lowest and highest multiplier of the null's baseline hazard at which the bound must hold.
+
+    Examples:
+        >>> sb.Search(events_range=(50, 400), calibrate="a0").type_one_error
+        0.025
     """
 
     null: Verbatim = "null"
@@ -38,6 +43,22 @@ class Search(Settings):
     drift_range: tuple[_Drift, _Drift] | None = None
     subjects_range: tuple[Events, Events] | None = None
     duration: Positive | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            null: str = ...,
+            alternative: str = ...,
+            type_one_error: float = ...,
+            power: float = ...,
+            events_range: Sequence[int] | None = ...,
+            subjects_range: Sequence[int] | None = ...,
+            duration: float | None = ...,
+            calibrate: Literal["a0", "threshold", "robust_weight", "tau"] | None = ...,
+            drift_range: Numbers | None = ...,
+        ) -> None: ...
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -1,7 +1,8 @@
 """The commensurate prior: the new trial differs from history, which is one."""
 
-from typing import ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
+from survborrow.base.settings import Table
 from survborrow.model.partition import Tabulation
 from survborrow.model.shifts import Shifts
 from survborrow.priors.differing import DifferingStudies
@@ -15,11 +16,22 @@ class CommensuratePrior(DifferingStudies):
             `shape` and `rate`. The default is half-normal with scale 0.5.
         robust_weight: The prior probability that the new trial is unrelated to history.
         weighting: `{"kind": "propensity"}` or `{"kind": "column"}`: a weight for each of history's subjects.
+
+    Examples:
+        >>> prior = sb.CommensuratePrior(tau=0.2)
+        >>> sb.fit(trial, historical=history, prior=prior, seed=1).probability > 0.975
+        True
     """
 
     kind: Literal["commensurate"] = "commensurate"
 
     pooled: ClassVar[bool] = True
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, tau: float | Table = ..., robust_weight: float = ..., weighting: Table | None = ...
+        ) -> None: ...
 
     def shifts(self, tabulation: Tabulation) -> Shifts:
         shared = int(tabulation.layout.model.shared_baseline)

@@ -1,26 +1,40 @@
 """The hierarchical, or meta-analytic, prior: every study differs from a common centre."""
 
-from typing import ClassVar, Literal
+from typing import TYPE_CHECKING, ClassVar, Literal
 
 import numpy as np
 
+from survborrow.base.settings import Table
 from survborrow.model.partition import Tabulation
 from survborrow.model.shifts import Shifts
 from survborrow.priors.differing import DifferingStudies
 
 
 class HierarchicalPrior(DifferingStudies):
-    """Each study, the new one too, is shifted by N(0, τ²): its baseline if that is shared, and otherwise its effect.
+    """The meta-analytic-predictive (MAP) prior.
+
+    Each study, the new one too, is shifted by N(0, τ²): its baseline if that is shared, and otherwise its effect.
 
     Attributes:
         tau: As for `CommensuratePrior`.
         robust_weight: The prior probability that the new trial is unrelated to history.
         weighting: `{"kind": "propensity"}` or `{"kind": "column"}`: a weight for each of history's subjects.
+
+    Examples:
+        >>> prior = sb.HierarchicalPrior(tau={"kind": "half-normal", "scale": 0.25}, robust_weight=0.2)
+        >>> sb.fit(trial, historical=history, prior=prior, seed=1).probability > 0.975
+        True
     """
 
     kind: Literal["hierarchical"] = "hierarchical"
 
     pooled: ClassVar[bool] = False
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self, *, tau: float | Table = ..., robust_weight: float = ..., weighting: Table | None = ...
+        ) -> None: ...
 
     def shifts(self, tabulation: Tabulation) -> Shifts:
         model, events = tabulation.layout.model, tabulation.tables.events.sum(axis=(1, 2))

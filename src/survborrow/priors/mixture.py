@@ -1,13 +1,14 @@
 """A stated mixture of normals on the coefficients."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.notices import Notice
-from survborrow.base.settings import NotAFlag, Number, OneOrMore, Settings
+from survborrow.base.settings import NotAFlag, Number, OneOrMore, Settings, Table
 from survborrow.base.text import stated
 from survborrow.inference.arrays import concatenate
 from survborrow.inference.initial import power_components, with_beta_prior
@@ -38,12 +39,21 @@ class MixturePrior(Prior):
 
     Attributes:
         components: Dicts of `weight`, `mean` and `covariance`, the treatment first. The weights sum to 1.
+
+    Examples:
+        >>> sceptical = sb.MixturePrior(components=[{"weight": 1, "mean": [0], "covariance": [[0.01]]}])
+        >>> sb.fit(trial, prior=sceptical, seed=1).probability > 0.975
+        False
     """
 
     kind: Literal["mixture"] = "mixture"
     components: Annotated[tuple[Component, ...], Field(min_length=1, max_length=1000)]
 
     replaces_beta_prior: ClassVar[bool] = True
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *, components: Sequence[Component | Table]) -> None: ...
 
     @model_validator(mode="after")
     def _weights_sum_to_one(self) -> Self:

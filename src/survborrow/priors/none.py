@@ -12,7 +12,12 @@ from survborrow.priors.base import Context, Prior, Resolved
 
 
 class NoBorrowing(Prior):
-    """The new trial alone. History still helps to place the change points."""
+    """The new trial alone. History still helps to place the change points.
+
+    Examples:
+        >>> sb.fit(trial, prior=sb.NoBorrowing(), seed=1).probability > 0.975
+        True
+    """
 
     kind: Literal["none"] = "none"
 

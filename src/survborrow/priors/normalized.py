@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -11,7 +11,7 @@ from survborrow.base.arrays import Ints
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
 from survborrow.base.records import stream
-from survborrow.base.settings import NotAFlag, Positive
+from survborrow.base.settings import NotAFlag, Numbers, Positive, Table
 from survborrow.base.text import stated
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.identification import uninformed_coefficients
@@ -47,6 +47,11 @@ class NormalizedPowerPrior(WeightablePrior):
             a mixture, fitted to `draws` draws from it.
         components: How many normals "mixture" uses. By default BIC chooses.
         weighting: `{"kind": "propensity"}` or `{"kind": "column"}`: a weight for each of history's subjects.
+
+    Examples:
+        >>> prior = sb.NormalizedPowerPrior(a0_beta=(1, 1))
+        >>> sb.fit(trial, historical=history, prior=prior, seed=1).probability > 0.975
+        True
     """
 
     kind: Literal["normalized"] = "normalized"
@@ -55,6 +60,19 @@ class NormalizedPowerPrior(WeightablePrior):
     method: Literal["exact", "normal", "mixture"] = "exact"
     components: Annotated[int, Field(ge=1, le=20)] | None = None
     draws: Draws = 10_000
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            a0_beta: Numbers | Sequence[Numbers] | Table | Literal["optimal"] = ...,
+            tolerable_difference: float | None = ...,
+            method: Literal["exact", "normal", "mixture"] = ...,
+            components: int | None = ...,
+            draws: int = ...,
+            weighting: Table | None = ...,
+        ) -> None: ...
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

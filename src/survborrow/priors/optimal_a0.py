@@ -24,6 +24,10 @@ def optimal_a0_beta(
         historical_variance: Of history's log hazard ratio.
         weight: How much borrowing under agreement matters, against stopping under conflict.
         concentration: c, how firmly each target posterior sits at its end.
+
+    Examples:
+        >>> len(sb.optimal_a0_beta(difference=0.5, variance=4 / 200, historical_variance=4 / 150))
+        2
     """
     from scipy.optimize import minimize
 

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from survborrow.base.arrays import Floats
 from survborrow.base.notices import Notice
-from survborrow.base.settings import NotAFlag, Share
+from survborrow.base.settings import NotAFlag, Numbers, Share, Table
 from survborrow.base.text import stated, stated_percent
 from survborrow.inference.arrays import by_cell, concatenate, new_workspace
 from survborrow.inference.hazards import log_exposures
@@ -73,6 +73,11 @@ class PowerPrior(WeightablePrior):
         robust_weight: The prior weight of a vague, unit-information component, to which the posterior turns
             when the new trial conflicts with history.
         weighting: `{"kind": "propensity"}` or `{"kind": "column"}`: a weight for each of history's subjects.
+
+    Examples:
+        >>> prior = sb.PowerPrior(a0=0.5)
+        >>> sb.fit(trial, historical=history, prior=prior, seed=1).probability > 0.975
+        True
     """
 
     kind: Literal["power"] = "power"
@@ -81,6 +86,16 @@ class PowerPrior(WeightablePrior):
 
     calibrates_a0: ClassVar[bool] = True
     weights_name: ClassVar[str] = "history and the vague component"
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            a0: float | Numbers | Mapping[str, float],
+            robust_weight: float = ...,
+            weighting: Table | None = ...,
+        ) -> None: ...
 
     def resolve(self, context: Context) -> Resolved:
         a0 = self.fixed_a0(context.history)

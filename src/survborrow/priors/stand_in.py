@@ -91,7 +91,7 @@ def approximate(
     beta, a0 = draw_prior(tables, exact, shapes, draws, rng)
     bic: dict[int, float] = {}
     if sizes is None:
-        components = [Component(weight=1.0, mean=beta.mean(axis=0), covariance=np.atleast_2d(np.cov(beta.T)))]
+        components = [Component(weight=1.0, mean=beta.mean(axis=0), covariance=np.atleast_2d(np.cov(beta.T)).tolist())]
     else:
         components, bic = _fit_mixture(beta, sizes, rng)
     effect = np.sort(beta[:, 0])

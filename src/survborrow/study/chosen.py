@@ -15,7 +15,7 @@ from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
 from survborrow.planning.sample_size.confirmation import boundary_of
 from survborrow.priors.base import Prior, one_or_each
 from survborrow.priors.none import NoBorrowing
-from survborrow.study.file import Study, StudyFile
+from survborrow.study.file import OpenedStudy, StudyFile
 
 _LONGEST_NAME = 60
 _HEADER = """\
@@ -87,12 +87,12 @@ def prior_table(prior: Prior) -> dict[str, Any]:
     return prior.model_dump(mode="json", include={"kind", *changed}, exclude_none=True)
 
 
-def _prior(study: Study, record: SizeRecord, row: SizeRow) -> dict[str, object]:
+def _prior(study: OpenedStudy, record: SizeRecord, row: SizeRow) -> dict[str, object]:
     borrowed, stated = record.borrowed.get(row.prior), study.settings.priors.get(row.prior, NoBorrowing())
     return prior_table(row.as_chosen(stated, borrowed.a0_beta if borrowed else None))
 
 
-def _model(study: Study, stated: dict[str, Any], record: SizeRecord) -> dict[str, Any]:
+def _model(study: OpenedStudy, stated: dict[str, Any], record: SizeRecord) -> dict[str, Any]:
     if study.settings.model.fixes_change_points:
         return stated
     kept = {key: value for key, value in stated.items() if key not in ("intervals", "interval_range")}
@@ -117,7 +117,7 @@ def _design(stated: dict[str, Any], confirmed: PowerRow, settings: StudyFile) ->
     return {key: value for key, value in design.items() if key != "spending"}
 
 
-def _document(study: Study, record: SizeRecord, row: SizeRow) -> dict[str, Any]:
+def _document(study: OpenedStudy, record: SizeRecord, row: SizeRow) -> dict[str, Any]:
     """The user's own file, with only what was chosen changed."""
     stated, null = tomllib.loads(study.text), record.provenance.settings["search"]["null"]
     confirmed = next(own for own in record.confirmation if own.prior == row.prior)
@@ -138,7 +138,7 @@ def _document(study: Study, record: SizeRecord, row: SizeRow) -> dict[str, Any]:
     return document
 
 
-def design_files(study: Study, record: SizeRecord, folder: Path, origin: Path) -> dict[str, bytes]:
+def design_files(study: OpenedStudy, record: SizeRecord, folder: Path, origin: Path) -> dict[str, bytes]:
     """The contents by file name, to work from `folder`. The study's relative paths are taken from `origin`."""
     import tomli_w
 

@@ -103,7 +103,7 @@ def _reading(source: Source) -> Reading:
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class OpenedStudy:
     path: Path
     text: str
     settings: StudyFile
@@ -221,7 +221,7 @@ def _load_scenario_files(study: Path, document: dict[str, Any]) -> None:
             scenario["draws"] = _read_draws(_beside(study, scenario.pop("file")))
 
 
-def study_from(text: str, path: Path, notices: Sequence[Notice] = ()) -> Study:
+def study_from(text: str, path: Path, notices: Sequence[Notice] = ()) -> OpenedStudy:
     """As if `text` were in a file at `path`."""
     document = _parse(text)
     version = document.get("format", STUDY_FORMAT)
@@ -234,10 +234,10 @@ def study_from(text: str, path: Path, notices: Sequence[Notice] = ()) -> Study:
         settings = StudyFile.model_validate(document)
     except ValidationError as error:
         raise SurvborrowError(explain(error, document)) from None
-    return Study(path, text, settings, list(notices))
+    return OpenedStudy(path, text, settings, list(notices))
 
 
-def read_study(path: Path) -> Study:
+def open_study(path: Path) -> OpenedStudy:
     text, notices = decode(read_bytes(path, limits.STUDY_BYTES))
     return study_from(
         text,

@@ -4,10 +4,10 @@ import numpy as np
 
 from survborrow.base.arrays import Floats
 from survborrow.base.notices import Notice
+from survborrow.classical.kaplan_meier import product_limit
 from survborrow.classical.risk_set import number_at_risk
 from survborrow.data.curves.contradictions import outlasts_the_trace
 from survborrow.data.curves.guyot import Subjects
-from survborrow.data.curves.reader import gaps
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.curves.trace import HEIGHT_ERROR, Trace
 
@@ -105,6 +105,13 @@ def _coarse(trace: Trace, subjects: Subjects) -> list[Notice]:
             f"by {share:.0%} or more. Trace both corners of each step.",
         )
     ]
+
+
+def gaps(trace: Trace, subjects: Subjects) -> Floats:
+    """How far each point of the trace lies above or below the rebuilt curve, give or take a slip in time."""
+    when, survival = product_limit(subjects.time, subjects.event)
+    high, low = (survival[np.searchsorted(when, trace.time + slip)] for slip in (-trace.slack, trace.slack))
+    return np.abs(trace.survival - np.clip(trace.survival, low, high))
 
 
 def _misfit(trace: Trace, subjects: Subjects) -> list[Notice]:

@@ -14,7 +14,7 @@ from survborrow.base.notices import Notice
 from survborrow.classical.cox import cox
 from survborrow.classical.kaplan_meier import median_time, product_limit
 from survborrow.classical.risk_set import number_at_risk
-from survborrow.data.curves.assumptions import input_notices, within_the_trace
+from survborrow.data.curves.assumptions import gaps, input_notices, within_the_trace
 from survborrow.data.curves.contradictions import check_censored, check_events, check_not_a_hazard, check_table
 from survborrow.data.curves.guyot import Subjects, rebuild
 from survborrow.data.curves.points import read_points
@@ -27,13 +27,6 @@ from survborrow.data.settings import Reading
 from survborrow.data.trial import ONE_STRATUM, Trial
 
 _MOST_POINTS = 1500  # in a figure
-
-
-def gaps(trace: Trace, subjects: Subjects) -> Floats:
-    """How far each point of the trace lies above or below the rebuilt curve, give or take a slip in time."""
-    when, survival = product_limit(subjects.time, subjects.event)
-    high, low = (survival[np.searchsorted(when, trace.time + slip)] for slip in (-trace.slack, trace.slack))
-    return np.abs(trace.survival - np.clip(trace.survival, low, high))
 
 
 def _line(time: Floats, survival: Floats) -> Line:

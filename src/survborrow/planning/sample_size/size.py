@@ -230,7 +230,7 @@ def _overview(simulator: Simulator, alternative: tuple[str, BaseScenario]) -> Se
     )
     drifts = simulator.problem.layout.model.shared_baseline and not is_a_sketch(simulator.problem.design.trials)
     drift = (0.8, 0.9, 1.1, 1.25) if drifts else ()
-    return Sensitivity(hazard_ratios=[float(f"{ratio:.3g}") for ratio in ratios], hazard_multipliers=drift)
+    return Sensitivity(hazard_ratios=tuple(float(f"{ratio:.3g}") for ratio in ratios), hazard_multipliers=drift)
 
 
 def find_sizes(
