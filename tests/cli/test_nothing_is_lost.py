@@ -27,8 +27,8 @@ def fail(*_):
 @pytest.mark.parametrize(
     ("broken", "lost"),
     [
-        ("report.page.as_page", "report.html"),
-        ("report.word.as_word", "report.docx"),
+        ("report.render.page.as_page", "report.html"),
+        ("report.render.word.as_word", "report.docx"),
         ("report.frames.csv_files", "power.csv"),
     ],
 )

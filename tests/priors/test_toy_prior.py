@@ -22,7 +22,7 @@ class AllOrNothing(Prior):
     def resolve(self, context):
         options = ((1.0, self.chance), (0.0, 1 - self.chance))
         parts = [power_components(context.initial, np.array([a0]), np.log([chance])) for a0, chance in options]
-        return Resolved(PriorMixture(concatenate(parts), normalized=True), ("a toy.",))
+        return Resolved(PriorMixture(concatenate(parts), normalized=True), (sb.Notice("toy", "a toy."),))
 
     def parameters(self, history, weights, drawn, rng):
         pooled = np.array([1.0, 0.0])

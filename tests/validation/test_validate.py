@@ -27,7 +27,7 @@ def test_the_installation_passes_and_leaves_a_record(tmp_path, monkeypatch):
 def test_a_broken_engine_fails(tmp_path, monkeypatch, fault):
     integrate = posterior.integrate_component
     monkeypatch.setattr(
-        posterior, "integrate_piece", lambda t, p, i, c, margin, *rest: integrate(t, p, i, c, fault(margin), *rest)
+        posterior, "integrate_component", lambda t, p, i, c, margin, *rest: integrate(t, p, i, c, fault(margin), *rest)
     )
     for name in list(checks.GROUPS)[1:]:
         monkeypatch.delitem(checks.GROUPS, name)

@@ -1,4 +1,4 @@
-"""A cell's integral and a piece's derivatives against the plain way."""
+"""A cell's integral and a component's derivatives against the plain way."""
 
 import math
 from itertools import pairwise

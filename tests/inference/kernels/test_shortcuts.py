@@ -20,7 +20,7 @@ def history(seed, covariates=()):
 
 
 def each_component_alone(monkeypatch):
-    """As a plain sum, pieces share nothing."""
+    """As a plain sum, components share nothing."""
     of = analyser.Analyser.of
 
     def plainly(*arguments):
