@@ -96,7 +96,7 @@ def test_a_changed_study_keeps_its_other_keys_and_does_not_quote_the_file(tmp_pa
     study = sb.read_study(tmp_path / "study.toml")
     result = study.but(design={"events": 80}, hypothesis={"threshold": 0.05}).power()
     assert (result.rows[0].events, result.rows[0].subjects, study.settings.design.events) == (80, 200, (120,))
-    assert result.provenance.study_text is None
+    assert result.provenance.study_text is result.provenance.study_file is None
     with pytest.raises(sb.SurvborrowError, match="unknown key 'desing'"):
         study.but(desing={"events": 80})
 
@@ -104,3 +104,22 @@ def test_a_changed_study_keeps_its_other_keys_and_does_not_quote_the_file(tmp_pa
     loaded = sb.load_results(tmp_path / "saved")
     assert [notice.code for notice in loaded.coded_notices] == ["threshold_like_a_level"]
     assert [type(notice) for notice in loaded.notices] == [str]
+
+
+def test_a_change_reaches_into_nested_tables_and_none_removes_a_key(tmp_path):
+    (tmp_path / "study.toml").write_text(STUDY + "hypothesis = { margin = 0.1, threshold = 0.9 }")
+    study = sb.read_study(tmp_path / "study.toml").but(model={"beta_prior": {"mean": 1}})
+    study.settings.scenarios.clear()
+    changed = study.but(
+        model={"beta_prior": {"sd": 3}},
+        hypothesis={"margin": None, "margin_hazard_ratio": 1.3},
+        design={"enrollment": {"kind": "exponential", "rate": 1}},
+        scenarios={"works": {"hazard_ratio": 0.5}, "null": sb.PointScenario(log_hr=0)},
+    ).settings
+    assert (changed.model.beta_prior.mean, changed.model.beta_prior.sd) == (1, 3)
+    assert changed.hypothesis == sb.Hypothesis(margin_hazard_ratio=1.3, threshold=0.9)
+    assert changed.design.enrollment == sb.Exponential(rate=1)
+    assert changed.scenarios["works"] == sb.PointScenario(hazard_ratio=0.5, control_median=12)
+    assert list(study.but(scenarios={"works": None, "null": changed.scenarios["null"]}).settings.scenarios) == ["null"]
+    with pytest.raises(sb.SurvborrowError, match="unknown key 'subjcts'"):
+        study.but(design={"subjcts": None})

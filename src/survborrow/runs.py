@@ -9,10 +9,11 @@ from typing import Any, cast
 from survborrow import api
 from survborrow.analysis.balance import targets_controls
 from survborrow.analysis.resolution import about
+from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice, notice_fields
 from survborrow.base.settings import Settings
 from survborrow.results import BalanceResult, FitResult, PowerResult, PredictionResult, Result, SizeResult
-from survborrow.study.file import OpenedStudy, StudyFile, open_study
+from survborrow.study.file import OpenedStudy, StudyFile, open_study, validated
 from survborrow.study.unused import unused_keys
 
 
@@ -68,9 +69,27 @@ def run_study(
 ) -> Result:
     """The result of the command `kind`, with the study file in its record. `running` says where and how it runs."""
     result = _compute(kind, study, seed, trials, running)
-    provenance = result.provenance.model_copy(update={"study_file": study.path.name, "study_text": study.text or None})
+    # A study that was changed in Python has no text, and its file would not give this result.
+    quoted = {"study_file": study.path.name, "study_text": study.text} if study.text else {}
+    provenance = result.provenance.model_copy(update=quoted)
     told = [*notices, *study.notices, *unused_keys(study.settings, kind), *result.coded_notices]
     return result.model_copy(update={"provenance": provenance, **notice_fields(told)})
+
+
+def _changed(stated: Any, change: Any) -> Any:
+    """`stated` with a dict's keys changed, at every depth, and without those that it sets to None."""
+    kind = getattr(stated, "kind", None)
+    if not (isinstance(change, Mapping) and isinstance(stated, Settings | dict)) or (
+        kind and change.get("kind", kind) != kind
+    ):
+        return change
+    current = dict(stated)
+    given = current if isinstance(stated, dict) else stated.model_fields_set | ({"kind"} if kind else set())
+    keys = {key: current[key] for key in current if key in given}
+    keys |= {key: _changed(current.get(key), value) for key, value in change.items()}
+    # An unknown key stays, to be refused.
+    known = {*current} if isinstance(stated, Settings) else {*keys}
+    return {key: value for key, value in keys.items() if value is not None or key not in known}
 
 
 class Study:
@@ -83,6 +102,8 @@ class Study:
     """
 
     def __init__(self, opened: OpenedStudy) -> None:
+        if not isinstance(opened, OpenedStudy):
+            raise SurvborrowError("A Study comes from read_study(path).")
         self._opened = opened
 
     def __repr__(self) -> str:
@@ -90,24 +111,22 @@ class Study:
 
     @property
     def settings(self) -> StudyFile:
-        """The file's tables, such as `settings.design` and `settings.priors`."""
-        return self._opened.settings
+        """A copy of the file's tables, such as `settings.design` and `settings.priors`. To change them, use `but`."""
+        return self._opened.settings.model_copy(deep=True)
 
     def but(self, **tables: Any) -> "Study":
-        """A changed copy. The file is left as it is, and the copy's results do not quote it.
+        """A changed copy. The file is left as it is, and the copy's results neither name nor quote it.
 
         Args:
-            **tables: By their names in the file. A dict changes only its own keys of a table that is there.
-                Anything else replaces the table, as `priors`, `scenarios` and `historical` always do.
+            **tables: By their names in the file. A dict changes only its own keys, at every depth, unless it names
+                another `kind`. None removes a key. Anything else, such as a list, replaces what was there.
         """
-        for name, change in tables.items():
-            if isinstance(table := getattr(self.settings, name, None), Settings) and isinstance(change, Mapping):
-                tables[name] = table.but(**change)
-        return Study(replace(self._opened, text="", settings=self.settings.but(**tables)))
+        with about("The changed study"):
+            return Study(replace(self._opened, text="", settings=validated(_changed(self._opened.settings, tables))))
 
     def _run(self, kind: str, workers: int | None = None) -> Result:
         opened = replace(self._opened, notices=list(self._opened.notices))  # reading the data adds to them
-        return run_study(kind, opened, self.settings.seed, None, {"workers": workers})
+        return run_study(kind, opened, opened.settings.seed, None, {"workers": workers})
 
     def fit(self) -> FitResult:
         """Analyse the current trial."""
@@ -140,5 +159,7 @@ def read_study(path: str | os.PathLike[str]) -> Study:
         >>> sb.read_study("study.toml").settings.design.events
         (120,)
     """
+    if not isinstance(path, str | os.PathLike):
+        raise SurvborrowError(f"read_study needs the path of a study file, not a {type(path).__name__}.")
     with about(str(path)):
         return Study(open_study(Path(path).absolute()))

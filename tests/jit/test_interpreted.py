@@ -16,7 +16,7 @@ CASES = {
     "power prior": ({}, sb.PowerPrior(a0=0.5)),
     "normalized prior": ({}, sb.NormalizedPowerPrior()),
     "log-normal hazards": ({"hazard_prior": {"kind": "lognormal", "mean": 0, "sd": 3}}, sb.PowerPrior(a0=0.5)),
-    "commensurate prior": ({"shared_baseline": True}, sb.CommensuratePrior(tau=0.3)),
+    "commensurate prior": ({}, sb.CommensuratePrior(tau=0.3)),
     "slice engine": ({"engine": "slice", "draws": 40, "slice": {"burn_in": 5}}, sb.PowerPrior(a0=0.5)),
 }
 

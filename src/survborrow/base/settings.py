@@ -160,6 +160,8 @@ else:
 def _shown_default(field: Any) -> object:
     if field.is_required():
         return Parameter.empty
+    if field.default_factory in (list, dict):
+        return field.default_factory()
     return ... if field.default_factory else field.default
 
 

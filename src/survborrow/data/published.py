@@ -46,24 +46,21 @@ class Published(Settings):
         low, high = self.interval
         middle, rounding = math.sqrt(low * high), _ROUNDING * (1 / self.hazard_ratio + 0.5 / low + 0.5 / high)
         lopsided = abs(math.log(middle) - self.log_hr) > _LOPSIDED * self.sd + rounding
-        return (
-            [
+        notices = []
+        if lopsided:
+            notices.append(
                 Notice(
                     "interval_off_centre",
                     f"{name}: the interval is centred on {middle:.3g} on the log scale, not on the hazard ratio of "
                     f"{self.hazard_ratio:g}. Check the three numbers. Only the interval's width is used.",
                 )
-            ]
-            if lopsided
-            else []
-        ) + (
-            [
+            )
+        if covariates:
+            notices.append(
                 Notice(
                     "published_ratio_adjusted",
                     f"{name}: the published hazard ratio is taken to be adjusted for {covariates}, as the model's is. "
                     "An unadjusted one tends to lie nearer 1.",
                 )
-            ]
-            if covariates
-            else []
-        )
+            )
+        return notices

@@ -202,7 +202,7 @@ class Dropout(Settings):
     def rates(self) -> tuple[float, float]:
         """The hazard of leaving, for controls and for the treated."""
         if self.per:
-            control, treated = (self.share or own or 0.0 for own in (self.control_share, self.treated_share))
+            control, treated = (self.share or of_arm or 0.0 for of_arm in (self.control_share, self.treated_share))
             return -math.log1p(-control) / self.per, -math.log1p(-treated) / self.per
         return self.rate or self.control_rate or 0.0, self.rate or self.treated_rate or 0.0
 

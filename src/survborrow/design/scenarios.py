@@ -57,8 +57,10 @@ class Landmarks(Settings):
 
 def _as_one_table(given: Any) -> Any:
     """A list of landmarks, each a table, as one table of lists."""
-    if isinstance(given, list) and all(isinstance(own, Mapping) and set(own) == {"time", "share"} for own in given):
-        return {key: [own[key] for own in given] for key in ("time", "share")}
+    if isinstance(given, list) and all(
+        isinstance(landmark, Mapping) and set(landmark) == {"time", "share"} for landmark in given
+    ):
+        return {key: [landmark[key] for landmark in given] for key in ("time", "share")}
     if isinstance(given, Mapping | Landmarks):
         return given
     raise ValueError(
@@ -107,20 +109,7 @@ class ScenarioOptions(TypedDict, total=False):
 class BaseScenario(Settings):
     """What any scenario may state. Whatever it leaves out comes from history.
 
-    Attributes:
-        hazard_multiplier: Drift: the new trial's baseline hazard over the one stated or found in history.
-        control_median: The median time of an average control (not cured), for all strata or by label.
-        control_survival: In its place: `{"time": 60, "share": 0.8}`, the share of average controls (the cured too) who
-            are then free of the event. With lists, the hazard is constant up to each time, and the last goes on.
-        hazards: In its place: the baseline hazard in each interval, at covariates of zero.
-        weibull_shape: With `control_median` or one landmark: below 1 the hazard falls, above 1 it rises.
-        cured_share: With a stated baseline: the share of controls who never have the event.
-        effect_over_time: `{"starts": [0, 6], "shares": [0, 1]}` delays the effect by 6; falling shares make it wane.
-        coefficients: The covariates' log hazard ratios, by name.
-        baseline: "uncertain" draws each trial's baseline from history's posterior, so that history's own sampling
-            error counts. "fixed" holds it at the posterior mean, unless the effect is drawn from history too.
-        baseline_shape: History's baseline on the "model"'s own intervals, or along its controls' survival "curve".
-            Only the second can show that the intervals are too coarse.
+    `PointScenario`'s docstring describes them, since that is where users look.
     """
 
     hazard_multiplier: Positive = 1.0
@@ -241,16 +230,19 @@ class PointScenario(BaseScenario):
     Attributes:
         log_hr: The true log hazard ratio.
         hazard_ratio: In its place.
-        control_median: In place of history's baseline: the controls' median time, for all strata or by stratum.
-        control_survival: Or their survival at a landmark.
-        hazards: Or their hazard in each interval.
-        weibull_shape: With `control_median`: above 1 the hazard rises with time, and below 1 it falls.
-        cured_share: The share of controls who never have the event.
-        hazard_multiplier: Drift: what the baseline hazard is multiplied by.
-        effect_over_time: A delayed or waning effect.
+        hazard_multiplier: Drift: the new trial's baseline hazard over the one stated or found in history.
+        control_median: The median time of an average control (not cured), for all strata or by label.
+        control_survival: In its place: `{"time": 60, "share": 0.8}`, the share of average controls (the cured too) who
+            are then free of the event. With lists, the hazard is constant up to each time, and the last goes on.
+        hazards: In its place: the baseline hazard in each interval, at covariates of zero.
+        weibull_shape: With `control_median` or one landmark: below 1 the hazard falls, above 1 it rises.
+        cured_share: With a stated baseline: the share of controls who never have the event.
+        effect_over_time: `{"starts": [0, 6], "shares": [0, 1]}` delays the effect by 6; falling shares make it wane.
         coefficients: The covariates' log hazard ratios, by name.
-        baseline: Whether history's baseline is "fixed" at its mean, or "uncertain" and drawn for each trial.
-        baseline_shape: Whether it is cut at the "model"'s intervals, or follows history's own "curve".
+        baseline: "uncertain" draws each trial's baseline from history's posterior, so that history's own sampling
+            error counts. "fixed" holds it at the posterior mean, unless the effect is drawn from history too.
+        baseline_shape: History's baseline on the "model"'s own intervals, or along its controls' survival "curve".
+            Only the second can show that the intervals are too coarse.
 
     Examples:
         >>> truth = sb.PointScenario(hazard_ratio=1, control_median=12)

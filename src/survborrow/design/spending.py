@@ -50,12 +50,12 @@ def _bounds(shares: Floats, alpha: float, kind: str, count: int) -> Floats:
     # The score statistic of the trials still running, as weighted points, for each distinct past.
     score, mass, past = np.zeros((1, 1)), np.ones((1, 1)), np.zeros(len(shares), np.int64)
     for k in range(shares.shape[1]):
-        _, first, own = np.unique(past + 1j * shares[:, k], return_index=True, return_inverse=True)
+        _, first, distinct = np.unique(past + 1j * shares[:, k], return_index=True, return_inverse=True)
         score, mass, budget = score[past[first]], mass[past[first]], budgets[first, k]
-        spread, sd, past = np.sqrt(shares[first, k]), np.sqrt(steps[first, k]), own
+        spread, sd, past = np.sqrt(shares[first, k]), np.sqrt(steps[first, k]), distinct
         above = np.minimum(-ndtri(budget) * spread, score[:, -1] - ndtri(budget) * sd)
         bound = np.minimum(_crossing(score, mass, sd, budget, above) / spread, _HIGHEST)
-        bounds[:, k] = bound[own]
+        bounds[:, k] = bound[distinct]
         if k + 1 < shares.shape[1]:
             half = ((bound - _LOWEST) * spread / 2)[:, None]
             grid = _LOWEST * spread[:, None] + half * (nodes + 1)

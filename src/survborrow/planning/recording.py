@@ -19,19 +19,19 @@ def borrowed_by_prior(simulator: Simulator, priors: Mapping[str, tuple[Prior, in
     """For each prior, at a size, that brings anything."""
     rng = stream(simulator.problem.seed, "review")
     prepared = {name: simulator.prepare(prior, size, name) for name, (prior, size) in priors.items() if prior.informs}
-    for name, own in prepared.items():
-        if (shifts := own.resolved.shifts).of_baseline:
-            shape = check_shape(own.tabulation, shifts, stream(simulator.problem.seed, "shape"))
+    for name, ready in prepared.items():
+        if (shifts := ready.resolved.shifts).of_baseline:
+            shape = check_shape(ready.tabulation, shifts, stream(simulator.problem.seed, "shape"))
             simulator.prior_notices[name] += shape_notices(shape, shifts)
     return {
-        name: describe_prior(own.tabulation, own.resolved, simulator.problem.hypothesis, rng).borrowed
-        for name, own in prepared.items()
+        name: describe_prior(ready.tabulation, ready.resolved, simulator.problem.hypothesis, rng).borrowed
+        for name, ready in prepared.items()
     }
 
 
 def balance_fields(simulator: Simulator, priors: Mapping[str, tuple[Prior, int]]) -> dict[str, Any]:
     """A record's fields on how history compares with the population, for each prior at a size."""
-    layout, found = simulator.problem.layout, {}
+    layout, comparisons = simulator.problem.layout, {}
     itself = layout.pool is None and layout.sets[0] is None
     if itself and layout.populations.names:
         simulator.notices.append(
@@ -42,9 +42,9 @@ def balance_fields(simulator: Simulator, priors: Mapping[str, tuple[Prior, int]]
             )
         )
     for name, (prior, size) in priors.items():
-        found[name] = compare_in(layout, prior, simulator.new_subjects(size))
-        simulator.prior_notices.setdefault(name, []).extend(on("balance", found[name].notices))
-    return fields_by_prior(found)
+        comparisons[name] = compare_in(layout, prior, simulator.new_subjects(size))
+        simulator.prior_notices.setdefault(name, []).extend(on("balance", comparisons[name].notices))
+    return fields_by_prior(comparisons)
 
 
 def common_fields(simulator: Simulator, **settings: Any) -> dict[str, Any]:

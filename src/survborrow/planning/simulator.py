@@ -178,7 +178,7 @@ class Simulator:
 
     def analyser(self, group: list[Prepared], *, estimates: bool = False, exact: bool = False) -> Analyser:
         """For priors that have one `history`. `exact` overrules the model's engine."""
-        first, pairs = group[0], [(own.resolved.mixture, own.constants) for own in group]
+        first, pairs = group[0], [(one.resolved.mixture, one.constants) for one in group]
         shifts = first.resolved.shifts
         sampler = None if exact else self._sampler(first.tabulation, first.counts, shifts)
         return Analyser.of(
@@ -205,10 +205,10 @@ class Simulator:
         protocol = self.protocol(plan)
 
         def analysed(follow_up: float) -> Run:
-            prepared, outcomes = [self.prepare(prior, size, own, follow_up) for own, prior in priors], []
+            prepared, outcomes = [self.prepare(prior, size, label, follow_up) for label, prior in priors], []
             groups: dict[History, list[int]] = {}
-            for index, own in enumerate(prepared):
-                groups.setdefault(own.history, []).append(index)
+            for index, ready in enumerate(prepared):
+                groups.setdefault(ready.history, []).append(index)
             for history, members in groups.items():
                 analyser = self.analyser([prepared[index] for index in members], estimates=estimates, exact=exact)
                 task = Task(protocol, analyser, self.problem.hypothesis, rule, self.problem.seed, purpose, trials)

@@ -25,9 +25,9 @@ HEADINGS: dict[Topic, str] = {
 def _arms(rows: list[DataRow]) -> str:
     parts = []
     for arm, who in (("control", "controls"), ("treated", "treated"), ("blinded", "subjects")):
-        if own := [row for row in rows if row.arm == arm]:
-            counted = all(row.subjects is not None for row in own)
-            subjects, events = sum(row.subjects or 0 for row in own), sum(row.events for row in own)
+        if in_arm := [row for row in rows if row.arm == arm]:
+            counted = all(row.subjects is not None for row in in_arm)
+            subjects, events = sum(row.subjects or 0 for row in in_arm), sum(row.events for row in in_arm)
             parts.append(
                 f"{f'{subjects:,} ' if counted else ''}{who} with {events:,} event{'s' if events != 1 else ''}"
             )
@@ -36,7 +36,7 @@ def _arms(rows: list[DataRow]) -> str:
 
 def _data(record: Document, settings: Recorded) -> list[Block]:
     """So that a misread file shows at once."""
-    new, earlier = ([row for row in record.data if (row.data_set == "current") is own] for own in (True, False))
+    new, earlier = ([row for row in record.data if (row.data_set == "current") is is_new] for is_new in (True, False))
     sets, published = len(settings.history), len(record.published)
     history = [_arms(earlier) + (f", in {sets} data sets" if sets > 1 else "")] if sets else []
     if published:
@@ -50,14 +50,14 @@ def _data(record: Document, settings: Recorded) -> list[Block]:
 def _notices(record: Document) -> list[Block]:
     topics = record.notice_topics
     elsewhere = Counter(topics[notice] for notice in record.notices if notice in topics)
-    own = [notice for notice in record.notices if notice not in topics]
+    in_the_answer = [notice for notice in record.notices if notice not in topics]
     if elsewhere.pop("checks", 0):
-        own.append(
+        in_the_answer.append(
             f"The model fails the check {kind_of(record).failed_checks()}. Read “{HEADINGS['checks']}” before this is "
             "used."
         )
     places = [f"“{HEADINGS[topic]}” has {count} notice{'s' if count > 1 else ''}" for topic, count in elsewhere.items()]
-    return [*notices(own), *([Paragraph(f"The section {joined(places)}.", style="notice")] if places else [])]
+    return [*notices(in_the_answer), *([Paragraph(f"The section {joined(places)}.", style="notice")] if places else [])]
 
 
 def answer(record: Document) -> list[Block]:

@@ -28,11 +28,11 @@ def justification(settings: Recorded) -> list[Block]:
     )
     blocks: list[Block] = []
     for key, heading, wanted in parts:
-        own = paragraphs(" ".join(text.split()) for text in _PARAGRAPH_END.split(getattr(words, key)) if text)
+        stated = paragraphs(" ".join(text.split()) for text in _PARAGRAPH_END.split(getattr(words, key)) if text)
         absent = (
             [Paragraph(f"Not stated. The study's authors can give it as report.{key}.", style="note")] if wanted else []
         )
-        blocks += section(heading, own or absent, level=2)
+        blocks += section(heading, stated or absent, level=2)
     return section("Question and justification", blocks)
 
 
@@ -57,8 +57,8 @@ class _Sections:
         ]
 
     def _on(self, topic: Topic, *parts: list) -> list[Block]:
-        own = notices(text for text in self.record.notices if self.record.notice_topics.get(text) == topic)
-        return section(HEADINGS[topic], own, *parts)
+        on_topic = notices(text for text in self.record.notices if self.record.notice_topics.get(text) == topic)
+        return section(HEADINGS[topic], on_topic, *parts)
 
     def results(self) -> list[Block]:
         return self._on("results", *self.kind.results(), self._pictures("results"))
@@ -76,10 +76,10 @@ class _Sections:
         return self._on("checks", *self.kind.checks(self._pictures))
 
     def data(self) -> list[Block]:
-        found = tables.data_tables(self.record)
-        absent = paragraphs([] if found else ["No outcome data were used: each scenario states its own baseline."])
+        described = tables.data_tables(self.record)
+        absent = paragraphs([] if described else ["No outcome data were used: each scenario states its own baseline."])
         return self._on(
-            "data", absent, found, self._pictures("data"), curve_words.tables(self.kind.settings.reconstructions)
+            "data", absent, described, self._pictures("data"), curve_words.tables(self.kind.settings.reconstructions)
         )
 
     def balance(self) -> list[Block]:

@@ -18,11 +18,11 @@ from survborrow.report.render.style import Canvas, house_style
 
 def _balance_kinds(record: Document) -> dict[str, FigureKind]:
     shown, kinds = comparisons(record), {}
-    if any(own.rows for own in shown):
+    if any(comparison.rows for comparison in shown):
         kinds["love"] = FigureKind(
             balance_figures.love, "balance", "How far history lies from the new subjects, by column."
         )
-    if any(own.weights.overlap for own in shown):
+    if any(comparison.weights.overlap for comparison in shown):
         caption = "The overlap of the propensity scores. Where there are only new subjects, no weight can help."
         kinds["overlap"] = FigureKind(balance_figures.overlap, "balance", caption)
     if balance_figures.survival_panels(record):
@@ -32,7 +32,9 @@ def _balance_kinds(record: Document) -> dict[str, FigureKind]:
 
 
 def available(record: Document) -> dict[str, FigureKind]:
-    kinds = {name: figure for name, figure in kind_of(record).figures().items() if figure} | _balance_kinds(record)
+    kinds = {name: figure for name, figure in kind_of(record).figures().items() if figure.shown} | _balance_kinds(
+        record
+    )
     if rebuilt := Recorded(record).reconstructions:
         kinds["reconstruction"] = FigureKind(
             lambda _, canvas: curve_figure.draw(rebuilt, canvas), "data", curve_figure.CAPTION

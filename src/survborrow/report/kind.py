@@ -21,6 +21,7 @@ class FigureKind:
     draw: Callable[[Any, Any], object]  # given the record and a canvas
     section: str  # of the report
     caption: str
+    shown: bool = True  # whether this result has what it takes
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,8 +75,8 @@ class ResultKind(Generic[R]):
     def details(self) -> list:
         return []
 
-    def figures(self) -> dict[str, FigureKind | None]:
-        """By name; None for one that this result lacks. matplotlib is imported only once this is called."""
+    def figures(self) -> dict[str, FigureKind]:
+        """By name. matplotlib is imported only once this is called."""
         return {}
 
     def frames(self) -> dict[str, pd.DataFrame]:

@@ -270,15 +270,13 @@ def decision_sentences(settings: Recorded) -> list[str]:
 
 def _chosen_sizes(settings: Recorded, search: Search) -> list[str]:
     rows = settings.record.rows if isinstance(settings.record, SizeRecord) else []
-    sentences = (
-        [
+    sentences = []
+    if search.duration:
+        sentences.append(
             "Each number of events has the fewest subjects that bring it within "
             f"{lasting(search.duration, settings.unit)} on average, under “{search.alternative}” and if no look stops "
             "the trial, and that reach it in 99% of trials."
-        ]
-        if search.duration
-        else []
-    )
+        )
     for row in (row for row in rows if row.status == "found"):
         size = f"{counted(row.subjects or 0, 'subject')}"
         if row.events and search.subjects_range:

@@ -81,10 +81,10 @@ class Job:
 
 def draw_truths(truth: Truth, seed: int, purpose: str, first: int, count: int) -> tuple[Parameters, NDArray[np.uint64]]:
     """The parameters and random keys of some trials within one chunk. The keys are the same in every scenario."""
-    chunk, own = first // CHUNK, slice(first % CHUNK, first % CHUNK + count)
+    chunk, wanted = first // CHUNK, slice(first % CHUNK, first % CHUNK + count)
     keys = stream(seed, f"{purpose} keys", chunk).integers(2**64, size=CHUNK, dtype=np.uint64)
     beta, hazard = truth.draw(chunk * CHUNK, CHUNK, stream(seed, f"{purpose} truths", chunk))
-    return Parameters(beta[own], hazard[own]), keys[own]
+    return Parameters(beta[wanted], hazard[wanted]), keys[wanted]
 
 
 def _estimate_sums(estimates: Floats, truth: Floats) -> Block:
@@ -169,9 +169,9 @@ def _analyse_block(
             raise Stopped
         for prior in range(len(analyser.mixtures)):
             rng = stream(task.seed, f"{task.purpose} analysis", first * looks + row)
-            found = analyser.finish(data, work, analyses, row, prior, truths.beta[row // looks, 0], rng)
-            if found is not None:
-                estimates.values[row, prior] = found
+            sampled = analyser.finish(data, work, analyses, row, prior, truths.beta[row // looks, 0], rng)
+            if sampled is not None:
+                estimates.values[row, prior] = sampled
         row += 1
     return analyses, truths.beta[:, 0], estimates.values if analyser.estimates else None
 

@@ -221,6 +221,13 @@ def _load_scenario_files(study: Path, document: dict[str, Any]) -> None:
             scenario["draws"] = _read_draws(_beside(study, scenario.pop("file")))
 
 
+def validated(tables: dict[str, Any]) -> StudyFile:
+    try:
+        return StudyFile.model_validate(tables)
+    except ValidationError as error:
+        raise SurvborrowError(explain(error, tables)) from None
+
+
 def study_from(text: str, path: Path, notices: Sequence[Notice] = ()) -> OpenedStudy:
     """As if `text` were in a file at `path`."""
     document = _parse(text)
@@ -230,11 +237,7 @@ def study_from(text: str, path: Path, notices: Sequence[Notice] = ()) -> OpenedS
         remedy = "It was written for a newer survborrow: upgrade." if newer else f"Write format = {STUDY_FORMAT}."
         raise SurvborrowError(f"format = {version!r} is not known to this version. {remedy}")
     _load_scenario_files(path, document)
-    try:
-        settings = StudyFile.model_validate(document)
-    except ValidationError as error:
-        raise SurvborrowError(explain(error, document)) from None
-    return OpenedStudy(path, text, settings, list(notices))
+    return OpenedStudy(path, text, validated(document), list(notices))
 
 
 def open_study(path: Path) -> OpenedStudy:

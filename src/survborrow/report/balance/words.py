@@ -113,22 +113,15 @@ def estimand(settings: Recorded) -> list[str]:
         if (any(prior.weighted_by for prior in settings.priors.values()))
         else ""
     )
-    return [
-        f"The balance columns are {joined(names)}.",
-        *(
-            [f"The hazard ratio is marginal over {joined(left_out)}{whose}."]
-            if bool(left_out) and settings.record.kind != "balance"
-            else []
-        ),
-        *(
-            [
-                "A scenario's hazard ratio is that between subjects who are alike in those columns. The marginal one "
-                "tends to lie nearer 1, which matters for the bias and at a margin other than 1."
-            ]
-            if left_out and settings.scenarios
-            else []
-        ),
-    ]
+    told = [f"The balance columns are {joined(names)}."]
+    if left_out and settings.record.kind != "balance":
+        told.append(f"The hazard ratio is marginal over {joined(left_out)}{whose}.")
+    if left_out and settings.scenarios:
+        told.append(
+            "A scenario's hazard ratio is that between subjects who are alike in those columns. The marginal one "
+            "tends to lie nearer 1, which matters for the bias and at a margin other than 1."
+        )
+    return told
 
 
 def tables(record: Document) -> list[Table]:

@@ -40,10 +40,10 @@ class FitKind(ResultKind[FitRecord]):
             "of proportional hazards": any(hazard.p_value < FAILS_BELOW for hazard in record.proportional_hazards),
             "of the fitted curves": any(fit.curve_check and curve_misses(fit.curve_check) for fit in fits),
             "of the number of intervals": any(
-                own.decision != fit.decision for fit in fits for own in fit.other_intervals
+                other.decision != fit.decision for fit in fits for other in fit.other_intervals
             ),
             "of the studies' shapes": any(
-                own.shape and own.shape.p_value < FAILS_BELOW for own in differing(record).values()
+                studies.shape and studies.shape.p_value < FAILS_BELOW for studies in differing(record).values()
             ),
         }
         return joined(check for check, fails in failed.items() if fails)
@@ -89,16 +89,16 @@ class FitKind(ResultKind[FitRecord]):
         }
         parts = [
             section(
-                heading, found or [Paragraph(f"Not checked: it needs {needs}.", style="note")], pictures(place), level=2
+                heading, shown or [Paragraph(f"Not checked: it needs {needs}.", style="note")], pictures(place), level=2
             )
-            for heading, (found, place, needs) in checks.items()
+            for heading, (shown, place, needs) in checks.items()
         ]
         return [*parts, section("The studies' shapes", difference_words.shape_table(record), level=2)]
 
     def details(self) -> list:
         return fit_tables.parameters(self.record) + fit_tables.computation(self.record)
 
-    def figures(self) -> dict[str, FigureKind | None]:
+    def figures(self) -> dict[str, FigureKind]:
         from survborrow.report.balance import figures as balance_figures
         from survborrow.report.fit import difference_figures
         from survborrow.report.fit import figures as check_figures
@@ -120,33 +120,32 @@ class FitKind(ResultKind[FitRecord]):
                 fit_figures.posterior,
                 "results",
                 "The hazard ratio. The posterior is shaded where it lies in the alternative.",
-            )
-            if with_an_effect(record)
-            else None,
+                shown=bool(with_an_effect(record)),
+            ),
             "forest": FigureKind(
                 fit_figures.forest,
                 "results",
                 "The hazard ratio's posterior median under each prior. The dotted line is the margin.",
-            )
-            if with_an_effect(record)
-            else None,
+                shown=bool(with_an_effect(record)),
+            ),
             "studies": FigureKind(
                 difference_figures.studies,
                 "borrowing",
                 "Each study alone and shrunken towards the others, and what history predicts, with 95% intervals.",
-            )
-            if differences
-            else None,
-            "tau": FigureKind(difference_figures.tau, "borrowing", "τ, the standard deviation of the studies' shifts.")
-            if any(difference.tau_densities for difference in differences)
-            else None,
+                shown=bool(differences),
+            ),
+            "tau": FigureKind(
+                difference_figures.tau,
+                "borrowing",
+                "τ, the standard deviation of the studies' shifts.",
+                shown=any(difference.tau_densities for difference in differences),
+            ),
             "tau_tipping": FigureKind(
                 difference_figures.tipping,
                 "sensitivity",
                 "The probability that decides, as τ or the robust weight varies and the other stays as stated.",
-            )
-            if any(difference.by_tau for difference in differences)
-            else None,
+                shown=any(difference.by_tau for difference in differences),
+            ),
             "survival": FigureKind(
                 fit_figures.survival,
                 "curves",
@@ -157,49 +156,46 @@ class FitKind(ResultKind[FitRecord]):
                     if settings.priors[prior].weighted_by
                     else ""
                 ),
-            )
-            if record.data
-            else None,
+                shown=bool(record.data),
+            ),
             "hazards": FigureKind(
                 fit_figures.hazards,
                 "details",
                 f"{fit_figures.hazard_centre(record.fits[prior]).capitalize()} baseline hazards under prior “{prior}”, "
                 f"with 95% intervals{zero}. An interval with no events is left blank. The last interval's is drawn on "
                 f"{end}.",
-            )
-            if record.data
-            else None,
-            "a0": FigureKind(fit_figures.a0, "borrowing", f"How much weight history gets, {when}.")
-            if any(fit.a0_histograms for fit in fits)
-            else None,
+                shown=bool(record.data),
+            ),
+            "a0": FigureKind(
+                fit_figures.a0,
+                "borrowing",
+                f"How much weight history gets, {when}.",
+                shown=any(fit.a0_histograms for fit in fits),
+            ),
             "bias": FigureKind(
                 balance_figures.bias,
                 "sensitivity",
                 "The probability that decides, once a hidden bias in history is removed.",
-            )
-            if any(fit.bias_tipping_point for fit in fits)
-            else None,
+                shown=any(fit.bias_tipping_point for fit in fits),
+            ),
             "tipping": FigureKind(
                 fit_figures.tipping,
                 "sensitivity",
                 "The probability that decides, under a power prior at each fixed a0.",
-            )
-            if tipping_curves(record)
-            else None,
+                shown=bool(tipping_curves(record)),
+            ),
             "proportional_hazards": FigureKind(
                 check_figures.proportional_hazards,
                 "proportional hazards",
                 "Cox's hazard ratio in periods of about equal events, with 95% confidence intervals.",
-            )
-            if record.proportional_hazards
-            else None,
+                shown=bool(record.proportional_hazards),
+            ),
             "intervals": FigureKind(
                 check_figures.intervals,
                 "intervals",
                 "The probability that decides, with fewer and with more intervals.",
-            )
-            if any(fit.other_intervals for fit in fits)
-            else None,
+                shown=any(fit.other_intervals for fit in fits),
+            ),
         }
 
     def frames(self) -> dict[str, pd.DataFrame]:

@@ -21,12 +21,12 @@ class ForecastKind(ResultKind[PredictionRecord]):
     def results(self) -> list[list]:
         return [forecast_tables(self.record)[1:]]
 
-    def figures(self) -> dict[str, FigureKind | None]:
+    def figures(self) -> dict[str, FigureKind]:
         from survborrow.report.power.figures import duration
 
         caption = "The time from the trial's start to its final analysis, if no look stops it."
         return {
-            "duration": None if self.settings.fixed_duration else FigureKind(duration, "results", caption),
+            "duration": FigureKind(duration, "results", caption, shown=not self.settings.fixed_duration),
             "timeline": timeline_figure(self.record, "forecasts", "median"),
         }
 

@@ -19,16 +19,15 @@ BANDS = "Bands and bars are 95% Monte Carlo intervals."
 DESIGN_FILES = ("data_summary.csv", "looks.csv", "sensitivity.csv", "balance.csv", "timeline.csv")
 
 
-def timeline_figure(record: DesignRecord | PredictionRecord, trials: str, times: str) -> FigureKind | None:
+def timeline_figure(record: DesignRecord | PredictionRecord, trials: str, times: str) -> FigureKind:
     from survborrow.report.power import figures as time_figures
 
-    if not record.timelines:
-        return None
+    count = record.timelines[0].trials if record.timelines else 0
     caption = (
         f"Subjects enrolled and events, on average, if no analysis ended the trial. Bands hold 95% of "
-        f"{record.timelines[0].trials:,} {trials}. Rings mark the {times} time of each analysis."
+        f"{count:,} {trials}. Rings mark the {times} time of each analysis."
     )
-    return FigureKind(time_figures.timeline, "results", caption)
+    return FigureKind(time_figures.timeline, "results", caption, shown=count > 0)
 
 
 class DesignKind(ResultKind[D]):
@@ -43,11 +42,11 @@ class DesignKind(ResultKind[D]):
     def details(self) -> list:
         return fit_tables.interval_table("Choice of intervals", self.record.interval_search, "history")
 
-    def figures(self) -> dict[str, FigureKind | None]:
+    def figures(self) -> dict[str, FigureKind]:
         from survborrow.report.power import figures as design_figures
 
         record, settings = self.record, self.settings
-        kinds: dict[str, FigureKind | None] = {}
+        kinds: dict[str, FigureKind] = {}
         whose = f"the baseline of scenario “{settings.grid_scenario}”"
         if len({row.hazard_ratio for row in record.sensitivity}) > 1:
             kinds["hazard_ratio"] = FigureKind(
@@ -99,11 +98,11 @@ class PowerKind(DesignKind[PowerRecord]):
     def borrowing(self) -> list:
         return design_tables.borrowed_subjects(self.record.rows, self.settings) + super().borrowing()
 
-    def figures(self) -> dict[str, FigureKind | None]:
+    def figures(self) -> dict[str, FigureKind]:
         from survborrow.report.power import figures as design_figures
 
         record, settings = self.record, self.settings
-        kinds: dict[str, FigureKind | None] = {}
+        kinds: dict[str, FigureKind] = {}
         size = (
             "subjects"
             if settings.noun == "subjects"

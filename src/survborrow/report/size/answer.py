@@ -209,15 +209,13 @@ def comparison(record: SizeRecord) -> Advice:
     settings, found = Recorded(record), [row for row in record.rows if row.status == "found"]
     assert settings.search
     borrowing = [row for row in found if row.prior in settings.informing]
-    design = (
-        [
+    design = []
+    if found:
+        design.append(
             f"The table has each prior's smallest design with a chance of success of "
             f"{stated_percent(settings.search.power)} {under(settings.search.alternative, settings)}, and of at most "
             f"{stated_percent(settings.search.type_one_error)} {under(settings.search.null, settings)}."
-        ]
-        if found
-        else []
-    )
+        )
     design += [advice(record, row).design[0] for row in record.rows if row.status != "found"]
     if not borrowing:
         return Advice(design)

@@ -62,12 +62,12 @@ class SizeKind(DesignKind[SizeRecord]):
     def why_no_sensitivity(self) -> str:
         return "No design was found, so none was run."
 
-    def figures(self) -> dict[str, FigureKind | None]:
+    def figures(self) -> dict[str, FigureKind]:
         from survborrow.report.power import figures as design_figures
         from survborrow.report.power import figures as time_figures
 
         record, settings = self.record, self.settings
-        kinds: dict[str, FigureKind | None] = {}
+        kinds: dict[str, FigureKind] = {}
         caption = "The search: lines join the sizes that were scanned"
         caption += ", and open marks had more trials." if len({point.trials for point in record.points}) > 1 else "."
         calibrate = settings.calibrate
