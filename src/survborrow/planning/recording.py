@@ -48,13 +48,12 @@ def balance_fields(simulator: Simulator, priors: Mapping[str, tuple[Prior, int]]
 
 
 def common_fields(simulator: Simulator, **settings: Any) -> dict[str, Any]:
+    problem = simulator.problem
     for name, scenario in settings.get("scenarios", {}).items():
-        input_notices = scenario_notices(
-            scenario, simulator.problem.hypothesis, simulator.problem.layout.model.cure_after
-        )
-        if not simulator.problem.layout.model.interval_width:
-            input_notices += too_few_intervals(scenario, simulator.problem.design, int(simulator.counts.max()))
-        input_notices += [] if "search" in settings else misnamed(name, scenario, simulator.problem.hypothesis)
+        input_notices = scenario_notices(scenario, problem.hypothesis, problem.layout.model.cure_after)
+        if not problem.layout.model.interval_width:
+            input_notices += too_few_intervals(scenario, problem.design, int(simulator.counts.max()))
+        input_notices += [] if "search" in settings else misnamed(name, scenario, problem.hypothesis)
         simulator.scenario_notices.setdefault(name, []).extend(input_notices)
     notices = [
         *simulator.notices,
@@ -63,14 +62,14 @@ def common_fields(simulator: Simulator, **settings: Any) -> dict[str, Any]:
     ]
     pooled = len(simulator.history.intervals) > 0
     return document(
-        simulator.problem.layout,
-        simulator.problem.seed,
+        problem.layout,
+        problem.seed,
         notices,
-        hypothesis=simulator.problem.hypothesis,
-        design=simulator.problem.design,
-        intervals=dict(zip(simulator.problem.layout.strata, simulator.counts.tolist(), strict=True)),
+        hypothesis=problem.hypothesis,
+        design=problem.design,
+        intervals=dict(zip(problem.layout.strata, simulator.counts.tolist(), strict=True)),
         pooled_change_points=pooled,
-        truth_covariates=simulator.problem.truth_tabulation.layout.coefficients[1:],
+        truth_covariates=problem.truth_tabulation.layout.coefficients[1:],
         **settings,
     )
 
