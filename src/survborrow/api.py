@@ -14,7 +14,7 @@ from survborrow.analysis.fit import fit_priors
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
 from survborrow.base.records import resolve_seed
-from survborrow.base.settings import Settings, coerce, named
+from survborrow.base.settings import Given, Settings, coerce, named
 from survborrow.data.published import Published
 from survborrow.data.reader import as_pool, load_baselines
 from survborrow.data.reading import read_curves as read_curves
@@ -43,7 +43,6 @@ from survborrow.results import BalanceResult, FitResult, PowerResult, Prediction
 from survborrow.simulation.runner import Progress, Runner
 from survborrow.study.words import OwnWords
 
-Given = Mapping[str, Any]
 Earlier = Trial | Summary | Published | Given
 History = Earlier | Sequence[Earlier | Sequence[Earlier]] | Mapping[str, Earlier]
 Several = Settings | Sequence[Settings] | Given

@@ -48,7 +48,7 @@ OpenShare = Annotated[float, Field(gt=0, lt=1), NotAFlag]
 Count = Annotated[int, Field(ge=1), NotAFlag]
 
 # What a constructor takes, as an editor is told. The fields hold it validated, as tuples and settings.
-Table = Mapping[str, Any]
+Given = Mapping[str, Any]
 Numbers = Sequence[float] | np.ndarray
 
 

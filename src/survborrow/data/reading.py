@@ -1,16 +1,14 @@
 """The public functions that read data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal, overload
 
-from survborrow.base.settings import coerce
+from survborrow.base.settings import Given, coerce
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.reader import load_trials
 from survborrow.data.settings import Columns, Reading
 from survborrow.data.summary import SummaryColumns, load_summaries
 from survborrow.data.trial import Trial
-
-Given = Mapping[str, Any]
 
 
 @overload

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from survborrow.base.settings import Count, OneOrMore, Settings, Table
+from survborrow.base.settings import Count, Given, OneOrMore, Settings
 from survborrow.data.labels import label
 from survborrow.data.missing import USUAL_MARKERS
 from survborrow.data.units import TimeUnit
@@ -94,7 +94,7 @@ class Columns(Settings):
             strata: str | Sequence[str] = ...,
             covariates: str | Sequence[str] = ...,
             categorical: str | Sequence[str] = ...,
-            reference: Table = ...,
+            reference: Given = ...,
             subject: str | Literal[False] | None = ...,
             dropped_out: str | None = ...,
             balance: str | Sequence[str] = ...,

@@ -13,6 +13,7 @@ from survborrow.base.arrays import Ints
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.settings import (
     Count,
+    Given,
     NonNegative,
     NotAFlag,
     Number,
@@ -20,7 +21,6 @@ from survborrow.base.settings import (
     OpenShare,
     Positive,
     Settings,
-    Table,
     increasing,
 )
 from survborrow.design.flow import Constant, Dropout, Enrollment, Exponential, Uniform, stated_duration
@@ -116,21 +116,21 @@ class Design(Settings):
         def __init__(
             self,
             *,
-            enrollment: Enrollment | Table,
+            enrollment: Enrollment | Given,
             events: int | Sequence[int] = ...,
             subjects: int | None = ...,
             subjects_per_event: float | None = ...,
             treated_share: float = ...,
             block_size: int | None = ...,
-            dropout: Dropout | Table | None = ...,
-            censoring: Uniform | Exponential | Constant | Table | None = ...,
+            dropout: Dropout | Given | None = ...,
+            censoring: Uniform | Exponential | Constant | Given | None = ...,
             duration: float | None = ...,
             min_follow_up: float | None = ...,
             min_duration: float = ...,
             max_duration: float | None = ...,
             analysis_change_points: Literal["pooled", "fixed"] = ...,
             resample: Literal["independent", "joint"] = ...,
-            looks: Sequence[Look | Table] = ...,
+            looks: Sequence[Look | Given] = ...,
             spending: Literal["obrien-fleming", "pocock"] | None = ...,
             trials: int = ...,
             estimates: bool = ...,

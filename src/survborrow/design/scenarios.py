@@ -12,6 +12,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, field_serialize
 from survborrow.base import limits
 from survborrow.base.arrays import Floats
 from survborrow.base.settings import (
+    Given,
     Limit,
     NonNegative,
     NotAFlag,
@@ -21,7 +22,6 @@ from survborrow.base.settings import (
     OpenShare,
     Positive,
     Settings,
-    Table,
     increasing,
 )
 from survborrow.data.formats.frames import read_frame
@@ -96,11 +96,11 @@ class ScenarioOptions(TypedDict, total=False):
 
     hazard_multiplier: float
     control_median: float | Mapping[str, float] | None
-    control_survival: Table | Sequence[Table] | None
-    hazards: float | Numbers | Table | None
+    control_survival: Given | Sequence[Given] | None
+    hazards: float | Numbers | Given | None
     weibull_shape: float
     cured_share: float
-    effect_over_time: EffectOverTime | Table | None
+    effect_over_time: EffectOverTime | Given | None
     coefficients: Mapping[str, float]
     baseline: Literal["fixed", "uncertain"]
     baseline_shape: Literal["model", "curve"]

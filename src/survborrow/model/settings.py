@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from survborrow.base import limits
 from survborrow.base.arrays import Floats
-from survborrow.base.settings import Limit, NonNegative, NotAFlag, Number, Numbers, OpenShare, Positive, Settings, Table
+from survborrow.base.settings import Given, Limit, NonNegative, NotAFlag, Number, Numbers, OpenShare, Positive, Settings
 from survborrow.data.summary import ChangePoints
 from survborrow.data.units import TimeUnit
 from survborrow.model.criterion import Criterion
@@ -131,19 +131,19 @@ class Model(Settings):
         def __init__(
             self,
             *,
-            intervals: int | Table | Literal["dic"] | None = ...,
-            interval_range: Sequence[int] | Table = ...,
-            change_points: Numbers | Table | None = ...,
+            intervals: int | Given | Literal["dic"] | None = ...,
+            interval_range: Sequence[int] | Given = ...,
+            change_points: Numbers | Given | None = ...,
             interval_width: float | None = ...,
             shared_baseline: bool = ...,
             historical_baselines: Literal["common", "separate"] = ...,
             zero_time_events: Literal["count", "drop"] = ...,
             time_unit: str | None = ...,
-            beta_prior: NormalPrior | FlatPrior | Table = ...,
-            hazard_prior: HazardPrior | Table = ...,
-            historical_hazard_prior: HazardPrior | Table = ...,
+            beta_prior: NormalPrior | FlatPrior | Given = ...,
+            hazard_prior: HazardPrior | Given = ...,
+            historical_hazard_prior: HazardPrior | Given = ...,
             engine: Literal["exact", "slice"] = ...,
-            slice: SliceOptions | Table = ...,
+            slice: SliceOptions | Given = ...,
             draws: int = ...,
             cure_after: float | None = ...,
             landmark: float | None = ...,

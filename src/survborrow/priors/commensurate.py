@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, ClassVar, Literal
 
-from survborrow.base.settings import Table
+from survborrow.base.settings import Given
 from survborrow.model.partition import Tabulation
 from survborrow.model.shifts import Shifts
 from survborrow.priors.differing import DifferingStudies
@@ -30,7 +30,7 @@ class CommensuratePrior(DifferingStudies):
     if TYPE_CHECKING:
 
         def __init__(
-            self, *, tau: float | Table = ..., robust_weight: float = ..., weighting: Table | None = ...
+            self, *, tau: float | Given = ..., robust_weight: float = ..., weighting: Given | None = ...
         ) -> None: ...
 
     def shifts(self, tabulation: Tabulation) -> Shifts:

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.notices import Notice
-from survborrow.base.settings import NotAFlag, Number, OneOrMore, Settings, Table
+from survborrow.base.settings import Given, NotAFlag, Number, OneOrMore, Settings
 from survborrow.base.text import stated
 from survborrow.inference.arrays import concatenate
 from survborrow.inference.initial import power_components, with_beta_prior
@@ -53,7 +53,7 @@ class MixturePrior(Prior):
 
     if TYPE_CHECKING:
 
-        def __init__(self, *, components: Sequence[Component | Table]) -> None: ...
+        def __init__(self, *, components: Sequence[Component | Given]) -> None: ...
 
     @model_validator(mode="after")
     def _weights_sum_to_one(self) -> Self:

@@ -11,7 +11,7 @@ from survborrow.base.arrays import Ints
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
 from survborrow.base.records import stream
-from survborrow.base.settings import NotAFlag, Numbers, Positive, Table
+from survborrow.base.settings import Given, NotAFlag, Numbers, Positive
 from survborrow.base.text import stated
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.identification import uninformed_coefficients
@@ -66,12 +66,12 @@ class NormalizedPowerPrior(WeightablePrior):
         def __init__(
             self,
             *,
-            a0_beta: Numbers | Sequence[Numbers] | Table | Literal["optimal"] = ...,
+            a0_beta: Numbers | Sequence[Numbers] | Given | Literal["optimal"] = ...,
             tolerable_difference: float | None = ...,
             method: Literal["exact", "normal", "mixture"] = ...,
             components: int | None = ...,
             draws: int = ...,
-            weighting: Table | None = ...,
+            weighting: Given | None = ...,
         ) -> None: ...
 
     @model_validator(mode="after")

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from survborrow.base.arrays import Floats
 from survborrow.base.notices import Notice
-from survborrow.base.settings import NotAFlag, Numbers, Share, Table
+from survborrow.base.settings import Given, NotAFlag, Numbers, Share
 from survborrow.base.text import stated, stated_percent
 from survborrow.inference.arrays import by_cell, concatenate, new_workspace
 from survborrow.inference.hazards import log_exposures
@@ -94,7 +94,7 @@ class PowerPrior(WeightablePrior):
             *,
             a0: float | Numbers | Mapping[str, float],
             robust_weight: float = ...,
-            weighting: Table | None = ...,
+            weighting: Given | None = ...,
         ) -> None: ...
 
     def resolve(self, context: Context) -> Resolved:
