@@ -32,7 +32,7 @@ $(LOWEST)/.dev: pyproject.toml
 demo: .venv/.runtime
 	$(BIN)/survborrow demo --out results/demo
 
-# Compiling first, for one coefficient and for several side by side, keeps the test processes from each doing it.
+# Compiling first keeps the test processes from each doing it.
 test: .venv/.dev
 	$(TESTING) $(BIN)/python tests/support/compile_kernels.py
 	$(PYTEST) -m "not slow and not long"

@@ -38,7 +38,7 @@ from survborrow.planning.stage import standing_of
 from survborrow.priors.base import Prior, any_prior
 from survborrow.priors.none import NoBorrowing
 from survborrow.priors.power import PowerPrior
-from survborrow.report.render.terminal import progress_bar
+from survborrow.report.render.progress import progress_line
 from survborrow.results import BalanceResult, FitResult, PowerResult, PredictionResult, SizeResult
 from survborrow.simulation.runner import Progress, Runner
 from survborrow.study.words import OwnWords
@@ -120,7 +120,8 @@ def fit(
     layout, settled = _layout(current, historical, model), coerce(Hypothesis, hypothesis, "hypothesis")
     planned = None if design is None else coerce(Design, design, "design")
     standing = standing_of(current, planned, settled, coerce(Interim, interim, "interim"))
-    return FitResult._of(fit_priors(layout, _priors(prior, layout), settled, standing, resolve_seed(seed)), words)
+    with progress_line(activity="Analysing"):
+        return FitResult._of(fit_priors(layout, _priors(prior, layout), settled, standing, resolve_seed(seed)), words)
 
 
 def balance(
@@ -194,7 +195,7 @@ def power(
         workers: How many threads. By default, one for each core.
         executor: A `concurrent.futures` executor or a Dask client to run on instead.
         checkpoint: A folder for finished blocks of trials. A call with the same seed goes on from them.
-        progress: Whether to show a progress bar. By default, on a terminal. Or a function, called after each block
+        progress: Whether to show progress. By default, on a terminal. Or a function, called after each block
             with what is being simulated, its trials done and its trials in all. An exception from it ends the run.
         report: As for `fit`.
 
@@ -206,7 +207,7 @@ def power(
     layout, scenarios = _layout(None, historical, model, pool), named(Scenario, scenario, "scenario")
     grid = None if sensitivity is None else coerce(Sensitivity, sensitivity, "sensitivity")
     words = coerce(OwnWords, report, "report")
-    with progress_bar(progress) as bar:
+    with progress_line(progress) as bar:
         runner = Runner(workers, executor, None if checkpoint is None else Path(checkpoint), bar)
         simulator = _simulator(layout, design, hypothesis, seed, runner)
         return PowerResult._of(power_grid(simulator, _priors(prior, layout), scenarios, grid), words)
@@ -248,7 +249,7 @@ def size(
     layout, scenarios = _layout(None, historical, model, pool), named(Scenario, scenario, "scenario")
     grid = None if sensitivity is None else coerce(Sensitivity, sensitivity, "sensitivity")
     words = coerce(OwnWords, report, "report")
-    with progress_bar(progress) as bar:
+    with progress_line(progress) as bar:
         runner = Runner(workers, executor, None if checkpoint is None else Path(checkpoint), bar)
         simulator = _simulator(layout, design, hypothesis, seed, runner)
         return SizeResult._of(
@@ -294,7 +295,7 @@ def predict(
     else:
         layout = _layout(current, historical, model)
     words = coerce(OwnWords, report, "report")
-    with progress_bar(progress) as bar:
+    with progress_line(progress) as bar:
         simulator = _simulator(layout, design, hypothesis, seed, Runner(workers, progress=bar))
         simulator.notices += notices
         return PredictionResult._of(predict_trial(simulator, _priors(prior, layout), stands), words)

@@ -19,8 +19,12 @@ SOURCE = f"""
 from survborrow.jit.compiler import kernel, step
 
 @step
-def inner(x):
+def scaled(x):
     return x * {FACTOR}
+
+@kernel
+def inner(x) -> float:
+    return scaled(x)
 
 @kernel
 def outer(x):
@@ -35,7 +39,7 @@ def cache(tmp_path, monkeypatch):
     yield tmp_path / "cache"
     monkeypatch.undo()
     numba.config.reload_config()
-    compiler._cache_folder.cache_clear()
+    compiler.cache_folders.cache_clear()
 
 
 @pytest.fixture
@@ -46,7 +50,7 @@ def start(cache, tmp_path, monkeypatch):
 
     def fresh(*, choosing_folder=True):
         if choosing_folder:
-            compiler._cache_folder.cache_clear()
+            compiler.cache_folders.cache_clear()
         return runpy.run_path(str(tmp_path / "tiny.py"), run_name="tiny")["outer"]
 
     return fresh
@@ -55,7 +59,7 @@ def start(cache, tmp_path, monkeypatch):
 def compiles(outer, x=2.0):
     """Whether a call, whose answer must be right, had to compile."""
     assert outer(x) == 2 * FACTOR + 1
-    return bool(outer.entry.stats.cache_misses)
+    return any(kernel.entry.stats.cache_misses for kernel in (outer, outer.by_name["tiny.inner"]))
 
 
 def files(folder, pattern="*"):
@@ -77,7 +81,7 @@ DAMAGE = {
 }
 
 
-@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc", "*outer*.nbc"])
+@pytest.mark.parametrize("pattern", ["*", "inner*", "outer*"])
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_a_damaged_file_heals(start, cache, pattern, damage):
     assert compiles(start())
@@ -88,7 +92,7 @@ def test_a_damaged_file_heals(start, cache, pattern, damage):
 
 def test_a_flipped_bit_in_machine_code_is_noticed(start, cache):
     assert compiles(start())
-    [path], constant = files(cache, "*outer*.nbc"), struct.pack("d", FACTOR)
+    [path], constant = files(cache, "inner*"), struct.pack("d", FACTOR)
     content = bytearray(path.read_bytes())
     content[content.index(constant) + 5 if constant in content else len(content) // 2] ^= 1
     path.write_bytes(content)
@@ -97,9 +101,10 @@ def test_a_flipped_bit_in_machine_code_is_noticed(start, cache):
 
 def test_code_for_other_argument_types_is_not_run(start, cache):
     assert [compiles(start(), 2.0), compiles(start(), 2)] == [True, True]
-    for_floats, for_integers = files(cache, "*outer*.nbc")
+    for_floats, for_integers = files(cache, "outer*")
     shutil.copy(for_integers, for_floats)
-    assert [compiles(start(), 2.0), compiles(start(), 2.0), compiles(start(), 2)] == [True, False, False]
+    assert sorted([compiles(start(), 2.0), compiles(start(), 2)]) == [False, True]
+    assert [compiles(start(), 2.0), compiles(start(), 2)] == [False, False]
 
 
 def test_an_edited_kernel_is_compiled_again(start, tmp_path):
@@ -132,27 +137,28 @@ def test_a_full_disk(start, cache, monkeypatch):
     assert [compiles(start()), compiles(start())] == [True, False]
 
 
-def test_a_folder_that_becomes_read_only(start, cache, tmp_path, monkeypatch):
+def test_a_read_only_folder_is_read_and_what_it_lacks_is_kept_elsewhere(start, cache, tmp_path, monkeypatch):
     """Permissions would not stop root."""
-    imported_before = start()
-    with monkeypatch.context() as patch:
-        patch.setattr("tempfile.TemporaryFile", refusing(errno.EROFS))
-        assert [compiles(imported_before), compiles(start(choosing_folder=False))] == [True, True]
-    assert files(tmp_path, "*.nb?") == []
+    assert compiles(start())
+    before, writable = files(cache), compiler._is_writable
+    monkeypatch.setattr(compiler, "_is_writable", lambda folder: cache not in folder.parents and writable(folder))
+    monkeypatch.setattr("platformdirs.user_cache_dir", lambda name: str(tmp_path / "home"))
+    assert [compiles(start()), compiles(start(), 2), compiles(start(), 2)] == [False, True, False]
+    assert (files(cache), len(files(tmp_path / "home"))) == (before, 2)
 
 
 def test_a_folder_that_vanishes_is_made_again(start, cache):
-    outer = start()
+    assert compiles(start())
     shutil.rmtree(cache)
-    assert [compiles(outer), compiles(start())] == [True, False]
+    assert [compiles(start(choosing_folder=False)), compiles(start())] == [True, False]
 
 
 def test_a_file_in_the_folders_place(start, cache, tmp_path):
-    imported_before = start()
+    assert compiles(start())
     shutil.rmtree(cache)
     cache.touch()
-    assert [compiles(imported_before), compiles(start(choosing_folder=False))] == [True, True]
-    assert files(tmp_path, "*.nb?") == []
+    assert [compiles(start(choosing_folder=False)), compiles(start(choosing_folder=False))] == [True, True]
+    assert files(tmp_path, "*.kernel") == []
 
 
 @pytest.mark.parametrize("home", ["unwritable", "unknown"])

@@ -17,13 +17,17 @@ def test_all_that_is_compiled_lies_in_a_kernels_folder_and_so_in_the_caches_key(
     paths = list(compiler._PACKAGE.rglob("*.py"))
     inside = [path for path in paths if path.parent.name == "kernels"]
     assert len(inside) > 20
-    assert [path for path in paths if path not in inside and DECORATORS & {name for _, name in imports(path)}] == []
+    assert [
+        path
+        for path in paths
+        if path not in inside and "jit" not in path.parts[-3:] and DECORATORS & {name for _, name in imports(path)}
+    ] == []
     outside = {module for path in inside for module, _ in imports(path) if ".kernels" not in module}
     assert outside == {"survborrow.base.arrays", "survborrow.jit", "survborrow.jit.compiler"}
 
 
-def test_a_terminal_is_told_of_each_kernel_and_a_pipe_only_if_asked(monkeypatch, capsys):
-    monkeypatch.setattr(compiler, "_cache_folder", lambda: None)
+def test_a_terminal_is_told_and_a_pipe_only_if_asked(monkeypatch, capsys):
+    monkeypatch.setattr(compiler, "cache_folders", lambda: ([], None))
     monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
 
     def told(*, terminal, always):
@@ -38,4 +42,4 @@ def test_a_terminal_is_told_of_each_kernel_and_a_pipe_only_if_asked(monkeypatch,
 
     assert told(terminal=False, always=False) == []
     assert told(terminal=False, always=True) == ["Compiling"]
-    assert told(terminal=True, always=False) == ["Compiling", "double"]
+    assert told(terminal=True, always=False) == ["Compiling"]

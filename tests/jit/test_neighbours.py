@@ -23,7 +23,7 @@ def test_a_users_function_in_object_mode():
 @pytest.fixture
 def later_numba(monkeypatch, tmp_path):
     monkeypatch.setattr(compiler, "_NEWEST_TESTED_NUMBA", (0, 1))
-    monkeypatch.setattr(compiler, "_cache_folder", lambda: str(tmp_path))
+    monkeypatch.setattr(compiler, "cache_folders", lambda: ([tmp_path], tmp_path))
     compiler._internals.cache_clear()
     yield
     compiler._internals.cache_clear()
@@ -39,7 +39,13 @@ def test_a_later_numba_that_fits_is_used_in_silence(later_numba, capsys):
 
 
 @pytest.mark.parametrize(
-    "changed", ["_StepLibrary._finalize_final_module", "_KernelCompiler.__init__", "_CheckedFiles.load"]
+    "changed",
+    [
+        "pipeline._StepLibrary._finalize_final_module",
+        "pipeline._KernelCompiler.__init__",
+        "cache.KernelCache.load_overload",
+        "linking.Kernel._call_by_address",
+    ],
 )
 def test_a_later_numba_that_does_not_fit_gives_way_to_plain_numba(later_numba, monkeypatch, capsys, changed):
     monkeypatch.setattr(f"survborrow.jit.numba_internals.{changed}", lambda: None)

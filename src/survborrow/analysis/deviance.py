@@ -37,7 +37,7 @@ def deviance_by_stratum(tables: Tables, components: Components, draws: Draws, ha
     events, score, work = (
         by_cell(tables, tables.events, weight)[draws.cells],
         weight @ tables.score,
-        new_workspace(tables, components.priors),
+        new_workspace(tables),
     )
 
     def log_exposure(beta: Floats) -> Floats:

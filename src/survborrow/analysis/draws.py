@@ -45,7 +45,7 @@ def draws_from(
     rng: np.random.Generator,
 ) -> Draws:
     """β from the weighted points, then the hazards given β. The order is random, so any part is a sample too."""
-    work = new_workspace(tables, weighing.components.priors)
+    work = new_workspace(tables)
     chosen, beta = blended.sample.resample(count, rng)
     component, hazards = blended.component[chosen], np.empty((3, count, len(cells)))
     for index in np.unique(component):

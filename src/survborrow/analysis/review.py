@@ -29,7 +29,7 @@ def _current_alone(posterior: Posterior, priors: InitialPriors) -> WeightedPoint
     tables, history = posterior.tabulation.tables, posterior.tabulation.layout.history
     components = power_components(priors, np.zeros(len(history)))
     return component_points(
-        tables, components, 0, new_workspace(tables, priors), affordable(tables, 8192), stream(posterior.seed, "alone")
+        tables, components, 0, new_workspace(tables), affordable(tables, 8192), stream(posterior.seed, "alone")
     )
 
 

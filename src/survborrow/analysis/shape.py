@@ -25,7 +25,7 @@ def free_coefficients(tabulation: Tabulation) -> Floats:
     sets = len(tabulation.tables.block)
     tables = Shifts((1, 0, *range(2, sets))).extend(tabulation.tables)
     component = power_components(vague_priors(tables), np.ones(sets - 1))
-    return normal_approximation(tables, component, 0, new_workspace(tables, component.priors))[0][: tables.own]
+    return normal_approximation(tables, component, 0, new_workspace(tables))[0][: tables.own]
 
 
 def exposures(tables: Tables, risk: Floats) -> Floats:

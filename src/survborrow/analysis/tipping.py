@@ -112,7 +112,7 @@ def robust_tipping_point(posterior: Posterior, stage: Stage, rng: np.random.Gene
 def _plain(posterior: Posterior, components: Components, rng: np.random.Generator) -> Floats:
     """Under each component, the probability that decides and the posterior's."""
     tables, layout, margin = posterior.tables, posterior.tabulation.layout, posterior.hypothesis.margin
-    work, (below, firth) = new_workspace(tables, components.priors), np.full((2, len(components.weight)), np.nan)
+    work, (below, firth) = new_workspace(tables), np.full((2, len(components.weight)), np.nan)
     for i in range(len(below)):
         status, _, below[i] = integrate_component(tables, components, i, 1.0, margin, False, FINE, work)
         if status == NEEDS_SAMPLING:

@@ -267,6 +267,12 @@ def validate(
         raise typer.Exit(1)
 
 
+@app.command("compile")
+def compile_kernels() -> None:
+    """Compile everything now, for a shared or read-only installation."""
+    _commands().compile_kernels()
+
+
 def _stop(message: str, status: int) -> None:
     """Leave at once: a worker thread may be in the middle of compiling."""
     with contextlib.suppress(OSError):

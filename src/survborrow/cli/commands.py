@@ -19,6 +19,7 @@ from survborrow.jit.compiler import always_announce_compiling
 from survborrow.report.answer import answer
 from survborrow.report.forms import Forms
 from survborrow.report.render import terminal
+from survborrow.report.render.progress import progress_line
 from survborrow.results import Result, SizeResult, load_results, output_files, write_results
 from survborrow.runs import run_study
 from survborrow.study import chosen
@@ -96,11 +97,12 @@ def execute(
             from survborrow.simulation.remote import connect
 
             running["executor"] = stack.enter_context(connect(scheduler))
-        with about(str(path)):
+        with about(str(path)), progress_line(activity="Reading the data"):
             result = run_study(kind, study, seed, trials, running, notices)
         try:
             if folder:
-                _save(result, study, folder, forms, data_folder or path.parent)
+                with progress_line(activity="Writing the report"):
+                    _save(result, study, folder, forms, data_folder or path.parent)
                 if "checkpoint" in running:
                     folder.finish()
         except SurvborrowError:
@@ -173,7 +175,7 @@ def demo(
     **options: Any,
 ) -> None:
     """The size report is the main one; the grid and the fit go in folders beneath it."""
-    from survborrow.cli.rehearsal import compile_side_by_side
+    from survborrow.cli.compiling import compiling_beside
 
     always_announce_compiling()
     console, results, forms = _console(), {}, _forms(out, word, template)
@@ -189,12 +191,18 @@ def demo(
             opened.write({path.name: path.read_bytes() for path in sorted(DEMO_FOLDER.iterdir()) if path.is_file()})
     if not json:
         terminal.say(console, f"{_SYNTHETIC}\n")
-    compile_side_by_side(DEMO_FOLDER / "demo.toml", options.get("workers"))
     for kind, heading in headings.items():
         folder = out if out is None or kind == "size" else out / kind
-        result = results[kind] = execute(
-            kind, DEMO_FOLDER / "demo.toml", out=folder, notices=(_SYNTHETIC,), data_folder=out, forms=forms, **options
-        )
+        with compiling_beside(options.get("workers")):
+            result = results[kind] = execute(
+                kind,
+                DEMO_FOLDER / "demo.toml",
+                out=folder,
+                notices=(_SYNTHETIC,),
+                data_folder=out,
+                forms=forms,
+                **options,
+            )
         if not json:
             terminal.say(console, f"{heading}\n", "bold underline")
             _show(result, full=full)
@@ -260,13 +268,25 @@ def report(path: Path, out: Path | None, *, word: bool = False, template: Path |
 
     result, forms = load_results(path), Forms(word, template)
     try:
-        files = forms.files(result)
+        with progress_line(activity="Writing the report"):
+            files = forms.files(result)
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise SurvborrowError(f"{path}: the results are damaged, and no report can be made ({error!r}).") from None
     out = out or (path if path.is_dir() else path.parent)
     with open_folder(out) as folder:
         folder.write(files)
     print(printable(f"Wrote {' and '.join(str(out / name) for name in files)}"))
+
+
+def compile_kernels() -> None:
+    from survborrow.cli.compiling import compile_everything
+
+    _tell("Compiling every kernel for this kind of processor. It takes about a minute.")
+    with progress_line():
+        folder, for_everyone = compile_everything()
+    print(printable(f"The kernels are in {folder}"))
+    if not for_everyone:
+        _tell("Notice: the installation cannot be written to, so they serve this account alone.")
 
 
 def validate(*, json: bool, out: Path) -> bool:

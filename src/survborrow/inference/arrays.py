@@ -15,11 +15,14 @@ from survborrow.inference.kernels.arrays import (
     Components,
     Derivatives,
     InitialPriors,
+    Integrals,
     Line,
     Newton,
     Rows,
+    ShiftsAbreast,
     Workspace,
 )
+from survborrow.jit.kernels.lanes import LANES
 from survborrow.model.kernels.tables import Tables
 
 _MOST_ANCHORS, _ANCHOR_ENTRIES = 32, 10_000_000
@@ -39,14 +42,13 @@ def cell_count(tables: Tables) -> int:
     return int(tables.block[-1] + 1) * tables.events[0].size
 
 
-def _new_anchors(tables: Tables) -> Anchors | None:
-    """None where they would save nothing, or take too much room."""
-    size, groups = len(tables.x), 16 * math.ceil(2 * tables.events.size / 16)
-    if size == 1 or tables.shift.any() or _MOST_ANCHORS * groups * size**2 > _ANCHOR_ENTRIES:
-        return None
+def _new_anchors(tables: Tables, wanted: bool) -> Anchors:
+    """With room for none where they would save nothing, or take too much."""
+    size, groups, count = len(tables.x), 16 * math.ceil(2 * tables.events.size / 16), _MOST_ANCHORS
+    if not wanted or size == 1 or tables.shift.any() or count * groups * size**2 > _ANCHOR_ENTRIES:
+        groups = count = 0
     kept = [
-        np.zeros((_MOST_ANCHORS, *shape))
-        for shape in ([size], [groups], [size, groups], [size, size, groups], [size, groups])
+        np.zeros((count, *shape)) for shape in ([size], [groups], [size, groups], [size, size, groups], [size, groups])
     ]
     scratch = [
         np.zeros(shape) for shape in ((size, groups), (size, groups), (2, groups), (size + 3, cell_count(tables)))
@@ -54,13 +56,30 @@ def _new_anchors(tables: Tables) -> Anchors | None:
     return Anchors(np.array([0, -1, -1]), np.zeros(1), *kept, *scratch)
 
 
-def _new_abreast(tables: Tables) -> Abreast:
-    by_cell = np.zeros((3, cell_count(tables), ABREAST))
-    return Abreast(np.zeros((len(tables.block), ABREAST)), *by_cell, *np.zeros((len(Abreast._fields) - 4, ABREAST)))
+def _new_abreast(tables: Tables, wanted: bool) -> Abreast:
+    width = ABREAST if wanted and len(tables.x) == 1 else 0
+    by_cell = np.zeros((3, cell_count(tables), width))
+    return Abreast(np.zeros((len(tables.block), width)), *by_cell, *np.zeros((len(Abreast._fields) - 4, width)))
 
 
-def new_workspace(tables: Tables, priors: InitialPriors, *, simulating: bool = False) -> Workspace:
-    """For components with these kinds of hazard prior. A simulation has room for any, and for its shortcuts."""
+def _lanes(shape: list[int]) -> Floats:
+    """Zeros that start on a cache line, so that no entry straddles two."""
+    spare = np.zeros((math.prod(shape) + 1) * LANES)
+    start = -(spare.ctypes.data // spare.itemsize) % LANES
+    return spare[start : start + len(spare) - LANES].reshape(*shape, LANES)
+
+
+def _new_shifts_abreast(size: int, cells: int) -> ShiftsAbreast:
+    shapes: list[list[int]] = [[cells], [size, cells], [16], [], *[[size]] * 6, *[[size, size]] * 3]
+    return ShiftsAbreast(np.zeros(2, np.int64), *np.zeros((2, cells)), *map(_lanes, shapes))
+
+
+_NO_SHIFTS = _new_shifts_abreast(0, 0)
+
+
+def new_workspace(tables: Tables, simulated_components: int = 0) -> Workspace:
+    """A simulation has room for its shortcuts too."""
+    simulating, known = simulated_components > 0, np.zeros((3, simulated_components))
     size, rows = tables.x.shape
     cells = cell_count(tables)
 
@@ -70,23 +89,23 @@ def new_workspace(tables: Tables, priors: InitialPriors, *, simulating: bool = F
     square = (size, size)
     weight, constant, linear, precision = zeros(len(tables.block), 1, size, square)
     active, lognormal = np.zeros((2, cells), dtype=bool)
-    by_row = Rows(*zeros(rows, rows, size)) if size > 1 else None
     events, first, second = zeros(cells, cells, cells)
-    knots = np.zeros((3, MOST_KNOTS)) if simulating or priors.lognormal.any() else None
+    knots = np.zeros((3, MOST_KNOTS))
     return Workspace(
         Component(weight, constant, linear, precision, active, lognormal, events, first, second, knots),
         Derivatives(
             np.zeros(cells),
             np.zeros(size),
             np.zeros(square),
-            size == 1 or None,
-            by_row,
-            _new_anchors(tables) if simulating else None,
-            np.zeros((size + 3, cells)) if tables.own == 1 < size else None,
+            Rows(*zeros(rows, rows, rows, size)),
+            _new_anchors(tables, simulating),
+            np.zeros((size + 3 if tables.own == 1 < size else 0, cells)),
         ),
         Newton(*zeros(size, square, size, size, size, size)),
-        Line(*zeros(cells, cells, cells, *[MOST_NODES] * 5)),
-        _new_abreast(tables) if size == 1 and simulating else None,
+        Line(*zeros(cells, cells, cells), *np.empty((5, MOST_NODES))),
+        _new_abreast(tables, simulating),
+        _new_shifts_abreast(size, cells) if simulating and tables.own == 1 < size else _NO_SHIFTS,
+        Integrals(known[0], np.zeros(simulated_components, np.int64), known[1], known[2]),
     )
 
 

@@ -32,7 +32,7 @@ def uninformed_coefficients(tables: Tables, components: Components) -> Flags:
     precision = np.tile(np.diag((tables.scale / VAGUE_SD) ** 2), (count, 1, 1))
     precision[:, own:, own:] = components.priors.precision[:, own:, own:]
     priors = made_proper(components.priors)._replace(mean=np.zeros_like(components.priors.mean), precision=precision)
-    covariance = normal_approximation(tables, components._replace(priors=priors), 0, new_workspace(tables, priors))[1]
+    covariance = normal_approximation(tables, components._replace(priors=priors), 0, new_workspace(tables))[1]
     uninformed: Flags = np.sqrt(np.diag(covariance)) * tables.scale > UNINFORMED_SD
     return uninformed[:own]
 
@@ -42,7 +42,7 @@ def likelihood_estimate(tables: Tables, weight: Floats, j: int) -> tuple[float, 
     component = power_components(vague_priors(tables), weight[1:])._replace(weight=weight[None].copy())
     if uninformed_coefficients(tables, component)[j]:
         return None
-    mode, covariance = normal_approximation(tables, component, 0, new_workspace(tables, component.priors))
+    mode, covariance = normal_approximation(tables, component, 0, new_workspace(tables))
     return mode[j], covariance[j, j]
 
 
@@ -89,11 +89,7 @@ def firth_verdict(tables: Tables, layout: Layout, component: Components, margin:
     if 0 < tables.score[0, 0] < tables.events[0].sum():  # the kernel would say so too, but only once compiled
         return math.nan
     likelihood = firth_likelihood(component, layout)
-    return (
-        math.nan
-        if likelihood is None
-        else firth_below(tables, likelihood, 0, margin, new_workspace(tables, likelihood.priors))
-    )
+    return math.nan if likelihood is None else firth_below(tables, likelihood, 0, margin, new_workspace(tables))
 
 
 def _levels_without_events(layout: Layout, weight: Floats) -> dict[str, list[str]]:

@@ -8,15 +8,22 @@ import numpy as np
 
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError
-from survborrow.inference.kernels.arrays import Components, Workspace
-from survborrow.inference.kernels.evidence import integrate_component, log_densities
-from survborrow.inference.kernels.importance import GOOD_EFFICIENCY, MOST_ROUNDS, POOR_EFFICIENCY, adapt_proposal
+from survborrow.inference.kernels.arrays import BATCH, Components, Workspace
+from survborrow.inference.kernels.evidence import integrate_component, load_with_constants, log_densities
+from survborrow.inference.kernels.importance import (
+    GOOD_EFFICIENCY,
+    MOST_ROUNDS,
+    POOR_EFFICIENCY,
+    adapt_proposal,
+    densities_in_batches,
+)
 from survborrow.inference.kernels.quadrature import FINE, reach
 from survborrow.inference.kernels.slice_sampler import move_by_slices
 from survborrow.inference.proposal import EVERYWHERE, pilot_size, propose
 from survborrow.model.kernels.tables import Tables
 
 LEVELS = [0.025, 0.5, 0.975]
+_FEW_ROWS = 200  # too few for loops over them to fill a vector unit
 SWEEPS = 8  # of the slice sampler from a fair start; each forgets about two thirds of where it began
 
 
@@ -93,7 +100,12 @@ def normalised(log_mass: Floats) -> tuple[Floats, float]:
 
 def evaluate(tables: Tables, components: Components, index: int, points: Floats, work: Workspace) -> Floats:
     values = np.empty(len(points))
-    log_densities(tables, components, index, np.ascontiguousarray(points), work, values, np.empty((0, 0)))
+    if len(tables.x) > 1 and tables.x.shape[1] <= _FEW_ROWS and not components.priors.lognormal.any():
+        load_with_constants(tables, components, index, work.component)
+        batch = np.empty((len(tables.exposure) + 2, BATCH))
+        densities_in_batches(tables, np.ascontiguousarray(points.T), work, values, batch)
+    else:
+        log_densities(tables, components, index, np.ascontiguousarray(points), work, values, np.empty((0, 0)))
     return np.where(np.isnan(values), -np.inf, values)
 
 

@@ -53,7 +53,7 @@ def integrate_components(
     The points are dealt out evenly, or by `shares`.
     """
     points = affordable(tables, points)
-    work, results = new_workspace(tables, components.priors), np.empty((len(components.weight), 2))
+    work, results = new_workspace(tables), np.empty((len(components.weight), 2))
     for index in range(len(results)):
         status = NEEDS_SAMPLING
         if len(tables.x) == 1:
@@ -69,7 +69,7 @@ def integrate_components(
                 rng,
                 evidence_only=evidence_only,
             )
-            results[index] = sample.log_evidence, sample.below(margin)
+            results[index] = sample.log_evidence, math.nan if evidence_only else sample.below(margin)
     return results[:, 0], results[:, 1]
 
 
@@ -77,7 +77,7 @@ def integrate_quickly(
     tables: Tables, components: Components, margin: float, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
     """As `integrate_components`, but by the tail formula if that can be trusted for them all. For scans."""
-    work, count = new_workspace(tables, components.priors), len(components.weight)
+    work, count = new_workspace(tables), len(components.weight)
     quick = [integrate_component(tables, components, index, 1.0, margin, True, FINE, work) for index in range(count)]
     status, log_evidence, below = np.transpose(quick)
     if np.any(status != FAST):
@@ -90,7 +90,7 @@ def laplace_evidences(tables: Tables, components: Components, work: Workspace) -
 
 
 def _rough_log_shares(tables: Tables, normalized: bool, components: Components) -> Floats:
-    work = new_workspace(tables, components.priors)
+    work = new_workspace(tables)
     fit = laplace_evidences(tables, components, work)
     if normalized:
         fit -= laplace_evidences(tables, components.history_alone(), work)
@@ -156,7 +156,7 @@ def representative(weighing: ComponentWeights, rng: np.random.Generator) -> Floa
 
 
 def mixture_points(tables: Tables, weighing: ComponentWeights, points: int, rng: np.random.Generator) -> MixturePoints:
-    work, share = new_workspace(tables, weighing.components.priors), representative(weighing, rng)
+    work, share = new_workspace(tables), representative(weighing, rng)
     used, points = np.flatnonzero(share).tolist(), affordable(tables, points)
     parts = [
         (share[i], component_points(tables, weighing.components, i, work, int(points * share[i]), rng)) for i in used

@@ -52,12 +52,11 @@ def _standard_points(size: int, count: int, seed: int) -> tuple[Floats, Floats]:
     return np.array([points.T for points, _ in sets], order="C"), np.array([density for _, density in sets])
 
 
-def new_sampling(tables: Tables, components: int, seed: int) -> Sampling | None:
-    """For simulated trials, which reflect a few sets of points at random. One coefficient needs none."""
+def new_sampling(tables: Tables, components: int, seed: int) -> Sampling:
+    """For simulated trials, which reflect a few sets of points at random. With one coefficient it is empty."""
     size, pilot = len(tables.x), 1 << (pilot_size(tables) - 1).bit_length()
-    if size == 1:
-        return None
-    count = max(_TRIAL_POINTS, pilot)
+    count, components = (max(_TRIAL_POINTS, pilot), components) if size > 1 else (0, 0)
+    standard = _standard_points(size, count, seed) if count else (np.zeros((0, 1, 0)), np.zeros((0, 0)))
     shapes: tuple[int | tuple[int, ...], ...] = (
         (size, count),
         count,
@@ -66,4 +65,4 @@ def new_sampling(tables: Tables, components: int, seed: int) -> Sampling | None:
         (len(tables.exposure) + 2, BATCH),
     )
     choice, untrusted = np.zeros(1, np.int64), np.zeros(components, bool)
-    return Sampling(*_standard_points(size, count, seed), pilot, choice, untrusted, *map(np.zeros, shapes))
+    return Sampling(*standard, pilot, choice, untrusted, *map(np.zeros, shapes))

@@ -59,7 +59,7 @@ class Sampler:
     def _share_in_bounds(
         self, tables: Tables, components: Components, index: int, cells: Ints, rng: np.random.Generator
     ) -> float:
-        work = new_workspace(tables, components.priors)
+        work = new_workspace(tables)
         beta = component_points(tables, components, index, work, 4096, rng).resample(4096, rng)[1]
         exposure = log_exposures(tables, components, index, beta, work)[:, cells]
         draws = np.hstack([beta, draw_log_hazards(cell_posteriors(tables, components, index, cells), exposure, rng)])
@@ -80,7 +80,7 @@ class Sampler:
                 raise SurvborrowError("The slice bounds exclude over 99% of this mixed prior's posterior. Widen them.")
             share = share * inside / (share @ inside)
         visited = rng.choice(len(share), (self.chains, self.draws), p=share)
-        draws, work = np.empty((self.chains, self.draws, len(self.width))), new_workspace(tables, components.priors)
+        draws, work = np.empty((self.chains, self.draws, len(self.width))), new_workspace(tables)
         for index in np.unique(visited):
             mode, covariance = normal_approximation(tables, components, index, work)
             sampled = np.append(np.ones(size, dtype=bool), work.component.active)

@@ -6,31 +6,33 @@ Kernels run without Numba's memory manager: they cannot allocate, and threads sh
 import functools
 import hashlib
 import importlib
-import os
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from types import ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
 import platformdirs
 
+from survborrow.base.errors import SurvborrowError
 from survborrow.jit import interpreted
 
 F = TypeVar("F", bound=Callable[..., Any])
+T = TypeVar("T", bound=type)
 
 _NEWEST_TESTED_NUMBA = (0, 68)  # a later one is tried out first
 _PACKAGE = Path(__file__).parent.parent
-_COMPILER = ("jit/compiler.py", "jit/numba_internals.py")
+_COMPILED_FROM = ("*/kernels/*.py", "jit/compiler.py", "jit/numba_internals/*.py")
 _PLAIN_NUMBA = (
     "Numba {version} does not fit survborrow's faster way of compiling ({cause}), so plain Numba is used. That is "
     "slower, above all on a first run."
 )
-_COMPILING = "Compiling for this machine. Each kind of analysis does this once, for a minute or so."
+COMPILING = "Compiling for this machine. Each part is compiled once, so only a first run has this wait."
+_redirected: list[tuple[list[Path], Path | None]] = []  # folders that stand in for `cache_folders` for a while
 
 
 @functools.cache
@@ -40,7 +42,7 @@ def kernel_digest() -> str:
     Numba notices a change to a kernel's own file, but not to a kernel it calls, and would run stale code.
     """
     digest = hashlib.sha256()
-    for path in sorted([*_PACKAGE.glob("*/kernels/*.py"), *map(_PACKAGE.joinpath, _COMPILER)]):
+    for path in sorted(path for pattern in _COMPILED_FROM for path in _PACKAGE.glob(pattern)):
         digest.update(path.read_bytes().replace(b"\r\n", b"\n"))  # as Git may check it out on Windows
     return digest.hexdigest()[:16]
 
@@ -53,26 +55,34 @@ def _users_cache() -> str | None:
     return None
 
 
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def _folder_under(root: str | Path) -> Path:
+    return Path(root) / f"kernels-{kernel_digest()}"
+
+
 @functools.cache
-def _cache_folder() -> str | None:
-    for root in (numba.config.CACHE_DIR, _users_cache(), _PACKAGE / "__pycache__"):
-        if not root:
-            continue
-        folder = Path(root) / f"kernels-{kernel_digest()}"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError:
-            continue
-        return os.fspath(folder)
-    return None
+def cache_folders() -> tuple[list[Path], Path | None]:
+    """Those that may hold compiled kernels, and the one that new ones go to, if any can be written."""
+    stated = numba.config.CACHE_DIR
+    if stated and _is_writable(_folder_under(stated)):
+        return [_folder_under(stated)], _folder_under(stated)
+    folders = [_folder_under(root) for root in (stated, _users_cache(), _PACKAGE / "__pycache__") if root]
+    return folders, next(filter(_is_writable, folders), None)
 
 
 @contextmanager
-def _kept_in(folder: str | None) -> Iterator[None]:
+def _kept_in(folder: Path | None) -> Iterator[None]:
     """Numba chooses a function's cache folder when it is decorated. Other people's functions keep theirs."""
     usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or usual
+    numba.config.CACHE_DIR = str(folder) if folder else usual
     try:
         yield
     finally:
@@ -84,16 +94,28 @@ def _options(*, reorder: bool = False) -> dict[str, Any]:
     return {"nogil": True, "error_model": "numpy", "fastmath": fastmath}
 
 
+class _Sample(NamedTuple):
+    values: np.ndarray
+
+
 def _try_out(internals: ModuleType) -> None:
-    """Compile, keep, load and run a small kernel that calls a step. Raise if any of that fails."""
+    """Compile, keep, load and run a small kernel that calls another, which has a step. Raise if any of that fails."""
+    internals.pass_by_reference(_Sample)
     double = internals.step(lambda value: 2 * value, **_options())
 
-    def double_the_first(values: np.ndarray) -> Any:
-        return double(values[0])
+    def double_the_first(sample: _Sample) -> float:
+        return double(sample.values[0])
 
-    with tempfile.TemporaryDirectory() as folder, _kept_in(folder):
+    def add_one(sample: _Sample) -> float:
+        return inner(sample) + 1
+
+    with tempfile.TemporaryDirectory() as folder:
         for _ in ("compiled", "loaded"):
-            if internals.entry(double_the_first, nullcontext, cache=True, **_options())(np.array([1.5])) != 3.0:
+            inner, outer = (
+                internals.Kernel(function, lambda: ([Path(folder)], Path(folder)), nullcontext, **_options())
+                for function in (double_the_first, add_one)
+            )
+            if outer(_Sample(np.array([1.5]))) != 4.0:
                 raise ArithmeticError("a small kernel gave a wrong answer")
 
 
@@ -117,17 +139,19 @@ def _step(function: F, **options: Any) -> F:
     return cast(F, internals.step(function, **options) if internals else numba.njit(**options)(function))
 
 
+def _folders_now() -> tuple[list[Path], Path | None]:
+    return _redirected[-1] if _redirected else cache_folders()
+
+
 def kernel(function: F) -> F:
-    """Compiled code that Python may call. Each is compiled when first called, with the steps that it uses."""
+    """Machine code of its own, compiled with its steps when Python or another kernel first calls it."""
     if numba.config.DISABLE_JIT:
         return interpreted.kernel(function)
-    folder, internals = _cache_folder(), _internals()
-    if internals is None:
-        with _kept_in(folder and str(Path(folder) / "plain")):
-            return cast(F, numba.njit(cache=folder is not None, **_options())(function))
-    with _kept_in(folder):
-        entry = internals.entry(function, _announcer.compiling, cache=folder is not None, **_options())
-    return cast(F, internals.Kernel(function, entry, step(function)))
+    if internals := _internals():
+        return cast(F, internals.Kernel(function, _folders_now, _announcer.compiling, **_options()))
+    folder = cache_folders()[1]
+    with _kept_in(folder and folder / "plain"):
+        return cast(F, numba.njit(cache=folder is not None, **_options())(function))
 
 
 def step(function: F) -> F:
@@ -145,33 +169,68 @@ def inline_step(function: F) -> F:
     return _step(function, forceinline=True, **_options())
 
 
+def arrays(named_tuple: T) -> T:
+    """Mark a named tuple that kernels take. They can read its fields, and cannot make or return one."""
+    if not numba.config.DISABLE_JIT and (internals := _internals()):
+        internals.pass_by_reference(named_tuple)
+    return named_tuple
+
+
 def awaits_keeping(function: Callable[..., Any]) -> bool:
     """Whether there is a cache, with no variant of this kernel in it yet."""
-    folder = None if numba.config.DISABLE_JIT else _cache_folder()
-    return folder is not None and not any(Path(folder).rglob(f"*.{function.__name__}-*"))
+    folders, written = ([], None) if numba.config.DISABLE_JIT else cache_folders()
+    return written is not None and not any(any(folder.rglob(f"*{function.__name__}-*")) for folder in folders)
+
+
+@contextmanager
+def compiling_afresh() -> Iterator[tuple[Path, bool]]:
+    """Compile the kernels that are called within, and then all that those may call, into a folder of their own.
+
+    That is NUMBA_CACHE_DIR, or else beside the package, or else the user's. Give it, and whether others can find it.
+    """
+    stated = numba.config.CACHE_DIR
+    roots: list[Any] = [stated] if stated else [_PACKAGE / "__pycache__", _users_cache()]
+    folders = [_folder_under(root) for root in roots if root]
+    if (folder := next(filter(_is_writable, folders), None)) is None:
+        raise SurvborrowError(
+            f"Cannot write to {folders[0].parent}. Set NUMBA_CACHE_DIR to a folder that can be written."
+        )
+    if numba.config.DISABLE_JIT or (internals := _internals()) is None:
+        raise SurvborrowError("Kernels cannot be compiled beforehand under plain Numba, or with NUMBA_DISABLE_JIT set.")
+    _redirected.append(([], folder))
+    try:
+        yield folder, folder == folders[0]
+        for called, argument_types in internals.Kernel.named_in_calls:  # the list grows as they are compiled
+            called.address(argument_types)
+    finally:
+        _redirected.clear()
 
 
 class _Announcer:
-    """Says why nothing seems to happen. A terminal or notebook is also told of each kernel in turn."""
+    """Says once why nothing seems to happen, and keeps count."""
 
     def __init__(self) -> None:
-        self.always = self.announced = False
+        self.always = self.announced = self.busy = False
+        self.finished = 0
         self.watchers: list[Callable[[bool], None]] = []
 
-    @contextmanager
-    def compiling(self, name: str) -> Iterator[None]:
-        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        if watched or self.always:
-            announce_compiling()
-        if watched:
-            print(f"  {name.replace('_', ' ')} ...", file=sys.stderr, flush=True)
+    def _tell(self, busy: bool) -> None:
+        self.busy = busy
         for watcher in self.watchers:
-            watcher(True)
+            watcher(busy)
+
+    @contextmanager
+    def compiling(self) -> Iterator[None]:
+        watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+        if (watched or self.always) and not (self.announced or _redirected):
+            print(COMPILING, file=sys.stderr, flush=True)
+            self.announced = True
+        self._tell(True)
         try:
             yield
         finally:
-            for watcher in self.watchers:
-                watcher(False)
+            self.finished += 1
+            self._tell(False)
 
 
 _announcer = _Announcer()
@@ -182,10 +241,13 @@ def watch_compiling(watcher: Callable[[bool], None]) -> None:
     _announcer.watchers.append(watcher)
 
 
-def announce_compiling() -> None:
-    if not _announcer.announced:
-        print(_COMPILING, file=sys.stderr, flush=True)
-    _announcer.announced = True
+def is_compiling() -> bool:
+    return _announcer.busy
+
+
+def compiled_so_far() -> int:
+    """The kernels that this process has compiled."""
+    return _announcer.finished
 
 
 def always_announce_compiling() -> None:

@@ -124,7 +124,7 @@ class DifferingStudies(WeightablePrior):
         scan = np.zeros(len(nodes.scanned))
         if not self.pooled:
             tables, alone = shifts.extend(context.tabulation.tables), nodes.scan_components(False).history_alone()
-            scan = laplace_evidences(tables, alone, new_workspace(tables, alone.priors))
+            scan = laplace_evidences(tables, alone, new_workspace(tables))
         input_notices = self._notices(len(context.history)) + self._too_wide()
         return Resolved(nodes.mixture([scan, scan]), input_notices, shifts=shifts)
 

@@ -94,7 +94,7 @@ class NormalizedPowerPrior(WeightablePrior):
                 raise SurvborrowError(
                     f'a0_beta = "optimal" needs a hazard ratio from {name}, which has none. State the shapes.'
                 )
-            historical = normal_approximation(tables, alone, 0, new_workspace(tables, alone.priors))[1][0, 0]
+            historical = normal_approximation(tables, alone, 0, new_workspace(tables))[1][0, 0]
             shapes.append(
                 optimal_a0_beta(difference=difference, variance=context.variance, historical_variance=historical)
             )

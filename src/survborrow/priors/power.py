@@ -33,7 +33,7 @@ def _unit_information(tabulation: Tabulation, borrowing: Components) -> InitialP
     vague = with_beta_prior(priors, mean, np.diag(np.where(informed, layout.variance, np.diag(priors.precision[0]))))
     if not layout.model.shared_baseline:
         return vague
-    work = new_workspace(tables, priors)
+    work = new_workspace(tables)
     mode = normal_approximation(tables, history, 0, work)[0]
     cells = (1, len(layout.strata), tabulation.width)
     exposure = np.exp(log_exposures(tables, history, 0, mode[None], work)).reshape(cells)

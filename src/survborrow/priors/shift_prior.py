@@ -26,13 +26,14 @@ class ShiftPrior:
     def made_proper(self) -> "ShiftPrior":
         return replace(self, initial=made_proper(self.initial))
 
-    def _contrasts(self, tau: float, robust: bool) -> list[tuple[Floats, float]]:
+    def _contrasts(self, tau: Floats, robust: bool) -> list[tuple[Floats, Floats | float]]:
         """Independent normal combinations of the coefficients and, last, the centre; each with its precision."""
         own, number, precision = self.initial.mean.shape[1], self.shifts.number, np.diag(self.initial.precision[0])
         axes = np.eye(own + len(self.shifts) + 1)
         place = [axes[own - 1 + n] * (n > 0) for n in number]
         # Where every study has a shift of the baseline, the stated hazard priors make the baseline the centre.
         centre = place[1] if self.pooled else axes[-1] * (not all(number))
+        contrasts: list[tuple[Floats, Floats | float]]
         contrasts = [(study - centre, tau**-2) for study in ([] if self.pooled else place[1:])]
         if not robust:
             contrasts.append((place[0] - centre, tau**-2))
@@ -43,23 +44,29 @@ class ShiftPrior:
         effect = axes[0] if self.shifts.of_baseline else axes[0] + centre
         return [*contrasts, (effect, precision[0]), *zip(axes[1:own], precision[1:], strict=True)]
 
-    def _normal(self, tau: float, robust: bool) -> tuple[Floats, Floats, float]:
-        """The mean, the precision and the log of the density's constant."""
-        tau = min(max(tau, _LEAST_ROBUST_TAU if robust else _LEAST_TAU), LARGEST_TAU)
-        rows, weight = map(np.array, zip(*self._contrasts(tau, robust), strict=True))
-        joint, log_scale = (rows.T * weight) @ rows, 0.5 * np.log(weight[weight > 0] / (2 * math.pi)).sum()
-        precision = joint[:-1, :-1]
-        if joint[-1, -1]:
-            precision = precision - np.outer(joint[-1, :-1], joint[-1, :-1]) / joint[-1, -1]
-            log_scale -= 0.5 * math.log(joint[-1, -1] / (2 * math.pi))
+    def _normals(self, tau: Floats, robust: bool) -> tuple[Floats, Floats, Floats]:
+        """For each τ: the mean, the precision and the log of the density's constant."""
+        tau = np.clip(tau, _LEAST_ROBUST_TAU if robust else _LEAST_TAU, LARGEST_TAU)
+        contrasts = self._contrasts(tau, robust)
+        rows = np.array([row for row, _ in contrasts])
+        weight = np.column_stack([np.broadcast_to(precision, tau.shape) for _, precision in contrasts])
+        joint = (rows.T * weight[:, None, :]) @ rows
+        log_scale = 0.5 * np.log(np.where(weight > 0, weight / (2 * math.pi), 1.0)).sum(axis=1)
+        precision, with_centre, of_centre = joint[:, :-1, :-1], joint[:, -1, :-1], joint[:, -1, -1]
+        if of_centre.any():
+            precision = precision - with_centre[:, :, None] * with_centre[:, None, :] / of_centre[:, None, None]
+            log_scale -= 0.5 * np.log(of_centre / (2 * math.pi))
         mean = np.append(self.initial.mean[0], np.zeros(len(self.shifts)))
         if robust and not self.shifts.of_baseline:
             mean[-len(self.shifts) :], mean[0] = mean[0], 0.0
-        return mean, precision, log_scale
+        return np.tile(mean, (len(tau), 1)), precision, log_scale
 
     def components(self, tau: Floats, robust: Flags, log_weight: Floats | None = None) -> Components:
         count = len(tau)
-        mean, precision, log_scale = map(np.array, zip(*map(self._normal, tau, robust), strict=True))
+        mean, precision, log_scale = self._normals(tau, False)
+        precision = np.ascontiguousarray(precision)
+        if robust.any():
+            mean[robust], precision[robust], log_scale[robust] = self._normals(tau[robust], True)
         priors = InitialPriors._make(np.repeat(values, count, axis=0) for values in self.initial)
         return Components(
             np.ones((count, len(self.shifts.number))),

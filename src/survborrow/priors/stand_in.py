@@ -30,10 +30,7 @@ def draw_prior(
 ) -> tuple[Floats, Floats]:
     """Independent draws of β and a0 from the normalized power prior. A β outside the bounds is drawn again."""
     a0 = np.column_stack([rng.beta(*pair, count) for pair in shapes])
-    work, components = (
-        new_workspace(tables, exact.components.priors),
-        power_components(exact.components.priors, a0).history_alone(),
-    )
+    work, components = (new_workspace(tables), power_components(exact.components.priors, a0).history_alone())
     mode, covariance = normal_approximation(tables, exact.typical.history_alone(), 0, work)
     directions = np.ascontiguousarray(np.tile(np.linalg.cholesky(covariance).T, (SWEEPS, 1)))
     beta, wanted, spent = np.empty((count, len(mode))), np.arange(count), 0

@@ -126,7 +126,6 @@ class TauNodes:
     def _component(self, robust: bool, scan: Floats, fineness: Fineness) -> tuple[Floats, Floats]:
         """The log measure on the fine grid, and rows of each node's τ, log prior weight and log measure."""
         tau, log_prior = fine_prior(self.prior)
-        log_prior = log_prior + math.log(self.robust_weight if robust else 1 - self.robust_weight)
         log_measure, near = log_prior + between(self.scanned, scan, tau, falling=True), tau <= FAR
         if len(tau) == 1 or (robust and self.shift_prior.pooled):
             return log_measure, np.array(
@@ -145,6 +144,12 @@ class TauNodes:
     def mixture(self, scans: list[Floats], fineness: Fineness = _FOR_TRIALS) -> PriorMixture:
         """From the log evidence at the scanned τ, under the usual component and under the robust one."""
         components = [self._component(bool(i), scans[i], fineness) for i in range(1 + (self.robust_weight > 0))]
+        # The robust weight comes in last, so that priors which differ only in it have the very same nodes.
+        log_shares = np.log([1 - self.robust_weight, self.robust_weight][: len(components)])
+        components = [
+            (fine + own, rows + np.array([0, own, own]))
+            for (fine, rows), own in zip(components, log_shares, strict=True)
+        ]
         tau, log_weight, log_mass = np.vstack([rows for _, rows in components]).T
         robust = np.arange(len(tau)) >= len(components[0][1])
         measure, expected = np.array([own for own, _ in components]), normalised(log_mass)[0]

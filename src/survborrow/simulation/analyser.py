@@ -1,7 +1,7 @@
 """Everything that analyses simulated trials and depends only on history, done once; and the slow way, per trial."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -96,7 +96,29 @@ def normalizing_constants(tables: Tables, mixture: PriorMixture, rng: np.random.
     if mixture.learns_from_history:
         alone = alone._replace(priors=made_proper(alone.priors))
     exact = integrate_components(tables, alone, 0.0, 2 * FIT_POINTS, rng, evidence_only=True)[0]
-    return np.array([exact, laplace_evidences(tables, alone, new_workspace(tables, alone.priors))])
+    return np.array([exact, laplace_evidences(tables, alone, new_workspace(tables))])
+
+
+def _twins(mixtures: Sequence[PriorMixture]) -> Ints:
+    """For each component, the first like it. Priors that differ only in a robust weight have all theirs in common."""
+    seen: dict[Hashable, int] = {}
+    twins: list[int] = []
+    for mixture in mixtures:
+        components = mixture.components
+        for weight, initial in zip(components.weight, components.initial, strict=True):
+            content: Hashable = len(twins)
+            if mixture.learns_from_history and len(components.weight) > 1:
+                content = (weight.tobytes(), *(field[initial].tobytes() for field in components.priors))
+            twins.append(seen.setdefault(content, len(twins)))
+    return np.array(twins)
+
+
+def _has_one_likelihood(mixture: PriorMixture) -> bool:
+    """Whether its components differ only in proper normal priors on β, and have proper gamma priors on the hazards."""
+    weight, priors = mixture.components.weight, mixture.components.priors
+    same = all(np.all(values == values[0]) for values in (weight, priors.first, priors.second))
+    proper = np.diagonal(priors.precision, axis1=1, axis2=2).all() and priors.first.all() and priors.second.all()
+    return bool(len(weight) > 1 and same and proper and not (priors.lognormal.any() or mixture.normalized))
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +156,8 @@ class Analyser:
         ends = np.union1d(bounds, [first + (e.second_run or 0) for first, e in zip(bounds, mixtures, strict=False)])
         run_end = ends[np.searchsorted(ends, np.arange(bounds[-1]), side="right")]
         constant, known_error = np.where(learns, [rough, exact - rough], [exact, np.zeros(len(exact))])
-        priors = Priors(components, bounds, rules, constant, moves, rough, known_error, run_end, firth)
+        shared = _twins(mixtures), np.repeat([_has_one_likelihood(mixture) for mixture in mixtures], sizes)
+        priors = Priors(components, bounds, rules, constant, moves, rough, known_error, run_end, *shared, firth)
         return cls(mixtures, priors, margin, shifts.origin(layout.origin), sampler, estimates)
 
     def new_analyses(self, rows: int, forecasts: int) -> Analyses:

@@ -99,7 +99,9 @@ def balancing_of(tabulation: Tabulation, weighting: Weighting | None, pool: Pool
 
 
 def with_room(balancing: Balancing, room: int) -> Balancing:
-    model, room = balancing.model, room * bool(len(balancing.sets))
+    if not len(balancing.sets):
+        return balancing
+    model = balancing.model
     x, rows = (np.pad(values, ((0, 0), (0, room))) for values in (model.x, model.rows))
     own = model._replace(x=x, rows=rows, vectors=model.vectors.copy(), matrices=model.matrices.copy())
     return balancing._replace(candidates=np.ascontiguousarray(balancing.candidates), model=own)

@@ -61,9 +61,7 @@ class Cells:
 
     def log_exposures(self, beta: Floats) -> Floats:
         tables = self.tabulation.tables
-        return log_exposures(tables, self._components, 0, beta, new_workspace(tables, self._components.priors))[
-            :, self._own
-        ]
+        return log_exposures(tables, self._components, 0, beta, new_workspace(tables))[:, self._own]
 
     @property
     def events(self) -> Floats:

@@ -156,7 +156,7 @@ def _analyse_block(
     subjects = protocol.subjects + len(so_far.enrolled.time)
     data = job.history.with_room(subjects, len(analyser.priors.moves))
     cohort = new_cohort(subjects, len(data.cuts), len(over_time.effect_starts))
-    work = new_workspace(data.tables, analyser.priors.components.priors, simulating=True)
+    work = new_workspace(data.tables, len(analyser.priors.moves))
     sampling = new_sampling(data.tables, len(analyser.priors.moves), task.seed)
     width = len(analyser.origin) + len(work.component.events) - VARIANCE
     estimates = Estimates(analyser.origin, np.zeros((*analyses.below.shape, width * analyser.estimates)))

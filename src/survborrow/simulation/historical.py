@@ -45,7 +45,7 @@ class HistoricalPosterior:
 
     def _sample(self, effects: tuple[float, float]) -> WeightedPoints:
         tables, rng = self.tabulation.tables, stream(self.seed, "truth")
-        work = new_workspace(tables, self._components.priors)
+        work = new_workspace(tables)
         sample = component_points(tables, self._components, 0, work, affordable(tables, FIT_POINTS), rng, effects)
         if 1 / (sample.mass @ sample.mass) < _FEWEST_EFFECTIVE_DRAWS and len(tables.x) > 1:
             raise SurvborrowError("history leaves almost no probability in this range. Use a point or normal scenario.")

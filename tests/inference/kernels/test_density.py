@@ -57,7 +57,7 @@ def test_the_mode_and_information_match_finite_differences(old_frame, new_frame,
         tabulation.tables,
         power_components(initial_priors(tabulation, tabulation.counts), np.array([0.4])),
     )
-    mode, covariance = normal_approximation(tables, components, 0, work := new_workspace(tables, components.priors))
+    mode, covariance = normal_approximation(tables, components, 0, work := new_workspace(tables))
     for direction in np.random.default_rng(1).standard_normal((5, 3)) @ np.linalg.cholesky(covariance).T:
         low, middle, high = evaluate(tables, components, 0, mode + np.outer([-0.01, 0, 0.01], direction), work)
         assert (high - low) / 0.02 == pytest.approx(0, abs=1e-3)

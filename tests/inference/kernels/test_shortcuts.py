@@ -100,3 +100,36 @@ def test_interpolated_lognormal_cells_match_a_plain_double_integral(sd):
     expected = integrate.simpson(marginal[:901]) / integrate.simpson(marginal)
     model = {"intervals": 1, "hazard_prior": {"kind": "lognormal", "mean": -1, "sd": sd}, "draws": 20}
     assert sb.fit(plain.trial_of(frame), model=model).probability == pytest.approx(expected, abs=1e-6)
+
+
+def differing_studies(shared, covariates=()):
+    frames = [plain.frame_of(120, -0.4, np.random.default_rng(seed)) for seed in range(3)]
+    frames = [frame.assign(time=frame.time * pace) for frame, pace in zip(frames, (0.8, 1, 1.3), strict=True)]
+    return [plain.trial_of(frame.query("treatment == 0") if shared else frame, covariates) for frame in frames]
+
+
+@pytest.mark.parametrize("design", [DESIGN, DESIGN.but(analysis_change_points="fixed"), SPARSE.but(events=24)])
+@pytest.mark.parametrize("kind", [sb.HierarchicalPrior, sb.CommensuratePrior])
+@pytest.mark.parametrize("shared", [False, True])
+def test_values_of_tau_abreast_match_those_one_by_one(monkeypatch, shared, kind, design):
+    given = {"historical": differing_studies(shared), "model": {"intervals": 3, "shared_baseline": shared}, "seed": 1}
+    given |= {"prior": kind(robust_weight=0.2), "scenario": AGREEING.but(hazard_multiplier=1.6)}
+    abreast = sb.power(design, **given).probabilities()
+    monkeypatch.setattr(analyser, "_has_one_likelihood", lambda _: False)
+    alone = sb.power(design, **given).probabilities()
+    assert abreast == pytest.approx(alone, abs=2e-5)  # Newton's tolerance, as the tail formula magnifies it
+    assert not np.array_equal(abreast, alone)
+
+
+@pytest.mark.parametrize("covariates", [(), ["age"]])
+def test_robust_weights_share_their_components_and_match_each_prior_run_alone(monkeypatch, covariates):
+    given = {"historical": differing_studies(True, covariates), "model": {"shared_baseline": True}, "seed": 1}
+    priors, twins = {str(w): sb.HierarchicalPrior(robust_weight=w) for w in (0, 0.1, 0.9)}, []
+    found = analyser._twins
+    monkeypatch.setattr(analyser, "_twins", lambda mixtures: twins.append(found(mixtures)) or twins[-1])
+    together = sb.power(DESIGN, scenario=NULL, prior=priors, **given)
+    assert len(set(twins[0])) < len(twins[0]) / 2
+    for name, prior in priors.items():
+        alone = sb.power(DESIGN, scenario=NULL, prior=prior, **given).probabilities()
+        assert together.probabilities(prior=name) == pytest.approx(alone, abs=2e-5)
+    assert together.probabilities(prior="0") != pytest.approx(together.probabilities(prior="0.9"), abs=0.01)

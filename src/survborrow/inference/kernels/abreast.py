@@ -10,7 +10,7 @@ from survborrow.base.arrays import Floats
 from survborrow.inference.kernels.arrays import Abreast, Component, Components, Workspace
 from survborrow.inference.kernels.density import load_component
 from survborrow.inference.kernels.quadrature import COARSE, GAUSS_NODES, GAUSS_WEIGHTS, reach_step, widest_panel
-from survborrow.jit.compiler import step, vector_step
+from survborrow.jit.compiler import kernel, step, vector_step
 from survborrow.jit.kernels.vector_math import add_scaled, arcsinh, exp, fill, log, log_gamma
 from survborrow.model.kernels.tables import Tables
 
@@ -133,7 +133,7 @@ def _integrate(cells: int, precision: float, margin: float, room: Abreast, fit: 
     return True
 
 
-@step
+@kernel
 def integrate_abreast(
     tables: Tables,
     components: Components,

@@ -13,21 +13,12 @@ import numpy as np
 from survborrow.base.arrays import Floats
 from survborrow.inference.kernels.arrays import IN_USE, MADE, Anchors, Component, Derivatives, Rows
 from survborrow.inference.kernels.cells import cell_terms
-from survborrow.inference.kernels.rows import exponentiate, highest_predictor
-from survborrow.jit.compiler import step, vector_step
+from survborrow.inference.kernels.rows import exponentiate, highest_predictor, multiply_and_sum
+from survborrow.jit.compiler import kernel, step, vector_step
 from survborrow.jit.kernels.vector_math import add_scaled, copy, count_up_to, dot, dot3, exp, fill, log
 from survborrow.model.kernels.tables import Tables
 
 _NO_EXPOSURE, _OUT_OF_RANGE = -1e9, 1e200
-
-
-@vector_step
-def _product(a: Floats, b: Floats, out: Floats) -> float:
-    total = 0.0
-    for i in range(len(out)):
-        out[i] = a[i] * b[i]
-        total += out[i]
-    return total
 
 
 @vector_step
@@ -49,7 +40,7 @@ def _anchor_arm(tables: Tables, first: int, last: int, group: int, slot: int, an
     shift = highest_predictor(load, tables.exposure[0][first:last])
     exponentiate(load, shift, 1.0, risk)
     for k in range(len(tables.exposure)):
-        g, total = group + 2 * k, _product(risk, tables.exposure[k][first:last], load)
+        g, total = group + 2 * k, multiply_and_sum(risk, tables.exposure[k][first:last], load)
         anchors.log_exposure[slot, g], mean[0, g] = shift + math.log(total) if total > 0 else _NO_EXPOSURE, group % 2
         for j in range(1, len(beta)):
             x = tables.x[j][first:last]
@@ -60,7 +51,7 @@ def _anchor_arm(tables: Tables, first: int, last: int, group: int, slot: int, an
                 covariance[j, other, g] = covariance[other, j, g] = moment - mean[j, g] * mean[other, g]
 
 
-@step
+@kernel
 def add_anchor(tables: Tables, beta: Floats, anchors: Anchors, rows: Rows) -> int:
     """Return its place. When there is no room, it takes the oldest's."""
     slot = anchors.state[MADE] % len(anchors.beta)
@@ -138,7 +129,7 @@ def _second_moment(weight: Floats, a: Floats, b: Floats, covariance: Floats) -> 
     return total
 
 
-@step
+@kernel
 def anchored_terms(tables: Tables, component: Component, beta: Floats, out: Derivatives, anchors: Anchors) -> float:
     """The cells' part of the log density and its derivatives, from the anchor in use; NaN if that is out of range."""
     exposure, load, size, value = anchors.groups[0], anchors.groups[1], len(beta), 0.0

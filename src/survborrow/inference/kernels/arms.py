@@ -10,7 +10,7 @@ import numpy as np
 from survborrow.base.arrays import Floats
 from survborrow.inference.kernels.arrays import Component, Derivatives
 from survborrow.inference.kernels.cells import cell_terms
-from survborrow.jit.compiler import step, vector_step
+from survborrow.jit.compiler import kernel, step, vector_step
 from survborrow.jit.kernels.vector_math import exp, fill
 from survborrow.model.kernels.tables import Tables
 
@@ -69,7 +69,7 @@ def _add_derivatives(tables: Tables, sums: Floats, out: Derivatives) -> None:
         out.information[tables.shift[0], 0] += sums[_MEAN, cell] * sums[_PARTS, cell]
 
 
-@step
+@kernel
 def arm_terms(
     tables: Tables, component: Component, beta: Floats, differentiate: bool, out: Derivatives, sums: Floats
 ) -> float:

@@ -7,6 +7,7 @@ M initial priors. A cell is one of B blocks (the baselines), a stratum and an in
 from typing import NamedTuple
 
 from survborrow.base.arrays import Flags, Floats, Ints
+from survborrow.jit.compiler import arrays
 
 # How an analysis went, from best to worst.
 FAST, SLOW, NEEDS_SAMPLING = 0, 1, 2
@@ -20,6 +21,7 @@ ABREAST = 128
 BATCH = 256  # points of an importance sample that are evaluated together
 
 
+@arrays
 class InitialPriors(NamedTuple):
     mean: Floats  # (M, P)
     precision: Floats  # (M, P, P); zero where flat
@@ -30,6 +32,7 @@ class InitialPriors(NamedTuple):
     log_norm: Floats  # (M, C): the log of the gamma density's constant; zero where improper
 
 
+@arrays
 class Components(NamedTuple):
     weight: Floats  # (N, D): 1 for the current trial, a0 for history
     log_weight: Floats  # (N,): the component's prior weight
@@ -45,6 +48,7 @@ class Components(NamedTuple):
         return Components(self.weight[chosen], self.log_weight[chosen], self.initial[chosen], self.priors)
 
 
+@arrays
 class Component(NamedTuple):
     """One component, loaded against some tables. Its log density is constant + linear'β − β'precision β / 2 + cells."""
 
@@ -57,18 +61,20 @@ class Component(NamedTuple):
     events: Floats  # (C,), weighted
     first: Floats  # (C,)
     second: Floats  # (C,)
-    # (3, MOST_KNOTS): scratch for log-normal cells. If None their code is not compiled, and they come out as NaN.
-    knots: Floats | None
+    knots: Floats  # (3, MOST_KNOTS): scratch for log-normal cells
 
 
+@arrays
 class Rows(NamedTuple):
     """Scratch space for sums over subjects, which one coefficient does not need."""
 
     risk: Floats  # (rows,)
     load: Floats  # (rows,)
+    exposure: Floats  # (rows,): risk × time at risk, in one interval
     mean_x: Floats  # (P,)
 
 
+@arrays
 class Anchors(NamedTuple):
     """Log exposures as polynomials, around up to A values of β. See `anchors.py`.
 
@@ -88,18 +94,19 @@ class Anchors(NamedTuple):
     cells: Floats  # (P + 3, C): scratch
 
 
+@arrays
 class Derivatives(NamedTuple):
-    """What evaluating a component leaves behind, and its scratch space. A part that is None is not compiled."""
+    """What evaluating a component leaves behind, and its scratch space. A part that the model does not use is empty."""
 
     log_exposure: Floats  # (C,): log Σ weight × time at risk × exp(x'β)
     gradient: Floats  # (P,)
     information: Floats  # (P, P): minus the Hessian, in the lower triangle
-    by_arm: bool | None  # True with one coefficient
-    rows: Rows | None  # with several
-    anchors: Anchors | None
-    arms: Floats | None  # (P + 3, C): scratch, with shifts and no covariates
+    rows: Rows
+    anchors: Anchors
+    arms: Floats  # (P + 3, C): scratch, with shifts and no covariates
 
 
+@arrays
 class Newton(NamedTuple):
     beta: Floats  # (P,): the start, then the mode
     factor: Floats  # (P, P): the Cholesky factor of the information there
@@ -109,6 +116,7 @@ class Newton(NamedTuple):
     history_mode: Floats  # (P,): the mode under history alone, which hardly moves with a0
 
 
+@arrays
 class Line(NamedTuple):
     """Scratch space for one coefficient."""
 
@@ -122,6 +130,7 @@ class Line(NamedTuple):
     log_exposure: Floats
 
 
+@arrays
 class Abreast(NamedTuple):
     """Scratch space for one coefficient and ABREAST components at a time, which are the last axis of each array."""
 
@@ -142,14 +151,50 @@ class Abreast(NamedTuple):
     density: Floats
 
 
+@arrays
+class ShiftsAbreast(NamedTuple):
+    """Scratch space for shifts and LANES components at a time, which are the last axis from `total` on."""
+
+    in_use: Ints  # how many intervals, and cells
+    rate: Floats  # (C,): of each gamma prior
+    shape: Floats  # (C,): of each gamma posterior; 0 for a cell with no data
+    total: Floats  # (C, ...)
+    share: Floats  # (P, C, ...)
+    each: Floats
+    sd: Floats
+    beta: Floats  # (P, ...)
+    ratio: Floats
+    linear: Floats
+    gradient: Floats
+    direction: Floats
+    pivot: Floats
+    precision: Floats  # (P, P, ...)
+    information: Floats
+    factor: Floats
+
+
+@arrays
+class Integrals(NamedTuple):
+    """What is known of each component for the simulated analysis in hand, so that none is integrated twice."""
+
+    margin: Floats  # (N,): for which it is known; NaN for none
+    status: Ints
+    log_evidence: Floats
+    below: Floats
+
+
+@arrays
 class Workspace(NamedTuple):
     component: Component
     derivatives: Derivatives
     newton: Newton
     line: Line
-    abreast: Abreast | None
+    abreast: Abreast
+    shifts_abreast: ShiftsAbreast
+    integrals: Integrals
 
 
+@arrays
 class Sampling(NamedTuple):
     """Scratch space for importance samples of up to M points, in simulated trials."""
 

@@ -71,7 +71,7 @@ def _lognormal_moments(log_expected: float, sd: float) -> tuple[float, float, fl
     return mass, first / mass, second / mass
 
 
-@step
+@kernel
 def lognormal_cell(events: float, mean: float, sd: float, log_exposure: float) -> tuple[float, float, float]:
     """The log integral under a log-normal prior, and the mean and variance of λQ."""
     if log_exposure == -math.inf:
@@ -84,19 +84,10 @@ def lognormal_cell(events: float, mean: float, sd: float, log_exposure: float) -
 
 
 @step
-def _lognormal_if_compiled(
-    component: Component, cell: int, log_exposure: float, knots: Floats | None
-) -> tuple[float, float, float]:
-    if knots is None:
-        return math.nan, math.nan, math.nan
-    return lognormal_cell(component.events[cell], component.first[cell], component.second[cell], log_exposure)
-
-
-@step
 def cell_terms(component: Component, cell: int, log_exposure: float) -> tuple[float, float, float]:
     """Under whichever prior the cell has."""
     if component.lognormal[cell]:
-        return _lognormal_if_compiled(component, cell, log_exposure, component.knots)
+        return lognormal_cell(component.events[cell], component.first[cell], component.second[cell], log_exposure)
     return gamma_cell(component.first[cell] + component.events[cell], component.second[cell], log_exposure)
 
 

@@ -7,10 +7,10 @@ import numpy as np
 from survborrow.base.arrays import Floats
 from survborrow.inference.kernels.anchors import anchored_terms
 from survborrow.inference.kernels.arms import arm_terms
-from survborrow.inference.kernels.arrays import IN_USE, Anchors, Component, Components, Derivatives, Rows
+from survborrow.inference.kernels.arrays import IN_USE, Component, Components, Derivatives
 from survborrow.inference.kernels.cells import cell_terms
-from survborrow.inference.kernels.rows import UNDERFLOW, stratum_terms
-from survborrow.jit.compiler import inline_step, step, vector_step
+from survborrow.inference.kernels.rows import UNDERFLOW, row_terms
+from survborrow.jit.compiler import inline_step, kernel, step, vector_step
 from survborrow.jit.kernels.vector_math import dot, exp, log, log_add, log_gamma
 from survborrow.model.kernels.tables import Tables
 
@@ -30,17 +30,15 @@ def _add_published(precision: float, log_hr: float, shift: int, component: Compo
         component.precision[0, shift] += precision
 
 
-@step
-def load_component(tables: Tables, components: Components, index: int, current: float, component: Component) -> None:
-    """Load a component, with the current trial's weight multiplied by `current`."""
+@kernel
+def load_likelihood(tables: Tables, components: Components, index: int, current: float, component: Component) -> None:
+    """All of a component but its prior on β. The current trial's weight is multiplied by `current`."""
     priors, initial = components.priors, components.initial[index]
-    component.constant[0] = priors.log_scale[initial]
+    component.constant[0] = 0.0
     for j in range(len(component.linear)):
         component.linear[j] = 0.0
         for other in range(len(component.linear)):
-            component.precision[j, other] = priors.precision[initial, j, other]
-            component.linear[j] += priors.precision[initial, j, other] * priors.mean[initial, other]
-        component.constant[0] -= 0.5 * component.linear[j] * priors.mean[initial, j]
+            component.precision[j, other] = 0.0
     for cell in range(len(component.events)):
         component.events[cell], component.active[cell] = 0.0, False
         component.lognormal[cell] = priors.lognormal[initial, cell]
@@ -59,6 +57,20 @@ def load_component(tables: Tables, components: Components, index: int, current: 
                 cell = (tables.block[d] * strata + s) * intervals + k
                 component.events[cell] += weight * tables.events[d, s, k]
                 component.active[cell] |= tables.at_risk[d, s, k] + tables.events[d, s, k] > 0
+
+
+@kernel
+def load_component(tables: Tables, components: Components, index: int, current: float, component: Component) -> None:
+    load_likelihood(tables, components, index, current, component)
+    priors, initial = components.priors, components.initial[index]
+    component.constant[0] += priors.log_scale[initial]
+    for j in range(len(component.linear)):
+        pull = 0.0
+        for other in range(len(component.linear)):
+            component.precision[j, other] += priors.precision[initial, j, other]
+            pull += priors.precision[initial, j, other] * priors.mean[initial, other]
+        component.linear[j] += pull
+        component.constant[0] -= 0.5 * pull * priors.mean[initial, j]
 
 
 @vector_step
@@ -107,36 +119,29 @@ def _arm_terms(tables: Tables, component: Component, block: int, stratum: int, b
     return value
 
 
-@step
-def _cell_part(
-    tables: Tables,
-    component: Component,
-    beta: Floats,
-    differentiate: bool,
-    out: Derivatives,
-    by_arm: bool | None,
-    rows: Rows | None,
-    anchors: Anchors | None,
-    arms: Floats | None,
-) -> float:
-    if arms is not None:
-        quick = arm_terms(tables, component, beta, differentiate, out, arms)
-        if not math.isnan(quick):
-            return quick
-    if anchors is not None:  # noqa: SIM102 (Numba prunes only a bare test)
-        if anchors.state[IN_USE] >= 0:
-            return anchored_terms(tables, component, beta, out, anchors)
+@kernel
+def _one_coefficient_terms(tables: Tables, component: Component, beta: float, out: Derivatives) -> float:
     value = 0.0
     for block in range(tables.block[-1] + 1):
         for stratum in range(tables.events.shape[1]):
-            if by_arm is not None:
-                value += _arm_terms(tables, component, block, stratum, beta[0], out)
-            if rows is not None:
-                value += stratum_terms(tables, component, block, stratum, beta, differentiate, out, rows)
+            value += _arm_terms(tables, component, block, stratum, beta, out)
     return value
 
 
 @step
+def _cell_part(tables: Tables, component: Component, beta: Floats, differentiate: bool, out: Derivatives) -> float:
+    if len(beta) == 1:
+        return _one_coefficient_terms(tables, component, beta[0], out)
+    if len(out.arms):
+        quick = arm_terms(tables, component, beta, differentiate, out, out.arms)
+        if not math.isnan(quick):
+            return quick
+    if out.anchors.state[IN_USE] >= 0:
+        return anchored_terms(tables, component, beta, out, out.anchors)
+    return row_terms(tables, component, beta, differentiate, out)
+
+
+@kernel
 def log_density(tables: Tables, component: Component, beta: Floats, differentiate: bool, out: Derivatives) -> float:
     value = component.constant[0]
     for j in range(len(beta)):
@@ -145,4 +150,4 @@ def log_density(tables: Tables, component: Component, beta: Floats, differentiat
         out.gradient[j] = component.linear[j] - pull
         for other in range(j + 1):
             out.information[j, other] = component.precision[j, other]
-    return value + _cell_part(tables, component, beta, differentiate, out, out.by_arm, out.rows, out.anchors, out.arms)
+    return value + _cell_part(tables, component, beta, differentiate, out)

@@ -66,6 +66,15 @@ def _peak(tables: Tables, work: Workspace) -> tuple[float, float]:
 
 
 @kernel
+def _penalised_below(tables: Tables, margin: float, work: Workspace) -> float:
+    if not _is_unbounded(tables, work):
+        return math.nan
+    estimate, highest = _peak(tables, work)
+    drop = highest - _penalised_profile(tables, min(max(margin, -_FAR), _FAR), work)
+    return normal_cdf(math.copysign(math.sqrt(2.0 * max(drop, 0.0)), margin - estimate))
+
+
+@kernel
 def firth_below(tables: Tables, likelihoods: Components, index: int, margin: float, work: Workspace) -> float:
     """One minus the one-sided p-value for β₁ < margin, by the penalised likelihood ratio; NaN if it is not needed."""
     events = 0.0
@@ -74,8 +83,4 @@ def firth_below(tables: Tables, likelihoods: Components, index: int, margin: flo
     if 0 < tables.score[0, 0] < events:
         return math.nan
     load_component(tables, likelihoods, index, 1.0, work.component)
-    if not _is_unbounded(tables, work):
-        return math.nan
-    estimate, highest = _peak(tables, work)
-    drop = highest - _penalised_profile(tables, min(max(margin, -_FAR), _FAR), work)
-    return normal_cdf(math.copysign(math.sqrt(2.0 * max(drop, 0.0)), margin - estimate))
+    return _penalised_below(tables, margin, work)

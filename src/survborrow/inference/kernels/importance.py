@@ -37,13 +37,20 @@ def _subtract_gamma_cell(shape: float, log_rate: float, total: Floats, shift: Fl
 
 @step
 def _add_stratum(
-    tables: Tables, component: Component, block: int, stratum: int, start: int, values: Floats, sampling: Sampling
+    tables: Tables,
+    component: Component,
+    block: int,
+    stratum: int,
+    points: Floats,
+    start: int,
+    values: Floats,
+    batch: Floats,
 ) -> None:
     """To the log densities of a batch of points. With few rows, the loops to vectorise are those over points."""
     (sets, strata, intervals), count = tables.events.shape, len(values)
-    risk, shift = sampling.batch[intervals][:count], sampling.batch[intervals + 1][:count]
+    risk, shift = batch[intervals][:count], batch[intervals + 1][:count]
     for k in range(intervals + 2):
-        fill(sampling.batch[k], 0.0)
+        fill(batch[k], 0.0)
     for j in range(len(tables.x)):
         low, high = math.inf, -math.inf
         for d in range(sets):
@@ -52,7 +59,7 @@ def _add_stratum(
                 if tables.exposure[0, row] > 0:
                     low, high = min(low, tables.x[j, row]), max(high, tables.x[j, row])
         if low <= high:
-            _raise_to_bound(shift, sampling.points[j][start : start + count], low, high)
+            _raise_to_bound(shift, points[j][start : start + count], low, high)
     for d in range(sets):
         first, last = row_range(tables, component, d, block, stratum)
         for row in range(first, last):
@@ -61,41 +68,41 @@ def _add_stratum(
             fill(risk, 0.0)
             for j in range(len(tables.x)):
                 if tables.x[j, row]:
-                    add_scaled(risk, tables.x[j, row], sampling.points[j][start : start + count])
+                    add_scaled(risk, tables.x[j, row], points[j][start : start + count])
             _to_risk(risk, shift)
             for k in range(intervals):
                 if tables.exposure[k, row] > 0:
-                    add_scaled(sampling.batch[k][:count], component.weight[d] * tables.exposure[k, row], risk)
+                    add_scaled(batch[k][:count], component.weight[d] * tables.exposure[k, row], risk)
     for k in range(intervals):
         cell = (block * strata + stratum) * intervals + k
         if component.active[cell] and component.lognormal[cell]:
             fill(values, math.nan)
         elif component.active[cell]:
             shape, rate = component.first[cell] + component.events[cell], max(component.second[cell], 1e-300)
-            _subtract_gamma_cell(shape, math.log(rate), sampling.batch[k], shift, values)
+            _subtract_gamma_cell(shape, math.log(rate), batch[k], shift, values)
 
 
-@step
-def _log_densities(tables: Tables, count: int, work: Workspace, sampling: Sampling) -> None:
-    """Into `mass`. A point that the batches cannot do is done on its own."""
-    component, beta = work.component, work.newton.candidate
+@kernel
+def densities_in_batches(tables: Tables, points: Floats, work: Workspace, densities: Floats, batch: Floats) -> None:
+    """The loaded component's log density at points (P, ...). One that the batches cannot do is done on its own."""
+    component, beta, count = work.component, work.newton.candidate, len(densities)
     for start in range(0, count, BATCH):
-        values = sampling.mass[start : min(start + BATCH, count)]
+        values = densities[start : min(start + BATCH, count)]
         fill(values, component.constant[0])
         for j in range(len(beta)):
-            pull = sampling.batch[0][: len(values)]
+            pull = batch[0][: len(values)]
             fill(pull, component.linear[j])
             for other in range(len(beta)):
-                add_scaled(pull, -0.5 * component.precision[j, other], sampling.points[other][start:])
-            _add_product(values, pull, sampling.points[j][start:])
+                add_scaled(pull, -0.5 * component.precision[j, other], points[other][start:])
+            _add_product(values, pull, points[j][start:])
         for block in range(tables.block[-1] + 1):
             for stratum in range(tables.events.shape[1]):
-                _add_stratum(tables, component, block, stratum, start, values, sampling)
+                _add_stratum(tables, component, block, stratum, points, start, values, batch)
     for m in range(count):
-        if math.isnan(sampling.mass[m]):
+        if math.isnan(densities[m]):
             for j in range(len(beta)):
-                beta[j] = sampling.points[j, m]
-            sampling.mass[m] = log_density(tables, component, beta, False, work.derivatives)
+                beta[j] = points[j, m]
+            densities[m] = log_density(tables, component, beta, False, work.derivatives)
 
 
 @vector_step
@@ -117,7 +124,7 @@ def _draw(
         for axis in range(j + 1):
             sign = 1 - 2 * (bits >> (8 + axis % 48) & 1)
             add_scaled(sampling.points[j][:count], sign * factor[j, axis], sampling.standard[chosen, axis])
-    _log_densities(tables, count, work, sampling)
+    densities_in_batches(tables, sampling.points, work, mass, sampling.batch)
     add_scaled(mass, -1.0, sampling.log_standard[chosen])
     log_evidence = to_shares(mass) + 0.5 * log_determinant - math.log(count)
     return log_evidence, 1.0 / (dot(mass, mass) * count)
@@ -158,7 +165,7 @@ def _start_at_the_mode(tables: Tables, work: Workspace, sampling: Sampling) -> f
     return laplace(peak, log_determinant, len(newton.beta))
 
 
-@step
+@kernel
 def sample_component(
     tables: Tables, margin: float, share: float, work: Workspace, sampling: Sampling
 ) -> tuple[float, float]:

@@ -11,8 +11,8 @@ from survborrow.inference.kernels.arrays import MOST_KNOTS, Component, Line
 from survborrow.inference.kernels.cells import cell_terms
 from survborrow.inference.kernels.density import FAR, arm_exposures
 from survborrow.inference.kernels.rows import UNDERFLOW
-from survborrow.jit.compiler import inline_step, step
-from survborrow.jit.kernels.vector_math import fill, log, log_add
+from survborrow.jit.compiler import inline_step, kernel, step
+from survborrow.jit.kernels.vector_math import log, log_add
 from survborrow.model.kernels.tables import Tables
 
 _AGREEMENT = 2e-6  # with every other knot left out; with all of them the error is 64 times smaller
@@ -71,15 +71,12 @@ def _add_cell(
             line.log_density[i] += cell_terms(component, cell, line.log_exposure[i])[0]
 
 
-@step
-def add_lognormal_cells(tables: Tables, component: Component, line: Line, nodes: int, knots: Floats | None) -> None:
+@kernel
+def add_lognormal_cells(tables: Tables, component: Component, line: Line, nodes: int) -> None:
     """To `line.log_density`, whose `ratio` is already exp(node)."""
     _, strata, intervals = tables.events.shape
     for cell in range(len(component.events)):
         if component.lognormal[cell] and component.active[cell]:
-            if knots is None:
-                fill(line.log_density, math.nan)
-                return
             block, stratum, k = cell // (strata * intervals), cell // intervals % strata, cell % intervals
             control, treated = arm_exposures(tables, component, block, stratum, k)
-            _add_cell(component, cell, control, treated, line, nodes, knots)
+            _add_cell(component, cell, control, treated, line, nodes, component.knots)

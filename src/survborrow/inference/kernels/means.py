@@ -9,7 +9,7 @@ from survborrow.inference.kernels.density import log_density
 from survborrow.inference.kernels.evidence import integrate_component
 from survborrow.inference.kernels.newton import solve
 from survborrow.inference.kernels.quadrature import FINE
-from survborrow.jit.compiler import step
+from survborrow.jit.compiler import kernel, step
 from survborrow.jit.kernels.vector_math import add_scaled, copy, dot, exp, fill
 from survborrow.model.kernels.tables import Tables
 
@@ -56,7 +56,7 @@ def _add_means(tables: Tables, origin: Floats, share: float, work: Workspace, me
         means[size + len(at.log_exposure)] += share * 0.5 / size * newton.candidate[0] ** 2
 
 
-@step
+@kernel
 def posterior_means(
     tables: Tables, components: Components, first: int, share: Floats, origin: Floats, work: Workspace, means: Floats
 ) -> None:

@@ -14,7 +14,6 @@ from survborrow.inference.kernels.arrays import (
     QUASI_RANDOM,
     SLOW,
     SUM,
-    Abreast,
     Anchors,
     Components,
     Sampling,
@@ -24,7 +23,8 @@ from survborrow.inference.kernels.density import load_component
 from survborrow.inference.kernels.evidence import integrate_component
 from survborrow.inference.kernels.importance import sample_component
 from survborrow.inference.kernels.quadrature import COARSE, FINE
-from survborrow.jit.compiler import step
+from survborrow.inference.kernels.shifts_abreast import integrate_shifts_abreast
+from survborrow.jit.compiler import arrays, kernel, step
 from survborrow.jit.kernels.vector_math import fill, log_add, to_shares
 from survborrow.model.kernels.tables import Tables
 
@@ -35,6 +35,7 @@ _ANCHOR_RADII = (0.0, 0.03, 0.09)
 _WORTH_SAMPLING = 1e-3  # a component with a smaller posterior share keeps its normal approximation
 
 
+@arrays
 class Priors(NamedTuple):
     """Several priors, ready for simulated trials."""
 
@@ -49,9 +50,9 @@ class Priors(NamedTuple):
     # Where history weighs the nodes, Laplace's error for history alone is known, and is taken out of each component's.
     known_error: Floats  # (N,)
     run_end: Ints  # (N,): where the component's lattice ends
-    firth: (
-        Ints  # each prior's likelihood for Firth's method, a component beyond the last bound; −1 if it is never needed
-    )
+    twin: Ints  # (N,): the first component that is the same but for its prior weight
+    one_likelihood: Flags  # (N,): whether its prior's components differ only in proper normal priors, with gamma cells
+    firth: Ints  # each prior's likelihood for Firth's method, a component beyond the last bound; −1 if never needed
 
 
 @step
@@ -70,21 +71,21 @@ def _average(share: Floats, below: Floats) -> float:
 
 
 @step
-def _allow_anchors(anchors: Anchors | None, rule: int) -> None:
-    if anchors is not None:
+def _allow_anchors(anchors: Anchors, rule: int) -> None:
+    if len(anchors.beta):
         anchors.state[MADE], anchors.radius[0] = 0, _ANCHOR_RADII[rule]
 
 
 @step
-def _mark(sampling: Sampling | None, component: int, untrusted: bool) -> bool:
+def _mark(sampling: Sampling, component: int, untrusted: bool) -> bool:
     """Return whether the kernels can go on."""
-    if sampling is None:
+    if not len(sampling.untrusted):
         return not untrusted
     sampling.untrusted[component] = untrusted
     return True
 
 
-@step
+@kernel
 def _sample_untrusted(
     tables: Tables,
     priors: Priors,
@@ -93,11 +94,9 @@ def _sample_untrusted(
     work: Workspace,
     log_share: Floats,
     below: Floats,
-    sampling: Sampling | None,
+    sampling: Sampling,
 ) -> int:
     """Correct the components that matter, with more points for a larger share. Return the status."""
-    if sampling is None:
-        return FAST
     status, total = FAST, -math.inf
     for value in log_share:
         total = log_add(total, value)
@@ -121,18 +120,9 @@ def _needs_constants(tables: Tables, priors: Priors, prior: int) -> bool:
 
 @step
 def _done_abreast(
-    tables: Tables,
-    priors: Priors,
-    prior: int,
-    margin: float,
-    work: Workspace,
-    log_share: Floats,
-    below: Floats,
-    room: Abreast | None,
+    tables: Tables, priors: Priors, prior: int, margin: float, work: Workspace, log_share: Floats, below: Floats
 ) -> bool:
-    if room is None:
-        return False
-    if priors.rule[prior] != QUASI_RANDOM:
+    if len(tables.x) > 1 or priors.rule[prior] != QUASI_RANDOM:
         return False
     for d in range(len(tables.published)):
         if tables.published[d, 0]:  # each component then has its own precision
@@ -141,13 +131,28 @@ def _done_abreast(
     flags = _needs_constants(tables, priors, prior), priors.moves[first]
     for i in range(0, len(below), ABREAST):
         fit, own = log_share[i : i + ABREAST], below[i : i + ABREAST]
-        if not integrate_abreast(tables, priors.components, first + i, margin, flags, work, room, fit, own):
+        if not integrate_abreast(tables, priors.components, first + i, margin, flags, work, work.abreast, fit, own):
             return False
     for i in range(len(below)):
         index = first + i
         moved = priors.reference[index] if priors.moves[index] else 0.0
         log_share[i] += priors.components.log_weight[index] + moved - priors.log_constant[index]
     return True
+
+
+@step
+def _integrate_alone(tables: Tables, priors: Priors, prior: int, index: int, margin: float, work: Workspace) -> None:
+    """Enter one component in `work.integrals`."""
+    components, newton, integrals = priors.components, work.newton, work.integrals
+    width, compare = FINE if priors.rule[prior] == SUM else COARSE, _needs_constants(tables, priors, prior)
+    status, fit, below = integrate_component(tables, components, index, 1.0, margin, compare, width, work)
+    if priors.moves[index] and not math.isnan(fit):
+        _swap(newton.beta, newton.history_mode)
+        of_history = integrate_component(tables, components, index, 0.0, math.nan, compare, width, work)[1]
+        fit += priors.reference[index] - of_history
+        _swap(newton.beta, newton.history_mode)
+    integrals.margin[index], integrals.status[index] = margin, status
+    integrals.log_evidence[index], integrals.below[index] = fit, below
 
 
 @step
@@ -159,12 +164,11 @@ def _integrate_components(
     work: Workspace,
     log_share: Floats,
     below: Floats,
-    sampling: Sampling | None,
+    sampling: Sampling,
 ) -> tuple[int, bool]:
     """Return the worst status of the components that are done, and whether any awaits sampling."""
-    first, components, newton = priors.bounds[prior], priors.components, work.newton
-    width = FINE if priors.rule[prior] == SUM else COARSE
-    compare = _needs_constants(tables, priors, prior)
+    first, components, integrals = priors.bounds[prior], priors.components, work.integrals
+    abreast = priors.one_likelihood[first] and len(work.derivatives.arms) > 0
     worst, awaiting, highest, previous = FAST, False, -math.inf, -math.inf
     resume = first
     for i in range(len(log_share)):
@@ -173,14 +177,12 @@ def _integrate_components(
             continue
         if index and priors.run_end[index - 1] == index:
             previous = -math.inf
-        status, fit, below[i] = integrate_component(tables, components, index, 1.0, margin, compare, width, work)
-        if priors.moves[index] and not math.isnan(fit):
-            _swap(newton.beta, newton.history_mode)
-            fit += (
-                priors.reference[index]
-                - integrate_component(tables, components, index, 0.0, math.nan, compare, width, work)[1]
-            )
-            _swap(newton.beta, newton.history_mode)
+        twin = priors.twin[index]
+        if abreast and integrals.margin[twin] != margin:
+            abreast = integrate_shifts_abreast(tables, components, twin, priors.run_end[twin], margin, work)
+        if integrals.margin[twin] != margin:
+            _integrate_alone(tables, priors, prior, twin, margin, work)
+        status, fit, below[i] = integrals.status[twin], integrals.log_evidence[twin], integrals.below[twin]
         if math.isnan(fit) or not _mark(sampling, index, status == NEEDS_SAMPLING):
             return NEEDS_SAMPLING, False
         awaiting |= status == NEEDS_SAMPLING
@@ -195,7 +197,7 @@ def _integrate_components(
     return worst, awaiting
 
 
-@step
+@kernel
 def integrate_prior(
     tables: Tables,
     priors: Priors,
@@ -204,7 +206,7 @@ def integrate_prior(
     work: Workspace,
     share: Floats,
     below: Floats,
-    sampling: Sampling | None,
+    sampling: Sampling,
 ) -> tuple[int, float, float]:
     """The status, P(β₁ < margin) and its quasi-Monte Carlo error. `share` gets the components' posterior weights."""
     first, last = priors.bounds[prior], priors.bounds[prior + 1]
@@ -214,7 +216,7 @@ def integrate_prior(
     fill(work.newton.history_mode, 0.0)
     _allow_anchors(work.derivatives.anchors, priors.rule[prior])
     worst, awaiting = FAST, False
-    if not _done_abreast(tables, priors, prior, margin, work, share, below, work.abreast):
+    if not _done_abreast(tables, priors, prior, margin, work, share, below):
         worst, awaiting = _integrate_components(tables, priors, prior, margin, work, share, below, sampling)
     _allow_anchors(work.derivatives.anchors, SUM)
     if awaiting:

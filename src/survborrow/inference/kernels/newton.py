@@ -6,11 +6,11 @@ from survborrow.base.arrays import Floats
 from survborrow.inference.kernels.anchors import add_anchor, anchor_distance, nearest_anchor
 from survborrow.inference.kernels.arrays import IN_USE, LAST_USED, Anchors, Component, Derivatives, Newton, Rows
 from survborrow.inference.kernels.density import log_density
-from survborrow.jit.compiler import step
+from survborrow.jit.compiler import kernel, step
 from survborrow.jit.kernels.vector_math import add_scaled, copy, dot, fill
 from survborrow.model.kernels.tables import Tables
 
-_CONVERGED = 1e-9  # the squared distance from the mode, in standard deviations
+CONVERGED = 1e-9  # the squared distance from the mode, in standard deviations
 _NEAR_ENOUGH, _NEAR_ENOUGH_FOR_A_CONSTANT = 1e-6, 5e-3  # for one of many components, and for its history alone
 _CUBIC_BUDGET, _WORTH_A_TRY, _HELD_SLACK = 0.4, 0.3, 1.5
 _MOST_ANCHORINGS = 8
@@ -48,7 +48,7 @@ def solve(factor: Floats, first: int, vector: Floats) -> None:
         vector[i] /= factor[i, i]
 
 
-@step
+@kernel
 def _climb(
     tables: Tables, component: Component, first: int, tolerance: float, at: Derivatives, newton: Newton
 ) -> tuple[float, float]:
@@ -95,18 +95,11 @@ def _choose_anchor(
     return False
 
 
-@step
-def _maximise(
-    tables: Tables,
-    component: Component,
-    first: int,
-    at: Derivatives,
-    newton: Newton,
-    anchors: Anchors | None,
-    rows: Rows,
+@kernel
+def _maximise_by_anchors(
+    tables: Tables, component: Component, first: int, at: Derivatives, newton: Newton
 ) -> tuple[float, float]:
-    if anchors is None:
-        return _climb(tables, component, first, _CONVERGED, at, newton)
+    anchors, rows = at.anchors, at.rows
     # The tail formula takes small differences between a free mode and the held one that follows, which should
     # therefore come from the same anchor.
     peak = log_determinant = math.nan
@@ -114,12 +107,12 @@ def _maximise(
     anchors.state[IN_USE], slack = (anchors.state[LAST_USED], _HELD_SLACK) if first else (-1, 1.0)
     for attempt in range(_MOST_ANCHORINGS + 1):
         failed = attempt == _MOST_ANCHORINGS or (attempt > 0 and math.isnan(log_determinant))
-        exact = failed or anchors.radius[0] == 0 or (first > 0 and anchors.state[LAST_USED] < 0)
+        exact = failed or (first > 0 and anchors.state[LAST_USED] < 0)
         if exact:
             anchors.state[IN_USE] = -1
         elif _choose_anchor(tables, component, newton.beta, slack, anchors, rows) and attempt > 0:
             break
-        peak, log_determinant = _climb(tables, component, first, _CONVERGED if exact else tolerance, at, newton)
+        peak, log_determinant = _climb(tables, component, first, CONVERGED if exact else tolerance, at, newton)
         if exact:
             break
     anchors.state[LAST_USED], anchors.state[IN_USE] = anchors.state[IN_USE], -1
@@ -132,7 +125,9 @@ def maximise(tables: Tables, component: Component, first: int, at: Derivatives, 
 
     Return the log density and the log determinant of their information there; the second is NaN on failure.
     """
-    return _maximise(tables, component, first, at, newton, at.anchors, at.rows)  # type: ignore[arg-type]
+    if at.anchors.radius[0]:
+        return _maximise_by_anchors(tables, component, first, at, newton)
+    return _climb(tables, component, first, CONVERGED, at, newton)
 
 
 @step

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from survborrow.base.arrays import Floats
 from survborrow.inference.kernels.newton import cholesky, solve
-from survborrow.jit.compiler import kernel, step, vector_step
+from survborrow.jit.compiler import arrays, kernel, step, vector_step
 from survborrow.jit.kernels.vector_math import add_scaled, copy, dot, dot3, exp, fill
 
 PENALTY_SD = 2.5  # of each standardised coefficient, where the data separate
@@ -17,6 +17,7 @@ _MOST_STEPS, _CONVERGED = 40, 1e-5
 _DAMPING = 1e-9
 
 
+@arrays
 class Propensity(NamedTuple):
     """Q columns, standardised, after one of ones. The target's rows follow history's."""
 

@@ -9,7 +9,7 @@ from survborrow.inference.kernels.arrays import FAST, MOST_NODES, NEEDS_SAMPLING
 from survborrow.inference.kernels.density import FAR, arm_exposures
 from survborrow.inference.kernels.lognormal_line import add_lognormal_cells
 from survborrow.inference.kernels.newton import laplace, maximise
-from survborrow.jit.compiler import inline_step, step, vector_step
+from survborrow.jit.compiler import inline_step, kernel, step, vector_step
 from survborrow.jit.kernels.vector_math import arcsinh, exp, log
 from survborrow.model.kernels.tables import Tables
 
@@ -92,44 +92,41 @@ def _gamma_densities(line: Line, cells: int, nodes: int, linear: float, precisio
 
 
 @step
-def _line_mode(tables: Tables, work: Workspace, knots: Floats | None) -> tuple[int, float, float]:
-    """Move `newton.beta` to the mode. Return the packed cells, the log density there and the information."""
+def _line_mode(tables: Tables, work: Workspace, cells: int, lognormal: bool) -> tuple[float, float]:
+    """Move `newton.beta` to the mode. Return the log density there and the information."""
     component, line, newton = work.component, work.line, work.newton
-    cells, lognormal = _pack_arms(tables, component, line)
     if lognormal:
-        if knots is None:
-            return cells, math.nan, math.nan
         peak, log_information = maximise(tables, component, 0, work.derivatives, newton)
-        return cells, peak, math.exp(log_information)
+        return peak, math.exp(log_information)
     linear, precision = component.linear[0], component.precision[0, 0]
     mode, information = _gamma_mode(line, cells, linear, precision, newton.beta[0])
     newton.beta[0] = line.node[0] = mode
     if abs(mode) < FAR:
         return (
-            cells,
             component.constant[0] + (linear - 0.5 * precision * mode) * mode - _cell_sum(line, cells, exp(mode)),
             information,
         )
     _gamma_densities(line, cells, 1, linear, precision)
-    return cells, component.constant[0] + line.log_density[0], information
+    return component.constant[0] + line.log_density[0], information
 
 
 @step
-def _densities(tables: Tables, cells: int, nodes: int, work: Workspace) -> None:
+def _densities(tables: Tables, cells: int, lognormal: bool, nodes: int, work: Workspace) -> None:
     """The log density, less the component's constant, at the first nodes."""
     _gamma_densities(work.line, cells, nodes, work.component.linear[0], work.component.precision[0, 0])
-    add_lognormal_cells(tables, work.component, work.line, nodes, work.component.knots)
+    if lognormal:
+        add_lognormal_cells(tables, work.component, work.line, nodes)
 
 
-@step
+@kernel
 def line_densities(tables: Tables, points: Floats, work: Workspace, values: Floats) -> None:
     """The log density at any points."""
-    cells = _pack_arms(tables, work.component, work.line)[0]
+    cells, lognormal = _pack_arms(tables, work.component, work.line)
     for first in range(0, len(values), MOST_NODES):
         nodes = min(MOST_NODES, len(values) - first)
         for i in range(nodes):
             work.line.node[i] = points[first + i, 0]
-        _densities(tables, cells, nodes, work)
+        _densities(tables, cells, lognormal, nodes, work)
         for i in range(nodes):
             values[first + i] = work.component.constant[0] + work.line.log_density[i]
 
@@ -181,11 +178,12 @@ def _mass(weight: Floats, density: Floats, peak: float) -> float:
     return total
 
 
-@step
+@kernel
 def line_quadrature(tables: Tables, margin: float, panel_width: float, work: Workspace) -> tuple[int, float, float]:
     """The status, the log evidence and P(β < margin). A wide posterior gets many more nodes, and counts as slow."""
     component, line = work.component, work.line
-    cells, peak, information = _line_mode(tables, work, component.knots)
+    cells, lognormal = _pack_arms(tables, component, line)
+    peak, information = _line_mode(tables, work, cells, lognormal)
     if math.isnan(margin):
         work.newton.factor[0, 0] = math.sqrt(information)
         return NEEDS_SAMPLING, laplace(peak, math.log(information), 1), math.nan
@@ -198,7 +196,7 @@ def line_quadrature(tables: Tables, margin: float, panel_width: float, work: Wor
     lower = _lay_panels(line, 0, -end, split, widest)
     nodes = _lay_panels(line, lower, split, end, widest)
     _stretch(line.node[:nodes], line.node_weight[:nodes], mode, scale)
-    _densities(tables, cells, nodes, work)
+    _densities(tables, cells, lognormal, nodes, work)
     level = peak - component.constant[0]
     below = _mass(line.node_weight[:lower], line.log_density[:lower], level)
     total = below + _mass(line.node_weight[lower:nodes], line.log_density[lower:nodes], level)

@@ -5,7 +5,7 @@ import math
 from survborrow.base.arrays import Floats
 from survborrow.inference.kernels.arrays import Component, Derivatives, Rows
 from survborrow.inference.kernels.cells import cell_terms
-from survborrow.jit.compiler import inline_step, step, vector_step
+from survborrow.jit.compiler import inline_step, kernel, step, vector_step
 from survborrow.jit.kernels.vector_math import add_scaled, dot, dot3, exp, fill, from_bits, log_add, to_bits
 from survborrow.model.kernels.tables import Tables
 
@@ -29,9 +29,12 @@ def exponentiate(predictor: Floats, shift: float, weight: float, risk: Floats) -
 
 
 @vector_step
-def _multiply(values: Floats, factors: Floats) -> None:
-    for i in range(len(values)):
-        values[i] *= factors[i]
+def multiply_and_sum(a: Floats, b: Floats, product: Floats) -> float:
+    total = 0.0
+    for i in range(len(product)):
+        product[i] = a[i] * b[i]
+        total += product[i]
+    return total
 
 
 @step
@@ -71,7 +74,7 @@ def _relative_risks(tables: Tables, component: Component, block: int, stratum: i
     return shift
 
 
-@step
+@kernel
 def _tiny_log_exposure(tables: Tables, component: Component, block: int, stratum: int, k: int, beta: Floats) -> float:
     """A cell's log exposure when its rows' risks vanish beside the rest of the stratum's."""
     total = -math.inf
@@ -89,7 +92,8 @@ def _tiny_log_exposure(tables: Tables, component: Component, block: int, stratum
 def _add_cell_derivatives(
     tables: Tables,
     component: Component,
-    place: tuple[int, int, int],
+    block: int,
+    stratum: int,
     total: float,
     mean: float,
     variance: float,
@@ -97,16 +101,15 @@ def _add_cell_derivatives(
     rows: Rows,
 ) -> None:
     """One cell's part of the gradient and information, but for the sum over rows that `load` collects."""
-    block, stratum, k = place
     fill(rows.mean_x, 0.0)
     for d in range(len(component.weight)):
         first, last = row_range(tables, component, d, block, stratum)
         if first < last:
-            exposure = tables.exposure[k][first:last]
+            exposure = rows.exposure[first:last]
             add_scaled(rows.load[first:last], mean / total, exposure)
             for column in range(_column_count(tables, d)):
                 j = _column(tables, d, column)
-                rows.mean_x[j] += dot3(exposure, rows.risk[first:last], tables.x[j][first:last]) / total
+                rows.mean_x[j] += dot(exposure, tables.x[j][first:last]) / total
     for j in range(len(rows.mean_x)):
         out.gradient[j] -= mean * rows.mean_x[j]
         for other in range(j + 1):
@@ -116,7 +119,6 @@ def _add_cell_derivatives(
 @step
 def _add_row_information(tables: Tables, d: int, first: int, last: int, out: Derivatives, rows: Rows) -> None:
     load = rows.load[first:last]
-    _multiply(load, rows.risk[first:last])
     for place in range(_column_count(tables, d)):
         for earlier in range(place + 1):
             j, other = _column(tables, d, place), _column(tables, d, earlier)
@@ -124,7 +126,7 @@ def _add_row_information(tables: Tables, d: int, first: int, last: int, out: Der
 
 
 @step
-def stratum_terms(
+def _stratum_terms(
     tables: Tables,
     component: Component,
     block: int,
@@ -148,7 +150,7 @@ def stratum_terms(
         total = 0.0
         for d in range(sets):
             first, last = row_range(tables, component, d, block, stratum)
-            total += dot(tables.exposure[k][first:last], rows.risk[first:last])
+            total += multiply_and_sum(tables.exposure[k][first:last], rows.risk[first:last], rows.exposure[first:last])
         if total > UNDERFLOW:
             log_exposure = shift + math.log(total)
         else:
@@ -157,9 +159,18 @@ def stratum_terms(
         terms = cell_terms(component, cell, log_exposure)
         value += terms[0]
         if differentiate and total > UNDERFLOW:
-            _add_cell_derivatives(tables, component, (block, stratum, k), total, terms[1], terms[2], out, rows)
+            _add_cell_derivatives(tables, component, block, stratum, total, terms[1], terms[2], out, rows)
     for d in range(sets if differentiate else 0):
         first, last = row_range(tables, component, d, block, stratum)
         if first < last:
             _add_row_information(tables, d, first, last, out, rows)
+    return value
+
+
+@kernel
+def row_terms(tables: Tables, component: Component, beta: Floats, differentiate: bool, out: Derivatives) -> float:
+    value = 0.0
+    for block in range(tables.block[-1] + 1):
+        for stratum in range(tables.events.shape[1]):
+            value += _stratum_terms(tables, component, block, stratum, beta, differentiate, out, out.rows)
     return value

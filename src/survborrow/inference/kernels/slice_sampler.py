@@ -12,13 +12,14 @@ import numpy as np
 from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.inference.kernels.arrays import Component, Components, Workspace
 from survborrow.inference.kernels.density import load_component, log_density
-from survborrow.jit.compiler import kernel, step, vector_step
+from survborrow.jit.compiler import arrays, kernel, step, vector_step
 from survborrow.jit.kernels.vector_math import add_scaled, copy, dot, exp, fill
 from survborrow.model.kernels.tables import Tables
 
 _MOST_STEPS = 200
 
 
+@arrays
 class Chain(NamedTuple):
     """The parameters are β and then the log hazard of each cell."""
 

@@ -1,10 +1,13 @@
 """Order statistics without sorting or scratch space: a few vectorised counting passes close in on a rank."""
 
+import math
+
 from survborrow.base.arrays import Floats
-from survborrow.jit.compiler import step, vector_step
-from survborrow.jit.kernels.vector_math import from_bits, to_bits
+from survborrow.jit.compiler import kernel, step, vector_step
+from survborrow.jit.kernels.vector_math import count_up_to, from_bits, to_bits
 
 _INFINITY_BITS = 0x7FF0000000000000
+_ROUGH_PASSES = 7
 
 
 @vector_step
@@ -24,11 +27,30 @@ def _split(values: Floats, pivot: int) -> tuple[int, int, int]:
 
 
 @step
+def _close_in(values: Floats, rank: int, pivot: float) -> float:
+    """A pivot with about `rank` values at or below it. These passes only count, which is three times as quick."""
+    low, high, under, within = 0.0, math.inf, 0, len(values)
+    for _ in range(_ROUGH_PASSES):
+        count = count_up_to(values, pivot)
+        if count == rank:
+            break
+        if count < rank:
+            low, under = pivot, count
+        else:
+            high, within = pivot, count
+        if high < math.inf:
+            pivot = low + (high - low) * (rank - under) / (within - under)
+        else:
+            pivot = low * (rank + 1.0) / (under + 1.0)
+    return pivot
+
+
+@kernel
 def select(values: Floats, rank: int, guess: float) -> tuple[float, float]:
     """The rank-th smallest (from 1) of non-negative values, and the next. `guess` affects only the speed."""
     low, high = 0, _INFINITY_BITS
     under, within = 0, len(values)  # counts of values < low, and <= high
-    pivot = to_bits(guess)
+    pivot = to_bits(_close_in(values, rank, guess))
     passes = 0
     while True:
         count, below, above = _split(values, pivot)

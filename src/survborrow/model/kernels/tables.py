@@ -9,13 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from survborrow.base.arrays import Floats, Ints
-from survborrow.jit.compiler import kernel, step, vector_step
+from survborrow.jit.compiler import arrays, inline_step, kernel, step, vector_step
 from survborrow.jit.kernels.selection import select
 from survborrow.jit.kernels.vector_math import count_up_to, fill
+
+Four = tuple[float, float, float, float]
 
 LAST_TIME = float(np.finfo(np.float64).max)
 
 
+@arrays
 class Subjects(NamedTuple):
     """Every data set's subjects, in runs by data set, stratum and arm."""
 
@@ -27,6 +30,7 @@ class Subjects(NamedTuple):
     weight: Floats  # of history's subjects, who come first; empty if none is weighted. One past its end counts 1
 
 
+@arrays
 class Tables(NamedTuple):
     """All that the likelihood needs. With one coefficient a stratum has two rows, control then treated."""
 
@@ -43,12 +47,19 @@ class Tables(NamedTuple):
     shift: Ints  # (D,): which coefficient shifts each set, or 0. The other sets' shifts are zero in its rows
 
 
+@inline_step
+def _overlap(start: float, end: float, time: float) -> float:
+    """The part of an interval that a subject lives through."""
+    return max(min(time, end) - start, 0.0)
+
+
 @step
 def _append_events(event_time: Floats, pooled: Floats, count: int) -> int:
+    place = np.uint64(count)  # unsigned, so that Numba does not check it for counting from the end
     for i in range(len(event_time)):
-        pooled[count] = event_time[i]
-        count += event_time[i] < math.inf
-    return count
+        pooled[place] = event_time[i]
+        place += np.uint64(event_time[i] < math.inf)
+    return int(np.int64(place))
 
 
 @step
@@ -77,18 +88,49 @@ def pool_change_points(subjects: Subjects, intervals: Ints, cuts: Floats, pooled
 
 
 @vector_step
-def _total_exposure(time: Floats, start: float, end: float) -> float:
-    total = 0.0
+def _four_intervals(time: Floats, event_time: Floats, cuts: Floats, k: int) -> tuple[Four, tuple[int, int, int, int]]:
+    """The time at risk in intervals k to k + 3, and the events up to the end of each. One pass is quicker than four."""
+    last = len(cuts) - 1
+    start, a, b, c, d = cuts[k], cuts[k + 1], cuts[min(k + 2, last)], cuts[min(k + 3, last)], cuts[min(k + 4, last)]
+    in_a = in_b = in_c = in_d = 0.0
+    by_a = by_b = by_c = by_d = 0
     for i in range(len(time)):
-        total += max(min(time[i], end) - start, 0.0)
-    return total
+        in_a += _overlap(start, a, time[i])
+        in_b += _overlap(a, b, time[i])
+        in_c += _overlap(b, c, time[i])
+        in_d += _overlap(c, d, time[i])
+        by_a += event_time[i] <= min(a, LAST_TIME)
+        by_b += event_time[i] <= min(b, LAST_TIME)
+        by_c += event_time[i] <= min(c, LAST_TIME)
+        by_d += event_time[i] <= min(d, LAST_TIME)
+    return (in_a, in_b, in_c, in_d), (by_a, by_b, by_c, by_d)
+
+
+@kernel
+def _count_arms(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -> None:
+    """The usual case, and the one whose speed matters: one coefficient, and subjects who all count alike."""
+    bounds, intervals = subjects.bounds[data_set], len(tables.exposure)
+    tables.score[data_set, 0] = 0.0
+    for group in range(len(bounds) - 1):
+        stratum, arm = group // 2, group % 2
+        time, event_time = subjects.time[bounds[group] : bounds[group + 1]], subjects.event_time[bounds[group] :]
+        row, so_far = tables.bounds[data_set, stratum] + arm, count_up_to(event_time[: len(time)], subjects.count_after)
+        for first in range(0, intervals, 4):
+            exposures, counts = _four_intervals(time, event_time, cuts[stratum], first)
+            for k in range(first, min(first + 4, intervals)):
+                exposure, events, cell = exposures[k - first], counts[k - first] - so_far, (data_set, stratum, k)
+                tables.exposure[k, row] = exposure
+                tables.at_risk[cell] = exposure + tables.at_risk[cell] if arm else exposure
+                tables.events[cell] = events + tables.events[cell] if arm else events
+                tables.score[data_set, 0] += arm * events
+                so_far += events
 
 
 @vector_step
 def _each_exposure(time: Floats, start: float, end: float, weight: Floats, exposure: Floats) -> float:
     total = 0.0
     for i in range(len(time)):
-        exposure[i] = max(min(time[i], end) - start, 0.0)
+        exposure[i] = _overlap(start, end, time[i])
         total += exposure[i]
     if len(weight):
         total = 0.0
@@ -111,37 +153,25 @@ def _sum_over_events(x: Floats, event_time: Floats, weight: Floats, after: float
 
 
 @vector_step
-def _total_weighted_exposure(time: Floats, weight: Floats, start: float, end: float) -> float:
-    total = 0.0
+def _weighted_time_at_risk(subjects: Subjects, first: int, last: int, start: float, end: float) -> float:
+    time, weight, total = subjects.time[first:last], subjects.weight[first:last], 0.0
     for i in range(len(time)):
-        total += weight[i] * max(min(time[i], end) - start, 0.0)
+        total += weight[i] * _overlap(start, end, time[i])
     return total
 
 
 @vector_step
-def _weight_up_to(event_time: Floats, weight: Floats, bound: float) -> float:
+def _events_up_to(event_time: Floats, weight: Floats, bound: float) -> float:
     total = 0.0
     for i in range(len(weight)):
         total += weight[i] * (event_time[i] <= bound)
-    return total
-
-
-@step
-def _time_at_risk(subjects: Subjects, first: int, last: int, start: float, end: float) -> float:
-    time, weight = subjects.time[first:last], subjects.weight[first:last]
-    return _total_weighted_exposure(time, weight, start, end) if len(weight) else _total_exposure(time, start, end)
-
-
-@step
-def _events_up_to(event_time: Floats, weight: Floats, bound: float) -> float:
-    return _weight_up_to(event_time, weight, bound) if len(weight) else float(count_up_to(event_time, bound))
+    return total if len(weight) else float(count_up_to(event_time, bound))
 
 
 @kernel
-def tabulate(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -> None:
-    """Fill one data set's part of the tables, for intervals (cuts[s, k], cuts[s, k + 1]]."""
-    bounds = subjects.bounds[data_set]
-    by_arm, events = len(subjects.x) == 1, 0.0
+def _sum_rows(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -> None:
+    """With weights or covariates."""
+    bounds, by_arm = subjects.bounds[data_set], len(subjects.x) == 1
     for stratum in range(len(cuts)):
         first, middle, last = bounds[2 * stratum], bounds[2 * stratum + 1], bounds[2 * stratum + 2]
         event_time, weight = subjects.event_time[first:last], subjects.weight[first:last]
@@ -153,20 +183,32 @@ def tabulate(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) ->
             start, end = cuts[stratum, k], cuts[stratum, k + 1]
             exposure = tables.exposure[k]
             if by_arm:
-                exposure[row] = _time_at_risk(subjects, first, middle, start, end)
-                exposure[row + 1] = _time_at_risk(subjects, middle, last, start, end)
+                exposure[row] = _weighted_time_at_risk(subjects, first, middle, start, end)
+                exposure[row + 1] = _weighted_time_at_risk(subjects, middle, last, start, end)
                 at_risk = exposure[row] + exposure[row + 1]
             else:
                 at_risk = _each_exposure(subjects.time[first:last], start, end, weight, exposure[first:last])
             up_to_end = _events_up_to(event_time, weight, min(end, LAST_TIME))
             tables.at_risk[data_set, stratum, k] = at_risk
             tables.events[data_set, stratum, k] = up_to_end - so_far
-            events += up_to_end - so_far
             so_far = up_to_end
     first, last = bounds[0], bounds[-1]
     for j in range(len(subjects.x)):
         x, weight = subjects.x[j][first:last], subjects.weight[first:last]
         tables.score[data_set, j] = _sum_over_events(x, subjects.event_time[first:last], weight, subjects.count_after)
-    # Shifts are of the baseline if the new trial has one, and otherwise of history's effects.
-    if tables.shift[data_set]:
-        tables.score[data_set, tables.shift[data_set]] = events if tables.shift[0] else tables.score[data_set, 0]
+
+
+@kernel
+def tabulate(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -> None:
+    """Fill one data set's part of the tables, for intervals (cuts[s, k], cuts[s, k + 1]]."""
+    if len(subjects.x) == 1 and subjects.bounds[data_set, 0] >= len(subjects.weight):
+        _count_arms(subjects, data_set, cuts, tables)
+    else:
+        _sum_rows(subjects, data_set, cuts, tables)
+    shift = tables.shift[data_set]
+    if shift:
+        events = 0.0
+        for count in tables.events[data_set].flat:
+            events += count
+        # Shifts are of the baseline if the new trial has one, and otherwise of history's effects.
+        tables.score[data_set, shift] = events if tables.shift[0] else tables.score[data_set, 0]

@@ -1,9 +1,7 @@
-"""Tables, sentences and progress on a terminal. Users' text is never read as markup."""
+"""Tables and sentences on a terminal. Users' text is never read as markup."""
 
 import io
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 from rich import box
@@ -13,7 +11,6 @@ from rich.text import Text
 
 from survborrow.base.text import printable
 from survborrow.report.render.document import Block, Heading, Paragraph, Table
-from survborrow.simulation.runner import Progress
 
 WIDTH = 80
 # For an encoding without box characters, where Rich would rule every column.
@@ -74,29 +71,3 @@ def as_plain_text(blocks: list[Block], notices: list[str]) -> str:
     for notice in notices:
         say(console, notice, lead="Notice:")
     return "\n".join(line.rstrip() for line in buffer.getvalue().rstrip().splitlines())
-
-
-@contextmanager
-def progress_bar(wanted: bool | Progress | None) -> Iterator[Progress | None]:
-    """A bar on standard error; by default only where that is a terminal. A function takes the bar's place."""
-    if callable(wanted):
-        yield wanted
-        return
-    console = Console(stderr=True)
-    if not (console.is_terminal if wanted is None else wanted):
-        yield None
-        return
-    from rich import progress as bars
-
-    columns = (bars.TextColumn("{task.description}", markup=False), bars.BarColumn(), bars.MofNCompleteColumn())
-    with bars.Progress(
-        *columns, bars.TimeRemainingColumn(), console=console, transient=True, refresh_per_second=4
-    ) as bar:
-        task = bar.add_task("Preparing", total=None)
-
-        def update(label: str, done: int, total: int) -> None:
-            if bar.tasks[0].finished:
-                bar.reset(task)
-            bar.update(task, description=printable(label), completed=done, total=total)
-
-        yield update

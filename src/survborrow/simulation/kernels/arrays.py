@@ -6,9 +6,11 @@ import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.inference.kernels.propensity import Propensity
+from survborrow.jit.compiler import arrays
 from survborrow.model.kernels.tables import Subjects, Tables
 
 
+@arrays
 class Protocol(NamedTuple):
     subjects: int
     targets: Ints  # the events at each look, and at the end; 0 for none
@@ -30,6 +32,7 @@ class Protocol(NamedTuple):
     leavers_duration: float
 
 
+@arrays
 class Pool(NamedTuple):
     """What simulated subjects are resampled from."""
 
@@ -38,6 +41,7 @@ class Pool(NamedTuple):
     ranges: Ints  # (S, 2): the rows that each stratum draws on
 
 
+@arrays
 class HazardOverTime(NamedTuple):
     """How risk runs over a subject's time, apart from the parameters that vary between trials."""
 
@@ -49,11 +53,13 @@ class HazardOverTime(NamedTuple):
     effect_shares: Floats
 
 
+@arrays
 class Parameters(NamedTuple):
     beta: Floats  # (trials, P)
     hazard: Floats  # (trials, S, K), at the layout's origin
 
 
+@arrays
 class Cohort(NamedTuple):
     """A trial in which everyone is followed to an event or a loss."""
 
@@ -68,6 +74,7 @@ class Cohort(NamedTuple):
     source: Ints  # each subject's row of the pool. Those of a trial under way are counted on from its end
 
 
+@arrays
 class Balancing(NamedTuple):
     """What each analysis needs to estimate its own propensity weights."""
 
@@ -77,6 +84,7 @@ class Balancing(NamedTuple):
     model: Propensity  # with history's rows as `Subjects` has them, and room for the new trial's
 
 
+@arrays
 class TrialData(NamedTuple):
     """History, with room for a current trial, and the scratch space to analyse them together."""
 
@@ -91,6 +99,7 @@ class TrialData(NamedTuple):
     balancing: Balancing
 
 
+@arrays
 class Analyses(NamedTuple):
     """One row for each analysis, that is each look of each trial, and one column for each prior."""
 
@@ -111,6 +120,7 @@ class Analyses(NamedTuple):
         return np.where(np.isnan(self.firth), self.below, self.firth)
 
 
+@arrays
 class Estimates(NamedTuple):
     """The last axis of `values` is empty if none are wanted."""
 
@@ -122,6 +132,7 @@ class Estimates(NamedTuple):
 VARIANCE, WIDTH, BELOW_TRUTH = -3, -2, -1
 
 
+@arrays
 class Enrolled(NamedTuple):
     """The subjects of a trial under way, in runs by stratum and arm."""
 
@@ -134,6 +145,7 @@ class Enrolled(NamedTuple):
     leaving_share: float
 
 
+@arrays
 class Continuation(NamedTuple):
     """Empty unless the trials are forecasts."""
 

@@ -1,12 +1,12 @@
 """A simulated analysis's own propensity weights, from the subjects enrolled by then."""
 
 from survborrow.inference.kernels.propensity import propensity_weights
-from survborrow.jit.compiler import step
+from survborrow.jit.compiler import kernel
 from survborrow.model.kernels.tables import Subjects
 from survborrow.simulation.kernels.arrays import Balancing, Cohort
 
 
-@step
+@kernel
 def rebalance(balancing: Balancing, cohort: Cohort, date: float, subjects: Subjects) -> bool:
     """Return whether the data separate for any historical set."""
     x, candidates = balancing.model.x, balancing.candidates

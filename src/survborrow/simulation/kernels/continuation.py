@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from survborrow.base.arrays import Floats
-from survborrow.jit.compiler import step
+from survborrow.jit.compiler import kernel, step
 from survborrow.jit.kernels.vector_math import copy, exp, log
 from survborrow.simulation.kernels import streams
 from survborrow.simulation.kernels.arrays import Cohort, Continuation, Enrolled, HazardOverTime, Pool, Protocol
@@ -62,7 +62,7 @@ def _follow_on(
         cohort.entry[at + i], cohort.event_date[at + i] = entry, entry + time[i] if happens else math.inf
 
 
-@step
+@kernel
 def complete(
     protocol: Protocol,
     pool: Pool,

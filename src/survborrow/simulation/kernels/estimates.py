@@ -5,7 +5,7 @@ import math
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Sampling, Workspace
 from survborrow.inference.kernels.means import posterior_means
 from survborrow.inference.kernels.mixture import Priors, integrate_prior
-from survborrow.jit.compiler import step
+from survborrow.jit.compiler import kernel, step
 from survborrow.simulation.kernels.arrays import BELOW_TRUTH, VARIANCE, WIDTH, Estimates, TrialData
 
 _LOG_TAIL, _NORMAL_END, _NORMAL_SLOPE = math.log(0.025), 1.959964, 2.3378  # the last: of the log tail, per sd
@@ -14,7 +14,7 @@ _NEAR, _MOST_STEPS = 0.15, 12
 
 @step
 def _interval_end(
-    data: TrialData, priors: Priors, prior: int, centre: float, sd: float, work: Workspace, sampling: Sampling | None
+    data: TrialData, priors: Priors, prior: int, centre: float, sd: float, work: Workspace, sampling: Sampling
 ) -> float:
     """How many `sd` from the centre a tail of 2.5% begins, by secants on its logarithm; NaN if that fails.
 
@@ -37,7 +37,7 @@ def _interval_end(
     return math.nan
 
 
-@step
+@kernel
 def estimate(
     data: TrialData,
     priors: Priors,
@@ -45,12 +45,10 @@ def estimate(
     truth: float,
     status: int,
     work: Workspace,
-    sampling: Sampling | None,
+    sampling: Sampling,
     estimates: Estimates,
 ) -> bool:
     """Return whether nothing is left for Python to estimate."""
-    if not estimates.values.shape[2]:
-        return True
     if status != FAST:
         return False
     row, prior = place

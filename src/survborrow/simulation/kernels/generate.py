@@ -10,31 +10,41 @@ from survborrow.jit.kernels.selection import select
 from survborrow.jit.kernels.vector_math import add_scaled, count_up_to, exp, fill
 from survborrow.simulation.kernels import streams
 from survborrow.simulation.kernels.arrays import Cohort, HazardOverTime, Pool, Protocol
-from survborrow.simulation.kernels.streams import fill_uniform, stream_seed, to_exponential, uniform
+from survborrow.simulation.kernels.streams import (
+    count_uniforms_up_to,
+    fill_uniform,
+    stream_seed,
+    to_exponential,
+    uniform,
+)
 
 NEVER = 1e200
 
 
-@vector_step
-def _add_interval(amount: Floats, before: float, pace: float, width: float, time: Floats) -> None:
-    for i in range(len(time)):
-        time[i] += min(max(amount[i] - before, 0.0) * pace, width)
+@inline_step
+def _width(starts: Floats, k: int) -> float:
+    return float(starts[k + 1] - starts[k]) if k + 1 < len(starts) else math.inf
+
+
+@inline_step
+def _time_in(amount: float, before: float, pace: float, width: float) -> float:
+    return min(max(amount - before, 0.0) * pace, width)
 
 
 @kernel
 def invert(amount: Floats, starts: Floats, rates: Floats, time: Floats) -> None:
     """When a piecewise-constant rate has added up to each amount. A rate of 0 is a pause, or an end."""
-    fill(time, 0.0)
-    before = 0.0
-    for k in range(len(starts)):
-        width = starts[k + 1] - starts[k] if k + 1 < len(starts) else math.inf
-        _add_interval(amount, before, min(1.0 / rates[k], 1e300), width, time)
-        if width == math.inf:
-            break
-        before += rates[k] * width
+    width, pace, before, k = _width(starts, 0), min(1.0 / rates[0], 1e300), 0.0, 0
+    for i in range(len(time)):
+        time[i] = _time_in(amount[i], before, pace, width)
+    while width < math.inf:
+        before, k = before + rates[k] * width, k + 1
+        width, pace = _width(starts, k), min(1.0 / rates[k], 1e300)
+        for i in range(len(time)):
+            time[i] += _time_in(amount[i], before, pace, width)
 
 
-@step
+@kernel
 def _permuted_blocks(protocol: Protocol, key: np.uint64, stratum: int, place: Floats) -> int:
     """Allocate a stratum in order of arrival. Fill `place` with each subject's uniform, and count the controls."""
     gaps, arms = stream_seed(key, streams.ENTRY, 2 * stratum), stream_seed(key, streams.ARM, stratum)
@@ -71,8 +81,8 @@ def _enroll(protocol: Protocol, pool: Pool, key: np.uint64, cohort: Cohort) -> N
         if protocol.block_size:
             bounds[2 * s + 1] = first + _permuted_blocks(protocol, key, s, place[first:last])
             continue
-        fill_uniform(stream_seed(key, streams.ARM, s), place[first:last])
-        bounds[2 * s + 1] = last - count_up_to(place[first:last], protocol.treated_share)
+        treated = count_uniforms_up_to(stream_seed(key, streams.ARM, s), last - first, protocol.treated_share)
+        bounds[2 * s + 1] = last - treated
         for group in range(2 * s, 2 * s + 2):
             fill_uniform(stream_seed(key, streams.ENTRY, group), place[bounds[group] : bounds[group + 1]])
     if protocol.entry_mean:
@@ -86,7 +96,7 @@ def _divide_by_risk(amount: Floats, predictor: Floats) -> None:
         amount[i] *= exp(-predictor[i])
 
 
-@step
+@kernel
 def _resample_covariates(
     pool: Pool, stratum: int, seed: np.uint64, beta: Floats, x: Floats, first: int, source: Ints, predictor: Floats
 ) -> None:
@@ -115,7 +125,7 @@ def cumulative(time: float, starts: Floats, rates: Floats) -> float:
     return total
 
 
-@step
+@kernel
 def _changing_effect(over_time: HazardOverTime, stratum: int, hazard: Floats, log_hr: float, cohort: Cohort) -> None:
     """The hazard ratio as a step function of the controls' cumulative hazard."""
     for k in range(len(over_time.effect_starts)):

@@ -1,7 +1,4 @@
-"""The loop over simulated trials: generate, cut, tabulate and analyse, allocating nothing.
-
-It is compiled for one coefficient or for several, as the workspace has it, and then serves every design.
-"""
+"""The loop over simulated trials: generate, cut, tabulate and analyse, allocating nothing."""
 
 import math
 
@@ -14,6 +11,7 @@ from survborrow.inference.kernels.firth import firth_below
 from survborrow.inference.kernels.mixture import Priors, integrate_prior
 from survborrow.jit.compiler import kernel, step
 from survborrow.jit.kernels.selection import select
+from survborrow.jit.kernels.vector_math import fill
 from survborrow.model.kernels.tables import pool_change_points, tabulate
 from survborrow.simulation.kernels import streams
 from survborrow.simulation.kernels.arrays import (
@@ -42,7 +40,7 @@ def _analyse(
     margin: float,
     truth: Floats,
     work: Workspace,
-    sampling: Sampling | None,
+    sampling: Sampling,
     estimates: Estimates,
     analyses: Analyses,
     row: int,
@@ -52,6 +50,7 @@ def _analyse(
         pool_change_points(data.subjects, data.intervals, data.cuts, data.pooled)
     for data_set in data.recut:
         tabulate(data.subjects, data_set, data.cuts, data.tables)
+    fill(work.integrals.margin, math.nan)
     done, share = True, data.share[0]
     for prior in range(len(priors.rule)):
         for j in range(len(work.newton.beta)):
@@ -62,7 +61,8 @@ def _analyse(
                 analyses.a0[row, prior, j] += share[component] * priors.components.weight[component, j + 1]
         if status != FAST and priors.firth[prior] >= 0:
             analyses.firth[row, prior] = firth_below(data.tables, priors.components, priors.firth[prior], margin, work)
-        if not estimate(data, priors, (row, prior), truth[0], status, work, sampling, estimates):
+        wants_estimates = estimates.values.shape[2] > 0
+        if wants_estimates and not estimate(data, priors, (row, prior), truth[0], status, work, sampling, estimates):
             done, status = False, max(status, SLOW)
         analyses.status[row, prior], analyses.below[row, prior], analyses.error[row, prior] = status, below, error
         done &= status != NEEDS_SAMPLING
@@ -82,7 +82,7 @@ def simulate_trials(
     priors: Priors,
     margin: float,
     work: Workspace,
-    sampling: Sampling | None,
+    sampling: Sampling,
     estimates: Estimates,
     analyses: Analyses,
     row: int,
@@ -106,8 +106,7 @@ def simulate_trials(
                 complete(protocol, pool, over_time, beta, hazard, key, so_far, cohort, x, offset)
                 target = protocol.targets[-1]
                 analyses.target_date[trial] = select(cohort.event_date, target, guess)[0] if target else math.inf
-        if sampling is not None:
-            sampling.choice[0] = np.int64(stream_seed(key, streams.SAMPLING, look) >> np.uint64(2))
+        sampling.choice[0] = np.int64(stream_seed(key, streams.SAMPLING, look) >> np.uint64(2))
         date = analyses.date[row] = analysis_date(protocol, cohort, look, guess)
         if not math.isnan(date):
             analyses.events[row], analyses.enrolled[row] = cut(cohort, date, protocol.cure_after, data.subjects)

@@ -45,6 +45,14 @@ def fill_uniform(seed: np.uint64, values: Floats) -> None:
 
 
 @vector_step
+def count_uniforms_up_to(seed: np.uint64, draws: int, bound: float) -> int:
+    count = 0
+    for i in range(draws):
+        count += uniform(seed, i) <= bound
+    return count
+
+
+@vector_step
 def to_exponential(values: Floats, mean: float) -> None:
     """Uniforms to exponentials, keeping their order."""
     for i in range(len(values)):
