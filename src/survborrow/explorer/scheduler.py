@@ -6,6 +6,7 @@ sends carries that round's number, by which the page knows whether it is still c
 
 import time
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, cast
@@ -14,6 +15,8 @@ from survborrow.explorer import view
 from survborrow.explorer.controls import Values
 from survborrow.explorer.sheet import FILE_NAME, Refused, StudyForm
 from survborrow.explorer.worker import Check, Worker
+from survborrow.jit.compiler import COMPILING
+from survborrow.planning.power import rates_alone
 from survborrow.report.forms import Forms
 from survborrow.results import PowerResult, Result, SizeResult
 from survborrow.runs import run_study
@@ -42,6 +45,10 @@ class Round:
     def trials(self) -> int:
         return int(self.values["trials"])
 
+    def is_a_glance_at(self, trials: int) -> bool:
+        """Whether a stage gives the rates alone. The answer in words needs the checks, and comes with the next."""
+        return trials <= _STAGES[0] and trials < self.trials
+
     @property
     def trials_done(self) -> int:
         return self.power.rows[0].trials if self.power else 0
@@ -54,7 +61,7 @@ class Scheduler:
     send: Callable[[Message], None] = field(default=lambda _: None)  # to the page, from any thread
 
     def __post_init__(self) -> None:
-        self._worker = Worker(lambda busy: self.send({"compiling": busy}))
+        self._worker = Worker(lambda busy: self.send({"compiling": COMPILING if busy else ""}))
         self.files: dict[str, bytes] = {}  # the last download
         self.open(self.sheet)
 
@@ -68,7 +75,7 @@ class Scheduler:
 
     def greet(self) -> None:
         """A page that is loaded again finds the controls and the pin as they were."""
-        self.send({"compiling": self._worker.compiling})
+        self.send({"compiling": COMPILING if self._worker.compiling else ""})
         self.send({"sheet": view.controls(self.sheet, self._sound), "pinned": self._pinned is not None})
 
     def clear(self) -> None:
@@ -112,14 +119,17 @@ class Scheduler:
         if round.power:
             pinned = self._pinned if self._pinned is not round else None
             beside = view.Pinned(pinned.power, pinned.values) if pinned and pinned.power else None
-            shown = view.figures(self.sheet, round.power, round.values, beside)
+            shown = view.figures(
+                self.sheet, round.power, round.values, beside, in_words=not round.is_a_glance_at(round.trials_done)
+            )
             self._tell(round, **shown, done=round.trials_done, trials=round.trials)
 
     def _sharpen(self, round: Round, check: Check) -> None:
         rough = [own for own in (*([_FEWEST] if self._slow else []), *_STAGES) if 2 * own <= round.trials]
         for trials in (own for own in (*rough, round.trials) if own > round.trials_done):
             began, tell = time.monotonic(), lambda *_, now=trials: self._tell(round, simulating=now)
-            round.power = cast(PowerResult, self._run("power", round, trials, check, tell))
+            with rates_alone() if round.is_a_glance_at(trials) else nullcontext():
+                round.power = cast(PowerResult, self._run("power", round, trials, check, tell))
             if trials == _STAGES[0]:
                 self._slow = time.monotonic() > began + _SLOW
             self._blamed = {}

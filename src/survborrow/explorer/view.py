@@ -153,7 +153,9 @@ def _as_read(sheet: StudyForm, result: PowerResult) -> list[Block]:
     return [Paragraph(text, f"{source['file']}.")]
 
 
-def figures(sheet: StudyForm, result: PowerResult, values: Values, pinned: Pinned | None) -> dict[str, str]:
+def figures(
+    sheet: StudyForm, result: PowerResult, values: Values, pinned: Pinned | None, *, in_words: bool = True
+) -> dict[str, str]:
     charts = [
         _chart(result, pinned, values["power"], at_margin=False),
         _chart(result, pinned, values["bound"], at_margin=True),
@@ -168,7 +170,7 @@ def figures(sheet: StudyForm, result: PowerResult, values: Values, pinned: Pinne
             differences=_differences(sheet, values, pinned.values) if pinned else [],
         ),
         "glance": as_fragment([*_at_a_glance(sheet, designs), *(_as_read(sheet, result) if sheet.uploaded else [])]),
-        "answer": result._repr_html_(),
+        "answer": result._repr_html_() if in_words else "",
     }
 
 

@@ -1,6 +1,8 @@
 """Power and type I error over a grid of scenarios, priors and sizes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from survborrow.base import limits
 from survborrow.base.arrays import Flags
@@ -11,7 +13,7 @@ from survborrow.planning.interval_check import check_intervals, scenarios_to_che
 from survborrow.planning.recording import balance_fields, borrowed_by_prior, design_fields
 from survborrow.planning.records import PowerRecord
 from survborrow.planning.restatement import restated_arms
-from survborrow.planning.rows import mean_borrowed_subjects, power_row
+from survborrow.planning.rows import Mean, mean_borrowed_subjects, power_row
 from survborrow.planning.scale import BySubjects
 from survborrow.planning.sensitivity import find_scenario, sweep, worst_errors
 from survborrow.planning.settings import Sensitivity
@@ -21,6 +23,32 @@ from survborrow.planning.timeline import design_timelines, mean_dates
 from survborrow.priors.base import Prior
 
 _MOST_CHECKED = 20_000  # trials, for the check of the intervals
+_RATES_ALONE = ContextVar("rates_alone", default=False)
+
+
+@contextmanager
+def rates_alone() -> Iterator[None]:
+    """For a first glance, leave out the amount borrowed, the timelines and the checks, which outlast a few trials."""
+    token = _RATES_ALONE.set(True)
+    try:
+        yield
+    finally:
+        _RATES_ALONE.reset(token)
+
+
+def _trials_to_come(
+    simulator: Simulator, priors: list[tuple[str, Prior]], scenarios: int, sizes: list[int], grid: Sensitivity | None
+) -> int:
+    """Roughly. Priors that differ in how they take history have a pass each."""
+    trials, layout = simulator.problem.design.trials, simulator.problem.layout
+    passes = len({simulator.prepare(prior, sizes[0], name).history for name, prior in priors})
+    points = (
+        len({1.0, *grid.hazard_multipliers}) * len({simulator.problem.hypothesis.ratio, *grid.hazard_ratios})
+        if grid
+        else 0
+    )
+    checks = 2 * min(trials, _MOST_CHECKED) if layout.model.shared_baseline and layout.history else 0
+    return len(sizes) * (passes * trials * (scenarios + points) + checks)
 
 
 def _scale_by_subjects(
@@ -55,8 +83,10 @@ def power_grid(
         simulator.truth(scenario, name)
     if not design.events:
         _scale_by_subjects(simulator, (first, scenarios[first]), priors, sizes[0])
-    at_first_size = {name: (prior, sizes[0]) for name, prior in listed}
+    reviews = not _RATES_ALONE.get()
+    at_first_size = {name: (prior, sizes[0]) for name, prior in listed if reviews}
     borrowed, compared = borrowed_by_prior(simulator, at_first_size), balance_fields(simulator, at_first_size)
+    simulator.runner.expect(_trials_to_come(simulator, listed, len(scenarios), sizes, grid))
     rows, probabilities, sensitivity, checks = [], {}, [], []
     checked = scenarios_to_check(simulator, scenarios)
     successes: dict[int, dict[tuple[str, str], Flags]] = {size: {} for size in sizes}
@@ -64,7 +94,9 @@ def power_grid(
     for name, scenario in scenarios.items():
         for size in sizes:
             run = simulator.simulate((name, scenario), listed, size, estimates=design.estimates)
-            subjects = mean_borrowed_subjects(simulator, (name, scenario), listed, run)
+            subjects = [Mean()] * len(listed)
+            if reviews:
+                subjects = mean_borrowed_subjects(simulator, (name, scenario), listed, run)
             for column, prior in enumerate(listed):
                 rows.append(power_row(simulator, run, name, prior, column, subjects[column]))
                 probabilities[name, prior[0], run.plan.events] = run.outcome.posterior[:, :, column, 0]
@@ -72,7 +104,7 @@ def power_grid(
                     successes[size][name, prior[0]] = run.decide(column).success
             simulator.scenario_notices[name] += reach_notices(run, design)
             dates[size][name] = mean_dates(run)
-    for size, known in successes.items():
+    for size, known in successes.items() if reviews else ():
         trials = min(design.trials, _MOST_CHECKED)
         checks += check_intervals(
             simulator, listed, checked, size, rule=simulator.problem.rule, trials=trials, known=known
@@ -89,7 +121,9 @@ def power_grid(
         sensitivity=sensitivity,
         worst_type_one_error=worst_errors(sensitivity),
         arms=restated_arms(simulator, scenarios),
-        timelines=[own for size in sizes for own in design_timelines(simulator, size, scenarios, dates[size])],
+        timelines=[
+            own for size in sizes if reviews for own in design_timelines(simulator, size, scenarios, dates[size])
+        ],
         **design_fields(simulator, priors=priors, scenarios=scenarios, sensitivity=grid),
     )
     record._probabilities = probabilities

@@ -51,10 +51,16 @@ def _slot(key: str) -> list[Floats]:
 
 
 def known_constants(tables: Tables, mixture: PriorMixture, seed: int) -> Floats:
-    slot = _slot(fingerprint((tables, mixture.components, mixture.normalized, mixture.learns_from_history, seed)))
+    unweighted = mixture.components._replace(log_weight=np.empty(0))
+    slot = _slot(fingerprint((tables, unweighted, mixture.normalized, mixture.learns_from_history, seed)))
     if not slot:
         slot.append(normalizing_constants(tables, mixture, stream(seed, "constants")))
     return slot[0].copy()
+
+
+def _have_the_same_nodes(one: PriorMixture, other: PriorMixture) -> bool:
+    ours, theirs = ((own.components.weight, own.components.priors.precision) for own in (one, other))
+    return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0) for a, b in zip(ours, theirs, strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,6 +118,8 @@ class Simulator:
         }
         self._truths: list[tuple[BaseScenario, Truth]] = []
         self._prepared: dict[Hashable, Prepared] = {}
+        self._analysers: dict[Hashable, Analyser] = {}
+        self._longest_follow_up = 0.0
 
     def _history(self, tabulation: Tabulation, shifts: Shifts, weighting: Weighting | None) -> History:
         known = (tabulation.layout.model.historical_baselines, tabulation.layout.planned_follow_up, shifts, weighting)
@@ -170,20 +178,24 @@ class Simulator:
                 resolved = resolve(prior, context)
                 self._check_identified(resolved)
                 history = self._history(tabulation, resolved.shifts, prior.weighted_by)
-            tables = resolved.shifts.extend(tabulation.tables)
-            constants = known_constants(tables, resolved.mixture, self.problem.seed)
+            usual = self.prepare(prior, size, name) if follow_up else None
+            if usual and _have_the_same_nodes(usual.resolved.mixture, resolved.mixture):
+                constants = usual.constants  # history has nothing in the further intervals
+            else:
+                tables = resolved.shifts.extend(tabulation.tables)
+                constants = known_constants(tables, resolved.mixture, self.problem.seed)
             self._prepared[known] = Prepared(tabulation, resolved, constants, history, counts)
         self.prior_notices.setdefault(name, []).extend(self._prepared[known].resolved.notices)
         return self._prepared[known]
 
     def analyser(self, group: list[Prepared], *, estimates: bool = False, exact: bool = False) -> Analyser:
         """For priors that have one `history`. `exact` overrules the model's engine."""
-        first, pairs = group[0], [(one.resolved.mixture, one.constants) for one in group]
-        shifts = first.resolved.shifts
-        sampler = None if exact else self._sampler(first.tabulation, first.counts, shifts)
-        return Analyser.of(
-            pairs, first.history, self.problem.hypothesis.margin, self.problem.layout, shifts, sampler, estimates
-        )
+        if (known := (*group, estimates, exact)) not in self._analysers:
+            first, pairs = group[0], [(one.resolved.mixture, one.constants) for one in group]
+            shifts, margin, layout = first.resolved.shifts, self.problem.hypothesis.margin, self.problem.layout
+            sampler = None if exact else self._sampler(first.tabulation, first.counts, shifts)
+            self._analysers[known] = Analyser.of(pairs, first.history, margin, layout, shifts, sampler, estimates)
+        return self._analysers[known]
 
     def protocol(self, plan: Plan) -> Protocol:
         return protocol_of(self.problem.design, plan, self.problem.layout.model.cure_after)
@@ -219,10 +231,14 @@ class Simulator:
 
         if not self.problem.layout.model.interval_width:
             return analysed(0.0)
-        # The intervals must go on for as long as any trial does. A few trials nearly always tell how long that is.
-        guess = self.reach(_SPARE_TIME * self.count(truth, protocol, _PILOT_TRIALS, "timing").date)
+        # The intervals must go on for as long as any trial does. A few trials nearly always tell how long that is. A
+        # short run loses less by spare intervals than by asking.
+        guess = self._longest_follow_up
+        if trials > 2 * _PILOT_TRIALS or not guess:
+            guess = self.reach(_SPARE_TIME * self.count(truth, protocol, min(trials, _PILOT_TRIALS), "timing").date)
         run = analysed(guess)
         needed = self.reach(run.outcome.date)
+        self._longest_follow_up = max(self._longest_follow_up, guess, needed)
         return analysed(needed) if needed > guess else run
 
     def reach(self, dates: Floats) -> float:

@@ -57,6 +57,11 @@ class Runner:
         if not (self.executor is None or isinstance(self.executor, Executor) or hasattr(self.executor, "nthreads")):
             raise SurvborrowError("executor must be a concurrent.futures executor or a Dask client.")
 
+    def expect(self, trials: int) -> None:
+        """Tell a display of progress that can use it about how many trials are to come."""
+        if expect := getattr(self.progress, "expect", None):
+            expect(trials)
+
     @cached_property
     def _cluster(self) -> Cluster:
         return Cluster(self.executor)

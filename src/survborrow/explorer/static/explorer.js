@@ -7,11 +7,9 @@ const all = (selector) => [...document.querySelectorAll(selector)];
 const fields = () => all("#controls [name], #targets [name]");
 const count = (number) => number.toLocaleString("en-US");
 
-const COMPILING = "Compiling for this machine. Each kind of analysis does this once, for a minute or so.";
-
 let round = 0;
 let said = ["Starting…", "waiting"];
-let compiling = false;
+let compiling = ""; // what to say while that goes on
 let shown = null; // the trials behind the figures, if they are current
 let foundValues = null;
 let over = false;
@@ -21,7 +19,7 @@ const act = (action) => ask("action", { action });
 
 function say(text, state) {
   said = [text, state];
-  if (compiling && state !== "wrong") [text, state] = [(shown ? "" : outdated()) + COMPILING, "compiling"];
+  if (compiling && state !== "wrong") [text, state] = [(shown ? "" : outdated()) + compiling, "compiling"];
   if ($("status").textContent !== text) $("status").textContent = text;
   $("status").dataset.state = state;
 }
@@ -101,6 +99,8 @@ const ifCurrent = {
   },
   simulating: ({ simulating }) => showProgress(simulating),
   charts(message) {
+    // The first figures come without the answer in words. Its space is kept, so that the page does not jump.
+    $("answer").style.minHeight = message.answer ? "" : `${$("answer").offsetHeight}px`;
     for (const id of ["charts", "glance", "answer"]) $(id).innerHTML = message[id];
     shown = { done: message.done, trials: message.trials };
     $("results").classList.remove("stale");
