@@ -1,11 +1,8 @@
 """Every speed and memory target, as ratios measured in one run. Name parts to run only those."""
 
-import contextlib
-import io
 import platform
-import subprocess
+import shutil
 import sys
-import tarfile
 import tempfile
 import time
 import tomllib
@@ -28,22 +25,21 @@ from common import (
 )
 from explorer import first_figures
 from neighbours import neighbours
+from release import run_quietly, running, versions, without_avx512
 
 import survborrow as sb
-from survborrow.cli.app import app
-from survborrow.cli.commands import execute
+from survborrow.cli.commands import DEMO_FOLDER, execute
 
 LOOKS = "looks = [{ events_share = 0.5, efficacy = 0.998 }, { events_share = 0.75, efficacy = 0.99 }]"
 IMPORTS = "import numpy, scipy.special, scipy.linalg, numba, pandas, pydantic.main, typer, rich.console"
 CURRENT = f'[current]\nfile = "{(SHARED / "data" / "ecog.csv").as_posix()}"\nwhere = {{ study = "E1690" }}\n'
-FIRST_RELEASE = "ba9007b"
 missed = []
 
 
 def report(name, value, unit, *, most=np.inf, least=-np.inf):
     target = f"at most {most:,}" if most < np.inf else f"at least {least:,}" if least > -np.inf else ""
     verdict = "" if not target else "ok" if least <= value <= most else "MISSED"
-    print(f"{name:<58}{value:>14,.2f} {unit:<8}{target:<20}{verdict}", flush=True)
+    print(f"{name:<66}{value:>14,.2f} {unit:<10}{target:<20}{verdict}", flush=True)
     if verdict == "MISSED":
         missed.append(name)
 
@@ -60,22 +56,39 @@ def best_times(actions, rounds):
     return {name: min(own) for name, own in times.items()}
 
 
-def marginal_floors(folder, runs, rounds):
-    """For each run of (trials, workers, study), the `power` command's time for one more trial."""
+def marginal_floors(folder, runs, rounds, runners=None):
+    """For each run of (trials, workers, study), the `power` command's time for one more trial.
 
-    def command(path, count, workers):
-        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
-            app(["power", str(path), "--json", f"--trials={count}", f"--workers={workers}"], standalone_mode=False)
-
+    `runners` has the function that runs each one's commands, if that is not done in this process.
+    """
     actions = {}
-    for name, (count, workers, study) in runs.items():
-        path = folder / f"{name}.toml"
+    for index, (name, (count, workers, study)) in enumerate(runs.items()):
+        path, run = folder / f"{index}.toml", (runners or {}).get(name, run_quietly)
         path.write_text(study if isinstance(study, str) else study_text(**study))
-        command(path, 2, workers)
-        actions[name, "few"] = partial(command, path, 2, workers)
-        actions[name, "many"] = partial(command, path, 2 + count, workers)
+        for amount, trials in (("few", 2), ("many", 2 + count)):
+            actions[name, amount] = partial(
+                run, ["power", path, "--json", f"--trials={trials}", f"--workers={workers}"]
+            )
+            actions[name, amount]()  # compiles
     best = best_times(actions, rounds)
     return {name: (best[name, "many"] - best[name, "few"]) / runs[name][0] / best["floor"] for name in runs}
+
+
+def released_trials(folder, _):
+    rows = {
+        "the paper's design": (40_000, {}, 5 / 6),
+        "normalized power prior": (10_000, {"priors": ['kind = "normalized"']}, 1),
+        "four coefficients": (4000, {"history": E1684_WITH_COVARIATES}, 1),
+    }
+    for processor, features in (("", {}), (", without AVX-512", without_avx512())):
+        if features is None:
+            continue
+        with running(versions()["now"] | features) as now, running(versions()["released"] | features) as released:
+            for name, (count, study, most) in rows.items():
+                runners = {"now": now, "released": released}
+                cost = marginal_floors(folder, dict.fromkeys(runners, (count, 1, study)), 12, runners)
+                row = f"{name.capitalize()}{processor}, {cost['now']:.2f} floors"
+                report(row, cost["now"] / cost["released"], "releases", most=round(most, 3))
 
 
 def trials(folder, _):
@@ -164,26 +177,37 @@ def forecasts(folder, _):
     report("  two threads against one", best[1] / best[2], "times", least=1.5)
 
 
+def _in_turn(arguments, rounds, *, first):
+    """Each version's best usage. A `first` run has an empty cache."""
+
+    def usage(environment):
+        with tempfile.TemporaryDirectory() as empty:
+            variables = environment | ({"NUMBA_CACHE_DIR": empty} if first else {})
+            return measure("env", *(f"{name}={value}" for name, value in variables.items()), COMMAND, *arguments)
+
+    usages = [[usage(environment) for environment in versions().values()] for _ in range(rounds)]
+    return (min(own, key=lambda usage: usage.seconds) for own in zip(*usages, strict=True))
+
+
 def first_run(folder, _):
-    """Against the first release, whose source comes from the repository's history. Each run has an empty cache."""
-    root = Path(__file__).resolve().parents[1]
-    archive = subprocess.run(["git", "archive", FIRST_RELEASE, "src"], cwd=root, capture_output=True, check=True).stdout
-    with tarfile.open(fileobj=io.BytesIO(archive)) as packed:
-        packed.extractall(folder / "released", filter="data")
     (folder / "covariates.toml").write_text(study_text(history=E1684_WITH_COVARIATES + CURRENT))
-
-    def seconds(source, *arguments):
-        settings = [f"PYTHONPATH={source / 'src'}", f"NUMBA_CACHE_DIR={tempfile.mkdtemp(dir=folder)}"]
-        return measure("env", *settings, COMMAND, *arguments).seconds
-
     for name, most, arguments in (
-        ("fit", 0.5, ("fit", reference_case("core-fit-paper"))),
+        ("fit", 1, ("fit", reference_case("core-fit-paper"))),
         ("fit with covariates", np.inf, ("fit", folder / "covariates.toml")),
-        ("demo", 1, ("demo",)),
+        ("demo", 0.5, ("demo",)),
     ):
-        pairs = [(seconds(root, *arguments), seconds(folder / "released", *arguments)) for _ in range(2)]
-        now, released = np.min(pairs, axis=0)
-        report(f"A first {name}, {now:.0f} s, against the first release", now / released, "times", most=most)
+        now, released = _in_turn(arguments, 2, first=True)
+        report(f"A first {name}, {now.seconds:.0f} s", now.seconds / released.seconds, "releases", most=most)
+
+
+def robust_search(folder, _):
+    study = tomllib.loads((DEMO_FOLDER / "demo.toml").read_text())
+    study["search"] |= {"drift_range": [0.8, 1.25], "calibrate": "robust_weight", "type_one_error": 0.05}
+    shutil.copy(DEMO_FOLDER / study["current"]["file"], folder)
+    (folder / "robust.toml").write_text(tomli_w.dumps(study))
+    tuple(_in_turn(("size", folder / "robust.toml", "--trials", 100), 1, first=False))  # compiles
+    now, released = (usage.processor_seconds for usage in _in_turn(("size", folder / "robust.toml"), 1, first=False))
+    report(f"The demo's search for a robust weight, {now:.0f} s of processor", now / released, "releases", most=0.25)
 
 
 def peers(folder, floor):
@@ -271,7 +295,7 @@ def curves(folder, _):
 
 def explorer(folder, _):
     for control, floors in first_figures(folder).items():
-        report(f"The demo's first figures after a change of {control}", floors, "floors", most=30_000)
+        report(f"The demo's first figures after a change of {control}", floors, "floors", most=15_000)
 
 
 PARTS = {
@@ -286,6 +310,8 @@ PARTS = {
         studies,
         weights,
         trials,
+        released_trials,
+        robust_search,
         cliffs,
         forecasts,
         first_run,
