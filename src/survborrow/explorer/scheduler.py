@@ -16,7 +16,7 @@ from survborrow.explorer.controls import Values
 from survborrow.explorer.sheet import FILE_NAME, Refused, StudyForm
 from survborrow.explorer.worker import Check, Worker
 from survborrow.jit.compiler import COMPILING
-from survborrow.planning.power import rates_alone
+from survborrow.planning.simulator import at_a_glance
 from survborrow.report.forms import Forms
 from survborrow.results import PowerResult, Result, SizeResult
 from survborrow.runs import run_study
@@ -128,7 +128,7 @@ class Scheduler:
         rough = [own for own in (*([_FEWEST] if self._slow else []), *_STAGES) if 2 * own <= round.trials]
         for trials in (own for own in (*rough, round.trials) if own > round.trials_done):
             began, tell = time.monotonic(), lambda *_, now=trials: self._tell(round, simulating=now)
-            with rates_alone() if round.is_a_glance_at(trials) else nullcontext():
+            with at_a_glance() if round.is_a_glance_at(trials) else nullcontext():
                 round.power = cast(PowerResult, self._run("power", round, trials, check, tell))
             if trials == _STAGES[0]:
                 self._slow = time.monotonic() > began + _SLOW

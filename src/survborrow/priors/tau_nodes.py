@@ -19,7 +19,8 @@ from survborrow.inference.kernels.arrays import LATTICE, Components
 from survborrow.inference.mixture import PriorMixture, RoughShares
 from survborrow.inference.points import normalised
 from survborrow.priors.base import Marginal
-from survborrow.priors.shift_prior import ROBUST_SHIFT_SD, ShiftPrior
+from survborrow.priors.robust import ROBUST_SHIFT_SD
+from survborrow.priors.shift_prior import ShiftPrior
 from survborrow.priors.tau import Fixed, TauPrior
 
 FAR = 100.0  # from here on a shift is free, and the evidence falls as a power of τ
@@ -131,7 +132,10 @@ class TauNodes:
             return log_measure, np.array(
                 [[tau[log_measure.argmax()], *(normalised(v)[1] for v in (log_prior, log_measure))]]
             )
-        rows, (floor, fineness) = [], (ROBUST_SHIFT_SD, _ROBUST) if robust else (self.floor, fineness)
+        rows, (floor, fineness) = (
+            [],
+            (min(self.shift_prior.robust_sd, ROBUST_SHIFT_SD), _ROBUST) if robust else (self.floor, fineness),
+        )
         if log_measure[near].max() > log_measure.max() - fineness.depth:
             places, log_mass = np.transpose(_gauss_nodes(tau[near], log_measure[near], floor, fineness))
             rows = list(zip(places, log_mass - between(self.scanned, scan, places), log_mass, strict=True))

@@ -37,7 +37,7 @@ def _anchor_arm(tables: Tables, first: int, last: int, group: int, slot: int, an
     fill(load, 0.0)
     for j in range(len(beta)):
         add_scaled(load, beta[j], tables.x[j][first:last])
-    shift = highest_predictor(load, tables.exposure[0][first:last])
+    shift = highest_predictor(load, tables.followed[first:last])
     exponentiate(load, shift, 1.0, risk)
     for k in range(len(tables.exposure)):
         g, total = group + 2 * k, multiply_and_sum(risk, tables.exposure[k][first:last], load)

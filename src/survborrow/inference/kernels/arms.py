@@ -32,7 +32,7 @@ def _sum_exposures(tables: Tables, component: Component, beta: Floats, sums: Flo
         for s in range(strata if component.weight[d] else 0):
             row, first = np.uint64(tables.bounds[d, s]), np.uint64((tables.block[d] * strata + s) * intervals)
             treated_row = row + np.uint64(1)
-            of_treated = beta[0] + shift if tables.exposure[0, treated_row] > 0 else 0.0
+            of_treated = beta[0] + shift if tables.followed[treated_row] > 0 else 0.0
             if not (abs(of_controls) < _SAFE and abs(of_treated) < _SAFE):
                 return False
             control_risk, treated_risk = component.weight[d] * exp(of_controls), component.weight[d] * exp(of_treated)

@@ -56,14 +56,14 @@ def _add_stratum(
         for d in range(sets):
             first, last = row_range(tables, component, d, block, stratum)
             for row in range(first, last):
-                if tables.exposure[0, row] > 0:
+                if tables.followed[row] > 0:
                     low, high = min(low, tables.x[j, row]), max(high, tables.x[j, row])
         if low <= high:
             _raise_to_bound(shift, points[j][start : start + count], low, high)
     for d in range(sets):
         first, last = row_range(tables, component, d, block, stratum)
         for row in range(first, last):
-            if tables.exposure[0, row] == 0:
+            if tables.followed[row] == 0:
                 continue
             fill(risk, 0.0)
             for j in range(len(tables.x)):

@@ -51,7 +51,7 @@ class Priors(NamedTuple):
     known_error: Floats  # (N,)
     run_end: Ints  # (N,): where the component's lattice ends
     twin: Ints  # (N,): the first component that is the same but for its prior weight
-    one_likelihood: Flags  # (N,): whether its prior's components differ only in proper normal priors, with gamma cells
+    company: Ints  # (N, LANES): the twins that it is integrated abreast with, itself among them; −1 if it goes alone
     firth: Ints  # each prior's likelihood for Firth's method, a component beyond the last bound; −1 if never needed
 
 
@@ -168,7 +168,7 @@ def _integrate_components(
 ) -> tuple[int, bool]:
     """Return the worst status of the components that are done, and whether any awaits sampling."""
     first, components, integrals = priors.bounds[prior], priors.components, work.integrals
-    abreast = priors.one_likelihood[first] and len(work.derivatives.arms) > 0
+    abreast = priors.company[first, 0] >= 0 and len(work.derivatives.arms) > 0
     worst, awaiting, highest, previous = FAST, False, -math.inf, -math.inf
     resume = first
     for i in range(len(log_share)):
@@ -179,7 +179,7 @@ def _integrate_components(
             previous = -math.inf
         twin = priors.twin[index]
         if abreast and integrals.margin[twin] != margin:
-            abreast = integrate_shifts_abreast(tables, components, twin, priors.run_end[twin], margin, work)
+            abreast = integrate_shifts_abreast(tables, components, priors.company[index], margin, work)
         if integrals.margin[twin] != margin:
             _integrate_alone(tables, priors, prior, twin, margin, work)
         status, fit, below[i] = integrals.status[twin], integrals.log_evidence[twin], integrals.below[twin]

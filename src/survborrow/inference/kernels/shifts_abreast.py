@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from survborrow.base.arrays import Floats
+from survborrow.base.arrays import Floats, Ints
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Component, Components, ShiftsAbreast, Workspace
 from survborrow.inference.kernels.density import add_gamma_constants, load_likelihood
 from survborrow.inference.kernels.newton import CONVERGED, laplace
@@ -27,11 +27,10 @@ _ZERO, _CONSTANT, _DISTANCE, _PEAK, _LOG_DETERMINANT, _FREE_PEAK, _FREE_LOG_DETE
 
 
 @step
-def _load_priors(components: Components, first: int, last: int, likelihood: Component, room: ShiftsAbreast) -> None:
-    """Spare lanes repeat the last component."""
+def _load_priors(components: Components, members: Ints, likelihood: Component, room: ShiftsAbreast) -> None:
     priors, size = components.priors, np.uint64(len(likelihood.linear))
     for lane in range(LANES):
-        initial = np.uint64(components.initial[min(first + lane, last - 1)])
+        initial = np.uint64(components.initial[members[lane]])
         constant = likelihood.constant[0] + priors.log_scale[initial]
         for j in range(size):
             pull = 0.0
@@ -110,17 +109,19 @@ def _sum_exposures(tables: Tables, likelihood: Component, room: ShiftsAbreast) -
 def _differentiate(tables: Tables, room: ShiftsAbreast) -> None:
     beta, share, precision = as_lanes(room.beta), as_lanes(room.share), as_lanes(room.precision)
     gradient, information, zero = as_lanes(room.gradient), as_lanes(room.information), as_lanes(room.each)[_ZERO]
+    in_cell = as_lanes(room.expected)
     size, cells, treated_events = np.uint64(len(beta)), np.uint64(room.in_use[1]), zero
     for j in range(size):
         slope, expected = as_lanes(room.linear)[j], zero
         for other in range(size):
             slope = slope - precision[j, other] * beta[other]
         for cell in range(cells):
-            expected = expected + room.shape[cell] * share[j, cell]
+            in_cell[cell] = room.shape[cell] * share[j, cell]
+            expected = expected + in_cell[cell]
         for other in range(j + np.uint64(1)):
             entry = precision[j, other]
             for cell in range(cells):
-                entry = entry - room.shape[cell] * share[j, cell] * share[other, cell]
+                entry = entry - in_cell[cell] * share[other, cell]
             information[j, other] = entry
         gradient[j] = slope - expected
         information[j, j] += expected
@@ -222,13 +223,14 @@ def _hold_the_effect(margin: float, room: ShiftsAbreast) -> None:
 
 @kernel
 def integrate_shifts_abreast(
-    tables: Tables, components: Components, first: int, last: int, margin: float, work: Workspace
+    tables: Tables, components: Components, members: Ints, margin: float, work: Workspace
 ) -> bool:
-    """Enter up to LANES components in `work.integrals`, with their gamma constants. Return whether that was done."""
+    """Enter LANES components in `work.integrals`, with their gamma constants. Return whether that was done."""
     likelihood, room, integrals = work.component, work.shifts_abreast, work.integrals
+    first = members[0]
     load_likelihood(tables, components, first, 1.0, likelihood)
     add_gamma_constants(components.priors.log_norm[components.initial[first]], likelihood)
-    _load_priors(components, first, last, likelihood, room)
+    _load_priors(components, members, likelihood, room)
     _load_cells(tables.events.shape[2], likelihood, room)
     each, size = room.each, len(room.beta)
     for j in range(size):
@@ -241,14 +243,14 @@ def integrate_shifts_abreast(
     if not _climb(tables, likelihood, 1, room):
         return False
     widest = widest_trusted_effect(tables, likelihood)
-    for lane in range(min(LANES, last - first)):
+    for lane in range(LANES):
         slope = room.gradient[0, lane]
         for j in range(1, size):
             slope -= room.information[j, 0, lane] * room.direction[j, lane]
         drop, away = each[_FREE_PEAK, lane] - each[_PEAK, lane], each[_SDS_AWAY, lane]
         log_ratio = each[_LOG_DETERMINANT, lane] - each[_FREE_LOG_DETERMINANT, lane]
         z = third_order(away, each[_HELD, lane], drop, slope, log_ratio) if room.sd[lane] < widest else math.nan
-        index = first + lane
+        index = members[lane]
         integrals.margin[index], integrals.status[index] = margin, NEEDS_SAMPLING if math.isnan(z) else FAST
         integrals.log_evidence[index] = laplace(each[_FREE_PEAK, lane], each[_FREE_LOG_DETERMINANT, lane], size)
         integrals.below[index] = normal_cdf(away if math.isnan(z) else z)

@@ -25,7 +25,7 @@ def _each_arm_has_events(tables: Tables) -> bool:
     for count in tables.events[0].flat:
         events += count
     for row in range(tables.bounds[0, 0], tables.bounds[0, -1]):
-        controls += tables.exposure[0, row] * (1.0 - tables.x[0, row])
+        controls += tables.followed[row] * (1.0 - tables.x[0, row])
     return bool(tables.score[0, 0] >= _ARM_EVENTS and (events - tables.score[0, 0] >= _ARM_EVENTS or controls == 0))
 
 

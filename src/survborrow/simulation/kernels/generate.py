@@ -12,6 +12,7 @@ from survborrow.simulation.kernels import streams
 from survborrow.simulation.kernels.arrays import Cohort, HazardOverTime, Pool, Protocol
 from survborrow.simulation.kernels.streams import (
     count_uniforms_up_to,
+    fill_exponential,
     fill_uniform,
     stream_seed,
     to_exponential,
@@ -160,8 +161,7 @@ def _event_times(
     changing = arm == 1 and len(over_time.effect_starts) > 1
     steady_effect = 0.0 if changing else arm * beta[0] * over_time.effect_shares[0]
     fill(x[0][offset + first : offset + last], float(arm))
-    fill_uniform(stream_seed(key, streams.EVENT, group), amount)
-    to_exponential(amount, math.exp(-steady_effect) / over_time.multiplier)
+    fill_exponential(stream_seed(key, streams.EVENT, group), math.exp(-steady_effect) / over_time.multiplier, amount)
     if pool.x.shape[1]:
         seed = stream_seed(key, streams.COVARIATES, group)
         _resample_covariates(pool, stratum, seed, beta, x, offset + first, cohort.source[first:last], spare)
