@@ -15,7 +15,7 @@ from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
 from survborrow.base.records import resolve_seed
 from survborrow.base.settings import Given, Settings, coerce, named
-from survborrow.data.published import Published
+from survborrow.data.published import Published, printed_result
 from survborrow.data.reader import as_pool, load_baselines
 from survborrow.data.reading import read_curves as read_curves
 from survborrow.data.reading import read_summary as read_summary
@@ -49,8 +49,10 @@ Several = Settings | Sequence[Settings] | Given
 
 
 def _earlier(given: Any, name: str | None = None) -> list[Trial | Summary | Published]:
-    if isinstance(given, Mapping) and isinstance(given.get("hazard_ratio"), Real):
-        given = Published(**given)
+    if isinstance(given, Mapping) and any(
+        isinstance(given.get(key), Real) for key in ("hazard_ratio", "log_hr", "median")
+    ):
+        given = printed_result(given)
     if isinstance(given, Published):
         return [given if name is None else given.but(name=name)]
     if isinstance(given, Trial | Summary):
@@ -61,7 +63,7 @@ def _earlier(given: Any, name: str | None = None) -> list[Trial | Summary | Publ
         return [data for item in given for data in _earlier(item)]
     raise SurvborrowError(
         "historical must hold data sets from read_trial, read_summary or read_curves, or dicts of a published "
-        "hazard_ratio and interval."
+        "hazard_ratio, log_hr or median."
     )
 
 
@@ -101,7 +103,8 @@ def fit(
     Args:
         current: The new trial. Without it, history is analysed alone.
         historical: Earlier trials: one, a list, or a dict by name. A published estimate is a dict such as
-            `{"name": "A", "hazard_ratio": 0.7, "interval": [0.55, 0.89]}`.
+            `{"name": "A", "hazard_ratio": 0.7, "interval": [0.55, 0.89]}`, or with `log_hr` and `se`. A published
+            median of controls has `median`, and `events` or `interval`.
         model: The baseline hazard, initial priors and engine.
         prior: How to borrow: one prior, a list, or a dict by name.
         hypothesis: The alternative and the threshold. By default, a hazard ratio below 1 and 0.975.

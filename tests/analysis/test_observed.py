@@ -10,6 +10,7 @@ from pages import text_of
 
 import survborrow as sb
 from survborrow.classical.kaplan_meier import survival_and_restricted_mean
+from survborrow.classical.risk_set import FollowUp
 
 
 def test_they_are_lifelines_values(new, new_frame):
@@ -27,7 +28,7 @@ def test_they_are_lifelines_values(new, new_frame):
 
 def test_without_censoring_the_errors_are_those_of_a_share_and_a_mean():
     time = np.random.default_rng(1).exponential(size=80).round(1) + 0.1
-    found = survival_and_restricted_mean(time, np.ones(80, dtype=bool), 1.25)
+    found = survival_and_restricted_mean(FollowUp(time, np.ones(80, dtype=bool)), 1.25)
     assert found == pytest.approx(
         np.array([[own.mean(), own.var() / 80] for own in (time > 1.25, time.clip(max=1.25))])
     )

@@ -10,6 +10,7 @@ from statsmodels.duration.survfunc import survdiff
 
 import survborrow as sb
 from survborrow.classical.cox import cox
+from survborrow.classical.risk_set import FollowUp
 
 ONE = {"intervals": 1, "draws": 20}
 
@@ -21,7 +22,7 @@ def tied(new_frame):
 
 def ours(frame, covariates=()):
     columns = frame.time.to_numpy(), frame.event.to_numpy() == 1, frame.treatment.to_numpy() == 1
-    return cox(*columns, frame.stratum.factorize()[0], frame[list(covariates)].to_numpy().T)
+    return cox(FollowUp(*columns[:2]), columns[2], frame.stratum.factorize()[0], frame[list(covariates)].to_numpy().T)
 
 
 @pytest.mark.parametrize("covariates", [(), ("age", "sex")])

@@ -86,7 +86,7 @@ def test_a_label_against_its_reading(tmp_path, labels, columns, words):
         ("event == 0", r"(\d+) of \1 are censored \(column 'event'\).*can bias"),
         ("event == 1 and id < 70", "are events"),
         ("treatment == 1 and id < 30", "are in the treated arm"),
-        ("id <= 20", r"dropped 20 of 120 rows with missing values: [^.]*\.$"),
+        ("id <= 20", r"dropped 20 of 120 rows with missing values: [^.]*\.\nThe new trial lost"),
     ],
 )
 def test_lopsided_dropped_rows(rows, words):

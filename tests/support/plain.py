@@ -133,3 +133,9 @@ def counted(control_events, treated_events, subjects=200):
 def totals_of(frame, **options):
     table = frame.groupby(["stratum", "treatment"]).agg(events=("event", "sum"), time_at_risk=("time", "sum"))
     return sb.read_summary(table.reset_index(), {"treatment": "treatment", "strata": "stratum"}, **options)
+
+
+def registry(subjects, rng, log_hr=0.0, delay=1.0):
+    """Those of `frame_of` who live to an entry that is independent of all else. A quarter enter at 0."""
+    entry = np.where(rng.random(subjects) < 0.25, 0, rng.exponential(delay, subjects)).round(4)
+    return frame_of(subjects, log_hr, rng).assign(entry=entry).query("entry < time").reset_index(drop=True)

@@ -1,6 +1,7 @@
 """How much a prior borrows."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,8 +9,9 @@ import numpy as np
 
 from survborrow.analysis import levels
 from survborrow.analysis.draws import draws_from
+from survborrow.analysis.pooling import average, mixed_points
 from survborrow.analysis.records import Borrowed, StandIn
-from survborrow.base.arrays import Floats, Ints
+from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.inference.initial import made_proper
 from survborrow.inference.mixture import PriorMixture
 from survborrow.inference.points import normalised
@@ -62,27 +64,50 @@ class Beforehand:
     without_robust_part: Floats | None  # those of them that history informs
 
 
-def describe_prior(
-    tabulation: Tabulation, resolved: Resolved, hypothesis: Hypothesis, rng: np.random.Generator
-) -> Beforehand:
+@dataclass(frozen=True, eq=False)
+class _InOneCopy:
+    below: float
+    points: MixturePoints
+    events: Floats  # of each historical set, weighted
+    prediction: Floats
+    component: Ints  # of each draw of the prediction
+    is_informed: Flags
+
+
+def _in_one_copy(tabulation: Tabulation, resolved: Resolved, margin: float, rng: np.random.Generator) -> _InOneCopy:
     shifts, components = resolved.shifts, resolved.mixture.components
     tables, proper = shifts.extend(tabulation.tables), components._replace(priors=made_proper(components.priors))
-    weighing = weigh_prior(tables, replace(resolved.mixture, components=proper), hypothesis.margin, rng)
+    weighing = weigh_prior(tables, replace(resolved.mixture, components=proper), margin, rng)
     prior = mixture_points(tables, weighing, _PREDICTIONS if shifts else _POINTS, rng)
-    exact, found, control_events = resolved.exact, resolved.approximation, None
-    prediction = informed = None
+    prediction, component = np.empty(0), np.empty(0, np.int64)
     if shifts:
         draws = draws_from(prior, tables, weighing, levels.cells_of(tabulation, shifts), _PREDICTIONS, rng)
-        prediction = levels.of_study(tabulation, shifts, draws, 0)
-        control_events = _level_information(prediction, draws.component) if shifts.of_baseline else None
-        informed = prediction[draws.component < _informed_components(resolved.mixture)]
+        prediction, component = levels.of_study(tabulation, shifts, draws, 0), draws.component
+    is_informed = component < _informed_components(resolved.mixture)
+    return _InOneCopy(weighing.below, prior, event_equivalents(tables)[1:], prediction, component, is_informed)
+
+
+def describe_prior(
+    copies: Sequence[tuple[Tabulation, Resolved]], hypothesis: Hypothesis, rng: np.random.Generator
+) -> Beforehand:
+    """With imputations, the prior is the equal mixture of what each completed copy makes it."""
+    (tabulation, resolved), each = copies[0], [_in_one_copy(*copy, hypothesis.margin, rng) for copy in copies]
+    parts = [(weight / len(each), part) for copy in each for weight, part in copy.points.parts]
+    prior = MixturePoints(mixed_points([copy.points.sample for copy in each]), np.empty(0, np.int64), parts)
+    shifts, exact, found, control_events = resolved.shifts, resolved.exact, resolved.approximation, None
+    prediction = informed = None
+    if shifts:
+        prediction = np.concatenate([copy.prediction for copy in each])
+        component = np.concatenate([copy.component * len(each) + number for number, copy in enumerate(each)])
+        control_events = _level_information(prediction, component) if shifts.of_baseline else None
+        informed = prediction[np.concatenate([copy.is_informed for copy in each])]
     mean_a0 = normalised(exact.components.log_weight)[0] @ exact.components.weight[:, 1:]
     # What beta_prior says is not borrowed. A mixture prior replaces it, and has no weight on history.
     initial = exact.components.priors.precision[0, 0, 0] if mean_a0.any() else 0.0
     stand_in = StandIn(components=found.components, bic=found.bic, distance=found.distance) if found else None
-    discounted = mean_a0 * event_equivalents(tables)[1:]
+    discounted = mean_a0 * average([copy.events for copy in each])
     borrowed = Borrowed(
-        prior_probability=hypothesis.of_alternative(weighing.below),
+        prior_probability=hypothesis.of_alternative(float(np.mean([copy.below for copy in each]))),
         effective_events=0.0 if shifts.of_baseline else 4 * max(_effect_information(prior) - initial, 0.0),
         discounted_events=float(discounted.sum()),
         discounted_by_set=dict(zip(tabulation.layout.history, discounted.tolist(), strict=True)),

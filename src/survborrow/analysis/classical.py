@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from survborrow.analysis.pooling import by_rubins_rules
 from survborrow.analysis.records import FAILS_BELOW, Classical, Period, ProportionalHazards, Range
 from survborrow.base.notices import Notice
 from survborrow.classical.cox import Cox, cox
@@ -26,28 +27,31 @@ def _ratio(log_ratio: float, se: float) -> Range:
     return Range(estimate=estimate, lower=lower, upper=upper)
 
 
-def cox_fits(layout: Layout, names: Collection[str]) -> dict[str, Cox]:
-    """Of each of those sets that has patient data and bounds its own hazard ratio."""
-    return {
-        name: found
-        for name, data in zip(layout.names, layout.sets, strict=True)
-        if name in names
-        and isinstance(data, Trial)
-        and (found := cox(data.time, data.event, data.treated, data.stratum.codes, layout.covariates[data]))
-    }
+def cox_fits(layout: Layout, names: Collection[str]) -> dict[str, list[Cox]]:
+    """Of each of those sets that has patient data and bounds its own hazard ratio: one for each copy that differs."""
+    found = {}
+    for index, (name, first) in enumerate(zip(layout.names, layout.sets, strict=True)):
+        if name in names and isinstance(first, Trial):
+            copies = layout.copies if first.other_copies and layout.coefficients[1:] else [layout]
+            sets = [(data, copy.covariates[data]) for copy in copies if isinstance(data := copy.sets[index], Trial)]
+            fits = [fit for data, x in sets if (fit := cox(data.follow_up(), data.treated, data.stratum.codes, x))]
+            if len(fits) == len(copies):
+                found[name] = fits
+    return found
 
 
-def classical(layout: Layout, fits: Mapping[str, Cox], hypothesis: Hypothesis) -> Classical | None:
+def classical(layout: Layout, fits: Mapping[str, list[Cox]], hypothesis: Hypothesis) -> Classical | None:
     if not isinstance(trial := layout.sets[0], Trial):
         return None
-    z, fit = log_rank(trial.time, trial.event, trial.treated, trial.stratum.codes), fits.get(layout.names[0])
-    side = 1 if hypothesis.better == "lower" else -1
+    z, side = log_rank(trial.follow_up(), trial.treated, trial.stratum.codes), 1 if hypothesis.better == "lower" else -1
+    pooled = by_rubins_rules([(fit.log_ratio, fit.se**2) for fit in fits.get(layout.names[0], [])] or [None])
+    log_ratio, se = (pooled[0], math.sqrt(pooled[1])) if pooled else (math.nan, math.nan)
     return Classical(
         log_rank_z=z,
         log_rank_p_value=None if z is None else _two_sided(z),
-        hazard_ratio=_ratio(fit.log_ratio, fit.se) if fit else None,
-        log_hr_se=fit.se if fit else None,
-        p_value=math.erfc(side * (hypothesis.margin - fit.log_ratio) / fit.se / math.sqrt(2)) / 2 if fit else None,
+        hazard_ratio=_ratio(log_ratio, se) if pooled else None,
+        log_hr_se=se if pooled else None,
+        p_value=math.erfc(side * (hypothesis.margin - log_ratio) / se / math.sqrt(2)) / 2 if pooled else None,
     )
 
 
@@ -65,12 +69,14 @@ def _periods(fit: Cox) -> list[Period]:
     ]
 
 
-def proportional_hazards(fits: Mapping[str, Cox]) -> list[ProportionalHazards]:
+def proportional_hazards(fits: Mapping[str, list[Cox]]) -> list[ProportionalHazards]:
+    """Of imputed copies, the one with the middle estimate is checked."""
+    middle = {name: sorted(each, key=lambda fit: fit.log_ratio)[len(each) // 2] for name, each in fits.items()}
     return [
         ProportionalHazards(
             data_set=name, z=z, p_value=_two_sided(z), hazard_ratio=math.exp(fit.log_ratio), periods=_periods(fit)
         )
-        for name, fit in fits.items()
+        for name, fit in middle.items()
         if len(fit.event_times) >= _FEWEST_EVENTS and (z := fit.trend()) is not None
     ]
 
@@ -80,7 +86,7 @@ def proportional_hazards_notices(checks: list[ProportionalHazards], current: str
         True: "Report the Kaplan-Meier curves and the ratios by period beside it. Estimates at a landmark assume a "
         "constant ratio too",
         False: "It may then differ from the new trial's through follow-up alone. Compare with no borrowing, or cut "
-        "history at the new trial's follow-up",
+        "history at the new trial's follow-up, with censor_at",
     }
     return [
         Notice(

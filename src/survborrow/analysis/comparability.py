@@ -1,12 +1,13 @@
 """How history's subjects compare with the new trial's, before and after any weights."""
 
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from survborrow.analysis.comparison import Comparison, over_imputations
 from survborrow.analysis.curves import kaplan_meier, rounded
 from survborrow.analysis.records import BalanceRow, Overlap, SetWeights
 from survborrow.base.arrays import Floats
@@ -22,14 +23,6 @@ from survborrow.priors.weights import NewSubjects, Weights, by_propensity, weigh
 NOTABLE_DIFFERENCE = 0.1
 _BINS, _BY_CHANCE = 20, 3.0
 _POOR_OVERLAP, _FEW, _FEW_SHARE, _OVERSTATED = 0.1, 15, 0.15, 1.5
-
-
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    balance: list[BalanceRow] = field(default_factory=list)
-    weighting: list[SetWeights] = field(default_factory=list)
-    notices: list[Notice] = field(default_factory=list)
-    weights: dict[str, Weights] = field(default_factory=dict)
 
 
 def _balance_rows(
@@ -56,13 +49,14 @@ def _overlap(scores: Weights, weight: Floats) -> Overlap | None:
     old, new = scores.log_odds, scores.target_log_odds
     if old is None or new is None or scores.separating:
         return None
-    low, high = np.quantile(old, 0.001), max(old.max(), new.max())
+    scored = old[np.isfinite(old)]  # the others lie in the lowest bar
+    low, high = np.quantile(scored, 0.001), max(old.max(), new.max())
     edges = np.linspace(min(low, new.min()) - 0.01, high + 0.01, _BINS + 1)
     target, before, after = (
         rounded(np.histogram(np.maximum(values, edges[0]), edges, weights=own / own.sum())[0])
         for values, own in ((new, np.ones(len(new))), (old, np.ones(len(old))), (old, weight))
     )
-    outside = int(np.sum((new < old.min() - 1e-9) | (new > old.max() + 1e-9)))
+    outside = int(np.sum((new < scored.min() - 1e-9) | (new > old.max() + 1e-9)))
     return Overlap(
         edges=edges.tolist(),
         target=target,
@@ -168,7 +162,7 @@ def compare(
         values = populations.values.get(data) if data and target else None
         if data is None or (values is None and name not in weights):
             continue
-        ones = np.ones(len(data.stratum.codes))
+        ones = np.ones(data.subject_count)
         own = weights.get(name, Weights(ones, ones))
         if values is not None and target and own.log_odds is None:
             own = replace(
@@ -178,6 +172,14 @@ def compare(
         found.weights[name] = own
         found.weighting.append(summary)
         found.notices.extend(_notices_of_weights(summary, weighting))
+        if name in weights and weighting and weighting.kind == "propensity" and (lacking := int(np.sum(own.raw == 0))):
+            found.notices.append(
+                Notice(
+                    "missing_only_in_history",
+                    f"{lacking:,} of {name}'s {summary.subjects:,} subjects lack a balance value that every new "
+                    "subject has. They have no counterpart, and so get a weight of 0. Imputations would keep them.",
+                )
+            )
         if own.separating:
             found.notices.append(
                 Notice(
@@ -193,15 +195,24 @@ def compare(
     return found
 
 
-def compare_in(layout: Layout, prior: Prior, new: NewSubjects | None = None) -> Comparison:
-    """With the Kaplan-Meier curves that the weights give."""
-    found = compare(layout.historical_sets, prior.weighted_by, new or NewSubjects.of(layout), layout.coefficients)
+def _with_curves(layout: Layout, found: Comparison) -> Comparison:
     for index, own in enumerate(found.weighting):
         curves = {
             "survival": kaplan_meier(layout, own.history, found.weights[own.history].weight) if own.weighted else None,
             "unweighted_survival": kaplan_meier(layout, own.history),
         }
         found.weighting[index] = own.model_copy(update=curves)
+    return found
+
+
+def compare_in(layout: Layout, prior: Prior, new: Sequence[NewSubjects] | None = None) -> Comparison:
+    """With the Kaplan-Meier curves that the weights give. `new` has an entry for each completed copy."""
+    pairs = zip(layout.copies, new or map(NewSubjects.of, layout.copies), strict=True)
+    each = [
+        _with_curves(copy, compare(copy.historical_sets, prior.weighted_by, own, layout.coefficients))
+        for copy, own in pairs
+    ]
+    found = over_imputations(each)
     return found if prior.uses_history else replace(found, notices=[])
 
 

@@ -1,11 +1,14 @@
 """Whether the new trial is surprising, given history."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 
+from survborrow.analysis.pooling import Estimate, by_rubins_rules
 from survborrow.analysis.records import Conflict
+from survborrow.base.arrays import Floats
 from survborrow.base.notices import Notice
 from survborrow.inference.identification import likelihood_estimate
 from survborrow.inference.points import WeightedPoints
@@ -30,18 +33,23 @@ def _with_drift(tables: Tables) -> Tables:
     )
 
 
-def conflicts(tabulation: Tabulation) -> list[Conflict]:
+def _difference_in_effect(tables: Tables, new: Estimate | None, weight: Floats) -> Estimate | None:
+    old = likelihood_estimate(tables, weight, 0) if new else None
+    return (new[0] - old[0], new[1] + old[1]) if new and old else None
+
+
+def conflicts(copies: Sequence[Tabulation]) -> list[Conflict]:
     """Two-sided prior-predictive p-values of the new estimates, given each historical set at full weight."""
-    layout, tables, found = tabulation.layout, tabulation.tables, []
+    layout, found = copies[0].layout, []
     alone = np.eye(len(layout.sets))
-    new = likelihood_estimate(tables, alone[0], 0)
+    new = [(copy.tables, likelihood_estimate(copy.tables, alone[0], 0)) for copy in copies]
+    drifting = [_with_drift(copy.tables) for copy in copies if layout.model.shared_baseline]
     for name, weight in zip(layout.history, alone[1:], strict=True):
-        old = likelihood_estimate(tables, weight, 0)
-        gaps: dict[Literal["treatment", "baseline"], tuple[float, float] | None] = {
-            "treatment": (new[0] - old[0], new[1] + old[1]) if new and old else None
+        gaps: dict[Literal["treatment", "baseline"], Estimate | None] = {
+            "treatment": by_rubins_rules([_difference_in_effect(*own, weight) for own in new])
         }
-        if layout.model.shared_baseline:
-            gaps["baseline"] = likelihood_estimate(_with_drift(tables), alone[0] + weight, -1)
+        if drifting:
+            gaps["baseline"] = by_rubins_rules([likelihood_estimate(own, alone[0] + weight, -1) for own in drifting])
         found += [
             Conflict(
                 quantity=quantity,

@@ -8,10 +8,10 @@ from survborrow.analysis.curves import FITTED_STEP
 from survborrow.analysis.describe import ARMS, groups
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import FAILS_BELOW, Curve, CurveCheck, Survival
-from survborrow.base.arrays import Flags, Floats
+from survborrow.base.arrays import Floats
 from survborrow.base.notices import Notice
 from survborrow.classical.kaplan_meier import product_limit
-from survborrow.classical.risk_set import number_at_risk
+from survborrow.classical.risk_set import FollowUp, number_at_risk
 from survborrow.data.trial import Trial
 
 _FEWEST_AT_RISK, _FEWEST_EXPECTED = 10, 5
@@ -23,19 +23,22 @@ def _angle(survival: Floats | list[float]) -> Floats:
     return np.asarray(2 * np.arcsin(np.sqrt(survival)))
 
 
-def _nearest(time: Floats, event: Flags, times: Floats, fitted: Floats) -> Floats:
+def _nearest(follow_up: FollowUp, times: Floats, fitted: Floats) -> Floats:
     """Kaplan-Meier, moved towards the fit by up to a step either way, since events found at visits come in heaps."""
-    when, survival = product_limit(time, event)
+    when, survival = product_limit(follow_up)
     step = np.searchsorted(when, times, side="right")
     return np.clip(fitted, survival[np.minimum(step + 1, len(when))], survival[np.maximum(step - 1, 0)])
 
 
-def _gaps(time: Floats, event: Flags, times: Floats, fitted: Curve, doubt: float) -> tuple[Floats, float]:
+def _gaps(follow_up: FollowUp, times: Floats, fitted: Curve, doubt: float) -> tuple[Floats, float]:
     """In standard errors at each time, 0 where too little is known; and the log of the range of their variances."""
     survival = np.clip(fitted.survival[: len(times)], 1e-9, 1 - 1e-9)
     # Greenwood's formula on a life table, with the events that the fitted curve expects.
-    at_risk = number_at_risk(time, times)
-    exposed = np.maximum(at_risk[:-1] + np.diff(number_at_risk(time[~event], times)) / 2, 0.5)
+    time, event, entry = follow_up
+    at_risk, gained = follow_up.at_risk(times), np.diff(number_at_risk(time[~event], times))
+    if entry is not None:
+        gained -= np.diff(number_at_risk(entry[entry > 0], times))
+    exposed = np.maximum(at_risk[:-1] + gained / 2, 0.5)
     greenwood = np.append(0.0, np.cumsum((survival[:-1] / survival[1:] - 1) / exposed))
     expected = np.append(0.0, np.cumsum(exposed * (1 - survival[1:] / survival[:-1])))
     known = (at_risk >= _FEWEST_AT_RISK) & (expected >= _FEWEST_EXPECTED) & (greenwood > 0)
@@ -43,7 +46,7 @@ def _gaps(time: Floats, event: Flags, times: Floats, fitted: Curve, doubt: float
         return np.zeros(len(times)), 0.0
     band = (_angle(fitted.upper or []) - _angle(fitted.lower or []))[: len(times)] / 3.92
     variance = np.where(known, greenwood * survival / (1 - survival) + doubt * band**2, np.inf)
-    gaps = np.abs(_angle(_nearest(time, event, times, survival)) - _angle(survival)) / np.sqrt(variance)
+    gaps = np.abs(_angle(_nearest(follow_up, times, survival)) - _angle(survival)) / np.sqrt(variance)
     return gaps, math.log(greenwood[known].max() / greenwood[known].min())
 
 
@@ -65,7 +68,7 @@ def check_curves(posterior: Posterior, fitted: list[Curve], survival: Survival, 
         observed = np.array(plain[place].survival[::FITTED_STEP])
         # A set that counts for little hardly draws the fitted curve, whose own error then adds to the gap.
         doubt = max(1 - 2 * weight[index], 0)
-        gaps, span = _gaps(data.time[own], data.event[own], times[: len(observed)], model[place], doubt)
+        gaps, span = _gaps(data.follow_up(own), times[: len(observed)], model[place], doubt)
         if span or gaps.any():
             matters = np.abs(observed - model[place].survival[: len(observed)]) >= _MATTERS
             at = int((gaps * matters if (gaps * matters).any() else gaps).argmax())

@@ -9,7 +9,6 @@ from survborrow.analysis.draws import Draws
 from survborrow.analysis.records import Curve, Densities, Survival
 from survborrow.base.arrays import Floats
 from survborrow.classical.kaplan_meier import product_limit
-from survborrow.classical.risk_set import number_at_risk
 from survborrow.data.trial import Summary, Trial
 from survborrow.inference.points import WeightedPoints, central_quantiles
 from survborrow.model.layout import Layout
@@ -41,16 +40,16 @@ def kaplan_meier(layout: Layout, only: str | None = None, weight: Floats | None 
     curves = []
     for index, stratum, arm, data, own in groups(layout):
         if isinstance(data, Trial) and only in (None, layout.names[index]):
-            time = np.sort(data.time[own])
-            when, survival = product_limit(data.time[own], data.event[own], None if weight is None else weight[own])
-            followed = times[: np.searchsorted(times, time[-1]) + 1]
+            follow_up = data.follow_up(own)
+            when, survival = product_limit(follow_up, None if weight is None else weight[data.subject_of_row][own])
+            followed = times[: np.searchsorted(times, follow_up.time.max()) + 1]
             curves.append(
                 Curve(
                     data_set=layout.names[index],
                     stratum=layout.strata[stratum],
                     arm=ARMS[arm],
                     survival=rounded(survival[np.searchsorted(when, followed, side="right")]),
-                    at_risk=number_at_risk(time, ticks).tolist(),
+                    at_risk=follow_up.at_risk(ticks).tolist(),
                 )
             )
     return Survival(times=times.tolist(), ticks=ticks.tolist(), kaplan_meier=curves)

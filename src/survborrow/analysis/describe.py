@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from survborrow.analysis.entry_checks import entry_notices
 from survborrow.analysis.input_checks import (
     contradictions,
     imposed_constant_hazards,
@@ -12,11 +13,14 @@ from survborrow.analysis.input_checks import (
     margin_like_a_ratio,
     margin_on_another_scale,
     repeated_results,
+    unused_robust_parts,
     unused_settings,
 )
 from survborrow.base.arrays import Flags
 from survborrow.base.notices import Notice, notice_fields, on
 from survborrow.base.records import DataRow, PublishedRow, provenance
+from survborrow.data.published import Published
+from survborrow.data.ratios import TabledRatio
 from survborrow.data.trial import BLINDED, Summary, Trial
 from survborrow.model.layout import Layout
 from survborrow.model.settings import Hypothesis
@@ -41,19 +45,25 @@ def _data_rows(layout: Layout) -> list[DataRow]:
             subjects = None if data.subjects is None else int(data.subjects[own].sum())
             events, time = data.events[own].sum(), data.time_at_risk[own].sum()
         else:
-            subjects, events = int(own.sum()), data.event[own].sum()
-            time = np.sort(np.minimum(data.time[own], layout.model.longest_at_risk)).sum()
+            subjects, events = int(data.last_rows[own].sum()), data.event[own].sum()
+            time = np.sort(data.time_at_risk(end=layout.model.longest_at_risk)[own]).sum()
         rows.append(
             DataRow(
                 data_set=layout.names[index],
                 stratum=layout.strata[stratum],
                 arm=BLINDED if isinstance(data, Trial) and data.blinded else ARMS[arm],
                 subjects=subjects,
-                events=int(events),
+                events=round(float(events)),
                 time_at_risk=time,
             )
         )
     return rows
+
+
+def _as_published(estimate: Published) -> dict[str, Any]:
+    source = estimate.source if isinstance(estimate, TabledRatio) else {}
+    stated = estimate.model_dump(include={"hazard_ratio", "interval", "level"})
+    return stated | {"file": source.get("file"), "sha256": source.get("sha256")}
 
 
 def document(
@@ -80,7 +90,9 @@ def document(
         *level_as_a_threshold("hypothesis.threshold", hypothesis.threshold),
         *imposed_constant_hazards(layout),
         *unused_settings(layout, settings["priors"]),
+        *unused_robust_parts(settings["priors"], settings.get("search")),
         *repeated_results(layout),
+        *entry_notices(layout),
         *contradictions(layout, pooled=any(own.uses_history and own.pooled for own in settings["priors"].values())),
     ]
     return {
@@ -88,7 +100,7 @@ def document(
         "provenance": provenance(seed, resolved, sources),
         "data": _data_rows(layout),
         "published": [
-            PublishedRow(data_set=layout.names[index], sd=own.sd, **own.model_dump(exclude={"name"}))
+            PublishedRow(data_set=layout.names[index], sd=own.sd, **_as_published(own))
             for index, own in layout.published.items()
         ],
         "time_unit": layout.time_unit,

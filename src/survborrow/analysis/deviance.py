@@ -24,13 +24,11 @@ def _log_mean(log_values: Floats) -> Floats:
     return np.asarray(highest + np.log(np.exp(log_values - highest).mean(axis=0) + 1e-300))
 
 
-def deviance(tables: Tables, components: Components, draws: Draws, has_current: bool) -> Deviance:
-    """Of the current trial's likelihood given β and the hazards; of history's, undiscounted, if it stands alone."""
-    return deviance_by_stratum(tables, components, draws, has_current)[0]
-
-
 def deviance_by_stratum(tables: Tables, components: Components, draws: Draws, has_current: bool) -> Judged:
-    """With each stratum's part of the DIC, but for a term that is the same under any intervals."""
+    """Of the current trial's likelihood given β and the hazards; of history's, undiscounted, if it stands alone.
+
+    With it comes each stratum's part of the DIC, but for a term that is the same under any intervals.
+    """
     weight = ((np.arange(len(tables.block)) == 0) == has_current).astype(float)
     weight *= np.isin(tables.block, draws.cells // tables.events[0].size)  # a baseline with no weight has no draws
     counted = components.subset(np.array([0]))._replace(weight=weight[None])

@@ -12,6 +12,7 @@ from survborrow.analysis.borrowing import Beforehand
 from survborrow.analysis.conflict import SURPRISING
 from survborrow.analysis.curves import rounded
 from survborrow.analysis.draws import Draws
+from survborrow.analysis.pooling import average, by_rubins_rules
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Differences, Parameter, Range, Stage, StudyEstimate, TauDensities
 from survborrow.analysis.shape import check_shape, exposures, free_coefficients, one_shape, shape_notices
@@ -70,11 +71,18 @@ def _surprise(estimate: tuple[float, float] | None, prediction: Floats) -> float
     return 2 * min(below, 1 - below)
 
 
-def _tau_densities(nodes: TauNodes, share: Floats) -> TauDensities | None:
-    tau, log_prior = fine_prior(nodes.prior)
+def _nodes(posterior: Posterior) -> TauNodes:
+    nodes = posterior.weighing.mixture.nodes
+    assert isinstance(nodes, TauNodes)
+    return nodes
+
+
+def _tau_densities(copies: list[Posterior]) -> TauDensities | None:
+    tau, log_prior = fine_prior(_nodes(copies[0]).prior)
     if len(tau) == 1:
         return None
-    prior, posterior = np.cumsum(np.exp(log_prior)), np.cumsum(nodes.fine_posterior(share).sum(axis=0))
+    masses = average([_nodes(copy).fine_posterior(copy.weighing.share).sum(axis=0) for copy in copies])
+    prior, posterior = np.cumsum(np.exp(log_prior)), np.cumsum(masses)
     upper, middle = (float(np.interp(level, posterior, tau)) for level in (0.95, 0.5))
     edges = np.linspace(0, min(1.5 * upper, 6 * middle, 10.0), 121)
     prior, posterior = (np.diff(np.interp(edges, tau, own, left=0)) / edges[1] for own in (prior, posterior))
@@ -118,13 +126,23 @@ def _sensitivity(posterior: Posterior, nodes: TauNodes, stage: Stage, notices: l
     found: dict[str, Any] = {"by_tau": None, "by_robust_weight": None, "probability_by_tau_scale": None}
     if not posterior.has_current or posterior.firth_probability is not None:
         return found
-    surface, prior, weight = _Surface.of(posterior, nodes), nodes.prior, nodes.robust_weight
-    tau = 2 * np.linspace(0, 1, 101) ** 2
-    found["by_tau"] = scan(tau, partial(surface.at_fixed, robust_weight=weight), stage)
-    found["by_robust_weight"] = scan(ROBUST_WEIGHTS, partial(surface.under, prior), stage)
+    surfaces, prior, weight = (
+        [_Surface.of(copy, _nodes(copy)) for copy in posterior.copies],
+        nodes.prior,
+        nodes.robust_weight,
+    )
+
+    def at_fixed(tau: Floats) -> Floats:
+        return average([surface.at_fixed(tau, weight) for surface in surfaces])
+
+    def under(tau_prior: TauPrior, robust_weight: Floats | float) -> Floats:
+        return average([surface.under(tau_prior, robust_weight) for surface in surfaces])
+
+    found["by_tau"] = scan(2 * np.linspace(0, 1, 101) ** 2, at_fixed, stage)
+    found["by_robust_weight"] = scan(ROBUST_WEIGHTS, partial(under, prior), stage)
     if isinstance(prior, Fixed):
         return found
-    half, own, twice = (float(surface.under(prior.scaled_to(prior.scale * times), weight)[0]) for times in (0.5, 1, 2))
+    half, own, twice = (float(under(prior.scaled_to(prior.scale * times), weight)[0]) for times in (0.5, 1, 2))
     if len({stage.decide(value) for value in (half, own, twice)}) > 1:
         notices.append(
             Notice(
@@ -140,9 +158,9 @@ def differences(
     posterior: Posterior, draws: Draws, before: Beforehand, stage: Stage, notices: list[Notice]
 ) -> Differences:
     assert before.prediction is not None and before.without_robust_part is not None
-    tabulation, shifts, nodes = posterior.tabulation, posterior.resolved.shifts, posterior.weighing.mixture.nodes
-    assert isinstance(nodes, TauNodes)
-    own, names = _own_estimates(posterior), tabulation.layout.names
+    tabulation, shifts, nodes = posterior.tabulation, posterior.resolved.shifts, _nodes(posterior)
+    own = [by_rubins_rules(each) for each in zip(*map(_own_estimates, posterior.copies), strict=True)]
+    names = tabulation.layout.names
     shrunken = [levels.of_study(tabulation, shifts, draws, index) for index in range(len(names))]
     intervals = [_range(*levels.quantiles(tabulation, shifts, draws, index)) for index in range(len(names))]
     studies = [
@@ -176,7 +194,7 @@ def differences(
         studies=studies,
         prediction=intervals[0] if is_the_effect else _predicted(prediction, shrunken[1:]),
         prediction_p_value=surprise,
-        tau_densities=_tau_densities(nodes, posterior.weighing.share),
+        tau_densities=_tau_densities(posterior.copies),
         shape=shape,
         **_sensitivity(posterior, nodes, stage, notices),
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from survborrow.analysis.describe import ARMS
 from survborrow.analysis.draws import Draws
+from survborrow.analysis.pooling import shuffled_together
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Observed, Parameter
 from survborrow.analysis.summaries import draws_summary
@@ -59,7 +60,7 @@ def _follow(hazard: Floats, widths: Floats, risk: Floats, *, with_area: bool) ->
     return np.array([survival, area])
 
 
-def _survival(posterior: Posterior, draws: Draws, time: float, *, with_area: bool) -> Floats | None:
+def _survival_in_a_copy(posterior: Posterior, draws: Draws, time: float, *, with_area: bool) -> Floats | None:
     """(survival or area, draws, arms), of the new trial's subjects or else history's. None if there is no baseline."""
     tabulation, shifts = posterior.tabulation, posterior.resolved.shifts
     layout = tabulation.layout
@@ -76,7 +77,10 @@ def _survival(posterior: Posterior, draws: Draws, time: float, *, with_area: boo
                 continue
             cuts = tabulation.block_cuts[block, stratum, : columns.sum() + 1]
             widths = np.clip(time - cuts[:-1], 0, np.diff(cuts))
-            own = strata == stratum
+            own = np.zeros(len(strata), dtype=bool)
+            own[data.baseline_rows] = strata[data.baseline_rows] == stratum
+            if not own.any():
+                continue
             x, weight = _representatives(layout.covariates[data][:, own].T, _subjects(data)[own], beta.mean(axis=0)[1:])
             subjects += weight.sum()
             for part in np.array_split(np.arange(len(x)), min(-(-len(x) * len(beta) // _ENTRIES), len(x))):
@@ -85,6 +89,15 @@ def _survival(posterior: Posterior, draws: Draws, time: float, *, with_area: boo
                     risk = np.exp(np.minimum(of_arm[:, None] + beta[:, 1:] @ x[part].T, 300))
                     total[..., arm] += _follow(hazard[:, columns], widths, risk, with_area=with_area) @ weight[part]
     return total / subjects if subjects else None
+
+
+def _survival(posterior: Posterior, each: list[Draws], time: float, *, with_area: bool) -> Floats | None:
+    """Each completed copy's draws are averaged over its own subjects."""
+    pairs = zip(posterior.copies, each, strict=True)
+    found = [
+        own for copy, draws in pairs if (own := _survival_in_a_copy(copy, draws, time, with_area=with_area)) is not None
+    ]
+    return shuffled_together(found, axis=1) if found else None
 
 
 def _estimable_arms(posterior: Posterior) -> list[int]:
@@ -134,8 +147,10 @@ def _no_plateau(posterior: Posterior, cure_after: float) -> list[Notice]:
         return []
     time, event = np.concatenate([trial.time for trial in trials]), np.concatenate([trial.event for trial in trials])
     start = np.quantile(time[event], 0.75)
-    hazard = np.sum(event & (time > start)) / max(np.clip(time - start, 0, cure_after - start).sum(), 1e-300)
-    expected = hazard * np.maximum(time - cure_after, 0).sum()
+    before, after = (
+        sum(trial.time_at_risk(*ends).sum() for trial in trials) for ends in ((start, cure_after), (cure_after,))
+    )
+    expected = np.sum(event & (time > start)) / max(before, 1e-300) * after
     if 0 < expected < _A_PLATEAU:
         return [
             Notice(
@@ -152,11 +167,11 @@ def _by_arm(name: str, values: Floats, draws: Draws, arms: list[int]) -> dict[st
     return {f"{name}[{ARMS[arm]}]": draws_summary(draws, values[:, arm]) for arm in arms}
 
 
-def estimands(posterior: Posterior, draws: Draws, notices: list[Notice]) -> dict[str, Parameter]:
+def estimands(posterior: Posterior, each: list[Draws], draws: Draws, notices: list[Notice]) -> dict[str, Parameter]:
     model, found = posterior.tabulation.layout.model, dict[str, Parameter]()
     if model.landmark:
         end, arms = min(model.landmark, model.longest_at_risk), _estimable_arms(posterior)
-        if (values := _survival(posterior, draws, end, with_area=True)) is None:
+        if (values := _survival(posterior, each, end, with_area=True)) is None:
             notices.append(
                 Notice("unused_setting", "history has no baseline hazard, so nothing is reported at model.landmark.")
             )
@@ -167,7 +182,7 @@ def estimands(posterior: Posterior, draws: Draws, notices: list[Notice]) -> dict
             found |= {f"{name}_difference": draws_summary(draws, own[:, 1] - own[:, 0])} if arms[1:] else {}
         key = "landmark" if end == model.landmark else "cure_after"
         notices += on("results", _extrapolation(posterior, end, "the estimates at the landmark", key))
-    if model.cure_after and (cured := _survival(posterior, draws, model.cure_after, with_area=False)) is not None:
+    if model.cure_after and (cured := _survival(posterior, each, model.cure_after, with_area=False)) is not None:
         notices += _extrapolation(posterior, model.cure_after, "the cured shares", "cure_after")
         notices += _no_plateau(posterior, model.cure_after)
         found |= _by_arm("cured", cured[0], draws, _estimable_arms(posterior))
@@ -180,7 +195,7 @@ def _at(trial: Trial, time: float, names: tuple[str, ...], *, with_difference: b
     found = {
         f"[{arm}]": values
         for arm, own in arms.items()
-        if own.any() and (values := survival_and_restricted_mean(trial.time[own], trial.event[own], time)) is not None
+        if own.any() and (values := survival_and_restricted_mean(trial.follow_up(own), time)) is not None
     }
     if with_difference and len(found) == 2:
         found["_difference"] = found["[treated]"] + found["[control]"] * [-1, 1]

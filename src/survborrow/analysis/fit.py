@@ -13,13 +13,13 @@ from survborrow.analysis.classical import classical, cox_fits, proportional_haza
 from survborrow.analysis.comparability import compare_in
 from survborrow.analysis.curve_check import check_curves, curve_notices
 from survborrow.analysis.describe import document
-from survborrow.analysis.deviance import deviance
 from survborrow.analysis.differences import without_infinite_moments
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.estimands import estimands, observed_estimands, parting_notices
 from survborrow.analysis.other_intervals import interval_notices, other_intervals
-from survborrow.analysis.posterior import Posterior, choose_intervals
-from survborrow.analysis.records import FitRecord, IntervalChoice, PriorFit, Stage, Survival
+from survborrow.analysis.pooling import average, mixed_draws, mixed_marginal
+from survborrow.analysis.posterior import Posterior, choose_intervals, mean_deviance
+from survborrow.analysis.records import FitRecord, IntervalChoice, Parameter, PriorFit, Stage, Survival
 from survborrow.analysis.resolution import about
 from survborrow.analysis.review import review_of
 from survborrow.base.arrays import Floats
@@ -31,7 +31,7 @@ from survborrow.model.collinearity import check_collinearity
 from survborrow.model.layout import Layout
 from survborrow.model.partition import stack_subjects
 from survborrow.model.settings import Hypothesis
-from survborrow.priors.base import Prior
+from survborrow.priors.base import Marginal, Prior
 
 
 def _probability(posterior: Posterior, draws: Draws) -> tuple[float, float | None]:
@@ -45,6 +45,37 @@ def _probability(posterior: Posterior, draws: Draws) -> tuple[float, float | Non
     # As if the points were independent, which overstates the error of quasi-random ones.
     residuals = sample.mass * ((sample.points[:, 0] < posterior.hypothesis.margin) - weighing.below)
     return weighing.below, math.hypot(float(np.linalg.norm(residuals)), weighing.error or 0.0)
+
+
+def _marginals(posterior: Posterior, each: list[Draws]) -> tuple[dict[str, Marginal], Floats]:
+    """Of the prior's own parameters; and the share of each of their components."""
+    history, copies = posterior.tabulation.layout.history, posterior.copies
+    by_copy = [
+        copy.prior.parameters(history, copy.weighing, draws.component, stream(posterior.seed, "a0", number))
+        for number, (copy, draws) in enumerate(zip(copies, each, strict=True))
+    ]
+    share = np.concatenate([copy.weighing.share for copy in copies]) / len(copies)
+    return {name: mixed_marginal([own[name] for own in by_copy]) for name in by_copy[0]}, share
+
+
+def _component_weights(posterior: Posterior, each: list[Draws]) -> list[float] | None:
+    found = []
+    for copy, draws in zip(posterior.copies, each, strict=True):
+        visits = np.bincount(draws.component, minlength=len(copy.weighing.share)) / len(draws.component)
+        found.append(copy.prior.component_weights(copy.weighing, visits if draws.chains else copy.weighing.share))
+    return None if found[0] is None else list(average(found).tolist())
+
+
+def _parameters(posterior: Posterior, draws: Draws) -> tuple[dict[str, Parameter], dict[str, Parameter]]:
+    parameters, ratios = summaries.coefficient_summaries(posterior.tabulation.layout, draws)
+    return parameters | summaries.hazard_summaries(posterior.origin, draws, list(posterior.cells.values())), ratios
+
+
+def _unmixed(posterior: Posterior, each: list[Draws], pooled: Mapping[str, Parameter]) -> list[str]:
+    """Imputed copies differ by design, so each one's chains are judged alone."""
+    judged = [_parameters(posterior, own)[0] for own in each if own.chains] if each[1:] else [pooled]
+    poor = (name for own in judged for name, p in own.items() if p.ess and (p.ess < 100 or (p.rhat or np.inf) > 1.05))
+    return list(dict.fromkeys(poor))
 
 
 def _draw_table(posterior: Posterior, draws: Draws, own: dict[str, Floats]) -> pd.DataFrame:
@@ -63,20 +94,20 @@ def _fit_one(
     posterior: Posterior, search: list[IntervalChoice], stage: Stage, survival: Survival
 ) -> tuple[PriorFit, pd.DataFrame, list[Notice]]:
     tabulation, hypothesis, weighing = posterior.tabulation, posterior.hypothesis, posterior.weighing
-    layout, draws = tabulation.layout, posterior.draws()
-    notices = [*posterior.resolved.notices, *posterior.identification]
-    below, error = _probability(posterior, draws)
+    layout, each = tabulation.layout, posterior.draws_by_copy()
+    draws, notices = mixed_draws(each), [*posterior.resolved.notices, *posterior.identification]
+    by_copy = [_probability(copy, own) for copy, own in zip(posterior.copies, each, strict=True)]
+    below = float(np.mean([own for own, _ in by_copy]))
+    error = None if by_copy[0][1] is None else float(np.mean([own or 0.0 for _, own in by_copy]))
     probability, firth = hypothesis.of_alternative(below), posterior.firth_probability
     decision = stage.decide(probability, firth, further=posterior.further_criteria(draws))
-    parameters, ratios = summaries.coefficient_summaries(layout, draws)
-    parameters |= summaries.hazard_summaries(posterior.origin, draws, list(posterior.cells.values()))
-    marginals = posterior.prior.parameters(layout.history, weighing, draws.component, stream(posterior.seed, "a0"))
-    parameters |= {name: summaries.marginal_summary(own, weighing.share) for name, own in marginals.items()}
+    (parameters, ratios), (marginals, share) = _parameters(posterior, draws), _marginals(posterior, each)
+    parameters |= {name: summaries.marginal_summary(own, share) for name, own in marginals.items()}
     without_infinite_moments(posterior, parameters, ratios)
     histograms = {
         marginal.weighs: summaries.a0_histogram(marginal) for marginal in marginals.values() if marginal.weighs
     }
-    if unmixed := [name for name, p in parameters.items() if p.ess and (p.ess < 100 or (p.rhat or np.inf) > 1.05)]:
+    if unmixed := _unmixed(posterior, each, parameters):
         notices.append(
             Notice(
                 "chains_not_mixed",
@@ -98,8 +129,6 @@ def _fit_one(
                 'importance sampling was inefficient. Check the result with model.engine = "slice".',
             )
         )
-    visits = np.bincount(draws.component, minlength=len(weighing.share)) / len(draws.component)
-    weights = posterior.prior.component_weights(weighing, visits if draws.chains else weighing.share)
     compared = compare_in(layout, posterior.prior)
     fitted = curves.fitted_survival(tabulation, posterior.resolved.shifts, draws, np.array(survival.times))
     # Kaplan-Meier's variance does not hold for a curve of weighted subjects.
@@ -108,7 +137,7 @@ def _fit_one(
     others = other_intervals(posterior, stage)
     notices += on("balance", compared.notices)
     notices += on("checks", curve_notices(curve_check, posterior) + interval_notices(others, decision))
-    estimated = estimands(posterior, draws, notices)
+    estimated = estimands(posterior, each, draws, notices)
     notices += parting_notices(estimated, observed_estimands(layout), posterior)
     fit = PriorFit(
         probability=probability,
@@ -121,12 +150,12 @@ def _fit_one(
         historical_change_points=tabulation.historical_change_points,
         parameters=parameters,
         hazard_ratios=ratios,
-        weights=None if weights is None else weights.tolist(),
+        weights=_component_weights(posterior, each),
         interval_search=search,
         balance=compared.balance,
         weighting=compared.weighting,
         a0_histograms=histograms,
-        deviance=deviance(posterior.tables, weighing.components, draws, posterior.has_current),
+        deviance=mean_deviance(posterior, each)[0],
         fitted_survival=fitted,
         curve_check=curve_check,
         other_intervals=others,

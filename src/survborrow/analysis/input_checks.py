@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import combinations
+from itertools import combinations, pairwise
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation
 from survborrow.model.settings import Hypothesis, Model
 from survborrow.priors.base import Prior
+from survborrow.priors.robust import RobustPrior, states_its_vague_part
 
 _MATTERS = 0.25  # a shift of the estimate, in its standard deviations
 _BEYOND_CHANCE = 2.0
@@ -67,10 +69,9 @@ def _hazard_ratio_over_time(trial: Trial, longest: float) -> float | None:
     edges = np.append(0, np.quantile(times, np.arange(1, _PERIODS) / _PERIODS)) if len(times) else np.zeros(1)
     if len(times) < _FEWEST_EVENTS or not np.all(np.diff(edges) > 0):
         return None
-    group, at_risk = 2 * trial.stratum.codes + trial.treated, np.minimum(trial.time, longest)
+    group, at_risk = 2 * trial.stratum.codes + trial.treated, trial.time_at_risk(end=longest)
     rate = np.bincount(group, trial.event) / np.maximum(np.bincount(group, at_risk), 1e-300)
-    widths = np.diff(edges, append=np.inf)
-    expected = np.array([rate[group] @ np.clip(at_risk - s, 0, w) for s, w in zip(edges, widths, strict=True)])
+    expected = np.array([rate[group] @ trial.time_at_risk(*period) for period in pairwise([*edges, longest])])
     observed = np.bincount(np.searchsorted(edges[1:], times), minlength=_PERIODS)
     if not (observed.all() and expected.all()):
         return None
@@ -91,10 +92,16 @@ def imposed_constant_hazards(layout: Layout) -> list[Notice]:
                 if layout.model.shared_baseline
                 else 'Set model.historical_baselines = "separate".'
             )
+            cause = f"The table {tables} has one interval, which"
+            if all("median" in table.source for table in totals):
+                cause, remedy = (
+                    f"The published median {tables}",
+                    "Rebuild its subjects from the published curve, if you can.",
+                )
             notices.append(
                 Notice(
                     "constant_hazard_imposed",
-                    f"The table {tables} has one interval, which imposes a constant hazard on {name!r}. But that set's "
+                    f"{cause} imposes a constant hazard on {name!r}. But that set's "
                     f"hazard is {ratio:.1f} times as high in one quarter of its events as in another, so unequal "
                     f"follow-up can pass for a treatment effect. {remedy}",
                 )
@@ -200,6 +207,16 @@ def unused_settings(layout: Layout, priors: Mapping[str, Prior]) -> list[Notice]
     return [*_unused_weights(layout, priors), *_unused_in_the_model(layout, priors), *_unused_balance(layout)]
 
 
+def unused_robust_parts(priors: Mapping[str, Prior], search: Any) -> list[Notice]:
+    if getattr(search, "calibrate", None) == "robust_weight":
+        return []
+    return [
+        Notice("unused_setting", f"Prior {name!r}: robust_mean and robust_sd are not used without a robust_weight.")
+        for name, prior in priors.items()
+        if isinstance(prior, RobustPrior) and states_its_vague_part(prior) and not prior.robust_weight
+    ]
+
+
 def _is_printed_as(published: Published, log_hr: float, sd: float) -> bool:
     """Whether an estimate would be printed with these three numbers."""
     z = NormalDist().inv_cdf((1 + published.level) / 2)
@@ -208,6 +225,8 @@ def _is_printed_as(published: Published, log_hr: float, sd: float) -> bool:
 
 
 def _same(first: Published, second: Published) -> bool:
+    if abs(abs(first.log_hr) - abs(second.log_hr)) > 2 * _ROUNDING / min(first.hazard_ratio, second.hazard_ratio):
+        return False  # as most pairs are, and a table of many has very many
     if first.level != second.level:
         return first.hazard_ratio == second.hazard_ratio and math.isclose(first.sd, second.sd, rel_tol=0.03)
     ours, theirs = (np.array([own.interval[0], own.hazard_ratio, own.interval[1]]) for own in (first, second))
@@ -227,7 +246,7 @@ def repeated_results(layout: Layout) -> list[Notice]:
     pairs = [(a, b) for a, b in combinations(published, 2) if _same(published[a], published[b])]
     pairs += [(a, b) for a, b in combinations(tables, 2) if _same_tables(tables[a], tables[b])]
     for name, data in sets.items() if published else ():
-        if isinstance(data, Trial) and (fit := cox(data.time, data.event, data.treated, data.stratum.codes)):
+        if isinstance(data, Trial) and (fit := cox(data.follow_up(), data.treated, data.stratum.codes)):
             pairs += [(name, other) for other, own in published.items() if _is_printed_as(own, fit.log_ratio, fit.se)]
     return [
         Notice(

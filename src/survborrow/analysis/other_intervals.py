@@ -23,7 +23,7 @@ def _under(posterior: Posterior, counts: Ints, stage: Stage) -> OtherIntervals |
     try:
         cut = tabulate_layout(layout, posterior.cut.subjects, counts)
         other = Posterior(cut, posterior.prior.for_choosing_intervals(), hypothesis, posterior.seed, _POINTS)
-        probability, firth = hypothesis.of_alternative(other.weighing.below), other.firth_probability
+        probability, firth = hypothesis.of_alternative(other.below), other.firth_probability
     except SurvborrowError:  # priors that are stated interval by interval, or improper with so many
         return None
     intervals = dict(zip(layout.strata, cut.counts.tolist(), strict=True))

@@ -1,15 +1,16 @@
 """One prior's posterior on observed data, and the change points that it is computed at."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from survborrow.analysis.deviance import Judged, deviance_by_stratum, search_intervals
 from survborrow.analysis.draws import Draws, blocks_with_data, exact_draws, slice_draws
-from survborrow.analysis.records import CriterionResult, IntervalChoice
-from survborrow.analysis.resolution import resolve
+from survborrow.analysis.pooling import average, mixed_draws
+from survborrow.analysis.records import CriterionResult, Deviance, IntervalChoice
+from survborrow.analysis.resolution import as_in_the_first_copy, resolve
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
@@ -30,7 +31,11 @@ from survborrow.priors.base import Context, Prior, Resolved
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """One prior's posterior at one set of change points. Each part is computed when it is first needed."""
+    """One prior's posterior at one set of change points. Each part is computed when it is first needed.
+
+    If values were imputed, its tables and components are those of the first completed copy. Its probabilities and
+    draws are those of the equal mixture of all the `copies`.
+    """
 
     cut: Tabulation  # as the model has it
     prior: Prior
@@ -41,6 +46,21 @@ class Posterior:
     @cached_property
     def tabulation(self) -> Tabulation:
         return self.prior.arranged(self.cut)
+
+    @cached_property
+    def _other_copies(self) -> list["Posterior"]:
+        if not (others := self.cut.copies[1:]):
+            return []
+        return [replace(self, cut=cut, prior=as_in_the_first_copy(self.prior, self.resolved)) for cut in others]
+
+    @property
+    def copies(self) -> list["Posterior"]:
+        return [self, *self._other_copies]
+
+    @property
+    def below(self) -> float:
+        """P(β₁ < margin)."""
+        return float(np.mean([copy.weighing.below for copy in self.copies]))
 
     @cached_property
     def tables(self) -> Tables:
@@ -90,8 +110,11 @@ class Posterior:
     def _by_firth(self, criterion: Criterion) -> float | None:
         if not self.has_effect:
             return None
-        below = firth_verdict(self.tables, self.tabulation.layout, self.resolved.mixture.typical, criterion.bound)
-        return None if math.isnan(below) else criterion.of_alternative(below)
+        by_copy = [
+            firth_verdict(copy.tables, copy.tabulation.layout, copy.resolved.mixture.typical, criterion.bound)
+            for copy in self.copies
+        ]
+        return None if np.isnan(by_copy).all() else float(criterion.of_alternative(np.nanmean(by_copy)))
 
     @cached_property
     def firth_probability(self) -> float | None:
@@ -100,10 +123,13 @@ class Posterior:
     def _deciding_probability(self, criterion: Criterion, draws: Draws | None) -> float:
         if (firth := self._by_firth(criterion)) is not None:
             return firth
-        if draws and draws.chains:
+        if draws and self.tabulation.layout.model.engine == "slice":
             return float(criterion.of_alternative(np.mean(draws.beta[:, 0] < criterion.bound)))
-        weighing = weigh(self.tables, self.resolved.mixture, criterion.bound, self.points, stream(self.seed, "weigh"))
-        return float(criterion.of_alternative(weighing.below))
+        below = [
+            weigh(copy.tables, copy.resolved.mixture, criterion.bound, self.points, stream(self.seed, "weigh")).below
+            for copy in self.copies
+        ]
+        return float(criterion.of_alternative(np.mean(below)))
 
     def further_criteria(self, draws: Draws | None = None) -> list[CriterionResult]:
         """How those after the first stand. A chain's `draws` take the place of the exact integral."""
@@ -112,9 +138,15 @@ class Posterior:
             for criterion in self.hypothesis.criteria[1:]
         ]
 
+    def draws_by_copy(self, count: int | None = None) -> list[Draws]:
+        """From the model's engine; or, given a count, at least that many in all from the exact one."""
+        return [copy._own_draws(count, number, len(self.copies)) for number, copy in enumerate(self.copies)]
+
     def draws(self, count: int | None = None) -> Draws:
-        """From the model's engine; or, given a count, that many from the exact one."""
-        tables, model, rng = self.tables, self.tabulation.layout.model, stream(self.seed, "draws")
+        return mixed_draws(self.draws_by_copy(count))
+
+    def _own_draws(self, count: int | None, number: int, copies: int) -> Draws:
+        tables, model, rng = self.tables, self.tabulation.layout.model, stream(self.seed, "draws", number)
         cells = np.array(list(self.cells), dtype=np.int64)
         if count is None and model.engine == "slice":
             return slice_draws(
@@ -124,7 +156,15 @@ class Posterior:
                 Sampler.of(self.tabulation, self.tabulation.counts, self.resolved.shifts),
                 rng,
             )
-        return exact_draws(tables, self.weighing, cells, count or model.draws, self.points, rng)
+        return exact_draws(tables, self.weighing, cells, -(-(count or model.draws) // copies), self.points, rng)
+
+
+def mean_deviance(posterior: Posterior, each: list[Draws]) -> Judged:
+    """Over the completed copies, from each one's draws."""
+    pairs = zip(posterior.copies, each, strict=True)
+    found = [deviance_by_stratum(copy.tables, copy.weighing.components, own, copy.has_current) for copy, own in pairs]
+    dic, effective = average(np.array([(own.dic, own.effective_parameters) for own, _ in found], dtype=float).tolist())
+    return Deviance(dic=dic, effective_parameters=effective, data=found[0][0].data), average([own for _, own in found])
 
 
 def choose_intervals(
@@ -139,9 +179,7 @@ def choose_intervals(
     def judge(counts: Ints) -> Judged | None:
         posterior = Posterior(tabulate_layout(layout, subjects, counts), prior, Hypothesis(), seed, 4096)
         try:
-            return deviance_by_stratum(
-                posterior.tables, posterior.weighing.components, posterior.draws(4096), posterior.has_current
-            )
+            return mean_deviance(posterior, posterior.draws_by_copy(4096))
         except SurvborrowError as error:
             # More intervals may leave a cell empty under an improper prior; any other fault is the user's to hear of.
             if "improper" not in str(error) or np.array_equal(counts, lowest):

@@ -203,6 +203,9 @@ class BalanceRow(Record):
     target_mean: float
     mean_before: float
     mean_after: float
+    # With imputations the figures above are averages, and these are each copy's own.
+    before_by_imputation: list[Maybe] = Field(default_factory=list)
+    after_by_imputation: list[Maybe] = Field(default_factory=list)
 
 
 class Overlap(Record):

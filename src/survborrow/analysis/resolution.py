@@ -59,3 +59,10 @@ def resolve(prior: Prior, context: Context) -> Resolved:
         return resolved
     input_notices = [*_without_a_hazard_ratio(context, a0), *confounded_by_baselines(context.tabulation, a0)]
     return replace(resolved, notices=(*input_notices, *resolved.notices))
+
+
+def as_in_the_first_copy(prior: Prior, first: Resolved) -> Prior:
+    """For the other imputations: what a prior settles from the data, it settles once."""
+    if first.approximation:
+        raise SurvborrowError("an approximation by normals cannot take imputed data. Use the exact prior.")
+    return prior.settled(None, first.a0_beta) if first.a0_beta else prior

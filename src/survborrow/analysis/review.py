@@ -8,6 +8,7 @@ from survborrow.analysis import borrowing, curves
 from survborrow.analysis.conflict import SURPRISING, conflict_with_a_mixture, conflicts
 from survborrow.analysis.differences import differences
 from survborrow.analysis.draws import Draws
+from survborrow.analysis.pooling import mixed_points
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import CriterionResult, Stage
 from survborrow.analysis.tipping import bias_tipping_point, robust_tipping_point, tipping_point
@@ -26,11 +27,11 @@ _DIFFERENT_PROBABILITY = 0.005
 
 
 def _current_alone(posterior: Posterior, priors: InitialPriors) -> WeightedPoints:
-    tables, history = posterior.tabulation.tables, posterior.tabulation.layout.history
-    components = power_components(priors, np.zeros(len(history)))
-    return component_points(
-        tables, components, 0, new_workspace(tables), affordable(tables, 8192), stream(posterior.seed, "alone")
-    )
+    components, samples = power_components(priors, np.zeros(len(posterior.tabulation.layout.history))), []
+    for tables in (copy.tabulation.tables for copy in posterior.copies):
+        points, rng = affordable(tables, 8192), stream(posterior.seed, "alone")
+        samples.append(component_points(tables, components, 0, new_workspace(tables), points, rng))
+    return mixed_points(samples)
 
 
 def _subjects_if_bounded(posterior: Posterior) -> int | None:
@@ -38,7 +39,7 @@ def _subjects_if_bounded(posterior: Posterior) -> int | None:
     sets = posterior.tabulation.layout.sets
     if not isinstance(sets[0], Trial) or not likelihood_estimate(posterior.tabulation.tables, np.eye(len(sets))[0], 0):
         return None
-    return len(sets[0].time)
+    return sets[0].subject_count
 
 
 def review_of(
@@ -54,7 +55,9 @@ def review_of(
     if layout.model.slice.bounds_on():
         notices.append(Notice("no_review", NO_REVIEW))
     elif (posterior.has_current or resolved.shifts) and posterior.prior.informs:
-        before = borrowing.describe_prior(tabulation, resolved, hypothesis, rng)
+        before = borrowing.describe_prior(
+            [(copy.tabulation, copy.resolved) for copy in posterior.copies], hypothesis, rng
+        )
         review["borrowed"] = before.borrowed
         if before.prediction is not None:
             review["differences"] = differences(posterior, draws, before, stage, notices)
@@ -78,7 +81,7 @@ def review_of(
         if not (vague or replaced):  # the likelihood's curve must be free of stated priors
             alone = _current_alone(posterior, vague_priors(tabulation.tables))
     if posterior.has_current and layout.history and not layout.model.slice.bounds_on():
-        review["conflict"] = conflicts(tabulation)
+        review["conflict"] = conflicts([copy.tabulation for copy in posterior.copies])
         if not resolved.shifts:  # otherwise `differences` has the tipping points, and a notice that allows for τ
             review["tipping_point"] = tipping_point(posterior, stage, rng)
             review["robust_tipping_point"] = robust_tipping_point(posterior, stage, rng)

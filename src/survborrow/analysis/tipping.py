@@ -1,10 +1,10 @@
 """Tipping points: the a0, the robust weight or the hidden bias in history at which a verdict would change."""
 
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
+from survborrow.analysis.pooling import average
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Scan, Stage, TippingPoint
 from survborrow.base.arrays import Floats
@@ -50,10 +50,8 @@ def _corrected(tables: Tables, factor: float) -> Tables:
     return tables._replace(exposure=exposure, at_risk=at_risk)
 
 
-def bias_tipping_point(posterior: Posterior, probability: float, stage: Stage) -> Scan:
-    from scipy.interpolate import CubicSpline
-    from scipy.special import ndtr, ndtri
-
+def _probability_under_bias(posterior: Posterior, factors: Floats) -> Floats:
+    """In one completed copy."""
     tables, mixture, hypothesis = posterior.tables, posterior.resolved.mixture, posterior.hypothesis
     components, log_weight = mixture.components, mixture.components.log_weight
     if mixture.normalized:
@@ -63,17 +61,24 @@ def bias_tipping_point(posterior: Posterior, probability: float, stage: Stage) -
             - integrate_components(tables, components.history_alone(), 0.0, FIT_POINTS, rng, evidence_only=True)[0]
         )
 
-    def score(value: float) -> float:
-        return float(ndtri(np.clip(value, 1e-14, 1 - 1e-14)))
-
     def at(factor: float) -> float:
         rng = stream(posterior.seed, "bias")  # the same points at every factor, if any are needed
         log_evidence, below = integrate_quickly(_corrected(tables, factor), components, hypothesis.margin, rng)
-        return score(hypothesis.of_alternative(normalised(log_weight + log_evidence)[0] @ below))
+        return float(hypothesis.of_alternative(normalised(log_weight + log_evidence)[0] @ below))
+
+    return np.array([at(factor) for factor in factors])
+
+
+def bias_tipping_point(posterior: Posterior, probability: float, stage: Stage) -> Scan:
+    from scipy.interpolate import CubicSpline
+    from scipy.special import ndtr, ndtri
+
+    def score(values: Floats | float) -> Floats:
+        return np.asarray(ndtri(np.clip(values, 1e-14, 1 - 1e-14)))
 
     # Closer together near 1, where a large history turns the probability quickly.
     place = np.log(_WIDEST) * np.sinh(2 * np.linspace(-1, 1, _COMPUTED)) / np.sinh(2)
-    scores = np.array([at(factor) for factor in np.exp(place)])
+    scores = score(average([_probability_under_bias(copy, np.exp(place)) for copy in posterior.copies]))
     # The fit's own, finer, figure stands at no bias.
     curve = CubicSpline(
         place, scores + (score(probability) - scores[_COMPUTED // 2]) * (abs(scores[_COMPUTED // 2]) < 3.5)
@@ -105,8 +110,10 @@ def _against_history(posterior: Posterior, components: Components, rng: np.rando
 def robust_tipping_point(posterior: Posterior, stage: Stage, rng: np.random.Generator) -> Scan | None:
     if not _robust_weight(posterior):
         return None
-    log_evidence, probability = _against_history(posterior, posterior.resolved.mixture.components, rng)[..., None]
-    return scan(ROBUST_WEIGHTS, partial(robustly_mixed, log_evidence, probability), stage)
+    each = [_against_history(copy, copy.resolved.mixture.components, rng)[..., None] for copy in posterior.copies]
+    return scan(
+        ROBUST_WEIGHTS, lambda weights: average([robustly_mixed(own[0], own[1], weights) for own in each]), stage
+    )
 
 
 def _plain(posterior: Posterior, components: Components, rng: np.random.Generator) -> Floats:
@@ -123,21 +130,33 @@ def _plain(posterior: Posterior, components: Components, rng: np.random.Generato
     return np.asarray(posterior.hypothesis.of_alternative(np.array([np.where(np.isnan(firth), below, firth), below])))
 
 
-def tipping_point(posterior: Posterior, stage: Stage, rng: np.random.Generator) -> TippingPoint:
-    """The probability that decides as a fixed a0 runs from 0 to 1, with any robust weight kept as it is."""
-    history, priors = posterior.tabulation.layout.history, made_proper(posterior.priors)
-    stated, weight = posterior.prior.fixed_a0(history), _robust_weight(posterior)
-    relative = stated / stated.max() if stated is not None and stated.any() else np.ones(len(history))
-    own_components = posterior.resolved.mixture.components
-    vague = _against_history(posterior, own_components.subset(np.array([1])), rng) if weight else None
+def _over_a0(
+    posterior: Posterior, relative: Floats, robust_weight: float, rng: np.random.Generator
+) -> Callable[[Floats], Floats]:
+    """In one completed copy, the two probabilities of `_plain` as a function of a0."""
+    priors, own_components = made_proper(posterior.priors), posterior.resolved.mixture.components
+    vague = _against_history(posterior, own_components.subset(np.array([1])), rng) if robust_weight else None
 
     def probabilities(a0: Floats) -> Floats:
         found = _plain(posterior, components := power_components(priors, np.outer(a0, relative)), rng)
         if vague is not None:
             borrowing = _against_history(posterior, components.subset(np.flatnonzero(a0)), rng)
             log_evidence, probability = np.stack(np.broadcast_arrays(borrowing, vague), axis=1)
-            found[:, a0 > 0] = robustly_mixed(log_evidence, probability, weight)
+            found[:, a0 > 0] = robustly_mixed(log_evidence, probability, robust_weight)
         return found
+
+    return probabilities
+
+
+def tipping_point(posterior: Posterior, stage: Stage, rng: np.random.Generator) -> TippingPoint:
+    """The probability that decides as a fixed a0 runs from 0 to 1, with any robust weight kept as it is."""
+    history = posterior.tabulation.layout.history
+    stated, weight = posterior.prior.fixed_a0(history), _robust_weight(posterior)
+    relative = stated / stated.max() if stated is not None and stated.any() else np.ones(len(history))
+    each = [_over_a0(copy, relative, weight, rng) for copy in posterior.copies]
+
+    def probabilities(a0: Floats) -> Floats:
+        return average([own(a0) for own in each])
 
     a0 = np.union1d(np.arange(41) / 40, [0.001, 0.003, 0.01])
     curves, crossings = probabilities(a0), []

@@ -58,6 +58,8 @@ class PublishedRow(Record):
     interval: tuple[float, float]
     level: float
     sd: float  # of the log hazard ratio
+    file: str | None = None  # of the table that it is a row of
+    sha256: str | None = None
 
 
 class Document(Record):

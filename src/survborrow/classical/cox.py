@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
-from survborrow.classical.risk_set import RiskSets
+from survborrow.classical.risk_set import FollowUp, RiskSets
 
 _RIDGE = 1e-8  # lets a covariate that the data do not bound go far off, and leave the others as they should be
 _WIDEST_SE, _MOST_STEPS = 100.0, 60
@@ -14,11 +14,12 @@ _WIDEST_SE, _MOST_STEPS = 100.0, 60
 class _Stratum:
     """One stratum's part of the partial likelihood, with its subjects from the longest time to the shortest."""
 
-    def __init__(self, time: Floats, event: Flags, x: Floats) -> None:
-        order = np.argsort(-time, kind="stable")
-        time, self.x, self.events = time[order], x[order], np.flatnonzero(event[order])
-        self.when = time[self.events]
-        self.at_risk = RiskSets(time, self.when)
+    def __init__(self, follow_up: FollowUp, x: Floats) -> None:
+        order = np.argsort(-follow_up.time, kind="stable")
+        follow_up, self.x = follow_up.rows(order), x[order]
+        self.events = np.flatnonzero(follow_up.event)
+        self.when = follow_up.time[self.events]
+        self.at_risk = RiskSets(follow_up, self.when)
         self.first_tied, self.after_tied = (np.searchsorted(-self.when, -self.when, side=s) for s in ("left", "right"))
         self.gone = (np.arange(len(self.when)) - self.first_tied) / (self.after_tied - self.first_tied)
 
@@ -33,6 +34,7 @@ class _Stratum:
         self.risk = np.exp(linear)
         terms = np.column_stack([self.risk, self.risk[:, None] * self.x])
         sums = self.at_risk.totals(terms) - self.gone[:, None] * self._over_ties(terms[self.events])
+        sums[:, 0] = np.maximum(sums[:, 0], 1e-12 * self.risk[self.events])  # late entry subtracts, and so rounds
         self.total, self.mean = sums[:, 0], sums[:, 1:] / sums[:, :1]
         self.residual = self.x[self.events] - self.mean
         return float(linear[self.events].sum() - np.log(self.total).sum())
@@ -40,7 +42,7 @@ class _Stratum:
     def information(self, weight: Floats | float = 1.0) -> Floats:
         """The sum of the risk sets' covariances, each times its weight."""
         step = weight / self.total
-        exposure = self.at_risk.by_subject(step)
+        exposure = self.at_risk.by_row(step)
         exposure[self.events] -= self._over_ties(step * self.gone)
         return np.asarray((self.x.T * (self.risk * exposure)) @ self.x - (self.mean.T * weight) @ self.mean)
 
@@ -86,9 +88,10 @@ class Cox:
         return self.log_ratio + change, information**-0.5
 
 
-def cox(time: Floats, event: Flags, treated: Flags, stratum: Ints, covariates: Floats | None = None) -> Cox | None:
-    """`covariates` has a row for each. None if the data do not bound the treatment's effect."""
-    if not ((event & treated).any() and (event & ~treated).any()):
+def cox(follow_up: FollowUp, treated: Flags | Floats, stratum: Ints, covariates: Floats | None = None) -> Cox | None:
+    """Of the arm, or of another column in its place; None if unbounded. `covariates` has a row for each."""
+    event = follow_up.event
+    if not (event.any() and np.ptp(treated[event].astype(float))):
         return None
     columns = [
         (column - column.mean()) / column.std()
@@ -97,7 +100,7 @@ def cox(time: Floats, event: Flags, treated: Flags, stratum: Ints, covariates: F
     ]
     x = np.column_stack([treated.astype(float), *columns])
     strata = [
-        _Stratum(time[rows], event[rows], x[rows]) for rows in (stratum == code for code in np.unique(stratum[event]))
+        _Stratum(follow_up.rows(rows), x[rows]) for rows in (stratum == code for code in np.unique(stratum[event]))
     ]
     beta, step, best = np.zeros(x.shape[1]), np.zeros(x.shape[1]), -np.inf
     covariance: np.ndarray = np.eye(len(beta)) / _RIDGE

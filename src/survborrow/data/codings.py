@@ -12,7 +12,7 @@ from survborrow.data.numbers import looks_numeric, read_amounts, read_numbers
 from survborrow.data.placeholders import note_marker_levels, note_placeholder_numbers
 from survborrow.data.settings import Columns
 from survborrow.data.table import Table
-from survborrow.data.trial import ONE_STRATUM
+from survborrow.data.trial import MISSING, ONE_STRATUM
 from survborrow.data.vocabulary import means_control, means_event
 
 _YES, _NO = ("1", "true", "t", "yes", "y"), ("0", "false", "f", "no", "n")
@@ -141,6 +141,22 @@ def read_strata(table: Table, names: tuple[str, ...]) -> Factor:
 
 
 def read_covariate(table: Table, name: str, columns: Columns, decimal: str | None) -> Floats | Factor:
+    """A missing value is NaN among numbers, and a level of its own among text."""
+    if not (absent := table.absent(name)).any():
+        return _read_known(table, name, columns, decimal)
+    if absent.all():
+        raise SurvborrowError(f"column {name!r} is missing in every row. Leave it out of this data set's columns.")
+    known = _read_known(table.rows(~absent), name, columns, decimal)
+    if isinstance(known, Factor):
+        codes = np.full(len(table), len(known.levels))
+        codes[~absent] = known.codes
+        return Factor.of(codes, [*known.levels, MISSING])
+    numbers = np.full(len(table), np.nan)
+    numbers[~absent] = known
+    return numbers
+
+
+def _read_known(table: Table, name: str, columns: Columns, decimal: str | None) -> Floats | Factor:
     column = table.column(name)
     stated = key(name) in map(key, (*columns.categorical, *columns.reference))
     if not stated and not isinstance(column.dtype, pd.CategoricalDtype):

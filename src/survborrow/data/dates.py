@@ -200,12 +200,16 @@ def note_undated_events(table: Table, ends: Sequence[str], event: Flags) -> None
                 )
 
 
-def days_between(table: Table, columns: Columns, order: str | None) -> Floats:
+def days_between(table: Table, columns: Columns, order: str | None) -> tuple[Floats, Floats | None]:
+    """From the start to the end; and, if there is one, to the day of entry, which may come before it."""
     start, ends = str(columns.start_date), columns.end_dates()
     needed, noticed = _rows_needed(table, start, ends), False
-    if (dates := _serial_dates(table, list(needed))) is None:
-        dates = _calendar_dates(table, needed, order)
-        for (name, rows), own in zip(needed.items(), dates, strict=True):
+    if columns.entry_date in needed:
+        raise SurvborrowError(f"column {columns.entry_date!r} is named as entry_date, and as the start or the end too.")
+    with_entry = needed | ({columns.entry_date: needed[start]} if columns.entry_date else {})
+    if (dates := _serial_dates(table, list(with_entry))) is None:
+        dates = _calendar_dates(table, with_entry, order)
+        for (name, rows), own in zip(with_entry.items(), dates, strict=True):
             noticed |= note_placeholder_dates(table.rows(rows), name, own.day[rows], dates[0].day)
     else:
         table.notices.append(
@@ -213,6 +217,7 @@ def days_between(table: Table, columns: Columns, order: str | None) -> Floats:
                 "dates_are_numbers", f"{listing(needed)} are plain numbers, and were read as days from a common origin."
             )
         )
+    entry = dates.pop().day - dates[0].day if columns.entry_date else None
     seconds = _clock_seconds(table, needed, dates)
     elapsed = np.select([needed[name] for name in ends], [own.day for own in dates[1:]]) - dates[0].day
     elapsed += seconds / _SECONDS
@@ -231,5 +236,4 @@ def days_between(table: Table, columns: Columns, order: str | None) -> Floats:
                 "count_first_day adds a whole day, although the times of day are counted. Remove it?",
             )
         )
-    result: Floats = elapsed + columns.count_first_day
-    return result
+    return elapsed + columns.count_first_day, entry

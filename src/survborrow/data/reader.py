@@ -18,12 +18,14 @@ from survborrow.base.notices import Notice
 from survborrow.data.codings import read_arms, read_covariate, read_events, read_flags, read_strata
 from survborrow.data.column import Column
 from survborrow.data.dates import note_undated_events
+from survborrow.data.entry import first_row_of_each, note_unused_entry, rows_with_time_at_risk, subjects_of_rows
 from survborrow.data.formats import open_table
+from survborrow.data.imputations import original_and_copies, read_each_copy
 from survborrow.data.labels import Factor, key
 from survborrow.data.numbers import read_amounts
-from survborrow.data.rows import complete_rows, filter_rows
+from survborrow.data.rows import complete_rows, events_among, filter_rows, missing_counts
 from survborrow.data.settings import Columns, Join, Reading
-from survborrow.data.subjects import check_one_row_each, note_filtered_periods, subject_column
+from survborrow.data.subjects import check_one_row_each, note_filtered_periods, note_unused_imputations, subject_column
 from survborrow.data.table import Loader, Table
 from survborrow.data.times import read_times
 from survborrow.data.trial import BLINDED, Baseline, DataSet, Trial
@@ -110,6 +112,9 @@ def _check_present(table: Table, name: str, columns: Columns | None) -> None:
     try:
         table.position(name)
     except SurvborrowError as error:
+        if columns and name in (columns.entry, columns.entry_date) and not table.has(name):
+            remedy = "If its subjects were all observed from the start, give this data set"
+            raise SurvborrowError(f"{error} {remedy} columns = {{ entry = false }}.") from None
         if columns is None or name not in columns.balance or name in columns.covariates or table.has(name):
             raise
         remedy = "To borrow a historical set that lacks the balance columns, unweighted, give it"
@@ -118,8 +123,11 @@ def _check_present(table: Table, name: str, columns: Columns | None) -> None:
 
 def usable_rows(
     data: Any, names: Sequence[str], reading: Reading, outcome: Columns | None = None
-) -> tuple[Table, dict[str, Any]]:
-    """The rows that pass the filter and are complete in `names`, and a record of what became of the rest."""
+) -> tuple[Table, dict[str, Any], Table]:
+    """The rows that pass the filter and are complete in `names`, and a record of what became of the rest.
+
+    Last come the rows as they were before any was dropped or imputed, as far as the file shows that.
+    """
     wanted = [*names, *reading.where]
     table, source = open_table(data, reading, [*wanted, *(reading.join.on if reading.join else ())])
     chosen, where = table.marking(reading.missing_values), reading.where
@@ -133,17 +141,25 @@ def usable_rows(
     if outcome:
         note_filtered_periods(chosen, where, outcome)
     chosen = filter_rows(chosen, where)
+    original = None
+    if outcome and outcome.imputation and chosen.has(outcome.imputation):
+        original, chosen = original_and_copies(chosen, outcome.imputation)
+        source["has_original"] = original is not None
     complete = complete_rows(chosen, names, reading, outcome)
-    return complete, source | {
+    if len(complete) < len(chosen) and outcome and (outcome.event or outcome.censored):
+        dropped = chosen.rows(~np.isin(chosen.places, complete.places))
+        source["events_dropped"] = events_among(dropped, outcome, reading.decimal)
+    source |= {
         "sha256": source["sha256"] or fingerprint(complete, names),
         "rows_filtered_out": len(table) - len(chosen),
         "rows_dropped": len(chosen) - len(complete),
         "rows_used": len(complete),
         "reading": reading.model_dump(mode="json", exclude={"join"}, exclude_defaults=True),
     }
+    return complete, source, original or chosen
 
 
-def _placed_notices(table: Table, source: Mapping[str, Any], reading: Reading) -> tuple[Notice, ...]:
+def placed_notices(table: Table, source: Mapping[str, Any], reading: Reading) -> tuple[Notice, ...]:
     place = reading.name or source["file"] or "The data frame"
     return tuple(notice.after(f"{place}: ") for notice in dict.fromkeys(table.notices))
 
@@ -164,11 +180,13 @@ def shared_fields(table: Table, source: Mapping[str, Any], columns: Columns, rea
         },
         "row_numbers": table.numbers,
         "source": {**source, "columns": columns.model_dump(mode="json", exclude_defaults=True)},
-        "notices": (*table.file_notices, *_placed_notices(table, source, reading)),
+        "notices": (*table.file_notices, *placed_notices(table, source, reading)),
     }
 
 
 def _check_stated(columns: Columns) -> None:
+    if columns.entry_date and not columns.start_date:
+        raise SurvborrowError("entry_date needs start_date and end_date. Beside a time, give entry on the same scale.")
     for needed, stated in (
         ("time, or start_date and end_date", columns.time or (columns.start_date and columns.end_date)),
         ("event or censored", columns.event or columns.censored),
@@ -186,56 +204,79 @@ def parts(
 ) -> Iterator[tuple[Table, dict[str, Any], Reading]]:
     """The usable rows as one data set, or as one for each value of `split_by`."""
     with naming_errors(data, reading):
-        table, source = usable_rows(data, [*names, *filter(None, [split_by])], reading, outcome)
+        table, source, original = usable_rows(data, [*names, *filter(None, [split_by])], reading, outcome)
         if split_by is not None:
             studies = table.factor(split_by)
             limits.check_limit(
                 len(studies.levels), limits.HISTORICAL_SETS, f"values of {split_by!r}", "Name a column of studies."
             )
     if split_by is None:
-        yield table, source, reading
+        yield table, source | missing_counts(original, names, outcome), reading
         return
     for code, name in enumerate(table.meanings(split_by).values()):
         # What concerns the whole file is said once.
-        of_the_file = _placed_notices(table, source, reading) * (code == 0)
+        of_the_file = placed_notices(table, source, reading) * (code == 0)
         own = replace(table.rows(studies.codes == code), notices=[], file_notices=of_the_file)
         counts = {"rows_used": len(own), "rows_filtered_out": source["rows_filtered_out"] + len(table) - len(own)}
         named = reading.but(name=f"{reading.name} {name}" if reading.name else name)
-        yield own, source | counts | {"split_by": split_by}, named
+        before = original.rows(original.factor(split_by).codes_in(studies.levels) == code)
+        yield own, source | counts | missing_counts(before, names, outcome) | {"split_by": split_by}, named
 
 
 def load_trials(data: Any, columns: Columns, reading: Reading, split_by: str | None) -> list[Trial]:
     with naming_errors(data, reading):
         _check_stated(columns)
-    return [_trial(data, columns, *part) for part in parts(data, columns.used(), reading, split_by, columns)]
+    trials = []
+    for table, source, named in parts(data, columns.used(), reading, split_by, columns):
+        with naming_errors(data, named):
+            read = functools.partial(_trial, columns=columns, source=source, reading=named)
+            trials.append(read_each_copy(table, columns.imputation, read))
+    return trials
 
 
 def load_trial(data: Any, columns: Columns, reading: Reading) -> Trial:
     return load_trials(data, columns, reading, None)[0]
 
 
-def _trial(data: Any, columns: Columns, table: Table, source: dict[str, Any], reading: Reading) -> Trial:
-    with naming_errors(data, reading):
+def _trial(table: Table, columns: Columns, source: dict[str, Any], reading: Reading) -> Trial:
+    if not (columns.entry or columns.entry_date):
         check_one_row_each(table, columns)
-        (time, unit), subject = read_times(table, columns, reading), subject_column(table, columns)
-        note_undated_events(table, columns.end_dates(), event := read_events(table, columns, reading.decimal))
-        return Trial(
-            time=time,
-            time_unit=unit,
-            event=event,
-            treated=read_arms(table, columns),
-            blinded=columns.arm == BLINDED,
-            dropped_out=read_flags(table, columns.dropped_out, "Recode it.") if columns.dropped_out else None,
-            subject_column=subject,
-            identifiers=table.identifiers(subject) if subject else None,
-            **shared_fields(table, source, columns, reading),
-        )
+        note_unused_entry(table, columns, reading.date_order)
+    note_unused_imputations(table)
+    (time, entry, unit), identifier = read_times(table, columns, reading), subject_column(table, columns)
+    note_undated_events(table, columns.end_dates(), event := read_events(table, columns, reading.decimal))
+    treated, subject = read_arms(table, columns), None
+    if entry is not None:
+        kept = rows_with_time_at_risk(table, columns, entry, time, event)
+        table, entry, time, event, treated = table.rows(kept), entry[kept], time[kept], event[kept], treated[kept]
+        subject = subjects_of_rows(table, columns, entry, time, event, treated)
+        if never_at_risk := int(np.sum(~kept)):
+            source = source | {"rows_never_at_risk": never_at_risk, "rows_used": source["rows_used"] - never_at_risk}
+    return Trial(
+        time=time,
+        entry=entry if entry is not None and entry.any() else None,
+        subject=subject,
+        time_unit=unit,
+        event=event,
+        treated=treated,
+        blinded=columns.arm == BLINDED,
+        dropped_out=read_flags(table, columns.dropped_out, "Recode it.") if columns.dropped_out else None,
+        subject_column=identifier,
+        identifiers=table.identifiers(identifier) if identifier else None,
+        **shared_fields(table, source, columns, reading),
+    )
 
 
 def load_pool(data: Any, columns: Columns, reading: Reading) -> DataSet:
+    own = Columns(strata=columns.strata, covariates=columns.covariates, balance=columns.balance)
+
+    def read(table: Table) -> DataSet:
+        subjects = first_row_of_each(table, columns, reading.decimal)
+        return DataSet(**shared_fields(subjects, source, columns.but(weight=None), reading))
+
+    ((table, source, _),) = parts(data, own.used(), reading, None, own.but(imputation=columns.imputation))
     with naming_errors(data, reading):
-        table, source = usable_rows(data, [*columns.strata, *columns.covariates, *columns.balance], reading)
-        return DataSet(**shared_fields(table, source, columns.but(weight=None), reading))
+        return read_each_copy(table, columns.imputation, read)
 
 
 def load_baselines(
@@ -246,17 +287,24 @@ def load_baselines(
     own = Columns(
         balance=columns.balance,
         weight=columns.weight,
+        imputation=columns.imputation,
         categorical=[
             name for name in (*columns.categorical, *columns.reference) if key(name) in map(key, columns.balance)
         ],
         **coding,
     )
+
+    def read(table: Table, source: dict[str, Any], named: Reading) -> Baseline:
+        table = first_row_of_each(table, columns, reading.decimal)
+        check_one_row_each(table, own.but(subject=columns.subject))
+        note_unused_imputations(table)
+        treated = read_arms(table, own) if own.treatment or own.arm not in (None, BLINDED) else None
+        return Baseline(treated=treated, **shared_fields(table, source, own, named))
+
     sets = []
     for table, source, named in parts(data, own.used(), reading, split_by, own):
         with naming_errors(data, named):
-            check_one_row_each(table, own.but(subject=columns.subject))
-            treated = read_arms(table, own) if own.treatment or own.arm not in (None, BLINDED) else None
-            sets.append(Baseline(treated=treated, **shared_fields(table, source, own, named)))
+            sets.append(read_each_copy(table, own.imputation, functools.partial(read, source=source, named=named)))
     return sets
 
 

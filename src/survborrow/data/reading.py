@@ -22,7 +22,7 @@ def read_trial(
     name: str | None = None,
     where: Given | None = None,
     time_unit: str | None = None,
-    missing: Literal["refuse", "drop"] = "refuse",
+    missing: Literal["refuse", "drop", "indicator"] = "refuse",
     split_by: str | None = None,
     **reading: Any,
 ) -> Any:
@@ -34,11 +34,13 @@ def read_trial(
         name: What results call this data set, if it is history.
         where: The rows to keep: a value or a list of values for each column.
         time_unit: "days", "weeks", "months" or "years". Times are converted to `Model.time_unit`.
-        missing: Whether rows with missing values are refused, or dropped and counted.
+        missing: Whether rows with missing values are refused, or dropped and counted. With "indicator", a missing
+            covariate or balance value is marked as such, and its row is kept.
         split_by: A column of studies. The result is then a list, with a trial for each value, named by it.
         **reading: `delimiter`, `decimal`, `encoding`, `header_row`, `sheet`, `date_order` and `missing_values`
             override what is otherwise worked out from the file. `join={"file": ..., "on": "USUBJID"}` adds the
-            columns of a file or data frame with one row for each subject.
+            columns of a file or data frame with one row for each subject. `censor_at` ends follow-up at that time, in
+            the model's unit.
 
     Returns:
         A `Trial`; with `split_by`, a list of them.

@@ -1,6 +1,7 @@
 """Which rows of a table are used: the filter, and missing values."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -88,10 +89,36 @@ def _chance_of(alike: int, drawn: int, kind: Flags) -> float:
     return float(hypergeom.sf(alike - 1, len(kind), int(kind.sum()), drawn))
 
 
+def _baseline_columns(columns: Columns) -> set[str]:
+    """The covariates and balance columns that have no other role."""
+    others = columns.model_copy(update={"covariates": (), "balance": ()}).used()
+    return {name for name in (*columns.covariates, *columns.balance) if key(name) not in map(key, others)}
+
+
+def missing_counts(table: Table, names: Sequence[str], columns: Columns | None) -> dict[str, Any]:
+    """For a data set's source: of how many rows, how many lack each column. Empty if none does."""
+    fallbacks = columns.end_dates() if columns and len(columns.end_dates()) > 1 else ()
+    counts = {name: count for name in names if name not in fallbacks and (count := int(table.absent(name).sum()))}
+    return {"missing": {"rows": len(table), "columns": counts}} if counts else {}
+
+
+def events_among(table: Table, columns: Columns, decimal: str | None) -> int | None:
+    """In those rows whose status is known; None if it cannot be read."""
+    try:
+        known = table.quietly().rows(~table.absent(str(columns.censored or columns.event)))
+        if columns.event and columns.event_values:
+            return int(known.matches(columns.event, columns.event_values).sum())
+        return int(read_events(known, columns, decimal).sum()) if len(known) else 0
+    except SurvborrowError:
+        return None
+
+
 def complete_rows(table: Table, names: Sequence[str], reading: Reading, outcome: Columns | None = None) -> Table:
     """`outcome` has the columns by which to judge whether dropping rows would bias the result."""
     ends = outcome.end_dates() if outcome else ()
-    gaps = {repr(name): table.absent(name) for name in names if name not in ends}
+    can_be_marked = _baseline_columns(outcome) if outcome else set()
+    marked = can_be_marked if reading.missing == "indicator" else set()
+    gaps = {repr(name): table.absent(name) for name in names if name not in (*ends, *marked)}
     if ends:
         gaps[" or ".join(map(repr, ends))] = np.logical_and.reduce([table.absent(name) for name in ends])
     if not (gaps := {name: absent for name, absent in gaps.items() if absent.any()}):
@@ -105,8 +132,12 @@ def complete_rows(table: Table, names: Sequence[str], reading: Reading, outcome:
     if len(ends) == 1 and repr(ends[0]) in gaps:
         remedy = f'List a date to fall back on, as in end_date = ["{ends[0]}", "LAST_CONTACT"], or fill them in'
     bias = f"Of these rows, {' and '.join(lopsided)}, so dropping them can bias the result."
-    if reading.missing == "refuse":
+    if reading.missing != "drop":
         advice = f"{bias} {remedy}." if lopsided else f'{remedy}, or set missing = "drop".'
+        if reading.missing == "indicator":
+            advice = f'missing = "indicator" is for covariates and balance columns alone. {remedy}.'
+        elif set(gaps) <= set(map(repr, can_be_marked)):
+            advice += ' To keep every subject, set missing = "indicator", or stack imputations (columns.imputation).'
         raise SurvborrowError(f"{counted} have missing values: {where}. {advice}")
     table.notices.append(
         Notice(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from survborrow.base.settings import Count, Given, OneOrMore, Settings
+from survborrow.base.settings import Count, Given, OneOrMore, Positive, Settings
 from survborrow.data.labels import label
 from survborrow.data.missing import USUAL_MARKERS
 from survborrow.data.units import TimeUnit
@@ -26,6 +26,7 @@ Names = Annotated[tuple[str, ...], OneOrMore]
 # Stating one way of giving a thing, for one data set, cancels the other ways stated for all.
 _ALTERNATIVES = [
     ({"time"}, {"start_date", "end_date", "count_first_day"}),
+    ({"entry"}, {"entry_date"}),
     ({"event", "event_values"}, {"censored"}),
     ({"treatment", "control", "treated"}, {"arm"}),
 ]
@@ -47,7 +48,11 @@ class Columns(Settings):
         balance: Baseline characteristics in which history is compared with the new trial, and can be weighted to
             resemble it. They are read as covariates are, and need not be among them.
         weight: In history, a column of each subject's own weight, for a prior's `weighting`.
-        subject: An identifier that must not repeat. By default a column such as USUBJID; False turns that off.
+        entry: When the subject came under observation, on the scale of `time`, if that can be later than 0. With
+            dates it is `entry_date`. A subject may then have several rows. False says that there is no such column.
+        imputation: Numbers the completed copies in a stacked file. Copy 0, the incomplete original, is passed over.
+        subject: An identifier that must not repeat, but for periods with an `entry`. By default a column such as
+            USUBJID; False turns that off.
         dropped_out: In interim data, 1 for a censored subject who has left the trial.
 
     Examples:
@@ -74,6 +79,9 @@ class Columns(Settings):
     dropped_out: str | None = None
     balance: Names = ()
     weight: str | None = None
+    entry: str | Literal[False] | None = None
+    entry_date: str | None = None
+    imputation: str | None = None
 
     if TYPE_CHECKING:
 
@@ -99,6 +107,9 @@ class Columns(Settings):
             dropped_out: str | None = ...,
             balance: str | Sequence[str] = ...,
             weight: str | None = ...,
+            entry: str | Literal[False] | None = ...,
+            entry_date: str | None = ...,
+            imputation: str | None = ...,
         ) -> None: ...
 
     @model_validator(mode="after")
@@ -118,6 +129,8 @@ class Columns(Settings):
         outcome = [self.time, *self.end_dates(), self.event, self.censored, self.dropped_out, self.treatment]
         if late := [name for name in outcome if name and name.casefold() in balance]:
             raise ValueError(f"balance is for baseline characteristics, but {late[0]!r} is an outcome or the arm")
+        if self.entry and self.time and self.entry.casefold() == self.time.casefold():
+            raise ValueError("entry and time name the same column")
         return self
 
     def overridden_by(self, other: "Columns") -> "Columns":
@@ -134,7 +147,7 @@ class Columns(Settings):
     def used(self) -> list[str]:
         single = [self.time, self.start_date, *self.end_dates(), self.event, self.censored, self.treatment]
         listed = (*self.strata, *self.covariates, *(name for name in self.balance if name not in self.covariates))
-        return [name for name in (*single, *listed, self.dropped_out, self.weight) if name]
+        return [name for name in (*single, *listed, self.dropped_out, self.weight, self.entry, self.entry_date) if name]
 
 
 class FileOptions(Settings):
@@ -160,7 +173,8 @@ class Reading(FileOptions):
     where: dict[str, Labels] = Field(default_factory=dict)
     join: Join | None = None
     time_unit: TimeUnit | None = None
-    missing: Literal["refuse", "drop"] = "refuse"
+    censor_at: Positive | None = None
+    missing: Literal["refuse", "drop", "indicator"] = "refuse"
     missing_values: Annotated[tuple[Verbatim, ...], OneOrMore] = USUAL_MARKERS
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None

@@ -22,15 +22,16 @@ _CLEAR_NAME = f"(unique|bcr)?({_WHO}|record|case|rand|screening)({_NUMBER})(fort
 _POSSIBLE_NAME = f"{_WHO}|[pse]id|mrn|(new|study|unique)id|hospitalnumber"
 _PLACE = "(site|cent(er|re)|hospital|clinic|country|study|trial)(id|no|num(ber)?|name|code)?"
 _START = r"t?(start|begin|from|entry)(time|day|month)?|time(start|1|0)|t[01]"
+_IMPUTATION = "imp|imputation(no|num(ber)?|id)?|mim|mj"
 _MOSTLY, _MOST_ROWS_EACH, _FEWEST_SUBJECTS, _MOST_COMPARED = 0.9, 20, 10, 30
 
 
-def _letters(name: str) -> str:
+def letters(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold().replace("#", "no"))
 
 
 def names_a_subject(name: str) -> bool:
-    return key(name) in map(key, _USUAL_NAMES) or bool(re.fullmatch(f"{_CLEAR_NAME}|{_POSSIBLE_NAME}", _letters(name)))
+    return key(name) in map(key, _USUAL_NAMES) or bool(re.fullmatch(f"{_CLEAR_NAME}|{_POSSIBLE_NAME}", letters(name)))
 
 
 def _could_identify(table: Table, name: str) -> bool:
@@ -39,7 +40,7 @@ def _could_identify(table: Table, name: str) -> bool:
     except SurvborrowError:  # unreadable, or one of two with that name
         return False
     values = values[values != ""]
-    fewest = 2 if re.fullmatch(_CLEAR_NAME, _letters(name)) else _FEWEST_SUBJECTS
+    fewest = 2 if re.fullmatch(_CLEAR_NAME, letters(name)) else _FEWEST_SUBJECTS
     measured = values.str.fullmatch(r"-?\d+[.,]\d*[1-9]\d*").any() and fewest > 2
     return not measured and values.nunique() >= max(len(values) / _MOST_ROWS_EACH, fewest)
 
@@ -56,13 +57,18 @@ def _guessed(table: Table, columns: Columns) -> list[str]:
     passed_over = set(map(key, (*columns.used(), *_USUAL_NAMES)))
     names = [name for name in table.names if names_a_subject(name) and key(name) not in passed_over]
     found = [name for name in names if _could_identify(table, name)]
-    return sorted(found, key=lambda name: not re.fullmatch(_CLEAR_NAME, _letters(name)))[:1]
+    return sorted(found, key=lambda name: not re.fullmatch(_CLEAR_NAME, letters(name)))[:1]
 
 
 def subject_column(table: Table, columns: Columns) -> str | None:
     if columns.subject is False:
         return None
     return _stated_or_usual(table, columns) or next(iter(_guessed(table, columns)), None)
+
+
+def is_a_guess(table: Table, columns: Columns) -> bool:
+    """Whether `subject_column` rests on more than the user's word or a usual name."""
+    return _stated_or_usual(table, columns) is None
 
 
 def _as_compared(table: Table, name: str) -> pd.Series:
@@ -89,8 +95,8 @@ def _periods(table: Table, subject: str) -> tuple[str, str] | None:
 
 def _one_row_from_periods(start: str, stop: str) -> str:
     return (
-        f"A subject's rows are consecutive periods, from {start} to {stop}. Make one row of them, with the last {stop} "
-        f"and its status, and covariates as at the first {start}. Choosing rows with where would lose events."
+        f"A subject's rows are consecutive periods, from {start} to {stop}. State {start} as columns.entry and {stop} "
+        "as the time, with a column that identifies the subject. Choosing rows with where would lose events."
     )
 
 
@@ -113,17 +119,17 @@ def _keeps_to_one_arm(table: Table, subject: pd.Series, treatment: str | None) -
     return bool(np.mean(arms <= 1) >= _MOSTLY)
 
 
-def _check_repeats(table: Table, name: str, columns: Columns, *, is_a_guess: bool) -> None:
+def _check_repeats(table: Table, name: str, columns: Columns, *, guessed: bool) -> None:
     known = table.rows(table.identifiers(name) != "")
     identifiers = pd.Series(known.identifiers(name))
     if not (repeated := identifiers.duplicated().to_numpy()).any():
         return
     repeats = f"{name} repeats in {known.describe_rows(repeated)}"
     periods, apart = _periods(known, name), _telling_apart(known, identifiers, columns.used())
-    if is_a_guess and not periods and apart and re.fullmatch(_PLACE, _letters(apart)):
+    if guessed and not periods and apart and re.fullmatch(_PLACE, letters(apart)):
         return  # each site numbers its own subjects
-    if is_a_guess and not periods and not _keeps_to_one_arm(known, identifiers, columns.treatment):
-        if re.fullmatch(_CLEAR_NAME, _letters(name)):
+    if guessed and not periods and not _keeps_to_one_arm(known, identifiers, columns.treatment):
+        if re.fullmatch(_CLEAR_NAME, letters(name)):
             table.notices.append(
                 Notice(
                     "repeated_subjects",
@@ -134,6 +140,8 @@ def _check_repeats(table: Table, name: str, columns: Columns, *, is_a_guess: boo
         return
     if periods:
         remedy = _one_row_from_periods(*periods)
+    elif apart and re.fullmatch(_IMPUTATION, letters(apart)):
+        remedy = f"If {apart} numbers the copies of a multiple imputation, state it as columns.imputation."
     elif apart:
         remedy = f"Column {apart} tells the rows apart: choose one of {known.describe_values(apart)} with where."
     else:
@@ -144,7 +152,7 @@ def _check_repeats(table: Table, name: str, columns: Columns, *, is_a_guess: boo
 
 
 def _note_periods_without_a_subject(table: Table, time: str) -> None:
-    for start in (name for name in table.names if re.fullmatch(_START, _letters(name)) and key(name) != key(time)):
+    for start in (name for name in table.names if re.fullmatch(_START, letters(name)) and key(name) != key(time)):
         if start not in table.readable():
             continue
         starts, stops = (_as_compared(table.quietly().first(20_000), name) for name in (start, time))
@@ -162,11 +170,36 @@ def check_one_row_each(table: Table, columns: Columns) -> None:
     if columns.subject is False:
         return
     if name := _stated_or_usual(table, columns):
-        _check_repeats(table, name, columns, is_a_guess=False)
+        _check_repeats(table, name, columns, guessed=False)
     for name in _guessed(table, columns):
-        _check_repeats(table, name, columns, is_a_guess=True)
+        _check_repeats(table, name, columns, guessed=True)
     if not subject_column(table, columns) and columns.time:
         _note_periods_without_a_subject(table, columns.time)
+    check_one_endpoint(table)
+
+
+def imputation_column(table: Table) -> str | None:
+    """One that is named as mice or PROC MI would name it, and deals the rows into equal parts."""
+    for name in table.names:
+        if re.fullmatch(_IMPUTATION, letters(name)) and name in table.readable():
+            sizes = np.bincount(table.factor(name).codes + 1)
+            if len(sizes) > 2 and not sizes[0] and np.ptp(sizes[1:]) == 0 and sizes[1] >= _FEWEST_SUBJECTS:
+                return name
+    return None
+
+
+def note_unused_imputations(table: Table) -> None:
+    if name := imputation_column(table):
+        table.notices.append(
+            Notice(
+                "repeated_subjects",
+                f"column {name!r} seems to number the copies of a multiple imputation, so each subject counts "
+                f"{len(table.factor(name).levels)} times. If it does, state it as columns.imputation.",
+            )
+        )
+
+
+def check_one_endpoint(table: Table) -> None:
     if table.has("PARAMCD") and len(table.factor("PARAMCD").levels) > 1:
         values = table.describe_values("PARAMCD")
         raise SurvborrowError(f"the rows mix several endpoints. Choose one PARAMCD of {values} with where.")
@@ -174,7 +207,7 @@ def check_one_row_each(table: Table, columns: Columns) -> None:
 
 def note_filtered_periods(table: Table, where: Mapping[str, Sequence[str]], columns: Columns) -> None:
     """Of the table before the filter, which may be about to keep only each subject's first period."""
-    if not (starts := [key(name) for name in where if re.fullmatch(_START, _letters(name))]):
+    if columns.entry or not (starts := [key(name) for name in where if re.fullmatch(_START, letters(name))]):
         return
     if (subject := subject_column(table, columns)) and (found := _periods(table, subject)) and key(found[0]) in starts:
         table.notices.append(

@@ -54,7 +54,9 @@ def load_summaries(
             raise SurvborrowError('a summary table needs its arms: arm = "blinded" is only for the trial to predict.')
         if not (columns.treatment or columns.arm):
             raise SurvborrowError("columns needs treatment, or arm for a table of one arm.")
-    columns = columns.but(balance=(), weight=None, categorical=(), reference={})  # a table has no subjects to weight
+    columns = columns.but(
+        balance=(), weight=None, categorical=(), reference={}, imputation=None
+    )  # a table has no subjects
     named = (summary.events, summary.time_at_risk, summary.interval, summary.subjects, columns.treatment)
     used = [name for name in (*named, *columns.strata) if name]
     return [_summary(data, columns, summary, *part) for part in parts(data, used, reading, split_by)]

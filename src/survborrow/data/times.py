@@ -72,10 +72,32 @@ def time_unit(table: Table, name: str, stated: str | None) -> tuple[str | None, 
     return unit, 1.0
 
 
-def read_times(table: Table, columns: Columns, reading: Reading) -> tuple[Floats, str | None]:
+def _entry_from_dates(table: Table, name: str | None, days: Floats) -> Floats:
+    if (early := days < 0).any():
+        table.notices.append(
+            Notice(
+                "entry_before_start",
+                f"{name!r} is before the start in {table.describe_rows(early)}, so those are at risk from the start.",
+            )
+        )
+    return np.maximum(days, 0.0)
+
+
+def _entry_in(table: Table, name: str, unit: str | None, decimal: str | None) -> Floats:
+    """A column that does not say its unit is in the time's."""
+    own, factor = time_unit(table, name, unit)
+    return read_amounts(table, name, decimal) * factor * (DAYS[own] / DAYS[unit] if own and unit else 1.0)
+
+
+def read_times(table: Table, columns: Columns, reading: Reading) -> tuple[Floats, Floats | None, str | None]:
+    """Each row's time, its entry if there is one, and their unit."""
+    entry = None
     if columns.time is None:
         unit: str | None = reading.time_unit or "days"
-        time = days_between(table, columns, reading.date_order) / DAYS[str(unit)]
+        days, entry = days_between(table, columns, reading.date_order)
+        time = days / DAYS[str(unit)]
+        if entry is not None:
+            entry = _entry_from_dates(table, columns.entry_date, entry) / DAYS[str(unit)]
     else:
         unit, factor = time_unit(table, columns.time, reading.time_unit)
         time = read_amounts(table, columns.time, reading.decimal)
@@ -83,4 +105,4 @@ def read_times(table: Table, columns: Columns, reading: Reading) -> tuple[Floats
         time = time * factor
     if not np.any(time):
         raise SurvborrowError("every time is 0, so nobody is ever at risk. Check the time column.")
-    return time, unit
+    return time, _entry_in(table, columns.entry, unit, reading.decimal) if columns.entry else entry, unit

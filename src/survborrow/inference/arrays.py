@@ -70,7 +70,7 @@ def _lanes(shape: list[int]) -> Floats:
 
 
 def _new_shifts_abreast(size: int, cells: int) -> ShiftsAbreast:
-    shapes: list[list[int]] = [[cells], [size, cells], [16], [], *[[size]] * 6, *[[size, size]] * 3]
+    shapes: list[list[int]] = [[cells], [cells], [size, cells], [16], [], *[[size]] * 6, *[[size, size]] * 3]
     return ShiftsAbreast(np.zeros(2, np.int64), *np.zeros((2, cells)), *map(_lanes, shapes))
 
 

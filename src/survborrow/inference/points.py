@@ -24,6 +24,7 @@ from survborrow.model.kernels.tables import Tables
 
 LEVELS = [0.025, 0.5, 0.975]
 _FEW_ROWS = 200  # too few for loops over them to fill a vector unit
+_ENOUGH_TO_JUDGE = 1024
 SWEEPS = 8  # of the slice sampler from a fair start; each forgets about two thirds of where it began
 
 
@@ -157,10 +158,15 @@ def _importance_sample(
         efficiency = 1 / float(mass @ mass) / len(mass)
         return WeightedPoints(beta, mass, np.zeros(len(mass)), log_total - math.log(len(mass)), efficiency)
 
-    pilot = pilot_size(tables)
+    # Adapting a proposal takes points in proportion to the coefficients. Finding that it needs none does not.
+    pilot = min(pilot_size(tables), _ENOUGH_TO_JUDGE)
     proposal = normal_approximation(tables, components, index, work)
     tried = [(draw(proposal, pilot, EVERYWHERE), proposal)]
     while tried[-1][0].efficiency < GOOD_EFFICIENCY and len(tried) < MOST_ROUNDS:
+        if pilot < pilot_size(tables):
+            pilot = pilot_size(tables)
+            tried = [(draw(proposal, pilot, EVERYWHERE), proposal)]
+            continue
         last, proposal = tried[-1][0], (proposal[0].copy(), proposal[1].copy())
         adapt_proposal(last.points.T.copy(), last.mass.copy(), *proposal)
         tried.append((draw(proposal, pilot, EVERYWHERE), proposal))

@@ -8,7 +8,6 @@ import numpy as np
 
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
-from survborrow.data.labels import Factor
 from survborrow.data.table import describe_rows
 from survborrow.data.trial import Summary, Trial
 
@@ -27,8 +26,7 @@ def _check_trial(name: str, trial: Trial, cure_after: float) -> None:
 
 def _trimmed(name: str, table: Summary, cure_after: float, notices: list[Notice]) -> Summary:
     """Without the intervals that begin at the cure or later."""
-    edges = [np.concatenate([[0], point, [np.inf]]) for point in table.change_points]
-    start, end = np.array([edges[s][k : k + 2] for s, k in zip(table.stratum.codes, table.interval, strict=True)]).T
+    start, end = table.interval_ends
     early, late = cure_after * (1 - _SAME_TIME), cure_after * (1 + _SAME_TIME)
     kept, across = start < early, (start < early) & (end > late) & (table.time_at_risk > 0)
     if count := int(table.events[~kept].sum()):
@@ -50,14 +48,7 @@ def _trimmed(name: str, table: Summary, cure_after: float, notices: list[Notice]
                 "understated.",
             )
         )
-    return replace(
-        table,
-        stratum=Factor(table.stratum.codes[kept], table.stratum.levels),
-        subjects=None if table.subjects is None else table.subjects[kept],
-        row_numbers=None if table.row_numbers is None else table.row_numbers[kept],
-        change_points=tuple(point[point < early] for point in table.change_points),
-        **{field: getattr(table, field)[kept] for field in ("treated", "interval", "events", "time_at_risk")},
-    )
+    return replace(table.rows(kept), change_points=tuple(point[point < early] for point in table.change_points))
 
 
 def under_cure(sets: Mapping[str, Any], cure_after: float | None, notices: list[Notice]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.notices import Notice
 from survborrow.data.labels import Factor, distinct, key, label
 from survborrow.data.table import describe_rows
-from survborrow.data.trial import DataSet
+from survborrow.data.trial import MISSING, DataSet
 
 TREATMENT = "treatment"
 
@@ -24,7 +24,7 @@ def _one_word(first: str, second: str) -> bool:
 
 
 def _only_in(own: Factor, other: Factor) -> list[str]:
-    return [level for level in own.levels if key(level) not in map(key, other.levels)]
+    return [level for level in own.levels if key(level) not in (MISSING, *map(key, other.levels))]
 
 
 def _where(levels: list[str], name: str, data: DataSet, factor: Factor) -> str:
@@ -58,7 +58,11 @@ def differing_levels(covariate: str, sets: Mapping[str, DataSet], factors: Seque
 
 def differing_codes(covariate: str, sets: Mapping[str, DataSet], columns: Sequence[Floats]) -> list[Notice]:
     """A covariate of two values, such as 0 and 1 in one data set but 1 and 2 in another."""
-    codes = {name: own for name, column in zip(sets, columns, strict=True) if len(own := np.unique(column)) == 2}
+    codes = {
+        name: own
+        for name, column in zip(sets, columns, strict=True)
+        if len(own := np.unique(column[~np.isnan(column)])) == 2
+    }
     if len(codes) < len(sets) or len(set(map(tuple, codes.values()))) < 2:
         return []
     found = " but ".join(f"{label(low)} and {label(high)} in {name}" for name, (low, high) in codes.items())
@@ -125,13 +129,40 @@ def _indicators(name: str, parts: list[Any], sets: Mapping[str, DataSet]) -> dic
         raise SurvborrowError(f"The reference of {name!r} must be one of {listing(levels)}, got {listing(stated)}.")
     if len(levels) == 1:
         raise SurvborrowError(f"Covariate {name!r} is constant, so it is collinear with the baseline. Leave it out.")
-    reference = stated.pop() if stated else key(levels[0])
+    reference = stated.pop() if stated else next(key(level) for level in levels if key(level) != MISSING)
     codes = [part.codes_in(levels) for part in parts]
     return {
         f"{name}[{level}]": [(code == index).astype(float) for code in codes]
         for index, level in enumerate(levels)
         if key(level) != reference
     }
+
+
+def _with_missing_marked(name: str, parts: list[Any]) -> dict[str, list[Floats]]:
+    """A missing number becomes the mean of those observed in all data sets, beside a 0/1 column."""
+    absent = [np.isnan(part) for part in parts]
+    if not any(own.any() for own in absent):
+        return {name: parts}
+    mean = np.sort(np.concatenate([part[~own] for part, own in zip(parts, absent, strict=True)])).mean()
+    filled = [np.where(own, mean, part) for part, own in zip(parts, absent, strict=True)]
+    return {name: filled, f"{name}[{MISSING}]": [own.astype(float) for own in absent]}
+
+
+def is_an_indicator_of_missing(column: str) -> bool:
+    return column.casefold().endswith(f"[{MISSING}]")
+
+
+def _without_repeated_indicator(
+    indicator: str, new: dict[str, list[Floats]], columns: Mapping[str, list[Floats]], notices: list[Notice]
+) -> dict[str, list[Floats]]:
+    """Values that are missing together, as from one blood sample, would have collinear indicators."""
+    for earlier in filter(is_an_indicator_of_missing, columns if indicator in new else ()):
+        if all(map(np.array_equal, columns[earlier], new[indicator])):
+            notices.append(
+                Notice("missing_together", f"{indicator} marks the same subjects as {earlier}, which stands for both.")
+            )
+            return {name: parts for name, parts in new.items() if name != indicator}
+    return new
 
 
 def design_columns(sets: Mapping[str, DataSet], notices: list[Notice]) -> dict[str, list[Any]]:
@@ -149,7 +180,8 @@ def design_columns(sets: Mapping[str, DataSet], notices: list[Notice]) -> dict[s
             notices += differing_levels(name, sets, [part for part in parts if isinstance(part, Factor)])
         else:
             notices += differing_codes(name, sets, [part for part in parts if not isinstance(part, Factor)])
-        columns |= _indicators(name, parts, sets) if all(categorical) else {name: parts}
+        new = _indicators(name, parts, sets) if all(categorical) else _with_missing_marked(name, parts)
+        columns |= _without_repeated_indicator(f"{name}[{MISSING}]", new, columns, notices)
         limits.check_limit(len(columns) + 1, limits.COEFFICIENTS, "coefficients", "Use fewer covariates.")
     return columns
 

@@ -1,7 +1,7 @@
 """Several data sets on one footing: the same strata, coefficients and unit of time."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -44,6 +44,13 @@ class Layout:
     notices: tuple[Notice, ...]
     populations: Populations
     planned_follow_up: float = 0.0  # how far `interval_width` must reach for trials that are yet to be simulated
+    other_copies: tuple["Layout", ...] = ()  # if values were imputed; this is the first completed copy
+
+    @property
+    def copies(self) -> list["Layout"]:
+        """This one, and the other completed copies under its model."""
+        under_it = {"model": self.model, "planned_follow_up": self.planned_follow_up}
+        return [self, *(replace(copy, **under_it) for copy in self.other_copies)]  # type: ignore[arg-type]
 
     @property
     def history(self) -> tuple[str, ...]:
@@ -142,8 +149,66 @@ def _strata(sets: Mapping[str, DataSet], notices: list[Notice]) -> tuple[str, ..
     return strata
 
 
+def completed_copies(sets: Sequence[Any]) -> list[list[Any]]:
+    """The data sets in each imputation. One that was not imputed is the same in all."""
+    imputed = [data for data in sets if isinstance(data, DataSet) and data.other_copies]
+    counts = sorted({len(data.other_copies) + 1 for data in imputed})
+    if counts[1:]:
+        raise SurvborrowError(
+            f"The imputed data sets have {joined(map(str, counts))} copies, but need the same number. Choose some with "
+            "where."
+        )
+    return [
+        [data.other_copies[number - 1] if number and any(data is own for own in imputed) else data for data in sets]
+        for number in range(max(counts, default=1))
+    ]
+
+
+def _imputation_not_found(sets: Sequence[Any]) -> list[Notice]:
+    sources = [data.source for data in sets if isinstance(data, DataSet)]
+    stated = {name for source in sources if (name := source.get("columns", {}).get("imputation"))}
+    if not stated or any("has_original" in source for source in sources):
+        return []
+    return [
+        Notice(
+            "unused_setting",
+            f"No data set in use has the column {listing(stated)} that columns.imputation names. If a file is stacked "
+            "under another name, each of its subjects counts several times.",
+        )
+    ]
+
+
+def _randomised_subjects_dropped(current: Trial | None) -> list[Notice]:
+    if current is None or not (dropped := current.source.get("rows_dropped")):
+        return []
+    cost, events = "", current.source.get("events_dropped")
+    if events and current.event.any():
+        wider = (1 + events / current.event.sum()) ** 0.5 - 1
+        cost = (
+            f" It also costs {events:,} of {events + current.event.sum():,} events, which widens the interval by about "
+            f"{wider:.0%}."
+        )
+    return [
+        Notice(
+            "intention_to_treat",
+            f"The new trial lost {counted(dropped, 'row')} to missing values. Its analysis is then not by intention to "
+            f"treat, and randomisation no longer vouches for it.{cost} For a missing baseline value, "
+            'missing = "indicator" or imputations keep everyone.',
+        )
+    ]
+
+
 def lay_out(current: Trial | None, historical: Sequence[Any], model: Model, pool: DataSet | None = None) -> Layout:
     limits.check_limit(len(historical), limits.HISTORICAL_SETS, "historical data sets", "Pool some of them.")
+    first, *others = completed_copies([current, pool, *historical])
+    layout = _lay_out_copy(first, model, None)
+    notices = (*layout.notices, *_imputation_not_found(first), *_randomised_subjects_dropped(current))
+    return replace(layout, notices=notices, other_copies=tuple(_lay_out_copy(sets, model, layout) for sets in others))
+
+
+def _lay_out_copy(sets: Sequence[Any], model: Model, first: Layout | None) -> Layout:
+    """Later copies are centred as the `first` is, so that their hazards mean the same."""
+    current, pool, *historical = sets
     names = set_names(historical)
     observed = {
         name: data for name, data in zip(names, (current, *historical), strict=True) if isinstance(data, DataSet)
@@ -152,7 +217,7 @@ def lay_out(current: Trial | None, historical: Sequence[Any], model: Model, pool
     notices = [notice for data in (*observed.values(), pool) if data is not None for notice in data.notices]
     observed, unit = on_one_time_scale(observed, model, notices)
     observed = under_cure(observed, model.cure_after, notices)
-    notices += shared_subjects(observed)
+    notices += [] if first else shared_subjects(observed)
     everything: dict[str, DataSet] = observed | ({} if pool is None else {"the pool": pool})
     strata, columns = _strata(everything, notices), design_columns(everything, notices)
     populations = Populations.of(everything, notices)
@@ -163,7 +228,11 @@ def lay_out(current: Trial | None, historical: Sequence[Any], model: Model, pool
     rows = sum(len(data.stratum.codes) for data in everything.values())
     limits.check_limit(rows * len(columns), limits.ARRAY_ENTRIES, "rows × coefficients", "Use fewer covariates.")
     typical = [i for i, name in enumerate(everything) if name in names[1:]] or range(len(everything))
+    if first and tuple(columns) != first.coefficients[1:]:
+        odd = listing(sorted(set(columns) ^ set(first.coefficients[1:])))
+        raise SurvborrowError(f"The imputations do not all have {odd}. Merge that level with another.")
     mean, scale, variance = column_moments(columns, typical)
+    mean = first.mean if first else mean
     # A vague hazard prior is put at the average subject, where it stays vague however a covariate is shifted.
     origin = mean if model.hazards_are_vague else np.zeros_like(mean)
     covariates = {

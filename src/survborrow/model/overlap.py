@@ -17,6 +17,7 @@ from survborrow.data.table import describe_rows
 from survborrow.data.trial import Trial
 
 _BY_CHANCE = 1e-5
+_FEW_SETS, _FEWEST_NAMESAKES = 12, 3
 _ROUNDED = 0.005  # relative: the same time, after another unit and two decimals
 _FEWEST_WITHOUT_NAMES, _SHARE_WITHOUT_NAMES = 10, 0.3
 
@@ -86,10 +87,40 @@ def _same_outcomes(first: Trial, second: Trial) -> Flags:
     return np.asarray(same & (same.sum() >= needed))
 
 
+def _in_common(keys: list[pd.DataFrame]) -> Ints:
+    """For each two data sets, how many of their distinct rows of keys are the same."""
+    from scipy import sparse
+
+    hashes = [pd.util.hash_pandas_object(own, index=False).unique() for own in keys]
+    codes, owner = pd.factorize(np.concatenate(hashes))[0], np.repeat(np.arange(len(keys)), list(map(len, hashes)))
+    has = sparse.csr_array((np.ones(len(codes), np.int64), (owner, codes)), shape=(len(keys), len(codes) + 1))
+    return np.asarray((has @ has.T).toarray())
+
+
+def _pairs_to_test(trials: list[Trial]) -> list[tuple[int, int]]:
+    """Among many data sets, only the pairs with enough in common for a test to be passed."""
+    pairs = list(itertools.combinations(range(len(trials)), 2))
+    if len(trials) <= _FEW_SETS:
+        return pairs
+    names, outcomes, rows = [], [], []
+    for trial in trials:
+        frame = pd.DataFrame({"time": trial.time, "event": trial.event, "arm": trial.treated})
+        outcomes.append(frame)
+        rows.append(pd.DataFrame({"row": trial.row_numbers, "file": trial.source.get("sha256")}, index=frame.index))
+        about = np.round(np.log(trial.time + 1e-300) / (2 * _ROUNDED))
+        known = pd.Series("" if trial.identifiers is None else trial.identifiers, frame.index)
+        names.append(frame.assign(time=about, arm=known.str.casefold().str.lstrip("0"))[known != ""])
+    sizes = np.array([len(trial.time) for trial in trials])
+    needed = np.maximum(_FEWEST_WITHOUT_NAMES, _SHARE_WITHOUT_NAMES * np.minimum.outer(sizes, sizes))
+    worth = (_in_common(names) >= _FEWEST_NAMESAKES) | (_in_common(outcomes) >= needed) | (_in_common(rows) > 0)
+    return [pair for pair in pairs if worth[pair]]
+
+
 def shared_subjects(sets: Mapping[str, Any]) -> list[Notice]:
     notices = []
     trials = [(name, data) for name, data in sets.items() if isinstance(data, Trial)]
-    for (name, first), (other, second) in itertools.combinations(trials, 2):
+    for i, j in _pairs_to_test([data for _, data in trials]):
+        (name, first), (other, second) = trials[i], trials[j]
         for test, evidence in (
             (_same_name_and_outcome, f"the same {first.subject_column} and status, and times within {_ROUNDED:.1%}"),
             (_same_rows_of_a_file, "the same rows of one table"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.base.notices import Notice
 from survborrow.data.trial import Summary, Trial
 from survborrow.model.even_intervals import even_points
-from survborrow.model.kernels.tables import Subjects, Tables, pool_change_points, tabulate
+from survborrow.model.kernels.tables import Subjects, Tables, pool_change_points, room_to_pool, tabulate
 from survborrow.model.layout import Layout
 from survborrow.model.settings import DEFAULT_INTERVALS, Model
 from survborrow.model.summary_tables import add_summary, block_points, points_set_by_tables
@@ -73,6 +74,15 @@ class Tabulation:
             for k in range(counts[s])
         }
 
+    @cached_property
+    def _other_copies(self) -> list["Tabulation"]:
+        return [tabulate_layout(copy, stack_subjects(copy), self.wanted) for copy in self.layout.copies[1:]]
+
+    @property
+    def copies(self) -> list["Tabulation"]:
+        """This one and, if values were imputed, the other completed copies, at the same change points."""
+        return [self, *self._other_copies]
+
     def under(self, model: Model) -> "Tabulation":
         """The same data and change points, under a model that differs at most in history's baselines."""
         if model == self.layout.model:
@@ -86,7 +96,7 @@ class Tabulation:
         for index, own in weights.items():
             trial = layout.sets[index]
             assert isinstance(trial, Trial)
-            weight[bounds[index, 0] : bounds[index, -1]] = own[subject_order(layout, trial)[0]]
+            weight[bounds[index, 0] : bounds[index, -1]] = own[trial.subject_of_row][subject_order(layout, trial)[0]]
         return tabulate_layout(layout, self.subjects._replace(weight=weight), self.wanted)
 
     def reaching(self, follow_up: float) -> "Tabulation":
@@ -101,25 +111,28 @@ class Tabulation:
 def subject_order(layout: Layout, trial: Trial) -> tuple[Ints, Ints]:
     """An order by stratum, arm and then values, so that no result depends on the file's order; and the runs' starts."""
     group = 2 * trial.stratum.codes_in(layout.strata) + trial.treated
-    order = np.lexsort((trial.event, trial.time, *layout.covariates[trial], group))
+    entry = () if trial.entry is None else (trial.entry,)
+    order = np.lexsort((*entry, trial.event, trial.time, *layout.covariates[trial], group))
     return order, np.searchsorted(group[order], np.arange(2 * len(layout.strata) + 1))
 
 
 def stack_subjects(layout: Layout) -> Subjects:
     """History first and the current trial last, where a simulation can put its own."""
     bounds = np.zeros((len(layout.sets), 2 * len(layout.strata) + 1), dtype=np.int64)
-    parts, end = [(np.empty(0), np.empty(0), np.empty((len(layout.coefficients), 0)))], 0
+    parts, end = [(np.empty(0), np.empty(0), np.empty(0), np.empty((len(layout.coefficients), 0)))], 0
     for index in (*range(1, len(layout.sets)), 0):
         bounds[index] = end
         if isinstance(trial := layout.sets[index], Trial):
             order, starts = subject_order(layout, trial)
             x = np.vstack([trial.treated, layout.covariates[trial]])[:, order]
             at_risk = np.minimum(trial.time[order], layout.model.longest_at_risk)
-            parts.append((at_risk, np.where(trial.event, trial.time, np.inf)[order], x))
+            entry = np.zeros(len(order)) if trial.entry is None else trial.entry[order]
+            parts.append((at_risk, np.where(trial.event, trial.time, np.inf)[order], entry, x))
             bounds[index] += starts
             end += len(order)
-    time, event_time, x = (np.ascontiguousarray(np.hstack(part)) for part in zip(*parts, strict=True))
-    return Subjects(time, event_time, x, bounds, 0.0 if layout.model.zero_time_events == "drop" else -1.0, np.empty(0))
+    time, event_time, entry, x = (np.ascontiguousarray(np.hstack(part)) for part in zip(*parts, strict=True))
+    count_after = 0.0 if layout.model.zero_time_events == "drop" else -1.0
+    return Subjects(time, event_time, x, bounds, count_after, np.empty(0), entry if entry.any() else np.empty(0))
 
 
 def padded_cuts(points: list[Floats], intervals: int = 1) -> Floats:
@@ -155,7 +168,7 @@ def tabulate_layout(layout: Layout, subjects: Subjects, intervals: Ints | None =
         stated = model.intervals or DEFAULT_INTERVALS
         wanted = np.array(layout.per_stratum(stated, "model.intervals")) if intervals is None else intervals
         found = padded_cuts([np.ones(count - 1) for count in wanted])
-        pool_change_points(subjects, wanted, found, np.empty(len(subjects.time) + 1))
+        pool_change_points(subjects, wanted, found, room_to_pool(subjects))
         points = [row[1:][np.isfinite(row[1:])] for row in found]
         notices += [
             Notice(

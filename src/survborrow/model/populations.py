@@ -24,7 +24,7 @@ def _check_varied(sets: Mapping[str, DataSet]) -> None:
 @dataclass(frozen=True, eq=False)
 class Populations:
     names: tuple[str, ...]
-    values: Mapping[DataSet, Floats]  # (columns, rows), in the file's order
+    values: Mapping[DataSet, Floats]  # (columns, subjects), in the order of each set's `baseline_rows`
     # A factor of three or more levels has a column for its reference too, to be compared but not modelled.
     modelled: Flags
 
@@ -33,7 +33,9 @@ class Populations:
         having = {name: data for name, data in sets.items() if data.balance}
         if not having:
             return cls((), {}, np.zeros(0, bool))
-        as_covariates = {name: replace(data, covariates=data.balance) for name, data in having.items()}
+        as_covariates = {
+            name: replace(data, covariates=data.balance).rows(data.baseline_rows) for name, data in having.items()
+        }
         try:
             _check_varied(as_covariates)
             columns = design_columns(as_covariates, notices)

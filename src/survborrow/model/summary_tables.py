@@ -11,6 +11,10 @@ from survborrow.model.layout import Layout
 
 # Journals round their change points.
 _SAME_POINT = 1e-6
+_CONSTANT_HAZARD = (
+    "That imposes a constant hazard on all who share its baseline, so leave out model.intervals, change_points and "
+    "interval_width. To borrow a hazard that changes, rebuild the subjects from the published curve."
+)
 
 
 def _among(points: Floats, own: Floats) -> bool:
@@ -45,6 +49,8 @@ def points_set_by_tables(layout: Layout) -> list[Floats] | None:
     wanted = layout.per_stratum(intervals, "model.intervals")
     if all(count in (1, len(own) + 1) for count, own in zip(wanted, points, strict=True)):
         return [own[: count - 1] for count, own in zip(wanted, points, strict=True)]
+    if shared and any("median" in data.source for data in summaries):
+        raise SurvborrowError(f"History has a published median. {_CONSTANT_HAZARD}")
     if shared:
         raise SurvborrowError(
             f"A summary table cannot be cut at new change points, so with a shared baseline model.intervals cannot be "
@@ -78,6 +84,8 @@ def add_summary(layout: Layout, index: int, summary: Summary, cuts: Floats, tabl
                     "It cannot be cut at every multiple of model.interval_width, as a shared baseline needs. Leave "
                     "interval_width out to use the table's own intervals."
                 )
+            if "median" in summary.source:
+                raise SurvborrowError(f"{layout.names[index]} is a published median. {_CONSTANT_HAZARD}")
             raise SurvborrowError(
                 f"{layout.names[index]} is a summary table with change points {own.tolist()} in stratum "
                 f"{layout.strata[stratum]!r}. {rule}"
@@ -85,6 +93,7 @@ def add_summary(layout: Layout, index: int, summary: Summary, cuts: Floats, tabl
         interval = np.searchsorted(points, np.append(0.0, own)[summary.interval[rows]] * (1 + 2 * _SAME_POINT))
         row = tables.bounds[index, stratum] + summary.treated[rows]
         np.add.at(tables.exposure, (interval, row), summary.time_at_risk[rows])
+        np.add.at(tables.followed, row, summary.time_at_risk[rows])
         np.add.at(tables.at_risk[index, stratum], interval, summary.time_at_risk[rows])
         np.add.at(tables.events[index, stratum], interval, summary.events[rows])
     tables.score[index, 0] = summary.events[summary.treated].sum()

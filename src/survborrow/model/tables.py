@@ -20,7 +20,20 @@ def empty_tables(subjects: Subjects, intervals: int, layout: Layout) -> Tables:
     for index, estimate in layout.published.items():
         published[index] = estimate.sd**-2, estimate.log_hr
     events, at_risk = np.zeros(cells), np.zeros(cells)
-    return Tables(x, exposure, bounds, events, at_risk, score, layout.block, layout.scale, published, len(x), unshifted)
+    return Tables(
+        x,
+        exposure,
+        np.zeros(x.shape[1]),
+        bounds,
+        events,
+        at_risk,
+        score,
+        layout.block,
+        layout.scale,
+        published,
+        len(x),
+        unshifted,
+    )
 
 
 def event_equivalents(tables: Tables) -> Floats:
@@ -43,4 +56,4 @@ def merge_equal_rows(tables: Tables) -> Tables:
         bounds[data_set, stratum : stratum + 2] = end, end + len(first)
         end += len(first)
     x, exposure = (np.ascontiguousarray(np.hstack(parts)) for parts in (xs, exposures))
-    return tables._replace(x=x, exposure=exposure, bounds=bounds)
+    return tables._replace(x=x, exposure=exposure, followed=exposure.sum(axis=0), bounds=bounds)

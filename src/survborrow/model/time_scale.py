@@ -12,6 +12,7 @@ from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
 from survborrow.data.trial import DataSet, Summary, Trial
 from survborrow.data.units import DAYS
+from survborrow.model.censoring import censored
 from survborrow.model.even_intervals import multiples
 from survborrow.model.settings import Model
 
@@ -27,7 +28,7 @@ def _convert(data: Any, unit: str | None) -> Any:
         return time * DAYS[data.time_unit] / DAYS[str(unit)]
 
     if isinstance(data, Trial):
-        return replace(data, time=convert(data.time))
+        return replace(data, time=convert(data.time), entry=None if data.entry is None else convert(data.entry))
     return replace(data, time_at_risk=convert(data.time_at_risk), change_points=tuple(map(convert, data.change_points)))
 
 
@@ -54,7 +55,9 @@ def _common_unit(sets: Mapping[str, DataSet], model: Model, notices: list[Notice
 def _rate_notices(sets: Mapping[str, Any]) -> list[Notice]:
     rates, tables = {}, dict[str, list[str]]()
     for name, data in sets.items():
-        events, time = (data.event, data.time) if isinstance(data, Trial) else (data.events, data.time_at_risk)
+        events, time = (
+            (data.event, data.time_at_risk()) if isinstance(data, Trial) else (data.events, data.time_at_risk)
+        )
         if events.sum() >= 3 and time.sum() > 0:
             rates[name] = events.sum() / time.sum()
             tables.setdefault(data.source["sha256"] if "split_by" in data.source else name, []).append(name)
@@ -86,13 +89,22 @@ def _stated_points(sets: Mapping[str, Any], model: Model) -> Floats:
 def _tied(sets: Mapping[str, Any], points: Floats) -> dict[str, Any]:
     """Each run of nearly equal times takes one value: a change point if there is one among them."""
     trials = {name: data for name, data in sets.items() if isinstance(data, Trial)}
-    values = np.unique(np.concatenate([points, *(data.time for data in trials.values())]))
+    entries = [data.entry for data in trials.values() if data.entry is not None]
+    values = np.unique(np.concatenate([points, *entries, *(data.time for data in trials.values())]))
     apart = np.diff(values, prepend=-np.inf) > _ROUNDING * values
     if apart.all():
         return dict(sets)
     run, chosen, descending = np.cumsum(apart) - 1, values[apart], np.sort(points)[::-1]
     chosen[run[np.searchsorted(values, descending)]] = descending
-    return {**sets, **{n: replace(d, time=chosen[run[np.searchsorted(values, d.time)]]) for n, d in trials.items()}}
+
+    def tied(trial: Trial) -> Trial:
+        time = chosen[run[np.searchsorted(values, trial.time)]]
+        if trial.entry is None:
+            return replace(trial, time=time)
+        entry = np.minimum(chosen[run[np.searchsorted(values, trial.entry)]], time * (1 - _ROUNDING))
+        return replace(trial, time=time, entry=entry)
+
+    return {**sets, **{name: tied(trial) for name, trial in trials.items()}}
 
 
 def on_one_time_scale(
@@ -101,4 +113,5 @@ def on_one_time_scale(
     unit = _common_unit(sets, model, notices)
     converted = {name: _convert(data, unit) for name, data in sets.items()}
     notices += _rate_notices(converted)
-    return _tied(converted, _stated_points(converted, model)), unit
+    cut = censored(converted, notices)
+    return _tied(cut, _stated_points(cut, model)), unit

@@ -5,8 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from survborrow.analysis.deviance import deviance
-from survborrow.analysis.posterior import Posterior
+from survborrow.analysis.posterior import Posterior, mean_deviance
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.notices import Notice
 from survborrow.base.records import stream
@@ -71,9 +70,12 @@ def _drawn(posterior: Posterior, trials: int) -> Truth:
     _check_bounded(posterior)
     tabulation, tables, typical = posterior.tabulation, posterior.tables, posterior.resolved.mixture.typical
     draws, size, notices = posterior.draws(trials), tables.events[0].size, []
-    beta, shift = draws.beta[:, : tables.own], draws.beta[:, tables.own :] @ posterior.resolved.shifts.marker(0)
+    beta, shift = (
+        draws.beta[:trials, : tables.own],
+        draws.beta[:trials, tables.own :] @ posterior.resolved.shifts.marker(0),
+    )
     hazard, own = np.zeros((trials, size)), draws.cells < size
-    hazard[:, draws.cells[own]] = np.exp(np.minimum(draws.log_hazard[:, own] + shift[:, None], 300))
+    hazard[:, draws.cells[own]] = np.exp(np.minimum(draws.log_hazard[:trials, own] + shift[:, None], 300))
     known = by_cell(tables, tables.events, typical.weight[0])[:size] > 0
     source = carry_forward(known.reshape(-1, tabulation.width))
     if tabulation.layout.model.hazards_are_vague:
@@ -96,10 +98,7 @@ def _drawn(posterior: Posterior, trials: int) -> Truth:
 def _averaged(posteriors: list[Posterior], trials: int, rng: np.random.Generator) -> Truth:
     """Each trial is drawn from one of the models, chosen with a weight of exp(−DIC / 2)."""
     truths = [_drawn(posterior, trials) for posterior in posteriors]
-    found = [
-        deviance(posterior.tables, posterior.weighing.components, posterior.draws(_DIC_DRAWS), True).dic
-        for posterior in posteriors
-    ]
+    found = [mean_deviance(posterior, posterior.draws_by_copy(_DIC_DRAWS))[0].dic for posterior in posteriors]
     dic = np.array([np.finfo(float).max if own is None else own for own in found])
     model = rng.choice(len(truths), trials, p=normalised(-dic / 2)[0])
     points = [np.unique(np.hstack(own)) for own in zip(*(truth.over_time.starts for truth in truths), strict=True)]

@@ -1,14 +1,13 @@
 """Power and type I error over a grid of scenarios, priors and sizes."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Mapping
 
 from survborrow.base import limits
 from survborrow.base.arrays import Flags
 from survborrow.base.notices import Notice
 from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.design_checks import enrollment_notices, idle_events, unnamed_grid_scenario
+from survborrow.planning.history_drift import history_drift
 from survborrow.planning.interval_check import check_intervals, scenarios_to_check
 from survborrow.planning.recording import balance_fields, borrowed_by_prior, design_fields
 from survborrow.planning.records import PowerRecord
@@ -23,17 +22,6 @@ from survborrow.planning.timeline import design_timelines, mean_dates
 from survborrow.priors.base import Prior
 
 _MOST_CHECKED = 20_000  # trials, for the check of the intervals
-_RATES_ALONE = ContextVar("rates_alone", default=False)
-
-
-@contextmanager
-def rates_alone() -> Iterator[None]:
-    """For a first glance, leave out the amount borrowed, the timelines and the checks, which outlast a few trials."""
-    token = _RATES_ALONE.set(True)
-    try:
-        yield
-    finally:
-        _RATES_ALONE.reset(token)
 
 
 def _trials_to_come(
@@ -83,10 +71,11 @@ def power_grid(
         simulator.truth(scenario, name)
     if not design.events:
         _scale_by_subjects(simulator, (first, scenarios[first]), priors, sizes[0])
-    reviews = not _RATES_ALONE.get()
+    reviews = not simulator.at_a_glance
     at_first_size = {name: (prior, sizes[0]) for name, prior in listed if reviews}
     borrowed, compared = borrowed_by_prior(simulator, at_first_size), balance_fields(simulator, at_first_size)
-    simulator.runner.expect(_trials_to_come(simulator, listed, len(scenarios), sizes, grid))
+    if reviews:
+        simulator.runner.expect(_trials_to_come(simulator, listed, len(scenarios), sizes, grid))
     rows, probabilities, sensitivity, checks = [], {}, [], []
     checked = scenarios_to_check(simulator, scenarios)
     successes: dict[int, dict[tuple[str, str], Flags]] = {size: {} for size in sizes}
@@ -120,7 +109,8 @@ def power_grid(
         **compared,
         sensitivity=sensitivity,
         worst_type_one_error=worst_errors(sensitivity),
-        arms=restated_arms(simulator, scenarios),
+        arms=restated_arms(simulator, scenarios) if reviews else [],
+        history_drift=history_drift(simulator, base) if reviews else [],
         timelines=[
             own for size in sizes if reviews for own in design_timelines(simulator, size, scenarios, dates[size])
         ],

@@ -29,7 +29,7 @@ from survborrow.planning.simulator import Simulator
 from survborrow.planning.stage import Timetable
 from survborrow.planning.timeline import timeline
 from survborrow.priors.base import Prior
-from survborrow.simulation.blocks import Job, Task
+from survborrow.simulation.blocks import Task
 from survborrow.simulation.kernels.arrays import Enrolled, Protocol
 from survborrow.simulation.protocol import NO_MINIMUM, enrolled_so_far, remaining_protocol
 from survborrow.simulation.trials import SimulatedTrials
@@ -100,7 +100,7 @@ def _chances(
     hypothesis, stage = simulator.problem.hypothesis, timetable.stage
     with about(f"Prior {prior[0]!r}"):
         now = Posterior(simulator.problem.tabulation, prior[1], hypothesis, simulator.problem.seed)
-        interim, firth = hypothesis.of_alternative(now.weighing.below), now.firth_probability
+        interim, firth = hypothesis.of_alternative(now.below), now.firth_probability
     probability, rule = outcome.probability[:, :, 0], timetable.later_rule.as_reached(outcome.events, plan.events)
     decision = stage.decide(interim, firth, further=now.further_criteria()) if stage else None
     succeeds = rule.decide(*outcome.under(0)).success
@@ -146,7 +146,7 @@ def _predict_one(
             design.trials,
             enrolled,
         )
-        outcome = simulator.runner.run(Job(prepared.history, simulator.problem.pool, truth, task), f"{name}, forecast")
+        outcome = simulator.runner.run(simulator.job([prepared], truth, task), f"{name}, forecast")
         chances = _chances(simulator, timetable, prior, plan, outcome)
     awaited = outcome.target_date if timetable.observed < (plan.events or 0) else np.empty(0)
     row = PredictionRow(
@@ -180,6 +180,16 @@ def _check_under_way(simulator: Simulator, trial: Trial, interim: Interim, elaps
     design = simulator.problem.design
     if interim.look in ("final", len(design.looks) + 1) and (design.looks or interim.look == "final"):
         raise SurvborrowError("interim.look is the final analysis, so there is nothing left to predict. Use fit.")
+    if trial.entry is not None:
+        raise SurvborrowError(
+            "A forecast follows each subject from randomisation, in one row, so the trial under way cannot have "
+            "columns.entry. History may."
+        )
+    if trial.other_copies:
+        raise SurvborrowError(
+            'A forecast needs one copy of the trial under way. Set missing = "indicator", or choose a copy with where. '
+            "History may be imputed."
+        )
     if trial.time.max() > elapsed * (1 + 1e-9):
         raise SurvborrowError(
             f"elapsed is {elapsed:g}, but a subject has been followed for {trial.time.max():g}. Give the time "

@@ -61,7 +61,7 @@ class Problem:
     tabulation: Tabulation  # the data so far, cut into intervals
     interval_search: list[IntervalChoice]
     truth_tabulation: Tabulation  # the same, with the balance columns as covariates, for scenarios to draw on
-    population: tuple[DataSet, ...]  # whom the trial will enroll
+    populations: tuple[tuple[DataSet, ...], ...]  # whom the trial will enroll, in each completed copy
     pool: Pool  # their covariates and strata, to resample
     notices: tuple[Notice, ...]
 
@@ -80,10 +80,11 @@ class Problem:
                     "calibration.",
                 )
             )
-        population, for_truths = population_of(layout), with_balance_as_covariates(tabulation)
-        pool = pool_of(for_truths.layout, population, design.resample)
+        for_truths, populations = with_balance_as_covariates(tabulation), tuple(map(population_of, layout.copies))
+        copies = list(zip(for_truths.layout.copies, populations, strict=True))
+        pool = pool_of(copies if any(data.other_copies for data in populations[0]) else copies[:1], design.resample)
         return cls(
-            layout, design, hypothesis, seed, rule, tabulation, search, for_truths, population, pool, tuple(notices)
+            layout, design, hypothesis, seed, rule, tabulation, search, for_truths, populations, pool, tuple(notices)
         )
 
     def a0_of(self, prior: Prior) -> Floats | None:

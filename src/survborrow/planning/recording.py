@@ -24,7 +24,9 @@ def borrowed_by_prior(simulator: Simulator, priors: Mapping[str, tuple[Prior, in
             shape = check_shape(ready.tabulation, shifts, stream(simulator.problem.seed, "shape"))
             simulator.prior_notices[name] += shape_notices(shape, shifts)
     return {
-        name: describe_prior(ready.tabulation, ready.resolved, simulator.problem.hypothesis, rng).borrowed
+        name: describe_prior(
+            [(copy.tabulation, copy.resolved) for copy in ready.copies], simulator.problem.hypothesis, rng
+        ).borrowed
         for name, ready in prepared.items()
     }
 

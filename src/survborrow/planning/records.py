@@ -127,6 +127,16 @@ class IntervalCheck(Record):
     error_at_that_width: float | None  # along the curve
 
 
+class StudyDrift(Record):
+    """A historical set's control events over those that the grid's scenario expects of it, with a 95% interval."""
+
+    data_set: str
+    events: float
+    multiplier: float
+    lower: float
+    upper: float
+
+
 class DesignRecord(Compared):
     change_points: dict[str, list[float]]  # those that generate the trials
     interval_search: list[IntervalChoice]
@@ -136,6 +146,7 @@ class DesignRecord(Compared):
     arms: list[ArmRow] = Field(default_factory=list)
     interval_checks: list[IntervalCheck] = Field(default_factory=list)
     timelines: list[Timeline] = Field(default_factory=list)
+    history_drift: list[StudyDrift] = Field(default_factory=list)
 
 
 class PowerRecord(DesignRecord):

@@ -2,13 +2,15 @@
 
 import functools
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from survborrow.analysis.resolution import about, resolve
+from survborrow.analysis.resolution import about, as_in_the_first_copy, resolve
 from survborrow.base import limits
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError
@@ -38,10 +40,26 @@ from survborrow.simulation.kernels.arrays import Enrolled, Protocol
 from survborrow.simulation.protocol import protocol_of
 from survborrow.simulation.runner import Runner
 from survborrow.simulation.trials import SimulatedTrials, side_by_side
-from survborrow.simulation.truth import Truth, TruthMaker
+from survborrow.simulation.truth import Truth, TruthMaker, over_imputations
 
-_PILOT_TRIALS, _SPARE_TIME = 200, 1.1
+_PILOT_TRIALS, _SPARE_TIME, _AMPLE_TIME = 200, 1.1, 2.5
 _INTERVAL_COUNTS = (4, 8, 12, 16, 20, 26, 32, 40, 50, 64, 80, limits.INTERVALS)
+
+
+_AT_A_GLANCE = ContextVar("at_a_glance", default=False)
+
+
+@contextmanager
+def at_a_glance() -> Iterator[None]:
+    """For a slider's first few trials, leave out what would outlast them and is lost in their noise.
+
+    That is the amount borrowed, the timelines, the checks, and the sampling that corrects a prior's constants.
+    """
+    token = _AT_A_GLANCE.set(True)
+    try:
+        yield
+    finally:
+        _AT_A_GLANCE.reset(token)
 
 
 @functools.lru_cache(maxsize=32)
@@ -96,24 +114,33 @@ class Prepared:
     constants: Floats
     history: History  # the same object for priors that can be judged in one pass over the trials
     counts: Ints  # the intervals in each stratum of a simulated trial's analysis
+    other_copies: tuple["Prepared", ...] = ()  # if history was imputed
+
+    @property
+    def copies(self) -> list["Prepared"]:
+        return [self, *self.other_copies]
 
 
 class Simulator:
     """Runs a problem's trials. It keeps what it has worked out of history, and gathers notices on the way."""
 
     def __init__(self, problem: Problem, runner: Runner) -> None:
-        self.problem, self.runner = problem, runner
+        self.problem, self.runner, self.at_a_glance = problem, runner, _AT_A_GLANCE.get()
         self.scale = Scale(problem.design)  # a question may set another
         self.notices = list(problem.notices)
         self.prior_notices: dict[str, list[Notice]] = {}
         self.scenario_notices: dict[str, list[Notice]] = {}
         self._histories: dict[Hashable, History] = {}
-        self.history = self._history(problem.tabulation, Shifts(), None)
+        self.history = self._history(problem.tabulation, Shifts(), None, 0)
         self.counts = self._counts(problem.tabulation)
         self.initial = initial_priors(problem.tabulation, self.counts)
         self.sampler = self._sampler(problem.tabulation, self.counts, Shifts())
+        # Imputed values reach the truth only through covariates.
+        truths = (
+            problem.truth_tabulation.copies if problem.truth_tabulation.tables.own > 1 else [problem.truth_tabulation]
+        )
         self._truth_makers = {
-            shape: TruthMaker(problem.truth_tabulation, problem.hypothesis, problem.seed, shape)
+            shape: [TruthMaker(copy, problem.hypothesis, problem.seed, shape) for copy in truths]
             for shape in BASELINE_SHAPES
         }
         self._truths: list[tuple[BaseScenario, Truth]] = []
@@ -121,8 +148,14 @@ class Simulator:
         self._analysers: dict[Hashable, Analyser] = {}
         self._longest_follow_up = 0.0
 
-    def _history(self, tabulation: Tabulation, shifts: Shifts, weighting: Weighting | None) -> History:
-        known = (tabulation.layout.model.historical_baselines, tabulation.layout.planned_follow_up, shifts, weighting)
+    def _history(self, tabulation: Tabulation, shifts: Shifts, weighting: Weighting | None, copy: int) -> History:
+        known = (
+            copy,
+            tabulation.layout.model.historical_baselines,
+            tabulation.layout.planned_follow_up,
+            shifts,
+            weighting,
+        )
         if known not in self._histories:
             pooled = self.problem.design.analysis_change_points == "pooled"
             balancing = balancing_of(tabulation, weighting, self.problem.pool, self.problem.truth_tabulation.layout)
@@ -139,7 +172,9 @@ class Simulator:
         truth = next((truth for known, truth in self._truths if known == scenario), None)
         if truth is None:
             with about(f"Scenario {name!r}"):
-                truth = self._truth_makers[scenario.baseline_shape].make(scenario)
+                truth = over_imputations(
+                    [maker.make(scenario) for maker in self._truth_makers[scenario.baseline_shape]]
+                )
             self._truths = [*self._truths[-15:], (scenario, truth)]
         self.scenario_notices.setdefault(name, []).extend(truth.notices)
         return truth
@@ -160,33 +195,57 @@ class Simulator:
                 "controls with events, model.shared_baseline = true, and a prior that gives them weight."
             )
 
-    def new_subjects(self, size: int) -> NewSubjects:
+    def new_subjects(self, size: int) -> list[NewSubjects]:
+        """For each completed copy."""
         subjects, controls = self.scale.plan(size).subjects, 1 - self.problem.design.treated_share
-        return NewSubjects(self.problem.layout.populations, self.problem.population, subjects, controls)
+        copies = zip(self.problem.layout.copies, self.problem.populations, strict=True)
+        return [NewSubjects(layout.populations, population, subjects, controls) for layout, population in copies]
+
+    def _prepare_copy(
+        self, prior: Prior, cut: Tabulation, new: NewSubjects, variance: float, copy: int, usual: Prepared | None
+    ) -> Prepared:
+        """`usual` is the same but for spare intervals."""
+        tabulation, counts = prior.arranged(cut, new), self._counts(cut)
+        resolved = resolve(prior, Context(tabulation, initial_priors(tabulation, counts), variance, self.problem.seed))
+        self._check_identified(resolved)
+        history = self._history(tabulation, resolved.shifts, prior.weighted_by, copy)
+        tables = resolved.shifts.extend(tabulation.tables)
+        if self.at_a_glance and resolved.mixture.learns_from_history:
+            constants = normalizing_constants(tables, resolved.mixture, None)
+        elif usual and _have_the_same_nodes(usual.resolved.mixture, resolved.mixture):
+            constants = usual.constants  # history has nothing in the further intervals
+        else:
+            constants = known_constants(tables, resolved.mixture, self.problem.seed)
+        return Prepared(tabulation, resolved, constants, history, counts)
 
     def prepare(self, prior: Prior, size: int, name: str, follow_up: float = 0.0) -> Prepared:
         """History's part of the analysis under a prior. `follow_up` is one that `reach` gave."""
         share, new = self.problem.design.treated_share, self.new_subjects(size)
         sized = prior.depends_on_size and share < 1
         variance = 1 / (self.scale.events(size) * share * (1 - share)) if sized else math.inf
-        known = (repr(prior), variance, prior.weighted_by and new.planned, follow_up)
+        known = (repr(prior), variance, prior.weighted_by and new[0].planned, follow_up)
         if known not in self._prepared:
+            usual = self.prepare(prior, size, name).copies if follow_up and not self.at_a_glance else []
+            history_is_imputed = any(data and data.other_copies for data in self.problem.layout.sets[1:])
             with about(f"Prior {name!r}"):
                 cut = self.problem.tabulation.reaching(follow_up) if follow_up else self.problem.tabulation
-                tabulation, counts = prior.arranged(cut, new), self._counts(cut)
-                context = Context(tabulation, initial_priors(tabulation, counts), variance, self.problem.seed)
-                resolved = resolve(prior, context)
-                self._check_identified(resolved)
-                history = self._history(tabulation, resolved.shifts, prior.weighted_by)
-            usual = self.prepare(prior, size, name) if follow_up else None
-            if usual and _have_the_same_nodes(usual.resolved.mixture, resolved.mixture):
-                constants = usual.constants  # history has nothing in the further intervals
-            else:
-                tables = resolved.shifts.extend(tabulation.tables)
-                constants = known_constants(tables, resolved.mixture, self.problem.seed)
-            self._prepared[known] = Prepared(tabulation, resolved, constants, history, counts)
+                each: list[Prepared] = []
+                for copy, own in enumerate(cut.copies if history_is_imputed else [cut]):
+                    settled = as_in_the_first_copy(prior, each[0].resolved) if copy else prior
+                    each.append(
+                        self._prepare_copy(settled, own, new[copy], variance, copy, usual[copy] if usual else None)
+                    )
+            self._prepared[known] = replace(each[0], other_copies=tuple(each[1:]))
         self.prior_notices.setdefault(name, []).extend(self._prepared[known].resolved.notices)
         return self._prepared[known]
+
+    def job(self, group: list[Prepared], truth: Truth, task: Task) -> Job:
+        """For priors that have one `history`, whose analyser is the task's."""
+        analyser, others = task.analyser, []
+        for of_a_copy in zip(*(prepared.other_copies for prepared in group), strict=True) if task.rule else ():
+            own = self.analyser(list(of_a_copy), estimates=analyser.estimates, exact=analyser.sampler is None)
+            others.append((of_a_copy[0].history, own))
+        return Job(group[0].history, self.problem.pool, replace(truth, notices=()), task, tuple(others))
 
     def analyser(self, group: list[Prepared], *, estimates: bool = False, exact: bool = False) -> Analyser:
         """For priors that have one `history`. `exact` overrules the model's engine."""
@@ -221,10 +280,11 @@ class Simulator:
             groups: dict[History, list[int]] = {}
             for index, ready in enumerate(prepared):
                 groups.setdefault(ready.history, []).append(index)
-            for history, members in groups.items():
-                analyser = self.analyser([prepared[index] for index in members], estimates=estimates, exact=exact)
+            for members in groups.values():
+                group = [prepared[index] for index in members]
+                analyser = self.analyser(group, estimates=estimates, exact=exact)
                 task = Task(protocol, analyser, self.problem.hypothesis, rule, self.problem.seed, purpose, trials)
-                job = Job(history, self.problem.pool, replace(truth, notices=()), task)
+                job = self.job(group, truth, task)
                 outcomes.append(self.runner.run(job, f"{name}, {size:,} {self.scale.noun}"))
             order = np.argsort(np.concatenate(list(groups.values())))
             return Run(size, plan, rule, side_by_side(outcomes, order), prepared)
@@ -235,7 +295,8 @@ class Simulator:
         # short run loses less by spare intervals than by asking.
         guess = self._longest_follow_up
         if trials > 2 * _PILOT_TRIALS or not guess:
-            guess = self.reach(_SPARE_TIME * self.count(truth, protocol, min(trials, _PILOT_TRIALS), "timing").date)
+            spare = _SPARE_TIME if trials > 2 * _PILOT_TRIALS else _AMPLE_TIME
+            guess = self.reach(spare * self.count(truth, protocol, min(trials, _PILOT_TRIALS), "timing").date)
         run = analysed(guess)
         needed = self.reach(run.outcome.date)
         self._longest_follow_up = max(self._longest_follow_up, guess, needed)
@@ -275,9 +336,7 @@ class Simulator:
             trials,
             enrolled,
         )
-        return self.runner.run(
-            Job(prepared.history, self.problem.pool, replace(truth, notices=()), task), "Timing the trial"
-        )
+        return self.runner.run(self.job([prepared], truth, task), "Timing the trial")
 
     def counter(self, scenario: tuple[str, BaseScenario]) -> Counter:
         truth, cure_after = self.truth(scenario[1], scenario[0]), self.problem.layout.model.cure_after

@@ -15,6 +15,7 @@ class CommensuratePrior(DifferingStudies):
         tau: A number, or a dict of `kind` "half-normal" or "half-cauchy" with a `scale`, or "gamma-precision" with a
             `shape` and `rate`. The default is half-normal with scale 0.5.
         robust_weight: The prior probability that the new trial is unrelated to history.
+        robust_mean, robust_sd: Of its log hazard ratio then, or of its shift. By default 0, and 2 or 1.
         weighting: `{"kind": "propensity"}` or `{"kind": "column"}`: a weight for each of history's subjects.
 
     Examples:
@@ -30,7 +31,13 @@ class CommensuratePrior(DifferingStudies):
     if TYPE_CHECKING:
 
         def __init__(
-            self, *, tau: float | Given = ..., robust_weight: float = ..., weighting: Given | None = ...
+            self,
+            *,
+            tau: float | Given = ...,
+            robust_weight: float = ...,
+            robust_mean: float | None = ...,
+            robust_sd: float | None = ...,
+            weighting: Given | None = ...,
         ) -> None: ...
 
     def shifts(self, tabulation: Tabulation) -> Shifts:

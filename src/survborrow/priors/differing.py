@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +10,6 @@ from pydantic import Field
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.notices import Notice
-from survborrow.base.settings import NotAFlag
 from survborrow.base.text import stated
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.identification import likelihood_estimate
@@ -19,8 +18,9 @@ from survborrow.model.partition import Tabulation
 from survborrow.model.settings import Model
 from survborrow.model.shifts import Shifts
 from survborrow.model.tables import event_equivalents
-from survborrow.priors.base import Context, Marginal, Resolved, WeightablePrior
-from survborrow.priors.shift_prior import ROBUST_EFFECT_SD, ROBUST_SHIFT_SD, ShiftPrior
+from survborrow.priors.base import Context, Marginal, Resolved
+from survborrow.priors.robust import RobustPrior, vague_part, vague_part_notices
+from survborrow.priors.shift_prior import ShiftPrior
 from survborrow.priors.tau import Fixed, HalfNormal, StatedTau, TauPrior
 from survborrow.priors.tau_nodes import TauNodes
 from survborrow.priors.tuning import RobustWeight, TauScale, TuningParameter
@@ -50,11 +50,10 @@ def _check_effects(tabulation: Tabulation) -> None:
         )
 
 
-class DifferingStudies(WeightablePrior):
+class DifferingStudies(RobustPrior):
     """A subclass says whether history is `pooled`, and how the studies differ."""
 
     tau: StatedTau = Field(default_factory=HalfNormal)
-    robust_weight: Annotated[float, Field(ge=0, lt=1), NotAFlag] = 0.0
 
     discounts: ClassVar[bool] = False
     weights_name: ClassVar[str] = "history and the robust component"
@@ -119,13 +118,14 @@ class DifferingStudies(WeightablePrior):
     def resolve(self, context: Context) -> Resolved:
         self._check(context)
         shifts, events = self.shifts(context.tabulation), event_equivalents(context.tabulation.tables)[1:].sum()
-        shift_prior, floor = ShiftPrior(shifts, context.initial, self.pooled), 1 / math.sqrt(max(events, 10.0))
+        vague = vague_part(self, context.tabulation.layout.model.shared_baseline)
+        shift_prior, floor = ShiftPrior(shifts, context.initial, self.pooled, *vague), 1 / math.sqrt(max(events, 10.0))
         nodes = TauNodes.unplaced(shift_prior, self.tau_prior, self.robust_weight, floor)
         scan = np.zeros(len(nodes.scanned))
         if not self.pooled:
             tables, alone = shifts.extend(context.tabulation.tables), nodes.scan_components(False).history_alone()
             scan = laplace_evidences(tables, alone, new_workspace(tables))
-        input_notices = self._notices(len(context.history)) + self._too_wide()
+        input_notices = self._notices(len(context.history)) + self._too_wide() + vague_part_notices(self, context)
         return Resolved(nodes.mixture([scan, scan]), input_notices, shifts=shifts)
 
     def parameters(
@@ -155,10 +155,12 @@ class DifferingStudies(WeightablePrior):
 
     def model_sentences(self, model: Model) -> list[str]:
         shared = model.shared_baseline
+        mean, sd = vague_part(self, shared)
         robust = (
-            f"the new trial's shift has a standard deviation of {ROBUST_SHIFT_SD:g} instead"
+            f"the new trial's shift has {f'a mean of {mean:g} and ' if mean else ''}a standard deviation of {sd:g} "
+            "instead"
             if shared
-            else f"the new log hazard ratio is instead normal with mean 0 and standard deviation {ROBUST_EFFECT_SD:g}"
+            else f"the new log hazard ratio is instead normal with mean {mean:g} and standard deviation {sd:g}"
         )
         return [
             self.difference("log baseline hazard" if shared else "log hazard ratio"),

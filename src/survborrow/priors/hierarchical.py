@@ -18,6 +18,7 @@ class HierarchicalPrior(DifferingStudies):
     Attributes:
         tau: As for `CommensuratePrior`.
         robust_weight: The prior probability that the new trial is unrelated to history.
+        robust_mean, robust_sd: Of its log hazard ratio then, or of its shift. By default 0, and 2 or 1.
         weighting: `{"kind": "propensity"}` or `{"kind": "column"}`: a weight for each of history's subjects.
 
     Examples:
@@ -33,7 +34,13 @@ class HierarchicalPrior(DifferingStudies):
     if TYPE_CHECKING:
 
         def __init__(
-            self, *, tau: float | Given = ..., robust_weight: float = ..., weighting: Given | None = ...
+            self,
+            *,
+            tau: float | Given = ...,
+            robust_weight: float = ...,
+            robust_mean: float | None = ...,
+            robust_sd: float | None = ...,
+            weighting: Given | None = ...,
         ) -> None: ...
 
     def shifts(self, tabulation: Tabulation) -> Shifts:

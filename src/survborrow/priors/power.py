@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field
 
 from survborrow.base.arrays import Floats
 from survborrow.base.notices import Notice
-from survborrow.base.settings import Given, NotAFlag, Numbers, Share
+from survborrow.base.settings import Given, Numbers, Share
 from survborrow.base.text import stated, stated_percent
 from survborrow.inference.arrays import by_cell, concatenate, new_workspace
 from survborrow.inference.hazards import log_exposures
@@ -19,18 +18,26 @@ from survborrow.inference.kernels.arrays import Components, InitialPriors
 from survborrow.inference.mixture import PriorMixture
 from survborrow.inference.points import normal_approximation
 from survborrow.model.partition import Tabulation
-from survborrow.priors.base import Context, Resolved, WeightablePrior, check_normalizable, one_or_each, per_history
+from survborrow.priors.base import Context, Resolved, check_normalizable, one_or_each, per_history
+from survborrow.priors.robust import RobustPrior, states_its_vague_part, vague_part, vague_part_notices
 from survborrow.priors.tuning import RobustWeight, TuningParameter
 
 
-def _unit_information(tabulation: Tabulation, borrowing: Components) -> InitialPriors:
-    """A prior worth one event for each parameter that history informs. The others keep their initial prior,
-    so that the two components compete only on what history says."""
+def _unit_information(
+    tabulation: Tabulation, borrowing: Components, stated: tuple[float, float] | None
+) -> InitialPriors:
+    """A prior worth one event for each parameter that history informs, unless a mean and sd are `stated`.
+
+    The others keep their initial prior, so that the two components compete only on what history says.
+    """
     layout, tables, priors = tabulation.layout, tabulation.tables, borrowing.priors
     history = borrowing.history_alone()
     informed = ~uninformed_coefficients(tables, history)
     mean = np.where(informed, 0.0, priors.mean[0])
-    vague = with_beta_prior(priors, mean, np.diag(np.where(informed, layout.variance, np.diag(priors.precision[0]))))
+    precision = np.where(informed, layout.variance, np.diag(priors.precision[0]))
+    if stated and not layout.model.shared_baseline:
+        mean[0], precision[0] = stated[0], stated[1] ** -2
+    vague = with_beta_prior(priors, mean, np.diag(precision))
     if not layout.model.shared_baseline:
         return vague
     work = new_workspace(tables)
@@ -45,6 +52,10 @@ def _unit_information(tabulation: Tabulation, borrowing: Components) -> InitialP
         exposure, events = (np.broadcast_to(own.sum(axis=2, keepdims=True), cells) for own in (exposure, events))
         shape = np.ones(cells)
     known, shape, rate = (x.reshape(1, -1) for x in (events > 0, shape, shape * exposure / np.maximum(events, 1e-300)))
+    if stated:
+        centre = np.log(np.where(known, shape, 1.0) / np.where(known, rate, 1.0)) + stated[0]
+        first, second = np.where(known, centre, priors.first), np.where(known, stated[1], priors.second)
+        return with_hazard_prior(vague, priors.lognormal | known, first, second)
     first, second = np.where(known, shape, priors.first), np.where(known, rate, priors.second)
     return with_hazard_prior(vague, priors.lognormal & ~known, first, second)
 
@@ -65,13 +76,16 @@ def _weakened_by_intervals(tabulation: Tabulation) -> tuple[Notice, ...]:
     )
 
 
-class PowerPrior(WeightablePrior):
+class PowerPrior(RobustPrior):
     """History's likelihood raised to a fixed power.
 
     Attributes:
         a0: From 0 to 1. One for all historical sets, a list in their order, or a table by name.
         robust_weight: The prior weight of a vague, unit-information component, to which the posterior turns
             when the new trial conflicts with history.
+        robust_mean: That of the vague part: of the log hazard ratio, or with a shared baseline of the log hazard less
+            history's. By default 0.
+        robust_sd: Its standard deviation. If neither is stated, the vague part is worth one event a parameter.
         weighting: `{"kind": "propensity"}` or `{"kind": "column"}`: a weight for each of history's subjects.
 
     Examples:
@@ -82,7 +96,6 @@ class PowerPrior(WeightablePrior):
 
     kind: Literal["power"] = "power"
     a0: Share | tuple[Share, ...] | dict[str, Share]
-    robust_weight: Annotated[float, Field(ge=0, lt=1), NotAFlag] = 0.0
 
     calibrates_a0: ClassVar[bool] = True
     weights_name: ClassVar[str] = "history and the vague component"
@@ -94,6 +107,8 @@ class PowerPrior(WeightablePrior):
             *,
             a0: float | Numbers | Mapping[str, float],
             robust_weight: float = ...,
+            robust_mean: float | None = ...,
+            robust_sd: float | None = ...,
             weighting: Given | None = ...,
         ) -> None: ...
 
@@ -103,10 +118,11 @@ class PowerPrior(WeightablePrior):
         if self.robust_weight == 0 or not a0.any():
             return Resolved(PriorMixture(borrowing))
         check_normalizable(context, "A robust power prior")
-        unit = _unit_information(context.tabulation, borrowing)
+        stated_part = vague_part(self, context.tabulation.layout.model.shared_baseline)
+        unit = _unit_information(context.tabulation, borrowing, stated_part if states_its_vague_part(self) else None)
         vague = power_components(unit, 0 * a0, np.array([math.log(self.robust_weight)]))
         mixture = PriorMixture(concatenate([borrowing, vague]), normalized=True)
-        return Resolved(mixture, _weakened_by_intervals(context.tabulation))
+        return Resolved(mixture, _weakened_by_intervals(context.tabulation) + vague_part_notices(self, context))
 
     @property
     def _values(self) -> set[float]:
@@ -137,7 +153,11 @@ class PowerPrior(WeightablePrior):
 
     def sentence(self, *, calibrated: bool = False) -> str:
         a0 = f"({stated(self.a0)})" if isinstance(self.a0, dict) else stated(self.a0)
-        robust = f", mixed with a unit-information prior of weight {stated(self.robust_weight)}"
+        vague = "a unit-information prior"
+        if states_its_vague_part(self):
+            sd = "the usual sd" if self.robust_sd is None else f"sd {stated(self.robust_sd)}"
+            vague = f"a normal prior (mean {stated(self.robust_mean or 0)}, {sd})"
+        robust = f", mixed with {vague} of weight {stated(self.robust_weight)}"
         bound = "of at most" if calibrated else "="
         return f"a power prior with a0 {bound} {a0}{robust if self.robust_weight else ''}{self._weights_phrase}"
 

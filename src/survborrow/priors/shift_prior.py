@@ -10,7 +10,6 @@ from survborrow.inference.initial import made_proper
 from survborrow.inference.kernels.arrays import Components, InitialPriors
 from survborrow.model.shifts import Shifts
 
-ROBUST_SHIFT_SD, ROBUST_EFFECT_SD = 1.0, 2.0
 # Nearer 0, or further out, τ changes no probability, and rounding would spoil the precision matrix.
 _LEAST_TAU, _LEAST_ROBUST_TAU, LARGEST_TAU = 1e-6, 1e-3, 5e4
 
@@ -22,6 +21,8 @@ class ShiftPrior:
     shifts: Shifts
     initial: InitialPriors
     pooled: bool
+    robust_mean: float  # of the new trial's shift, or of its log hazard ratio
+    robust_sd: float
 
     def made_proper(self) -> "ShiftPrior":
         return replace(self, initial=made_proper(self.initial))
@@ -38,9 +39,9 @@ class ShiftPrior:
         if not robust:
             contrasts.append((place[0] - centre, tau**-2))
         elif self.shifts.of_baseline:
-            contrasts.append((place[0] - centre, ROBUST_SHIFT_SD**-2))
+            contrasts.append((place[0] - centre, self.robust_sd**-2))
         else:
-            contrasts.append((axes[0], ROBUST_EFFECT_SD**-2))
+            contrasts.append((axes[0], self.robust_sd**-2))
         effect = axes[0] if self.shifts.of_baseline else axes[0] + centre
         return [*contrasts, (effect, precision[0]), *zip(axes[1:own], precision[1:], strict=True)]
 
@@ -58,7 +59,9 @@ class ShiftPrior:
             log_scale -= 0.5 * np.log(of_centre / (2 * math.pi))
         mean = np.append(self.initial.mean[0], np.zeros(len(self.shifts)))
         if robust and not self.shifts.of_baseline:
-            mean[-len(self.shifts) :], mean[0] = mean[0], 0.0
+            mean[-len(self.shifts) :], mean[0] = mean[0] - self.robust_mean, self.robust_mean
+        elif robust:
+            mean[-len(self.shifts) :] = self.robust_mean * self.shifts.marker(0)
         return np.tile(mean, (len(tau), 1)), precision, log_scale
 
     def components(self, tau: Floats, robust: Flags, log_weight: Floats | None = None) -> Components:

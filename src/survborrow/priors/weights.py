@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from survborrow.base.arrays import Floats
+from survborrow.base.arrays import Flags, Floats
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.data.trial import DataSet
 from survborrow.inference.kernels.propensity import Propensity, propensity_weights, settle_weights
+from survborrow.model.design_columns import is_an_indicator_of_missing
 from survborrow.model.layout import Layout
 from survborrow.model.populations import Populations
 from survborrow.priors.weighting import ColumnWeights, PropensityWeights, Weighting
@@ -40,7 +41,7 @@ class NewSubjects:
             treated, count = getattr(self.sets[0], "treated", None), 1.0
             if controls and (treated is None or getattr(self.sets[0], "blinded", False)):
                 raise SurvborrowError('target = "controls" needs the new trial\'s arms. Name columns.treatment.')
-            rows = rows.compress(~np.asarray(treated), axis=1) if controls else rows
+            rows = rows.compress(~np.asarray(treated)[self.sets[0].baseline_rows], axis=1) if controls else rows
         if not (count and rows.size):
             raise SurvborrowError('the new trial has no controls, so use the weighting\'s target = "trial".')
         return rows, count
@@ -48,7 +49,7 @@ class NewSubjects:
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """In the file's order."""
+    """One for each subject, in the order of their first rows."""
 
     weight: Floats
     raw: Floats  # before any trimming, cap or scaling
@@ -63,10 +64,16 @@ def standardised(values: Floats, like: Floats) -> Floats:
     return np.vstack([np.ones(values.shape[1]), (values - like.mean(axis=1)[:, None]) / spread[:, None]])
 
 
-def new_propensity(x: Floats, weighting: PropensityWeights) -> Propensity:
+def new_propensity(x: Floats, share: Floats, weighting: PropensityWeights) -> Propensity:
     size, options = len(x), (weighting.cap or math.inf, weighting.trim, weighting.scale == "effective")
     scratch = np.zeros((3, x.shape[1])), np.zeros((3, size)), np.zeros((2, size, size))
-    return Propensity(np.ascontiguousarray(x), *options, *scratch)
+    return Propensity(np.ascontiguousarray(x), np.empty(0) if np.all(share == 1) else share, *options, *scratch)
+
+
+def have_a_counterpart(history: Floats, target: Floats, populations: Populations) -> Flags:
+    """Not those who lack a value that no new subject lacks: their odds of being in the new trial are 0."""
+    only_in_history = np.array(list(map(is_an_indicator_of_missing, populations.names))) & ~target.any(axis=1)
+    return np.asarray(~history[only_in_history].any(axis=0))
 
 
 def _separating(history: Floats, target: Floats, coefficients: Floats, names: list[str]) -> tuple[str, ...]:
@@ -83,21 +90,27 @@ def by_propensity(
 ) -> Weights:
     (rows, count), old = target, history.shape[1]
     both = np.hstack([history, rows])[populations.modelled]
-    model, weight = new_propensity(standardised(both, both), weighting), np.empty(old)
+    if not (alike := have_a_counterpart(history, rows, populations)).any():
+        raise SurvborrowError("every subject of a historical set lacks a balance value that the new subjects all have.")
+    model, weight = new_propensity(standardised(both, both), alike.astype(float), weighting), np.empty(old)
     separating: tuple[str, ...] = ()
     if propensity_weights(model, (0, old), (old, both.shape[1]), count, weight):
         names = np.array(populations.names)[populations.modelled].tolist()
         separating = _separating(both[:, :old], both[:, old:], model.vectors[0, 1:], names)
     log_odds = model.rows[0]
-    return Weights(weight, np.exp(np.minimum(log_odds[:old], 300)), log_odds[:old], log_odds[old:], separating)
+    raw = np.exp(np.minimum(log_odds[:old], 300)) * alike
+    return Weights(weight, raw, np.where(alike, log_odds[:old], -np.inf), log_odds[old:], separating)
 
 
 def _of_one_set(weighting: Weighting, name: str, data: DataSet | None, new: NewSubjects) -> Weights | None:
     if isinstance(weighting, ColumnWeights):
         if data is None or data.weight is None:
             return None
-        settle_weights(weight := data.weight.copy(), weighting.cap or math.inf, weighting.scale == "effective")
-        return Weights(weight, data.weight)
+        raw = data.weight[data.baseline_rows]
+        if not np.array_equal(raw[data.subject_of_row], data.weight):
+            raise SurvborrowError(f"in {name}, a subject's rows have different weights. Give each subject one.")
+        settle_weights(weight := raw.copy(), np.empty(0), weighting.cap or math.inf, weighting.scale == "effective")
+        return Weights(weight, raw)
     if data is None or data not in new.populations.values:
         return None
     if (target := new.target(weighting)) is None:

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 
 from survborrow.base.notices import Topic
 from survborrow.base.records import Document
-from survborrow.report import curve_words, figures, tables
+from survborrow.report import curve_words, data_words, figures, tables
 from survborrow.report.answer import HEADINGS
 from survborrow.report.balance import words as balance_words
 from survborrow.report.kind import FigureKind, ResultKind
@@ -79,12 +79,20 @@ class _Sections:
         described = tables.data_tables(self.record)
         absent = paragraphs([] if described else ["No outcome data were used: each scenario states its own baseline."])
         return self._on(
-            "data", absent, described, self._pictures("data"), curve_words.tables(self.kind.settings.reconstructions)
+            "data",
+            absent,
+            described,
+            data_words.missing_table(self.record),
+            self._pictures("data"),
+            curve_words.tables(self.kind.settings.reconstructions),
         )
 
     def balance(self) -> list[Block]:
         in_the_answer = not self.kind.has_outcomes
-        return self._on("balance", balance_words.tables(self.record)[in_the_answer:], self._pictures("balance"))
+        missing = data_words.missing_table(self.record) if in_the_answer else []
+        return self._on(
+            "balance", balance_words.tables(self.record)[in_the_answer:], missing, self._pictures("balance")
+        )
 
     def details(self) -> list[Block]:
         return section("Model details", self._pictures("details"), self.kind.details())

@@ -60,7 +60,13 @@ def parameter_frame(record: FitRecord) -> pd.DataFrame:
 
 def balance_frame(record: Any) -> pd.DataFrame:
     rows = {name: fit.balance for name, fit in record.fits.items()} if isinstance(record, FitRecord) else record.balance
-    return pd.DataFrame({"prior": prior, **row.model_dump()} for prior, own in rows.items() for row in own)
+    lines = []
+    for prior, row in ((prior, row) for prior, own in rows.items() for row in own):
+        line = {"prior": prior, **row.model_dump()}
+        for name in ("before", "after"):
+            line |= {f"{name}[{i}]": value for i, value in enumerate(line.pop(f"{name}_by_imputation"), start=1)}
+        lines.append(line)
+    return pd.DataFrame(lines)
 
 
 def as_text(value: Any) -> Any:

@@ -11,7 +11,7 @@ from survborrow.planning.sample_size.drift import drifts_within
 from survborrow.planning.settings import Search
 from survborrow.priors.base import Prior
 from survborrow.priors.tuning import TUNING_WORDS
-from survborrow.report import curve_words, words
+from survborrow.report import curve_words, data_words, words
 from survborrow.report.balance import words as balance_words
 from survborrow.report.fit.answer import stage_sentence
 from survborrow.report.power import scenario_words
@@ -96,16 +96,6 @@ def _history(settings: Recorded) -> list[str]:
     ]
 
 
-def _published(settings: Recorded) -> list[str]:
-    names = [row.data_set for row in settings.record.published]
-    if names and settings.uses_history:
-        return [
-            f"Each published estimate ({joined(names)}) enters as a normal likelihood for the log hazard ratio, with "
-            "the standard error that the width of its interval implies."
-        ]
-    return []
-
-
 def _initial_priors(settings: Recorded) -> str:
     model = settings.model
     hazards = f"{words.initial_prior(model.hazard_prior)} on each baseline hazard"
@@ -154,7 +144,7 @@ def model_sentences(settings: Recorded) -> list[str]:
         *([cure] if cure_after else []),
         *([pooled] if settings.blinded else []),
         *_history(settings),
-        *_published(settings),
+        *data_words.method(settings),
         *balance_words.estimand(settings),
         _initial_priors(settings),
         *(["Events at time 0 are left out of the likelihood."] if settings.model.zero_time_events == "drop" else []),

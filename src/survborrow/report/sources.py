@@ -7,6 +7,7 @@ from typing import Any
 from survborrow.base.records import Document
 from survborrow.base.text import counted
 from survborrow.data.curves.records import Reconstruction
+from survborrow.report.data_words import as_printed
 from survborrow.report.render.document import Block, Paragraph, section
 
 
@@ -31,10 +32,15 @@ def _source(source: Mapping[str, Any]) -> list[Block]:
     if "reconstruction" in source:
         return traces(source["name"], Reconstruction.model_validate(source["reconstruction"]))
     text = "A published estimate, as stated."
+    if "median" in source:
+        text = as_printed(source["median"])
     if "rows_read" in source:
+        copies = f" in {source['imputations']} completed copies" if "imputations" in source else ""
+        how = "by the filter or as the incomplete original," if source.get("has_original") else "by the filter"
+        never = f" {source['rows_never_at_risk']} were never at risk." if "rows_never_at_risk" in source else ""
         text = (
-            f"Read from {_rows_used(source)}; {source['rows_filtered_out']} left out by the filter and "
-            f"{source['rows_dropped']} for missing values. SHA-256 {source['sha256']}"
+            f"Read from {_rows_used(source)}{copies}; {source['rows_filtered_out']} left out {how} and "
+            f"{source['rows_dropped']} for missing values.{never} SHA-256 {source['sha256']}"
         )
     if join := source.get("join"):
         text += f". Joined on {', '.join(join['on'])} to {join['file'] or 'a data frame'}. SHA-256 {join['sha256']}"
@@ -55,5 +61,9 @@ def reproduction(record: Document) -> list[Block]:
         "Reproducing this",
         [Paragraph(f"{run}Computed {provenance.created}, with {versions}.", style="note")],
         *map(_source, provenance.data),
+        [
+            Paragraph(f"Read from {file}. SHA-256 {digest}", "Published estimates.", "note")
+            for file, digest in dict.fromkeys((row.file, row.sha256) for row in record.published if row.sha256)
+        ],
         section("The study file" if provenance.study_text else "Settings", [Paragraph(text, style="code")], level=2),
     )

@@ -11,6 +11,11 @@ from survborrow.report.words import BORROWED_SUBJECTS, DASH, count, fixed, numbe
 _NOTHING = 1e-3  # effective events
 
 
+def _as_printed(ratio: float) -> str:
+    """One that was worked out from its logarithm has no digits of its own."""
+    return stated(float(f"{ratio:.4g}")) if ratio != float(f"{ratio:.10g}") else stated(ratio)
+
+
 def data_tables(record: Document) -> list[Table]:
     unit = f" ({record.time_unit})" if record.time_unit else ""
     return table(
@@ -31,8 +36,8 @@ def data_tables(record: Document) -> list[Table]:
         1,
         {
             "Data set": lambda r: r.data_set,
-            "Hazard ratio": lambda r: stated(r.hazard_ratio),
-            "Interval": lambda r: " to ".join(map(stated, r.interval)),
+            "Hazard ratio": lambda r: _as_printed(r.hazard_ratio),
+            "Interval": lambda r: " to ".join(map(_as_printed, r.interval)),
             "Level": lambda r: stated_percent(r.level),
             "SD of its logarithm": lambda r: number(r.sd),
         },

@@ -24,7 +24,8 @@ from survborrow.inference.mixture import PriorMixture
 from survborrow.inference.points import LEVELS
 from survborrow.inference.posterior import FIT_POINTS, ComponentWeights, integrate_components, laplace_evidences, weigh
 from survborrow.inference.slice_engine import Sampler
-from survborrow.model.kernels.tables import Subjects, Tables
+from survborrow.jit.kernels.lanes import LANES
+from survborrow.model.kernels.tables import Subjects, Tables, room_to_pool
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation
 from survborrow.model.shifts import Shifts
@@ -59,22 +60,22 @@ class History:
         else:
             x = tables.x if len(tables.x) > 1 else np.empty((1, 0))
             rows, recut = np.zeros(x.shape[1]), np.zeros(1, np.int64)
-            subjects = subjects._replace(time=rows, event_time=rows, x=x, weight=np.empty(0))
+            subjects = subjects._replace(time=rows, event_time=rows, x=x, weight=np.empty(0), entry=np.empty(0))
         return cls(subjects, shifts.extend(tables), tabulation.cuts, intervals, recut, balancing)
 
     def with_room(self, room: int, components: int) -> TrialData:
         def extended(values: Floats) -> Floats:
             return np.concatenate([values, np.zeros((*values.shape[:-1], room))], axis=-1)
 
-        old, tables = self.subjects, copy.deepcopy(self.tables)
+        old, tables = self.subjects, Tables._make(map(copy.copy, self.tables))
         x = extended(tables.x if tables.own > 1 else old.x)
         if tables.own > 1:
             x[tables.shift[0], len(old.time) :] = tables.shift[0] > 0
-            tables = tables._replace(x=x, exposure=extended(tables.exposure))
+            tables = tables._replace(x=x, exposure=extended(tables.exposure), followed=extended(tables.followed))
         subjects = old._replace(
             time=extended(old.time), event_time=extended(old.event_time), x=x[: tables.own], bounds=old.bounds.copy()
         )
-        subjects, pooled = subjects._replace(weight=old.weight.copy()), np.empty(len(subjects.time) + 1)
+        subjects, pooled = subjects._replace(weight=old.weight.copy()), room_to_pool(subjects)
         return TrialData(
             subjects,
             tables,
@@ -88,15 +89,17 @@ class History:
         )
 
 
-def normalizing_constants(tables: Tables, mixture: PriorMixture, rng: np.random.Generator) -> Floats:
-    """Each component's exact log integral over history, and Laplace's approximation to it."""
+def normalizing_constants(tables: Tables, mixture: PriorMixture, rng: np.random.Generator | None) -> Floats:
+    """Each component's exact log integral over history, and Laplace's approximation. With no `rng`, that twice."""
     if not (mixture.normalized or mixture.learns_from_history):
         return np.zeros((2, len(mixture.components.weight)))
     alone = mixture.components.history_alone()
     if mixture.learns_from_history:
         alone = alone._replace(priors=made_proper(alone.priors))
-    exact = integrate_components(tables, alone, 0.0, 2 * FIT_POINTS, rng, evidence_only=True)[0]
-    return np.array([exact, laplace_evidences(tables, alone, new_workspace(tables))])
+    rough = laplace_evidences(tables, alone, new_workspace(tables))
+    if rng is None:
+        return np.array([rough, rough])
+    return np.array([integrate_components(tables, alone, 0.0, 2 * FIT_POINTS, rng, evidence_only=True)[0], rough])
 
 
 def _twins(mixtures: Sequence[PriorMixture]) -> Ints:
@@ -119,6 +122,16 @@ def _has_one_likelihood(mixture: PriorMixture) -> bool:
     same = all(np.all(values == values[0]) for values in (weight, priors.first, priors.second))
     proper = np.diagonal(priors.precision, axis1=1, axis2=2).all() and priors.first.all() and priors.second.all()
     return bool(len(weight) > 1 and same and proper and not (priors.lognormal.any() or mixture.normalized))
+
+
+def _company(mixture: PriorMixture, twins: Ints) -> Ints:
+    """A trial seldom goes far down a lattice, so the first nodes of both lattices come first. Spare lanes repeat."""
+    if not _has_one_likelihood(mixture):
+        return np.full((len(twins), LANES), -1)
+    place, second = np.arange(len(twins)), mixture.second_run or 0
+    order = np.argsort(np.where(place < second, place, place - second), kind="stable")
+    groups = np.pad(order, (0, -len(order) % LANES), mode="edge").reshape(-1, LANES)
+    return np.asarray(twins[groups[np.argsort(order) // LANES]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,8 +169,9 @@ class Analyser:
         ends = np.union1d(bounds, [first + (e.second_run or 0) for first, e in zip(bounds, mixtures, strict=False)])
         run_end = ends[np.searchsorted(ends, np.arange(bounds[-1]), side="right")]
         constant, known_error = np.where(learns, [rough, exact - rough], [exact, np.zeros(len(exact))])
-        shared = _twins(mixtures), np.repeat([_has_one_likelihood(mixture) for mixture in mixtures], sizes)
-        priors = Priors(components, bounds, rules, constant, moves, rough, known_error, run_end, *shared, firth)
+        twins = _twins(mixtures)
+        company = np.vstack([_company(*own) for own in zip(mixtures, np.split(twins, bounds[1:-1]), strict=True)])
+        priors = Priors(components, bounds, rules, constant, moves, rough, known_error, run_end, twins, company, firth)
         return cls(mixtures, priors, margin, shifts.origin(layout.origin), sampler, estimates)
 
     def new_analyses(self, rows: int, forecasts: int) -> Analyses:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
 from survborrow.data.labels import key
 from survborrow.data.trial import DataSet, Trial
@@ -14,7 +15,7 @@ from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation, stack_subjects, subject_order, tabulate_layout
 from survborrow.model.settings import VAGUE_SD, NormalPrior
 from survborrow.priors.weighting import PropensityWeights, Weighting
-from survborrow.priors.weights import new_propensity, standardised
+from survborrow.priors.weights import have_a_counterpart, new_propensity, standardised
 from survborrow.simulation.kernels.arrays import Balancing, Pool
 
 
@@ -36,39 +37,55 @@ def _extended(stated: Any, names: list[str], value: float) -> Any:
 
 def with_balance_as_covariates(tabulation: Tabulation) -> Tabulation:
     """What the truth is made from. A data set that lacks those columns has no part in it."""
-    layout, populations = tabulation.layout, tabulation.layout.populations
-    adjusted = set(map(key, layout.coefficients))
+    populations, adjusted = tabulation.layout.populations, set(map(key, tabulation.layout.coefficients))
     extra = [j for j, name in enumerate(populations.names) if populations.modelled[j] and key(name) not in adjusted]
     if not extra:
         return tabulation
-    names, sets = [populations.names[j] for j in extra], list(populations.values)
-    typical = [i for i, data in enumerate(sets) if data in layout.sets[1:]]
+    sets = list(populations.values)
+    typical = [i for i, data in enumerate(sets) if data in tabulation.layout.sets[1:]]
     columns = {populations.names[j]: [populations.values[data][j] for data in sets] for j in extra}
-    mean, scale, variance = (own[1:] for own in column_moments(columns, typical or range(len(sets))))
+    moments = [own[1:] for own in column_moments(columns, typical or range(len(sets)))]
+    first, *others = (
+        _with_columns(copy, extra, moments, tabulation.change_points) for copy in tabulation.layout.copies
+    )
+    layout = replace(first, other_copies=tuple(others))
+    return tabulate_layout(layout, stack_subjects(layout), tabulation.wanted)
+
+
+def _with_columns(layout: Layout, extra: list[int], moments: list[Floats], change_points: Any) -> Layout:
+    """With these of the balance columns as covariates."""
+    populations, (mean, scale, variance) = layout.populations, moments
+    names = [populations.names[j] for j in extra]
     origin, prior = mean * layout.model.hazards_are_vague, layout.model.beta_prior
     if isinstance(prior, NormalPrior):
         prior = prior.but(mean=_extended(prior.mean, names, 0.0), sd=_extended(prior.sd, names, VAGUE_SD))
     model = layout.model.model_copy(update={"beta_prior": prior})
     kept = tuple(data if data in populations.values else None for data in layout.sets)
     if any(own is not data for own, data in zip(kept, layout.sets, strict=True)):
-        model = model.cut_by(change_points=tabulation.change_points)
-    layout = replace(
+        model = model.cut_by(change_points=change_points)
+    covariates = {
+        data: np.vstack([layout.covariates[data], values[extra][:, data.subject_of_row] - origin[:, None]])
+        for data, values in populations.values.items()
+    }
+    return replace(
         layout,
         model=model,
         sets=kept,
         coefficients=(*layout.coefficients, *names),
-        covariates={d: np.vstack([layout.covariates[d], populations.values[d][extra] - origin[:, None]]) for d in sets},
+        covariates=covariates,
         mean=np.append(layout.mean, mean),
         origin=np.append(layout.origin, origin),
         scale=np.append(layout.scale, scale),
         variance=np.append(layout.variance, variance),
     )
-    return tabulate_layout(layout, stack_subjects(layout), tabulation.wanted)
 
 
 def no_balancing() -> Balancing:
     return Balancing(
-        np.empty(0, np.int64), np.empty((0, 0)), False, new_propensity(np.empty((0, 0)), PropensityWeights())
+        np.empty(0, np.int64),
+        np.empty((0, 0)),
+        False,
+        new_propensity(np.empty((0, 0)), np.empty(0), PropensityWeights()),
     )
 
 
@@ -80,11 +97,15 @@ def balancing_of(tabulation: Tabulation, weighting: Weighting | None, pool: Pool
     names = [key(name) for name, own in zip(populations.names, populations.modelled, strict=True) if own]
     places = np.array([list(map(key, truth.coefficients)).index(name) for name in names])
     drawn = pool.x.T[places - 1] + truth.origin[places, None]
-    ordered = {
-        index: populations.values[data][populations.modelled][:, subject_order(layout, data)[0]]
-        for index, data in enumerate(layout.sets)
-        if isinstance(data, Trial) and data in populations.values
-    }
+    target = np.hstack([populations.values[data] for data in population_of(layout)])
+    ordered, share = {}, np.ones(bounds[0, 0])
+    for index, data in enumerate(layout.sets):
+        if isinstance(data, Trial) and data in populations.values:
+            subject = np.arange(data.subject_count)[data.subject_of_row][subject_order(layout, data)[0]]
+            ordered[index] = populations.values[data][populations.modelled][:, subject]
+            if index:
+                alike = have_a_counterpart(populations.values[data], target, populations)
+                share[bounds[index, 0] : bounds[index, -1]] = (alike / np.bincount(subject))[subject]
     candidates, everyone = np.hstack([drawn, ordered.pop(0, drawn[:, :0])]), np.hstack([drawn, *ordered.values()])
     history = np.zeros((len(names), bounds[0, 0]))
     for index, values in ordered.items():
@@ -94,7 +115,7 @@ def balancing_of(tabulation: Tabulation, weighting: Weighting | None, pool: Pool
                 'Set model.historical_baselines = "separate".'
             )
         history[:, bounds[index, 0] : bounds[index, -1]] = values
-    model = new_propensity(standardised(history, everyone), weighting)
+    model = new_propensity(standardised(history, everyone), share, weighting)
     return Balancing(np.array(list(ordered)), standardised(candidates, everyone), weighting.target == "controls", model)
 
 

@@ -108,7 +108,10 @@ class Baseline:
         source = carry_forward(followed.reshape(-1, tabulation.width))
         if (source < 0).any():
             stratum = layout.strata[int(np.argmin(source)) // tabulation.width]
-            raise SurvborrowError(f"history has no follow-up in stratum {stratum!r}. State control_median or hazards.")
+            where = "in the first interval of" if followed.reshape(-1, tabulation.width).any(axis=1).all() else "in"
+            raise SurvborrowError(
+                f"history has no follow-up {where} stratum {stratum!r}. State control_median or hazards."
+            )
         empty = (np.hstack([part.events for part in self._parts]) == 0) & layout.model.hazards_are_vague
         if self.tail:
             cut = self.tail.tabulation

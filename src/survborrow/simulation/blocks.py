@@ -58,6 +58,7 @@ class Job:
     pool: Pool
     truth: Truth
     task: Task
+    other_copies: tuple[tuple[History, Analyser], ...] = ()  # of an imputed history, each of which judges every trial
 
     @property
     def block_size(self) -> int:
@@ -72,6 +73,7 @@ class Job:
         cost += rows * len(self.history.balancing.model.x) ** 2
         if task.rule and task.analyser.sampler:
             cost += task.analyser.sampler.draws * task.analyser.sampler.chains * (rows * size if size > 1 else 200)
+        cost *= 1 + len(self.other_copies)
         return next((n for n in (1000, 200, 50, 10) if n * cost * len(task.protocol.targets) <= 2e7), 2)
 
     @property
@@ -176,10 +178,42 @@ def _analyse_block(
     return analyses, truths.beta[:, 0], estimates.values if analyser.estimates else None
 
 
+def _mixed_estimates(each: Floats) -> Floats:
+    """From (copies, ...). The interval's width is the copies' mean, widened as their differing means widen the sd."""
+    mixed = np.asarray(each.mean(axis=0))
+    variance = mixed[..., VARIANCE] + each[..., 0].var(axis=0)
+    mixed[..., WIDTH] *= np.sqrt(variance / np.maximum(mixed[..., VARIANCE], 1e-300))
+    mixed[..., VARIANCE] = variance
+    return mixed
+
+
+def _under_every_copy(
+    job: Job, block: int, bound: float, stop: threading.Event | None
+) -> tuple[Analyses, Floats, Floats | None]:
+    """As `_analyse_block`, for the equal mixture of the posteriors that the copies of an imputed history give."""
+    first, truth, estimates = _analyse_block(job, block, bound, stop)
+    if not job.other_copies:
+        return first, truth, estimates
+    jobs = (replace(job, history=history, task=replace(job.task, analyser=own)) for history, own in job.other_copies)
+    others = [_analyse_block(own, block, bound, stop) for own in jobs]
+    each = Analyses._make(map(np.array, zip(first, *(analyses for analyses, _, _ in others), strict=True)))
+    mixed = first._replace(
+        status=each.status.max(axis=0),
+        below=each.below.mean(axis=0),
+        firth=np.where(np.isnan(each.firth).all(axis=0), np.nan, each.decisive.mean(axis=0)),
+        error=each.error.mean(axis=0),
+        a0=each.a0.mean(axis=0),
+        separated=np.asarray(each.separated.any(axis=0)),
+    )
+    if estimates is not None:
+        estimates = _mixed_estimates(np.array([estimates, *(own for _, _, own in others)]))
+    return mixed, truth, estimates
+
+
 def run_block(job: Job, block: int, stop: threading.Event | None = None) -> Block:
     """Each criterion has a pass over the block. The random keys make the trials the same in all."""
     first, *further = job.task.hypothesis.criteria
-    analyses, truth, estimates = _analyse_block(job, block, first.bound, stop)
-    others = [_analyse_block(job, block, criterion.bound, stop)[0] for criterion in further if job.task.rule]
+    analyses, truth, estimates = _under_every_copy(job, block, first.bound, stop)
+    others = [_under_every_copy(job, block, criterion.bound, stop)[0] for criterion in further if job.task.rule]
     summary = _summarise(job.task, [analyses, *others], truth, estimates)
     return summary | ({"target_date": analyses.target_date} if job.task.enrolled else {})

@@ -55,14 +55,16 @@ def at_times(protocol: Protocol, times: Floats) -> Protocol:
     )
 
 
-def pool_of(layout: Layout, sets: Sequence[DataSet], resample: str) -> Pool:
+def pool_of(populations: Sequence[tuple[Layout, Sequence[DataSet]]], resample: str) -> Pool:
+    """From the same data sets in each completed copy."""
+    layout = populations[0][0]
     strata = len(layout.strata)
     counts, rows = np.zeros(strata), [np.empty((0, len(layout.coefficients)))]
-    for data in sets:
-        stratum = data.stratum.codes_in(layout.strata)
+    for layout, data in ((layout, data) for layout, sets in populations for data in sets):
+        stratum = data.stratum.codes_in(layout.strata)[data.baseline_rows]
         if not isinstance(data, Summary):
             counts += np.bincount(stratum, minlength=strata)
-            rows.append(np.column_stack([layout.covariates[data].T, stratum]))
+            rows.append(np.column_stack([layout.covariates[data].T[data.baseline_rows], stratum]))
         elif data.subjects is not None:
             counts += np.bincount(stratum, data.subjects, strata)
         elif strata > 1:

@@ -60,7 +60,7 @@ def run_kept(expected: str, names: list[str], block: int, brought: dict[str, Any
 
 
 def _named_parts(job: Job) -> dict[str, Any]:
-    return {fingerprint(part): part for part in (job.history, job.pool, job.truth, job.task)}
+    return {fingerprint(part): part for part in (job.history, job.pool, job.truth, job.task, job.other_copies)}
 
 
 def _executor_stopped(error: Exception) -> SurvborrowError:

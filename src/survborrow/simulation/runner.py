@@ -24,6 +24,9 @@ from survborrow.simulation.trials import PER_TRIAL, Block, SimulatedTrials
 Progress = Callable[[str, int, int], None]  # what is being simulated, trials done, and trials in all
 
 
+_FEW_TRIALS = 200
+
+
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -67,6 +70,8 @@ class Runner:
         return Cluster(self.executor)
 
     def _compute(self, job: Job, blocks: list[int]) -> Iterator[tuple[int, Block]]:
+        if self.executor is None and job.task.trials <= min(job.block_size, _FEW_TRIALS):  # not worth a thread
+            return ((block, run_block(job, block)) for block in blocks)
         if self.executor is None:
             return _thread_blocks(job, blocks, self.workers or cores())
         if isinstance(self.executor, Executor):

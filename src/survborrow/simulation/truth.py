@@ -1,6 +1,7 @@
 """A scenario to the true parameters of each simulated trial."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -53,6 +54,24 @@ class Truth:
         if self.cells is not None and self.source is not None:
             hazard = np.exp(draw_log_hazards(self.cells, hazard, rng))[:, self.source] * (self.source >= 0)
         return Parameters(beta, np.ascontiguousarray(hazard).reshape(count, *self.over_time.starts.shape))
+
+
+def over_imputations(each: Sequence[Truth]) -> Truth:
+    """A truth drawn from history's posterior takes an equal part of its rows from each. A fixed one is their mean."""
+    first = each[0]
+    if len(each) == 1:
+        return first
+    if first.cells is None and all(np.array_equal(own.cumulative, first.cumulative) for own in each):
+        with np.errstate(divide="ignore"):
+            hazard = np.exp(np.mean([np.log(own.hazard) for own in each], axis=0))
+        return replace(first, beta=np.mean([own.beta for own in each], axis=0), hazard=hazard)
+    parts = []
+    for number, own in enumerate(each):
+        rows = np.array_split(np.arange(len(own.beta)), len(each))[number]
+        mass = np.diff(own.cumulative, prepend=0)[rows]
+        parts.append((own.beta[rows], mass / mass.sum(), own.half_width[rows], own.hazard[rows]))
+    beta, mass, half_width, hazard = map(np.concatenate, zip(*parts, strict=True))
+    return replace(first, beta=beta, cumulative=np.cumsum(mass), half_width=half_width, hazard=hazard)
 
 
 def hazard_over_time(scenario: scenarios.BaseScenario, cuts: Floats) -> HazardOverTime:

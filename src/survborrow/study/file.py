@@ -12,14 +12,15 @@ from pydantic import Field, ValidationError, model_validator
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.notices import Notice
-from survborrow.base.settings import NotAFlag, OneOrMore, Settings, explain
+from survborrow.base.settings import NotAFlag, Number, OneOrMore, Positive, Settings, explain
 from survborrow.base.version import STUDY_FORMAT
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.formats import open_table
 from survborrow.data.formats.packing import read_bytes
 from survborrow.data.formats.text import decode
 from survborrow.data.numbers import read_numbers
-from survborrow.data.published import Level, Published, Ratio
+from survborrow.data.published import Level, Published, Ratio, printed_result
+from survborrow.data.ratios import RatioColumns, load_ratios
 from survborrow.data.reader import load_baselines, load_pool, load_trial, load_trials, naming_errors
 from survborrow.data.rows import complete_rows
 from survborrow.data.settings import Columns, Join, Reading
@@ -32,6 +33,7 @@ from survborrow.planning.settings import Interim, Search, Sensitivity
 from survborrow.priors import ShippedPrior
 from survborrow.study.words import OwnWords
 
+_PRINTED = {"hazard_ratio", "log_hr", "se", "median", "events", "interval", "level"}
 _WINDOWS_PATH = 'This looks like a Windows path: write it with forward slashes, as in "data/trial.csv".'
 
 
@@ -54,19 +56,38 @@ class HistoricalSource(Source):
     summary: SummaryColumns | None = None
     split_by: str | None = None
     hazard_ratio: Ratio | None = None
+    log_hr: Number | None = None
+    se: Positive | None = None
+    median: Positive | None = None
+    events: Positive | None = None
     interval: tuple[Ratio, Ratio] | None = None
     level: Level = 0.95
+    ratios: RatioColumns | None = None
     curves: Annotated[tuple[CurveFile, ...], OneOrMore] = ()
+
+    @property
+    def is_printed(self) -> bool:
+        """Whether it is a few numbers from a paper, and has no file."""
+        return bool(self.model_fields_set & _PRINTED - ({"level"} if self.ratios else set()))
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
-        published = self.model_fields_set & {"hazard_ratio", "interval", "level"}
-        if published and (others := self.model_fields_set - published - {"name"}):
-            raise ValueError(f"a published hazard_ratio and interval stand alone, without {listing(sorted(others))}")
-        if published and not (self.hazard_ratio and self.interval):
+        stated = self.model_fields_set
+        if self.is_printed and (others := stated - _PRINTED - {"name", *(["time_unit"] if self.median else [])}):
+            what = "median stands" if self.median else "hazard_ratio and interval stand"
+            raise ValueError(f"a published {what} alone, without {listing(sorted(others))}")
+        if self.median and (ratio := sorted(stated & {"hazard_ratio", "log_hr", "se"})):
+            raise ValueError(f"give a median or {ratio[0]}, not both")
+        if self.events and not self.median:
+            raise ValueError("events belongs with a median")
+        if self.is_printed and not (self.median or stated & {"log_hr", "se"} or (self.hazard_ratio and self.interval)):
             raise ValueError("a published estimate needs both hazard_ratio and interval")
-        if not (published or self.curves or self.file is not None):
-            raise ValueError("the key 'file' is required, or in its place curves, or a hazard_ratio and interval")
+        if not (self.is_printed or self.curves or self.file is not None):
+            raise ValueError(
+                "the key 'file' is required, or in its place curves, a median, or a hazard_ratio and interval"
+            )
+        if self.ratios and (other := sorted(stated & {"summary", "columns", "split_by", "curves", "censor_at"})):
+            raise ValueError(f"give ratios or {other[0]}, not both")
         for_rows = {"file", "summary", "columns", "date_order", "split_by"}
         if self.curves and (other := sorted(self.model_fields_set & for_rows)):
             raise ValueError(f"give curves or {other[0]}, not both")
@@ -128,18 +149,15 @@ class OpenedStudy:
         return load_trial(*self._arguments(self.settings.current)) if self.settings.current else None
 
     def _historical_sets(self, source: HistoricalSource) -> Sequence[Trial | Summary | Published]:
-        if source.hazard_ratio:
-            try:
-                return [Published(**source.model_dump(exclude_unset=True))]
-            except SurvborrowError as error:
-                raise SurvborrowError(
-                    str(error).replace("Published", source.name or "A published estimate", 1)
-                ) from None
+        if source.is_printed:
+            return [printed_result(source.model_dump(exclude_unset=True))]
         if source.curves:
             if self.settings.columns.covariates:
                 raise SurvborrowError("a published curve cannot inform a model with covariates. Leave them out.")
             return [self.rebuilt(source)]
         path, columns, reading = self._arguments(source)
+        if source.ratios:
+            return load_ratios(path, source.ratios, reading, source.level)
         if source.summary:
             return load_summaries(path, columns, source.summary, reading, source.split_by)
         return load_trials(path, columns, reading, source.split_by)
@@ -171,7 +189,9 @@ class OpenedStudy:
         """The new subjects and history's, with no outcome read. `arms` asks for the new ones' arms."""
         if (new := self.settings.current or self.settings.pool) is None:
             raise SurvborrowError("balance needs the new subjects, in a [current] or [pool] table. Add one.")
-        with_rows = [source for source in self.settings.historical if source.file and not source.summary]
+        with_rows = [
+            source for source in self.settings.historical if source.file and not (source.summary or source.ratios)
+        ]
         if len(with_rows) < len(self.settings.historical):
             self.notices.append(
                 Notice("history_unused", "History with no patient data cannot be compared, and is left out.")

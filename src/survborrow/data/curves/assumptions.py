@@ -5,7 +5,7 @@ import numpy as np
 from survborrow.base.arrays import Floats
 from survborrow.base.notices import Notice
 from survborrow.classical.kaplan_meier import product_limit
-from survborrow.classical.risk_set import number_at_risk
+from survborrow.classical.risk_set import FollowUp, number_at_risk
 from survborrow.data.curves.contradictions import outlasts_the_trace
 from survborrow.data.curves.guyot import Subjects
 from survborrow.data.curves.settings import PublishedCurve
@@ -109,7 +109,7 @@ def _coarse(trace: Trace, subjects: Subjects) -> list[Notice]:
 
 def gaps(trace: Trace, subjects: Subjects) -> Floats:
     """How far each point of the trace lies above or below the rebuilt curve, give or take a slip in time."""
-    when, survival = product_limit(subjects.time, subjects.event)
+    when, survival = product_limit(FollowUp(subjects.time, subjects.event))
     high, low = (survival[np.searchsorted(when, trace.time + slip)] for slip in (-trace.slack, trace.slack))
     return np.abs(trace.survival - np.clip(trace.survival, low, high))
 

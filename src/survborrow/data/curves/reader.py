@@ -13,7 +13,7 @@ from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
 from survborrow.classical.cox import cox
 from survborrow.classical.kaplan_meier import median_time, product_limit
-from survborrow.classical.risk_set import number_at_risk
+from survborrow.classical.risk_set import FollowUp, number_at_risk
 from survborrow.data.curves.assumptions import gaps, input_notices, within_the_trace
 from survborrow.data.curves.contradictions import check_censored, check_events, check_not_a_hazard, check_table
 from survborrow.data.curves.guyot import Subjects, rebuild
@@ -35,7 +35,7 @@ def _line(time: Floats, survival: Floats) -> Line:
 
 
 def evidence_of(curve: PublishedCurve, trace: Trace, subjects: Subjects, source: dict[str, Any]) -> CurveEvidence:
-    when, survival = product_limit(subjects.time, subjects.event)
+    when, survival = product_limit(FollowUp(subjects.time, subjects.event))
     return CurveEvidence(
         arm=curve.arm,
         stratum=curve.stratum,
@@ -102,7 +102,7 @@ def load_curves(curves: Sequence[PublishedCurve], reading: Reading) -> Trial:
     time, event = np.concatenate([arm.time for arm in arms]), np.concatenate([arm.event for arm in arms])
     treated = np.array([curve.arm == "treated" for curve in curves])[of_curve]
     stratum, ratio = Factor.of(of_curve, [curve.stratum or ONE_STRATUM for curve in curves]), None
-    if fitted := cox(time, event, treated, stratum.codes):
+    if fitted := cox(FollowUp(time, event), treated, stratum.codes):
         estimate, lower, upper = np.exp(fitted.log_ratio + fitted.se * ndtri([0.5, 0.025, 0.975]))
         ratio = HazardRatio(estimate=estimate, lower=lower, upper=upper)
     found = Reconstruction(time_unit=reading.time_unit, curves=list(evidence), hazard_ratio=ratio)

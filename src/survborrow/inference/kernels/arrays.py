@@ -159,6 +159,7 @@ class ShiftsAbreast(NamedTuple):
     rate: Floats  # (C,): of each gamma prior
     shape: Floats  # (C,): of each gamma posterior; 0 for a cell with no data
     total: Floats  # (C, ...)
+    expected: Floats
     share: Floats  # (P, C, ...)
     each: Floats
     sd: Floats

@@ -148,6 +148,6 @@ def log_density(tables: Tables, component: Component, beta: Floats, differentiat
         pull = dot(component.precision[j], beta)
         value += (component.linear[j] - 0.5 * pull) * beta[j]
         out.gradient[j] = component.linear[j] - pull
-        for other in range(j + 1):
+        for other in range(j + 1 if differentiate else 0):
             out.information[j, other] = component.precision[j, other]
     return value + _cell_part(tables, component, beta, differentiate, out)

@@ -14,6 +14,7 @@ CONVERGED = 1e-9  # the squared distance from the mode, in standard deviations
 _NEAR_ENOUGH, _NEAR_ENOUGH_FOR_A_CONSTANT = 1e-6, 5e-3  # for one of many components, and for its history alone
 _CUBIC_BUDGET, _WORTH_A_TRY, _HELD_SLACK = 0.4, 0.3, 1.5
 _MOST_ANCHORINGS = 8
+_LONG_ROW = 24  # from here on a vector loop pays, as with many studies
 
 
 @step
@@ -23,8 +24,11 @@ def cholesky(matrix: Floats, first: int, factor: Floats) -> float:
     for i in range(first, len(matrix)):
         for j in range(first, i + 1):
             rest = matrix[i, j]
-            for k in range(first, j):
-                rest -= factor[i, k] * factor[j, k]
+            if j - first > _LONG_ROW:
+                rest -= dot(factor[i][first:j], factor[j][first:j])
+            else:
+                for k in range(first, j):
+                    rest -= factor[i, k] * factor[j, k]
             if j < i:
                 factor[i, j] = rest / factor[j, j]
             elif rest > 0:

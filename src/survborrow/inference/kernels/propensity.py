@@ -22,6 +22,7 @@ class Propensity(NamedTuple):
     """Q columns, standardised, after one of ones. The target's rows follow history's."""
 
     x: Floats  # (Q + 1, rows)
+    share: Floats  # of a subject that each of history's rows is, if not all are 1; 0 for a row that is to get no weight
     cap: float
     trim: bool
     effective: bool
@@ -46,6 +47,10 @@ def _add_rows(model: Propensity, first: int, last: int, outcome: float, count: f
     for j in range(len(x)):
         add_scaled(log_odds, coefficients[j], x[j][first:last])
     _residuals(log_odds, outcome, count, residual, variance)
+    share = model.share[first:last]
+    for i in range(len(share)):
+        residual[i] *= share[i]
+        variance[i] *= share[i]
     for j in range(len(x)):
         gradient[j] += dot(residual, x[j][first:last])
         for k in range(j + 1):
@@ -87,13 +92,14 @@ def _regress(
 
 
 @kernel
-def settle_weights(weight: Floats, cap: float, effective: bool) -> None:
-    """Cap them, and then if `effective` scale them to sum to Kish's effective size."""
+def settle_weights(weight: Floats, share: Floats, cap: float, effective: bool) -> None:
+    """Cap them, and then if `effective` scale them to sum to Kish's effective size. `share` may be empty."""
     total = squares = 0.0
     for i in range(len(weight)):
         weight[i] = min(weight[i], cap)
-        total += weight[i]
-        squares += weight[i] ** 2
+        counted = weight[i] * share[i] if len(share) else weight[i]
+        total += counted
+        squares += counted * weight[i]
     for i in range(len(weight) if effective and squares > 0 else 0):
         weight[i] *= total / squares
 
@@ -112,5 +118,8 @@ def propensity_weights(
     for i in range(len(weight)):
         own = log_odds[history[0] + i]
         weight[i] = 0.0 if model.trim and not lowest - 1e-9 <= own <= highest + 1e-9 else exp(min(own, 300.0))
-    settle_weights(weight, model.cap, model.effective)
+    share = model.share[history[0] : history[1]]
+    for i in range(len(share)):
+        weight[i] *= share[i] > 0
+    settle_weights(weight, share, model.cap, model.effective)
     return separated

@@ -67,7 +67,7 @@ def _relative_risks(tables: Tables, component: Component, block: int, stratum: i
             for place in range(_column_count(tables, d)):
                 j = _column(tables, d, place)
                 add_scaled(predictor, beta[j], tables.x[j][first:last])
-            shift = max(shift, highest_predictor(predictor, tables.exposure[0][first:last]))
+            shift = max(shift, highest_predictor(predictor, tables.followed[first:last]))
     for d in range(len(component.weight)):
         first, last = row_range(tables, component, d, block, stratum)
         exponentiate(rows.load[first:last], shift, component.weight[d], rows.risk[first:last])

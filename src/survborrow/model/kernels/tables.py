@@ -15,6 +15,7 @@ from survborrow.jit.kernels.vector_math import count_up_to, fill
 
 Four = tuple[float, float, float, float]
 
+_WHOLE_VECTORS = 32  # a loop over a multiple of this has no slow remainder
 LAST_TIME = float(np.finfo(np.float64).max)
 
 
@@ -28,6 +29,7 @@ class Subjects(NamedTuple):
     bounds: Ints  # (D, 2S + 1): the run of stratum s and arm a starts at [d, 2s + a]
     count_after: float  # events at or before this time stay out of the likelihood
     weight: Floats  # of history's subjects, who come first; empty if none is weighted. One past its end counts 1
+    entry: Floats  # when each came under observation; empty if all did at 0, as does one past its end
 
 
 @arrays
@@ -36,6 +38,7 @@ class Tables(NamedTuple):
 
     x: Floats  # (P, rows)
     exposure: Floats  # (K, rows)
+    followed: Floats  # (rows,): the exposure in all intervals together
     bounds: Ints  # (D, S + 1): the rows of stratum s start at [d, s]
     events: Floats  # (D, S, K)
     at_risk: Floats  # (D, S, K)
@@ -45,6 +48,10 @@ class Tables(NamedTuple):
     published: Floats  # (D, 2): the precision of a set's published log hazard ratio, or 0; and that estimate
     own: int  # how many coefficients are the model's own; the rest are shifts of whole data sets
     shift: Ints  # (D,): which coefficient shifts each set, or 0. The other sets' shifts are zero in its rows
+
+
+def room_to_pool(subjects: Subjects) -> Floats:
+    return np.empty(len(subjects.time) + _WHOLE_VECTORS)
 
 
 @inline_step
@@ -63,11 +70,12 @@ def _append_events(event_time: Floats, pooled: Floats, count: int) -> int:
 
 
 @step
-def _quantile_cuts(times: Floats, intervals: int, cuts: Floats) -> None:
-    """Type 7 quantiles, merged where tied or zero. What `cuts` held serves as a guess."""
-    found = 1
-    for k in range(1, intervals if len(times) else 1):
-        position = (len(times) - 1) * k
+def _quantile_cuts(pooled: Floats, count: int, intervals: int, cuts: Floats) -> None:
+    """Type 7 quantiles of the first `count` times, merged where tied or zero. What `cuts` held serves as a guess."""
+    times, found = pooled[: count + -count % _WHOLE_VECTORS], 1
+    fill(times[count:], math.inf)
+    for k in range(1, intervals if count else 1):
+        position = (count - 1) * k
         low, high = select(times, position // intervals + 1, cuts[k] if cuts[k] < math.inf else 1.0)
         remainder = position % intervals
         cut = low + (high - low) * (remainder / intervals) if remainder else low
@@ -79,12 +87,12 @@ def _quantile_cuts(times: Floats, intervals: int, cuts: Floats) -> None:
 
 @kernel
 def pool_change_points(subjects: Subjects, intervals: Ints, cuts: Floats, pooled: Floats) -> None:
-    """Fill `cuts` (S, K + 1), each row 0, change points, then infinity. `pooled` has room for every subject and one."""
+    """Fill `cuts` (S, K + 1), each row 0, change points, then infinity. `pooled` is from `room_to_pool`."""
     for stratum in range(len(intervals)):
         count = 0
         for bounds in subjects.bounds:
             count = _append_events(subjects.event_time[bounds[2 * stratum] : bounds[2 * stratum + 2]], pooled, count)
-        _quantile_cuts(pooled[:count], intervals[stratum], cuts[stratum])
+        _quantile_cuts(pooled, count, intervals[stratum], cuts[stratum])
 
 
 @vector_step
@@ -115,28 +123,32 @@ def _count_arms(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables)
         stratum, arm = group // 2, group % 2
         time, event_time = subjects.time[bounds[group] : bounds[group + 1]], subjects.event_time[bounds[group] :]
         row, so_far = tables.bounds[data_set, stratum] + arm, count_up_to(event_time[: len(time)], subjects.count_after)
+        tables.followed[row] = 0.0
         for first in range(0, intervals, 4):
             exposures, counts = _four_intervals(time, event_time, cuts[stratum], first)
             for k in range(first, min(first + 4, intervals)):
                 exposure, events, cell = exposures[k - first], counts[k - first] - so_far, (data_set, stratum, k)
                 tables.exposure[k, row] = exposure
+                tables.followed[row] += exposure
                 tables.at_risk[cell] = exposure + tables.at_risk[cell] if arm else exposure
                 tables.events[cell] = events + tables.events[cell] if arm else events
                 tables.score[data_set, 0] += arm * events
                 so_far += events
 
 
+@inline_step
+def _row_exposure(time: Floats, entry: Floats, weight: Floats, row: int, start: float, end: float) -> float:
+    lived = _overlap(max(start, entry[row]) if len(entry) else start, end, time[row])
+    return float(lived * weight[row] if len(weight) else lived)
+
+
 @vector_step
-def _each_exposure(time: Floats, start: float, end: float, weight: Floats, exposure: Floats) -> float:
+def _each_exposure(subjects: Subjects, first: int, last: int, start: float, end: float, exposure: Floats) -> float:
+    time, entry, weight = subjects.time[first:last], subjects.entry[first:last], subjects.weight[first:last]
     total = 0.0
     for i in range(len(time)):
-        exposure[i] = _overlap(start, end, time[i])
+        exposure[i] = _row_exposure(time, entry, weight, i, start, end)
         total += exposure[i]
-    if len(weight):
-        total = 0.0
-        for i in range(len(time)):
-            exposure[i] *= weight[i]
-            total += exposure[i]
     return total
 
 
@@ -153,10 +165,11 @@ def _sum_over_events(x: Floats, event_time: Floats, weight: Floats, after: float
 
 
 @vector_step
-def _weighted_time_at_risk(subjects: Subjects, first: int, last: int, start: float, end: float) -> float:
-    time, weight, total = subjects.time[first:last], subjects.weight[first:last], 0.0
+def _time_at_risk(subjects: Subjects, first: int, last: int, start: float, end: float) -> float:
+    time, entry, weight = subjects.time[first:last], subjects.entry[first:last], subjects.weight[first:last]
+    total = 0.0
     for i in range(len(time)):
-        total += weight[i] * _overlap(start, end, time[i])
+        total += _row_exposure(time, entry, weight, i, start, end)
     return total
 
 
@@ -170,7 +183,7 @@ def _events_up_to(event_time: Floats, weight: Floats, bound: float) -> float:
 
 @kernel
 def _sum_rows(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -> None:
-    """With weights or covariates."""
+    """With covariates, weights or late entry."""
     bounds, by_arm = subjects.bounds[data_set], len(subjects.x) == 1
     for stratum in range(len(cuts)):
         first, middle, last = bounds[2 * stratum], bounds[2 * stratum + 1], bounds[2 * stratum + 2]
@@ -178,16 +191,21 @@ def _sum_rows(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -
         if not by_arm:
             tables.bounds[data_set, stratum], tables.bounds[data_set, stratum + 1] = first, last
         row = tables.bounds[data_set, stratum]
+        if by_arm:
+            tables.followed[row] = _time_at_risk(subjects, first, middle, 0.0, math.inf)
+            tables.followed[row + 1] = _time_at_risk(subjects, middle, last, 0.0, math.inf)
+        else:
+            _each_exposure(subjects, first, last, 0.0, math.inf, tables.followed[first:last])
         so_far = _events_up_to(event_time, weight, subjects.count_after)
         for k in range(len(tables.exposure)):
             start, end = cuts[stratum, k], cuts[stratum, k + 1]
             exposure = tables.exposure[k]
             if by_arm:
-                exposure[row] = _weighted_time_at_risk(subjects, first, middle, start, end)
-                exposure[row + 1] = _weighted_time_at_risk(subjects, middle, last, start, end)
+                exposure[row] = _time_at_risk(subjects, first, middle, start, end)
+                exposure[row + 1] = _time_at_risk(subjects, middle, last, start, end)
                 at_risk = exposure[row] + exposure[row + 1]
             else:
-                at_risk = _each_exposure(subjects.time[first:last], start, end, weight, exposure[first:last])
+                at_risk = _each_exposure(subjects, first, last, start, end, exposure[first:last])
             up_to_end = _events_up_to(event_time, weight, min(end, LAST_TIME))
             tables.at_risk[data_set, stratum, k] = at_risk
             tables.events[data_set, stratum, k] = up_to_end - so_far
@@ -201,7 +219,7 @@ def _sum_rows(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -
 @kernel
 def tabulate(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -> None:
     """Fill one data set's part of the tables, for intervals (cuts[s, k], cuts[s, k + 1]]."""
-    if len(subjects.x) == 1 and subjects.bounds[data_set, 0] >= len(subjects.weight):
+    if len(subjects.x) == 1 and subjects.bounds[data_set, 0] >= max(len(subjects.weight), len(subjects.entry)):
         _count_arms(subjects, data_set, cuts, tables)
     else:
         _sum_rows(subjects, data_set, cuts, tables)

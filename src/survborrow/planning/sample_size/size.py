@@ -10,6 +10,7 @@ import numpy as np
 from survborrow.base.notices import Notice
 from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.design_checks import enrollment_notices
+from survborrow.planning.history_drift import history_drift
 from survborrow.planning.recording import balance_fields, borrowed_by_prior, design_fields
 from survborrow.planning.records import CalibrationPoint, SearchPoint, SizeRecord, SizeRow, Timeline, WorstCase
 from survborrow.planning.restatement import restated_arms
@@ -328,6 +329,7 @@ def find_sizes(
         drift=drift,
         interval_checks=checks,
         trade=[point for name, (_, size) in chosen.items() for point in trade(scale, name, size)],
+        history_drift=history_drift(simulator, base),
         arms=restated_arms(simulator, used),
         timelines=[own for of_size in timelines.values() for own in of_size],
         worst_type_one_error=worst_errors(sensitivity),

@@ -4,6 +4,7 @@ import pandas as pd
 
 from survborrow.analysis.records import BalanceRecord
 from survborrow.report.balance import words as balance_words
+from survborrow.report.data_words import missing_value_sentences
 from survborrow.report.kind import ResultKind
 from survborrow.report.render.document import Block, paragraphs
 
@@ -14,7 +15,11 @@ class BalanceKind(ResultKind[BalanceRecord]):
     has_outcomes = False
 
     def findings(self) -> list[Block]:
-        sentences = [*balance_words.sentences(self.record), "No outcome enters anything in this report."]
+        sentences = [
+            *balance_words.sentences(self.record),
+            *missing_value_sentences(self.record),
+            "No outcome enters anything in this report.",
+        ]
         return [*paragraphs(sentences), *balance_words.tables(self.record)[:1]]
 
     def frames(self) -> dict[str, pd.DataFrame]:

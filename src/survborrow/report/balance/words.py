@@ -1,5 +1,6 @@
 """Sentences and tables on how history compares with the new subjects."""
 
+import math
 from dataclasses import dataclass
 
 from survborrow.analysis.records import BalanceRow, Compared, FitRecord, SetWeights
@@ -124,6 +125,31 @@ def estimand(settings: Recorded) -> list[str]:
     return told
 
 
+def _by_imputation(own: Weighed) -> list[Table]:
+    def largest(copy: int, when: str) -> tuple[float, str]:
+        values = ((getattr(row, f"{when}_by_imputation")[copy], row.covariate) for row in own.rows)
+        return max((math.inf if value is None else value, name) for value, name in values)
+
+    def shown(copy: int, when: str) -> str:
+        value = largest(copy, when)[0]
+        return _difference(value if value < math.inf else None)
+
+    final = "after" if own.weights.weighted else "before"
+    return table(
+        f"Balance of {own.title} in each imputation",
+        range(len(own.rows[0].before_by_imputation) if own.rows else 0),
+        1,
+        {
+            "Copy": lambda copy: str(copy + 1),
+            "Largest difference before": lambda copy: shown(copy, "before"),
+            "After": lambda copy: shown(copy, "after") if own.weights.weighted else DASH,
+            "In column": lambda copy: largest(copy, final)[1],
+        },
+        "The other figures of balance and weights are means over the copies, and the overlap of scores is the first's. "
+        "balance.csv has every column in every copy.",
+    )
+
+
 def tables(record: Document) -> list[Table]:
     found, shown = [], comparisons(record)
     for own in shown:
@@ -145,6 +171,7 @@ def tables(record: Document) -> list[Table]:
             if own is shown[-1]
             else "",
         )
+        found += _by_imputation(own)
     planned = " These are for the planned population; each simulated trial has its own."
     return found + table(
         "Weights",

@@ -138,6 +138,17 @@ def calibration(record: SizeRecord, canvas: Canvas) -> None:
     canvas.legend(entries | chosen | {"bound or target": guide})
 
 
+def _mark_history(record: DesignRecord, ax: Axes) -> dict[str, Any]:
+    """Along the foot of an axis of drift, which is widened if a study lies beyond it."""
+    if not (record.history_drift and Recorded(record).uses_history):
+        return {}
+    drifts, (low, high) = [study.multiplier for study in record.history_drift], ax.get_xlim()
+    look: dict[str, Any] = {"color": "black", "markersize": 5, "clip_on": False, "zorder": 6}
+    (marks,) = ax.plot(drifts, [0.02] * len(drifts), "^", transform=ax.get_xaxis_transform(), **look)
+    ax.set_xlim(min(low, min(drifts) / 1.03), max(high, max(drifts) * 1.03))
+    return {"history's own studies" if drifts[1:] else "history": marks}
+
+
 def gain(record: SizeRecord, canvas: Canvas) -> None:
     (axes, guide), entries = _power_and_error(record, canvas, "", worst=False), {}
     lines = grouped(record.drift, lambda row: row.prior)
@@ -156,6 +167,8 @@ def gain(record: SizeRecord, canvas: Canvas) -> None:
                 row.gain_from, row.gain_to, color="#009E73", alpha=0.1, lw=0
             )
     axes[1].set_ylim(bottom=0)
+    for ax in axes:
+        entries |= _mark_history(record, ax)
     canvas.legend(entries | {"bound or target": guide})
 
 
@@ -188,7 +201,7 @@ def drift(record: DesignRecord, canvas: Canvas) -> None:
     ax, entries = _sensitivity_lines(record, canvas, rows, "hazard_multiplier")
     ratio_axis(ax, [row.hazard_multiplier for row in rows], _DRIFT)
     ax.set(ylabel="Type I error at the null boundary" if rows[0].is_null else "Chance of success", ylim=(0, None))
-    canvas.legend(entries)
+    canvas.legend(entries | _mark_history(record, ax))
 
 
 def middle_alternative(record: DesignRecord) -> float | None:
@@ -201,7 +214,7 @@ def drift_power(record: DesignRecord, canvas: Canvas) -> None:
     ax, entries = _sensitivity_lines(record, canvas, rows, "hazard_multiplier", guide=False)
     ratio_axis(ax, [row.hazard_multiplier for row in rows], _DRIFT)
     ax.set(ylabel=f"Power at a hazard ratio of {rows[0].hazard_ratio:.3g}")
-    canvas.legend(entries)
+    canvas.legend(entries | _mark_history(record, ax))
 
 
 def duration(record: Any, canvas: Canvas) -> None:

@@ -11,6 +11,7 @@ from survborrow.report.fit import tables as fit_tables
 from survborrow.report.kind import GAIN, RISK, FigureKind, ResultKind
 from survborrow.report.power import answer as power_answer
 from survborrow.report.power import tables as design_tables
+from survborrow.report.power.drift_words import history_sentences, history_table
 from survborrow.report.power.interval_words import interval_sentences, interval_table
 from survborrow.report.render.document import Block, led, paragraphs
 
@@ -34,7 +35,7 @@ class DesignKind(ResultKind[D]):
     shows_power_under_drift: ClassVar[bool] = False
 
     def sensitivity(self) -> tuple[list[str], list]:
-        return [], design_tables.sensitivity(self.record)
+        return [], design_tables.sensitivity(self.record) + history_table(self.record)
 
     def checks(self, pictures: Callable[[str], list[Block]]) -> list[list]:
         return [interval_table(self.record)]
@@ -88,7 +89,7 @@ class PowerKind(DesignKind[PowerRecord]):
             *led("Result.", power_answer.result_sentences(self.record) + interval_sentences(self.record)),
             *power_answer.overview(self.record),
             *led(GAIN, power_answer.gain_sentences(self.record)),
-            *led(RISK, power_answer.risk_sentences(self.record)),
+            *led(RISK, power_answer.risk_sentences(self.record) + history_sentences(self.record)),
         ]
 
     def results(self) -> list[list]:

@@ -8,6 +8,7 @@ from survborrow.report import frames
 from survborrow.report.kind import GAIN, RISK, FigureKind
 from survborrow.report.power import answer as power_answer
 from survborrow.report.power import tables as design_tables
+from survborrow.report.power.drift_words import history_sentences, history_table
 from survborrow.report.power.interval_words import interval_sentences
 from survborrow.report.power.kind import BANDS, DESIGN_FILES, DesignKind
 from survborrow.report.render.document import Block, led
@@ -34,7 +35,7 @@ class SizeKind(DesignKind[SizeRecord]):
             *led("What to do." if record.confirmation else "Result.", design),
             *design_tables.size_overview(record),
             *led(GAIN, advice.gain),
-            *led(RISK, advice.risk + grid),
+            *led(RISK, advice.risk + grid + history_sentences(record)),
         ]
 
     def results(self) -> list[list]:
@@ -57,7 +58,9 @@ class SizeKind(DesignKind[SizeRecord]):
         return super().why_no_borrowing()
 
     def sensitivity(self) -> tuple[list[str], list]:
-        return [], design_tables.drift(self.record) + design_tables.sensitivity(self.record)
+        return [], design_tables.drift(self.record) + design_tables.sensitivity(self.record) + history_table(
+            self.record
+        )
 
     def why_no_sensitivity(self) -> str:
         return "No design was found, so none was run."

@@ -11,10 +11,11 @@ from survborrow.data.formats import open_table
 from survborrow.data.reader import naming_errors
 from survborrow.data.rows import meeting
 from survborrow.data.settings import Reading
+from survborrow.data.subjects import imputation_column
 from survborrow.model.even_intervals import starting_width
 from survborrow.study.starter.draft import Draft, quoted, width_line
 from survborrow.study.starter.groups import Split, guess_arms, guess_endpoint, guess_population, guess_split
-from survborrow.study.starter.outcome import guess_outcome
+from survborrow.study.starter.outcome import guess_entry, guess_outcome
 from survborrow.study.starter.trace import trace_study
 
 
@@ -43,6 +44,11 @@ def _meeting(draft: Draft, name: str, values: list[str]) -> Flags:
 def _kept(draft: Draft) -> Flags:
     matching = [_meeting(draft, name, values) for name, values in draft.where.items()]
     return np.logical_and.reduce([np.ones(len(draft.table), dtype=bool), *matching])
+
+
+def _guess_imputation(draft: Draft) -> None:
+    if name := imputation_column(draft.table):
+        draft.guess("imputation", name, "from its name: it numbers the completed copies.")
 
 
 def _note_gaps(draft: Draft) -> None:
@@ -82,6 +88,8 @@ def starter_text(data: Path, study: Path, sheet: str | None) -> str:
         guess_population(draft)
         for name in strata:
             draft.guess("strata", name, "from its name.")
+        guess_entry(draft)
+        _guess_imputation(draft)
         _note_gaps(draft)
         if sheet:
             draft.source.append(f"sheet = {quoted(sheet)}")

@@ -41,6 +41,7 @@ class Draft:
     source: list[str] = field(default_factory=list)  # lines of every data set
     where: dict[str, list[str]] = field(default_factory=dict)
     taken: list[str] = field(default_factory=list)
+    guessed: dict[str, str | list[str]] = field(default_factory=dict)  # the columns, by key
     times: Floats = field(default_factory=lambda: np.empty(0))  # of follow-up, roughly, if they can be told
 
     @cached_property
@@ -62,6 +63,7 @@ class Draft:
 
     def guess(self, key: str, value: str | list[str], why: str) -> None:
         self.columns.append(f"{key} = {quoted(value)}  # GUESS {why}")
+        self.guessed[key] = value
         self.taken += [value] if isinstance(value, str) else value
 
     def choose(self, key: str, candidates: Sequence[str]) -> None:

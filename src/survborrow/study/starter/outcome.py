@@ -1,6 +1,7 @@
 """Which columns hold the time and the status, both of one endpoint."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,11 @@ from survborrow.base.arrays import Flags
 from survborrow.base.errors import listing
 from survborrow.data.codings import yes_or_no
 from survborrow.data.dates import read_dates
+from survborrow.data.entry import names_an_entry, unused_entry_column
 from survborrow.data.missing import USUAL_MARKERS
 from survborrow.data.numbers import looks_numeric
 from survborrow.data.placeholders import looks_missing
+from survborrow.data.settings import Columns
 from survborrow.data.subjects import names_a_subject
 from survborrow.data.units import DAYS, unit_name
 from survborrow.data.vocabulary import means_event
@@ -24,6 +27,7 @@ _TIME = (
     r"(os|pfs|dfs|efs|rfs|tte|fu|surv(ival)?)(_\w*)?",
     r".*(days?|weeks?|months?|years?|duration|follow_?up).*",
 )
+_STOP = (r"t?_?(stop|exit|end)",)
 _NOT_TIME = r"(.*_)?(age|birth|pack)(_.*)?|year"
 _CENSORED = r"(.*_)?(cnsr|censor(ed|ing)?|alive)(_.*)?"
 _EITHER_WAY = r"(.*_)?cens(or|oring)?(_.*)?"  # textbooks use these names both for an event and for its absence
@@ -48,6 +52,7 @@ _ENDPOINTS = {
     "": r"fu|follow_?up",
 }
 _START = (r"startdt", r"rand(dt|.*)", r".*(start|rand|entry|enrol).*")
+_ORIGIN = (r".*(index|diagnos|dx|therapy).*",)
 _END = (r"adt", r".*(end|stop|exit).*")
 _EVENT_DATE, _LAST_SEEN = (r".*(dth|death|died|event).*",), (r".*(lst|last|contact|alive|cens|follow).*",)
 
@@ -83,6 +88,9 @@ def _dates(draft: Draft) -> bool:
         return found[:1] if found and words(found[0]) == patterns[0] else found
 
     starts = among(_START)
+    # Beside a date of diagnosis, that of entry or of a test is when observation began, and not the origin.
+    if any(map(names_an_entry, dates)) and all(map(names_an_entry, starts)) and len(origins := among(_ORIGIN)) == 1:
+        starts = origins
     if len(starts) == 1:
         draft.guess("start_date", starts[0], "from its name.")
     else:
@@ -180,6 +188,8 @@ def guess_outcome(draft: Draft) -> Flags | None:
     statuses = [name for name in statuses if name not in times or not re.fullmatch("|".join(_TIME[:3]), words(name))]
     statuses = _without_twins(draft, [name for name in statuses if not _is_dates(draft, name)])
     times = [name for name in times if name not in statuses]
+    stops = [name for name in draft.candidates(_STOP) if _could_be_time(draft, name) and not _is_dates(draft, name)]
+    times = [name for name in times if not names_an_entry(name)] or stops or times
     if pairs := _pairs(times, statuses):
         (time, status), *others = pairs
         why = "from its name."
@@ -199,3 +209,12 @@ def guess_outcome(draft: Draft) -> Flags | None:
         return _status(draft, statuses[0])
     draft.choose("event", statuses or [name for name in draft.names if 2 <= draft.count(name) <= 3])
     return None
+
+
+def guess_entry(draft: Draft) -> None:
+    timing: dict[str, Any] = {
+        key: draft.guessed[key] for key in ("time", "start_date", "end_date") if key in draft.guessed
+    }
+    if ("time" in timing or len(timing) == 2) and (name := unused_entry_column(draft.table, Columns(**timing))):
+        why = "from its name, and since it lies within each follow-up: subjects are at risk only from then."
+        draft.guess("entry" if "time" in timing else "entry_date", name, why)
