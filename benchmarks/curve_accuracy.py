@@ -10,6 +10,7 @@ from common import SHARED, require_shared
 
 import survborrow as sb
 from survborrow.classical.cox import cox
+from survborrow.classical.risk_set import FollowUp
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 from tracing import STYLES, simulated_arm, table_of, trace_of
@@ -25,7 +26,7 @@ GIVEN = {
 
 
 def measures(time, event, treated):
-    log_ratio = cox(time, event, treated, np.zeros(len(time), int)).log_ratio
+    log_ratio = cox(FollowUp(time, event), treated, np.zeros(len(time), int)).log_ratio
     return np.array([log_ratio, event.sum(), time.sum()])
 
 

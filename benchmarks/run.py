@@ -4,7 +4,7 @@ import platform
 import shutil
 import sys
 import tempfile
-import time
+import timeit
 import tomllib
 from functools import partial
 from pathlib import Path
@@ -25,53 +25,24 @@ from common import (
 )
 from explorer import first_figures
 from neighbours import neighbours
-from release import run_quietly, running, versions, without_avx512
+from registries import registries
+from release import running, versions, without_avx512
+from timing import best_times, few_and_many, marginal_floors, missed, report
 
 import survborrow as sb
-from survborrow.cli.commands import DEMO_FOLDER, execute
+from survborrow.cli.commands import execute
 
 LOOKS = "looks = [{ events_share = 0.5, efficacy = 0.998 }, { events_share = 0.75, efficacy = 0.99 }]"
 IMPORTS = "import numpy, scipy.special, scipy.linalg, numba, pandas, pydantic.main, typer, rich.console"
 CURRENT = f'[current]\nfile = "{(SHARED / "data" / "ecog.csv").as_posix()}"\nwhere = {{ study = "E1690" }}\n'
-missed = []
 
 
-def report(name, value, unit, *, most=np.inf, least=-np.inf):
-    target = f"at most {most:,}" if most < np.inf else f"at least {least:,}" if least > -np.inf else ""
-    verdict = "" if not target else "ok" if least <= value <= most else "MISSED"
-    print(f"{name:<66}{value:>14,.2f} {unit:<10}{target:<20}{verdict}", flush=True)
-    if verdict == "MISSED":
-        missed.append(name)
-
-
-def best_times(actions, rounds):
-    """Each action's fastest time, and the floor's. They take turns, so that a busy spell slows them all alike."""
-    times = {name: [] for name in (*actions, "floor")}
-    for _ in range(rounds):
-        for name, action in actions.items():
-            start = time.perf_counter()
-            action()
-            times[name].append(time.perf_counter() - start)
-            times["floor"].append(floor_seconds(5))
-    return {name: min(own) for name, own in times.items()}
-
-
-def marginal_floors(folder, runs, rounds, runners=None):
-    """For each run of (trials, workers, study), the `power` command's time for one more trial.
-
-    `runners` has the function that runs each one's commands, if that is not done in this process.
-    """
-    actions = {}
-    for index, (name, (count, workers, study)) in enumerate(runs.items()):
-        path, run = folder / f"{index}.toml", (runners or {}).get(name, run_quietly)
-        path.write_text(study if isinstance(study, str) else study_text(**study))
-        for amount, trials in (("few", 2), ("many", 2 + count)):
-            actions[name, amount] = partial(
-                run, ["power", path, "--json", f"--trials={trials}", f"--workers={workers}"]
-            )
-            actions[name, amount]()  # compiles
-    best = best_times(actions, rounds)
-    return {name: (best[name, "many"] - best[name, "few"]) / runs[name][0] / best["floor"] for name in runs}
+def _marginal_ratio(now, released, rounds):
+    """The median over rounds, each of which times both versions, so that a busy spell on the host cancels."""
+    few, many, released_few, released_many = np.transpose(
+        [[timeit.timeit(command, number=1) for command in (*now, *released)] for _ in range(rounds)]
+    )
+    return np.median((many - few) / (released_many - released_few))
 
 
 def released_trials(folder, _):
@@ -85,10 +56,10 @@ def released_trials(folder, _):
             continue
         with running(versions()["now"] | features) as now, running(versions()["released"] | features) as released:
             for name, (count, study, most) in rows.items():
-                runners = {"now": now, "released": released}
-                cost = marginal_floors(folder, dict.fromkeys(runners, (count, 1, study)), 12, runners)
-                row = f"{name.capitalize()}{processor}, {cost['now']:.2f} floors"
-                report(row, cost["now"] / cost["released"], "releases", most=round(most, 3))
+                commands = [few_and_many(folder, "trial", count, 1, study, run) for run in (now, released)]
+                report(
+                    f"{name.capitalize()}{processor}", _marginal_ratio(*commands, 15), "releases", most=round(most, 3)
+                )
 
 
 def trials(folder, _):
@@ -177,16 +148,13 @@ def forecasts(folder, _):
     report("  two threads against one", best[1] / best[2], "times", least=1.5)
 
 
-def _in_turn(arguments, rounds, *, first):
-    """Each version's best usage. A `first` run has an empty cache."""
+def _measure_in(environment, *arguments):
+    return measure("env", *(f"{name}={value}" for name, value in environment.items()), COMMAND, *arguments)
 
-    def usage(environment):
-        with tempfile.TemporaryDirectory() as empty:
-            variables = environment | ({"NUMBA_CACHE_DIR": empty} if first else {})
-            return measure("env", *(f"{name}={value}" for name, value in variables.items()), COMMAND, *arguments)
 
-    usages = [[usage(environment) for environment in versions().values()] for _ in range(rounds)]
-    return (min(own, key=lambda usage: usage.seconds) for own in zip(*usages, strict=True))
+def _first_seconds(environment, arguments):
+    with tempfile.TemporaryDirectory() as empty:
+        return _measure_in(environment | {"NUMBA_CACHE_DIR": empty}, *arguments).seconds
 
 
 def first_run(folder, _):
@@ -196,18 +164,22 @@ def first_run(folder, _):
         ("fit with covariates", np.inf, ("fit", folder / "covariates.toml")),
         ("demo", 0.5, ("demo",)),
     ):
-        now, released = _in_turn(arguments, 2, first=True)
-        report(f"A first {name}, {now.seconds:.0f} s", now.seconds / released.seconds, "releases", most=most)
+        now, released = np.min([[_first_seconds(own, arguments) for own in versions().values()] for _ in range(2)], 0)
+        report(f"A first {name}, {now:.0f} s", now / released, "releases", most=most)
 
 
 def robust_search(folder, _):
-    study = tomllib.loads((DEMO_FOLDER / "demo.toml").read_text())
-    study["search"] |= {"drift_range": [0.8, 1.25], "calibrate": "robust_weight", "type_one_error": 0.05}
-    shutil.copy(DEMO_FOLDER / study["current"]["file"], folder)
-    (folder / "robust.toml").write_text(tomli_w.dumps(study))
-    tuple(_in_turn(("size", folder / "robust.toml", "--trials", 100), 1, first=False))  # compiles
-    now, released = (usage.processor_seconds for usage in _in_turn(("size", folder / "robust.toml"), 1, first=False))
-    report(f"The demo's search for a robust weight, {now:.0f} s of processor", now / released, "releases", most=0.25)
+    """Each version searches on its own demo, since the release has no `interval_width`."""
+    seconds = {}
+    for name, environment in versions().items():
+        demo = shutil.copytree(Path(environment["PYTHONPATH"]) / "survborrow" / "cli" / "demo", folder / name)
+        study = tomllib.loads((demo / "demo.toml").read_text())
+        study["search"] |= {"drift_range": [0.8, 1.25], "calibrate": "robust_weight", "type_one_error": 0.05}
+        (demo / "demo.toml").write_text(tomli_w.dumps(study))
+        _measure_in(environment, "power", demo / "demo.toml", "--trials", 20)  # compiles
+        seconds[name] = _measure_in(environment, "size", demo / "demo.toml").processor_seconds
+    row = f"The demo's search for a robust weight, {seconds['now']:.0f} s of processor"
+    report(row, seconds["now"] / seconds["released"], "releases", most=0.25)
 
 
 def peers(folder, floor):
@@ -309,6 +281,7 @@ PARTS = {
         curves,
         studies,
         weights,
+        registries,
         trials,
         released_trials,
         robust_search,
