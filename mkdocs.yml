@@ -11,6 +11,7 @@ nav:
       - protocol.md
       - priors.md
       - weights.md
+      - real-world.md
       - curves.md
       - report.md
       - r-and-sas.md
