@@ -214,3 +214,28 @@ def test_a_stacked_file_that_is_not_declared_and_unequal_numbers_of_copies(frame
     assert "each subject counts 4 times" in plain.trial_of(frames[0].drop(columns="id")).notices[0]
     with pytest.raises(sb.SurvborrowError, match="have 2 and 3 copies"):
         sb.fit(read(frames[0], {}), historical=read(frames[1].query("`.imp` < 3"), {}), prior=sb.PowerPrior(a0=1))
+
+
+def codes_of(trial, **analysis):
+    return {notice.code for notice in sb.fit(trial, seed=1, **analysis).coded_notices}
+
+
+def test_an_indicator_that_marks_history_alone_gets_a_notice(new_frame, old_frame):
+    def codes(new):
+        trial, history = (plain.trial_of(own, ["age"], missing="indicator") for own in (new, gaps(old_frame)))
+        return codes_of(trial, historical=history, prior=sb.PowerPrior(a0=1), model={"shared_baseline": True})
+
+    def gaps(frame):
+        return frame.assign(age=frame.age.mask(frame.index % 3 == 0))
+
+    assert codes(new_frame) - codes(gaps(new_frame)) == {"missing_only_in_history"}
+
+
+def test_mistakes_in_a_stacked_file(new_frame):
+    frame = pd.concat([new_frame.assign(m=copy, age=new_frame.age + copy) for copy in range(3)], ignore_index=True)
+    columns = plain.COLUMNS | {"covariates": ["age"], "imputation": "m"}
+    assert "number the copies from 1" in sb.read_trial(frame, columns).notices[0]
+    assert not sb.read_trial(frame.assign(m=frame.m + 1), columns).notices
+    assert "every time comes 3 times" in sb.read_trial(frame, columns | {"imputation": None}).notices[0]
+    with pytest.raises(sb.SurvborrowError, match="still missing in others, in row 600"):
+        sb.read_trial(frame.assign(age=frame.age.mask(frame.index == 599)), columns, missing="drop")

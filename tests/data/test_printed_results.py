@@ -11,6 +11,7 @@ from scipy import stats
 import survborrow as sb
 from survborrow.report.methods import methods
 from survborrow.report.recorded import Recorded
+from survborrow.study.starter import write_starter
 
 POOLED = sb.PowerPrior(a0=1)
 
@@ -95,3 +96,12 @@ def test_among_many_sets_the_two_that_share_subjects_are_still_found():
         own for own in sb.fit(historical=history, prior=POOLED, seed=1).coded_notices if own.code == "shared_subjects"
     ]
     assert [notice.split(" seem")[0] for notice in notices] == ["history4 and history21"]
+
+
+def test_init_finds_a_table_of_ratios_and_its_pooled_row_gets_a_notice(tmp_path):
+    rows = ["Study,HR,Lower CI,Upper CI", "A,0.7,0.5,0.98", "B,0.8,0.6,1.07", "C,0.6,0.4,0.9", "Overall,0.72,0.59,0.88"]
+    (tmp_path / "ratios.csv").write_text("\n".join(rows))
+    write_starter(tmp_path / "ratios.csv", tmp_path / "study.toml")
+    result = sb.read_study(tmp_path / "study.toml").fit()
+    assert [row.hazard_ratio for row in result.published] == [0.7, 0.8, 0.6, 0.72]
+    assert sum("'Overall'" in notice and "count twice" in notice for notice in result.notices) == 1

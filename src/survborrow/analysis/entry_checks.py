@@ -55,9 +55,10 @@ def _dependence(name: str, trial: Trial, layout: Layout) -> list[Notice]:
     rows = np.lexsort((entry, trial.event, trial.time))[:: -(-len(entry) // _MOST_ROWS)]
     if trial.event[rows].sum() < _FEWEST_EVENTS:
         return []
-    _, place, ties = np.unique(entry[rows], return_inverse=True, return_counts=True)
-    rank = (np.cumsum(ties) - ties / 2)[place] / len(rows)
-    groups = 2 * trial.stratum.codes + trial.treated
+    groups, rank = 2 * trial.stratum.codes + trial.treated, np.empty(len(rows))
+    for own in (groups[rows] == group for group in np.unique(groups[rows])):
+        _, place, ties = np.unique(entry[rows[own]], return_inverse=True, return_counts=True)
+        rank[own] = (np.cumsum(ties) - ties / 2)[place] / own.sum()
     fit = cox(trial.follow_up().rows(rows), rank, groups[rows], layout.covariates[trial][:, rows])
     if fit is None:
         return []
@@ -68,7 +69,7 @@ def _dependence(name: str, trial: Trial, layout: Layout) -> list[Notice]:
         Notice(
             "entry_predicts_hazard",
             f"{name}: those who entered late have a {'higher' if ratio > 1 else 'lower'} hazard than others at the "
-            f"same time ({ratio:.2f} times, for a half of the subjects later in order of entry; "
+            f"same time ({ratio:.2f} times, at the upper quartile of entry against the lower; "
             f"{f'p = {p_value:.1g}' if p_value > 1e-4 else 'p < 0.0001'}). The allowance for late entry assumes no "
             "such link, so some bias remains. Compare with an analysis of those who entered early.",
         )

@@ -145,7 +145,10 @@ def read_covariate(table: Table, name: str, columns: Columns, decimal: str | Non
     if not (absent := table.absent(name)).any():
         return _read_known(table, name, columns, decimal)
     if absent.all():
-        raise SurvborrowError(f"column {name!r} is missing in every row. Leave it out of this data set's columns.")
+        raise SurvborrowError(
+            f"column {name!r} is missing in every row. Leave it out: of the covariates in every data set, or of the "
+            "balance columns in this one."
+        )
     known = _read_known(table.rows(~absent), name, columns, decimal)
     if isinstance(known, Factor):
         codes = np.full(len(table), len(known.levels))

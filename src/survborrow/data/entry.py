@@ -53,12 +53,16 @@ def _numbered(identifiers: np.ndarray) -> Ints:
 
 
 def _note_rows_that_follow_on(table: Table, entry: Floats, time: Floats) -> None:
-    late = entry[1:] > 0
-    if late.sum() >= _FEWEST_ROWS / 2 and np.mean((entry[1:] == time[:-1])[late]) >= 0.9:
+    """In the file's order; or in any, where about as many rows end at each time of entry as start there."""
+    late, ends = entry[1:] > 0, np.sort(time)
+    times, starting = np.unique(entry[entry > 0], return_counts=True)
+    ending = np.searchsorted(ends, times, side="right") - np.searchsorted(ends, times)
+    matched = starting @ ((ending >= starting) & (ending <= 1.1 * starting))
+    if late.sum() >= _FEWEST_ROWS / 2 and max(np.sum((entry[1:] == time[:-1])[late]), matched) >= 0.9 * late.sum():
         table.notices.append(
             Notice(
                 "repeated_subjects",
-                "rows take up where the one before ends, but no column says whose they are, so each was counted as a "
+                "rows take up where others end, but no column says whose they are, so each was counted as a "
                 "subject. Name their identifier in columns.subject.",
             )
         )
@@ -92,7 +96,7 @@ def subjects_of_rows(
         raise SurvborrowError(f"the follow-up of one {name} overlaps itself in {pairs(overlap)}. Correct those rows.")
     if (goes_on := same & event[earlier]).any():
         raise SurvborrowError(
-            f"a {name} is followed on after an event in {pairs(goes_on)}. Only a subject's last row may end in one: "
+            f"one {name} is followed on after an event in {pairs(goes_on)}. Only a subject's last row may end in one: "
             "keep the rows up to the first event."
         )
     if (switched := same & (treated[earlier] != treated[later])).any():

@@ -161,6 +161,8 @@ def printed_result(stated: Mapping[str, Any]) -> Published | Summary:
         found = kind(**stated)
     except SurvborrowError as error:
         raise SurvborrowError(
-            str(error).replace(kind.__name__, str(stated.get("name") or "A published estimate"), 1)
+            str(error)
+            .replace(kind.__name__, str(stated.get("name") or "A published estimate"), 1)
+            .replace("'on_the_log_scale'", "'log_hr', 'se'")
         ) from None
     return found.as_table() if isinstance(found, PublishedMedian) else found

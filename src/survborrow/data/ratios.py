@@ -1,5 +1,6 @@
 """A table of published hazard ratios, one earlier study in each row."""
 
+import re
 from typing import Any, Self
 
 from pydantic import model_validator
@@ -12,6 +13,10 @@ from survborrow.data.numbers import read_numbers
 from survborrow.data.published import Published
 from survborrow.data.reader import naming_errors, placed_notices, usable_rows
 from survborrow.data.settings import Reading
+
+_SUMMARY = re.compile(
+    r"(overall|total|subtotal|pooled|combined|summary|all studies|(fixed|random|common)[- ]effect)", re.I
+)
 
 
 class RatioColumns(Settings):
@@ -52,9 +57,18 @@ def load_ratios(data: Any, columns: RatioColumns, reading: Reading, level: float
             stated: dict[str, Any] = {key: float(values[row]) for key, values in numbers.items()}
             if "lower" in stated:
                 stated |= {"interval": (stated.pop("lower"), stated.pop("upper")), "level": level}
+            if _SUMMARY.match(study):
+                notices += (
+                    Notice(
+                        "repeated_result",
+                        f"The row {study!r} of the table of ratios is taken as one more study. If it pools the others, "
+                        "they count twice: leave it out with where.",
+                    ),
+                )
             name = f"{reading.name} {study}" if reading.name else study
             try:
-                found.append(TabledRatio(name=name, source=source, of_the_file=() if row else notices, **stated))
+                found.append(TabledRatio(name=name, source=source, of_the_file=notices, **stated))
+                notices = ()
             except SurvborrowError as error:
                 raise SurvborrowError(str(error).replace("TabledRatio", f"row {number} ({study})", 1)) from None
     return found

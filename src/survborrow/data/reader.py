@@ -20,12 +20,18 @@ from survborrow.data.column import Column
 from survborrow.data.dates import note_undated_events
 from survborrow.data.entry import first_row_of_each, note_unused_entry, rows_with_time_at_risk, subjects_of_rows
 from survborrow.data.formats import open_table
-from survborrow.data.imputations import original_and_copies, read_each_copy
+from survborrow.data.imputations import check_completed, note_stacked_outcomes, original_and_copies, read_each_copy
 from survborrow.data.labels import Factor, key
 from survborrow.data.numbers import read_amounts
 from survborrow.data.rows import complete_rows, events_among, filter_rows, missing_counts
 from survborrow.data.settings import Columns, Join, Reading
-from survborrow.data.subjects import check_one_row_each, note_filtered_periods, note_unused_imputations, subject_column
+from survborrow.data.subjects import (
+    check_one_row_each,
+    imputation_column,
+    note_filtered_periods,
+    note_unused_imputations,
+    subject_column,
+)
 from survborrow.data.table import Loader, Table
 from survborrow.data.times import read_times
 from survborrow.data.trial import BLINDED, Baseline, DataSet, Trial
@@ -145,6 +151,7 @@ def usable_rows(
     if outcome and outcome.imputation and chosen.has(outcome.imputation):
         original, chosen = original_and_copies(chosen, outcome.imputation)
         source["has_original"] = original is not None
+        check_completed(original, chosen, names, outcome)
     complete = complete_rows(chosen, names, reading, outcome)
     if len(complete) < len(chosen) and outcome and (outcome.event or outcome.censored):
         dropped = chosen.rows(~np.isin(chosen.places, complete.places))
@@ -246,6 +253,8 @@ def _trial(table: Table, columns: Columns, source: dict[str, Any], reading: Read
     (time, entry, unit), identifier = read_times(table, columns, reading), subject_column(table, columns)
     note_undated_events(table, columns.end_dates(), event := read_events(table, columns, reading.decimal))
     treated, subject = read_arms(table, columns), None
+    if identifier is None and columns.subject is None and not imputation_column(table):
+        note_stacked_outcomes(table, time)
     if entry is not None:
         kept = rows_with_time_at_risk(table, columns, entry, time, event)
         table, entry, time, event, treated = table.rows(kept), entry[kept], time[kept], event[kept], treated[kept]

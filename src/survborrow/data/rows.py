@@ -129,6 +129,8 @@ def complete_rows(table: Table, names: Sequence[str], reading: Reading, outcome:
     if incomplete.all():
         raise SurvborrowError(f"{counted} have missing values: {where}. No row is complete.")
     lopsided, remedy = _lopsided(table, outcome, incomplete, reading.decimal) if outcome else [], "Fill them in"
+    if outcome and outcome.entry and set(gaps) == {repr(outcome.entry)}:
+        remedy = "Fill them in, with 0 for those who were observed from the start"
     if len(ends) == 1 and repr(ends[0]) in gaps:
         remedy = f'List a date to fall back on, as in end_date = ["{ends[0]}", "LAST_CONTACT"], or fill them in'
     bias = f"Of these rows, {' and '.join(lopsided)}, so dropping them can bias the result."

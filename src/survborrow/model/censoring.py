@@ -62,7 +62,14 @@ def censored(sets: Mapping[str, Any], notices: list[Notice]) -> dict[str, Any]:
             continue
         is_a_trial = isinstance(data, Trial)
         cut = _censored_trial(name, data, end, notices) if is_a_trial else _censored_table(name, data, end)
-        found[name] = replace(cut, source={**data.source, "events_censored": _events(data) - _events(cut)})
+        source = {**data.source, "events_censored": _events(data) - _events(cut)}
+        if is_a_trial and (lost := len(data.stratum.codes) - len(cut.stratum.codes)):
+            lost *= source.get("imputations", 1)
+            source |= {
+                "rows_never_at_risk": source.get("rows_never_at_risk", 0) + lost,
+                "rows_used": source["rows_used"] - lost,
+            }
+        found[name] = replace(cut, source=source)
         fault = "leaves it no events" if _events(data) and not _events(cut) else ""
         if is_a_trial and data.time.max() < end:
             fault = f"changes nothing, as nobody was followed beyond {data.time.max():.4g}"

@@ -155,7 +155,7 @@ class PowerPrior(RobustPrior):
         a0 = f"({stated(self.a0)})" if isinstance(self.a0, dict) else stated(self.a0)
         vague = "a unit-information prior"
         if states_its_vague_part(self):
-            sd = "the usual sd" if self.robust_sd is None else f"sd {stated(self.robust_sd)}"
+            sd = "sd 2 for an effect or 1 for controls" if self.robust_sd is None else f"sd {stated(self.robust_sd)}"
             vague = f"a normal prior (mean {stated(self.robust_mean or 0)}, {sd})"
         robust = f", mixed with {vague} of weight {stated(self.robust_weight)}"
         bound = "of at most" if calibrated else "="

@@ -16,6 +16,7 @@ from survborrow.model.even_intervals import starting_width
 from survborrow.study.starter.draft import Draft, quoted, width_line
 from survborrow.study.starter.groups import Split, guess_arms, guess_endpoint, guess_population, guess_split
 from survborrow.study.starter.outcome import guess_entry, guess_outcome
+from survborrow.study.starter.ratios import ratio_study
 from survborrow.study.starter.trace import trace_study
 
 
@@ -80,8 +81,9 @@ def starter_text(data: Path, study: Path, sheet: str | None) -> str:
     reading = Reading(sheet=sheet)
     with naming_errors(data, reading):
         draft = Draft(open_table(data, reading)[0].marking(reading.missing_values))
-        if traced := trace_study(draft.table, data, _relative(data, study), sheet):
-            return "\n".join(traced) + "\n"
+        file = _relative(data, study)
+        if printed := trace_study(draft.table, data, file, sheet) or ratio_study(draft.table, file, sheet):
+            return "\n".join(printed) + "\n"
         split, events = guess_split(draft), guess_outcome(draft)
         controls, strata = guess_arms(draft), draft.candidates([r"strat(um|a)"], 20)[:1]
         guess_endpoint(draft, events)
@@ -105,7 +107,7 @@ def starter_text(data: Path, study: Path, sheet: str | None) -> str:
         *draft.columns,
         f"# covariates = []  # the other columns are {unused}",
         "",
-        *_data_sets(draft, _relative(data, study), split),
+        *_data_sets(draft, file, split),
         "",
         *model,
         "",
