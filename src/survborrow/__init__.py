@@ -24,7 +24,8 @@ if TYPE_CHECKING:
         PointScenario,
         TruncatedScenario,
     )
-    from survborrow.model.settings import Hypothesis, Model
+    from survborrow.model.hypothesis import Hypothesis
+    from survborrow.model.settings import Model
     from survborrow.planning.settings import Search
     from survborrow.priors.commensurate import CommensuratePrior
     from survborrow.priors.hierarchical import HierarchicalPrior

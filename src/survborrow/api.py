@@ -23,9 +23,11 @@ from survborrow.data.reading import read_trial as read_trial
 from survborrow.data.settings import Columns, Reading
 from survborrow.data.trial import DataSet, Summary, Trial
 from survborrow.design.design import Design
-from survborrow.design.scenarios import Scenario
+from survborrow.design.scenarios import BaseScenario, Scenario
+from survborrow.model.benchmark import check_against_a_benchmark, with_known_hazard
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout, lay_out
-from survborrow.model.settings import Hypothesis, Model
+from survborrow.model.settings import Model
 from survborrow.planning.blinded import is_blinded, pooled_model, refuse_blinded
 from survborrow.planning.power import power_grid
 from survborrow.planning.prediction import predict_trial
@@ -67,12 +69,35 @@ def _earlier(given: Any, name: str | None = None) -> list[Trial | Summary | Publ
     )
 
 
-def _layout(current: Trial | None, historical: History | None, model: Model | Given | None, pool: Any = None) -> Layout:
+def _layout(
+    current: Trial | None, historical: History | None, model: Any, hypothesis: Hypothesis, pool: Any = None
+) -> Layout:
     sets = [] if historical is None else _earlier(historical)
     if not (current is None or isinstance(current, Trial)):
         raise SurvborrowError(f"The current trial must come from read_trial, not be a {type(current).__name__}.")
     refuse_blinded(current, sets)
-    return lay_out(current, sets, coerce(Model, model, "model"), as_pool(pool, sets))
+    stated = coerce(Model, model, "model")
+    if hypothesis.benchmark is None:
+        return lay_out(current, sets, stated, as_pool(pool, sets))
+    layout = lay_out(current, sets, with_known_hazard(stated, hypothesis.benchmark), as_pool(pool, sets))
+    check_against_a_benchmark(layout)
+    return layout
+
+
+def _hypothesis(given: Hypothesis | Given | None) -> Hypothesis:
+    return coerce(Hypothesis, given, "hypothesis")
+
+
+def _design(given: Design | Given, hypothesis: Hypothesis) -> Design:
+    design = coerce(Design, given, "design")
+    return design.as_a_single_arm() if hypothesis.benchmark else design
+
+
+def _scenarios(given: Any, hypothesis: Hypothesis) -> dict[str, BaseScenario]:
+    scenarios: dict[str, BaseScenario] = named(Scenario, given, "scenario")
+    if benchmark := hypothesis.benchmark:
+        return {name: scenario.against(benchmark) for name, scenario in scenarios.items()}
+    return scenarios
 
 
 def _priors(prior: Several | None, layout: Layout) -> dict[str, Prior]:
@@ -81,9 +106,10 @@ def _priors(prior: Several | None, layout: Layout) -> dict[str, Prior]:
     return named(any_prior(), NoBorrowing() if prior is None else prior, "prior")
 
 
-def _simulator(layout: Layout, design: Design | Given, hypothesis: Any, seed: int | None, runner: Runner) -> Simulator:
-    settled = coerce(Design, design, "design"), coerce(Hypothesis, hypothesis, "hypothesis")
-    return Simulator(Problem.of(layout, *settled, resolve_seed(seed)), runner)
+def _simulator(
+    layout: Layout, design: Design | Given, hypothesis: Hypothesis, seed: int | None, runner: Runner
+) -> Simulator:
+    return Simulator(Problem.of(layout, _design(design, hypothesis), hypothesis, resolve_seed(seed)), runner)
 
 
 def fit(
@@ -120,9 +146,9 @@ def fit(
         'success'
     """
     words = coerce(OwnWords, report, "report")
-    layout, settled = _layout(current, historical, model), coerce(Hypothesis, hypothesis, "hypothesis")
-    planned = None if design is None else coerce(Design, design, "design")
-    standing = standing_of(current, planned, settled, coerce(Interim, interim, "interim"))
+    settled = _hypothesis(hypothesis)
+    layout, planned = _layout(current, historical, model, settled), None if design is None else _design(design, settled)
+    standing = standing_of(layout, planned, settled, coerce(Interim, interim, "interim"))
     with progress_line(activity="Analysing"):
         return FitResult._of(fit_priors(layout, _priors(prior, layout), settled, standing, resolve_seed(seed)), words)
 
@@ -207,12 +233,13 @@ def power(
         >>> round(sb.power(design, scenario=works, seed=1).rows[0].reject_rate, 1)
         0.8
     """
-    layout, scenarios = _layout(None, historical, model, pool), named(Scenario, scenario, "scenario")
+    settled = _hypothesis(hypothesis)
+    layout, scenarios = _layout(None, historical, model, settled, pool), _scenarios(scenario, settled)
     grid = None if sensitivity is None else coerce(Sensitivity, sensitivity, "sensitivity")
     words = coerce(OwnWords, report, "report")
     with progress_line(progress) as bar:
         runner = Runner(workers, executor, None if checkpoint is None else Path(checkpoint), bar)
-        simulator = _simulator(layout, design, hypothesis, seed, runner)
+        simulator = _simulator(layout, design, settled, seed, runner)
         return PowerResult._of(power_grid(simulator, _priors(prior, layout), scenarios, grid), words)
 
 
@@ -249,12 +276,13 @@ def size(
         >>> sb.size(design, search=sb.Search(events_range=(60, 190)), scenario=truths, seed=1).rows[0].status
         'found'
     """
-    layout, scenarios = _layout(None, historical, model, pool), named(Scenario, scenario, "scenario")
+    settled = _hypothesis(hypothesis)
+    layout, scenarios = _layout(None, historical, model, settled, pool), _scenarios(scenario, settled)
     grid = None if sensitivity is None else coerce(Sensitivity, sensitivity, "sensitivity")
     words = coerce(OwnWords, report, "report")
     with progress_line(progress) as bar:
         runner = Runner(workers, executor, None if checkpoint is None else Path(checkpoint), bar)
-        simulator = _simulator(layout, design, hypothesis, seed, runner)
+        simulator = _simulator(layout, design, settled, seed, runner)
         return SizeResult._of(
             find_sizes(simulator, _priors(prior, layout), scenarios, coerce(Search, search, "search"), grid), words
         )
@@ -292,14 +320,15 @@ def predict(
         True
     """
     stands, notices = coerce(Interim, interim, "interim").but(elapsed=elapsed), list[Notice]()
+    settled = _hypothesis(hypothesis)
     if is_blinded(current):
         model, notices = pooled_model(coerce(Model, model, "model"), borrows=bool(historical or prior))
         layout, prior = lay_out(current, [], model), None
     else:
-        layout = _layout(current, historical, model)
+        layout = _layout(current, historical, model, settled)
     words = coerce(OwnWords, report, "report")
     with progress_line(progress) as bar:
-        simulator = _simulator(layout, design, hypothesis, seed, Runner(workers, progress=bar))
+        simulator = _simulator(layout, design, settled, seed, Runner(workers, progress=bar))
         simulator.notices += notices
         return PredictionResult._of(predict_trial(simulator, _priors(prior, layout), stands), words)
 
@@ -333,8 +362,9 @@ def simulate_trial(
         >>> int(sb.simulate_trial(design, scenario=works, seed=1)["event"].sum())
         120
     """
-    scenarios = named(Scenario, scenario, "scenario")
+    settled = _hypothesis(hypothesis)
+    scenarios = _scenarios(scenario, settled)
     if len(scenarios) > 1:
         raise SurvborrowError("One simulated trial needs one scenario.")
-    simulator = _simulator(_layout(None, historical, model, pool), design, hypothesis, seed, Runner())
+    simulator = _simulator(_layout(None, historical, model, settled, pool), design, settled, seed, Runner())
     return one_trial(simulator, next(iter(scenarios.items())), index, look)

@@ -148,7 +148,7 @@ def test_a_delayed_effect_and_drift_are_in_the_restated_medians():
         ({"duration": 30, "max_duration": 40}, "duration or max_duration"),
         ({"duration": 30, "min_duration": 4}, "duration or min_duration"),
         ({"min_follow_up": 10, "max_duration": 20}, "min_follow_up .* max_duration"),
-        ({"looks": [{"time": 5, "events_share": 0.5}]}, "events_share or its time"),
+        ({"looks": [{"time": 5, "events_share": 0.5}]}, "its events_share, its time or its subjects"),
         ({"looks": [{"time": 5}, {"events_share": 0.5}]}, "every look"),
         ({"looks": [{"time": 5}, {"time": 5}]}, "time must increase"),
         ({"looks": [{"time": 30}], "duration": 30}, "time, 30, must be before duration"),

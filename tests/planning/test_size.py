@@ -70,7 +70,9 @@ def test_interpolating_in_a0_matches_simulating_each_value(hopeful):
     from survborrow.planning.sample_size.calibration import Calibrator
     from survborrow.simulation.runner import Runner
 
-    simulator = _simulator(_layout(None, hopeful, {"intervals": 1}), DESIGN, None, 1, Runner())
+    simulator = _simulator(
+        _layout(None, hopeful, {"intervals": 1}, sb.Hypothesis()), DESIGN, sb.Hypothesis(), 1, Runner()
+    )
     calibrator = Calibrator(simulator, "p", sb.PowerPrior(a0=1), *SCENARIOS.items(), 0.05, "a0")
     evaluation = calibrator.evaluate(100, 6000)
     between = [("p", sb.PowerPrior(a0=a0)) for a0 in evaluation.settings[10::20]]

@@ -138,7 +138,7 @@ def computed(monkeypatch):
     """The blocks of the design's own trials that were really simulated and judged."""
     blocks, run_block = [], runner.run_block
 
-    def recording(job, block, stop):
+    def recording(job, block, stop=None):
         blocks.extend([block] * (job.task.purpose == "power" and job.task.rule is not None))
         return run_block(job, block, stop)
 

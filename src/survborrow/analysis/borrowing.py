@@ -16,8 +16,8 @@ from survborrow.inference.initial import made_proper
 from survborrow.inference.mixture import PriorMixture
 from survborrow.inference.points import normalised
 from survborrow.inference.posterior import MixturePoints, counted_beforehand, mixture_points, weigh_prior
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.partition import Tabulation
-from survborrow.model.settings import Hypothesis
 from survborrow.model.tables import event_equivalents
 from survborrow.priors.base import Resolved
 

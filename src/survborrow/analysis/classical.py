@@ -12,8 +12,8 @@ from survborrow.base.notices import Notice
 from survborrow.classical.cox import Cox, cox
 from survborrow.classical.log_rank import log_rank
 from survborrow.data.trial import Trial
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout
-from survborrow.model.settings import Hypothesis
 
 _FEWEST_EVENTS, _EVENTS_IN_A_PERIOD, _MOST_PERIODS = 20, 15, 4
 

@@ -12,6 +12,7 @@ from survborrow.analysis.input_checks import (
     level_as_a_threshold,
     margin_like_a_ratio,
     margin_on_another_scale,
+    missing_only_in_history,
     repeated_results,
     unused_robust_parts,
     unused_settings,
@@ -22,8 +23,8 @@ from survborrow.base.records import DataRow, PublishedRow, provenance
 from survborrow.data.published import Published
 from survborrow.data.ratios import TabledRatio
 from survborrow.data.trial import BLINDED, Summary, Trial
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout
-from survborrow.model.settings import Hypothesis
 from survborrow.model.summary_tables import points_set_by_tables
 
 ARMS = ("control", "treated")
@@ -91,6 +92,7 @@ def document(
         *imposed_constant_hazards(layout),
         *unused_settings(layout, settings["priors"]),
         *unused_robust_parts(settings["priors"], settings.get("search")),
+        *missing_only_in_history(layout),
         *repeated_results(layout),
         *entry_notices(layout),
         *contradictions(layout, pooled=any(own.uses_history and own.pooled for own in settings["priors"].values())),

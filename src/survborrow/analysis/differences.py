@@ -17,6 +17,7 @@ from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Differences, Parameter, Range, Stage, StudyEstimate, TauDensities
 from survborrow.analysis.shape import check_shape, exposures, free_coefficients, one_shape, shape_notices
 from survborrow.analysis.tipping import ROBUST_WEIGHTS, robustly_mixed, scan
+from survborrow.analysis.verdict import asked
 from survborrow.base.arrays import Floats
 from survborrow.base.notices import Notice
 from survborrow.base.records import stream
@@ -126,24 +127,23 @@ def _sensitivity(posterior: Posterior, nodes: TauNodes, stage: Stage, notices: l
     found: dict[str, Any] = {"by_tau": None, "by_robust_weight": None, "probability_by_tau_scale": None}
     if not posterior.has_current or posterior.firth_probability is not None:
         return found
-    surfaces, prior, weight = (
-        [_Surface.of(copy, _nodes(copy)) for copy in posterior.copies],
-        nodes.prior,
-        nodes.robust_weight,
-    )
+    by_figure = [[_Surface.of(copy, _nodes(copy)) for copy in own.copies] for own in asked(posterior, stage)]
+    prior, weight = nodes.prior, nodes.robust_weight
 
-    def at_fixed(tau: Floats) -> Floats:
+    def at_fixed(surfaces: list[_Surface], tau: Floats) -> Floats:
         return average([surface.at_fixed(tau, weight) for surface in surfaces])
 
-    def under(tau_prior: TauPrior, robust_weight: Floats | float) -> Floats:
+    def under(surfaces: list[_Surface], tau_prior: TauPrior, robust_weight: Floats | float) -> Floats:
         return average([surface.under(tau_prior, robust_weight) for surface in surfaces])
 
-    found["by_tau"] = scan(2 * np.linspace(0, 1, 101) ** 2, at_fixed, stage)
-    found["by_robust_weight"] = scan(ROBUST_WEIGHTS, partial(under, prior), stage)
+    found["by_tau"] = scan(2 * np.linspace(0, 1, 101) ** 2, [partial(at_fixed, own) for own in by_figure], stage)
+    found["by_robust_weight"] = scan(ROBUST_WEIGHTS, [partial(under, own, prior) for own in by_figure], stage)
     if isinstance(prior, Fixed):
         return found
-    half, own, twice = (float(under(prior.scaled_to(prior.scale * times), weight)[0]) for times in (0.5, 1, 2))
-    if len({stage.decide(value) for value in (half, own, twice)}) > 1:
+    scaled = [prior.scaled_to(prior.scale * times) for times in (0.5, 1, 2)]
+    figures = np.array([[under(own, tau_prior, weight)[0] for own in by_figure] for tau_prior in scaled])
+    half, _, twice = figures[:, 0].tolist()
+    if len(set(stage.decide_each(figures))) > 1:
         notices.append(
             Notice(
                 "tau_prior_decides",

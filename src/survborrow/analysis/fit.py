@@ -1,7 +1,7 @@
 """Fit observed data under each of several priors."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -22,29 +22,30 @@ from survborrow.analysis.posterior import Posterior, choose_intervals, mean_devi
 from survborrow.analysis.records import FitRecord, IntervalChoice, Parameter, PriorFit, Stage, Survival
 from survborrow.analysis.resolution import about
 from survborrow.analysis.review import review_of
+from survborrow.analysis.verdict import judge
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.notices import Notice, on, prefixed
 from survborrow.base.records import stream
 from survborrow.inference.slice_engine import convergence
 from survborrow.model.collinearity import check_collinearity
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout
 from survborrow.model.partition import stack_subjects
-from survborrow.model.settings import Hypothesis
 from survborrow.priors.base import Marginal, Prior
 
 
-def _probability(posterior: Posterior, draws: Draws) -> tuple[float, float | None]:
-    """P(β₁ < margin) and its error."""
+def _error(posterior: Posterior, draws: Draws) -> float | None:
+    """Of P(β₁ < margin)."""
     if draws.chains:
         below = (draws.beta[:, 0] < posterior.hypothesis.margin).astype(float)
-        return below.mean(), math.sqrt(below.var() / convergence(below.reshape(draws.chains, -1))[0])
+        return math.sqrt(below.var() / convergence(below.reshape(draws.chains, -1))[0])
     sample, weighing = draws.sample, posterior.weighing
     if draws.beta.shape[1] == 1:
-        return weighing.below, weighing.error
+        return weighing.error
     # As if the points were independent, which overstates the error of quasi-random ones.
     residuals = sample.mass * ((sample.points[:, 0] < posterior.hypothesis.margin) - weighing.below)
-    return weighing.below, math.hypot(float(np.linalg.norm(residuals)), weighing.error or 0.0)
+    return math.hypot(float(np.linalg.norm(residuals)), weighing.error or 0.0)
 
 
 def _marginals(posterior: Posterior, each: list[Draws]) -> tuple[dict[str, Marginal], Floats]:
@@ -93,14 +94,13 @@ def _mean_weights(posterior: Posterior) -> Floats:
 def _fit_one(
     posterior: Posterior, search: list[IntervalChoice], stage: Stage, survival: Survival
 ) -> tuple[PriorFit, pd.DataFrame, list[Notice]]:
-    tabulation, hypothesis, weighing = posterior.tabulation, posterior.hypothesis, posterior.weighing
+    tabulation, weighing = posterior.tabulation, posterior.weighing
     layout, each = tabulation.layout, posterior.draws_by_copy()
     draws, notices = mixed_draws(each), [*posterior.resolved.notices, *posterior.identification]
-    by_copy = [_probability(copy, own) for copy, own in zip(posterior.copies, each, strict=True)]
-    below = float(np.mean([own for own, _ in by_copy]))
-    error = None if by_copy[0][1] is None else float(np.mean([own or 0.0 for _, own in by_copy]))
-    probability, firth = hypothesis.of_alternative(below), posterior.firth_probability
-    decision = stage.decide(probability, firth, further=posterior.further_criteria(draws))
+    by_copy = [_error(copy, own) for copy, own in zip(posterior.copies, each, strict=True)]
+    error = None if by_copy[0] is None else float(np.mean([own or 0.0 for own in by_copy]))
+    judged, firth = judge(posterior, stage, draws), posterior.firth_probability
+    probability, decision = judged.probability, judged.decision
     (parameters, ratios), (marginals, share) = _parameters(posterior, draws), _marginals(posterior, each)
     parameters |= {name: summaries.marginal_summary(own, share) for name, own in marginals.items()}
     without_infinite_moments(posterior, parameters, ratios)
@@ -160,6 +160,8 @@ def _fit_one(
         curve_check=curve_check,
         other_intervals=others,
         estimands=estimated,
+        criteria=judged.criteria,
+        futility=judged.futility,
         **review_of(posterior, draws, probability, stage, notices),
     )
     return fit, _draw_table(posterior, draws, {name: own.draws for name, own in marginals.items()}), notices
@@ -172,6 +174,7 @@ class Standing:
     stage: Stage | None = None
     notices: tuple[Notice, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
+    predict: Callable[[Posterior], tuple[float, float]] | None = None  # see `Posterior`
 
 
 def fit_priors(
@@ -182,11 +185,11 @@ def fit_priors(
     check_collinearity(layout)
     subjects, survival = stack_subjects(layout), curves.kaplan_meier(layout)
     fits, tables, prior_draws, notices, shared = {}, {}, {}, {}, list(standing.notices)
-    stage, weighted = standing.stage or Stage.single(hypothesis.threshold), set[str]()
+    stage, weighted = standing.stage or Stage.single(hypothesis), set[str]()
     for name, prior in priors.items():
         with about(f"Prior {name!r}"):
             tabulation, search = choose_intervals(layout, subjects, prior, seed)
-            posterior = Posterior(tabulation, prior, hypothesis, seed)
+            posterior = Posterior(tabulation, prior, hypothesis, seed, predict=standing.predict)
             if not posterior.has_current and not posterior.resolved.exact.components.weight[:, 1:].any():
                 raise SurvborrowError("there is no current trial, and history has no weight. Use a power prior.")
             fits[name], tables[name], notices[name] = _fit_one(posterior, search, stage, survival)

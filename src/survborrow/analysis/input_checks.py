@@ -11,13 +11,16 @@ import numpy as np
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import listing
 from survborrow.base.notices import Notice
+from survborrow.base.text import counted
 from survborrow.classical.cox import cox
 from survborrow.data.published import Published
 from survborrow.data.trial import Summary, Trial
 from survborrow.inference.identification import VAGUE_COEFFICIENT_SD, likelihood_estimate
+from survborrow.model.design_columns import is_an_indicator_of_missing
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation
-from survborrow.model.settings import Hypothesis, Model
+from survborrow.model.settings import Model
 from survborrow.priors.base import Prior
 from survborrow.priors.robust import RobustPrior, states_its_vague_part
 
@@ -101,9 +104,28 @@ def imposed_constant_hazards(layout: Layout) -> list[Notice]:
             notices.append(
                 Notice(
                     "constant_hazard_imposed",
-                    f"{cause} imposes a constant hazard on {name!r}. But that set's "
+                    f"{cause} imposes a constant hazard on {name!r}, under every prior. But that set's "
                     f"hazard is {ratio:.1f} times as high in one quarter of its events as in another, so unequal "
                     f"follow-up can pass for a treatment effect. {remedy}",
+                )
+            )
+    return notices
+
+
+def missing_only_in_history(layout: Layout) -> list[Notice]:
+    """An indicator that no new subject has takes up the level of the hazard of those whom it marks."""
+    new = layout.sets[0] or layout.pool
+    if new is None or not layout.model.shared_baseline:
+        return []
+    notices = []
+    for j, name in enumerate(layout.coefficients[1:]):
+        marked = {data: int(np.sum(own[j] + layout.origin[j + 1] > 0.5)) for data, own in layout.covariates.items()}
+        if is_an_indicator_of_missing(name) and not marked[new]:
+            notices.append(
+                Notice(
+                    "missing_only_in_history",
+                    f"{name} marks {counted(sum(marked.values()), 'row')} of history and no new subject, so they lend "
+                    "next to nothing, though their events are counted as borrowed. Imputations would keep them.",
                 )
             )
     return notices

@@ -6,6 +6,7 @@ import numpy as np
 
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Decision, OtherIntervals, Stage
+from survborrow.analysis.verdict import judge
 from survborrow.base import limits
 from survborrow.base.arrays import Ints
 from survborrow.base.errors import SurvborrowError
@@ -18,24 +19,24 @@ _POINTS = 8192
 
 
 def _under(posterior: Posterior, counts: Ints, stage: Stage) -> OtherIntervals | None:
-    layout, hypothesis = posterior.cut.layout, posterior.hypothesis
-    layout = replace(layout, model=layout.model.cut_by())
+    layout = replace(posterior.cut.layout, model=posterior.cut.layout.model.cut_by())
     try:
         cut = tabulate_layout(layout, posterior.cut.subjects, counts)
-        other = Posterior(cut, posterior.prior.for_choosing_intervals(), hypothesis, posterior.seed, _POINTS)
-        probability, firth = hypothesis.of_alternative(other.below), other.firth_probability
+        other = replace(posterior, cut=cut, prior=posterior.prior.for_choosing_intervals(), points=_POINTS)
+        judged, firth = judge(other, stage), other.firth_probability
     except SurvborrowError:  # priors that are stated interval by interval, or improper with so many
         return None
     intervals = dict(zip(layout.strata, cut.counts.tolist(), strict=True))
-    deciding = probability if firth is None else firth
-    decision = stage.decide(probability, firth, further=other.further_criteria())
-    return OtherIntervals(intervals=intervals, probability=deciding, decision=decision)
+    deciding = judged.probability if firth is None else firth
+    return OtherIntervals(intervals=intervals, probability=deciding, decision=judged.decision)
 
 
 def other_intervals(posterior: Posterior, stage: Stage) -> list[OtherIntervals]:
     """Cut at quantiles of the event times. Empty where there is no verdict, or a summary table sets the intervals."""
     layout, counts = posterior.cut.layout, posterior.cut.counts
     if not posterior.has_current or layout.model.slice.bounds_on() or points_set_by_tables(layout) is not None:
+        return []
+    if posterior.hypothesis.benchmark:  # its hazard is the same in any interval
         return []
     tried = [(counts + 1) // 2, 2 * counts] if counts.max() > 1 else [2 * counts, 4 * counts]
     found = filter(None, (_under(posterior, np.minimum(own, limits.INTERVALS), stage) for own in tried))

@@ -1,6 +1,7 @@
 """One prior's posterior on observed data, and the change points that it is computed at."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +10,7 @@ import numpy as np
 from survborrow.analysis.deviance import Judged, deviance_by_stratum, search_intervals
 from survborrow.analysis.draws import Draws, blocks_with_data, exact_draws, slice_draws
 from survborrow.analysis.pooling import average, mixed_draws
-from survborrow.analysis.records import CriterionResult, Deviance, IntervalChoice
+from survborrow.analysis.records import Deviance, IntervalChoice
 from survborrow.analysis.resolution import as_in_the_first_copy, resolve
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError
@@ -21,11 +22,10 @@ from survborrow.inference.initial import initial_priors
 from survborrow.inference.kernels.arrays import InitialPriors
 from survborrow.inference.posterior import FIT_POINTS, ComponentWeights, weigh
 from survborrow.inference.slice_engine import Sampler
-from survborrow.model.criterion import Criterion
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.kernels.tables import Subjects, Tables
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation, tabulate_layout
-from survborrow.model.settings import Hypothesis
 from survborrow.priors.base import Context, Prior, Resolved
 
 
@@ -42,6 +42,8 @@ class Posterior:
     hypothesis: Hypothesis
     seed: int
     points: int = FIT_POINTS
+    # At a look with a predictive bound: a posterior's predictive probability and its prospect.
+    predict: "Callable[[Posterior], tuple[float, float]] | None" = None
 
     @cached_property
     def tabulation(self) -> Tabulation:
@@ -107,36 +109,26 @@ class Posterior:
         rng = stream(self.seed, "weigh")
         return weigh(self.tables, self.resolved.mixture, self.hypothesis.margin, self.points, rng)
 
-    def _by_firth(self, criterion: Criterion) -> float | None:
+    @cached_property
+    def firth_probability(self) -> float | None:
         if not self.has_effect:
             return None
         by_copy = [
-            firth_verdict(copy.tables, copy.tabulation.layout, copy.resolved.mixture.typical, criterion.bound)
+            firth_verdict(copy.tables, copy.tabulation.layout, copy.resolved.mixture.typical, self.hypothesis.margin)
             for copy in self.copies
         ]
-        return None if np.isnan(by_copy).all() else float(criterion.of_alternative(np.nanmean(by_copy)))
+        return None if np.isnan(by_copy).all() else float(self.hypothesis.of_alternative(np.nanmean(by_copy)))
 
     @cached_property
-    def firth_probability(self) -> float | None:
-        return self._by_firth(self.hypothesis.criteria[0])
+    def _about(self) -> dict[float, "Posterior"]:
+        return {}
 
-    def _deciding_probability(self, criterion: Criterion, draws: Draws | None) -> float:
-        if (firth := self._by_firth(criterion)) is not None:
-            return firth
-        if draws and self.tabulation.layout.model.engine == "slice":
-            return float(criterion.of_alternative(np.mean(draws.beta[:, 0] < criterion.bound)))
-        below = [
-            weigh(copy.tables, copy.resolved.mixture, criterion.bound, self.points, stream(self.seed, "weigh")).below
-            for copy in self.copies
-        ]
-        return float(criterion.of_alternative(np.mean(below)))
-
-    def further_criteria(self, draws: Draws | None = None) -> list[CriterionResult]:
-        """How those after the first stand. A chain's `draws` take the place of the exact integral."""
-        return [
-            CriterionResult(self._deciding_probability(criterion, draws), criterion.probability)
-            for criterion in self.hypothesis.criteria[1:]
-        ]
+    def about(self, bound: float) -> "Posterior":
+        """The same posterior, asked about another bound."""
+        if bound not in self._about:
+            self._about[bound] = other = replace(self, hypothesis=self.hypothesis.about(bound))
+            vars(other).update(tabulation=self.tabulation, resolved=self.resolved, identification=self.identification)
+        return self._about[bound]
 
     def draws_by_copy(self, count: int | None = None) -> list[Draws]:
         """From the model's engine; or, given a count, at least that many in all from the exact one."""

@@ -1,17 +1,18 @@
 """What a fit reports."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 from pydantic import Field, PrivateAttr
 
+from survborrow.base.arrays import Floats
 from survborrow.base.records import Document, Maybe, Record
 from survborrow.design.rule import DecisionRule
+from survborrow.model.hypothesis import Hypothesis
 
-Decision = Literal["success", "futility", "continue", "failure"]
+Decision = Literal["success", "futility", "continue", "failure", "consider"]
 FAILS_BELOW = 0.01  # the p-value of a check of the model
 
 
@@ -66,6 +67,7 @@ class TippingPoint(Record):
     relative_a0: dict[str, float]  # each historical set's a0 is this times the curve's
     posterior_probability: list[float] | None = None  # if Firth's figure stands in for it at some a0
     robust_weight: float = 0.0  # at every a0 above 0
+    verdicts: list[Decision] = Field(default_factory=list)  # as in a `Scan`
 
 
 class Conflict(Record):
@@ -106,9 +108,20 @@ class Survival(Record):
     kaplan_meier: list[Curve]
 
 
-class CriterionResult(NamedTuple):
-    probability: float
+class CriterionResult(Record):
+    """How a further condition stands."""
+
+    hazard_ratio: float
+    probability: float  # that the effect is better than that; or Firth's figure, where that stands in
     needed: float
+    met: bool
+
+
+class Futility(Record):
+    """What a look's bounds on the hazard ratio and on the predictive probability are compared with."""
+
+    beats_hazard_ratio: float | None = None  # the probability, which is below a half if the median is worse
+    predictive_probability: Maybe = None  # None too if nothing bounds the effect yet
 
 
 class Stage(Record):
@@ -117,29 +130,55 @@ class Stage(Record):
     look: int | None  # None for the final analysis
     events: int
     planned_events: int | None
-    inferred: bool  # from the events or the time, and not stated
+    inferred: bool  # from the events, the subjects or the time, and not stated
     efficacy: Maybe
     futility: Maybe
     planned_time: float | None = None  # of an analysis that comes at a calendar time
+    planned_subjects: int | None = None  # of one that comes as a subject enters
+    futility_hazard_ratio: Maybe = None
+    futility_predictive: Maybe = None
+    final_threshold: Maybe = None  # that the predictive probability is of reaching
+    skipped_below: int | None = None  # its `min_events`, if the data have fewer. It then has no bounds
+    further: list[float] = Field(default_factory=list)  # the probability that each further condition needs
 
     @classmethod
-    def single(cls, threshold: float) -> "Stage":
+    def single(cls, hypothesis: Hypothesis) -> "Stage":
         """The rule where no design applies."""
-        return cls(look=None, events=0, planned_events=None, inferred=False, efficacy=threshold, futility=None)
+        main, *further = (condition.probability for condition in hypothesis.conditions)
+        return cls(
+            look=None, events=0, planned_events=None, inferred=False, efficacy=main, futility=None, further=further
+        )
 
-    def decide(
-        self, probability: float, firth: float | None = None, *, further: Sequence[CriterionResult] = ()
-    ) -> Decision:
-        """By the first criterion's posterior probability, or Firth's figure if there is one, and by any `further`."""
-        efficacy = math.inf if self.efficacy is None else self.efficacy
-        futility = -math.inf if self.futility is None else self.futility
-        rule = DecisionRule(np.array([efficacy]), np.array([futility]), tuple(one.needed for one in further))
-        deciding = np.array([[[probability if firth is None else firth, *(one.probability for one in further)]]])
-        if rule.succeeds(deciding).item():
-            return "success"
+    @property
+    def has_one_figure(self) -> bool:
+        return not (self.further or self.futility_hazard_ratio)
+
+    def decide_each(self, figures: Floats, posterior: Floats | None = None) -> list[Decision]:
+        """For each row of figures, as `design/rule.py` has them. Without a prospect, that rule is left aside."""
+        has_prospect = figures.shape[1] > 1 + len(self.further) + bool(self.futility_hazard_ratio)
+        stated = (
+            (self.efficacy, math.inf),
+            (self.futility, -math.inf),
+            (self.futility_hazard_ratio, math.nan),
+            (self.futility_predictive if has_prospect else None, math.nan),
+            (self.final_threshold, math.nan),
+        )
+        efficacy, futility, ratio, predictive, final = (np.array([own or absent]) for own, absent in stated)
+        rule = DecisionRule(
+            efficacy, futility, ratio, predictive, np.ones(1, bool), tuple(self.further), foreseen=final
+        )
+        deciding = figures[:, None]
         if self.look is None:
-            return "failure"
-        return "futility" if rule.is_futile(deciding, np.array([[[probability]]])).item() else "continue"
+            otherwise = np.where(rule.meets_any(deciding), "consider", "failure")
+        else:
+            futile = rule.is_futile(deciding, deciding if posterior is None else posterior[:, None])
+            otherwise = np.where(futile, "futility", "continue")
+        return list(np.where(rule.succeeds(deciding), "success", otherwise)[:, 0].tolist())
+
+    def decide(self, probability: float, firth: float | None = None) -> Decision:
+        """As if there were no figure but the main condition's posterior probability, or Firth's in its place."""
+        alone = self.model_copy(update={"further": [], "futility_hazard_ratio": None})
+        return alone.decide_each(np.array([[probability if firth is None else firth]]), np.array([[probability]]))[0]
 
 
 class Range(Record):
@@ -168,6 +207,7 @@ class Scan(Record):
     values: list[float]
     probability: list[float]
     crossings: list[float]
+    verdicts: list[Decision] = Field(default_factory=list)  # between the crossings, if more than this curve decides
 
 
 class ShapeCheck(Record):
@@ -332,6 +372,8 @@ class PriorFit(Record):
     decision_alone: Decision | None = None  # with no weight on history, if that is known
     curve_check: CurveCheck | None = None
     other_intervals: list[OtherIntervals] = Field(default_factory=list)
+    criteria: list[CriterionResult] = Field(default_factory=list)
+    futility: Futility | None = None
 
 
 class FitRecord(Document):

@@ -1,5 +1,6 @@
 """The parts of a fit that compare the prior with the new data."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from survborrow.analysis.differences import differences
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.pooling import mixed_points
 from survborrow.analysis.posterior import Posterior
-from survborrow.analysis.records import CriterionResult, Stage
+from survborrow.analysis.records import Decision, Stage
 from survborrow.analysis.tipping import bias_tipping_point, robust_tipping_point, tipping_point
+from survborrow.analysis.verdict import asked, judge
 from survborrow.base.notices import Notice
 from survborrow.base.records import stream
 from survborrow.data.trial import Trial
@@ -21,6 +23,7 @@ from survborrow.inference.initial import made_proper, power_components, vague_pr
 from survborrow.inference.kernels.arrays import InitialPriors
 from survborrow.inference.points import WeightedPoints, component_points
 from survborrow.inference.posterior import affordable, weigh
+from survborrow.priors.none import NoBorrowing
 
 NO_REVIEW = "the measures of borrowing do not apply under slice bounds, and are left out."
 _DIFFERENT_PROBABILITY = 0.005
@@ -40,6 +43,13 @@ def _subjects_if_bounded(posterior: Posterior) -> int | None:
     if not isinstance(sets[0], Trial) or not likelihood_estimate(posterior.tabulation.tables, np.eye(len(sets))[0], 0):
         return None
     return sets[0].subject_count
+
+
+def _decision_alone(posterior: Posterior, alone: WeightedPoints, stage: Stage) -> Decision:
+    if stage.futility_predictive:
+        return judge(replace(posterior, prior=NoBorrowing()), stage).decision
+    below = np.array([[alone.below(own.hypothesis.margin) for own in asked(posterior, stage)]])
+    return stage.decide_each(posterior.hypothesis.of_alternative(below))[0]
 
 
 def review_of(
@@ -72,11 +82,7 @@ def review_of(
             initial = 0.0 if replaced else posterior.priors.precision[0, 0, 0]
             review["borrowed_subjects"] = borrowing.subjects_borrowed(subjects, *variances, initial)
             notices += conflict_with_a_mixture(before.points.parts, alone) if replaced else []
-            first, *further = (
-                CriterionResult(criterion.of_alternative(alone.below(criterion.bound)), criterion.probability)
-                for criterion in hypothesis.criteria
-            )
-            review["decision_alone"] = stage.decide(first.probability, further=further)
+            review["decision_alone"] = _decision_alone(posterior, alone, stage)
         vague = layout.model.hazards_are_vague and layout.model.beta_prior_is_vague
         if not (vague or replaced):  # the likelihood's curve must be free of stated priors
             alone = _current_alone(posterior, vague_priors(tabulation.tables))
@@ -86,12 +92,8 @@ def review_of(
             review["tipping_point"] = tipping_point(posterior, stage, rng)
             review["robust_tipping_point"] = robust_tipping_point(posterior, stage, rng)
     borrows_controls = layout.model.shared_baseline and posterior.prior.uses_history and posterior.has_current
-    if (
-        borrows_controls
-        and review["borrowed"]
-        and posterior.firth_probability is None
-        and tabulation.tables.events[1:].any()
-    ):
+    borrows_controls = bool(borrows_controls and review["borrowed"] and tabulation.tables.events[1:].any())
+    if (borrows_controls or (hypothesis.benchmark and posterior.has_current)) and posterior.firth_probability is None:
         review["bias_tipping_point"] = bias_tipping_point(posterior, probability, stage)
     notices += [
         Notice(

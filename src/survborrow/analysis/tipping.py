@@ -1,12 +1,14 @@
 """Tipping points: the a0, the robust weight or the hidden bias in history at which a verdict would change."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from survborrow.analysis.pooling import average
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Scan, Stage, TippingPoint
+from survborrow.analysis.verdict import asked
 from survborrow.base.arrays import Floats
 from survborrow.base.records import stream
 from survborrow.inference.arrays import new_workspace
@@ -32,14 +34,38 @@ def robustly_mixed(log_evidence: Floats, probability: Floats, robust_weight: Flo
     return np.asarray((np.exp(log_share - np.logaddexp(*log_share)) * probability).sum(axis=0))
 
 
-def scan(values: Floats, probability_at: Callable[[Floats], Floats], stage: Stage) -> Scan:
-    probability, crossings = probability_at(values), []
-    for bound in filter(None, (stage.efficacy, stage.futility)):
-        for i in np.flatnonzero(np.diff(probability >= bound)):
+def _bounds_by_figure(stage: Stage) -> list[list[float]]:
+    main = [bound for bound in (stage.efficacy, stage.futility) if bound]
+    return [main, *([needed] for needed in stage.further), *([[0.5]] if stage.futility_hazard_ratio else [])]
+
+
+def _where_it_changes(
+    crossings: list[float], ends: Floats, figures_at: Callable[[Floats], tuple[Floats, Floats]], stage: Stage
+) -> dict[str, Any]:
+    """Of the places where a figure crosses a bound, those that change the verdict; and the verdicts between them."""
+    if stage.has_one_figure:
+        return {"crossings": sorted(crossings)}
+    edges = np.array([ends[0], *sorted(crossings), ends[-1]])
+    verdicts = stage.decide_each(*figures_at((edges[1:] + edges[:-1]) / 2))
+    changes = [i for i in range(1, len(verdicts)) if verdicts[i] != verdicts[i - 1]]
+    return {"crossings": edges[changes].tolist(), "verdicts": [verdicts[i] for i in (0, *changes)]}
+
+
+def scan(values: Floats, curves: Sequence[Callable[[Floats], Floats]], stage: Stage) -> Scan:
+    """`curves` give each of the rule's figures at any values."""
+    probabilities, crossings = [curve(values) for curve in curves], []
+    for curve, probability, bounds in zip(curves, probabilities, _bounds_by_figure(stage), strict=True):
+        for bound, i in ((own, i) for own in bounds for i in np.flatnonzero(np.diff(probability >= own))):
             finer = np.linspace(values[i], values[i + 1], 201)
-            crossings.append(finer[np.diff(probability_at(finer) >= bound).argmax() :][:2].mean())
+            crossings.append(finer[np.diff(curve(finer) >= bound).argmax() :][:2].mean())
+
+    def figures_at(places: Floats) -> tuple[Floats, Floats]:
+        figures = np.column_stack([curve(places) for curve in curves])
+        return figures, figures
+
     shown = [float(f"{value:.6g}") for value in values]
-    return Scan(values=shown, probability=probability.tolist(), crossings=sorted(crossings))
+    changes = _where_it_changes(crossings, values, figures_at, stage)
+    return Scan(values=shown, probability=probabilities[0].tolist(), **changes)
 
 
 def _corrected(tables: Tables, factor: float) -> Tables:
@@ -69,7 +95,7 @@ def _probability_under_bias(posterior: Posterior, factors: Floats) -> Floats:
     return np.array([at(factor) for factor in factors])
 
 
-def bias_tipping_point(posterior: Posterior, probability: float, stage: Stage) -> Scan:
+def _over_bias(posterior: Posterior, probability: float) -> Callable[[Floats], Floats]:
     from scipy.interpolate import CubicSpline
     from scipy.special import ndtr, ndtri
 
@@ -84,10 +110,12 @@ def bias_tipping_point(posterior: Posterior, probability: float, stage: Stage) -
         place, scores + (score(probability) - scores[_COMPUTED // 2]) * (abs(scores[_COMPUTED // 2]) < 3.5)
     )
 
-    def probabilities(factors: Floats) -> Floats:
-        return np.asarray(ndtr(curve(np.log(factors))))
+    return lambda factors: np.asarray(ndtr(curve(np.log(factors))))
 
-    return scan(np.geomspace(1 / _WIDEST, _WIDEST, _SHOWN), probabilities, stage)
+
+def bias_tipping_point(posterior: Posterior, probability: float, stage: Stage) -> Scan:
+    others = [_over_bias(own, own.hypothesis.of_alternative(own.below)) for own in asked(posterior, stage)[1:]]
+    return scan(np.geomspace(1 / _WIDEST, _WIDEST, _SHOWN), [_over_bias(posterior, probability), *others], stage)
 
 
 def _robust_weight(posterior: Posterior) -> float:
@@ -110,10 +138,12 @@ def _against_history(posterior: Posterior, components: Components, rng: np.rando
 def robust_tipping_point(posterior: Posterior, stage: Stage, rng: np.random.Generator) -> Scan | None:
     if not _robust_weight(posterior):
         return None
-    each = [_against_history(copy, copy.resolved.mixture.components, rng)[..., None] for copy in posterior.copies]
-    return scan(
-        ROBUST_WEIGHTS, lambda weights: average([robustly_mixed(own[0], own[1], weights) for own in each]), stage
-    )
+
+    def curve(about: Posterior) -> Callable[[Floats], Floats]:
+        each = [_against_history(copy, copy.resolved.mixture.components, rng)[..., None] for copy in about.copies]
+        return lambda weights: average([robustly_mixed(own[0], own[1], weights) for own in each])
+
+    return scan(ROBUST_WEIGHTS, [curve(own) for own in asked(posterior, stage)], stage)
 
 
 def _plain(posterior: Posterior, components: Components, rng: np.random.Generator) -> Floats:
@@ -130,10 +160,10 @@ def _plain(posterior: Posterior, components: Components, rng: np.random.Generato
     return np.asarray(posterior.hypothesis.of_alternative(np.array([np.where(np.isnan(firth), below, firth), below])))
 
 
-def _over_a0(
+def _over_a0_in_a_copy(
     posterior: Posterior, relative: Floats, robust_weight: float, rng: np.random.Generator
 ) -> Callable[[Floats], Floats]:
-    """In one completed copy, the two probabilities of `_plain` as a function of a0."""
+    """The two probabilities of `_plain` as a function of a0."""
     priors, own_components = made_proper(posterior.priors), posterior.resolved.mixture.components
     vague = _against_history(posterior, own_components.subset(np.array([1])), rng) if robust_weight else None
 
@@ -148,33 +178,52 @@ def _over_a0(
     return probabilities
 
 
+def _over_a0(
+    posterior: Posterior, relative: Floats, robust_weight: float, rng: np.random.Generator
+) -> Callable[[Floats], Floats]:
+    each = [_over_a0_in_a_copy(copy, relative, robust_weight, rng) for copy in posterior.copies]
+    return lambda a0: average([own(a0) for own in each])
+
+
+def _root(
+    probabilities: Callable[[Floats], Floats], counted: slice, bound: float, ends: Floats, excess: Floats
+) -> float:
+    for _ in range(6):
+        middle = probabilities(np.array([ends.mean()]))[counted].max() - bound
+        side = int(middle * excess[0] <= 0)
+        ends[side], excess[side] = ends.mean(), middle
+    return float(ends[0] + (ends[1] - ends[0]) * excess[0] / (excess[0] - excess[1]))
+
+
 def tipping_point(posterior: Posterior, stage: Stage, rng: np.random.Generator) -> TippingPoint:
     """The probability that decides as a fixed a0 runs from 0 to 1, with any robust weight kept as it is."""
     history = posterior.tabulation.layout.history
     stated, weight = posterior.prior.fixed_a0(history), _robust_weight(posterior)
     relative = stated / stated.max() if stated is not None and stated.any() else np.ones(len(history))
-    each = [_over_a0(copy, relative, weight, rng) for copy in posterior.copies]
+    by_figure = [_over_a0(own, relative, weight, rng) for own in asked(posterior, stage)]
+    a0, crossings = np.union1d(np.arange(41) / 40, [0.001, 0.003, 0.01]), []
+    curves = [own(a0) for own in by_figure]
+    for place, (probabilities, both, bounds) in enumerate(
+        zip(by_figure, curves, _bounds_by_figure(stage), strict=True)
+    ):
+        for bound in bounds:
+            for_futility = place > len(stage.further) or (place == 0 and bound != stage.efficacy)
+            counted = slice(1 + for_futility)  # a stop for futility needs both curves below its bound
+            excess = both[counted].max(axis=0) - bound
+            crossings += [
+                _root(probabilities, counted, bound, a0[i : i + 2].copy(), excess[i : i + 2].copy())
+                for i in np.flatnonzero(np.diff(excess >= 0))
+            ]
 
-    def probabilities(a0: Floats) -> Floats:
-        return average([own(a0) for own in each])
+    def figures_at(places: Floats) -> tuple[Floats, Floats]:
+        deciding, plain = np.stack([own(places) for own in by_figure], axis=-1)
+        return deciding, plain
 
-    a0 = np.union1d(np.arange(41) / 40, [0.001, 0.003, 0.01])
-    curves, crossings = probabilities(a0), []
-    # A stop for futility needs both curves below its bound.
-    for bound, counted in ((stage.efficacy, slice(1)), (stage.futility, slice(2))):
-        curve = curves[counted].max(axis=0)
-        for i in np.flatnonzero(np.diff(curve >= (bound or 0))):
-            ends, excess = a0[i : i + 2].copy(), curve[i : i + 2] - bound
-            for _ in range(6):
-                middle = probabilities(np.array([ends.mean()]))[counted].max() - bound
-                side = int(middle * excess[0] <= 0)
-                ends[side], excess[side] = ends.mean(), middle
-            crossings.append(ends[0] + (ends[1] - ends[0]) * excess[0] / (excess[0] - excess[1]))
     return TippingPoint(
         a0=a0.tolist(),
-        probability=curves[0].tolist(),
-        posterior_probability=None if np.array_equal(*curves) else curves[1].tolist(),
-        crossings=sorted(crossings),
+        probability=curves[0][0].tolist(),
+        posterior_probability=None if np.array_equal(*curves[0]) else curves[0][1].tolist(),
+        **_where_it_changes(crossings, a0, figures_at, stage),
         relative_a0=dict(zip(history, relative, strict=True)),
         robust_weight=weight,
     )

@@ -18,15 +18,14 @@ from survborrow.base.settings import (
     NotAFlag,
     Number,
     OneOrMore,
-    OpenShare,
     Positive,
     Settings,
     increasing,
 )
 from survborrow.design.flow import Constant, Dropout, Enrollment, Exponential, Uniform, stated_duration
+from survborrow.design.looks import Events, Look, check_order
 
 DEFAULT_TRIALS = 10_000
-Events = Annotated[int, Field(ge=1, le=limits.SUBJECTS), NotAFlag]
 _TABLES = {
     "enrollment": '{ kind = "uniform", rate = 20 } for 20 subjects in each unit of time, or { kind = "uniform", '
     "duration = 24 }",
@@ -39,26 +38,6 @@ class Plan(NamedTuple):
 
     events: int | None  # the target; under `duration`, the planned information
     subjects: int
-
-
-class Look(Settings):
-    """Stop if the posterior probability is at least `efficacy` or below `futility`.
-
-    It comes at `events_share` of the design's events, or at the calendar `time` from the trial's start.
-    """
-
-    events_share: OpenShare | None = None
-    efficacy: Annotated[float, Field(gt=0, le=1), NotAFlag] | None = None
-    futility: Annotated[float, Field(ge=0, lt=1), NotAFlag] | None = None
-    time: Positive | None = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if (self.events_share is None) == (self.time is None):
-            raise ValueError("give a look its events_share or its time, and not both")
-        if self.efficacy is not None and self.futility is not None and self.futility > self.efficacy:
-            raise ValueError(f"the futility bound {self.futility} is above the efficacy bound {self.efficacy}")
-        return self
 
 
 class Design(Settings):
@@ -81,7 +60,8 @@ class Design(Settings):
         max_duration: The latest.
         analysis_change_points: With `Model.intervals`: "pooled" anew in each trial, or "fixed" at history's.
         resample: Whether covariates and stratum are resampled "independent"ly or "joint"ly.
-        looks: Interim looks: dicts of `events_share` or `time`, `efficacy` and `futility`.
+        looks: Interim looks: dicts of `events_share`, `time` or `subjects`; `efficacy`; `futility`,
+            `futility_hazard_ratio` or `futility_predictive`; and `min_events`.
         spending: Sets every efficacy threshold, the final one too, by spending 1 − `Hypothesis.threshold`.
         trials: How many trials to simulate for each row.
         estimates: Whether to add average posterior means, bias, root mean squared error and coverage.
@@ -158,10 +138,29 @@ class Design(Settings):
         if self.block_size and abs(self.block_treated / self.block_size - self.treated_share) > 0.005:
             raise ValueError(f"a block_size of {self.block_size} cannot be split by treated_share {self.treated_share}")
         for events in self.events:
-            self.targets(events)
+            self._check_looks_are_held(self.targets(events))
             if self.subjects or self.subjects_per_event:
-                self.plan(events)
+                self._check_looks_come(self.plan(events).subjects)
+        self._check_looks_come(self.subjects or limits.SUBJECTS)
         return self
+
+    def _check_looks_come(self, subjects: int) -> None:
+        for number, look in enumerate(self.looks, start=1):
+            for key in ("subjects", "min_events"):
+                if (stated := getattr(look, key) or 0) > subjects:
+                    raise ValueError(
+                        f"look {number} has {key} = {stated:,}, but the trial enrolls {subjects:,}, so it would never "
+                        "be held"
+                    )
+
+    def _check_looks_are_held(self, targets: Ints) -> None:
+        for number, (look, planned) in enumerate(zip(self.looks, targets, strict=False), start=1):
+            most = planned or (math.inf if self.ends_by_time or self.min_duration else targets[-1] - 1)
+            if (look.min_events or 0) > most:
+                raise ValueError(
+                    f"look {number} has min_events = {look.min_events:,}, but comes with at most {most:,} events, so "
+                    "it would never be held"
+                )
 
     def _check_end(self) -> None:
         others = {
@@ -179,17 +178,13 @@ class Design(Settings):
             )
 
     def _check_looks(self) -> None:
-        if 0 < len(self.look_times) < len(self.looks):
-            raise ValueError("give every look an events_share or every look a time: mixed, their order could change")
-        if not increasing(self.look_times or self.shares):
-            key = "time" if self.look_times else "events_share"
-            raise ValueError(f"the looks are out of order: their {key} must increase")
+        check_order(self.looks)
         if max(self.look_times, default=0) >= self.latest:
             limit = "duration" if self.duration else "max_duration"
             raise ValueError(f"a look's time, {self.look_times[-1]:g}, must be before {limit}, {self.latest:g}")
         if self.spending and not self.looks:
             raise ValueError("spending shares the error among looks, and there are none. Add looks, or remove it")
-        if self.spending and any(look.efficacy is not None for look in self.looks):
+        if self.spending and any(look.efficacy for look in self.looks):
             raise ValueError("spending sets the efficacy thresholds, so it needs looks that state none")
 
     @property
@@ -212,17 +207,31 @@ class Design(Settings):
 
     @property
     def looks_need_events(self) -> bool:
-        return bool(self.spending) or len(self.look_times) < len(self.looks)
+        return bool(self.spending) or any(look.events_share for look in self.looks)
+
+    @property
+    def looks_have_chance_events(self) -> bool:
+        """Whether they come by time or by subjects."""
+        return any(look.events_share is None for look in self.looks)
 
     @property
     def spends_as_it_goes(self) -> bool:
         """Whether the events at the analyses are left to chance, so that each trial has thresholds of its own."""
-        return bool(self.spending and (self.look_times or self.ends_by_time))
+        return bool(self.spending and (self.looks_have_chance_events or self.ends_by_time))
 
     @property
     def shares(self) -> list[float]:
-        """Of the event target, at each look and at the end; 0 for a look at a calendar time."""
+        """Of the event target, at each look and at the end; 0 for a look that comes otherwise."""
         return [look.events_share or 0.0 for look in self.looks] + [1.0]
+
+    def as_a_single_arm(self) -> "Design":
+        """For a benchmark."""
+        if "treated_share" in self.model_fields_set and self.treated_share < 1:
+            raise SurvborrowError(
+                "hypothesis.benchmark stands in for a control arm, but design.treated_share is "
+                f"{self.treated_share:g}. Make it 1, or remove the benchmark."
+            )
+        return self.but(treated_share=1)
 
     def subjects_for(self, events: int) -> int:
         if not (self.subjects or self.subjects_per_event):
@@ -263,7 +272,7 @@ class Design(Settings):
 
     def targets(self, events: int | None) -> Ints:
         """The events at each look, and last at the final analysis; 0 where there is no such count."""
-        if events is None or self.look_times:
+        if events is None or self.looks_have_chance_events:
             return np.array([0] * len(self.looks) + [events or 0])
         targets = [max(math.ceil(share * events - 1e-9), 1) for share in self.shares[:-1]] + [events]
         if not increasing(targets):

@@ -26,6 +26,7 @@ from survborrow.base.settings import (
 )
 from survborrow.data.formats.frames import read_frame
 from survborrow.design.flow import check_steps
+from survborrow.model.hypothesis import Benchmark
 from survborrow.model.settings import PerCell
 
 LogRatio = Annotated[float, Field(ge=-100, le=100), NotAFlag]
@@ -149,6 +150,14 @@ class BaseScenario(Settings):
     @property
     def states_baseline(self) -> bool:
         return any(getattr(self, name) is not None for name in _BASELINES)
+
+    def against(self, benchmark: Benchmark) -> Self:
+        """With that for its baseline, unless it states another."""
+        if self.states_baseline:
+            return self
+        if benchmark.median:
+            return self.but(control_median=benchmark.median)
+        return self.but(control_survival={"time": benchmark.time, "share": benchmark.share})
 
     def at(self, log_hr: float, **changes: Any) -> "BaseScenario":
         """The same baseline under one fixed effect."""

@@ -1,4 +1,4 @@
-"""The model, its initial priors, and the hypothesis."""
+"""The model and its initial priors."""
 
 import math
 from collections.abc import Sequence
@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, Union
 from pydantic import Field, model_validator
 
 from survborrow.base import limits
-from survborrow.base.arrays import Floats
-from survborrow.base.settings import Given, Limit, NonNegative, NotAFlag, Number, Numbers, OpenShare, Positive, Settings
+from survborrow.base.settings import Given, Limit, NonNegative, NotAFlag, Number, Numbers, Positive, Settings
 from survborrow.data.summary import ChangePoints
 from survborrow.data.units import TimeUnit
-from survborrow.model.criterion import Criterion
 
 VAGUE_SD = 1000.0
 VAGUE_GAMMA = 1e-5
@@ -208,54 +206,3 @@ class Model(Settings):
         """Whether nothing is stated about the hazards, so that they may refer to any covariate values."""
         priors = (self.hazard_prior, self.historical_hazard_prior)
         return all(p in (GammaPrior(), ImproperPrior()) for p in priors) and not self.slice.bounds_on("hazard")
-
-
-class Hypothesis(Settings):
-    """Success is a posterior probability of at least `threshold` that the log hazard ratio beats `margin`.
-
-    Attributes:
-        margin: A log hazard ratio.
-        margin_hazard_ratio: In its place: the margin as a hazard ratio, such as 1.3.
-        better: Whether a "lower" or a "higher" hazard ratio is the alternative.
-        threshold: The posterior probability needed.
-
-    Examples:
-        >>> round(sb.Hypothesis(margin_hazard_ratio=1.3).margin, 3)
-        0.262
-    """
-
-    margin: Annotated[float, Field(ge=-100, le=100), NotAFlag] = 0.0
-    better: Literal["lower", "higher"] = "lower"
-    threshold: OpenShare = 0.975
-    margin_hazard_ratio: Annotated[float, Field(ge=1e-40, le=1e40), NotAFlag] | None = None
-
-    @model_validator(mode="after")
-    def _one_margin(self) -> Self:
-        if self.margin_hazard_ratio is not None:
-            margin = math.log(self.margin_hazard_ratio)
-            # Saved results hold both.
-            if "margin" in self.model_fields_set and not math.isclose(self.margin, margin, rel_tol=1e-12):
-                raise ValueError("give margin or margin_hazard_ratio, not both")
-            self.__dict__["margin"] = margin
-        return self
-
-    @property
-    def ratio(self) -> float:
-        """The margin as a hazard ratio."""
-        return self.margin_hazard_ratio or math.exp(self.margin)
-
-    @property
-    def criteria(self) -> tuple[Criterion, ...]:
-        """Success needs them all. Looks, spending and calibration move the probability of the first alone."""
-        return (Criterion(self.margin, self.threshold, self.better),)
-
-    def of_alternative(self, below: Any) -> Any:
-        """The alternative's probability, from P(β₁ < margin)."""
-        return self.criteria[0].of_alternative(below)
-
-    def is_null(self, log_hr: float | Floats) -> Any:
-        slack = 1e-9  # a hazard ratio typed as exp(margin) is on the boundary
-        return log_hr >= self.margin - slack if self.better == "lower" else log_hr <= self.margin + slack
-
-    def region(self, *, null: bool) -> tuple[float, float]:
-        return (self.margin, math.inf) if null == (self.better == "lower") else (-math.inf, self.margin)

@@ -15,8 +15,9 @@ from survborrow.data.units import DAYS
 from survborrow.design.design import Design, Plan
 from survborrow.design.flow import Constant, Exponential, Uniform, has_headcount
 from survborrow.design.scenarios import BaseScenario, PointScenario
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout
-from survborrow.model.settings import Hypothesis, Model
+from survborrow.model.settings import Model
 from survborrow.planning.meaning import POWER, TYPE_ONE, meaning, rounded_to_the_margin
 
 _LONG_YEARS, _ENDLESS_YEARS, _LIFELONG_YEARS = 12, 20, 50
@@ -163,7 +164,9 @@ def enrollment_notices(design: Design, plans: list[Plan], unit: str | None) -> l
 
 def look_notices(design: Design) -> list[Notice]:
     looks = enumerate(design.looks, start=1)
-    return [notice for i, look in looks for notice in level_as_a_threshold(f"Look {i}'s efficacy", look.efficacy)]
+    return [
+        notice for i, look in looks for notice in level_as_a_threshold(f"Look {i}'s efficacy", look.efficacy or None)
+    ]
 
 
 def design_notices(layout: Layout, design: Design) -> list[Notice]:

@@ -1,7 +1,7 @@
 """What a scenario's rate of success is: a type I error, a power, or neither."""
 
 from survborrow.design import scenarios
-from survborrow.model.settings import Hypothesis
+from survborrow.model.hypothesis import Hypothesis
 
 TYPE_ONE, POWER, NEITHER = "type I error", "power", "chance of success"
 _NEAR_MARGIN = 0.005  # of the log hazard ratio: what two decimals leave open

@@ -14,13 +14,14 @@ from survborrow.planning.records import PowerRecord
 from survborrow.planning.restatement import restated_arms
 from survborrow.planning.rows import Mean, mean_borrowed_subjects, power_row
 from survborrow.planning.scale import BySubjects
-from survborrow.planning.sensitivity import find_scenario, sweep, worst_errors
+from survborrow.planning.sensitivity import find_scenario, sweep, with_what_the_rule_needs, worst_errors
 from survborrow.planning.settings import Sensitivity
 from survborrow.planning.simulator import Simulator
 from survborrow.planning.target import reach_notices
 from survborrow.planning.timeline import design_timelines, mean_dates
 from survborrow.priors.base import Prior
 
+_UNASKED_TRIALS = 4000
 _MOST_CHECKED = 20_000  # trials, for the check of the intervals
 
 
@@ -64,6 +65,9 @@ def power_grid(
     base = find_scenario(scenarios, (grid and grid.scenario) or first, "sensitivity.scenario")
     if grid and not grid.scenario:
         simulator.notices += unnamed_grid_scenario(scenarios)
+    # A grid that nobody asked for costs no more than a fixed amount.
+    grid_trials = design.trials if grid else min(design.trials, _UNASKED_TRIALS)
+    grid = with_what_the_rule_needs(grid, simulator.problem.hypothesis, scenarios)
     simulator.notices += idle_events(design) + enrollment_notices(
         design, design.plans(), simulator.problem.layout.time_unit
     )
@@ -82,7 +86,7 @@ def power_grid(
     dates: dict[int, dict[str, list[float]]] = {size: {} for size in sizes}
     for name, scenario in scenarios.items():
         for size in sizes:
-            run = simulator.simulate((name, scenario), listed, size, estimates=design.estimates)
+            run = simulator.simulate((name, scenario), listed, size, estimates=design.estimates, boundaries=reviews)
             subjects = [Mean()] * len(listed)
             if reviews:
                 subjects = mean_borrowed_subjects(simulator, (name, scenario), listed, run)
@@ -99,9 +103,7 @@ def power_grid(
             simulator, listed, checked, size, rule=simulator.problem.rule, trials=trials, known=known
         )
     for size in sizes if grid else ():
-        sensitivity += sweep(
-            simulator, grid or Sensitivity(), base, listed, size, simulator.problem.rule, design.trials
-        )
+        sensitivity += sweep(simulator, grid or Sensitivity(), base, listed, size, simulator.problem.rule, grid_trials)
     record = PowerRecord(
         rows=rows,
         interval_checks=checks,

@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from survborrow.analysis.posterior import Posterior
+from survborrow.analysis.records import Stage
 from survborrow.analysis.resolution import about
+from survborrow.analysis.verdict import judge
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
@@ -19,6 +21,7 @@ from survborrow.design.design import Plan
 from survborrow.design.flow import Enrollment, has_headcount
 from survborrow.design.rule import at_look
 from survborrow.planning.blinded import is_blinded, with_pooled_losses
+from survborrow.planning.boundaries import Boundaries
 from survborrow.planning.forecast_checks import extrapolation_notices, losses_off_plan, observed_dropout, states_losses
 from survborrow.planning.posterior_truths import posterior_truths
 from survborrow.planning.recording import balance_fields, common_fields
@@ -31,7 +34,7 @@ from survborrow.planning.timeline import timeline
 from survborrow.priors.base import Prior
 from survborrow.simulation.blocks import Task
 from survborrow.simulation.kernels.arrays import Enrolled, Protocol
-from survborrow.simulation.protocol import NO_MINIMUM, enrolled_so_far, remaining_protocol
+from survborrow.simulation.protocol import NO_MINIMUM, at_looks, enrolled_so_far, remaining_protocol
 from survborrow.simulation.trials import SimulatedTrials
 
 _OFTEN = 0.1  # of the forecasts
@@ -68,9 +71,7 @@ def _protocol(simulator: Simulator, enrolled: Enrolled, timetable: Timetable, pl
                 "design.min_follow_up is over, and no event is awaited, so the trial is too. Use fit."
             )
         protocol = protocol._replace(min_follow_up=NO_MINIMUM, min_duration=earliest)
-    protocol = protocol._replace(
-        targets=protocol.targets[later], look_times=np.array([timetable.times[i] or 0.0 for i in later[:-1]])
-    )
+    protocol = at_looks(protocol, later)
     return with_pooled_losses(protocol) if is_blinded(simulator.problem.layout.sets[0]) else protocol
 
 
@@ -78,14 +79,18 @@ def _median_and_ends(values: np.ndarray) -> list[Any]:
     return list(np.quantile(values, [0.5, 0.025, 0.975], method="nearest")) if len(values) else [None] * 3
 
 
-def _look_forecasts(timetable: Timetable, outcome: SimulatedTrials) -> list[LookForecast]:
+def _look_forecasts(
+    timetable: Timetable, outcome: SimulatedTrials, boundaries: Boundaries | None
+) -> list[LookForecast]:
     looks = []
-    for i, dates, events in zip(timetable.later, outcome.date.T, outcome.events.T, strict=True):
+    for place, (i, dates, events) in enumerate(zip(timetable.later, outcome.date.T, outcome.events.T, strict=True)):
         held = ~np.isnan(dates)
         looks.append(
             LookForecast(
                 look=i + 1 if i < len(timetable.design.looks) else None,
                 held_share=held.mean(),
+                critical_hazard_ratio=boundaries.critical(place) if boundaries else None,
+                futility_hazard_ratio=boundaries.futile(place) if boundaries else None,
                 **dict(zip(("time", "time_lower", "time_upper"), _median_and_ends(dates[held]), strict=True)),
                 **dict(zip(("events", "events_lower", "events_upper"), _median_and_ends(events[held]), strict=True)),
             )
@@ -94,23 +99,26 @@ def _look_forecasts(timetable: Timetable, outcome: SimulatedTrials) -> list[Look
 
 
 def _chances(
-    simulator: Simulator, timetable: Timetable, prior: tuple[str, Prior], plan: Plan, outcome: SimulatedTrials
+    simulator: Simulator, timetable: Timetable, prior: tuple[str, Prior], boundaries: Boundaries
 ) -> dict[str, Any]:
     """The parts of a row that need the arms."""
-    hypothesis, stage = simulator.problem.hypothesis, timetable.stage
+    problem, stage, trial = simulator.problem, timetable.stage, simulator.problem.layout.sets[0]
+    assert isinstance(trial, Trial)
     with about(f"Prior {prior[0]!r}"):
-        now = Posterior(simulator.problem.tabulation, prior[1], hypothesis, simulator.problem.seed)
-        interim, firth = hypothesis.of_alternative(now.below), now.firth_probability
-    probability, rule = outcome.probability[:, :, 0], timetable.later_rule.as_reached(outcome.events, plan.events)
-    decision = stage.decide(interim, firth, further=now.further_criteria()) if stage else None
-    succeeds = rule.decide(*outcome.under(0)).success
-    rate = {"success": 1.0, "futility": 0.0}.get(decision or "", float(succeeds.mean()))
-    last = np.broadcast_to(rule.futility == math.inf, outcome.date.shape).copy()
-    last[:, -1] = True  # or, under spending, the look that has the planned events
-    final = at_look(rule.succeeds(probability), last.argmax(axis=1))
+        now = Posterior(
+            problem.tabulation, prior[1], problem.hypothesis, problem.seed, predict=timetable.predictor(trial)
+        )
+        judged = judge(now, stage or Stage.single(problem.hypothesis))
+    outcome, rule, decision = boundaries.outcome, boundaries.rule, judged.decision if stage else None
+    probability, stopped = outcome.probability[:, :, 0], decision in ("success", "futility")
+    rate = float(decision == "success" if stopped else boundaries.verdict.success.mean())
+    considered = 0.0 if stopped else rule.considers(probability, boundaries.verdict).mean()
+    final = at_look(rule.succeeds(probability), rule.is_final(len(probability)).argmax(axis=1))
     note_irregular_trials(simulator, prior[0], *outcome.irregular(0))
     return {
-        "interim_probability": interim,
+        "interim_probability": judged.probability,
+        "futility": judged.futility,
+        "consider_probability": considered if rule.further else None,
         "stage": stage,
         "decision": decision,
         "final_success_probability": final.mean() if simulator.problem.design.looks else None,
@@ -131,7 +139,7 @@ def _predict_one(
     simulator.prior_notices.setdefault(name, []).extend(truth.notices)
     count = partial(simulator.count, truth, purpose="predict", enrolled=enrolled)
     if prepared is None:
-        outcome, chances = count(protocol, design.trials), _HIDDEN
+        outcome, chances, boundaries = count(protocol, design.trials), _HIDDEN, None
     else:
         if simulator.problem.layout.model.interval_width:
             prepared = simulator.prepare(prior[1], size, name, simulator.reach(count(protocol, design.trials).date))
@@ -145,9 +153,12 @@ def _predict_one(
             "predict",
             design.trials,
             enrolled,
+            simulator.problem.has_own_estimate,
         )
         outcome = simulator.runner.run(simulator.job([prepared], truth, task), f"{name}, forecast")
-        chances = _chances(simulator, timetable, prior, plan, outcome)
+        rule = rule.as_reached(outcome.events, plan.events)
+        boundaries = Boundaries(outcome, rule, rule.decide(*outcome.under(0)), simulator.problem.hypothesis)
+        chances = _chances(simulator, timetable, prior, boundaries)
     awaited = outcome.target_date if timetable.observed < (plan.events or 0) else np.empty(0)
     row = PredictionRow(
         prior=name,
@@ -158,7 +169,7 @@ def _predict_one(
         **dict(zip(("target_time", "target_time_lower", "target_time_upper"), _median_and_ends(awaited), strict=True)),
         short_share=(outcome.events[:, -1] < design.target_of(plan)).mean(),
         durations=duration_histogram(outcome.date[:, -1]),
-        looks=_look_forecasts(timetable, outcome),
+        looks=_look_forecasts(timetable, outcome, boundaries),
         **chances,
     )
     if row.short_share > _OFTEN:
@@ -227,7 +238,9 @@ def _timetable(simulator: Simulator, trial: Trial, interim: Interim, plan: Plan)
     design = simulator.problem.design
     if trial.blinded:  # no threshold is applied
         design, interim = design.but(spending=None), interim.but(earlier_events=None)
-    timetable = Timetable(design, simulator.problem.hypothesis, interim, int(trial.event.sum()), plan.events)
+    timetable = Timetable(
+        design, simulator.problem.hypothesis, interim, int(trial.event.sum()), len(trial.time), plan.events
+    )
     if (timetable.observed >= (plan.events or 0) and not design.ends_by_time) or not timetable.later:
         raise SurvborrowError(
             f"The trial already has {counted(timetable.observed, 'event')}, its target being {plan.events:,}. Use fit."
@@ -237,7 +250,8 @@ def _timetable(simulator: Simulator, trial: Trial, interim: Interim, plan: Plan)
     simulator.notices += timetable.input_notices()
     if timetable.now is None and timetable.nearly_at_a_look:
         by_events = f"{timetable.observed:,} events are near a look's planned count"
-        near = "cut is near a look's time" if design.look_times else by_events
+        by_subjects = f"{len(trial.time):,} subjects are near a look's planned count"
+        near = {"time": "cut is near a look's time", "subjects": by_subjects}.get(design.looks[0].timing, by_events)
         simulator.notices.append(
             Notice(
                 "look_not_applied",
@@ -275,7 +289,7 @@ def predict_trial(simulator: Simulator, priors: Mapping[str, Prior], interim: In
     for subjects in dict.fromkeys(plan.subjects for plan in plans):
         simulator.notices += _enrollment_off_plan(design.enrollment, subjects, len(trial.time), interim.elapsed)
     timetables = [(_timetable(simulator, trial, interim, plan), plan) for plan in plans]
-    enrolled = enrolled_so_far(simulator.problem.layout, trial, design, interim.elapsed)
+    enrolled = enrolled_so_far(simulator.problem.layout, trial, interim.elapsed)
     rows, timelines = zip(
         *(_predict_one(simulator, enrolled, *own, prior) for prior in priors.items() for own in timetables), strict=True
     )

@@ -12,9 +12,9 @@ from survborrow.data.trial import DataSet, Trial
 from survborrow.design.design import Design
 from survborrow.design.rule import DecisionRule
 from survborrow.model.collinearity import check_collinearity
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation, stack_subjects
-from survborrow.model.settings import Hypothesis
 from survborrow.planning.design_checks import design_notices
 from survborrow.priors.base import Prior
 from survborrow.priors.none import NoBorrowing
@@ -72,7 +72,7 @@ class Problem:
         tabulation, search, interval_notices = _cut_history(layout, design, seed)
         notices += interval_notices
         if design.spending and not design.spends_as_it_goes and layout.sets[0] is None:
-            thresholds = ", ".join(map(threshold_text, rule.efficacy))
+            thresholds = ", ".join(map(threshold_text, rule.efficacy[rule.spends]))
             notices.append(
                 Notice(
                     "spending_thresholds",
@@ -86,6 +86,16 @@ class Problem:
         return cls(
             layout, design, hypothesis, seed, rule, tabulation, search, for_truths, populations, pool, tuple(notices)
         )
+
+    @property
+    def has_own_estimate(self) -> bool:
+        """Whether the new trial alone gives a hazard ratio."""
+        return self.design.treated_share < 1 or self.hypothesis.benchmark is not None
+
+    @property
+    def rests_on_outside_controls(self) -> bool:
+        """Whether drift from a benchmark, or from history's controls, would bias it."""
+        return self.layout.model.shared_baseline or self.hypothesis.benchmark is not None
 
     def a0_of(self, prior: Prior) -> Floats | None:
         return prior.fixed_a0(self.layout.history)

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field, PrivateAttr
 
-from survborrow.analysis.records import Borrowed, Compared, Decision, Histogram, IntervalChoice, Stage
+from survborrow.analysis.records import Borrowed, Compared, Decision, Futility, Histogram, IntervalChoice, Stage
 from survborrow.base.arrays import Floats
 from survborrow.base.records import Maybe, Record
 from survborrow.priors.base import Prior
@@ -24,6 +24,10 @@ class LookRow(Record):
     futility_share: float
     mean_time: float | None  # of the trials that reach it
     mean_events: float | None = None  # of those
+    # The new trial's own estimates beyond which as many trials lie as stop here; None if none do, or all.
+    critical_hazard_ratio: Maybe = None
+    futility_hazard_ratio: Maybe = None
+    skipped_share: float | None = None  # of the trials that come so far: for want of `min_events`, or by ending first
 
 
 class Estimates(Record):
@@ -64,6 +68,9 @@ class PowerRow(Record):
     correct_given_success_mcse: float | None = None
     borrowed_subjects: float | None = None  # the mean, over trials of its own
     borrowed_subjects_mcse: float | None = None
+    consider_rate: float | None = None  # with criteria: some conditions hold at the end, and not all
+    critical_hazard_ratio: Maybe = None  # of the final analysis, as in `LookRow`
+    consider_hazard_ratio: Maybe = None  # likewise, beyond which as many lie as meet any condition
 
 
 class SensitivityRow(Record):
@@ -76,6 +83,7 @@ class SensitivityRow(Record):
     reject_rate: float
     mcse: float
     subjects: int | None = None
+    consider_rate: float | None = None
 
 
 class ArmRow(Record):
@@ -264,6 +272,7 @@ class SizeRow(Record):
     subjects_saved_at_equal_error: int | None = None
     subjects_saved_at_equal_error_se: float | None = None
     at_worst_error: WorstCase | None = None
+    critical_hazard_ratio: float | None = None  # under the alternative
 
     def as_chosen(self, prior: Prior, a0_beta: Mapping[str, tuple[float, float]] | None = None) -> Prior:
         """The stated prior, with all that the search settled."""
@@ -294,6 +303,8 @@ class LookForecast(Record):
     events: int | None
     events_lower: int | None
     events_upper: int | None
+    critical_hazard_ratio: Maybe = None  # as in `LookRow`
+    futility_hazard_ratio: Maybe = None
 
 
 class PredictionRow(Record):
@@ -321,6 +332,8 @@ class PredictionRow(Record):
     decision: Decision | None = None  # there
     final_success_probability: float | None = None  # with looks: of the final analysis, if none stopped the trial
     looks: list[LookForecast] = Field(default_factory=list)
+    consider_probability: float | None = None  # with criteria
+    futility: Futility | None = None  # by the look that the data are at
 
 
 class PredictionRecord(Compared):

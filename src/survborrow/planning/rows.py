@@ -7,12 +7,13 @@ import numpy as np
 
 from survborrow.analysis.borrowing import subjects_borrowed
 from survborrow.analysis.records import Histogram
-from survborrow.base.arrays import Flags, Floats, Ints
+from survborrow.base.arrays import Floats, Ints
 from survborrow.base.notices import Notice, on
-from survborrow.design.rule import at_look
+from survborrow.design.rule import Verdict, at_look
 from survborrow.design.scenarios import BaseScenario
 from survborrow.inference.kernels.arrays import QUASI_RANDOM
 from survborrow.inference.kernels.propensity import PENALTY_SD
+from survborrow.planning.boundaries import Boundaries
 from survborrow.planning.design_checks import past_the_last_interval
 from survborrow.planning.records import Estimates, LookRow, PowerRow
 from survborrow.planning.simulator import Prepared, Run, Simulator
@@ -78,8 +79,9 @@ def duration_histogram(durations: Floats) -> Histogram:
     return Histogram(edges=edges.tolist(), share=(counts / len(durations)).tolist())
 
 
-def _looks(simulator: Simulator, run: Run, look: Ints, success: Flags) -> list[LookRow]:
-    rows, dates, design = [], run.outcome.date, simulator.problem.design
+def _looks(simulator: Simulator, run: Run, boundaries: Boundaries) -> list[LookRow]:
+    rows, dates, design, (look, success) = [], run.outcome.date, simulator.problem.design, boundaries.verdict
+    may_be_skipped = [own.min_events for own in design.looks] + [None]
     for i, events in enumerate(design.targets(run.plan.events) if design.looks else ()):
         held = (look >= i) & ~np.isnan(dates[:, i])
         efficacy = run.rule.efficacy[i]
@@ -95,6 +97,9 @@ def _looks(simulator: Simulator, run: Run, look: Ints, success: Flags) -> list[L
                 futility_share=np.mean((look == i) & ~success),
                 mean_time=dates[held, i].mean() if held.any() else None,
                 mean_events=run.outcome.events[held, i].mean() if held.any() else None,
+                critical_hazard_ratio=boundaries.critical(i),
+                futility_hazard_ratio=boundaries.futile(i),
+                skipped_share=1 - held.sum() / max(np.sum(look >= i), 1) if may_be_skipped[i] else None,
             )
         )
     return rows
@@ -152,6 +157,23 @@ def note_irregular_trials(
         )
 
 
+def _overlapping_bounds(run: Run, column: int, stop: Ints) -> list[Notice]:
+    """Bounds on different scales can be set against each other only by the trials that meet them."""
+    if not (run.rule.has_ratio or run.rule.has_prospect):
+        return []
+    figures, posterior = run.outcome.under(column)
+    both = run.applied.succeeds(figures) & run.applied.is_futile(figures, posterior) & ~run.applied.is_final(len(stop))
+    return [
+        Notice(
+            "bounds_overlap",
+            f"at look {look + 1} some trials meet the bounds for efficacy and for futility at once. They count as "
+            "successes, so every trial that falls short of efficacy there may be stopped. Check the futility bound.",
+        )
+        for look in np.unique(stop[at_look(both, stop)]).tolist()
+        if np.mean(both[:, look] & (stop == look)) > _OFTEN_SHORT
+    ]
+
+
 def power_row(
     simulator: Simulator, run: Run, scenario: str, prior: tuple[str, Prior], column: int, borrowed: Mean
 ) -> PowerRow:
@@ -162,7 +184,7 @@ def power_row(
     a0, rate = simulator.problem.a0_of(prior[1]), float(success.mean())
     prepared = run.prepared[column]
     mixture = prepared.resolved.mixture
-    history, has_futility = simulator.problem.layout.history, np.isfinite(run.rule.futility).any()
+    history, has_futility = simulator.problem.layout.history, run.rule.has_futility
     note_irregular_trials(simulator, prior[0], *outcome.irregular(column))
     if short > _OFTEN_SHORT:
         simulator.scenario_notices[scenario].append(
@@ -177,6 +199,10 @@ def power_row(
         simulator.prior_notices[prior[0]].append(
             Notice("estimates_unstable", "bias and rmse are dominated by trials with no events in an arm.")
         )
+    verdict = Verdict(look, success)
+    boundaries = Boundaries(outcome, run.applied, verdict, simulator.problem.hypothesis)
+    considered = run.applied.considers(probability, verdict) if run.rule.further else None
+    simulator.prior_notices[prior[0]] += _overlapping_bounds(run, column, look)
     correct = float(np.mean(~outcome.null[success])) if rate and 0 < outcome.null.mean() < 1 else None
     return PowerRow(
         scenario=scenario,
@@ -207,7 +233,10 @@ def power_row(
         correct_given_success_mcse=None if correct is None else mcse(correct, int(success.sum())),
         borrowed_subjects=borrowed.value,
         borrowed_subjects_mcse=borrowed.mcse,
-        looks=_looks(simulator, run, look, success),
+        looks=_looks(simulator, run, boundaries),
+        consider_rate=None if considered is None else considered.mean(),
+        critical_hazard_ratio=boundaries.critical(probability.shape[1] - 1),
+        consider_hazard_ratio=None if considered is None else boundaries.of_any_condition(considered),
         durations=duration_histogram(duration),
         estimates=_estimates(prepared, run, column) if outcome.has_estimates else None,
     )

@@ -3,10 +3,13 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from survborrow.base.errors import SurvborrowError, nearest
 from survborrow.data.labels import key
 from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario, PointScenario
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.planning.meaning import TYPE_ONE, meaning
 from survborrow.planning.records import SensitivityRow
 from survborrow.planning.rows import mcse, note_irregular_trials
@@ -14,12 +17,31 @@ from survborrow.planning.settings import Sensitivity
 from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
 
+USUAL_DRIFTS = (0.8, 0.9, 1.1, 1.25)
+_BEYOND = 0.45  # the rule's bounds, in the log hazard ratio
+
 
 def find_scenario(scenarios: Mapping[str, BaseScenario], name: str, setting: str) -> tuple[str, BaseScenario]:
     for own in sorted(scenarios, key=lambda own: own != name):
         if key(own) == key(name):
             return own, scenarios[own]
     raise SurvborrowError(f"{setting}: there is no scenario {name!r}. {nearest(name, scenarios)}")
+
+
+def with_what_the_rule_needs(
+    grid: Sensitivity | None, hypothesis: Hypothesis, scenarios: Mapping[str, BaseScenario]
+) -> Sensitivity | None:
+    """A benchmark is always tried when it is wrong, and criteria across the true hazard ratio."""
+    needed: dict[str, tuple[float, ...]] = {}
+    if hypothesis.benchmark and not (grid and grid.hazard_multipliers):
+        needed["hazard_multipliers"] = USUAL_DRIFTS
+    if hypothesis.criteria and not (grid and grid.hazard_ratios):
+        bounds = [condition.bound for condition in hypothesis.conditions]
+        stated = [own.effect for own in scenarios.values() if isinstance(own, PointScenario)]
+        below, above = (_BEYOND, _BEYOND / 3) if hypothesis.better == "lower" else (_BEYOND / 3, _BEYOND)
+        low, high = min([*stated, min(bounds) - below]), max([*stated, max(bounds) + above])
+        needed["hazard_ratios"] = tuple(sorted({float(f"{ratio:.2g}") for ratio in np.exp(np.linspace(low, high, 9))}))
+    return (grid or Sensitivity()).but(**needed) if needed else grid
 
 
 def sweep(
@@ -40,7 +62,8 @@ def sweep(
             fixed = PointScenario(log_hr=log_hr, effect_over_time=scenario.effect_over_time)
             run = simulator.simulate((base[0], scenario), priors, size, trials=trials, rule=rule, purpose="sensitivity")
             for column, (name, _) in enumerate(priors):
-                rate = run.decide(column).success.mean()
+                verdict, figures = run.decide(column), run.outcome.probability[:, :, column]
+                rate = verdict.success.mean()
                 note_irregular_trials(simulator, name, *run.outcome.irregular(column))
                 rows.append(
                     SensitivityRow(
@@ -53,6 +76,7 @@ def sweep(
                         trials=trials,
                         reject_rate=rate,
                         mcse=mcse(rate, trials),
+                        consider_rate=run.applied.considers(figures, verdict).mean() if rule.further else None,
                     )
                 )
     return rows

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from survborrow.base.settings import Count, NotAFlag, Numbers, OneOrMore, OpenShare, Positive, Settings, increasing
 from survborrow.data.settings import Verbatim
-from survborrow.design.design import Events
+from survborrow.design.looks import Events
 
 _Ratios = Annotated[tuple[Positive, ...], OneOrMore, Field(max_length=100)]
 _Drift = Annotated[float, Field(ge=0.05, le=20), NotAFlag]

@@ -251,9 +251,9 @@ class Simulator:
         """For priors that have one `history`. `exact` overrules the model's engine."""
         if (known := (*group, estimates, exact)) not in self._analysers:
             first, pairs = group[0], [(one.resolved.mixture, one.constants) for one in group]
-            shifts, margin, layout = first.resolved.shifts, self.problem.hypothesis.margin, self.problem.layout
+            shifts, layout = first.resolved.shifts, self.problem.layout
             sampler = None if exact else self._sampler(first.tabulation, first.counts, shifts)
-            self._analysers[known] = Analyser.of(pairs, first.history, margin, layout, shifts, sampler, estimates)
+            self._analysers[known] = Analyser.of(pairs, first.history, layout, shifts, sampler, estimates)
         return self._analysers[known]
 
     def protocol(self, plan: Plan) -> Protocol:
@@ -270,7 +270,9 @@ class Simulator:
         purpose: str = "power",
         estimates: bool = False,
         exact: bool = False,
+        boundaries: bool = False,
     ) -> Run:
+        """`boundaries` asks for each trial's own estimate, from which they are read."""
         name, truth = scenario[0], self.truth(scenario[1], scenario[0])
         plan, rule, trials = self.scale.plan(size), rule or self.problem.rule, trials or self.problem.design.trials
         protocol = self.protocol(plan)
@@ -283,7 +285,16 @@ class Simulator:
             for members in groups.values():
                 group = [prepared[index] for index in members]
                 analyser = self.analyser(group, estimates=estimates, exact=exact)
-                task = Task(protocol, analyser, self.problem.hypothesis, rule, self.problem.seed, purpose, trials)
+                task = Task(
+                    protocol,
+                    analyser,
+                    self.problem.hypothesis,
+                    rule,
+                    self.problem.seed,
+                    purpose,
+                    trials,
+                    boundaries=boundaries and self.problem.has_own_estimate,
+                )
                 job = self.job(group, truth, task)
                 outcomes.append(self.runner.run(job, f"{name}, {size:,} {self.scale.noun}"))
             order = np.argsort(np.concatenate(list(groups.values())))

@@ -44,7 +44,7 @@ def one_trial(simulator: Simulator, scenario: tuple[str, BaseScenario], index: i
         raise SurvborrowError(f"The simulated trial has its own column {clash.pop()!r}. Rename that covariate.")
     for j, name in enumerate(layout.coefficients[1:], start=1):
         columns[name] = simulator.problem.pool.x[cohort.source, j - 1] + layout.origin[j]
-    frame = pd.DataFrame(columns)[cohort.entry < date].sort_values("entry", ignore_index=True)
+    frame = pd.DataFrame(columns)[cohort.entry <= date].sort_values("entry", ignore_index=True)
     frame.attrs = {"elapsed": date, "log_hr": float(beta[0, 0]), "seed": simulator.problem.seed}
     frame.attrs["change_points"] = simulator.problem.tabulation.change_points
     if scenario[1].baseline_shape == "curve":

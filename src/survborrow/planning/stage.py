@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from survborrow.base.text import counted
 from survborrow.data.trial import Trial
 from survborrow.design.design import Design
 from survborrow.design.rule import DecisionRule
-from survborrow.model.settings import Hypothesis
+from survborrow.model.hypothesis import Hypothesis
+from survborrow.model.layout import Layout
 from survborrow.planning.design_checks import look_notices
+from survborrow.planning.predictive import Predictor
 from survborrow.planning.settings import Interim
 
 _OFF_PLAN = 0.1  # of a look's planned events
@@ -22,12 +25,13 @@ _OFF_PLAN = 0.1  # of a look's planned events
 
 @dataclass(frozen=True, eq=False)
 class Timetable:
-    """A trial with this many events so far. Analyses are numbered from 0, and the final one is the last."""
+    """A trial with this many events and subjects so far. Analyses are numbered from 0, the final one last."""
 
     design: Design
     hypothesis: Hypothesis
     interim: Interim
     observed: int
+    enrolled: int
     target: int | None  # None if the design has no single one
 
     @cached_property
@@ -44,6 +48,8 @@ class Timetable:
         counted = self.planned[:-1] if self.design.ends_by_time else self.planned
         if self.observed and self.observed in counted:
             return counted.index(self.observed)
+        if self.enrolled in (subjects := [look.subjects for look in self.design.looks]):
+            return subjects.index(self.enrolled)
         elapsed = self.interim.elapsed
         return self.times.index(elapsed) if elapsed and elapsed in self.times else None
 
@@ -65,7 +71,23 @@ class Timetable:
     @property
     def _spent(self) -> bool:
         """Under spending, a look that comes at the target has nothing left to save for later."""
+        look = self._named_or_planned
+        if look is not None and look < len(self.design.looks) and not self._spends(look, self.observed):
+            return False
         return bool(self.design.spending and self.target and self.observed >= self.target)
+
+    @property
+    def _named_or_planned(self) -> int | None:
+        if self.interim.look == "final":
+            return None
+        return self.interim.look - 1 if isinstance(self.interim.look, int) else self._on_plan()
+
+    def _is_skipped(self, analysis: int, events: int) -> bool:
+        return analysis < len(self.design.looks) and events < (self.design.looks[analysis].min_events or 0)
+
+    def _spends(self, analysis: int, events: int) -> bool:
+        for_futility = analysis < len(self.design.looks) and self.design.looks[analysis].efficacy is False
+        return not (for_futility or self._is_skipped(analysis, events))
 
     @cached_property
     def _earlier(self) -> list[int]:
@@ -76,10 +98,13 @@ class Timetable:
             before = named - 1
         elif self.design.look_times and self.interim.elapsed and named is None:
             before = sum(time < self.interim.elapsed for time in self.design.look_times)
-        if stated is None and before and self.design.look_times and self.design.spending:
+        elif named is None and self.now is None and any(look.subjects for look in self.design.looks):
+            before = sum((look.subjects or 0) < self.enrolled for look in self.design.looks)
+        spent = any(look.efficacy is not False for look in self.design.looks[:before])
+        if stated is None and spent and self.design.looks_have_chance_events and self.design.spending:
             raise SurvborrowError(
                 "Under spending, the thresholds follow the events that each earlier look had, and a look at a calendar "
-                "time plans none. State them in interim.earlier_events."
+                "time or a count of subjects plans none. State them in interim.earlier_events."
             )
         if stated is None:
             return [events for events in self.planned[:before] if 0 < events < self.observed]
@@ -91,7 +116,13 @@ class Timetable:
             raise SurvborrowError(
                 f"interim.earlier_events must be below the {counted(self.observed, 'event')} that there are now."
             )
-        if stated and self.design.spending and self.target and stated[-1] >= self.target:
+        if (
+            stated
+            and self.design.spending
+            and self.target
+            and stated[-1] >= self.target
+            and self._spends(len(stated) - 1, stated[-1])
+        ):
             raise SurvborrowError(
                 f"The look at {stated[-1]:,} events had reached the target of {self.target:,} and spent all the error, "
                 "so it was the final analysis."
@@ -103,13 +134,20 @@ class Timetable:
         """The analyses still to come."""
         final, elapsed = len(self.design.looks), self.interim.elapsed or 0.0
         first = len(self._earlier) if self.now is None else self.now + 1
-        looks = [i for i in range(first, final) if self.planned[i] > self.observed or (self.times[i] or 0) > elapsed]
+        looks = [
+            i
+            for i in range(first, final)
+            if self.planned[i] > self.observed
+            or (self.times[i] or 0) > elapsed
+            or (self.design.looks[i].subjects or 0) > self.enrolled
+        ]
         return [*looks, final] if self.now != final else []
 
     @property
     def _held(self) -> dict[int, int]:
-        """The events at each analysis so far, this one included."""
-        return dict(enumerate(self._earlier)) | ({} if self.now is None else {self.now: max(self.observed, 1)})
+        """The events at each analysis that has spent any error so far, this one included."""
+        so_far = dict(enumerate(self._earlier)) | ({} if self.now is None else {self.now: max(self.observed, 1)})
+        return {analysis: events for analysis, events in so_far.items() if self._spends(analysis, events)}
 
     @cached_property
     def rule(self) -> DecisionRule:
@@ -123,8 +161,9 @@ class Timetable:
             )
         if self.design.spends_as_it_goes:
             stated = DecisionRule.of(self.design, self.hypothesis)
-            events = np.array([[held.get(i, 0) for i in range(len(self.planned))]])
-            return DecisionRule(stated.as_reached(events, self.target).efficacy[0], stated.futility, stated.further)
+            events = np.array([[self.observed if i == self.now else held.get(i, 0) for i in range(len(self.planned))]])
+            reached = stated.as_reached(events, self.target)
+            return replace(stated, efficacy=reached.efficacy[0], foreseen=reached.final_threshold[0], spending=None)
         shares = np.full(len(self.planned), np.nan)
         for i, count in (held | {i: self.planned[i] for i in self.later}).items():
             shares[i] = self.design.shares[i] if count == self.planned[i] else count / self.target
@@ -133,39 +172,70 @@ class Timetable:
     @property
     def later_rule(self) -> DecisionRule:
         rule = DecisionRule.of(self.design, self.hypothesis) if self.design.spends_as_it_goes else self.rule
-        return replace(
-            rule,
-            efficacy=rule.efficacy[self.later],
-            futility=rule.futility[self.later],
-            earlier=tuple(self._held.values()),
-        )
+        return replace(rule.at_looks(self.later), earlier=tuple(self._held.values()))
 
     @property
     def stage(self) -> Stage | None:
         if self.now is None:
             return None
+        rule, now = self.rule, self.now
+        look = self.design.looks[now] if self.later else None
+        bounds: dict[str, Any] = {"efficacy": rule.efficacy[now], "futility": rule.futility[now]}
+        if look and self._is_skipped(now, self.observed):
+            bounds = {"efficacy": None, "futility": None, "skipped_below": look.min_events}
+        elif look:
+            bounds |= look.model_dump(include={"futility_hazard_ratio", "futility_predictive"})
+            if look.futility_predictive:
+                bounds["final_threshold"] = np.broadcast_to(rule.final_threshold, rule.spends.shape)[now]
         return Stage(
             look=self.now + 1 if self.later else None,
             events=self.observed,
             planned_events=self.planned[self.now] or None,
             planned_time=None if self._ended_early else self.times[self.now],
             inferred=self.interim.look is None and not self._ended_early,
-            efficacy=self.rule.efficacy[self.now],
-            futility=self.rule.futility[self.now],
+            planned_subjects=look.subjects if look else None,
+            further=list(rule.further),
+            **bounds,
+        )
+
+    def predictor(self, trial: Trial) -> Predictor | None:
+        """For a look that has a predictive bound."""
+        stage, design = self.stage, self.design
+        if not (stage and stage.futility_predictive and stage.final_threshold):
+            return None
+        if trial.entry is not None:
+            raise SurvborrowError(
+                "futility_predictive follows each subject from randomisation, so remove columns.entry."
+            )
+        if len(plans := design.plans()) > 1 and self.target is None:
+            raise SurvborrowError("futility_predictive looks ahead to the event target. Give design.events one number.")
+        elapsed = self.interim.elapsed or stage.planned_time
+        if elapsed is None and design.ends_by_time:
+            raise SurvborrowError(
+                "futility_predictive looks ahead to the trial's end, which comes by time. State interim.elapsed, the "
+                "time from the trial's start to the data cut."
+            )
+        plan = design.plan(self.target) if self.target else plans[0]
+        elapsed = max(elapsed or 0.0, float(trial.time.max()))
+        return Predictor(
+            design, plan, elapsed, self.interim.last_entry, stage.futility_predictive, stage.final_threshold
         )
 
     @property
     def _ended_early(self) -> bool:
         """Whether this is a look that has become the final analysis."""
-        look = self.interim.look - 1 if isinstance(self.interim.look, int) else self._on_plan()
-        return self._spent and self.interim.look != "final" and look is not None and look < len(self.design.looks)
+        look = self._named_or_planned
+        return self._spent and look is not None and look < len(self.design.looks)
 
     @property
     def nearly_at_a_look(self) -> bool:
         elapsed = self.interim.elapsed or 0.0
-        return any(abs(elapsed - time) <= _OFF_PLAN * time for time in self.design.look_times) or any(
-            abs(self.observed - events) <= _OFF_PLAN * events for events in self.planned[:-1] if events
-        )
+        pairs = [
+            pair
+            for look, events in zip(self.design.looks, self.planned, strict=False)
+            for pair in ((elapsed, look.time), (self.enrolled, look.subjects), (self.observed, events))
+        ]
+        return any(abs(now - planned) <= _OFF_PLAN * planned for now, planned in pairs if planned)
 
     def input_notices(self) -> list[Notice]:
         notices = self._off_plan()
@@ -197,6 +267,15 @@ class Timetable:
                     )
                 ]
             return []
+        subjects = self.design.looks[self.now].subjects if self.later else None
+        if subjects and abs(self.enrolled / subjects - 1) > _OFF_PLAN:
+            return [
+                Notice(
+                    "look_off_plan",
+                    f"The data have {counted(self.enrolled, 'subject')}, but interim.look names an analysis planned "
+                    f"at {subjects:,}. The design's power and type I error may not hold.",
+                )
+            ]
         planned = self.planned[self.now]
         overshot = self.design.ends_by_time and not self.later and self.observed > planned
         if time or not planned or overshot or abs(self.observed / planned - 1) <= _OFF_PLAN:
@@ -215,8 +294,9 @@ class Timetable:
         ]
 
 
-def standing_of(current: Trial | None, design: Design | None, hypothesis: Hypothesis, interim: Interim) -> Standing:
+def standing_of(layout: Layout, design: Design | None, hypothesis: Hypothesis, interim: Interim) -> Standing:
     """For a fit. A design that the events do not match may be that of another trial, and is not applied."""
+    current = layout.sets[0] if isinstance(layout.sets[0], Trial) else None
     if interim.look is not None and current is None:
         raise SurvborrowError("interim.look is given, but there is no current trial.")
     if design is None and (isinstance(interim.look, int) or interim.earlier_events):
@@ -224,15 +304,20 @@ def standing_of(current: Trial | None, design: Design | None, hypothesis: Hypoth
     if design is None or current is None:
         return Standing()
     observed = int(current.event.sum())
-    timetable = Timetable(design, hypothesis, interim, observed, design.events[0] if len(design.events) == 1 else None)
+    target = design.events[0] if len(design.events) == 1 else None
+    timetable = Timetable(design, hypothesis, interim, observed, current.subject_count, target)
     if timetable.stage:
-        return Standing(
-            timetable.stage, (*timetable.input_notices(), *look_notices(design)), {"design": design, "interim": interim}
-        )
+        notices = (*timetable.input_notices(), *look_notices(design))
+        return Standing(timetable.stage, notices, {"design": design, "interim": interim}, timetable.predictor(current))
     why = (
         f"none is planned at the data's {counted(observed, 'event')}" if timetable.target else "no single event target"
     )
-    why = "they come at calendar times" if design.look_times else why
+    if design.looks_have_chance_events:
+        why = (
+            "they come at calendar times"
+            if design.look_times
+            else f"none is planned at {current.subject_count:,} subjects"
+        )
     notice = (
         f"The design has looks, but {why}, so its thresholds were not applied: the verdict uses hypothesis.threshold. "
         "If these are that trial's data, set interim.look to the look's number or to \"final\"."

@@ -8,7 +8,6 @@ import numpy as np
 from survborrow.base.notices import Notice
 from survborrow.base.text import counted
 from survborrow.design.design import Design
-from survborrow.design.spending import last_analysis
 from survborrow.planning.simulator import Run
 
 _NOTABLE, _MOSTLY = 0.1, 0.5  # of the trials
@@ -53,11 +52,12 @@ def _unheld_looks(run: Run, design: Design) -> list[Notice]:
     return [
         Notice(
             "look_not_held",
-            f"look {i + 1}, at time {time:g}, is not held in {missed[i]:.0%} of trials: their final analysis comes "
-            "first.",
+            f"look {i + 1}{f', at time {look.time:g},' if look.time else ''} is not held in {missed[i]:.0%} of trials: "
+            f"{f'it has fewer than {look.min_events:,} events, or ' if look.min_events else ''}their final analysis "
+            "comes first.",
         )
-        for i, time in enumerate(design.look_times)
-        if missed[i] > _MOSTLY
+        for i, look in enumerate(design.looks)
+        if missed[i] > _MOSTLY and (look.min_events or not look.events_share)
     ]
 
 
@@ -84,7 +84,10 @@ def reach_notices(run: Run, design: Design) -> list[Notice]:
                 f"{timing.mean_events:,.0f} on average by duration.",
             )
         )
-    if design.spends_as_it_goes and (early := np.mean(last_analysis(events, planned) < len(design.looks))) > _NOTABLE:
+    if (
+        design.spends_as_it_goes
+        and (early := np.mean(run.rule.last_analysis(events, planned) < len(design.looks))) > _NOTABLE
+    ):
         notices.append(
             Notice(
                 "look_became_final",

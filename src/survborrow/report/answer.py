@@ -12,6 +12,7 @@ from survborrow.report.power.scenario_words import kinds_of_rate
 from survborrow.report.recorded import Recorded
 from survborrow.report.registry import kind_of
 from survborrow.report.render.document import Block, Paragraph, led, notices
+from survborrow.report.rule_words import known_benchmark
 from survborrow.report.words import initial_prior
 
 HEADINGS: dict[Topic, str] = {
@@ -73,6 +74,7 @@ def answer(record: Document) -> list[Block]:
     return [
         *kind.findings(),
         *led("The initial prior.", [stated] if settings.states_the_effect and not settings.blinded else []),
+        *led("The benchmark.", known_benchmark(settings)),
         *led("Comparability.", balance_words.sentences(record)),
         *led("Assumed.", in_brief(record)),
         *_data(record, settings),

@@ -93,6 +93,8 @@ def method(settings: Recorded) -> list[str]:
         f"Subjects of {late} are at risk only from their entry (left truncation), which is taken to say nothing of "
         "their hazard beyond what the model holds."
     )
+    if "arm_changes" in settings.record.notice_codes.values():
+        entry += " Some change arm, so the treatment varies in time, and each subject is counted in their last arm."
     published = [*_published_ratios(settings), *median_sentences(settings)]
     return [*published, *([entry] if late else []), *_cuts(settings), *missing_value_sentences(settings.record)]
 

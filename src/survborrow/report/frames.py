@@ -17,7 +17,7 @@ DRAWS_FILE = "posterior_draws.csv"
 def _flat(values: dict[str, Any]) -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for name, value in values.items():
-        if name == "estimates":
+        if name in ("estimates", "futility") and not isinstance(value, float):
             flat |= _flat(value or {})
         elif isinstance(value, dict):
             flat |= {f"{name}[{own}]": item for own, item in value.items()}

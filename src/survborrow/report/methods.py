@@ -3,22 +3,25 @@
 from collections.abc import Iterable
 
 from survborrow.analysis.records import FitRecord
-from survborrow.base.text import counted, joined, quoted, stated, stated_percent
-from survborrow.design.design import DEFAULT_TRIALS, Design, Look
+from survborrow.base.text import counted, joined, quoted, stated
+from survborrow.design.design import DEFAULT_TRIALS, Design
 from survborrow.model.settings import DEFAULT_INTERVALS, SliceOptions
-from survborrow.planning.records import PowerRecord, PowerRow, SizeRecord
+from survborrow.planning.records import SizeRecord
 from survborrow.planning.sample_size.drift import drifts_within
 from survborrow.planning.settings import Search
 from survborrow.priors.base import Prior
+from survborrow.priors.power import PowerPrior
+from survborrow.priors.robust import states_its_vague_part
 from survborrow.priors.tuning import TUNING_WORDS
 from survborrow.report import curve_words, data_words, words
 from survborrow.report.balance import words as balance_words
-from survborrow.report.fit.answer import stage_sentence
 from survborrow.report.power import scenario_words
 from survborrow.report.power.assumptions import assumptions
 from survborrow.report.recorded import Recorded
+from survborrow.report.rule_methods import decision_sentences
+from survborrow.report.rule_words import known_benchmark
 from survborrow.report.size.answer import chosen_a0
-from survborrow.report.words import lasting, threshold
+from survborrow.report.words import lasting
 
 
 def _intervals(settings: Recorded) -> str:
@@ -98,6 +101,10 @@ def _history(settings: Recorded) -> list[str]:
 
 def _initial_priors(settings: Recorded) -> str:
     model = settings.model
+    if settings.hypothesis.benchmark and not settings.blinded:
+        of_history = f", and {words.initial_prior(model.historical_hazard_prior)} on history's hazards"
+        on_the_effect = f"{words.initial_prior(model.beta_prior)} on the log hazard ratio"
+        return f"The initial prior is {on_the_effect}{of_history if settings.history else ''}."
     hazards = f"{words.initial_prior(model.hazard_prior)} on each baseline hazard"
     if settings.history and not model.shared_baseline and model.historical_hazard_prior != model.hazard_prior:
         hazards += f", or {words.initial_prior(model.historical_hazard_prior)} on history's"
@@ -143,6 +150,7 @@ def model_sentences(settings: Recorded) -> list[str]:
         f"The baseline hazard is piecewise constant, {_intervals(settings)}.",
         *([cure] if cure_after else []),
         *([pooled] if settings.blinded else []),
+        *known_benchmark(settings),
         *_history(settings),
         *data_words.method(settings),
         *balance_words.estimand(settings),
@@ -159,6 +167,12 @@ def prior_descriptions(settings: Recorded) -> dict[str, str]:
             [] if prior.setting(tuning) is None else [f"The search may raise {TUNING_WORDS[tuning]} from that value."]
         )
 
+    def vague_part(prior: Prior) -> list[str]:
+        if not (isinstance(prior, PowerPrior) and prior.robust_weight and states_its_vague_part(prior)):
+            return []
+        what = "each interval's log hazard less history's" if settings.model.shared_baseline else "the log hazard ratio"
+        return [f"The normal prior is on {what}."]
+
     if settings.blinded:
         return {}
     return {
@@ -166,96 +180,13 @@ def prior_descriptions(settings: Recorded) -> dict[str, str]:
             [
                 f"{own.sentence(calibrated=settings.calibrate == 'a0')}.",
                 *calibrated(own),
+                *vague_part(own),
                 *own.model_sentences(settings.model),
                 *balance_words.method(own.weighted_by, settings),
             ]
         )
         for name, own in settings.priors.items()
     }
-
-
-def _efficacy(settings: Recorded, design: Design | None, look: int) -> str | None:
-    """The threshold that was used at an analysis, numbered from 0; None if it cannot stop for efficacy."""
-    record, looks = settings.record, design.looks if design else ()
-    given = looks[look].efficacy if look < len(looks) else settings.hypothesis.threshold
-    if not (design and design.spending) and (settings.calibrate != "threshold" or given is None):
-        return None if given is None else stated(given)
-    if settings.spends_as_it_goes and not isinstance(record, FitRecord):
-        return "the threshold that spending gives it"
-    rows: list[PowerRow] = (
-        record.rows
-        if isinstance(record, PowerRecord)
-        else record.confirmation
-        if isinstance(record, SizeRecord)
-        else []
-    )
-    levels = {row.prior: threshold(row.looks[look].efficacy if row.looks else row.threshold) for row in rows}
-    if len(set(levels.values())) > 1:
-        return joined(f"{level} (prior “{name}”)" for name, level in levels.items())
-    if isinstance(record, FitRecord) and record.stage and (record.stage.look or len(looks) + 1) == look + 1:
-        return threshold(record.stage.efficacy)
-    return next(
-        iter(levels.values()),
-        "the calibrated threshold" if settings.calibrate == "threshold" else "the threshold that spending gives it",
-    )
-
-
-def _look_sentence(look: Look, efficacy: str | None, settings: Recorded) -> str:
-    stops = [f"for efficacy if it reaches {efficacy}"] if efficacy else []
-    stops += [f"for futility if it is below {stated(look.futility)}"] if look.futility else []
-    action = f"the trial stops {', or '.join(stops)}" if stops else "the probability is noted but stops nothing"
-    if look.events_share is None:
-        return f"At an interim look {lasting(look.time, settings.unit)} after the start, {action}."
-    events = "planned events" if settings.fixed_duration else "target events"
-    return f"At an interim look after {stated_percent(look.events_share)} of the {events}, {action}."
-
-
-def _spending(settings: Recorded, design: Design) -> list[str]:
-    name, calibrated = "Pocock" if design.spending == "pocock" else "O'Brien-Fleming", settings.calibrate == "threshold"
-    level, record = f"a one-sided level of {1 - settings.hypothesis.threshold:.10g}", settings.record
-    if not design.spends_as_it_goes:
-        events = "the planned events" if settings.scenarios else "the events at which the looks come"
-        verb = "start from" if calibrated else "follow"
-        return [f"Efficacy thresholds {verb} {name}-type spending of {level}, at {events}."]
-    if calibrated and isinstance(record, SizeRecord):
-        levels = [f"{1 - row.threshold:.10g} for prior “{row.prior}”" for row in record.rows if row.threshold]
-        level = f"a calibrated one-sided level{f' ({joined(levels)})' if levels else ''}"
-    planned = "those planned" if settings.search else " or ".join(f"{events:,}" for events in design.events)
-    return [
-        f"Efficacy thresholds follow {name}-type spending of {level}, by the events that each analysis has as a share "
-        f"of {planned}. The final analysis spends what is left; a look that has all those events is the final analysis."
-    ]
-
-
-def decision_sentences(settings: Recorded) -> list[str]:
-    design, record = settings.design, settings.record
-    looks = design.looks if design else ()
-    if settings.blinded:
-        return ["No decision rule is applied: the forecast is of dates and events alone."]
-    sentences = [
-        f"The {'final analysis' if looks else 'trial'} succeeds if the posterior probability that "
-        f"{words.alternative(settings.hypothesis)} is at least {_efficacy(settings, design, len(looks))}. "
-        "The rule is one-sided.",
-        *(_look_sentence(look, _efficacy(settings, design, i), settings) for i, look in enumerate(looks)),
-    ]
-    if design and record.kind == "fit" and len(design.events) == 1:
-        aim = "The design plans for" if design.duration else "The design's target is"
-        sentences.append(f"{aim} {counted(design.events[0], 'event')}.")
-    if design and design.spending:
-        sentences += _spending(settings, design)
-    if settings.calibrate == "threshold" and looks and not settings.spends_as_it_goes:
-        sentences.append("Calibration moves all efficacy thresholds together on the normal scale.")
-    if settings.scenarios and any(look.futility for look in looks):
-        sentences.append("The error rates take every futility stop to be obeyed.")
-    if settings.firth:
-        sentences.append(
-            "If an arm has no events and neither a prior nor half a weighted event of history bounds the effect, one "
-            "minus the one-sided p-value of Firth's "
-            "penalised likelihood ratio test takes the probability's place."
-        )
-        if not settings.is_from_first_version and any(look.futility for look in looks):
-            sentences.append("A stop for futility then needs the posterior probability below its bound too.")
-    return sentences + ([stage_sentence(record.stage)] if isinstance(record, FitRecord) and record.stage else [])
 
 
 def _chosen_sizes(settings: Recorded, search: Search) -> list[str]:

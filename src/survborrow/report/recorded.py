@@ -17,7 +17,8 @@ from survborrow.data.trial import BLINDED
 from survborrow.design import scenarios
 from survborrow.design.design import Design
 from survborrow.inference.identification import VAGUE_COEFFICIENT_SD
-from survborrow.model.settings import Hypothesis, Model
+from survborrow.model.hypothesis import Hypothesis
+from survborrow.model.settings import Model
 from survborrow.planning.settings import Interim, Search, Sensitivity
 from survborrow.priors.base import Prior, any_prior
 from survborrow.study.words import OwnWords

@@ -9,14 +9,20 @@ from survborrow.analysis.records import Parameter, Scan, Stage
 from survborrow.base.records import Document
 from survborrow.base.settings import Settings
 from survborrow.base.text import counted, joined, stated, threshold_text
-from survborrow.model.settings import Hypothesis
+from survborrow.model.hypothesis import Hypothesis
 
 DASH = "–"
 BORROWED_SUBJECTS = (
     "Subjects borrowed: how many more the new trial would need for the hazard ratio to be as precise without "
     "borrowing. It is not a count of history's subjects, and can exceed that. Conflict can make it negative."
 )
-OUTCOMES = {"success": "success", "failure": "failure", "futility": "a stop for futility", "continue": "to continue"}
+OUTCOMES = {
+    "success": "success",
+    "failure": "failure",
+    "futility": "a stop for futility",
+    "continue": "to continue",
+    "consider": "to consider",
+}
 
 
 def more_than_history_has(borrowed: float, record: Document) -> list[str]:
@@ -99,12 +105,15 @@ def with_error(value: float | None, error: float | None) -> str:
 def verdicts(scan: Scan, stage: Stage, what: str, digits: int = 2) -> str:
     """The verdict in each stretch of a scan."""
     low, high = scan.values[0], scan.values[-1]
+    stretches = list(pairwise([low, *scan.crossings, high]))
+    decisions = scan.verdicts or [
+        stage.decide(float(np.interp(np.mean(ends), scan.values, scan.probability))) for ends in stretches
+    ]
     if not scan.crossings:
-        return f"{OUTCOMES[stage.decide(scan.probability[0])]} for every {what} from {low:g} to {high:g}"
+        return f"{OUTCOMES[decisions[0]]} for every {what} from {low:g} to {high:g}"
     return joined(
-        f"{OUTCOMES[stage.decide(float(np.interp((start + end) / 2, scan.values, scan.probability)))]} for a {what} "
-        f"of {start:.{digits}g} to {end:.{digits}g}"
-        for start, end in pairwise([low, *scan.crossings, high])
+        f"{OUTCOMES[decision]} for a {what} of {start:.{digits}g} to {end:.{digits}g}"
+        for decision, (start, end) in zip(decisions, stretches, strict=True)
     )
 
 

@@ -17,8 +17,8 @@ from survborrow.inference.identification import (
     improper_cells,
     uninformed_coefficients,
 )
-from survborrow.inference.initial import made_proper
-from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Workspace
+from survborrow.inference.initial import made_proper, power_components, vague_priors
+from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Components, Workspace
 from survborrow.inference.kernels.mixture import Priors
 from survborrow.inference.mixture import PriorMixture
 from survborrow.inference.points import LEVELS
@@ -31,7 +31,7 @@ from survborrow.model.partition import Tabulation
 from survborrow.model.shifts import Shifts
 from survborrow.model.tables import empty_tables
 from survborrow.simulation.balancing import with_room
-from survborrow.simulation.kernels.arrays import Analyses, Balancing, TrialData
+from survborrow.simulation.kernels.arrays import Analyses, Balancing, Questions, TrialData
 
 IMPROPER = NEEDS_SAMPLING + 1  # a status: analysed under the default vague priors, the stated ones giving no posterior
 _SLOW_POINTS = 4096
@@ -134,11 +134,40 @@ def _company(mixture: PriorMixture, twins: Ints) -> Ints:
     return np.asarray(twins[groups[np.argsort(order) // LANES]])
 
 
+def _alone(tables: Tables) -> Components:
+    """The new trial's likelihood. Any shifts are held near 0, since it cannot tell them from its hazards."""
+    priors = vague_priors(tables)
+    priors.precision[0, tables.own :, tables.own :] = np.eye(len(tables.x) - tables.own)
+    return power_components(priors, np.zeros(len(tables.block) - 1))
+
+
+def priors_of(
+    prepared: Sequence[tuple[PriorMixture, Floats]], tables: Tables, layout: Layout, *, history_is_recut: bool
+) -> Priors:
+    """`prepared` pairs each prior with its `normalizing_constants`."""
+    mixtures = tuple(mixture for mixture, _ in prepared)
+    sizes = [len(mixture.components.weight) for mixture in mixtures]
+    exact, rough = np.hstack([constants for _, constants in prepared])
+    moves = np.repeat([mixture.normalized and history_is_recut for mixture in mixtures], sizes)
+    likelihoods = [firth_likelihood(mixture.typical, layout) for mixture in mixtures]
+    needed = np.array([likelihood is not None for likelihood in likelihoods])
+    components = concatenate([*(e.components for e in mixtures), *filter(None, likelihoods), _alone(tables)])
+    rules, firth = np.array([e.rule for e in mixtures]), np.where(needed, sum(sizes) + needed.cumsum() - 1, -1)
+    # Where history weighs the nodes, each is divided by its evidence for history and weighted by that again.
+    learns, bounds = np.repeat([e.learns_from_history for e in mixtures], sizes), np.cumsum([0, *sizes])
+    components.log_weight[: bounds[-1]] += learns * exact
+    ends = np.union1d(bounds, [first + (e.second_run or 0) for first, e in zip(bounds, mixtures, strict=False)])
+    run_end = ends[np.searchsorted(ends, np.arange(bounds[-1]), side="right")]
+    constant, known_error = np.where(learns, [rough, exact - rough], [exact, np.zeros(len(exact))])
+    twins = _twins(mixtures)
+    company = np.vstack([_company(*own) for own in zip(mixtures, np.split(twins, bounds[1:-1]), strict=True)])
+    return Priors(components, bounds, rules, constant, moves, rough, known_error, run_end, twins, company, firth)
+
+
 @dataclass(frozen=True, eq=False)
 class Analyser:
     mixtures: tuple[PriorMixture, ...]
     priors: Priors
-    margin: float
     origin: Floats
     sampler: Sampler | None
     estimates: bool
@@ -148,33 +177,15 @@ class Analyser:
         cls,
         prepared: Sequence[tuple[PriorMixture, Floats]],
         history: History,
-        margin: float,
         layout: Layout,
         shifts: Shifts,
         sampler: Sampler | None,
         estimates: bool,
     ) -> "Analyser":
-        """`prepared` pairs each prior with its `normalizing_constants`."""
-        mixtures = tuple(mixture for mixture, _ in prepared)
-        sizes = [len(mixture.components.weight) for mixture in mixtures]
-        exact, rough = np.hstack([constants for _, constants in prepared])
-        moves = np.repeat([mixture.normalized and len(history.recut) > 1 for mixture in mixtures], sizes)
-        likelihoods = [firth_likelihood(mixture.typical, layout) for mixture in mixtures]
-        needed = np.array([likelihood is not None for likelihood in likelihoods])
-        components = concatenate([*(e.components for e in mixtures), *filter(None, likelihoods)])
-        rules, firth = np.array([e.rule for e in mixtures]), np.where(needed, sum(sizes) + needed.cumsum() - 1, -1)
-        # Where history weighs the nodes, each is divided by its evidence for history and weighted by that again.
-        learns, bounds = np.repeat([e.learns_from_history for e in mixtures], sizes), np.cumsum([0, *sizes])
-        components.log_weight[: bounds[-1]] += learns * exact
-        ends = np.union1d(bounds, [first + (e.second_run or 0) for first, e in zip(bounds, mixtures, strict=False)])
-        run_end = ends[np.searchsorted(ends, np.arange(bounds[-1]), side="right")]
-        constant, known_error = np.where(learns, [rough, exact - rough], [exact, np.zeros(len(exact))])
-        twins = _twins(mixtures)
-        company = np.vstack([_company(*own) for own in zip(mixtures, np.split(twins, bounds[1:-1]), strict=True)])
-        priors = Priors(components, bounds, rules, constant, moves, rough, known_error, run_end, twins, company, firth)
-        return cls(mixtures, priors, margin, shifts.origin(layout.origin), sampler, estimates)
+        priors = priors_of(prepared, history.tables, layout, history_is_recut=len(history.recut) > 1)
+        return cls(tuple(mixture for mixture, _ in prepared), priors, shifts.origin(layout.origin), sampler, estimates)
 
-    def new_analyses(self, rows: int, forecasts: int) -> Analyses:
+    def new_analyses(self, questions: Questions, rows: int, own_estimates: int, forecasts: int) -> Analyses:
         shape = (rows, len(self.mixtures))
         sets = (
             self.priors.components.weight.shape[1] - 1
@@ -182,11 +193,13 @@ class Analyser:
             else 0
         )
         status, (events, enrolled) = np.zeros(shape, np.int64), np.zeros((2, rows), np.int64)
-        below, firth = np.full((2, *shape), np.nan)
+        below, firth = np.full((2, *shape, questions.bounds.shape[1]), np.nan)
         return Analyses(
             status,
             below,
             firth,
+            np.full((rows, 0) if np.isnan(questions.predictive).all() else shape, np.nan),
+            np.full(own_estimates, np.nan),
             np.zeros(shape),
             np.zeros((*shape, sets)),
             np.zeros(rows),
@@ -197,7 +210,7 @@ class Analyser:
         )
 
     def _weigh_slowly(
-        self, tables: Tables, prior: int, analyses: Analyses, row: int, rng: np.random.Generator
+        self, tables: Tables, prior: int, bounds: Floats, analyses: Analyses, row: int, rng: np.random.Generator
     ) -> ComponentWeights:
         mixture = self.mixtures[prior]
         typical, flat = mixture.typical, flat_coefficients(tables, mixture.components)
@@ -207,8 +220,9 @@ class Analyser:
         ):
             mixture = replace(mixture, components=mixture.components._replace(priors=made_proper(typical.priors)))
             analyses.status[row, prior] = IMPROPER
-        weighing = weigh(tables, mixture, self.margin, _SLOW_POINTS, rng)
-        analyses.below[row, prior], analyses.error[row, prior] = weighing.below, weighing.error or 0.0
+        for which in np.flatnonzero(~np.isnan(bounds))[::-1]:
+            weighing = weigh(tables, mixture, bounds[which], _SLOW_POINTS, rng)
+            analyses.below[row, prior, which], analyses.error[row, prior] = weighing.below, weighing.error or 0.0
         analyses.a0[row, prior] = (weighing.share @ weighing.components.weight)[1 : analyses.a0.shape[2] + 1]
         return weighing
 
@@ -227,6 +241,7 @@ class Analyser:
         analyses: Analyses,
         row: int,
         prior: int,
+        bounds: Floats,
         truth: float,
         rng: np.random.Generator,
     ) -> Floats | None:
@@ -236,16 +251,16 @@ class Analyser:
         """
         tables, status = data.tables, analyses.status[row, prior]
         if status == NEEDS_SAMPLING:
-            weighing = self._weigh_slowly(tables, prior, analyses, row, rng)
+            weighing = self._weigh_slowly(tables, prior, bounds, analyses, row, rng)
         else:
             share = data.share[0, slice(*self.priors.bounds[prior : prior + 2])].copy()
-            weighing = ComponentWeights(self.mixtures[prior], share, analyses.below[row, prior])
+            weighing = ComponentWeights(self.mixtures[prior], share, analyses.below[row, prior, 0])
         if self.sampler is None and (status == FAST or not self.estimates):
             return None
         cells = np.flatnonzero(by_cell(tables, tables.at_risk, weighing.components.weight.min(axis=0)) > 0)
         if self.sampler:
             draws = slice_draws(tables, weighing, cells, self.sampler, rng)
-            analyses.below[row, prior] = np.mean(draws.beta[:, 0] < self.margin)
+            analyses.below[row, prior] = np.where(np.isnan(bounds), np.nan, np.mean(draws.beta[:, :1] < bounds, axis=0))
         else:
             draws = exact_draws(tables, weighing, cells, 512, 1024, rng)
         return self._sampled_estimates(draws, len(work.component.events), truth) if self.estimates else None

@@ -2,6 +2,7 @@
 
 import threading
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,7 @@ from survborrow.design.rule import DecisionRule, at_look
 from survborrow.inference.arrays import new_workspace
 from survborrow.inference.kernels.arrays import FAST
 from survborrow.inference.proposal import new_sampling
-from survborrow.model.settings import Hypothesis
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.simulation.analyser import IMPROPER, Analyser, History
 from survborrow.simulation.kernels.arrays import (
     BELOW_TRUTH,
@@ -27,10 +28,13 @@ from survborrow.simulation.kernels.arrays import (
 )
 from survborrow.simulation.kernels.loop import simulate_trials
 from survborrow.simulation.protocol import new_cohort, new_continuation
+from survborrow.simulation.questions import as_figures, new_completion, questions_of
 from survborrow.simulation.trials import Block
 from survborrow.simulation.truth import Truth
 
 _ANCHORED = 10  # many components pass over the subjects about as often as this many
+_ADJUSTED_TRIALS = 1000  # with covariates an own estimate is dear, and these are enough to place a boundary
+_ENDINGS = 50  # about so many analyses make a predictive probability
 CHUNK = 1000  # trials whose truths are drawn together
 
 
@@ -50,6 +54,7 @@ class Task:
     purpose: str  # trials for different purposes are independent
     trials: int
     enrolled: Enrolled | None = None  # of a trial under way, which each simulated one completes
+    boundaries: bool = False  # whether each analysis has the new trial's own estimate too
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +78,7 @@ class Job:
         cost += rows * len(self.history.balancing.model.x) ** 2
         if task.rule and task.analyser.sampler:
             cost += task.analyser.sampler.draws * task.analyser.sampler.chains * (rows * size if size > 1 else 200)
+        cost += 100 * components * _ENDINGS * bool(task.rule and task.rule.has_prospect)
         cost *= 1 + len(self.other_copies)
         return next((n for n in (1000, 200, 50, 10) if n * cost * len(task.protocol.targets) <= 2e7), 2)
 
@@ -101,9 +107,7 @@ def _estimate_sums(estimates: Floats, truth: Floats) -> Block:
     }
 
 
-def _summarise(task: Task, by_criterion: list[Analyses], truth: Floats, estimates: Floats | None) -> Block:
-    analyses = by_criterion[0]
-
+def _summarise(task: Task, analyses: Analyses, truth: Floats, estimates: Floats | None) -> Block:
     def by_look(values: np.ndarray) -> np.ndarray:
         return values.reshape(len(truth), len(task.protocol.targets), *values.shape[1:])
 
@@ -116,9 +120,11 @@ def _summarise(task: Task, by_criterion: list[Analyses], truth: Floats, estimate
         return counts
     if estimates is not None or analyses.a0.size or analyses.error.any():  # otherwise no sum depends on the stops
         rule = rule.as_reached(counts["events"], task.protocol.targets[-1])
-    judged = list(zip(task.hypothesis.criteria, by_criterion, strict=True))
-    probability = by_look(np.stack([criterion.of_alternative(one.decisive) for criterion, one in judged], axis=-1))
-    posterior = by_look(np.stack([criterion.of_alternative(one.below) for criterion, one in judged], axis=-1))
+    probability, posterior = (
+        by_look(as_figures(task.hypothesis, below, analyses.prospect)) for below in (analyses.decisive, analyses.below)
+    )
+    if task.boundaries:
+        counts["alone"] = by_look(np.append(analyses.alone, np.full(len(analyses.date) - len(analyses.alone), np.nan)))
     stops = [
         rule.decide(probability[:, :, prior], posterior[:, :, prior]).look for prior in range(probability.shape[2])
     ]
@@ -135,7 +141,7 @@ def _summarise(task: Task, by_criterion: list[Analyses], truth: Floats, estimate
         **counts,
         "null": task.hypothesis.is_null(truth),
         "slow": np.sum(worst != FAST, axis=0),
-        "firth": np.sum(~np.isnan(by_look(analyses.firth)).all(axis=1), axis=0),
+        "firth": np.sum(~np.isnan(by_look(analyses.firth[..., 0])).all(axis=1), axis=0),
         "improper": np.sum(worst == IMPROPER, axis=0),
         "separated": np.full(len(stops), by_look(analyses.separated).any(axis=1).sum()),
         "a0": at_stop(analyses.a0).sum(axis=0),
@@ -144,16 +150,15 @@ def _summarise(task: Task, by_criterion: list[Analyses], truth: Floats, estimate
     }
 
 
-def _analyse_block(
-    job: Job, block: int, bound: float, stop: threading.Event | None
-) -> tuple[Analyses, Floats, Floats | None]:
-    """Each analysis's probability below one bound; each trial's true log hazard ratio; and any estimates."""
+def _analyse_block(job: Job, block: int, stop: threading.Event | None) -> tuple[Analyses, Floats, Floats | None]:
+    """What each analysis found; each trial's true log hazard ratio; and any estimates."""
     task, protocol, over_time = job.task, job.task.protocol, job.truth.over_time
-    analyser = replace(task.analyser, margin=bound)
+    analyser, questions = task.analyser, questions_of(task.hypothesis, task.rule, len(protocol.targets))
     first, looks = block * job.block_size, len(protocol.targets)
     count = min(job.block_size, task.trials - first)
     truths, keys = draw_truths(job.truth, task.seed, task.purpose, first, count)
-    analyses = analyser.new_analyses(count * looks, count * bool(task.enrolled))
+    estimated = task.boundaries and (job.history.tables.own == 1 or first < _ADJUSTED_TRIALS)
+    analyses = analyser.new_analyses(questions, count * looks, count * looks * estimated, count * bool(task.enrolled))
     so_far = new_continuation(task.enrolled, protocol.subjects, len(job.history.cuts), job.history.tables.own)
     subjects = protocol.subjects + len(so_far.enrolled.time)
     data = job.history.with_room(subjects, len(analyser.priors.moves))
@@ -161,17 +166,21 @@ def _analyse_block(
     work = new_workspace(data.tables, len(analyser.priors.moves))
     sampling = new_sampling(data.tables, len(analyser.priors.moves), task.seed)
     width = len(analyser.origin) + len(work.component.events) - VARIANCE
-    estimates = Estimates(analyser.origin, np.zeros((*analyses.below.shape, width * analyser.estimates)))
+    estimates = Estimates(analyser.origin, np.zeros((*analyses.status.shape, width * analyser.estimates)))
     trials = (protocol, job.pool, over_time, truths, keys, so_far, cohort)
     priors = analyser.priors if task.rule else analyser.priors._replace(rule=analyser.priors.rule[:0])
-    analysis = (data, priors, analyser.margin, work, sampling, estimates, analyses)
+    rows = (subjects if data.tables.own > 1 else 2 * len(data.cuts)) * bool(analyses.prospect.size)
+    rest = new_completion(data.tables, rows, len(task.hypothesis.conditions))
+    go_on = partial(simulate_trials, *trials, data, priors, questions, work, sampling, rest, estimates, analyses)
     row = 0
-    while (row := simulate_trials(*trials, *analysis, row, analyser.sampler is not None)) < count * looks:
+    while (row := go_on(row, analyser.sampler is not None)) < count * looks:
         if stop is not None and stop.is_set():
             raise Stopped
         for prior in range(len(analyser.mixtures)):
             rng = stream(task.seed, f"{task.purpose} analysis", first * looks + row)
-            sampled = analyser.finish(data, work, analyses, row, prior, truths.beta[row // looks, 0], rng)
+            sampled = analyser.finish(
+                data, work, analyses, row, prior, questions.bounds[row % looks], truths.beta[row // looks, 0], rng
+            )
             if sampled is not None:
                 estimates.values[row, prior] = sampled
         row += 1
@@ -187,20 +196,20 @@ def _mixed_estimates(each: Floats) -> Floats:
     return mixed
 
 
-def _under_every_copy(
-    job: Job, block: int, bound: float, stop: threading.Event | None
-) -> tuple[Analyses, Floats, Floats | None]:
+def _under_every_copy(job: Job, block: int, stop: threading.Event | None) -> tuple[Analyses, Floats, Floats | None]:
     """As `_analyse_block`, for the equal mixture of the posteriors that the copies of an imputed history give."""
-    first, truth, estimates = _analyse_block(job, block, bound, stop)
+    first, truth, estimates = _analyse_block(job, block, stop)
     if not job.other_copies:
         return first, truth, estimates
     jobs = (replace(job, history=history, task=replace(job.task, analyser=own)) for history, own in job.other_copies)
-    others = [_analyse_block(own, block, bound, stop) for own in jobs]
+    others = [_analyse_block(own, block, stop) for own in jobs]
     each = Analyses._make(map(np.array, zip(first, *(analyses for analyses, _, _ in others), strict=True)))
     mixed = first._replace(
         status=each.status.max(axis=0),
         below=each.below.mean(axis=0),
         firth=np.where(np.isnan(each.firth).all(axis=0), np.nan, each.decisive.mean(axis=0)),
+        prospect=each.prospect.mean(axis=0),
+        alone=each.alone.mean(axis=0),
         error=each.error.mean(axis=0),
         a0=each.a0.mean(axis=0),
         separated=np.asarray(each.separated.any(axis=0)),
@@ -211,9 +220,6 @@ def _under_every_copy(
 
 
 def run_block(job: Job, block: int, stop: threading.Event | None = None) -> Block:
-    """Each criterion has a pass over the block. The random keys make the trials the same in all."""
-    first, *further = job.task.hypothesis.criteria
-    analyses, truth, estimates = _under_every_copy(job, block, first.bound, stop)
-    others = [_under_every_copy(job, block, criterion.bound, stop)[0] for criterion in further if job.task.rule]
-    summary = _summarise(job.task, [analyses, *others], truth, estimates)
+    analyses, truth, estimates = _under_every_copy(job, block, stop)
+    summary = _summarise(job.task, analyses, truth, estimates)
     return summary | ({"target_date": analyses.target_date} if job.task.enrolled else {})

@@ -25,7 +25,9 @@ def protocol_of(design: Design, plan: Plan, cure_after: float | None) -> Protoco
     return Protocol(
         subjects,
         design.targets(plan.events),
-        np.array(design.look_times, dtype=float),
+        np.array([look.time or 0.0 for look in design.looks]),
+        np.array([look.subjects or 0 for look in design.looks], dtype=np.int64),
+        np.array([look.min_events or 0 for look in design.looks] + [0]),
         NO_MINIMUM if design.min_follow_up is None else design.min_follow_up,
         cure_after or math.inf,
         design.duration or design.min_duration,
@@ -41,6 +43,7 @@ def protocol_of(design: Design, plan: Plan, cure_after: float | None) -> Protoco
         censoring_rate + np.array(dropout.rates if dropout else (0.0, 0.0)),
         round(subjects * dropout.leaving_share) if dropout else 0,
         (dropout and dropout.duration) or 0.0,
+        float(dropout.leaving_share if dropout else 0),
     )
 
 
@@ -49,9 +52,22 @@ def at_times(protocol: Protocol, times: Floats) -> Protocol:
     return protocol._replace(
         targets=np.zeros(len(times), np.int64),
         look_times=times[:-1].copy(),
+        look_subjects=np.zeros(len(times) - 1, np.int64),
+        min_events=np.zeros(len(times), np.int64),
         min_follow_up=NO_MINIMUM,
         min_duration=float(times[-1]),
         max_duration=float(times[-1]),
+    )
+
+
+def at_looks(protocol: Protocol, analyses: list[int]) -> Protocol:
+    """With only these, of which the last is the final one."""
+    looks = np.array(analyses[:-1], dtype=np.int64)
+    return protocol._replace(
+        targets=protocol.targets[analyses],
+        look_times=protocol.look_times[looks],
+        look_subjects=protocol.look_subjects[looks],
+        min_events=protocol.min_events[analyses],
     )
 
 
@@ -111,16 +127,15 @@ def remaining_protocol(design: Design, plan: Plan, cure_after: float | None, enr
     return protocol._replace(min_duration=max(protocol.min_duration, elapsed))
 
 
-def enrolled_so_far(layout: Layout, trial: Trial, design: Design, elapsed: float) -> Enrolled:
+def enrolled_so_far(layout: Layout, trial: Trial, elapsed: float) -> Enrolled:
     order, bounds = subject_order(layout, trial)
     left = trial.event if trial.dropped_out is None else trial.event | trial.dropped_out
     x = np.ascontiguousarray(np.vstack([trial.treated, layout.covariates[trial]])[:, order], dtype=float)
-    leaving_share = design.dropout.leaving_share if design.dropout else 0.0
-    return Enrolled(bounds, trial.time[order], trial.event[order], ~left[order], x, elapsed, leaving_share)
+    return Enrolled(bounds, trial.time[order], trial.event[order], ~left[order], x, elapsed)
 
 
 def new_continuation(enrolled: Enrolled | None, newcomers: int, strata: int, coefficients: int) -> Continuation:
     if enrolled is None:
         nobody, newcomers = np.zeros(0, dtype=bool), 0
-        enrolled = Enrolled(np.zeros(0, np.int64), np.zeros(0), nobody, nobody, np.zeros((coefficients, 0)), 0.0, 0.0)
+        enrolled = Enrolled(np.zeros(0, np.int64), np.zeros(0), nobody, nobody, np.zeros((coefficients, 0)), 0.0)
     return Continuation(enrolled, new_cohort(newcomers, strata, 1), np.zeros((coefficients, newcomers)))

@@ -9,7 +9,7 @@ from survborrow.base.arrays import Flags, Floats, Ints
 
 Block = dict[str, np.ndarray]  # the fields below for one block of trials, as they are sent and saved
 _BY_PRIOR = ("probability", "posterior", "variance")
-PER_TRIAL = (*_BY_PRIOR, "date", "events", "enrolled", "null", "target_date")
+PER_TRIAL = (*_BY_PRIOR, "date", "events", "enrolled", "alone", "null", "target_date")
 
 
 def _empty() -> Any:
@@ -24,11 +24,13 @@ class SimulatedTrials:
     date: Floats
     events: Ints
     enrolled: Ints
-    # By trial, look, prior and criterion. `probability` decides: it is the `posterior` one, or Firth's figure.
+    # By trial, look, prior and figure of the rule. `probability` decides: it is the `posterior` one, or Firth's figure.
     probability: Floats = field(default_factory=_empty)
     posterior: Floats = field(default_factory=_empty)
     # By trial, look and prior: that of the log hazard ratio.
     variance: Floats = field(default_factory=_empty)
+    # By trial and look: the new trial's own log hazard ratio. With covariates, only the first trials have it.
+    alone: Floats = field(default_factory=_empty)
     # By trial: whether the truth lies in the null; and in a forecast, the date of the target event.
     null: Flags = field(default_factory=_empty)
     target_date: Floats = field(default_factory=_empty)
@@ -52,7 +54,7 @@ class SimulatedTrials:
         return self.means.size > 0
 
     def under(self, prior: int) -> tuple[Floats, Floats]:
-        """The two probabilities that a decision rule takes, by trial, look and criterion."""
+        """The two probabilities that a decision rule takes, by trial, look and figure."""
         return self.probability[:, :, prior], self.posterior[:, :, prior]
 
     def irregular(self, prior: int) -> tuple[int, int, int, int]:

@@ -19,8 +19,8 @@ from survborrow.inference.identification import unbounded_names
 from survborrow.inference.points import WeightedPoints, stratified
 from survborrow.inference.posterior import FIT_POINTS
 from survborrow.inference.proposal import EVERYWHERE
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.partition import Tabulation, padded_cuts
-from survborrow.model.settings import Hypothesis
 from survborrow.simulation.historical import HistoricalPosterior
 from survborrow.simulation.kernels.arrays import HazardOverTime, Parameters
 

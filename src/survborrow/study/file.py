@@ -28,7 +28,8 @@ from survborrow.data.summary import SummaryColumns, load_summaries
 from survborrow.data.trial import DataSet, Summary, Trial
 from survborrow.design.design import Design
 from survborrow.design.scenarios import Scenario
-from survborrow.model.settings import Hypothesis, Model
+from survborrow.model.hypothesis import Hypothesis
+from survborrow.model.settings import Model
 from survborrow.planning.settings import Interim, Search, Sensitivity
 from survborrow.priors import ShippedPrior
 from survborrow.study.words import OwnWords

@@ -13,9 +13,10 @@ from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.summaries import hazard_draws
 from survborrow.base.arrays import Floats
 from survborrow.base.settings import coerce
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout, lay_out
 from survborrow.model.partition import stack_subjects, tabulate_layout
-from survborrow.model.settings import Hypothesis, Model
+from survborrow.model.settings import Model
 from survborrow.priors.base import Prior
 from survborrow.priors.normalized import NormalizedPowerPrior
 from survborrow.validation.reference import as_trial, split_follow_up, synthetic_frame

@@ -207,8 +207,11 @@ def integrate_prior(
     share: Floats,
     below: Floats,
     sampling: Sampling,
-) -> tuple[int, float, float]:
-    """The status, P(β₁ < margin) and its quasi-Monte Carlo error. `share` gets the components' posterior weights."""
+) -> tuple[int, float, float, float]:
+    """The status, P(β₁ < margin), its quasi-Monte Carlo error, and the log evidence but for a term in the events.
+
+    `share` gets the components' posterior weights.
+    """
     first, last = priors.bounds[prior], priors.bounds[prior + 1]
     share, below = share[first:last], below[first:last]
     fill(share, -math.inf)
@@ -222,9 +225,9 @@ def integrate_prior(
     if awaiting:
         worst = max(worst, _sample_untrusted(tables, priors, first, margin, work, share, below, sampling))
     if worst == NEEDS_SAMPLING:
-        return NEEDS_SAMPLING, 0.0, 0.0
-    to_shares(share)
+        return NEEDS_SAMPLING, 0.0, 0.0, math.nan
+    log_evidence = to_shares(share)
     error, half = 0.0, (last - first) // 2
     if priors.rule[prior] == QUASI_RANDOM:
         error = 0.5 * abs(_average(share[:half], below[:half]) - _average(share[half:], below[half:]))
-    return worst if error <= _TOLERATED_ERROR else NEEDS_SAMPLING, _average(share, below), error
+    return worst if error <= _TOLERATED_ERROR else NEEDS_SAMPLING, _average(share, below), error, log_evidence

@@ -78,6 +78,14 @@ def normal_cdf(z: float) -> float:
     return 0.5 * math.erfc(-z / math.sqrt(2.0))
 
 
+@inline_step
+def normal_score(probability: float) -> float:
+    """The inverse of `normal_cdf` to 5e-4 (Abramowitz and Stegun, 26.2.23), and no further out than about 6."""
+    t = math.sqrt(-2.0 * math.log(max(min(probability, 1.0 - probability), 1e-9)))
+    ratio = (2.515517 + t * (0.802853 + t * 0.010328)) / (1.0 + t * (1.432788 + t * (0.189269 + t * 0.001308)))
+    return math.copysign(t - ratio, probability - 0.5)
+
+
 @vector_step
 def fill(values: Floats, value: float) -> None:
     for i in range(len(values)):

@@ -26,6 +26,7 @@ from survborrow.priors.base import Prior
 
 _SHIFTS = np.arange(1100, -1101, -1) * 0.005
 _MOST_EXTREME = 5.5  # a threshold's normal score
+_NO_GAIN = 0.0005
 CLEAR = 3.0  # standard errors
 
 
@@ -46,8 +47,18 @@ class Evaluation:
     bound: Floats | float
     timing: Timing  # under the alternative
 
+    stated: int | None = None  # the place of the threshold as stated, where criteria can make a lower one idle
+
     @cached_property
     def chosen(self) -> Ints:
+        """The boldest; but where the criteria alone hold the bound, a threshold falls only while that buys power."""
+        if self.stated is None:
+            return self.boldest
+        enough = np.maximum((self.powers >= self.powers[:, -1:] - _NO_GAIN).argmax(axis=1), self.stated)
+        return np.where(self.boldest == len(self.settings) - 1, enough, self.boldest)
+
+    @cached_property
+    def boldest(self) -> Ints:
         """The boldest setting that holds the bound, or failing that the one nearest to holding it."""
         holds = self.errors <= np.reshape(self.bound, (-1, 1))
         return np.where(
@@ -57,7 +68,7 @@ class Evaluation:
     @property
     def spends(self) -> Flags:
         """Whether it is the bound that stops the setting from being bolder."""
-        return (self.error <= self.bound) & (self.chosen < len(self.settings) - 1)
+        return (self.error <= self.bound) & (self.boldest < len(self.settings) - 1)
 
     @property
     def setting(self) -> float:
@@ -193,4 +204,6 @@ class Calibrator:
             settings = self.tuning.positions(size) if self.tuning else self._shifts
         errors, powers = self._errors(size, null_trials), self._rates(self.alternative, size, trials)
         timing = self.tally(self.alternative, size, trials).timing
-        return Evaluation(size, trials, null_trials, settings, errors, powers, self.bound + self.bound_noise, timing)
+        has_criteria = self.calibrate == "threshold" and self.simulator.problem.rule.further
+        stated, bound = int(np.abs(settings).argmin()) if has_criteria else None, self.bound + self.bound_noise
+        return Evaluation(size, trials, null_trials, settings, errors, powers, bound, timing, stated)

@@ -91,14 +91,20 @@ def confirm(finding: Finding, drift_trials: int, rule_without: DecisionRule) -> 
     stated, trials = dict([calibrator.null, calibrator.alternative]), precise_trials(design.trials)
 
     def run_and_row(scenario: tuple[str, BaseScenario]) -> tuple[Run, PowerRow]:
-        run = simulator.simulate(scenario, [named], size, trials=trials, rule=rule, estimates=design.estimates)
+        run = simulator.simulate(
+            scenario, [named], size, trials=trials, rule=rule, estimates=design.estimates, boundaries=True
+        )
         (borrowed,) = mean_borrowed_subjects(simulator, scenario, [named], run)
         return run, power_row(simulator, run, scenario[0], named, 0, borrowed)
 
     (null, error), (alternative, power) = map(run_and_row, stated.items())
     on_boundary = error if boundary is calibrator.null else run_and_row(boundary)[1]
     simulator.prior_notices[calibrator.name] += target_notices(alternative, design, calibrator.alternative[0])
-    drifts = calibrator.drifts or (simulator.problem.layout.model.shared_baseline and prior.uses_history)
+    drifts = (
+        calibrator.drifts
+        or simulator.problem.hypothesis.benchmark
+        or (simulator.problem.layout.model.shared_baseline and prior.uses_history)
+    )
     drift = drift_rows(finding, size, drift_trials, rule_without) if drifts else []
     worst, dates = worst_drift(drift, finding), dict(zip(stated, map(mean_dates, (null, alternative)), strict=True))
     return Confirmation(

@@ -28,8 +28,13 @@ from survborrow.planning.sample_size.near_bound import allowance
 from survborrow.planning.sample_size.ranges import scale_of, trade
 from survborrow.planning.sample_size.search import Finding, Searcher, is_a_sketch
 from survborrow.planning.sample_size.tuning import tuning_of
-from survborrow.planning.sample_size.why_not import why_no_comparison, why_not, why_not_along_the_curve
-from survborrow.planning.sensitivity import find_scenario, sweep, worst_errors
+from survborrow.planning.sample_size.why_not import (
+    refuse_a_criterion_out_of_reach,
+    why_no_comparison,
+    why_not,
+    why_not_along_the_curve,
+)
+from survborrow.planning.sensitivity import USUAL_DRIFTS, find_scenario, sweep, worst_errors
 from survborrow.planning.settings import Search, Sensitivity
 from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
@@ -193,6 +198,7 @@ def _size_row(finding: Finding, confirmed: Confirmation, comparator: Finding | N
         boundary_error_mcse=boundary.mcse,
         power=alternative.reject_rate,
         power_mcse=alternative.mcse,
+        critical_hazard_ratio=alternative.critical_hazard_ratio,
         mean_duration=alternative.mean_duration,
         mean_events=alternative.mean_events,
         mean_enrolled=alternative.mean_enrolled,
@@ -229,8 +235,8 @@ def _overview(simulator: Simulator, alternative: tuple[str, BaseScenario]) -> Se
     ratios = np.exp(
         margin + (np.median(_true_effects(simulator, alternative)) - margin) * np.array([-1, 1, 2, 3, 4]) / 3
     )
-    drifts = simulator.problem.layout.model.shared_baseline and not is_a_sketch(simulator.problem.design.trials)
-    drift = (0.8, 0.9, 1.1, 1.25) if drifts else ()
+    drifts = simulator.problem.rests_on_outside_controls and not is_a_sketch(simulator.problem.design.trials)
+    drift = USUAL_DRIFTS if drifts else ()
     return Sensitivity(hazard_ratios=tuple(float(f"{ratio:.3g}") for ratio in ratios), hazard_multipliers=drift)
 
 
@@ -245,6 +251,7 @@ def find_sizes(
     null = find_scenario(scenarios, search.null, "search.null")
     alternative = find_scenario(scenarios, search.alternative, "search.alternative")
     base = find_scenario(scenarios, grid.scenario, "sensitivity.scenario") if grid and grid.scenario else null
+    refuse_a_criterion_out_of_reach(simulator.problem.hypothesis, alternative, search.power)
     simulator.scale = scale = scale_of(search, design, simulator.counter(alternative))
     sizes = scale.within_reach(*search.size_range)
     for scenario, expected in ((null, True), (alternative, False)):
@@ -265,7 +272,7 @@ def find_sizes(
     findings, drifts, borrows_controls = (
         {},
         drifts_within(search.drift_range, design.trials),
-        simulator.problem.layout.model.shared_baseline,
+        simulator.problem.rests_on_outside_controls,
     )
     if drifts and not borrows_controls:
         simulator.notices.append(

@@ -8,7 +8,6 @@ import numpy as np
 
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.records import stream
-from survborrow.design.rule import DecisionRule
 from survborrow.planning.simulator import Run
 from survborrow.planning.target import Timing
 
@@ -55,9 +54,7 @@ def count_between_priors(run: Run, group: Ints, steps: int) -> Ints:
     """Successes under each prior, and at `steps` even steps to the next, by interpolating each trial's normal score."""
     rule, scores = run.applied, normal_score(np.array([run.outcome.probability, run.outcome.posterior]))
     spans = scores.shape[-2] - 1
-    efficacy, futility = (np.where(np.isfinite(b), normal_score(b), b) for b in (rule.efficacy, rule.futility))
-    on_scores = DecisionRule(efficacy, futility, tuple(map(normal_score, rule.further)))
-    counts = []
+    on_scores, counts = rule.rescaled(normal_score), []
     for step in range(spans * steps + 1):
         node, part = min(step // steps, spans - 1), step / steps
         between = scores[..., node, :] + (part - node) * (scores[..., node + 1, :] - scores[..., node, :])
@@ -88,12 +85,15 @@ def count_by_shift(run: Run, group: Ints, shifts: Floats) -> Ints:
 
     A trial succeeds at any shift up to its best margin over the looks before a futility stop.
     """
-    rule, (by_criterion, posterior) = run.applied, run.outcome.under(0)
-    futile, probability = rule.is_futile(by_criterion, posterior), by_criterion[..., 0]
+    rule, (figures, posterior) = run.applied, run.outcome.under(0)
+    futile, probability = rule.is_futile_so_far(figures, posterior), figures[..., 0]
     open_looks = (np.cumsum(futile, axis=1) - futile == 0) & ~np.isnan(probability) & (rule.efficacy < 1)
-    open_looks &= rule.meets_further_criteria(by_criterion)
-    margin = np.where(open_looks, _margins(run, normal_score(probability)), -np.inf).max(axis=1)
-    first = np.searchsorted(-shifts, -margin)
+    open_looks &= rule.meets_further_conditions(figures)
+    margin = np.where(open_looks, _margins(run, normal_score(probability)), -np.inf)
+    if rule.has_prospect:  # a higher final threshold stops more trials
+        room = np.nan_to_num(normal_score(figures[..., -1]) - normal_score(rule.final_threshold), nan=np.inf)
+        margin[:, 1:] = np.minimum(margin[:, 1:], np.minimum.accumulate(room, axis=1)[:, :-1])
+    first = np.searchsorted(-shifts, -margin.max(axis=1))
     counts = np.bincount(group * (len(shifts) + 1) + first, minlength=GROUPS * (len(shifts) + 1))
     by_shift = np.cumsum(counts.reshape(GROUPS, -1), axis=1)[:, :-1]
     return np.hstack([count_as_stated(run, group), by_shift]).astype(np.int32)

@@ -6,7 +6,8 @@ import numpy as np
 
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import counted
-from survborrow.design.scenarios import PointScenario
+from survborrow.design.scenarios import BaseScenario, PointScenario
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.planning.rows import mcse
 from survborrow.planning.sample_size.calibration import CLEAR, Evaluation
 from survborrow.planning.sample_size.comparison import unborrowed, with_calibrated_threshold
@@ -165,6 +166,22 @@ def _error_not_held(finding: Finding, first: Estimate) -> str:
         if _clearly_lower(alone, first):
             sentences.append("Borrowing less would lower the error.")
     return " ".join(sentences)
+
+
+def refuse_a_criterion_out_of_reach(
+    hypothesis: Hypothesis, alternative: tuple[str, BaseScenario], power: float
+) -> None:
+    """With more events the estimate only comes closer to the truth."""
+    name, scenario = alternative
+    if not isinstance(scenario, PointScenario) or scenario.effect_over_time or scenario.hazard_multiplier != 1:
+        return
+    for own, condition in zip(hypothesis.criteria, hypothesis.conditions[1:], strict=True):
+        if hypothesis.about(condition.bound).is_null(scenario.effect) and power > 1 - own.probability:
+            raise SurvborrowError(
+                f"Scenario {name!r} has a hazard ratio of {math.exp(scenario.effect):.4g}, which is no better than the "
+                f"criterion's {own.hazard_ratio:g}. So an unbiased trial of any size meets that criterion in at most "
+                f"{1 - own.probability:.0%} of cases, and search.power is {power:g}. Plan for a larger effect."
+            )
 
 
 def why_not(finding: Finding) -> str:

@@ -10,6 +10,7 @@ from survborrow.base.records import Document
 from survborrow.report.balance.words import Weighed, comparisons
 from survborrow.report.fit.answer import applied_stage
 from survborrow.report.fit.figures import draw_bounds, draw_scan, time_label
+from survborrow.report.recorded import Recorded
 from survborrow.report.render.style import GUIDE, Canvas, grouped, ratio_axis, series, text
 
 
@@ -74,9 +75,10 @@ def survival(record: Document, canvas: Canvas) -> None:
 def bias(record: FitRecord, canvas: Canvas) -> None:
     (ax,), entries = canvas.panels(1, 2.6), {}
     scans = {name: fit.bias_tipping_point for name, fit in record.fits.items() if fit.bias_tipping_point}
+    whose = "the benchmark's hazard is" if Recorded(record).hypothesis.benchmark else "history's hazards are"
     for index, (name, scan) in enumerate(scans.items()):
         entries[name] = draw_scan(ax, scan, index)
-        ratio_axis(ax, scan.values, "Factor by which history's hazards are too high")
+        ratio_axis(ax, scan.values, f"Factor by which {whose} too high")
     ax.set(ylabel="Probability of the alternative")
     ax.margins(y=0.08)
     canvas.legend(entries | draw_bounds(ax, applied_stage(record)))

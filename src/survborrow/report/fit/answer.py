@@ -2,22 +2,43 @@
 
 import numpy as np
 
-from survborrow.analysis.records import FitRecord, PriorFit, Stage
+from survborrow.analysis.records import FitRecord, Futility, PriorFit, Stage
 from survborrow.base.text import counted, joined, quoted, stated
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.report import words
 from survborrow.report.fit.difference_words import prediction_sentences, with_an_effect
 from survborrow.report.recorded import Recorded
-from survborrow.report.words import OUTCOMES, lasting, more_than_history_has, number, percent, probability, threshold
+from survborrow.report.rule_words import benchmark_with, better, criteria, futility_conditions, worse
+from survborrow.report.words import (
+    DASH,
+    OUTCOMES,
+    lasting,
+    more_than_history_has,
+    number,
+    percent,
+    probability,
+    threshold,
+)
 
 _ARMS = {"control": "controls", "treated": "the treated"}
 
 
 def applied_stage(record: FitRecord) -> Stage:
-    return record.stage or Stage.single(Recorded(record).hypothesis.threshold)
+    return record.stage or Stage.single(Recorded(record).hypothesis)
 
 
 def stage_sentence(stage: Stage) -> str:
     which = "final analysis" if stage.look is None else f"look {stage.look}"
+    if stage.skipped_below:
+        return (
+            f"The design's {which} needs {counted(stage.skipped_below, 'event')} and the data have {stage.events:,}, "
+            "so it is skipped."
+        )
+    if stage.planned_subjects:
+        return (
+            f"This is the design's {which}, planned for the entry of subject {stage.planned_subjects:,}, at "
+            f"{counted(stage.events, 'event')}."
+        )
     if stage.planned_time:
         return (
             f"This is the design's {which}, planned for time {stated(stage.planned_time)}, at "
@@ -32,7 +53,60 @@ def stage_sentence(stage: Stage) -> str:
     return f"This is the design's {which}, at {counted(stage.events, 'event')}{planned}."
 
 
+def predictive(futility: Futility | None, stage: Stage) -> str:
+    """It is good to about a point, and has more digits only to keep to its side of the bound."""
+    if futility is None or (value := futility.predictive_probability) is None or not stage.futility_predictive:
+        return DASH
+    places = next((n for n in (2, 3, 4) if abs(value - stage.futility_predictive) > 10**-n), 5)
+    return (
+        f"{value:.{places}f}" if 0.005 < value < 0.995 or places > 2 else "over 0.99" if value > 0.5 else "under 0.01"
+    )
+
+
+def futility_sentences(futility: Futility | None, stage: Stage, hypothesis: Hypothesis) -> list[str]:
+    sentences = []
+    if futility and futility.beats_hazard_ratio is not None:
+        side = "is" if futility.beats_hazard_ratio < 0.5 else "is not"
+        sentences.append(
+            f"The posterior median {side} {worse(hypothesis)} the futility bound of "
+            f"{stated(stage.futility_hazard_ratio)}."
+        )
+    if futility and stage.futility_predictive:
+        sentences.append(
+            "Nothing bounds the effect yet, so there is no predictive probability to stop by."
+            if futility.predictive_probability is None
+            else f"The predictive probability of success at the final analysis is {predictive(futility, stage)}, "
+            f"against a futility bound of {stated(stage.futility_predictive)}."
+        )
+    return sentences
+
+
+def _has_more(stage: Stage) -> bool:
+    return not stage.has_one_figure or bool(stage.futility_predictive)
+
+
+def _rest_of_the_rule(fit: PriorFit, stage: Stage, hypothesis: Hypothesis) -> str:
+    if not _has_more(stage):
+        return ""
+    figure = "probability" if fit.firth_probability is None else "same figure for the claim"
+    sentences = [
+        f"The {figure} that it is {better(hypothesis)} {stated(own.hazard_ratio)} is "
+        f"{probability(own.probability, own.needed)}, which {'meets' if own.met else 'falls short of'} the "
+        f"{stated(own.needed)} needed."
+        for own in fit.criteria
+    ]
+    sentences += futility_sentences(fit.futility, stage, hypothesis)
+    why = {"consider": ": not all the conditions hold", "failure": ": no condition holds"}.get(fit.decision or "", "")
+    return f" {' '.join(sentences)} The verdict is {OUTCOMES[fit.decision or '']}{why}."
+
+
 def _verdict(value: float, stage: Stage) -> str:
+    """The decision is left out if more than this figure has a say in it."""
+    said = _by_the_main_figure(value, stage)
+    return said.split(":")[0].replace("stops nothing", "has no bound") if _has_more(stage) else said
+
+
+def _by_the_main_figure(value: float, stage: Stage) -> str:
     decision = stage.decide(value)
     if stage.look is None:
         return f"{'meets' if decision == 'success' else 'falls short of'} the threshold of {threshold(stage.efficacy)}"
@@ -64,7 +138,7 @@ def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> st
         verdict = _verdict(fit.firth_probability, stage)
         new_events = sum(row.events for row in settings.record.data if row.data_set == "current")
         lacking = "an arm has no events" if new_events or not settings.has_current else "the trial has no events at all"
-        if fit.decision == "continue" and stage.decide(fit.firth_probability) == "futility":
+        if fit.decision == "continue" and not _has_more(stage) and stage.decide(fit.firth_probability) == "futility":
             verdict = (
                 f"is below this look's futility bound of {threshold(stage.futility)}. But that figure only guards "
                 "against a false success, and the data favour the claim, with a posterior probability of "
@@ -131,8 +205,15 @@ def _verdicts(record: FitRecord, stage: Stage, settings: Recorded) -> list[str]:
     rule = f"The probability that {words.alternative(settings.hypothesis)} must be {joined(bounds)}."
     verdicts = "; ".join(f"{OUTCOMES[decision]} under {quoted(names)}" for decision, names in by_decision.items())
     opening = "The verdict" if settings.has_current else "From history alone, the verdict"
-    return ([rule] if bounds else []) + [
-        f"{opening} {'depends on the prior:' if len(by_decision) > 1 else 'is'} {verdicts}."
+    look = settings.design.looks[stage.look - 1] if settings.design and stage.look else None
+    others = (
+        futility_conditions(look.but(futility=None), settings.hypothesis) if look and not stage.skipped_below else []
+    )
+    return [
+        *([rule] if bounds else []),
+        *(criteria(settings.hypothesis) if stage.efficacy else []),
+        *([f"The trial stops for futility if {' or '.join(others)}."] if others else []),
+        f"{opening} {'depends on the prior:' if len(by_decision) > 1 else 'is'} {verdicts}.",
     ]
 
 
@@ -143,7 +224,9 @@ def result_sentences(record: FitRecord) -> list[str]:
 
 
 def _prior_sentences(name: str, record: FitRecord, stage: Stage, settings: Recorded) -> str:
-    return _one_prior(name, record.fits[name], stage, settings) + _cured(record.fits[name], settings)
+    fit = record.fits[name]
+    rest = _rest_of_the_rule(fit, stage, settings.hypothesis) if name in with_an_effect(record) else ""
+    return _one_prior(name, fit, stage, settings) + rest + _cured(fit, settings)
 
 
 def further_results(record: FitRecord) -> list[str]:
@@ -185,6 +268,8 @@ def _nearest_bias(record: FitRecord) -> list[str]:
     if not found:
         return []
     _, factor, name = min(found)
+    if own := (settings := Recorded(record)).hypothesis.benchmark:
+        return [f"The verdict changes if the controls really have {benchmark_with(own, 1 / factor, settings)}."]
     return [
         f"The verdict under “{name}” changes if history's hazards are {abs(factor - 1):.0%} too "
         f"{'high' if factor > 1 else 'low'}."
@@ -193,13 +278,15 @@ def _nearest_bias(record: FitRecord) -> list[str]:
 
 def risk_sentences(record: FitRecord) -> list[str]:
     settings = Recorded(record)
+    if settings.has_current and settings.hypothesis.benchmark:
+        return ["If the benchmark is wrong for these subjects, so is the hazard ratio.", *_nearest_bias(record)]
     if not (settings.has_current and settings.informing):
         return []
     stated = next((fit.decision for name, fit in record.fits.items() if name not in settings.informing), None)
     alone = {name: stated or record.fits[name].decision_alone for name in settings.informing}
     changed = [name for name, own in alone.items() if own and own != record.fits[name].decision]
     stage, cox = applied_stage(record), record.classical.p_value if record.classical else None
-    differs = cox is not None and stage.decide(1 - cox) not in alone.values()
+    differs = cox is not None and not _has_more(stage) and stage.decide(1 - cox) not in alone.values()
     same = (
         "Without borrowing the verdict is the "
         f"same{' under this model, though not by Cox regression' if differs else ''}."

@@ -191,7 +191,8 @@ def tipping(record: FitRecord, canvas: Canvas) -> None:
         entries[label] = ax.plot(curve.a0, curve.probability, **series(index))[0]
         for crossing in curve.crossings:
             near = np.interp(crossing, curve.a0, curve.probability)
-            height = min(filter(None, (stage.efficacy, stage.futility)), key=lambda bound: abs(bound - near))
+            bounds = [near] if curve.verdicts else filter(None, (stage.efficacy, stage.futility))
+            height = min(bounds, key=lambda bound: abs(bound - near))
             ax.plot(crossing, height, marker="o", markersize=6, color="black")
             ax.annotate(f"a0 = {crossing:.3g}", (crossing, height), (6, -13), textcoords="offset points")
     entries |= draw_bounds(ax, stage)

@@ -175,7 +175,8 @@ class FitKind(ResultKind[FitRecord]):
             "bias": FigureKind(
                 balance_figures.bias,
                 "sensitivity",
-                "The probability that decides, once a hidden bias in history is removed.",
+                "The probability that decides, once a hidden bias in "
+                f"{'the benchmark' if settings.hypothesis.benchmark else 'history'} is removed.",
                 shown=any(fit.bias_tipping_point for fit in fits),
             ),
             "tipping": FigureKind(
@@ -204,6 +205,8 @@ class FitKind(ResultKind[FitRecord]):
         by_file["fits.csv"] = pd.DataFrame(
             {"prior": name, "probability": fit.probability, "success": fit.success, "dic": fit.deviance.dic}
             | fit.model_dump(include={"threshold", "decision", "firth_probability"}, exclude_none=True)
+            | {f"probability[criterion {i}]": own.probability for i, own in enumerate(fit.criteria, start=1)}
+            | (fit.futility.model_dump(exclude_none=True) if fit.futility else {})
             for name, fit in record.fits.items()
         )
         if record._draws:

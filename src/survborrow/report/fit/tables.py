@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from operator import itemgetter
 
-from survborrow.analysis.records import Conflict, FitRecord, IntervalChoice, Parameter, PriorFit, Range
+from survborrow.analysis.records import Conflict, CriterionResult, FitRecord, IntervalChoice, Parameter, PriorFit, Range
 from survborrow.base.text import joined, stated
-from survborrow.report.fit.answer import applied_stage
+from survborrow.report.fit.answer import applied_stage, predictive
 from survborrow.report.fit.difference_words import differing, with_an_effect
 from survborrow.report.fit.tipping_words import a0_ratio, diagnosed, tipping_curves
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Table, table
+from survborrow.report.rule_words import better
 from survborrow.report.words import (
     BORROWED_SUBJECTS,
     DASH,
@@ -49,6 +50,9 @@ def overview(record: FitRecord) -> list[Table]:
     stage, fits, classical = applied_stage(record), with_an_effect(record), record.classical
     bounds, settings = (stage.efficacy, stage.futility), Recorded(record)
 
+    def header(own: CriterionResult) -> str:
+        return f"That it is {better(settings.hypothesis)} {stated(own.hazard_ratio)}"
+
     def row(name: str, fit: PriorFit) -> dict[str, str]:
         ratio, firth = fit.hazard_ratios["treatment"], fit.firth_probability
         return {
@@ -57,6 +61,8 @@ def overview(record: FitRecord) -> list[Table]:
             "95% interval": _ends(ratio) if firth is None else "no estimate",
             "Probability": probability(fit.probability, *bounds),
             "Firth": DASH if firth is None else probability(firth, *bounds),
+            **{header(own): probability(own.probability, own.needed) for own in fit.criteria},
+            "Predictive probability": predictive(fit.futility, stage),
             "Decision": (fit.decision or stage.decide(fit.probability)) if settings.has_current else DASH,
             "Subjects borrowed": whole(fit.borrowed_subjects if settings.informing else None),
         }
@@ -238,6 +244,8 @@ def sensitivity(record: FitRecord) -> list[Table]:
             alike = (c for c in conflicts if (c.historical, c.quantity) == (conflict.historical, conflict.quantity))
             known = conflict if weighted else next((c for c in alike if not conflicts[c]), conflict)
             conflicts.setdefault(known, []).extend([name] if weighted else [])
+    too_high = "history's hazards are too high for reasons that were not measured"
+    too_high = "the benchmark's hazard is too high" if Recorded(record).hypothesis.benchmark else too_high
     firth = len({row.arm for row in record.data if row.data_set == "current" and row.events}) < 2
     return (
         table(
@@ -281,8 +289,7 @@ def sensitivity(record: FitRecord) -> list[Table]:
                 "Prior": lambda i: i[0],
                 "Verdict changes at a factor of": lambda i: joined(f"{at:.3g}" for at in i[1].crossings),
             },
-            "The factor, from 1/4 to 4, by which history's hazards are too high for reasons that were not measured. "
-            "Above 1, borrowing makes the hazard ratio look too low.",
+            f"The factor, from 1/4 to 4, by which {too_high}. Above 1, that makes the hazard ratio look too low.",
         )
         + table(
             "Prior-data conflict",

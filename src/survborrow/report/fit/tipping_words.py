@@ -42,6 +42,8 @@ def a0_ratio(curve: TippingPoint) -> str | None:
 
 def verdicts_by_a0(curve: TippingPoint, stage: Stage) -> str:
     def verdict(low: float, high: float) -> str:
+        if curve.verdicts:
+            return OUTCOMES[curve.verdicts[[0, *curve.crossings].index(low)]]
         computed = [a0 for a0 in curve.a0 if low <= a0 <= high] or [(low + high) / 2]
         both = (curve.posterior_probability or curve.probability, curve.probability)
         return OUTCOMES[stage.decide(*(float(np.interp(computed[len(computed) // 2], curve.a0, own)) for own in both))]
@@ -60,6 +62,8 @@ def _bias_sentences(record: FitRecord, stage: Stage) -> list[str]:
         if fit.bias_tipping_point
     ]
     opening = "Were history's hazards too high by a hidden factor (too low, below 1), the corrected verdict would be"
+    if Recorded(record).hypothesis.benchmark:
+        opening = "Were the benchmark's hazard too high by some factor (too low, below 1), the verdict would be"
     if not clauses:
         return []
     return [f"{opening}: {'; '.join(clauses)}."]
@@ -87,4 +91,6 @@ def sensitivity_sentences(record: FitRecord) -> list[str]:
                 f"Under “{name}”, the vague component has a posterior weight of {words.percent(fit.weights[1])}. With "
                 f"a0 as stated, the verdict would be {by_weight}."
             )
-    return sentences + _bias_sentences(record, stage)
+    sentences += _bias_sentences(record, stage)
+    aside = ["These tipping points leave aside the bound on the predictive probability."]
+    return sentences + aside * bool(sentences and stage.futility_predictive)

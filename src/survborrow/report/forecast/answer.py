@@ -4,9 +4,11 @@ from collections.abc import Callable
 
 from survborrow.base.text import counted
 from survborrow.planning.records import LookForecast, PredictionRecord, PredictionRow
-from survborrow.report.fit.answer import stage_sentence
+from survborrow.report.fit.answer import futility_sentences, predictive, stage_sentence
+from survborrow.report.power.decisions import BOUNDARIES
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Table, table
+from survborrow.report.rule_words import criteria
 from survborrow.report.words import DASH, count, fixed, number, percent, probability, with_error
 
 _BLINDED = "The data are blinded: the forecast pools the arms, and says nothing of the treatment's effect."
@@ -35,7 +37,7 @@ def _target_time(row: PredictionRow, settings: Recorded) -> str:
 def _analysis(look: LookForecast, settings: Recorded) -> str:
     name = "the final analysis" if look.look is None else f"look {look.look}"
     if not look.held_share:
-        return f"the trial ends before {name} in every forecast"
+        return f"{name} is held in no forecast"
     when, times = f"at {number(look.time)} {settings.unit}", (number(look.time_lower), number(look.time_upper))
     if times[0] != times[1]:
         when = f"at a median of {number(look.time)} {settings.unit} (95% interval {' to '.join(times)})"
@@ -44,7 +46,7 @@ def _analysis(look: LookForecast, settings: Recorded) -> str:
             f", with about {counted(look.events or 0, 'event')} (95% interval {look.events_lower:,} to "
             f"{look.events_upper:,})"
         )
-    held = f", in the {percent(look.held_share)} of forecasts that do not end first" if look.held_share < 1 else ""
+    held = f", in the {percent(look.held_share)} of forecasts that hold it" if look.held_share < 1 else ""
     return f"{name} comes {when}{held}"
 
 
@@ -80,8 +82,15 @@ def forecast_answer(record: PredictionRecord) -> list[str]:
     settings, sentences = Recorded(record), []
     for row in record.rows:
         sentences += ([stage_sentence(row.stage)] if row.stage else []) + [_forecast(row, settings)]
+        if row.stage and len(record.rows) == 1:
+            sentences += futility_sentences(row.futility, row.stage, settings.hypothesis)
+        if row.consider_probability and len(record.rows) == 1:
+            sentences.append(
+                f"The chance that it ends with a decision to consider is {percent(row.consider_probability)}."
+            )
         looks = [_analysis(look, settings) for look in row.looks[:-1] if settings.blinded]
         sentences += [f"{look[0].upper()}{look[1:]}." for look in looks]
+    sentences += [] if settings.blinded else criteria(settings.hypothesis)
     if settings.dropout_as_observed:
         sentences.append("The design states no dropout, so subjects are taken to leave at the rate seen so far.")
     return list(dict.fromkeys(sentences)) + ([_BLINDED] if settings.blinded else [])
@@ -108,14 +117,17 @@ def _analyses_to_come(record: PredictionRecord, settings: Recorded) -> list[Tabl
             "95% interval": lambda i: interval(i[1], number(i[1].time_lower), number(i[1].time_upper)),
             "Events": lambda i: count(i[1].events),
             "Their 95% interval": lambda i: interval(i[1], count(i[1].events_lower), count(i[1].events_upper)),
+            "HR for success": lambda i: fixed(i[1].critical_hazard_ratio, 3),
+            "HR for futility": lambda i: fixed(i[1].futility_hazard_ratio, 3),
             "Held": lambda i: percent(i[1].held_share) if i[1].held_share < 1 else DASH,
         },
         f"Medians, if no look stops the trial. Times are in {settings.unit} from its start."
         + (
-            " Held: the forecasts that do not end before that look, which its figures describe."
+            " Held: the forecasts that neither end before that look nor skip it, which its figures describe."
             if any(look.held_share < 1 for row in record.rows for look in row.looks)
             else ""
-        ),
+        )
+        + (f" {BOUNDARIES}" if any(look.critical_hazard_ratio for row in record.rows for look in row.looks) else ""),
     )
 
 
@@ -142,8 +154,10 @@ def forecast_tables(record: PredictionRecord) -> list[Table]:
                 + (f" of {count(r.events)}" if r.events and not settings.fixed_duration else "")
             ),
             "Probability now": now,
+            "Predictive, by the rule": lambda r: predictive(r.futility, r.stage) if r.stage else DASH,
             "Decision": lambda r: r.decision or DASH,
             "Chance of success": lambda r: with_error(r.success_probability, r.mcse),
+            "Of consider": lambda r: fixed(r.consider_probability),
             "Final alone": lambda r: fixed(r.final_success_probability),
             "Target time": lambda r: if_awaited(r, _time(r.target_time)),
             "95% interval": lambda r: if_awaited(

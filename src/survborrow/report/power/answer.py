@@ -6,6 +6,7 @@ from collections.abc import Callable
 from survborrow.base.text import counted, joined, stated
 from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow
+from survborrow.report.power.decisions import wrong_benchmark
 from survborrow.report.power.scenario_words import baseline_is_historys, effect_varies, rate_name, under
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Table, table
@@ -166,7 +167,7 @@ def _at_the_boundary(record: PowerRecord, row: PowerRow, settings: Recorded) -> 
 def risk_sentences(record: PowerRecord) -> list[str]:
     settings = Recorded(record)
     if not settings.informing:
-        return worst_on_the_grid(record, settings)
+        return wrong_benchmark(record, settings) or worst_on_the_grid(record, settings)
     sentences = ["No scenario lies wholly in the null, so none gives the type I error."]
     if pairs := _with_and_without(record, settings, TYPE_ONE):
         row, plain = max(pairs, key=lambda pair: pair[0].reject_rate)
@@ -184,4 +185,4 @@ def risk_sentences(record: PowerRecord) -> list[str]:
             "Drift of the baseline hazard from history's can raise the error, and sensitivity.hazard_multipliers shows "
             "by how much."
         )
-    return sentences + worst_on_the_grid(record, settings)
+    return sentences + (wrong_benchmark(record, settings) or worst_on_the_grid(record, settings))

@@ -52,6 +52,8 @@ def _dropout(dropout: Dropout | None, unit: str) -> str:
 
 def _allocation(design: Design, settings: Recorded) -> str:
     if design.treated_share == 1:
+        if settings.hypothesis.benchmark:
+            return "All are treated, and compared with the benchmark"
         borrowed = settings.model.shared_baseline and settings.uses_history
         return (
             "All are treated, and compared with "

@@ -20,10 +20,12 @@ from survborrow.planning.records import (
     Timeline,
 )
 from survborrow.planning.rows import mcse
+from survborrow.report.power.decisions import stop_rate
 from survborrow.report.power.scenario_words import rate_name
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.style import GUIDE, Canvas, grouped, rate_curve, ratio_axis, series, text
 
+_MOST_NAMED = 3
 _DRIFT = "Drift: the new trial's baseline hazard over the assumed one"
 _ANALYSIS: dict[str, Any] = {
     "marker": "o",
@@ -145,7 +147,11 @@ def _mark_history(record: DesignRecord, ax: Axes) -> dict[str, Any]:
     drifts, (low, high) = [study.multiplier for study in record.history_drift], ax.get_xlim()
     look: dict[str, Any] = {"color": "black", "markersize": 5, "clip_on": False, "zorder": 6}
     (marks,) = ax.plot(drifts, [0.02] * len(drifts), "^", transform=ax.get_xaxis_transform(), **look)
-    ax.set_xlim(min(low, min(drifts) / 1.03), max(high, max(drifts) * 1.03))
+    if beyond := [study for study in record.history_drift if not low < study.multiplier < high]:
+        ratio_axis(ax, [low * 1.06, high / 1.06, *drifts], ax.get_xlabel())
+    for study in beyond if len(beyond) <= _MOST_NAMED else ():
+        place: dict[str, Any] = {"xycoords": ax.get_xaxis_transform(), "ha": "center", "rotation": 90, "fontsize": 8}
+        ax.annotate(text(study.data_set, 16), (study.multiplier, 0.07), **place)
     return {"history's own studies" if drifts[1:] else "history": marks}
 
 
@@ -192,6 +198,26 @@ def hazard_ratio(record: DesignRecord, canvas: Canvas) -> None:
         ax.axhline(search.power, **GUIDE)
     ratio_axis(ax, [row.hazard_ratio for row in rows], "True hazard ratio")
     ax.set(ylabel="Chance of success", ylim=(0, 1))
+    canvas.legend(entries)
+
+
+def decisions(record: DesignRecord, canvas: Canvas) -> None:
+    settings, entries = Recorded(record), dict[str, Any]()
+    rows = [row for row in record.sensitivity if row.hazard_multiplier == 1]
+    panels = grouped(rows, lambda row: f"Prior “{row.prior}”, {settings.sized(row)}")
+    for ax, (title, own) in canvas.panel_for_each(panels.items(), 2.8):
+        rates = {
+            "go": [row.reject_rate for row in own],
+            "consider": [row.consider_rate or 0.0 for row in own],
+            "stop": [stop_rate(row.reject_rate, row.consider_rate) for row in own],
+        }
+        for index, (label, values) in enumerate(rates.items()):
+            points = [(row.hazard_ratio, rate, mcse(rate, row.trials)) for row, rate in zip(own, values, strict=True)]
+            entries[label] = rate_curve(ax, points, index)
+        for condition in settings.hypothesis.conditions:
+            entries["a condition's hazard ratio"] = ax.axvline(math.exp(condition.bound), **GUIDE)
+        ratio_axis(ax, [row.hazard_ratio for row in own], "True hazard ratio")
+        ax.set(title=text(title), ylabel="Chance of the decision", ylim=(0, 1))
     canvas.legend(entries)
 
 

@@ -11,9 +11,11 @@ from survborrow.report.fit import tables as fit_tables
 from survborrow.report.kind import GAIN, RISK, FigureKind, ResultKind
 from survborrow.report.power import answer as power_answer
 from survborrow.report.power import tables as design_tables
+from survborrow.report.power.decisions import decision_table
 from survborrow.report.power.drift_words import history_sentences, history_table
 from survborrow.report.power.interval_words import interval_sentences, interval_table
 from survborrow.report.render.document import Block, led, paragraphs
+from survborrow.report.rule_words import criteria
 
 D = TypeVar("D", PowerRecord, SizeRecord)
 BANDS = "Bands and bars are 95% Monte Carlo intervals."
@@ -55,6 +57,9 @@ class DesignKind(ResultKind[D]):
                 "sensitivity",
                 f"Success at fixed true effects, with {whose} and no drift. {BANDS}",
             )
+            if settings.hypothesis.criteria:
+                caption = f"Go, consider and stop at fixed true effects, with {whose} and no drift. {BANDS}"
+                kinds["decisions"] = FigureKind(design_figures.decisions, "results", caption)
         if len({row.hazard_multiplier for row in record.sensitivity}) > 1:
             kinds["drift"] = FigureKind(
                 design_figures.drift, "sensitivity", f"Success at the margin, as {whose} drifts. {BANDS}"
@@ -85,9 +90,11 @@ class PowerKind(DesignKind[PowerRecord]):
     shows_power_under_drift = True
 
     def findings(self) -> list[Block]:
+        result = power_answer.result_sentences(self.record)
         return [
-            *led("Result.", power_answer.result_sentences(self.record) + interval_sentences(self.record)),
+            *led("Result.", result + criteria(self.settings.hypothesis) + interval_sentences(self.record)),
             *power_answer.overview(self.record),
+            *decision_table(self.record.rows, self.settings),
             *led(GAIN, power_answer.gain_sentences(self.record)),
             *led(RISK, power_answer.risk_sentences(self.record) + history_sentences(self.record)),
         ]

@@ -6,6 +6,7 @@ from typing import Any
 from survborrow.base.text import counted, stated
 from survborrow.planning.meaning import NEITHER, POWER, TYPE_ONE
 from survborrow.planning.records import DesignRecord, PowerRow, SizeRecord, SizeRow
+from survborrow.report.power.decisions import BOUNDARIES
 from survborrow.report.power.scenario_words import breaks_the_model, rate_name
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Table, table
@@ -31,6 +32,7 @@ def _rates_note(rows: list[PowerRow], settings: Recorded) -> str:
         "Correct if success: the share of successes whose true effect lies in the alternative.": any(
             r.correct_given_success is not None for r in rows
         ),
+        BOUNDARIES: any(r.critical_hazard_ratio and not r.looks for r in rows),
         f"Durations are in {settings.unit}.": True,
         "Short: trials that reach the final analysis below their event target.": any(r.short_share for r in rows),
         "Separated: trials whose propensity model needed a penalty.": any(r.separated_trials for r in rows),
@@ -71,6 +73,7 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
         "Rate ± error": lambda r: with_error(r.reject_rate, r.mcse),
         "Meaning": lambda r: _SHORT_NAMES[rate_name(r, settings)],
         "Ignoring futility": lambda r: fixed(r.reject_rate_ignoring_futility),
+        "HR for success": lambda r: fixed(None if r.looks else r.critical_hazard_ratio, 3),
         "Correct if success": lambda r: with_error(r.correct_given_success, r.correct_given_success_mcse),
         "Mean duration": lambda r: number(r.mean_duration),
         "Mean events": lambda r: fixed(r.mean_events, 1) if varying else DASH,
@@ -82,7 +85,8 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
         "Mean a0": lambda r: ", ".join(f"{a0:.3f}" for a0 in r.mean_a0.values()) if r.mean_a0 else DASH,
     }
     several = len({(row.scenario, row.prior) for row in rows}) < len(rows)
-    by_time = bool(settings.design and (settings.design.look_times or settings.design.ends_by_time))
+    by_time = bool(settings.design and (settings.design.looks_have_chance_events or settings.design.ends_by_time))
+    looks = [look for row in rows for look in row.looks]
     stopping = table(
         "Stopping by look",
         [(row, look) for row in rows for look in row.looks],
@@ -97,7 +101,10 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
             "Events": lambda i: DASH if by_time else count(i[1].events),
             "Mean events": lambda i: fixed(i[1].mean_events, 1) if by_time else DASH,
             "Efficacy bound": lambda i: threshold(i[1].efficacy),
+            "HR for success": lambda i: fixed(i[1].critical_hazard_ratio, 3),
             "Futility bound": lambda i: threshold(i[1].futility),
+            "HR for futility": lambda i: fixed(i[1].futility_hazard_ratio, 3),
+            "Skipped": lambda i: percent(i[1].skipped_share),
             "Stop, success": lambda i: percent(i[1].efficacy_share, 2),
             "Stop, failure": lambda i: percent(i[1].futility_share, 2),
             "Mean time": lambda i: number(i[1].mean_time),
@@ -107,7 +114,10 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
             " Each trial spends by its own events, so an efficacy bound is the median of theirs."
             if settings.spends_as_it_goes
             else ""
-        ),
+        )
+        + (" A failure there may be a decision to consider." if settings.hypothesis.criteria else "")
+        + (" Skipped is of the trials that come so far." if any(o.skipped_share is not None for o in looks) else "")
+        + (f" {BOUNDARIES}" if any(own.critical_hazard_ratio or own.futility_hazard_ratio for own in looks) else ""),
     )
     return table(title, rows, 2, rates, _rates_note(rows, settings)) + stopping + _estimation(rows, settings)
 

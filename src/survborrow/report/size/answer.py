@@ -10,6 +10,7 @@ from survborrow.planning.sample_size.search import is_rough
 from survborrow.priors.tuning import TUNING_WORDS
 from survborrow.report.power.scenario_words import rate_name, under
 from survborrow.report.recorded import Recorded
+from survborrow.report.rule_words import futility_conditions
 from survborrow.report.size.saving_words import harm_sentences, saving_sentences
 from survborrow.report.words import DASH, lasting, number, percent, threshold
 
@@ -34,16 +35,19 @@ def _thresholds(row: PowerRow, settings: Recorded) -> str:
 
 def looks_in_brief(record: SizeRecord) -> list[str]:
     """When the looks come, and their futility bounds, which the error rates rest on."""
-    design = Recorded(record).design
-    if not (design and design.looks and record.confirmation):
+    settings = Recorded(record)
+    if not (settings.design and (looks := settings.design.looks) and record.confirmation):
         return []
-    when = [stated(time) for time in design.look_times] or [
-        stated_percent(look.events_share or 0) for look in design.looks
+    when = [stated_percent(own.events_share) if own.events_share else stated(own.time or own.subjects) for own in looks]
+    of_what = {"time": settings.unit, "subjects": "subjects", "events_share": "of the events"}[looks[0].timing]
+    sentences = [f"{'The looks come' if when[1:] else 'The look comes'} at {joined(when)} {of_what}."]
+    futility = [
+        f"at look {i} if {' or '.join(futility_conditions(own, settings.hypothesis))}"
+        for i, own in enumerate(looks, 1)
+        if own.stops_for_futility
     ]
-    come = "The looks come" if when[1:] else "The look comes"
-    sentences = [f"{come} at {joined(when)} {Recorded(record).unit if design.look_times else 'of the events'}."]
-    if futility := [f"{threshold(own.futility)} at look {i}" for i, own in enumerate(design.looks, 1) if own.futility]:
-        sentences.append(f"The trial stops for futility below {joined(futility)}, and the error counts on that.")
+    if futility:
+        sentences.append(f"The trial stops for futility {'; and '.join(futility)}. The error counts on that.")
     return sentences
 
 

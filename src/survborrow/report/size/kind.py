@@ -8,10 +8,12 @@ from survborrow.report import frames
 from survborrow.report.kind import GAIN, RISK, FigureKind
 from survborrow.report.power import answer as power_answer
 from survborrow.report.power import tables as design_tables
+from survborrow.report.power.decisions import decision_table, wrong_benchmark
 from survborrow.report.power.drift_words import history_sentences, history_table
 from survborrow.report.power.interval_words import interval_sentences
 from survborrow.report.power.kind import BANDS, DESIGN_FILES, DesignKind
 from survborrow.report.render.document import Block, led
+from survborrow.report.rule_words import criteria
 from survborrow.report.size import answer as size_answer
 
 
@@ -26,14 +28,17 @@ class SizeKind(DesignKind[SizeRecord]):
         design = (
             advice.design
             + size_answer.other_choices(record)
+            + criteria(settings.hypothesis) * bool(record.confirmation)
             + size_answer.looks_in_brief(record)
             + interval_sentences(record)
             + size_answer.roughness(record)
         )
-        grid = [] if record.drift else power_answer.worst_on_the_grid(record, settings)
+        grid = wrong_benchmark(record, settings) if record.drift else power_answer.worst_on_the_grid(record, settings)
+        stated = [row for row in record.confirmation if row.scenario in settings.scenarios]
         return [
             *led("What to do." if record.confirmation else "Result.", design),
             *design_tables.size_overview(record),
+            *decision_table(stated, settings),
             *led(GAIN, advice.gain),
             *led(RISK, advice.risk + grid + history_sentences(record)),
         ]

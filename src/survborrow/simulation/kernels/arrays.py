@@ -14,7 +14,9 @@ from survborrow.model.kernels.tables import Subjects, Tables
 class Protocol(NamedTuple):
     subjects: int
     targets: Ints  # the events at each look, and at the end; 0 for none
-    look_times: Floats  # of the looks that have no target
+    look_times: Floats  # of each look; 0 if it comes otherwise, as in the next
+    look_subjects: Ints
+    min_events: Ints  # at each look and at the end
     min_follow_up: float  # after the last entry; negative for no such rule
     cure_after: float  # the time from entry at which the hazard ends; infinite for never
     min_duration: float
@@ -30,6 +32,7 @@ class Protocol(NamedTuple):
     loss_rates: Floats  # (2,): exponential censoring plus dropout, in each arm
     leavers: int
     leavers_duration: float
+    leaving_share: float
 
 
 @arrays
@@ -100,12 +103,58 @@ class TrialData(NamedTuple):
 
 
 @arrays
+class Questions(NamedTuple):
+    """What the decision rule wants to know of each analysis."""
+
+    bounds: Floats  # (looks, B), on the log hazard ratio: the conditions', and then any for futility. NaN for none
+    needed: Floats  # the normal score of the probability that each further condition needs
+    side: float  # 1 if a lower hazard ratio is better, and otherwise −1
+    predictive: Floats  # (looks,): the futility bound on the predictive probability; NaN for none
+    threshold: float  # about the final one, which tells when that probability is known well enough; 0 for never
+    known_hazard: float  # the controls', if there is a benchmark; otherwise 0
+
+
+@arrays
+class Projection(NamedTuple):
+    """The events that are expected of the rest of a trial. A group is an arm of a stratum, and there are G."""
+
+    hazard: Floats  # (S, K)
+    risk: Floats  # (G,): the mean relative risk
+    slope: Floats  # (G,): of its logarithm, in the log hazard ratio
+    events: Floats  # (G, K)
+    subjects: Floats  # (G, ...): by their follow-up so far, in steps
+    chance: Floats  # (G, ...): of an event in each step of follow-up, from entry
+    staying: Floats  # (G, ...): of being at risk at its start
+    passing: Floats  # (G, ...): how many will have been through it, over that chance
+
+
+@arrays
+class Completion(NamedTuple):
+    """Scratch space for a predictive probability, with R rows for the new trial."""
+
+    projection: Projection
+    exposure: Floats  # (3, K, R); `endings.py` names the layers of this and the next two
+    cells: Floats  # (5, S, K)
+    rows: Floats  # (3, R)
+    score: Floats  # (P,): so far
+    mode: Floats  # (P,)
+    direction: Floats  # (P,): how the coefficients move with the log hazard ratio
+    nodes: Floats  # (..., 1 + conditions): the log density of an ending, and each condition's normal score there
+    endings: (
+        Floats  # (4, ...): each one's mass, the ends of the main condition's score, and the share that meets the rest
+    )
+    laid: Ints  # (1,): how many of them
+
+
+@arrays
 class Analyses(NamedTuple):
     """One row for each analysis, that is each look of each trial, and one column for each prior."""
 
     status: Ints
-    below: Floats
+    below: Floats  # (analyses, priors, B)
     firth: Floats  # what stands in for `below` in the verdict; NaN for nothing
+    prospect: Floats  # see `design/rule.py`; no columns if no look wants it
+    alone: Floats  # the new trial's own estimate of the log hazard ratio, in as many analyses as this has room for
     error: Floats
     a0: Floats  # (analyses, priors, historical sets): the posterior mean weights; no sets if none is uncertain
     date: Floats
@@ -142,7 +191,6 @@ class Enrolled(NamedTuple):
     followed: Flags
     x: Floats
     elapsed: float
-    leaving_share: float
 
 
 @arrays

@@ -16,11 +16,12 @@ _DRAWS = 4  # for each subject: one for the event, and three for losses
 
 
 @step
-def _loss(protocol: Protocol, leaving_share: float, time: float, arm: int, seed: np.uint64, place: int) -> float:
+def _loss(protocol: Protocol, time: float, arm: int, seed: np.uint64, place: int) -> float:
     """A subject's time of loss, given none so far."""
     loss = min(time - math.log(uniform(seed, place + 1)) / protocol.loss_rates[arm], protocol.follow_up)
     if protocol.uniform_censoring:
         loss = min(loss, time + uniform(seed, place + 2) * (protocol.uniform_censoring - time))
+    leaving_share = protocol.leaving_share
     if leaving_share:
         gone = leaving_share * min(time / protocol.leavers_duration, 1.0)
         level = gone + uniform(seed, place + 3) * (1.0 - gone)
@@ -57,7 +58,7 @@ def _follow_on(
         entry, happens, event = 0.0, old.event[first + i], max(time[i], so_far) if time[i] < too_late else math.inf
         time[i] = so_far
         if old.followed[first + i]:
-            loss = _loss(protocol, old.leaving_share, so_far, group % 2, seed, _DRAWS * i)
+            loss = _loss(protocol, so_far, group % 2, seed, _DRAWS * i)
             entry, happens, time[i] = old.elapsed - so_far, event <= loss, min(event, loss)
         cohort.entry[at + i], cohort.event_date[at + i] = entry, entry + time[i] if happens else math.inf
 

@@ -35,9 +35,12 @@ def analysis_date(protocol: Protocol, cohort: Cohort, look: int, guess: float) -
     if protocol.min_follow_up >= 0:
         date = max(date, select(cohort.entry, subjects, guess)[0] + protocol.min_follow_up)
     date = min(max(date, protocol.min_duration), protocol.max_duration)
-    if interim:
-        return protocol.look_times[look] if protocol.look_times[look] < date else math.nan
-    return date
+    if not interim:
+        return date
+    time, count = protocol.look_times[look], protocol.look_subjects[look]
+    if count:
+        time = select(cohort.entry, count, guess)[0] if count <= subjects else math.inf
+    return time if time < date else math.nan
 
 
 @vector_step
@@ -50,7 +53,7 @@ def _observe(cohort: Cohort, date: float, longest: float, time: Floats, event_ti
         time[i] = own if happened else so_far
         event_time[i] = own if happened else math.inf
         events += happened
-        enrolled += entry[i] < date
+        enrolled += entry[i] <= date
     return events, enrolled
 
 

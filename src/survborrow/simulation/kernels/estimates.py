@@ -22,7 +22,7 @@ def _interval_end(
     """
     place, slope, last_place, last_excess = _NORMAL_END, _NORMAL_SLOPE, math.nan, math.nan
     for _ in range(_MOST_STEPS):
-        status, below, _error = integrate_prior(
+        status, below, _error, _evidence = integrate_prior(
             data.tables, priors, prior, centre + place * sd, work, data.share[1], data.below, sampling
         )
         if status == NEEDS_SAMPLING:
@@ -58,7 +58,7 @@ def estimate(
     sd = math.sqrt(values[VARIANCE])
     for side in range(-1, 2, 2):
         values[WIDTH] += sd * _interval_end(data, priors, prior, values[0], side * sd, work, sampling)
-    status, values[BELOW_TRUTH], _ = integrate_prior(
+    status, values[BELOW_TRUTH], _error, _evidence = integrate_prior(
         data.tables, priors, prior, truth, work, data.share[1], data.below, sampling
     )
     return status != NEEDS_SAMPLING and not math.isnan(values[WIDTH])

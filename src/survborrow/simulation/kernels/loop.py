@@ -17,12 +17,14 @@ from survborrow.simulation.kernels import streams
 from survborrow.simulation.kernels.arrays import (
     Analyses,
     Cohort,
+    Completion,
     Continuation,
     Estimates,
     HazardOverTime,
     Parameters,
     Pool,
     Protocol,
+    Questions,
     TrialData,
 )
 from survborrow.simulation.kernels.balancing import rebalance
@@ -30,14 +32,17 @@ from survborrow.simulation.kernels.continuation import complete
 from survborrow.simulation.kernels.cut import analysis_date, cut
 from survborrow.simulation.kernels.estimates import estimate
 from survborrow.simulation.kernels.generate import generate
+from survborrow.simulation.kernels.own_estimate import adjusted_estimate, two_arm_estimate
+from survborrow.simulation.kernels.predictive import prospect
 from survborrow.simulation.kernels.streams import stream_seed
 
 
 @step
-def _analyse(
+def _answer(
     data: TrialData,
     priors: Priors,
-    margin: float,
+    bounds: Floats,
+    which: int,
     truth: Floats,
     work: Workspace,
     sampling: Sampling,
@@ -45,27 +50,55 @@ def _analyse(
     analyses: Analyses,
     row: int,
 ) -> bool:
-    """Analyse the current trial under every prior. Return whether nothing is left for Python."""
+    """Of one bound, under every prior. Return whether nothing is left for Python."""
+    done, share, bound = True, data.share[0], bounds[which]
+    for prior in range(len(priors.rule)):
+        for j in range(len(work.newton.beta)):
+            work.newton.beta[j] = truth[j] if j < data.tables.own else 0.0
+        status, below, error, _ = integrate_prior(data.tables, priors, prior, bound, work, share, data.below, sampling)
+        analyses.below[row, prior, which] = below
+        if status != FAST and priors.firth[prior] >= 0:
+            firth = firth_below(data.tables, priors.components, priors.firth[prior], bound, work)
+            analyses.firth[row, prior, which] = firth
+        status = max(status, analyses.status[row, prior])
+        for j in range(0 if which else analyses.a0.shape[2]):
+            for component in range(priors.bounds[prior], priors.bounds[prior + 1]):
+                analyses.a0[row, prior, j] += share[component] * priors.components.weight[component, j + 1]
+        wants_estimates = estimates.values.shape[2] > 0 and not which
+        if wants_estimates and not estimate(data, priors, (row, prior), truth[0], status, work, sampling, estimates):
+            done, status = False, max(status, SLOW)
+        analyses.status[row, prior], analyses.error[row, prior] = status, error
+        done &= status != NEEDS_SAMPLING
+    return done
+
+
+@step
+def _analyse(
+    data: TrialData,
+    priors: Priors,
+    bounds: Floats,
+    known_hazard: float,
+    truth: Floats,
+    work: Workspace,
+    sampling: Sampling,
+    estimates: Estimates,
+    analyses: Analyses,
+    row: int,
+) -> bool:
+    """Return whether nothing is left for Python. The margin comes last, since its components' weights are kept."""
     if len(data.intervals):
         pool_change_points(data.subjects, data.intervals, data.cuts, data.pooled)
     for data_set in data.recut:
         tabulate(data.subjects, data_set, data.cuts, data.tables)
     fill(work.integrals.margin, math.nan)
-    done, share = True, data.share[0]
-    for prior in range(len(priors.rule)):
-        for j in range(len(work.newton.beta)):
-            work.newton.beta[j] = truth[j] if j < data.tables.own else 0.0
-        status, below, error = integrate_prior(data.tables, priors, prior, margin, work, share, data.below, sampling)
-        for j in range(analyses.a0.shape[2]):
-            for component in range(priors.bounds[prior], priors.bounds[prior + 1]):
-                analyses.a0[row, prior, j] += share[component] * priors.components.weight[component, j + 1]
-        if status != FAST and priors.firth[prior] >= 0:
-            analyses.firth[row, prior] = firth_below(data.tables, priors.components, priors.firth[prior], margin, work)
-        wants_estimates = estimates.values.shape[2] > 0
-        if wants_estimates and not estimate(data, priors, (row, prior), truth[0], status, work, sampling, estimates):
-            done, status = False, max(status, SLOW)
-        analyses.status[row, prior], analyses.below[row, prior], analyses.error[row, prior] = status, below, error
-        done &= status != NEEDS_SAMPLING
+    done = True
+    for which in range(len(bounds) - 1, -1, -1):
+        if not math.isnan(bounds[which]):
+            done &= _answer(data, priors, bounds, which, truth, work, sampling, estimates, analyses, row)
+    if row < len(analyses.alone) and data.tables.own == 1:
+        analyses.alone[row] = two_arm_estimate(data.tables, known_hazard, min(max(work.newton.beta[0], -3.0), 3.0))
+    elif row < len(analyses.alone):
+        analyses.alone[row] = adjusted_estimate(data.tables, priors.components, work)
     return done
 
 
@@ -80,9 +113,10 @@ def simulate_trials(
     cohort: Cohort,
     data: TrialData,
     priors: Priors,
-    margin: float,
+    questions: Questions,
     work: Workspace,
     sampling: Sampling,
+    rest: Completion,
     estimates: Estimates,
     analyses: Analyses,
     row: int,
@@ -110,10 +144,20 @@ def simulate_trials(
         date = analyses.date[row] = analysis_date(protocol, cohort, look, guess)
         if not math.isnan(date):
             analyses.events[row], analyses.enrolled[row] = cut(cohort, date, protocol.cure_after, data.subjects)
-            if len(priors.rule):
+            if analyses.events[row] < protocol.min_events[look]:
+                analyses.date[row], analyses.events[row], analyses.enrolled[row] = math.nan, 0, 0
+            elif len(priors.rule):
                 if len(data.balancing.sets):
                     analyses.separated[row] = rebalance(data.balancing, cohort, date, data.subjects)
-                if not _analyse(data, priors, margin, beta, work, sampling, estimates, analyses, row) or pause:
+                bounds, least = questions.bounds[look], questions.predictive[look]
+                done = _analyse(
+                    data, priors, bounds, questions.known_hazard, beta, work, sampling, estimates, analyses, row
+                )
+                for prior in range(0 if math.isnan(least) else len(priors.rule)):
+                    analyses.prospect[row, prior] = prospect(
+                        data, priors, prior, questions, least, protocol, cohort, date, work, sampling, rest
+                    )
+                if pause or not done:
                     break
         row += 1
     return row

@@ -11,7 +11,7 @@ from survborrow.base.arrays import Floats
 from survborrow.jit.compiler import inline_step, vector_step
 from survborrow.jit.kernels.vector_math import from_bits, log
 
-STRATUM, ARM, ENTRY, COVARIATES, EVENT, CENSORING, DROPOUT, LEAVERS, CONTINUED, SAMPLING = range(10)
+STRATUM, ARM, ENTRY, COVARIATES, EVENT, CENSORING, DROPOUT, LEAVERS, CONTINUED, SAMPLING, ENDINGS = range(11)
 _PURPOSES = 16
 
 _GAMMA = np.uint64(0x9E3779B97F4A7C15)

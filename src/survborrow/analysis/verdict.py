@@ -1,0 +1,49 @@
+"""A posterior before the decision rule at one analysis."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from survborrow.analysis.draws import Draws
+from survborrow.analysis.posterior import Posterior
+from survborrow.analysis.records import CriterionResult, Decision, Futility, Stage
+
+
+def asked(posterior: Posterior, stage: Stage) -> list[Posterior]:
+    """About each bound that the rule has on the effect, in the order of its figures."""
+    bounds = [condition.bound for condition in posterior.hypothesis.conditions[1:]]
+    bounds += [math.log(stage.futility_hazard_ratio)] if stage.futility_hazard_ratio else []
+    return [posterior, *map(posterior.about, bounds)]
+
+
+@dataclass(frozen=True)
+class Judgement:
+    probability: float  # the posterior's, of the alternative
+    decision: Decision
+    criteria: list[CriterionResult]
+    futility: Futility | None
+
+
+def judge(posterior: Posterior, stage: Stage, draws: Draws | None = None) -> Judgement:
+    """A chain's `draws` take the place of the exact integral."""
+    hypothesis, questions = posterior.hypothesis, asked(posterior, stage)
+    below = [
+        np.mean(draws.beta[:, 0] < own.hypothesis.margin) if draws and draws.chains else own.below for own in questions
+    ]
+    plain = [float(hypothesis.of_alternative(own)) for own in below]
+    figures = [
+        own if (firth := one.firth_probability) is None else firth for one, own in zip(questions, plain, strict=True)
+    ]
+    found = {"beats_hazard_ratio": max(figures[-1], plain[-1])} if stage.futility_hazard_ratio else {}
+    if posterior.predict and stage.futility_predictive:
+        found["predictive_probability"], prospect = posterior.predict(posterior)
+        figures, plain = [*figures, prospect], [*plain, prospect]
+    criteria = [
+        CriterionResult(
+            hazard_ratio=own.hazard_ratio, probability=has, needed=own.probability, met=has >= own.probability
+        )
+        for own, has in zip(hypothesis.criteria, figures[1:], strict=False)
+    ]
+    (decision,) = stage.decide_each(np.array([figures]), np.array([plain]))
+    return Judgement(plain[0], decision, criteria, Futility(**found) if found else None)

@@ -1,0 +1,106 @@
+"""Where the rest of a trial's events are expected to fall, from what is known at a look.
+
+Those still followed and those yet to enter are moved on in steps of calendar time, until the design would end.
+"""
+
+from survborrow.base.arrays import Floats
+from survborrow.jit.compiler import kernel, step
+from survborrow.jit.kernels.vector_math import add_scaled, dot, exp, fill
+from survborrow.simulation.kernels.arrays import Cohort, Projection, Protocol
+from survborrow.simulation.kernels.generate import cumulative
+
+NOW = 12  # steps in the span of the trial that is known; and so the place of a subject who enters at the look
+MOST_STEPS = 10 * NOW
+_FEWEST_EVENTS = 0.5
+
+
+@step
+def _not_lost(protocol: Protocol, arm: int, time: float) -> float:
+    share = exp(-protocol.loss_rates[arm] * time)
+    if protocol.uniform_censoring:
+        share *= max(1.0 - time / protocol.uniform_censoring, 0.0)
+    if protocol.leaving_share:
+        share *= 1.0 - protocol.leaving_share * min(time / protocol.leavers_duration, 1.0)
+    return share
+
+
+@step
+def _spent(protocol: Protocol, cuts: Floats, projection: Projection, group: int, time: float) -> float:
+    """A group's cumulative hazard."""
+    at_risk = min(time, protocol.cure_after, protocol.follow_up)
+    return float(projection.risk[group] * cumulative(at_risk, cuts[group // 2][:-1], projection.hazard[group // 2]))
+
+
+@kernel
+def _fill_step(protocol: Protocol, cuts: Floats, projection: Projection, place: int, width: float) -> None:
+    start = (place - NOW) * width
+    for group in range(len(projection.risk)):
+        before = exp(-_spent(protocol, cuts, projection, group, start))
+        after = exp(-_spent(protocol, cuts, projection, group, start + width))
+        kept = _not_lost(protocol, group % 2, start)
+        kept_on = _not_lost(protocol, group % 2, start + width)
+        projection.staying[group, place] = before * kept
+        projection.chance[group, place] = (before - after) * 0.5 * (kept + kept_on)
+
+
+@step
+def _count_subjects(cohort: Cohort, date: float, width: float, projection: Projection) -> None:
+    """Each over the chance of having come so far, so that the chances from entry serve for all."""
+    for group in range(len(projection.risk)):
+        subjects = projection.subjects[group]
+        fill(subjects, 0.0)
+        for i in range(cohort.bounds[group], cohort.bounds[group + 1] if projection.risk[group] else 0):
+            place = int(max((date - cohort.entry[i]) / width + NOW + 0.5, 0.0))
+            subjects[place] += cohort.entry[i] + cohort.time[i] > date
+        for place in range(NOW, len(subjects)):
+            subjects[place] /= max(projection.staying[group, place], 1e-12)
+
+
+@step
+def _spread_over_intervals(protocol: Protocol, cuts: Floats, width: float, places: int, projection: Projection) -> None:
+    longest = min(protocol.cure_after, protocol.follow_up)
+    for group in range(len(projection.risk)):
+        own, hazard, events = cuts[group // 2], projection.hazard[group // 2], projection.events[group]
+        fill(events, 0.0)
+        for place in range(NOW, places):
+            expected = projection.passing[group, place] * projection.chance[group, place]
+            start, end = (place - NOW) * width, min((place + 1 - NOW) * width, longest)
+            if expected > 0:
+                each = expected / (cumulative(end, own[:-1], hazard) - cumulative(start, own[:-1], hazard))
+                for k in range(len(events)):
+                    events[k] += each * hazard[k] * max(min(end, own[k + 1]) - max(start, own[k]), 0.0)
+
+
+@kernel
+def project(protocol: Protocol, cohort: Cohort, date: float, events: int, cuts: Floats, projection: Projection) -> None:
+    """Fill `projection.events`, given its hazards and risks. No later outcome is read."""
+    last_entry = 0.0
+    for entry in cohort.entry:
+        last_entry = max(last_entry, entry)
+    earliest = max(protocol.min_duration, last_entry + protocol.min_follow_up if protocol.min_follow_up >= 0 else 0.0)
+    width, awaited = (
+        max(date, min(max(last_entry, earliest), protocol.max_duration) - date) / NOW,
+        protocol.targets[-1] - events,
+    )
+    cohorts, total, moved = projection.subjects.shape[1], 0.0, 0
+    for place in range(NOW, cohorts):
+        _fill_step(protocol, cuts, projection, place, width)
+    _count_subjects(cohort, date, width, projection)
+    for group in range(len(projection.risk)):
+        fill(projection.passing[group], 0.0)
+    for moved in range(MOST_STEPS):
+        expected = 1e-300
+        for group in range(len(projection.risk)):
+            expected += dot(projection.subjects[group], projection.chance[group][moved:])
+        part = max((awaited - total) / expected, (earliest - date) / width - moved, 0.0)
+        part = min(part, (protocol.max_duration - date) / width - moved, 1.0)
+        total += part * expected
+        for group in range(len(projection.risk)):
+            add_scaled(projection.passing[group][moved : moved + cohorts], part, projection.subjects[group])
+        if part < 1.0:
+            break
+        _fill_step(protocol, cuts, projection, moved + cohorts, width)
+    _spread_over_intervals(protocol, cuts, width, moved + cohorts, projection)
+    if total < _FEWEST_EVENTS:  # then the present figures all but stand
+        for group in range(len(projection.risk)):
+            projection.events[group, 0] += _FEWEST_EVENTS * (projection.risk[group] > 0)
