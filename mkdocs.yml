@@ -9,6 +9,7 @@ nav:
       - explorer.md
   - How to:
       - protocol.md
+      - decisions.md
       - priors.md
       - weights.md
       - real-world.md

@@ -93,8 +93,9 @@ def cliffs(folder, _):
 def target_study(name, prior=None):
     """A reference study file that works from any folder, with its first scenario and one of its priors."""
     study = tomllib.loads(reference_case(name).read_text().replace('"../', f'"{SHARED.as_posix()}/'))
-    prior = prior or list(study["priors"])[-1]
-    study["priors"] = {prior: study["priors"][prior]}
+    if "priors" in study:
+        prior = prior or list(study["priors"])[-1]
+        study["priors"] = {prior: study["priors"][prior]}
     return study | {"scenarios": dict(list(study.get("scenarios", {}).items())[:1])}
 
 
@@ -113,6 +114,17 @@ def studies(folder, _):
     for prior in fit_actions:
         report(f"One trial, nine studies, twelve intervals, {prior}", cost[prior], "floors", most=20)
         report("  a fit", best[prior] / best["floor"], "floors", most=50_000)
+
+
+def rules(folder, _):
+    targets = {"rule-dual": 1, "rule-predictive": 2}
+    cost = marginal_floors(folder, {name: (40_000, 1, tomli_w.dumps(target_study(name))) for name in targets}, 6, 4000)
+    for name, most in targets.items():
+        report(f"One trial of {name}", cost[name], "floors", most=most)
+    study = target_study("studies-power-commensurate")
+    study["design"]["looks"] = [{"events_share": 0.5, "futility_predictive": 0.2}]
+    cost = marginal_floors(folder, {"robust": (1000, 1, tomli_w.dumps(study))}, 3)
+    report("  the same rule under a robust commensurate prior for controls", cost["robust"], "floors")
 
 
 def weights(folder, _):
@@ -280,6 +292,7 @@ PARTS = {
         fits,
         curves,
         studies,
+        rules,
         weights,
         registries,
         trials,

@@ -30,21 +30,21 @@ def best_times(actions, rounds):
     return {name: min(own) for name, own in times.items()}
 
 
-def few_and_many(folder, name, count, workers, study, run=run_quietly):
-    """The `power` command with 2 trials, and with `count` more. Each has been run once, and so compiled."""
+def few_and_many(folder, name, count, workers, study, run=run_quietly, few=2):
+    """The `power` command with `few` trials, and with `count` more. Each has been run once, and so compiled."""
     (path := folder / f"{name}.toml").write_text(study if isinstance(study, str) else study_text(**study))
     commands = [
-        partial(run, ["power", path, "--json", f"--trials={n}", f"--workers={workers}"]) for n in (2, 2 + count)
+        partial(run, ["power", path, "--json", f"--trials={n}", f"--workers={workers}"]) for n in (few, few + count)
     ]
     for command in commands:
         command()
     return commands
 
 
-def marginal_floors(folder, runs, rounds):
+def marginal_floors(folder, runs, rounds, few=2):
     """For each run of (trials, workers, study), the `power` command's time for one more trial."""
     actions = {}
     for name, run in runs.items():
-        actions[name, "few"], actions[name, "many"] = few_and_many(folder, name, *run)
+        actions[name, "few"], actions[name, "many"] = few_and_many(folder, name, *run, few=few)
     best = best_times(actions, rounds)
     return {name: (best[name, "many"] - best[name, "few"]) / runs[name][0] / best["floor"] for name in runs}
