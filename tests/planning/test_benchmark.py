@@ -84,3 +84,12 @@ def test_a_search_and_a_published_median_which_needs_more_events():
 def test_what_contradicts_a_benchmark_is_refused(trial, settings, words):
     with pytest.raises(sb.SurvborrowError, match=words):
         sb.fit(trial, **{"hypothesis": AGAINST} | settings)
+
+
+def test_a_scenario_with_other_controls_gets_a_notice():
+    def codes(**baseline):
+        truth = sb.PointScenario(hazard_ratio=1, **baseline)
+        return [own.code for own in sb.power(DESIGN.but(trials=20), scenario=truth, hypothesis=AGAINST).coded_notices]
+
+    assert codes(control_median=9) == ["scenario_off_benchmark"]
+    assert codes(control_survival={"time": 24, "share": 0.25}) == []

@@ -9,6 +9,7 @@ import pytest
 from scipy import stats
 
 import survborrow as sb
+from survborrow.cli.app import app
 
 DESIGN = sb.Design(events=200, subjects=360, enrollment=sb.Uniform(duration=18), trials=2000)
 TRUTH = sb.PointScenario(hazard_ratio=0.85, control_median=12)
@@ -147,3 +148,29 @@ def test_bounds_that_overlap_get_a_notice():
 def test_a_look_that_makes_no_sense_is_refused(looks, words):
     with pytest.raises(sb.SurvborrowError, match=words):
         DESIGN.but(looks=looks)
+
+
+def test_a_look_at_the_last_subject_is_not_taken_for_every_later_analysis():
+    design = DESIGN.but(looks=[{"subjects": 360, "futility": 0.5}])
+    trial, _ = at_the_look(design.but(events=210), 0, look=2)
+    result = sb.fit(trial, design=design, **SHARED)
+    assert result.stage is None
+    assert [own.code for own in result.coded_notices] == ["look_not_applied"]
+
+
+def test_a_chosen_design_that_never_comes_to_its_look_says_so_and_can_be_run(tmp_path, capsys):
+    (tmp_path / "study.toml").write_text("""
+        seed = 1
+        scenarios.null = { kind = "point", hazard_ratio = 1, control_median = 12 }
+        scenarios.alternative = { kind = "point", hazard_ratio = 0.45, control_median = 12 }
+        search = { events_range = [20, 100], type_one_error = 0.05 }
+        [design]
+        subjects_per_event = 2
+        enrollment = { kind = "uniform", duration = 12 }
+        looks = [{ subjects = 190, futility = 0.5 }]
+        trials = 300
+    """)
+    app(["size", str(tmp_path / "study.toml"), "--out", str(tmp_path / "out")], standalone_mode=False)
+    assert "never holds look 1" in " ".join(capsys.readouterr().out.split())
+    again = sb.read_study(tmp_path / "out" / "design-none.toml").power()
+    assert again.rows[1].reject_rate == sb.load_results(tmp_path / "out").rows[0].power

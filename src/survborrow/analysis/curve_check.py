@@ -105,7 +105,9 @@ def curve_notices(check: CurveCheck | None, posterior: Posterior) -> list[Notice
         remedy = (
             f"Borrowing that conflicts with the data does this, so compare with no borrowing. Otherwise t{remedy[1:]}"
         )
-    if layout.tables_in(block):
+    if posterior.hypothesis.benchmark:
+        remedy = "A benchmark takes the hazard to be constant, and that may be what decides the verdict"
+    elif layout.tables_in(block):
         remedy = (
             "A published median or a summary table sets its intervals, under every prior. Compare with a fit without it"
         )

@@ -8,6 +8,7 @@ import numpy as np
 from survborrow.analysis.entry_checks import entry_notices
 from survborrow.analysis.input_checks import (
     contradictions,
+    doubtful_rule,
     imposed_constant_hazards,
     level_as_a_threshold,
     margin_like_a_ratio,
@@ -86,6 +87,7 @@ def document(
     from_tables = not layout.model.fixes_change_points and points_set_by_tables(layout) is not None
     resolved |= {"change_points_from_tables": from_tables, "firth": True, "model_checks": True}
     input_notices = [
+        *doubtful_rule(hypothesis, layout),
         *margin_like_a_ratio(hypothesis),
         *margin_on_another_scale(hypothesis, layout.coefficients[1:], settings.get("truth_covariates", ())),
         *level_as_a_threshold("hypothesis.threshold", hypothesis.threshold),

@@ -16,7 +16,7 @@ from survborrow.analysis.pooling import average, by_rubins_rules
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Differences, Parameter, Range, Stage, StudyEstimate, TauDensities
 from survborrow.analysis.shape import check_shape, exposures, free_coefficients, one_shape, shape_notices
-from survborrow.analysis.tipping import ROBUST_WEIGHTS, robustly_mixed, scan
+from survborrow.analysis.tipping import ROBUST_WEIGHTS, can_be_scanned, robustly_mixed, scan
 from survborrow.analysis.verdict import asked
 from survborrow.base.arrays import Floats
 from survborrow.base.notices import Notice
@@ -125,7 +125,7 @@ class _Surface:
 
 def _sensitivity(posterior: Posterior, nodes: TauNodes, stage: Stage, notices: list[Notice]) -> dict[str, Any]:
     found: dict[str, Any] = {"by_tau": None, "by_robust_weight": None, "probability_by_tau_scale": None}
-    if not posterior.has_current or posterior.firth_probability is not None:
+    if not posterior.has_current or posterior.firth_probability is not None or not can_be_scanned(posterior, stage):
         return found
     by_figure = [[_Surface.of(copy, _nodes(copy)) for copy in own.copies] for own in asked(posterior, stage)]
     prior, weight = nodes.prior, nodes.robust_weight

@@ -131,6 +131,23 @@ def missing_only_in_history(layout: Layout) -> list[Notice]:
     return notices
 
 
+def doubtful_rule(hypothesis: Hypothesis, layout: Layout) -> list[Notice]:
+    notices = [
+        Notice(
+            "criterion_in_the_null",
+            f"Criterion {number} lies on the null's side of the margin, so a useless treatment will often meet it, and "
+            'be left to "consider". Check it against hypothesis.better.',
+        )
+        for number, own in enumerate(hypothesis.conditions[1:], start=1)
+        if hypothesis.is_null(own.bound) and own.bound != hypothesis.conditions[0].bound
+    ]
+    if hypothesis.benchmark and layout.model.intervals != 1 and not layout.history:
+        notices.append(
+            Notice("unused_setting", "A benchmark's hazard is constant, so the model's intervals change nothing.")
+        )
+    return notices
+
+
 def margin_like_a_ratio(hypothesis: Hypothesis) -> list[Notice]:
     if hypothesis.margin_hazard_ratio is not None or hypothesis.margin < _WIDEST_USUAL_MARGIN:
         return []

@@ -12,7 +12,7 @@ from survborrow.analysis.draws import Draws
 from survborrow.analysis.pooling import mixed_points
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Decision, Stage
-from survborrow.analysis.tipping import bias_tipping_point, robust_tipping_point, tipping_point
+from survborrow.analysis.tipping import bias_tipping_point, can_be_scanned, robust_tipping_point, tipping_point
 from survborrow.analysis.verdict import asked, judge
 from survborrow.base.notices import Notice
 from survborrow.base.records import stream
@@ -88,12 +88,18 @@ def review_of(
             alone = _current_alone(posterior, vague_priors(tabulation.tables))
     if posterior.has_current and layout.history and not layout.model.slice.bounds_on():
         review["conflict"] = conflicts([copy.tabulation for copy in posterior.copies])
-        if not resolved.shifts:  # otherwise `differences` has the tipping points, and a notice that allows for τ
+        if (
+            can_be_scanned(posterior, stage) and not resolved.shifts
+        ):  # with them, `differences` has the tipping points, and a notice that allows for τ
             review["tipping_point"] = tipping_point(posterior, stage, rng)
             review["robust_tipping_point"] = robust_tipping_point(posterior, stage, rng)
     borrows_controls = layout.model.shared_baseline and posterior.prior.uses_history and posterior.has_current
     borrows_controls = bool(borrows_controls and review["borrowed"] and tabulation.tables.events[1:].any())
-    if (borrows_controls or (hypothesis.benchmark and posterior.has_current)) and posterior.firth_probability is None:
+    if (
+        (borrows_controls or (hypothesis.benchmark and posterior.has_current))
+        and posterior.firth_probability is None
+        and can_be_scanned(posterior, stage)
+    ):
         review["bias_tipping_point"] = bias_tipping_point(posterior, probability, stage)
     notices += [
         Notice(

@@ -34,6 +34,11 @@ def robustly_mixed(log_evidence: Floats, probability: Floats, robust_weight: Flo
     return np.asarray((np.exp(log_share - np.logaddexp(*log_share)) * probability).sum(axis=0))
 
 
+def can_be_scanned(posterior: Posterior, stage: Stage) -> bool:
+    """A predictive probability at every point would cost too much."""
+    return not stage.futility_predictive
+
+
 def _bounds_by_figure(stage: Stage) -> list[list[float]]:
     main = [bound for bound in (stage.efficacy, stage.futility) if bound]
     return [main, *([needed] for needed in stage.further), *([[0.5]] if stage.futility_hazard_ratio else [])]

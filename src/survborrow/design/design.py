@@ -138,29 +138,29 @@ class Design(Settings):
         if self.block_size and abs(self.block_treated / self.block_size - self.treated_share) > 0.005:
             raise ValueError(f"a block_size of {self.block_size} cannot be split by treated_share {self.treated_share}")
         for events in self.events:
-            self._check_looks_are_held(self.targets(events))
-            if self.subjects or self.subjects_per_event:
-                self._check_looks_come(self.plan(events).subjects)
-        self._check_looks_come(self.subjects or limits.SUBJECTS)
+            self.targets(events)
+        plans = [
+            Plan(events, self.subjects_for(events) if self.has_subjects else limits.SUBJECTS) for events in self.events
+        ]
+        for plan in plans or [Plan(None, self.subjects or limits.SUBJECTS)]:
+            for look, why in self.never_held(plan).items():
+                raise ValueError(f"look {look + 1} {why}, so it would never be held")
         return self
 
-    def _check_looks_come(self, subjects: int) -> None:
-        for number, look in enumerate(self.looks, start=1):
-            for key in ("subjects", "min_events"):
-                if (stated := getattr(look, key) or 0) > subjects:
-                    raise ValueError(
-                        f"look {number} has {key} = {stated:,}, but the trial enrolls {subjects:,}, so it would never "
-                        "be held"
-                    )
+    @property
+    def has_subjects(self) -> bool:
+        return bool(self.subjects or self.subjects_per_event)
 
-    def _check_looks_are_held(self, targets: Ints) -> None:
-        for number, (look, planned) in enumerate(zip(self.looks, targets, strict=False), start=1):
-            most = planned or (math.inf if self.ends_by_time or self.min_duration else targets[-1] - 1)
-            if (look.min_events or 0) > most:
-                raise ValueError(
-                    f"look {number} has min_events = {look.min_events:,}, but comes with at most {most:,} events, so "
-                    "it would never be held"
-                )
+    def never_held(self, plan: Plan) -> dict[int, str]:
+        """The looks, from 0, that a trial of this size cannot come to, and why."""
+        found, targets = {}, self.targets(plan.events)
+        by_the_end = math.inf if self.ends_by_time or self.min_duration or not plan.events else plan.events - 1
+        for number, (look, planned) in enumerate(zip(self.looks, targets, strict=False)):
+            if (look.subjects or 0) > plan.subjects:
+                found[number] = f"has subjects = {look.subjects:,}, but the trial enrolls {plan.subjects:,}"
+            elif (look.min_events or 0) > (most := min(planned or by_the_end, plan.subjects)):
+                found[number] = f"has min_events = {look.min_events:,}, but comes with at most {most:,} events"
+        return found
 
     def _check_end(self) -> None:
         others = {
@@ -234,7 +234,7 @@ class Design(Settings):
         return self.but(treated_share=1)
 
     def subjects_for(self, events: int) -> int:
-        if not (self.subjects or self.subjects_per_event):
+        if not self.has_subjects:
             raise SurvborrowError(
                 "The design needs subjects or subjects_per_event. To have size find the subjects, state "
                 "search.duration or search.subjects_range."

@@ -159,6 +159,14 @@ class BaseScenario(Settings):
             return self.but(control_median=benchmark.median)
         return self.but(control_survival={"time": benchmark.time, "share": benchmark.share})
 
+    def has_the_baseline_of(self, benchmark: Benchmark) -> bool:
+        """Drift aside."""
+        if self.weibull_shape != 1 or self.cured_share or self.hazards is not None:
+            return False
+        if isinstance(self.control_median, float):
+            return math.isclose(math.log(2) / self.control_median, benchmark.hazard, rel_tol=0.005)
+        return all(np.allclose(own.hazards(1, 0), benchmark.hazard, rtol=0.005, atol=0) for own in self.landmarks)
+
     def at(self, log_hr: float, **changes: Any) -> "BaseScenario":
         """The same baseline under one fixed effect."""
         kept = {name: getattr(self, name) for name in BaseScenario.model_fields}

@@ -19,6 +19,10 @@ def with_known_hazard(model: Model, benchmark: Benchmark) -> Model:
         )
     if model.hazard_prior != GammaPrior():
         raise SurvborrowError("hypothesis.benchmark states the controls' hazard, so remove model.hazard_prior.")
+    if (time := benchmark.median or benchmark.time or 0) > model.longest_at_risk:
+        raise SurvborrowError(
+            f"hypothesis.benchmark is stated at a time of {time:g}, but model.cure_after ends the hazard before that."
+        )
     known = GammaPrior(shape=_AS_GOOD_AS_KNOWN, rate=_AS_GOOD_AS_KNOWN / benchmark.hazard)
     cut = model if model.fixes_change_points or model.intervals else model.cut_by(intervals=1)
     return cut.model_copy(update={"hazard_prior": known})

@@ -5,13 +5,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from survborrow.base import limits
 from survborrow.base.arrays import Floats
 from survborrow.base.settings import Given, NotAFlag, OneOrMore, OpenShare, Positive, Settings
 
-HazardRatio = Annotated[float, Field(ge=1e-40, le=1e40), NotAFlag]
+
+def _a_ratio(value: float) -> float:
+    if not 1e-40 <= value <= 1e40:
+        raise ValueError(f"should be a hazard ratio, such as 0.7, and not its logarithm; got {value:g}")
+    return value
+
+
+HazardRatio = Annotated[float, AfterValidator(_a_ratio), NotAFlag]
 
 
 @dataclass(frozen=True)

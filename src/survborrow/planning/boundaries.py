@@ -11,6 +11,7 @@ from survborrow.model.hypothesis import Hypothesis
 from survborrow.simulation.trials import SimulatedTrials
 
 _UNBOUNDED = 10.0
+_FEWEST = 5  # trials on each side
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Boundaries:
             return None
         side = 1 if self.hypothesis.better == "lower" else -1
         there = (self.verdict.look >= look) & ~np.isnan(self.outcome.alone[:, look])
-        if not 0 < (count := int(best[there].sum())) < there.sum():
+        if not _FEWEST <= (count := int(best[there].sum())) <= there.sum() - _FEWEST:
             return None
         neighbours = np.partition(side * self.outcome.alone[there, look], [count - 1, count])[count - 1 : count + 1]
         return math.exp(side * neighbours.mean()) if np.abs(neighbours).max() < _UNBOUNDED else None

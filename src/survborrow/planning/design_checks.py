@@ -189,7 +189,16 @@ def _median_after_the_cure(scenario: BaseScenario, cure_after: float | None) -> 
 
 
 def scenario_notices(scenario: BaseScenario, hypothesis: Hypothesis, cure_after: float | None) -> list[Notice]:
-    return _near_the_margin(scenario, hypothesis) + _median_after_the_cure(scenario, cure_after)
+    notices = _near_the_margin(scenario, hypothesis) + _median_after_the_cure(scenario, cure_after)
+    if hypothesis.benchmark and not scenario.has_the_baseline_of(hypothesis.benchmark):
+        notices.append(
+            Notice(
+                "scenario_off_benchmark",
+                "its controls are not the benchmark's, so its rate is that of a trial whose benchmark is wrong. It is "
+                "not the error or the power at the benchmark. For those, leave its baseline out.",
+            )
+        )
+    return notices
 
 
 def misnamed(name: str, scenario: BaseScenario, hypothesis: Hypothesis) -> list[Notice]:

@@ -33,8 +33,11 @@ def with_what_the_rule_needs(
 ) -> Sensitivity | None:
     """A benchmark is always tried when it is wrong, and criteria across the true hazard ratio."""
     needed: dict[str, tuple[float, ...]] = {}
-    if hypothesis.benchmark and not (grid and grid.hazard_multipliers):
-        needed["hazard_multipliers"] = USUAL_DRIFTS
+    drifts = grid.hazard_multipliers if grid else ()
+    if hypothesis.benchmark and not any(
+        (drift < 1) == (hypothesis.better == "lower") for drift in drifts if drift != 1
+    ):
+        needed["hazard_multipliers"] = tuple(sorted({*drifts, *USUAL_DRIFTS}))
     if hypothesis.criteria and not (grid and grid.hazard_ratios):
         bounds = [condition.bound for condition in hypothesis.conditions]
         stated = [own.effect for own in scenarios.values() if isinstance(own, PointScenario)]

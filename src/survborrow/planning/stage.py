@@ -48,7 +48,11 @@ class Timetable:
         counted = self.planned[:-1] if self.design.ends_by_time else self.planned
         if self.observed and self.observed in counted:
             return counted.index(self.observed)
-        if self.enrolled in (subjects := [look.subjects for look in self.design.looks]):
+        # Once all have entered their count stays as it is, and marks no moment.
+        everyone = (
+            self.design.subjects_for(self.target) if self.target and self.design.has_subjects else self.design.subjects
+        )
+        if self.enrolled in (subjects := [look.subjects for look in self.design.looks]) and self.enrolled != everyone:
             return subjects.index(self.enrolled)
         elapsed = self.interim.elapsed
         return self.times.index(elapsed) if elapsed and elapsed in self.times else None
@@ -99,7 +103,7 @@ class Timetable:
         elif self.design.look_times and self.interim.elapsed and named is None:
             before = sum(time < self.interim.elapsed for time in self.design.look_times)
         elif named is None and self.now is None and any(look.subjects for look in self.design.looks):
-            before = sum((look.subjects or 0) < self.enrolled for look in self.design.looks)
+            before = sum((look.subjects or 0) <= self.enrolled for look in self.design.looks)
         spent = any(look.efficacy is not False for look in self.design.looks[:before])
         if stated is None and spent and self.design.looks_have_chance_events and self.design.spending:
             raise SurvborrowError(
@@ -316,7 +320,7 @@ def standing_of(layout: Layout, design: Design | None, hypothesis: Hypothesis, i
         why = (
             "they come at calendar times"
             if design.look_times
-            else f"none is planned at {current.subject_count:,} subjects"
+            else f"the data's {current.subject_count:,} subjects mark none"
         )
     notice = (
         f"The design has looks, but {why}, so its thresholds were not applied: the verdict uses hypothesis.threshold. "

@@ -49,7 +49,8 @@ def holding_back(design: Design) -> str:
 
 def _unheld_looks(run: Run, design: Design) -> list[Notice]:
     missed = np.isnan(run.outcome.date).mean(axis=0)
-    return [
+    never = design.never_held(run.plan)
+    return [Notice("look_not_held", f"look {i + 1} {why}, so it is never held.") for i, why in never.items()] + [
         Notice(
             "look_not_held",
             f"look {i + 1}{f', at time {look.time:g},' if look.time else ''} is not held in {missed[i]:.0%} of trials: "
@@ -57,7 +58,7 @@ def _unheld_looks(run: Run, design: Design) -> list[Notice]:
             "comes first.",
         )
         for i, look in enumerate(design.looks)
-        if missed[i] > _MOSTLY and (look.min_events or not look.events_share)
+        if missed[i] > _MOSTLY and i not in never and (look.min_events or not look.events_share)
     ]
 
 

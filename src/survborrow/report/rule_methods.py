@@ -43,7 +43,7 @@ def _look_sentence(look: Look, efficacy: str | None, settings: Recorded) -> str:
     stops = [f"for efficacy if it reaches {efficacy}"] if efficacy else []
     stops = [f"{stops[0]} and the other conditions hold"] if stops and settings.hypothesis.criteria else stops
     if conditions := rule_words.futility_conditions(look, settings.hypothesis):
-        stops.append(f"for futility if {' or '.join(conditions)}".replace("the probability is", "it is"))
+        stops.append(f"for futility if {' or '.join(conditions)}")
     action = f"the trial stops {', or '.join(stops)}" if stops else "the probability is noted but stops nothing"
     if look.events_share:
         when = (
@@ -74,7 +74,8 @@ def _spending(settings: Recorded, design: Design) -> list[str]:
     planned = "those planned" if settings.search else " or ".join(f"{events:,}" for events in design.events)
     return [
         f"Efficacy thresholds follow {name}-type spending of {level}, by the events that each analysis has as a share "
-        f"of {planned}. The final analysis spends what is left; a look that has all those events is the final analysis."
+        f"of {planned}. The final analysis spends what is left; a look that has all those events is the final analysis"
+        f"{', unless it is for futility alone' if any(look.efficacy is False for look in design.looks) else ''}."
     ]
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from survborrow.base.version import STUDY_FORMAT
+from survborrow.design.design import Plan
 from survborrow.design.scenarios import DrawsScenario
 from survborrow.planning.interval_check import BOUNDARY
 from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
@@ -110,9 +111,13 @@ def _design(stated: dict[str, Any], confirmed: PowerRow, settings: StudyFile) ->
     if settings.search and (settings.search.subjects_range or settings.search.duration):
         dropped = {"subjects_per_event", *(() if confirmed.events else ("events",))}
         design = {key: value for key, value in design.items() if key not in dropped} | {"subjects": confirmed.subjects}
-    if settings.design and settings.design.spends_as_it_goes:  # its thresholds cannot be known beforehand
+    assert settings.design
+    never = settings.design.never_held(Plan(confirmed.events, confirmed.subjects))
+    looks = [(look, confirmed.looks[i]) for i, look in enumerate(design.pop("looks", [])) if i not in never]
+    design |= {"looks": [look for look, _ in looks]} if looks else {}
+    if looks and settings.design.spends_as_it_goes:  # its thresholds cannot be known beforehand
         return design
-    for look, run in zip(design.get("looks", []), confirmed.looks[:-1], strict=True):
+    for look, run in looks:
         look |= {key: bound for key in ("efficacy", "futility") if (bound := getattr(run, key)) is not None}
     return {key: value for key, value in design.items() if key != "spending"}
 

@@ -95,9 +95,14 @@ def _rest_of_the_rule(fit: PriorFit, stage: Stage, hypothesis: Hypothesis) -> st
         f"{stated(own.needed)} needed."
         for own in fit.criteria
     ]
+    sentences = sentences if stage.efficacy else []  # at this look nothing rests on them
     sentences += futility_sentences(fit.futility, stage, hypothesis)
-    why = {"consider": ": not all the conditions hold", "failure": ": no condition holds"}.get(fit.decision or "", "")
-    return f" {' '.join(sentences)} The verdict is {OUTCOMES[fit.decision or '']}{why}."
+    if fit.decision == "futility" and fit.firth_probability is not None:
+        sentences.append("Firth's figure agrees, but from so few events; a look's min_events would prevent that.")
+    why = {"consider": ": not all the conditions hold", "failure": " (stop): no condition holds"}.get(
+        fit.decision or "", ""
+    )
+    return " ".join(["", *sentences, f"The verdict is {OUTCOMES[fit.decision or '']}{why}."])
 
 
 def _verdict(value: float, stage: Stage) -> str:
@@ -269,7 +274,8 @@ def _nearest_bias(record: FitRecord) -> list[str]:
         return []
     _, factor, name = min(found)
     if own := (settings := Recorded(record)).hypothesis.benchmark:
-        return [f"The verdict changes if the controls really have {benchmark_with(own, 1 / factor, settings)}."]
+        whose = f" under “{name}”" if len(record.fits) > 1 else ""
+        return [f"The verdict{whose} changes if the controls really have {benchmark_with(own, 1 / factor, settings)}."]
     return [
         f"The verdict under “{name}” changes if history's hazards are {abs(factor - 1):.0%} too "
         f"{'high' if factor > 1 else 'low'}."

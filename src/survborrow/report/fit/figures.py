@@ -66,6 +66,9 @@ def survival(record: FitRecord, canvas: Canvas) -> None:
             look = series(_ARMS.index(curve.arm))
             steps = ax.step(times[: len(curve.survival)], curve.survival, where="post", **look)
             entries[f"{curve.arm}, Kaplan-Meier"] = steps[0]
+        if (benchmark := Recorded(record).hypothesis.benchmark) and place[0] == "current":
+            at_risk = np.minimum(times, Recorded(record).model.longest_at_risk)
+            entries["benchmark"] = ax.plot(times, np.exp(-benchmark.hazard * at_risk), **series(0))[0]
         title = place[0] if place[1] == "all" else f"{place[0]}, stratum {place[1]}"
         ax.set(title=text(title), xlabel=time_label(record), ylabel="Event-free", ylim=(0, 1.02))
         ax.set(xticks=record.survival.ticks, xlim=(-0.03 * times[-1], times[-1]))
@@ -120,7 +123,8 @@ def _baselines(record: FitRecord, fit: PriorFit) -> list[tuple[str, str, dict[st
     """Each baseline's label, the start of its parameters' names, and its change points."""
     settings = Recorded(record)
     model = settings.priors[shown_prior(record)].model_for(settings.model)
-    found = [("shared" if model.shared_baseline and not fit.differences else "new trial", "hazard[", fit.change_points)]
+    whose = "shared" if model.shared_baseline and not fit.differences else "new trial"
+    found = [("benchmark" if settings.hypothesis.benchmark else whose, "hazard[", fit.change_points)]
     points = {name: fit.historical_change_points.get(name, fit.change_points) for name in settings.history}
     if model.historical_baselines == "separate":
         return found + [(name, f"historical_hazard[{name},", own) for name, own in points.items()]

@@ -65,6 +65,8 @@ class FitKind(ResultKind[FitRecord]):
         return tipping_words.sensitivity_sentences(self.record), fit_tables.sensitivity(self.record) + of_tau
 
     def why_no_sensitivity(self) -> str:
+        if self.record.stage and self.record.stage.futility_predictive:
+            return "No tipping point is sought at a look that has a bound on the predictive probability."
         if self.settings.has_current and (self.settings.history or self.record.published):
             return "A tipping point and a check for conflict do not apply under slice bounds."
         return "A tipping point and a check for conflict need both a new trial and history."

@@ -91,6 +91,4 @@ def sensitivity_sentences(record: FitRecord) -> list[str]:
                 f"Under “{name}”, the vague component has a posterior weight of {words.percent(fit.weights[1])}. With "
                 f"a0 as stated, the verdict would be {by_weight}."
             )
-    sentences += _bias_sentences(record, stage)
-    aside = ["These tipping points leave aside the bound on the predictive probability."]
-    return sentences + aside * bool(sentences and stage.futility_predictive)
+    return sentences + _bias_sentences(record, stage)

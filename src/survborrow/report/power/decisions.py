@@ -51,14 +51,7 @@ def wrong_benchmark(record: DesignRecord, settings: Recorded) -> list[str]:
         if math.isclose(row.hazard_ratio, hypothesis.ratio) and row.hazard_multiplier != 1
         if (row.hazard_multiplier < 1) == (hypothesis.better == "lower")
     ]
-    scenario = settings.scenarios[settings.grid_scenario]
-    is_the_benchmark = scenario.model_copy(update=dict.fromkeys(("control_median", "control_survival")))
-    if (
-        not flattering
-        or scenario.weibull_shape != 1
-        or scenario.cured_share
-        or is_the_benchmark.against(own) != scenario
-    ):
+    if not (flattering and settings.scenarios[settings.grid_scenario].has_the_baseline_of(own)):
         return []
     worst = max(flattering, key=lambda row: row.reject_rate)
     same = [row for row in flattering if (row.prior, settings.size_of(row)) == (worst.prior, settings.size_of(worst))]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from survborrow.base.text import counted, joined, stated, stated_percent
-from survborrow.design.design import DEFAULT_TRIALS
+from survborrow.design.design import DEFAULT_TRIALS, Plan
 from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
 from survborrow.planning.sample_size.search import is_rough
@@ -41,10 +41,13 @@ def looks_in_brief(record: SizeRecord) -> list[str]:
     when = [stated_percent(own.events_share) if own.events_share else stated(own.time or own.subjects) for own in looks]
     of_what = {"time": settings.unit, "subjects": "subjects", "events_share": "of the events"}[looks[0].timing]
     sentences = [f"{'The looks come' if when[1:] else 'The look comes'} at {joined(when)} {of_what}."]
+    plans = [Plan(row.events, row.subjects) for row in record.confirmation]
+    if never := sorted({look + 1 for plan in plans for look in settings.design.never_held(plan)}):
+        sentences.append(f"But a design of this size never holds look {joined(map(str, never))}.")
     futility = [
         f"at look {i} if {' or '.join(futility_conditions(own, settings.hypothesis))}"
         for i, own in enumerate(looks, 1)
-        if own.stops_for_futility
+        if own.stops_for_futility and i not in never
     ]
     if futility:
         sentences.append(f"The trial stops for futility {'; and '.join(futility)}. The error counts on that.")
