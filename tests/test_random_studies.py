@@ -22,7 +22,8 @@ pytestmark = pytest.mark.slow
 SEEDS = range(int(os.environ.get("SURVBORROW_RANDOM_STUDIES", 40)))
 NAMES = ["plain", "two  spaces", " SEER ", "=1+1", "<b>é</b>", "1.0", "a\nb"]
 CURE = 4
-REFUSALS = r'"dic" needs patient data|summary table (with change points|cannot be cut)'  # what has no meaning
+# What has no meaning.
+REFUSALS = r'"dic" needs patient data|summary table (with change points|cannot be cut)|cannot say how|cannot be split'
 # What a user must never read: Python's values, pydantic's words, or a count of one with a plural.
 UNFINISHED = (
     r"\b(None(?! was| with| of)|nan|Tuple|Input should|validation error)\b|\{'"
@@ -100,6 +101,14 @@ def study_of(rng, command, folder, risk_table):
     search |= {"subjects_range": [40, 300]} if "duration" in end else {"events_range": [15, 120]}
     search |= maybe(calibrate=one("threshold", "a0", "robust_weight", "tau")) | maybe(0.15, drift_range=[0.9, 1.1])
     delayed = maybe(effect_over_time={"starts": [0, 0.3], "shares": [0, 1]})
+    hypothesis, columns = {"margin_hazard_ratio": margin}, columns | maybe(subgroups=["sex"])
+    if rng.random() < 0.35:
+        hypothesis = {"estimand": one("rmst_difference", "survival_difference")}
+        hypothesis |= {"margin_difference": -0.05} if margin > 1 else {}
+        model |= {"landmark": 2} | maybe(0.6, effect_change_points=one([], [1], "all"))
+        margin = 2 if margin > 1 else 1
+    bound = {"difference": 0.05} if "estimand" in hypothesis else {"hazard_ratio": 0.8}
+    hypothesis |= maybe(criteria=[bound | {"probability": 0.5}])
     return {
         "seed": 1,
         "columns": columns,
@@ -107,7 +116,7 @@ def study_of(rng, command, folder, risk_table):
         | (maybe(columns={"arm": "blinded"}) if command == "predict" else {}),
         "historical": [own | maybe(0.5, name=one(*NAMES)) for own in history],
         "model": model,
-        "hypothesis": {"margin_hazard_ratio": margin},
+        "hypothesis": hypothesis,
         "priors": dict(zip(prior_names, priors, strict=False)),
         "scenarios": {
             null: {"kind": "point", "hazard_ratio": margin} | baseline,

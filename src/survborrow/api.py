@@ -25,6 +25,7 @@ from survborrow.data.trial import DataSet, Summary, Trial
 from survborrow.design.design import Design
 from survborrow.design.scenarios import BaseScenario, Scenario
 from survborrow.model.benchmark import check_against_a_benchmark, with_known_hazard
+from survborrow.model.estimand import for_the_estimand
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout, lay_out
 from survborrow.model.settings import Model
@@ -76,7 +77,7 @@ def _layout(
     if not (current is None or isinstance(current, Trial)):
         raise SurvborrowError(f"The current trial must come from read_trial, not be a {type(current).__name__}.")
     refuse_blinded(current, sets)
-    stated = coerce(Model, model, "model")
+    stated = for_the_estimand(coerce(Model, model, "model"), hypothesis)
     if hypothesis.benchmark is None:
         return lay_out(current, sets, stated, as_pool(pool, sets))
     layout = lay_out(current, sets, with_known_hazard(stated, hypothesis.benchmark), as_pool(pool, sets))
@@ -84,12 +85,21 @@ def _layout(
     return layout
 
 
+def _has_treated_subjects(historical: History | None) -> bool:
+    return any(isinstance(data, DataSet) and data.treated.any() for data in _earlier(historical or ()))
+
+
 def _hypothesis(given: Hypothesis | Given | None) -> Hypothesis:
     return coerce(Hypothesis, given, "hypothesis")
 
 
-def _design(given: Design | Given, hypothesis: Hypothesis) -> Design:
+def _design(given: Design | Given, hypothesis: Hypothesis, layout: Layout) -> Design:
     design = coerce(Design, given, "design")
+    if layout.model.effect_change_points and any(look.futility_hazard_ratio for look in design.looks):
+        raise SurvborrowError(
+            "A look has a futility_hazard_ratio, but the model has no one hazard ratio. Use futility or "
+            "futility_predictive, or state model.effect_change_points = []."
+        )
     return design.as_a_single_arm() if hypothesis.benchmark else design
 
 
@@ -109,7 +119,7 @@ def _priors(prior: Several | None, layout: Layout) -> dict[str, Prior]:
 def _simulator(
     layout: Layout, design: Design | Given, hypothesis: Hypothesis, seed: int | None, runner: Runner
 ) -> Simulator:
-    return Simulator(Problem.of(layout, _design(design, hypothesis), hypothesis, resolve_seed(seed)), runner)
+    return Simulator(Problem.of(layout, _design(design, hypothesis, layout), hypothesis, resolve_seed(seed)), runner)
 
 
 def fit(
@@ -147,7 +157,10 @@ def fit(
     """
     words = coerce(OwnWords, report, "report")
     settled = _hypothesis(hypothesis)
-    layout, planned = _layout(current, historical, model, settled), None if design is None else _design(design, settled)
+    if current is None and settled.is_at_a_landmark and not _has_treated_subjects(historical):  # nothing to compare
+        settled, model = settled.of_the_hazard_ratio(), coerce(Model, model, "model").but(effect_change_points=None)
+    layout = _layout(current, historical, model, settled)
+    planned = None if design is None else _design(design, settled, layout)
     standing = standing_of(layout, planned, settled, coerce(Interim, interim, "interim"))
     with progress_line(activity="Analysing"):
         return FitResult._of(fit_priors(layout, _priors(prior, layout), settled, standing, resolve_seed(seed)), words)
@@ -323,7 +336,7 @@ def predict(
     settled = _hypothesis(hypothesis)
     if is_blinded(current):
         model, notices = pooled_model(coerce(Model, model, "model"), borrows=bool(historical or prior))
-        layout, prior = lay_out(current, [], model), None
+        layout, prior, settled = lay_out(current, [], model), None, settled.of_the_hazard_ratio()
     else:
         layout = _layout(current, historical, model, settled)
     words = coerce(OwnWords, report, "report")

@@ -83,7 +83,7 @@ def test_an_event_after_the_cure_is_refused(new_frame, new, old):
         sb.fit(new, model=MODEL)
     with pytest.raises(sb.SurvborrowError, match="but old has"):
         sb.fit(trial_of(cured(new_frame)), historical=old, prior=sb.NoBorrowing(), model=MODEL)
-    with pytest.raises(sb.SurvborrowError, match="cure_after, 2, but change_points has 3"):
+    with pytest.raises(sb.SurvborrowError, match="cure_after, 2, but there is a change point at 3"):
         sb.Model(change_points={"a": [1], "b": [3]}, cure_after=2)
     rounded = cured(new_frame).assign(time=lambda frame: frame.time.mask(frame.event.cumsum() == 1, CURE * (1 + 3e-8)))
     assert sb.fit(trial_of(rounded), model=MODEL).fits["none"].estimands

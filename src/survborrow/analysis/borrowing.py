@@ -108,7 +108,9 @@ def describe_prior(
     discounted = mean_a0 * average([copy.events for copy in each])
     borrowed = Borrowed(
         prior_probability=hypothesis.of_alternative(float(np.mean([copy.below for copy in each]))),
-        effective_events=0.0 if shifts.of_baseline else 4 * max(_effect_information(prior) - initial, 0.0),
+        effective_events=0.0
+        if shifts.of_baseline or tabulation.periods.own_curves
+        else 4 * max(_effect_information(prior) - initial, 0.0),
         discounted_events=float(discounted.sum()),
         discounted_by_set=dict(zip(tabulation.layout.history, discounted.tolist(), strict=True)),
         a0_beta=resolved.a0_beta,

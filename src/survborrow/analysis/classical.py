@@ -43,7 +43,7 @@ def cox_fits(layout: Layout, names: Collection[str]) -> dict[str, list[Cox]]:
 def classical(layout: Layout, fits: Mapping[str, list[Cox]], hypothesis: Hypothesis) -> Classical | None:
     if not isinstance(trial := layout.sets[0], Trial):
         return None
-    z, side = log_rank(trial.follow_up(), trial.treated, trial.stratum.codes), 1 if hypothesis.better == "lower" else -1
+    z, side = log_rank(trial.follow_up(), trial.treated, trial.stratum.codes), 1 if hypothesis.lower_is_better else -1
     pooled = by_rubins_rules([(fit.log_ratio, fit.se**2) for fit in fits.get(layout.names[0], [])] or [None])
     log_ratio, se = (pooled[0], math.sqrt(pooled[1])) if pooled else (math.nan, math.nan)
     return Classical(

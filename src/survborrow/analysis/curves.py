@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from survborrow.analysis.arm_curves import hazards_by_arm
 from survborrow.analysis.describe import ARMS, groups
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.records import Curve, Densities, Survival
@@ -60,21 +61,18 @@ def fitted_survival(tabulation: Tabulation, shifts: Shifts, draws: Draws, times:
     layout, curves = tabulation.layout, []
     at_risk = np.minimum(times[::FITTED_STEP], layout.model.longest_at_risk)
     thin = slice(None, None, max(len(draws.beta) // _BAND_DRAWS, 1))
-    beta, shift = np.hsplit(draws.beta[thin], [len(layout.coefficients)])
-    hazard = np.exp(np.minimum(draws.log_hazard[thin], 300))
+    beta = draws.beta[thin, : len(layout.coefficients)]
     for index, stratum, arm, data, own in groups(layout):
-        columns = draws.cells // tabulation.width == layout.block[index] * len(layout.strata) + stratum
-        if not columns.any():
+        if not (found := hazards_by_arm(tabulation, shifts, draws, index, stratum, thin)):
             continue
-        cuts = tabulation.block_cuts[layout.block[index], stratum, : columns.sum() + 1]
-        cumulative = hazard[:, columns] @ np.clip(at_risk - cuts[:-1, None], 0, np.diff(cuts)[:, None])
+        cuts, hazard = found[0], np.exp(np.minimum(found[1][arm], 300))
+        cumulative = hazard @ np.clip(at_risk - cuts[:-1, None], 0, np.diff(cuts)[:, None])
         x = layout.covariates[data][:, own].T
         # Subjects at even quantiles of risk stand for them all.
         count = min(len(x), _BAND_SUBJECTS) if x.shape[1] else 1
         ranked = np.lexsort((*x.T, x @ beta.mean(axis=0)[1:]))
         x = x[ranked[((np.arange(count) + 0.5) * len(x) / count).astype(int)]]
-        of_group = arm * beta[:, 0] + shift @ shifts.marker(index) * (shifts.of_baseline or arm)
-        risk = np.exp(np.minimum(of_group[:, None] + beta[:, 1:] @ x.T, 300))
+        risk = np.exp(np.minimum(beta[:, 1:] @ x.T, 300))
         survival = np.exp(-cumulative[:, :, None] * risk[:, None, :]).mean(axis=2)
         lower, _, upper = central_quantiles(survival)
         curves.append(
@@ -91,13 +89,17 @@ def fitted_survival(tabulation: Tabulation, shifts: Shifts, draws: Draws, times:
 
 
 def densities(
-    posterior: WeightedPoints, prior: WeightedPoints | None, likelihood: WeightedPoints | None, margin: float
+    posterior: WeightedPoints,
+    prior: WeightedPoints | None,
+    likelihood: WeightedPoints | None,
+    margin: float,
+    furthest: float = 10.0,
 ) -> Densities:
-    """Of the log hazard ratio, over a range that shows each one that is not vague."""
+    """Of the log hazard ratio or the difference, over a range that shows each one that is not vague."""
     shown = [posterior.quantiles(0, [0.0005, 0.9995])]
     spans = (sample.quantiles(0, [0.02, 0.98]) for sample in (prior, likelihood) if sample)
     shown += [span for span in spans if np.ptp(span) < 2 * np.ptp(shown[0])]
-    low, high = np.clip([min(np.min(shown), margin), max(np.max(shown), margin)], -10, 10)
+    low, high = np.clip([min(np.min(shown), margin), max(np.max(shown), margin)], -furthest, furthest)
     edges = np.linspace(low - 0.1 * (high - low + 0.01), high + 0.1 * (high - low + 0.01), 162)
 
     def heights(sample: WeightedPoints) -> list[float]:

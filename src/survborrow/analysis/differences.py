@@ -16,7 +16,7 @@ from survborrow.analysis.pooling import average, by_rubins_rules
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Differences, Parameter, Range, Stage, StudyEstimate, TauDensities
 from survborrow.analysis.shape import check_shape, exposures, free_coefficients, one_shape, shape_notices
-from survborrow.analysis.tipping import ROBUST_WEIGHTS, can_be_scanned, robustly_mixed, scan
+from survborrow.analysis.tipping import ROBUST_WEIGHTS, can_be_scanned, of_alternative, robustly_mixed, scan
 from survborrow.analysis.verdict import asked
 from survborrow.base.arrays import Floats
 from survborrow.base.notices import Notice
@@ -47,7 +47,8 @@ def _predicted(draws: Floats, history: list[Floats]) -> Range:
 
 def _own_estimates(posterior: Posterior) -> list[tuple[float, float] | None]:
     """Each data set's level and its variance, with no shrinkage. A level of the hazard takes the shape from all."""
-    tabulation, layout, tables = posterior.tabulation, posterior.tabulation.layout, posterior.tabulation.tables
+    tabulation = posterior.tabulation.proportional
+    layout, tables = tabulation.layout, tabulation.tables
     alone = np.eye(len(layout.sets))
     if not posterior.resolved.shifts.of_baseline:
         return [likelihood_estimate(tables, weight, 0) for weight in alone]
@@ -103,7 +104,7 @@ class _Surface:
         tables, margin = posterior.tables, posterior.hypothesis.margin
         components = concatenate([nodes.scan_components(robust) for robust in (False, True)])
         log_evidence, below = integrate_quickly(tables, components, margin, stream(posterior.seed, "scan of tau"))
-        probability = posterior.hypothesis.of_alternative(below)
+        probability = of_alternative(posterior, components, below)
         return cls(nodes.scanned, log_evidence.reshape(2, -1), probability.reshape(2, -1))
 
     def _at(self, tau: Floats) -> tuple[Floats, Floats]:
@@ -206,6 +207,8 @@ def without_infinite_moments(
     """Where only τ's prior bounds the new trial's shift, a heavy tail leaves some means and sds with no value."""
     nodes, current = posterior.weighing.mixture.nodes, posterior.tabulation.layout.sets[0]
     if not isinstance(nodes, TauNodes) or (current is not None and not current.treated.all()):
+        return
+    if "treatment" not in ratios:
         return
     lacking = {field: None for power, field in ((1, "mean"), (2, "sd")) if not nodes.prior.bounds_moment(power)}
     ratios["treatment"] = ratios["treatment"].model_copy(update=lacking)

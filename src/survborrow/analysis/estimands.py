@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from survborrow.analysis.arm_curves import survival_by_arm
 from survborrow.analysis.describe import ARMS
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.pooling import shuffled_together
@@ -15,87 +16,25 @@ from survborrow.base.arrays import Floats
 from survborrow.base.errors import listing
 from survborrow.base.notices import Notice, on
 from survborrow.classical.kaplan_meier import survival_and_restricted_mean
-from survborrow.data.trial import Summary, Trial
+from survborrow.data.trial import Trial
 from survborrow.inference.arrays import by_cell
 from survborrow.model.even_intervals import suggested_width
 from survborrow.model.layout import Layout
 
 _A_PLATEAU = 3.0  # events that fail to come, which has a chance of 5%
-_MOST_ROWS, _ENTRIES = 1000, 2_000_000
 _CLEAR = 3.0  # standard errors of the gap
 _LEAST_NOISE = 0.5  # of the gap, in Kaplan-Meier's standard errors
 _FEWEST_EVENTS = 10
 _WORDS = {"survival": "survival at the landmark", "rmst": "restricted mean", "cured": "cured share"}
 
 
-def _subjects(data: Trial | Summary) -> Floats:
-    """How many each row stands for. A table that does not count them is weighed by its first time at risk."""
-    if isinstance(data, Trial):
-        return np.ones(len(data.time))
-    return data.time_at_risk * (data.interval == 0) if data.subjects is None else data.subjects
-
-
-def _representatives(x: Floats, weight: Floats, beta: Floats) -> tuple[Floats, Floats]:
-    """The distinct rows of covariates and their weights; or, if they are many, rows at even quantiles of risk."""
-    if not x.shape[1]:
-        return x[:1], np.array([weight.sum()])
-    ranked = x[np.lexsort((*x.T, x @ beta))]
-    first = np.flatnonzero(np.append(True, np.any(ranked[1:] != ranked[:-1], axis=1)))
-    if len(first) <= _MOST_ROWS:
-        return ranked[first], np.diff(first, append=len(x)).astype(float)
-    chosen = ((np.arange(_MOST_ROWS) + 0.5) * len(x) / _MOST_ROWS).astype(int)
-    return ranked[chosen], np.full(_MOST_ROWS, len(x) / _MOST_ROWS)
-
-
-def _follow(hazard: Floats, widths: Floats, risk: Floats, *, with_area: bool) -> Floats:
-    """Survival at the end of these intervals and the area under it, for (draws, intervals) and (draws, subjects)."""
-    survival, area = np.ones(risk.shape), np.zeros(risk.shape)
-    if not with_area:
-        return np.array([np.exp(-(hazard @ widths)[:, None] * risk), area])
-    for k in np.flatnonzero(widths):
-        cumulative = np.maximum(hazard[:, k, None] * widths[k] * risk, 1e-200)
-        lost = -survival * np.expm1(-cumulative)
-        area += lost * widths[k] / cumulative
-        survival -= lost
-    return np.array([survival, area])
-
-
-def _survival_in_a_copy(posterior: Posterior, draws: Draws, time: float, *, with_area: bool) -> Floats | None:
-    """(survival or area, draws, arms), of the new trial's subjects or else history's. None if there is no baseline."""
-    tabulation, shifts = posterior.tabulation, posterior.resolved.shifts
-    layout = tabulation.layout
-    beta, shift = np.hsplit(draws.beta, [len(layout.coefficients)])
-    hazard, total, subjects = np.exp(np.minimum(draws.log_hazard, 300)), np.zeros((2, len(beta), 2)), 0.0
-    for index, data in enumerate(layout.sets[:1] if posterior.has_current else layout.sets):
-        if data is None:
-            continue
-        block, strata = layout.block[index], data.stratum.codes_in(layout.strata)
-        moved = shift @ shifts.marker(index if block else 0)  # a shared baseline is reported as the new trial's
-        for stratum in np.unique(strata):
-            columns = draws.cells // tabulation.width == block * len(layout.strata) + stratum
-            if not columns.any():
-                continue
-            cuts = tabulation.block_cuts[block, stratum, : columns.sum() + 1]
-            widths = np.clip(time - cuts[:-1], 0, np.diff(cuts))
-            own = np.zeros(len(strata), dtype=bool)
-            own[data.baseline_rows] = strata[data.baseline_rows] == stratum
-            if not own.any():
-                continue
-            x, weight = _representatives(layout.covariates[data][:, own].T, _subjects(data)[own], beta.mean(axis=0)[1:])
-            subjects += weight.sum()
-            for part in np.array_split(np.arange(len(x)), min(-(-len(x) * len(beta) // _ENTRIES), len(x))):
-                for arm in (0, 1):
-                    of_arm = arm * beta[:, 0] + moved * (shifts.of_baseline or arm)
-                    risk = np.exp(np.minimum(of_arm[:, None] + beta[:, 1:] @ x[part].T, 300))
-                    total[..., arm] += _follow(hazard[:, columns], widths, risk, with_area=with_area) @ weight[part]
-    return total / subjects if subjects else None
-
-
 def _survival(posterior: Posterior, each: list[Draws], time: float, *, with_area: bool) -> Floats | None:
     """Each completed copy's draws are averaged over its own subjects."""
     pairs = zip(posterior.copies, each, strict=True)
     found = [
-        own for copy, draws in pairs if (own := _survival_in_a_copy(copy, draws, time, with_area=with_area)) is not None
+        own
+        for copy, draws in pairs
+        if (own := survival_by_arm(copy.tabulation, copy.resolved.shifts, draws, time, with_area=with_area)) is not None
     ]
     return shuffled_together(found, axis=1) if found else None
 
@@ -106,7 +45,7 @@ def _estimable_arms(posterior: Posterior) -> list[int]:
         return [0]
     if posterior.firth_probability is None and posterior.has_current:
         return [0, 1]
-    tables, weight = posterior.tabulation.tables, posterior.resolved.mixture.typical.weight[0]
+    tables, weight = posterior.tabulation.proportional.tables, posterior.resolved.mixture.typical.weight[0]
     treated = weight @ tables.score[:, 0]
     return [arm for arm, events in enumerate((weight @ tables.events.sum(axis=(1, 2)) - treated, treated)) if events]
 
@@ -121,7 +60,7 @@ def _extrapolation(posterior: Posterior, time: float, what: str, key: str) -> li
     ]
     at_risk = by_cell(tabulation.tables, tabulation.tables.at_risk, weight)
     named = tabulation.cell_names(0) if posterior.has_current else posterior.cells
-    starts = tabulation.block_cuts[..., :-1].ravel()
+    starts = np.tile(tabulation.block_cuts[..., :-1], 1 + tabulation.periods.own_curves).ravel()
     empty = [name for cell, name in named.items() if not at_risk[cell] and starts[cell] < time]
     if empty and layout.model.hazards_are_vague:
         return [
@@ -180,6 +119,8 @@ def estimands(posterior: Posterior, each: list[Draws], draws: Draws, notices: li
         for name, own in zip(("survival", "rmst"), values, strict=True):
             found |= _by_arm(name, own, draws, arms)
             found |= {f"{name}_difference": draws_summary(draws, own[:, 1] - own[:, 0])} if arms[1:] else {}
+        if posterior.hypothesis.is_at_a_landmark:  # from the draws that decide, which are more
+            found[posterior.hypothesis.estimand] = draws_summary(draws, -posterior.effects)
         key = "landmark" if end == model.landmark else "cure_after"
         notices += on("results", _extrapolation(posterior, end, "the estimates at the landmark", key))
     if model.cure_after and (cured := _survival(posterior, each, model.cure_after, with_area=False)) is not None:
@@ -224,7 +165,7 @@ def _gap(fitted: Parameter, observed: Observed) -> float:
 
 def _remedy(posterior: Posterior, trial: Trial) -> str:
     model = posterior.tabulation.layout.model
-    others = "hazards that are not proportional"
+    others = "chance" if posterior.tabulation.periods.own_curves else "hazards that are not proportional"
     if posterior.prior.informs:
         others += ", or history that is unlike the new trial"
     width = suggested_width(end := min(trial.time.max(), model.longest_at_risk), end)

@@ -9,19 +9,22 @@ import numpy as np
 import pandas as pd
 
 from survborrow.analysis import curves, summaries
+from survborrow.analysis.arm_curves import arms_short_of_the_landmark
 from survborrow.analysis.classical import classical, cox_fits, proportional_hazards, proportional_hazards_notices
 from survborrow.analysis.comparability import compare_in
 from survborrow.analysis.curve_check import check_curves, curve_notices
-from survborrow.analysis.describe import document
+from survborrow.analysis.describe import ARMS, document
 from survborrow.analysis.differences import without_infinite_moments
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.estimands import estimands, observed_estimands, parting_notices
 from survborrow.analysis.other_intervals import interval_notices, other_intervals
+from survborrow.analysis.periods import over_time, period_draws, period_summaries
 from survborrow.analysis.pooling import average, mixed_draws, mixed_marginal
 from survborrow.analysis.posterior import Posterior, choose_intervals, mean_deviance
 from survborrow.analysis.records import FitRecord, IntervalChoice, Parameter, PriorFit, Stage, Survival
 from survborrow.analysis.resolution import about
 from survborrow.analysis.review import review_of
+from survborrow.analysis.subgroups import subgroups
 from survborrow.analysis.verdict import judge
 from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError, listing
@@ -36,7 +39,14 @@ from survborrow.priors.base import Marginal, Prior
 
 
 def _error(posterior: Posterior, draws: Draws) -> float | None:
-    """Of P(β₁ < margin)."""
+    """Of the probability."""
+    if posterior.hypothesis.is_at_a_landmark:
+        below = (posterior.effects < posterior.hypothesis.bound).astype(float)
+        effective = convergence(below.reshape(draws.chains, -1))[0] if draws.chains else len(below)
+        return math.sqrt(
+            below.var()
+            / min(effective, 1 / (draws.sample.mass @ draws.sample.mass) if draws.beta.shape[1] > 1 else np.inf)
+        )
     if draws.chains:
         below = (draws.beta[:, 0] < posterior.hypothesis.margin).astype(float)
         return math.sqrt(below.var() / convergence(below.reshape(draws.chains, -1))[0])
@@ -69,6 +79,11 @@ def _component_weights(posterior: Posterior, each: list[Draws]) -> list[float] |
 
 def _parameters(posterior: Posterior, draws: Draws) -> tuple[dict[str, Parameter], dict[str, Parameter]]:
     parameters, ratios = summaries.coefficient_summaries(posterior.tabulation.layout, draws)
+    if not posterior.tabulation.has_one_ratio:
+        by_period = period_summaries(posterior, draws)
+        parameters, ratios = (
+            own | dict(list(rest.items())[1:]) for own, rest in zip(by_period, (parameters, ratios), strict=True)
+        )
     return parameters | summaries.hazard_summaries(posterior.origin, draws, list(posterior.cells.values())), ratios
 
 
@@ -82,8 +97,9 @@ def _unmixed(posterior: Posterior, each: list[Draws], pooled: Mapping[str, Param
 def _draw_table(posterior: Posterior, draws: Draws, own: dict[str, Floats]) -> pd.DataFrame:
     layout = posterior.tabulation.layout
     hazards = summaries.hazard_draws(posterior.origin, draws.beta, draws.log_hazard)
-    values = np.column_stack([draws.beta[:, : len(layout.coefficients)], hazards, *own.values()])
-    return pd.DataFrame(values, columns=[*layout.coefficients, *posterior.cells.values(), *own])
+    effects = period_draws(posterior, draws)
+    values = np.column_stack([*effects.values(), draws.beta[:, 1 : len(layout.coefficients)], hazards, *own.values()])
+    return pd.DataFrame(values, columns=[*effects, *layout.coefficients[1:], *posterior.cells.values(), *own])
 
 
 def _mean_weights(posterior: Posterior) -> Floats:
@@ -97,7 +113,8 @@ def _fit_one(
     tabulation, weighing = posterior.tabulation, posterior.weighing
     layout, each = tabulation.layout, posterior.draws_by_copy()
     draws, notices = mixed_draws(each), [*posterior.resolved.notices, *posterior.identification]
-    by_copy = [_error(copy, own) for copy, own in zip(posterior.copies, each, strict=True)]
+    pairs = [(posterior, draws)] if posterior.hypothesis.is_at_a_landmark else zip(posterior.copies, each, strict=True)
+    by_copy = [_error(copy, own) for copy, own in pairs]
     error = None if by_copy[0] is None else float(np.mean([own or 0.0 for own in by_copy]))
     judged, firth = judge(posterior, stage, draws), posterior.firth_probability
     probability, decision = judged.probability, judged.decision
@@ -161,6 +178,9 @@ def _fit_one(
         other_intervals=others,
         estimands=estimated,
         criteria=judged.criteria,
+        periods=[] if tabulation.has_one_ratio else over_time(posterior, parameters, ratios),
+        short_of_the_landmark=[ARMS[arm] for arm in arms_short_of_the_landmark(layout) if posterior.is_extrapolated],
+        subgroups=subgroups(posterior, notices),
         futility=judged.futility,
         **review_of(posterior, draws, probability, stage, notices),
     )
@@ -199,7 +219,7 @@ def fit_priors(
             columns = [*layout.coefficients, *(f"a0[{history}]" for history in layout.history)]
             prior_draws[name] = pd.DataFrame(np.hstack([found.beta, found.a0]), columns=columns)
     cox = cox_fits(layout, weighted)
-    trends = proportional_hazards(cox)
+    trends = [] if layout.model.effect_change_points else proportional_hazards(cox)  # which is then not assumed
     shared += on("checks", proportional_hazards_notices(trends, layout.names[0]))
     common = document(
         layout, seed, [*shared, *prefixed(notices, "Prior")], hypothesis=hypothesis, priors=priors, **standing.settings

@@ -141,7 +141,19 @@ def doubtful_rule(hypothesis: Hypothesis, layout: Layout) -> list[Notice]:
         for number, own in enumerate(hypothesis.conditions[1:], start=1)
         if hypothesis.is_null(own.bound) and own.bound != hypothesis.conditions[0].bound
     ]
-    if hypothesis.benchmark and layout.model.intervals != 1 and not layout.history:
+    if hypothesis.is_at_a_landmark and hypothesis.better == "higher":
+        notices.append(
+            Notice(
+                "unused_setting",
+                "hypothesis.better is of the hazard ratio. Under this estimand the claim is always that the treated "
+                "stay free of the event for longer. If the event is a good one, that is not what you mean.",
+            )
+        )
+    if (
+        hypothesis.benchmark
+        and layout.model.intervals != 1
+        and not (layout.history or layout.model.effect_change_points)
+    ):
         notices.append(
             Notice("unused_setting", "A benchmark's hazard is constant, so the model's intervals change nothing.")
         )

@@ -26,7 +26,7 @@ def cells_of(tabulation: Tabulation, shifts: Shifts) -> Ints:
 
 def of_study(tabulation: Tabulation, shifts: Shifts, draws: Draws, data_set: int) -> Floats:
     layout = tabulation.layout
-    beta, shift = np.hsplit(draws.beta, [len(layout.coefficients)])
+    beta, shift = draws.beta[:, : len(layout.coefficients)], shifts.split(draws.beta)[1]
     common = beta[:, 0]
     if shifts.of_baseline:
         shares = cell_shares(tabulation)[draws.cells]
@@ -39,5 +39,5 @@ def quantiles(tabulation: Tabulation, shifts: Shifts, draws: Draws, data_set: in
     if shifts.of_baseline:
         return central_quantiles(of_study(tabulation, shifts, draws, data_set))
     points = draws.sample.points
-    log_ratio = points[:, 0] + points[:, len(tabulation.layout.coefficients) :] @ shifts.marker(data_set)
+    log_ratio = points[:, 0] + shifts.split(points)[1] @ shifts.marker(data_set)
     return replace(draws.sample, points=log_ratio[:, None]).quantiles(0, LEVELS)

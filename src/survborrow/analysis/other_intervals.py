@@ -36,7 +36,7 @@ def other_intervals(posterior: Posterior, stage: Stage) -> list[OtherIntervals]:
     layout, counts = posterior.cut.layout, posterior.cut.counts
     if not posterior.has_current or layout.model.slice.bounds_on() or points_set_by_tables(layout) is not None:
         return []
-    if posterior.hypothesis.benchmark:  # its hazard is the same in any interval
+    if posterior.hypothesis.benchmark and posterior.tabulation.has_one_ratio:  # its hazard is the same in any interval
         return []
     tried = [(counts + 1) // 2, 2 * counts] if counts.max() > 1 else [2 * counts, 4 * counts]
     found = filter(None, (_under(posterior, np.minimum(own, limits.INTERVALS), stage) for own in tried))

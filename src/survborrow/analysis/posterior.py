@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from survborrow.analysis.arm_curves import arms_short_of_the_landmark, survival_by_arm
 from survborrow.analysis.deviance import Judged, deviance_by_stratum, search_intervals
 from survborrow.analysis.draws import Draws, blocks_with_data, exact_draws, slice_draws
-from survborrow.analysis.pooling import average, mixed_draws
+from survborrow.analysis.pooling import average, mixed_draws, shuffled_together
 from survborrow.analysis.records import Deviance, IntervalChoice
 from survborrow.analysis.resolution import as_in_the_first_copy, resolve
 from survborrow.base.arrays import Floats, Ints
@@ -17,9 +18,11 @@ from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
 from survborrow.base.records import stream
 from survborrow.data.trial import Trial
+from survborrow.inference.arrays import cell_count
 from survborrow.inference.identification import check_identified, firth_verdict
 from survborrow.inference.initial import initial_priors
 from survborrow.inference.kernels.arrays import InitialPriors
+from survborrow.inference.landmark import as_effects
 from survborrow.inference.posterior import FIT_POINTS, ComponentWeights, weigh
 from survborrow.inference.slice_engine import Sampler
 from survborrow.model.hypothesis import Hypothesis
@@ -27,6 +30,8 @@ from survborrow.model.kernels.tables import Subjects, Tables
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation, tabulate_layout
 from survborrow.priors.base import Context, Prior, Resolved
+
+_EFFECT_ENTRIES, _EFFECTS_PER_POINT, _EFFECT_ROWS = 3_000_000, 4, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +66,32 @@ class Posterior:
 
     @property
     def below(self) -> float:
-        """P(β₁ < margin)."""
+        """The probability that the effect is below its margin."""
+        if self.hypothesis.is_at_a_landmark:
+            return float(np.mean(self.effects < self.hypothesis.bound))
         return float(np.mean([copy.weighing.below for copy in self.copies]))
+
+    @cached_property
+    def effects(self) -> Floats:
+        """Draws of the effect under an estimand at a landmark. Where they are cheap, there are more than usual."""
+        model, tables, found = self.tabulation.layout.model, self.tables, []
+        end, of_the_mean = (
+            min(model.landmark or 0.0, model.longest_at_risk),
+            self.hypothesis.estimand == "rmst_difference",
+        )
+        affordable = _EFFECT_ENTRIES // cell_count(tables) if len(self.tabulation.layout.coefficients) == 1 else 0
+        count = None if model.engine == "slice" else max(min(affordable, _EFFECTS_PER_POINT * self.points), model.draws)
+        for copy, draws in zip(self.copies, self.draws_by_copy(count), strict=True):
+            shifts = copy.resolved.shifts
+            curves = survival_by_arm(copy.tabulation, shifts, draws, end, with_area=of_the_mean, most_rows=_EFFECT_ROWS)
+            if curves is None:
+                raise SurvborrowError("nothing that has weight gives a baseline hazard, which the estimand needs.")
+            found.append(as_effects(curves, (model.landmark or 0.0) - end, of_the_mean=of_the_mean))
+        return shuffled_together(found)
+
+    @property
+    def is_extrapolated(self) -> bool:
+        return self.hypothesis.is_at_a_landmark and bool(arms_short_of_the_landmark(self.cut.layout))
 
     @cached_property
     def tables(self) -> Tables:
@@ -71,7 +100,7 @@ class Posterior:
 
     @property
     def origin(self) -> Floats:
-        return self.resolved.shifts.origin(self.tabulation.layout.origin)
+        return self.resolved.shifts.origin(self.tabulation.origin)
 
     @property
     def has_current(self) -> bool:
@@ -111,7 +140,7 @@ class Posterior:
 
     @cached_property
     def firth_probability(self) -> float | None:
-        if not self.has_effect:
+        if not self.has_effect or self.hypothesis.is_at_a_landmark:
             return None
         by_copy = [
             firth_verdict(copy.tables, copy.tabulation.layout, copy.resolved.mixture.typical, self.hypothesis.margin)
@@ -120,15 +149,16 @@ class Posterior:
         return None if np.isnan(by_copy).all() else float(self.hypothesis.of_alternative(np.nanmean(by_copy)))
 
     @cached_property
-    def _about(self) -> dict[float, "Posterior"]:
+    def _about(self) -> dict[Hypothesis, "Posterior"]:
         return {}
 
-    def about(self, bound: float) -> "Posterior":
-        """The same posterior, asked about another bound."""
-        if bound not in self._about:
-            self._about[bound] = other = replace(self, hypothesis=self.hypothesis.about(bound))
-            vars(other).update(tabulation=self.tabulation, resolved=self.resolved, identification=self.identification)
-        return self._about[bound]
+    def about(self, hypothesis: Hypothesis) -> "Posterior":
+        """The same posterior, asked another question."""
+        if hypothesis not in self._about:
+            self._about[hypothesis] = other = replace(self, hypothesis=hypothesis)
+            known = ["tabulation", "resolved", "identification", *(["effects"] if hypothesis.is_at_a_landmark else [])]
+            vars(other).update({name: getattr(self, name) for name in known})
+        return self._about[hypothesis]
 
     def draws_by_copy(self, count: int | None = None) -> list[Draws]:
         """From the model's engine; or, given a count, at least that many in all from the exact one."""

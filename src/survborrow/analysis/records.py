@@ -14,6 +14,7 @@ from survborrow.model.hypothesis import Hypothesis
 
 Decision = Literal["success", "futility", "continue", "failure", "consider"]
 FAILS_BELOW = 0.01  # the p-value of a check of the model
+TOO_FEW_EVENTS = "too few events"
 
 
 class Parameter(Record):
@@ -79,7 +80,7 @@ class Conflict(Record):
 
 
 class Densities(Record):
-    log_hr: list[float]
+    log_hr: list[float]  # or, under another estimand, the difference
     posterior: list[float]
     prior: list[float] | None
     likelihood: list[float] | None
@@ -111,7 +112,8 @@ class Survival(Record):
 class CriterionResult(Record):
     """How a further condition stands."""
 
-    hazard_ratio: float
+    hazard_ratio: float | None
+    difference: float | None = None  # in its place, under another estimand
     probability: float  # that the effect is better than that; or Firth's figure, where that stands in
     needed: float
     met: bool
@@ -306,6 +308,11 @@ class Observed(Record):
     estimate: float
     se: float
 
+    @property
+    def with_its_interval(self) -> tuple[float, float, float]:
+        """Wald's 95% limits, with the estimate between them."""
+        return self.estimate - 1.959964 * self.se, self.estimate, self.estimate + 1.959964 * self.se
+
 
 class Period(Record):
     start: float
@@ -341,6 +348,29 @@ class OtherIntervals(Record):
     decision: Decision
 
 
+class PeriodEffect(Record):
+    stratum: str | None  # None if it is the same in all
+    start: float
+    end: Maybe
+    hazard_ratio: Range | None  # None if an arm has no events then
+
+
+class Subgroup(Record):
+    """The log hazard ratio in one level. It decides nothing."""
+
+    column: str
+    level: str
+    subjects: int  # of the new trial, as are the events
+    events: int
+    separate: Parameter | None  # None if it cannot be estimated, and then `why_not` says why
+    shrunk: Parameter | None
+    why_not: str | None = None
+
+    @property
+    def is_too_small(self) -> bool:
+        return self.why_not == TOO_FEW_EVENTS
+
+
 class PriorFit(Record):
     probability: float
     probability_error: float | None  # Monte Carlo or quasi-Monte Carlo; None under quadrature
@@ -374,6 +404,9 @@ class PriorFit(Record):
     other_intervals: list[OtherIntervals] = Field(default_factory=list)
     criteria: list[CriterionResult] = Field(default_factory=list)
     futility: Futility | None = None
+    periods: list[PeriodEffect] = Field(default_factory=list)  # if the hazard ratio may change
+    short_of_the_landmark: list[str] = Field(default_factory=list)  # arms; with any, the analysis cannot succeed
+    subgroups: list[Subgroup] = Field(default_factory=list)
 
 
 class FitRecord(Document):

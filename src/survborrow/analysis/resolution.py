@@ -57,7 +57,10 @@ def resolve(prior: Prior, context: Context) -> Resolved:
         raise SurvborrowError("a covariate cannot be called 'tau': this prior has a parameter of that name.")
     if not (a0 := resolved.exact.typical.weight[0, 1:]).any():
         return resolved
-    input_notices = [*_without_a_hazard_ratio(context, a0), *confounded_by_baselines(context.tabulation, a0)]
+    input_notices = [
+        *_without_a_hazard_ratio(context, a0),
+        *confounded_by_baselines(context.tabulation.proportional, a0),
+    ]
     return replace(resolved, notices=(*input_notices, *resolved.notices))
 
 

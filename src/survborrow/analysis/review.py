@@ -40,7 +40,9 @@ def _current_alone(posterior: Posterior, priors: InitialPriors) -> WeightedPoint
 def _subjects_if_bounded(posterior: Posterior) -> int | None:
     """The new trial's, if alone it bounds the effect."""
     sets = posterior.tabulation.layout.sets
-    if not isinstance(sets[0], Trial) or not likelihood_estimate(posterior.tabulation.tables, np.eye(len(sets))[0], 0):
+    if not isinstance(sets[0], Trial) or not likelihood_estimate(
+        posterior.tabulation.proportional.tables, np.eye(len(sets))[0], 0
+    ):
         return None
     return sets[0].subject_count
 
@@ -50,6 +52,12 @@ def _decision_alone(posterior: Posterior, alone: WeightedPoints, stage: Stage) -
         return judge(replace(posterior, prior=NoBorrowing()), stage).decision
     below = np.array([[alone.below(own.hypothesis.margin) for own in asked(posterior, stage)]])
     return stage.decide_each(posterior.hypothesis.of_alternative(below))[0]
+
+
+def _differences(posterior: Posterior) -> WeightedPoints:
+    """Treated less control."""
+    count = len(posterior.effects)
+    return WeightedPoints(-posterior.effects[:, None], np.full(count, 1 / count), np.zeros(count))
 
 
 def review_of(
@@ -71,7 +79,14 @@ def review_of(
         review["borrowed"] = before.borrowed
         if before.prediction is not None:
             review["differences"] = differences(posterior, draws, before, stage, notices)
-    if review["borrowed"] and posterior.has_current:
+    if review["borrowed"] and posterior.has_current and hypothesis.is_at_a_landmark:
+        if subjects:
+            without = replace(posterior, prior=NoBorrowing())
+            variances, alone = (without.effects.var(), posterior.effects.var()), _differences(without)
+            review["precision_share"] = 1 - variances[1] / variances[0]
+            review["borrowed_subjects"] = borrowing.subjects_borrowed(subjects, *variances, 0.0)
+            review["decision_alone"] = judge(without, stage).decision
+    elif review["borrowed"] and posterior.has_current:
         prior_points, replaced = before.points.sample, posterior.prior.replaces_beta_prior
         alone = _current_alone(
             posterior, vague_priors(tabulation.tables) if replaced else made_proper(posterior.priors)
@@ -87,7 +102,7 @@ def review_of(
         if not (vague or replaced):  # the likelihood's curve must be free of stated priors
             alone = _current_alone(posterior, vague_priors(tabulation.tables))
     if posterior.has_current and layout.history and not layout.model.slice.bounds_on():
-        review["conflict"] = conflicts([copy.tabulation for copy in posterior.copies])
+        review["conflict"] = conflicts([copy.tabulation.proportional for copy in posterior.copies])
         if (
             can_be_scanned(posterior, stage) and not resolved.shifts
         ):  # with them, `differences` has the tipping points, and a notice that allows for τ
@@ -114,6 +129,8 @@ def review_of(
     ]
     if resolved.approximation and review["borrowed"]:
         exact = hypothesis.of_alternative(weigh(tabulation.tables, resolved.exact, hypothesis.margin, 8192, rng).below)
+        if hypothesis.is_at_a_landmark:
+            exact = replace(posterior, prior=posterior.prior.for_choosing_intervals()).below
         stand_in = review["borrowed"].stand_in.model_copy(update={"exact_probability": exact})
         review["borrowed"] = review["borrowed"].model_copy(update={"stand_in": stand_in})
         if abs(exact - probability) > _DIFFERENT_PROBABILITY:
@@ -123,4 +140,7 @@ def review_of(
                     f"the exact normalized power prior gives a probability of {exact:.4f}, not {probability:.4f}.",
                 )
             )
+    if hypothesis.is_at_a_landmark:
+        shown = curves.densities(_differences(posterior), None, alone, hypothesis.margin_difference, np.inf)
+        return review | {"densities": shown}
     return review | {"densities": curves.densities(draws.sample, prior_points, alone, hypothesis.margin)}

@@ -1,6 +1,7 @@
 """Draws and weighted points to parameter summaries."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,15 +32,21 @@ def draws_summary(draws: Draws, values: Floats) -> Parameter:
     return _parameter(values, np.full(len(values), 1 / len(values)), quantiles, _as_chains(draws, values))
 
 
+def summary_and_ratio(draws: Draws, points: Floats, drawn: Floats, j: int = 0) -> tuple[Parameter, Parameter]:
+    """Of a log hazard ratio, which is column j at the sample's `points`; and of the ratio."""
+    sample = replace(draws.sample, points=points)
+    held, quantiles = sample.mass > 0, sample.quantiles(j, LEVELS)
+    values, mass = points[held, j], sample.mass[held]
+    with np.errstate(over="ignore"):
+        ratio = _parameter(np.exp(values), mass, np.exp(quantiles))
+    return _parameter(values, mass, quantiles, _as_chains(draws, drawn)), ratio
+
+
 def coefficient_summaries(layout: Layout, draws: Draws) -> tuple[dict[str, Parameter], dict[str, Parameter]]:
     """Of each coefficient, and of its hazard ratio."""
-    sample, coefficients, ratios = draws.sample, {}, {}
-    held = sample.mass > 0
+    coefficients, ratios = {}, {}
     for j, name in enumerate(layout.coefficients):
-        values, quantiles = sample.points[held, j], sample.quantiles(j, LEVELS)
-        coefficients[name] = _parameter(values, sample.mass[held], quantiles, _as_chains(draws, draws.beta[:, j]))
-        with np.errstate(over="ignore"):
-            ratios[name] = _parameter(np.exp(values), sample.mass[held], np.exp(quantiles))
+        coefficients[name], ratios[name] = summary_and_ratio(draws, draws.sample.points, draws.beta[:, j], j)
     return coefficients, ratios
 
 

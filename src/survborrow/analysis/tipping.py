@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from survborrow.analysis.arm_curves import landmark_of
 from survborrow.analysis.pooling import average
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import Scan, Stage, TippingPoint
@@ -16,6 +17,7 @@ from survborrow.inference.identification import firth_verdict
 from survborrow.inference.initial import made_proper, power_components
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Components
 from survborrow.inference.kernels.evidence import integrate_component
+from survborrow.inference.kernels.landmark import cumulants, effect_below
 from survborrow.inference.kernels.quadrature import FINE
 from survborrow.inference.points import normalised
 from survborrow.inference.posterior import FIT_POINTS, integrate_components, integrate_quickly
@@ -35,8 +37,35 @@ def robustly_mixed(log_evidence: Floats, probability: Floats, robust_weight: Flo
 
 
 def can_be_scanned(posterior: Posterior, stage: Stage) -> bool:
-    """A predictive probability at every point would cost too much."""
-    return not stage.futility_predictive
+    """A predictive probability at every point would cost too much, and so would draws of an estimand."""
+    if not posterior.hypothesis.is_at_a_landmark or not posterior.has_current:
+        return not stage.futility_predictive
+    usual = posterior.weighing.components.subset(posterior.weighing.share.argmax(axis=0, keepdims=True))
+    return not (stage.futility_predictive or posterior.is_extrapolated) and _by_cumulants(posterior, usual)[1]
+
+
+def _by_cumulants(
+    posterior: Posterior, components: Components, tables: Tables | None = None, level: float = 0.0
+) -> tuple[Floats, bool]:
+    """Under each component the probability that the effect is below its margin; and whether all can be trusted."""
+    tables, below, trusted = tables or posterior.tables, [], True
+    landmark = landmark_of(posterior.tabulation, tables, posterior.hypothesis.estimand)._replace(level=level)
+    work, landmark.parts[0, 0] = new_workspace(tables), 1.0
+    for index in range(len(components.weight)):
+        work.newton.beta[:] = 0
+        status, _ = cumulants(tables, components, index, posterior.tabulation.cuts, work, landmark, landmark.parts[0])
+        below.append(effect_below(landmark.parts, posterior.hypothesis.bound))
+        trusted &= status == FAST
+    return np.array(below), trusted
+
+
+def of_alternative(
+    posterior: Posterior, components: Components, below: Floats, tables: Tables | None = None, level: float = 0.0
+) -> Floats:
+    """Under each component, given P(β₁ < margin). Another estimand does not use that."""
+    if posterior.hypothesis.is_at_a_landmark:
+        return _by_cumulants(posterior, components, tables, level)[0]
+    return np.asarray(posterior.hypothesis.of_alternative(below))
 
 
 def _bounds_by_figure(stage: Stage) -> list[list[float]]:
@@ -94,8 +123,10 @@ def _probability_under_bias(posterior: Posterior, factors: Floats) -> Floats:
 
     def at(factor: float) -> float:
         rng = stream(posterior.seed, "bias")  # the same points at every factor, if any are needed
-        log_evidence, below = integrate_quickly(_corrected(tables, factor), components, hypothesis.margin, rng)
-        return float(hypothesis.of_alternative(normalised(log_weight + log_evidence)[0] @ below))
+        corrected = _corrected(tables, factor)
+        log_evidence, below = integrate_quickly(corrected, components, hypothesis.margin, rng)
+        probability = of_alternative(posterior, components, below, corrected, -np.log(factor))
+        return float(normalised(log_weight + log_evidence)[0] @ probability)
 
     return np.array([at(factor) for factor in factors])
 
@@ -137,7 +168,7 @@ def _against_history(posterior: Posterior, components: Components, rng: np.rando
     alone = integrate_components(
         tables, components.history_alone(), hypothesis.margin, points, rng, evidence_only=True
     )[0]
-    return np.array([joint - alone, hypothesis.of_alternative(below)])
+    return np.array([joint - alone, of_alternative(posterior, components, below)])
 
 
 def robust_tipping_point(posterior: Posterior, stage: Stage, rng: np.random.Generator) -> Scan | None:
@@ -153,6 +184,8 @@ def robust_tipping_point(posterior: Posterior, stage: Stage, rng: np.random.Gene
 
 def _plain(posterior: Posterior, components: Components, rng: np.random.Generator) -> Floats:
     """Under each component, the probability that decides and the posterior's."""
+    if posterior.hypothesis.is_at_a_landmark:
+        return np.tile(_by_cumulants(posterior, components)[0], (2, 1))
     tables, layout, margin = posterior.tables, posterior.tabulation.layout, posterior.hypothesis.margin
     work, (below, firth) = new_workspace(tables), np.full((2, len(components.weight)), np.nan)
     for i in range(len(below)):

@@ -12,9 +12,11 @@ from survborrow.analysis.records import CriterionResult, Decision, Futility, Sta
 
 def asked(posterior: Posterior, stage: Stage) -> list[Posterior]:
     """About each bound that the rule has on the effect, in the order of its figures."""
-    bounds = [condition.bound for condition in posterior.hypothesis.conditions[1:]]
-    bounds += [math.log(stage.futility_hazard_ratio)] if stage.futility_hazard_ratio else []
-    return [posterior, *map(posterior.about, bounds)]
+    hypothesis = posterior.hypothesis
+    questions = [hypothesis.about(condition.bound) for condition in hypothesis.conditions[1:]]
+    if stage.futility_hazard_ratio:
+        questions.append(hypothesis.of_the_hazard_ratio().about(math.log(stage.futility_hazard_ratio)))
+    return [posterior, *map(posterior.about, questions)]
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,10 @@ def judge(posterior: Posterior, stage: Stage, draws: Draws | None = None) -> Jud
     """A chain's `draws` take the place of the exact integral."""
     hypothesis, questions = posterior.hypothesis, asked(posterior, stage)
     below = [
-        np.mean(draws.beta[:, 0] < own.hypothesis.margin) if draws and draws.chains else own.below for own in questions
+        np.mean(draws.beta[:, 0] < own.hypothesis.margin)
+        if draws and draws.chains and not own.hypothesis.is_at_a_landmark
+        else own.below
+        for own in questions
     ]
     plain = [float(hypothesis.of_alternative(own)) for own in below]
     figures = [
@@ -41,9 +46,15 @@ def judge(posterior: Posterior, stage: Stage, draws: Draws | None = None) -> Jud
         figures, plain = [*figures, prospect], [*plain, prospect]
     criteria = [
         CriterionResult(
-            hazard_ratio=own.hazard_ratio, probability=has, needed=own.probability, met=has >= own.probability
+            hazard_ratio=own.hazard_ratio,
+            difference=own.difference,
+            probability=has,
+            needed=own.probability,
+            met=has >= own.probability,
         )
         for own, has in zip(hypothesis.criteria, figures[1:], strict=False)
     ]
+    if posterior.is_extrapolated:
+        figures[: len(hypothesis.conditions)] = [math.nan] * len(hypothesis.conditions)
     (decision,) = stage.decide_each(np.array([figures]), np.array([plain]))
     return Judgement(plain[0], decision, criteria, Futility(**found) if found else None)

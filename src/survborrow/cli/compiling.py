@@ -49,6 +49,8 @@ def _analyse() -> None:
     api.fit(trial, model={"hazard_prior": {"kind": "lognormal", "mean": 0, "sd": 10}, "draws": 20}, seed=1)
     priors = [HierarchicalPrior(), PowerPrior(a0=1, weighting={"kind": "column"})]
     api.fit(trial, historical=history, prior=priors, model={"draws": 20}, seed=1)
+    model, restricted_mean = Model(landmark=1, draws=20), {"estimand": "rmst_difference"}
+    api.fit(trial, historical=history, prior=priors[1], model=model, hypothesis=restricted_mean, seed=1)
     at_a_look = _DESIGN.but(events=80, subjects=120, looks=[{"events_share": 0.75, "futility_predictive": 0.1}])
     api.fit(trial, design=at_a_look.but(enrollment=Uniform(rate=10)), model={"draws": 20}, seed=1)
     layout = lay_out(trial, [], Model())

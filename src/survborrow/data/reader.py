@@ -15,7 +15,7 @@ from survborrow.base import limits
 from survborrow.base.arrays import Ints
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.notices import Notice
-from survborrow.data.codings import read_arms, read_covariate, read_events, read_flags, read_strata
+from survborrow.data.codings import read_arms, read_covariate, read_events, read_flags, read_strata, read_subgroups
 from survborrow.data.column import Column
 from survborrow.data.dates import note_undated_events
 from survborrow.data.entry import first_row_of_each, note_unused_entry, rows_with_time_at_risk, subjects_of_rows
@@ -98,8 +98,10 @@ def fingerprint(table: Table, names: Sequence[str]) -> str:
     return hashlib.sha256(pd.util.hash_pandas_object(values, index=False).to_numpy().tobytes()).hexdigest()
 
 
-def _with_joined(table: Table, join: Join, names: Sequence[str], reading: Reading) -> tuple[Table, dict[str, Any]]:
-    sought = [*join.on, *(name for name in names if not table.has(name))]
+def _with_joined(
+    table: Table, join: Join, names: Sequence[str], reading: Reading, optional: Sequence[str]
+) -> tuple[Table, dict[str, Any]]:
+    sought = [*join.on, *(name for name in (*names, *optional) if not table.has(name))]
     with naming_errors(join.file, Reading(name="join")):
         other, source = open_table(join.file, join, sought)
         other = other.marking(reading.missing_values)
@@ -134,13 +136,13 @@ def usable_rows(
 
     Last come the rows as they were before any was dropped or imputed, as far as the file shows that.
     """
-    wanted = [*names, *reading.where]
-    table, source = open_table(data, reading, [*wanted, *(reading.join.on if reading.join else ())])
+    wanted, optional = [*names, *reading.where], outcome.subgroups if outcome else ()
+    table, source = open_table(data, reading, [*wanted, *optional, *(reading.join.on if reading.join else ())])
     chosen, where = table.marking(reading.missing_values), reading.where
     if reading.join:
         # Only the subjects that the main file's own conditions keep need a row in the other.
         chosen = filter_rows(chosen, {name: values for name, values in where.items() if table.has(name)})
-        chosen, source["join"] = _with_joined(chosen, reading.join, wanted, reading)
+        chosen, source["join"] = _with_joined(chosen, reading.join, wanted, reading, optional)
         where = {name: values for name, values in where.items() if not table.has(name)}
     for name in names:
         _check_present(chosen, name, outcome)
@@ -177,6 +179,7 @@ def shared_fields(table: Table, source: Mapping[str, Any], columns: Columns, rea
         "stratum": read_strata(table, columns.strata),
         "covariates": {name: read_covariate(table, name, columns, reading.decimal) for name in columns.covariates},
         "balance": {name: read_covariate(table, name, columns, reading.decimal) for name in columns.balance},
+        "subgroups": {name: read_subgroups(table, name) for name in columns.subgroups if table.has(name)},
         "weight": read_amounts(table, columns.weight, reading.decimal) if columns.weight else None,
     }
     return fields | {

@@ -45,6 +45,7 @@ class Columns(Settings):
         strata: One column, or several to cross.
         covariates: Numbers enter as they are. Text, and columns listed in `categorical`, get one coefficient for
             each level but the `reference`, by default the first in order.
+        subgroups: Columns for whose levels a fit gives a forest plot. A historical set may lack them.
         balance: Baseline characteristics in which history is compared with the new trial, and can be weighted to
             resemble it. They are read as covariates are, and need not be among them.
         weight: In history, a column of each subject's own weight, for a prior's `weighting`.
@@ -78,6 +79,7 @@ class Columns(Settings):
     subject: str | Literal[False] | None = None
     dropped_out: str | None = None
     balance: Names = ()
+    subgroups: Names = ()
     weight: str | None = None
     entry: str | Literal[False] | None = None
     entry_date: str | None = None
@@ -106,6 +108,7 @@ class Columns(Settings):
             subject: str | Literal[False] | None = ...,
             dropped_out: str | None = ...,
             balance: str | Sequence[str] = ...,
+            subgroups: str | Sequence[str] = ...,
             weight: str | None = ...,
             entry: str | Literal[False] | None = ...,
             entry_date: str | None = ...,
@@ -127,6 +130,8 @@ class Columns(Settings):
         if len(set(balance)) < len(balance):
             raise ValueError("a column is listed twice in balance")
         outcome = [self.time, *self.end_dates(), self.event, self.censored, self.dropped_out, self.treatment]
+        if late := [name for name in outcome if name and name.casefold() in map(str.casefold, self.subgroups)]:
+            raise ValueError(f"subgroups are by baseline characteristics, but {late[0]!r} is an outcome or the arm")
         if late := [name for name in outcome if name and name.casefold() in balance]:
             raise ValueError(f"balance is for baseline characteristics, but {late[0]!r} is an outcome or the arm")
         if self.entry and self.time and self.entry.casefold() == self.time.casefold():

@@ -55,7 +55,7 @@ def load_summaries(
         if not (columns.treatment or columns.arm):
             raise SurvborrowError("columns needs treatment, or arm for a table of one arm.")
     columns = columns.but(
-        balance=(), weight=None, categorical=(), reference={}, imputation=None
+        balance=(), subgroups=(), weight=None, categorical=(), reference={}, imputation=None
     )  # a table has no subjects
     named = (summary.events, summary.time_at_risk, summary.interval, summary.subjects, columns.treatment)
     used = [name for name in (*named, *columns.strata) if name]

@@ -26,6 +26,7 @@ class DataSet:
     stratum: Factor
     covariates: Mapping[str, Floats | Factor] = field(default_factory=dict)
     balance: Mapping[str, Floats | Factor] = field(default_factory=dict)
+    subgroups: Mapping[str, Factor] = field(default_factory=dict)  # those of the columns named that it has
     weight: Floats | None = None  # the user's own
     reference: Mapping[str, str] = field(default_factory=dict)
     code_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)  # of the covariates and strata
@@ -50,7 +51,8 @@ class DataSet:
             return value[chosen] if isinstance(value, np.ndarray) else value
 
         columns: dict[str, Any] = {
-            kind: {name: taken(own) for name, own in getattr(self, kind).items()} for kind in ("covariates", "balance")
+            kind: {name: taken(own) for name, own in getattr(self, kind).items()}
+            for kind in ("covariates", "balance", "subgroups")
         }
         return replace(self, **{own.name: taken(getattr(self, own.name)) for own in fields(self)} | columns)
 

@@ -101,7 +101,7 @@ def _effect(settings: StudyFile) -> Control:
             tables["scenarios"][name].pop("log_hr", None)
             tables["scenarios"][name]["hazard_ratio"] = values["effect"]
 
-    ends = (0.3, 1) if settings.hypothesis.better == "lower" else (1, 3)
+    ends = (0.3, 1) if settings.hypothesis.lower_is_better else (1, 3)
     return Control(
         "effect",
         "True hazard ratio",

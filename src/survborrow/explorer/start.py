@@ -64,7 +64,7 @@ def _scenarios(tables: Tables, settings: StudyFile, baseline: Tables) -> tuple[s
 
 def _benefit(settings: StudyFile) -> float:
     hypothesis = settings.hypothesis
-    return float(f"{hypothesis.ratio * _BENEFIT ** (1 if hypothesis.better == 'lower' else -1):.2g}")
+    return float(f"{hypothesis.ratio * _BENEFIT ** (1 if hypothesis.lower_is_better else -1):.2g}")
 
 
 def _one_size(design: Tables, settings: StudyFile) -> None:

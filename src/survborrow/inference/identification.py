@@ -107,7 +107,10 @@ def _levels_without_events(layout: Layout, weight: Floats) -> dict[str, list[str
 
 def unbounded_names(layout: Layout, unbounded: Flags, weight: Floats) -> str:
     """A reference level without events leaves every ratio against it unbounded, but it alone is to blame."""
-    names, references = np.array(layout.coefficients)[unbounded].tolist(), []
+    own = len(layout.coefficients)
+    names = np.array(layout.coefficients)[unbounded[:own]].tolist()
+    references = ["the hazard ratio of some period"] if unbounded[own:].any() else []
+    names = [name for name in names if not (references and name == layout.coefficients[0])]
     for covariate, empty in _levels_without_events(layout, weight).items():
         others = [name for name in names if name.startswith(f"{covariate}[") and name not in empty]
         if others and (reference := [name for name in empty if name not in layout.coefficients]):

@@ -7,10 +7,13 @@ import numpy as np
 from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.inference.arrays import cell_count
 from survborrow.inference.kernels.arrays import Components, InitialPriors
+from survborrow.model.kernels.periods import Periods
 from survborrow.model.kernels.tables import Tables
 from survborrow.model.partition import Tabulation
+from survborrow.model.periods import to_periods
 from survborrow.model.settings import VAGUE_GAMMA, VAGUE_SD, FlatPrior, LogNormalPrior
 
+_IDLE_SD = 0.1  # of a coefficient that nothing depends on; any narrow prior would do
 _BLANK = InitialPriors._make([np.empty(0)] * len(InitialPriors._fields))
 
 
@@ -19,6 +22,12 @@ def with_beta_prior(priors: InitialPriors, mean: Floats, precision: Floats) -> I
     proper = np.diag(precision) > 0
     log_scale = 0.5 * (np.linalg.slogdet(precision[np.ix_(proper, proper)])[1] - proper.sum() * math.log(2 * math.pi))
     return priors._replace(mean=mean[None].copy(), precision=precision[None].copy(), log_scale=np.array([log_scale]))
+
+
+def with_prior_by_period(priors: InitialPriors, periods: Periods, mean: Floats, precision: Floats) -> InitialPriors:
+    """From a normal on each period's log hazard ratio, and then on the covariates'."""
+    matrix = to_periods(periods, len(mean) - len(periods.weights) + 1)
+    return with_beta_prior(priors, np.linalg.solve(matrix, mean).astype(float), matrix.T @ precision @ matrix)
 
 
 def with_hazard_prior(priors: InitialPriors, lognormal: Floats, first: Floats, second: Floats) -> InitialPriors:
@@ -44,11 +53,13 @@ def initial_priors(tabulation: Tabulation, counts: Ints) -> InitialPriors:
             hazards[i, block] = layout.per_cell(getattr(prior, name), own, tabulation.width, f"{setting}.{name}")
     beta = layout.model.beta_prior
     mean, sd = (0.0, math.inf) if isinstance(beta, FlatPrior) else (beta.mean, beta.sd)
-    priors = with_beta_prior(
-        _BLANK,
-        layout.per_coefficient(mean, "beta_prior.mean"),
-        np.diag(layout.per_coefficient(sd, "beta_prior.sd") ** -2.0),
-    )
+    means, sds = layout.per_coefficient(mean, "beta_prior.mean"), layout.per_coefficient(sd, "beta_prior.sd")
+    periods = tabulation.periods
+    if periods.own_curves:  # whatever is stated of the hazards is of the controls'
+        treated = np.full_like(hazards, VAGUE_GAMMA) * np.reshape([0, 1, 1], (3, 1, 1, 1))
+        hazards, means[0], sds[0] = np.concatenate([hazards, treated], axis=-1), 0.0, _IDLE_SD
+    each = [len(periods.weights)] + [1] * (len(means) - 1)
+    priors = with_prior_by_period(_BLANK, periods, np.repeat(means, each), np.diag(np.repeat(sds, each) ** -2.0))
     return with_hazard_prior(priors, *hazards.reshape(3, 1, -1))
 
 

@@ -46,7 +46,8 @@ class Sampler:
                 )
                 cells.append(layout.per_cell(getattr(options, name), own, tabulation.width, f"slice.{name}"))
             beta = layout.per_coefficient(getattr(options, f"beta_{suffix}"), f"slice.beta_{suffix}")
-            return np.append(beta, np.full(len(shifts), of_shifts[suffix])), np.ravel(cells)
+            further = np.full(tabulation.tables.own - len(beta) + len(shifts), of_shifts[suffix])
+            return np.append(beta, further), np.tile(cells, 1 + tabulation.periods.own_curves).ravel()
 
         with np.errstate(divide="ignore"):
             lower, upper = (np.append(beta, np.log(cells)) for beta, cells in map(setting, ("lower", "upper")))

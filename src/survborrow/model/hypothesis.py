@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from survborrow.base import limits
 from survborrow.base.arrays import Floats
-from survborrow.base.settings import Given, NotAFlag, OneOrMore, OpenShare, Positive, Settings
+from survborrow.base.settings import Given, NotAFlag, Number, OneOrMore, OpenShare, Positive, Settings
 
 
 def _a_ratio(value: float) -> float:
@@ -21,9 +21,17 @@ def _a_ratio(value: float) -> float:
 HazardRatio = Annotated[float, AfterValidator(_a_ratio), NotAFlag]
 
 
+Estimand = Literal["hazard_ratio", "rmst_difference", "survival_difference"]
+_ROUNDED_MARGIN = 0.01  # of a margin on a difference, which a hazard ratio as it is typed meets only so nearly
+
+
 @dataclass(frozen=True)
 class Condition:
-    """The posterior probability that the log hazard ratio beats `bound` must be at least `probability`."""
+    """The posterior probability that the effect beats `bound` must be at least `probability`.
+
+    The *effect* is the log hazard ratio. Under another estimand it is the control's value less the treated's, so that
+    there too a benefit is negative.
+    """
 
     bound: float
     probability: float
@@ -32,8 +40,13 @@ class Condition:
 class Criterion(Settings):
     """A further condition, as it is stated. A `probability` of 0.5 makes it one on the posterior median."""
 
-    hazard_ratio: HazardRatio
+    hazard_ratio: HazardRatio | None = None
+    difference: Number | None = None
     probability: OpenShare
+
+    @property
+    def bound(self) -> float:
+        return math.log(self.hazard_ratio) if self.hazard_ratio else -(self.difference or 0.0)
 
 
 class Benchmark(Settings):
@@ -65,6 +78,9 @@ class Hypothesis(Settings):
         criteria: More conditions for success, each a dict of a `hazard_ratio` and the `probability` needed that the
             effect is better than that. Where only some conditions hold, the decision is "consider".
         benchmark: For a single arm: the controls' `{"median": 12}` or `{"time": 12, "share": 0.5}`, taken as known.
+        estimand: In place of the "hazard_ratio": "rmst_difference" or "survival_difference", treated less control at
+            `Model.landmark`. Higher is then better, and a criterion has a `difference`.
+        margin_difference: The margin on that scale.
 
     Examples:
         >>> round(sb.Hypothesis(margin_hazard_ratio=1.3).margin, 3)
@@ -77,6 +93,8 @@ class Hypothesis(Settings):
     margin_hazard_ratio: HazardRatio | None = None
     criteria: Annotated[tuple[Criterion, ...], OneOrMore, Field(max_length=limits.CRITERIA)] = ()
     benchmark: Benchmark | None = None
+    estimand: Estimand = "hazard_ratio"
+    margin_difference: Number = 0.0
 
     if TYPE_CHECKING:
 
@@ -89,6 +107,8 @@ class Hypothesis(Settings):
             threshold: float = ...,
             criteria: Sequence[Criterion | Given] = ...,
             benchmark: Benchmark | Given | None = ...,
+            estimand: Estimand = ...,
+            margin_difference: float = ...,
         ) -> None: ...
 
     @model_validator(mode="after")
@@ -101,7 +121,33 @@ class Hypothesis(Settings):
             self.__dict__["margin"] = margin
         if len(set(self.criteria)) < len(self.criteria):
             raise ValueError("criteria lists a condition twice")
+        self._check_the_scale()
         return self
+
+    def _check_the_scale(self) -> None:
+        wanted, other = ("difference", "hazard_ratio") if self.is_at_a_landmark else ("hazard_ratio", "difference")
+        if any(getattr(own, wanted) is None or getattr(own, other) is not None for own in self.criteria):
+            raise ValueError(f'under estimand = "{self.estimand}", each of the criteria has a {wanted} and no {other}')
+        if self.margin_difference and not self.is_at_a_landmark:
+            raise ValueError('margin_difference needs estimand = "rmst_difference" or "survival_difference"')
+        if self.margin and self.is_at_a_landmark:
+            raise ValueError(f'a margin on the hazard ratio cannot go with "{self.estimand}". State margin_difference')
+        if self.estimand == "survival_difference" and any(abs(own.bound) >= 1 for own in self.conditions):
+            raise ValueError("a difference in survival lies between −1 and 1: write 10 points as 0.1")
+
+    @property
+    def is_at_a_landmark(self) -> bool:
+        return self.estimand != "hazard_ratio"
+
+    @property
+    def bound(self) -> float:
+        """The margin, on the scale of the effect."""
+        return -self.margin_difference if self.is_at_a_landmark else self.margin
+
+    @property
+    def lower_is_better(self) -> bool:
+        """Of the effect, and of the hazard ratio."""
+        return self.better == "lower" or self.is_at_a_landmark
 
     @property
     def ratio(self) -> float:
@@ -111,20 +157,26 @@ class Hypothesis(Settings):
     @property
     def conditions(self) -> tuple[Condition, ...]:
         """The main one and then the criteria. Looks, spending and calibration move the first's probability alone."""
-        further = (Condition(math.log(own.hazard_ratio), own.probability) for own in self.criteria)
-        return (Condition(self.margin, self.threshold), *further)
+        further = (Condition(own.bound, own.probability) for own in self.criteria)
+        return (Condition(self.bound, self.threshold), *further)
 
     def about(self, bound: float) -> "Hypothesis":
         """The same question of another bound, and of that alone."""
-        return self.model_copy(update={"margin": bound, "margin_hazard_ratio": None, "criteria": ()})
+        margin = {"margin_difference": -bound} if self.is_at_a_landmark else {"margin": bound}
+        return self.model_copy(update={"margin_hazard_ratio": None, "criteria": (), **margin})
+
+    def of_the_hazard_ratio(self) -> "Hypothesis":
+        """Itself; or in place of another estimand, the question whether the hazard ratio is below 1."""
+        return Hypothesis(threshold=self.threshold, benchmark=self.benchmark) if self.is_at_a_landmark else self
 
     def of_alternative(self, below: Any) -> Any:
         """The probability of beating a bound, from that of lying below it."""
-        return below if self.better == "lower" else 1.0 - below
+        return below if self.lower_is_better else 1.0 - below
 
-    def is_null(self, log_hr: float | Floats) -> Any:
-        slack = 1e-9  # a hazard ratio typed as exp(margin) is on the boundary
-        return log_hr >= self.margin - slack if self.better == "lower" else log_hr <= self.margin + slack
+    def is_null(self, effect: float | Floats) -> Any:
+        slack = 1e-9 + _ROUNDED_MARGIN * abs(self.margin_difference)  # so a ratio typed as exp(margin) is on it too
+        return effect >= self.bound - slack if self.lower_is_better else effect <= self.bound + slack
 
     def region(self, *, null: bool) -> tuple[float, float]:
-        return (self.margin, math.inf) if null == (self.better == "lower") else (-math.inf, self.margin)
+        """Of the log hazard ratio."""
+        return (self.margin, math.inf) if null == (self.lower_is_better) else (-math.inf, self.margin)

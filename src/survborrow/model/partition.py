@@ -11,8 +11,10 @@ from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.base.notices import Notice
 from survborrow.data.trial import Summary, Trial
 from survborrow.model.even_intervals import even_points
+from survborrow.model.kernels.periods import Periods
 from survborrow.model.kernels.tables import Subjects, Tables, pool_change_points, room_to_pool, tabulate
 from survborrow.model.layout import Layout
+from survborrow.model.periods import PROPORTIONAL, periods_of, spread_tables, with_effect_points
 from survborrow.model.settings import DEFAULT_INTERVALS, Model
 from survborrow.model.summary_tables import add_summary, block_points, points_set_by_tables
 from survborrow.model.tables import empty_tables, merge_equal_rows
@@ -29,6 +31,31 @@ class Tabulation:
     wanted: Ints | None  # the intervals asked for in each stratum, if the change points are quantiles
     tables: Tables
     notices: tuple[Notice, ...]
+    periods: Periods = PROPORTIONAL  # over which `tables` are spread
+    unspread: Tables | None = None
+
+    def spread(self, *, prior_states_the_effect: bool = False) -> "Tabulation":
+        """As the model has its effect change over time."""
+        periods = periods_of(self.layout, self.tables, self.cuts, self.follows, prior_states_it=prior_states_the_effect)
+        if not periods.landmark:
+            return self
+        return replace(
+            self, tables=spread_tables(self.tables, self.cuts, periods), periods=periods, unspread=self.tables
+        )
+
+    @property
+    def proportional(self) -> "Tabulation":
+        """Before it was spread."""
+        return replace(self, tables=self.unspread, periods=PROPORTIONAL, unspread=None) if self.unspread else self
+
+    @property
+    def has_one_ratio(self) -> bool:
+        return not self.periods.own_curves and len(self.periods.weights) == 1
+
+    @property
+    def origin(self) -> Floats:
+        """The layout's, for all the coefficients of the tables."""
+        return np.append(self.layout.origin, np.zeros(len(self.periods.weights) - 1))
 
     @property
     def cuts(self) -> Floats:
@@ -68,9 +95,11 @@ class Tabulation:
         layout, counts = self.layout, self.block_counts(block, counts)
         owner = f"{layout.names[block]}," if layout.model.historical_baselines == "separate" else ""
         prefix = f"historical_hazard[{owner}" if block else "hazard["
+        runs = [prefix, "treated_hazard["] if self.periods.own_curves and not block else [prefix]
         return {
-            (block * len(self.cuts) + s) * self.width + k: f"{prefix}{stratum},{k + 1}]"
+            (block * len(self.cuts) + s) * len(self.tables.exposure) + run * self.width + k: f"{name}{stratum},{k + 1}]"
             for s, stratum in enumerate(layout.strata)
+            for run, name in enumerate(runs)
             for k in range(counts[s])
         }
 
@@ -179,9 +208,12 @@ def tabulate_layout(layout: Layout, subjects: Subjects, intervals: Ints | None =
             for stratum, own, count in zip(layout.strata, points, wanted, strict=True)
             if len(own) + 1 < count and len(subjects.time)
         ]
+    points = [with_effect_points(own, layout) for own in points] if model.effect_points else points
     apart = [block_points(layout, block, points, fixed=wanted is None) for block in range(layout.block[-1] + 1)]
     rows = [row for own in apart for row in own or points]
-    cuts = padded_cuts(rows, 1 if wanted is None else int(wanted.max())).reshape(len(apart), len(points), -1)
+    cuts = padded_cuts(rows, 1 if wanted is None else int(wanted.max()) + len(model.effect_points)).reshape(
+        len(apart), len(points), -1
+    )
     if len(subjects.x) > 1:
         size = len(subjects.time) * cuts.shape[2]
         limits.check_limit(size, limits.ARRAY_ENTRIES, "rows × intervals", "Use fewer intervals.")

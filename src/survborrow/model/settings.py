@@ -7,7 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeVar, Union
 from pydantic import Field, model_validator
 
 from survborrow.base import limits
-from survborrow.base.settings import Given, Limit, NonNegative, NotAFlag, Number, Numbers, Positive, Settings
+from survborrow.base.settings import (
+    Given,
+    Limit,
+    NonNegative,
+    NotAFlag,
+    Number,
+    Numbers,
+    OneOrMore,
+    Positive,
+    Settings,
+    increasing,
+)
 from survborrow.data.summary import ChangePoints
 from survborrow.data.units import TimeUnit
 
@@ -100,7 +111,10 @@ class Model(Settings):
         engine: "exact" integrates the hazards out; "slice" is the slice sampler, set up by `slice`.
         draws: How many joint posterior draws to make.
         cure_after: The hazard is 0 after this time from entry, so that those who reach it are cured.
-        landmark: The time at which a fit reports each arm's survival and restricted mean survival.
+        landmark: The time at which a fit reports each arm's survival and restricted mean survival, and that of
+            a hypothesis's `estimand`.
+        effect_change_points: The times after entry at which the hazard ratio may change; or "all", for a hazard of its
+            own in each arm and interval. That is the default under an `estimand`, and `[]` is proportional hazards.
 
     Examples:
         >>> sb.Model(change_points=[6, 12], shared_baseline=True).change_points
@@ -123,6 +137,7 @@ class Model(Settings):
     cure_after: Positive | None = None
     landmark: Positive | None = None
     interval_width: Positive | None = None
+    effect_change_points: Literal["all"] | Annotated[tuple[Positive, ...], OneOrMore] | None = None
 
     if TYPE_CHECKING:
 
@@ -145,6 +160,7 @@ class Model(Settings):
             draws: int = ...,
             cure_after: float | None = ...,
             landmark: float | None = ...,
+            effect_change_points: Numbers | Literal["all"] | None = ...,
         ) -> None: ...
 
     @model_validator(mode="after")
@@ -168,8 +184,12 @@ class Model(Settings):
             raise ValueError("a shared baseline has only hazard_prior; remove historical_hazard_prior")
         if self.shared_baseline and self.historical_baselines == "separate":
             raise ValueError('historical_baselines = "separate" cannot go with shared_baseline, which makes them one')
-        if self.cure_after and (last := max(self.stated_points, default=0)) >= self.cure_after:
-            raise ValueError(f"the hazard ends at cure_after, {self.cure_after:g}, but change_points has {last:g}")
+        if not increasing(self.effect_points) or len(self.effect_points) >= limits.INTERVALS:
+            raise ValueError(f"effect_change_points must increase, and be fewer than {limits.INTERVALS}")
+        if self.cure_after and (last := max([*self.stated_points, *self.effect_points], default=0)) >= self.cure_after:
+            raise ValueError(
+                f"the hazard ends at cure_after, {self.cure_after:g}, but there is a change point at {last:g}"
+            )
         return self
 
     def _states_values_by_interval(self) -> bool:
@@ -196,6 +216,11 @@ class Model(Settings):
         """The change points of all strata."""
         stated = self.change_points or ()
         return [point for own in (stated.values() if isinstance(stated, dict) else [stated]) for point in own]
+
+    @property
+    def effect_points(self) -> tuple[float, ...]:
+        """Those that are listed. Each is a change point of the baseline too."""
+        return self.effect_change_points if isinstance(self.effect_change_points, tuple) else ()
 
     @property
     def longest_at_risk(self) -> float:

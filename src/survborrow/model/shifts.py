@@ -28,6 +28,10 @@ class Shifts:
         """1 for that set's shift, and 0 for the others."""
         return (np.arange(1, len(self) + 1) == (self.number[data_set] if self else 0)).astype(float)
 
+    def split(self, beta: Floats) -> list[Floats]:
+        """Draws to those of the model's own coefficients, and of the shifts."""
+        return np.hsplit(beta, [beta.shape[1] - len(self)])
+
     def origin(self, of_covariates: Floats) -> Floats:
         """Extended so that the hazards at zero are the new trial's."""
         return np.append(of_covariates, -self.marker(0))

@@ -96,4 +96,6 @@ def add_summary(layout: Layout, index: int, summary: Summary, cuts: Floats, tabl
         np.add.at(tables.followed, row, summary.time_at_risk[rows])
         np.add.at(tables.at_risk[index, stratum], interval, summary.time_at_risk[rows])
         np.add.at(tables.events[index, stratum], interval, summary.events[rows])
+        if len(tables.treated_events):
+            np.add.at(tables.treated_events[index, stratum], interval, (summary.events * summary.treated)[rows])
     tables.score[index, 0] = summary.events[summary.treated].sum()

@@ -33,6 +33,7 @@ def empty_tables(subjects: Subjects, intervals: int, layout: Layout) -> Tables:
         published,
         len(x),
         unshifted,
+        np.zeros((0, 0, 0) if layout.model.effect_change_points is None else cells),
     )
 
 

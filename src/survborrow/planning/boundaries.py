@@ -26,7 +26,7 @@ class Boundaries:
     def _beyond(self, look: int, best: Flags) -> float | None:
         if not self.outcome.alone.size:
             return None
-        side = 1 if self.hypothesis.better == "lower" else -1
+        side = 1 if self.hypothesis.lower_is_better else -1
         there = (self.verdict.look >= look) & ~np.isnan(self.outcome.alone[:, look])
         if not _FEWEST <= (count := int(best[there].sum())) <= there.sum() - _FEWEST:
             return None

@@ -18,7 +18,7 @@ from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout
 from survborrow.model.settings import Model
-from survborrow.planning.meaning import POWER, TYPE_ONE, meaning, rounded_to_the_margin
+from survborrow.planning.meaning import POWER, TYPE_ONE, rounded_to_the_margin
 
 _LONG_YEARS, _ENDLESS_YEARS, _LIFELONG_YEARS = 12, 20, 50
 _ROUNDING = 1 + 1e-9
@@ -201,8 +201,8 @@ def scenario_notices(scenario: BaseScenario, hypothesis: Hypothesis, cure_after:
     return notices
 
 
-def misnamed(name: str, scenario: BaseScenario, hypothesis: Hypothesis) -> list[Notice]:
-    rate, wrong = meaning(scenario, hypothesis), {"null": POWER, "alternative": TYPE_ONE}
+def misnamed(name: str, rate: str) -> list[Notice]:
+    wrong = {"null": POWER, "alternative": TYPE_ONE}
     if wrong.get(name) == rate:
         return [
             Notice(

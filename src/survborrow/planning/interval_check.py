@@ -17,7 +17,8 @@ from survborrow.data.trial import Summary
 from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario, DrawsScenario, PointScenario
 from survborrow.model.even_intervals import suggested_width
-from survborrow.planning.meaning import POWER, TYPE_ONE, meaning
+from survborrow.planning.meaning import POWER, TYPE_ONE
+from survborrow.planning.null_boundary import boundary_log_hr, meaning_in
 from survborrow.planning.problem import Problem
 from survborrow.planning.records import IntervalCheck
 from survborrow.planning.sample_size.near_bound import allowance
@@ -45,14 +46,14 @@ def scenarios_to_check(simulator: Simulator, scenarios: Mapping[str, BaseScenari
     usable = [own for own in scenarios.items() if _takes_historys_baseline(own[1])]
     usable.sort(key=lambda own: own[1].hazard_multiplier != 1)
     null, alternative = (
-        next((own for own in usable if meaning(own[1], simulator.problem.hypothesis) == kind), None)
-        for kind in (TYPE_ONE, POWER)
+        next((own for own in usable if meaning_in(simulator, own) == kind), None) for kind in (TYPE_ONE, POWER)
     )
-    stated = next(iter(scenarios.values())).coefficients
-    return null or (
-        BOUNDARY,
-        PointScenario(log_hr=simulator.problem.hypothesis.margin, coefficients=stated),
-    ), alternative
+    if null is None:
+        plain = PointScenario(log_hr=0, coefficients=next(iter(scenarios.values())).coefficients)
+        has_history = simulator.problem.layout.model.shared_baseline and simulator.problem.layout.history
+        log_hr = boundary_log_hr(simulator, (BOUNDARY, plain)) if has_history else simulator.problem.hypothesis.margin
+        null = BOUNDARY, plain.but(log_hr=log_hr)
+    return null, alternative
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,21 +17,27 @@ def _of_effect(log_hr: float, hypothesis: Hypothesis) -> str:
     return TYPE_ONE if hypothesis.is_null(log_hr) or rounded_to_the_margin(log_hr, hypothesis) else POWER
 
 
+def _by_share(null_share: float | None) -> str:
+    return {1.0: TYPE_ONE, 0.0: POWER}.get(-1 if null_share is None else null_share, NEITHER)
+
+
 def _of_full_effect(scenario: scenarios.BaseScenario, hypothesis: Hypothesis, null_share: float | None) -> str:
     if isinstance(scenario, scenarios.PointScenario):
         return _of_effect(scenario.effect, hypothesis)
     if isinstance(scenario, scenarios.DefaultNull | scenarios.DefaultAlternative):
         return TYPE_ONE if isinstance(scenario, scenarios.DefaultNull) else POWER
     if isinstance(scenario, scenarios.TruncatedScenario | scenarios.NormalScenario):
-        worst, best = sorted(scenario.log_hr_range, reverse=hypothesis.better == "lower")
+        worst, best = sorted(scenario.log_hr_range, reverse=hypothesis.lower_is_better)
         if _of_effect(best, hypothesis) == TYPE_ONE:
             return TYPE_ONE
         return POWER if not hypothesis.is_null(worst) or abs(worst - hypothesis.margin) < _NEAR_MARGIN else NEITHER
-    return {1.0: TYPE_ONE, 0.0: POWER}.get(-1 if null_share is None else null_share, NEITHER)
+    return _by_share(null_share)
 
 
 def meaning(scenario: scenarios.BaseScenario, hypothesis: Hypothesis, null_share: float | None = None) -> str:
     """From the settings. Supplied draws are not kept in a result, so for them the trials' `null_share` tells."""
+    if hypothesis.is_at_a_landmark:  # which the hazard ratio does not settle
+        return _by_share(null_share)
     shares = set(scenario.effect_over_time.shares) if scenario.effect_over_time else {1.0}
     if shares == {0.0}:
         return _of_effect(0.0, hypothesis)

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from survborrow.analysis.arm_curves import hazards_by_arm
 from survborrow.analysis.posterior import Posterior, mean_deviance
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.notices import Notice
@@ -12,10 +13,16 @@ from survborrow.base.records import stream
 from survborrow.data.trial import Trial
 from survborrow.design.scenarios import BaseScenario
 from survborrow.inference.arrays import by_cell
-from survborrow.inference.identification import loosely_bounded, unbounded_names, uninformed_coefficients
+from survborrow.inference.identification import (
+    VAGUE_COEFFICIENT_SD,
+    loosely_bounded,
+    unbounded_names,
+    uninformed_coefficients,
+)
 from survborrow.inference.points import normalised
 from survborrow.model.even_intervals import with_events
 from survborrow.model.partition import Tabulation, padded_cuts, tabulate_layout
+from survborrow.model.periods import log_ratios, period_by_interval
 from survborrow.model.settings import DEFAULT_INTERVALS
 from survborrow.planning.blinded import is_blinded
 from survborrow.planning.simulator import Simulator
@@ -54,6 +61,8 @@ def _forecasting_tabulation(simulator: Simulator, prior: Prior) -> Tabulation:
 def _check_bounded(posterior: Posterior) -> None:
     tables, typical, layout = posterior.tables, posterior.resolved.mixture.typical, posterior.tabulation.layout
     unknown = uninformed_coefficients(tables, typical) & loosely_bounded(tables, typical)
+    if not posterior.tabulation.has_one_ratio:  # a period that has no ratio yet takes the one before
+        unknown[0], unknown[len(layout.coefficients) :] = False, False
     remedy = "State a beta_prior, or wait. For the decision at a look, use fit"
     if is_blinded(layout.sets[0]):
         if not tables.events.any():
@@ -66,8 +75,42 @@ def _check_bounded(posterior: Posterior) -> None:
         raise SurvborrowError(f"it is too early to predict: nothing yet bounds {names}. {remedy}.")
 
 
+def _by_arm(posterior: Posterior, trials: int) -> Truth:
+    """Where the hazard ratio may change. An interval with no events takes the hazard before it; so does a period."""
+    tabulation, draws = posterior.tabulation, posterior.draws(trials)
+    events = by_cell(posterior.tables, posterior.tables.events, posterior.resolved.mixture.typical.weight[0])
+    known = events[: posterior.tables.events[0].size].reshape(len(tabulation.cuts), -1, tabulation.width) > 0
+    hazard, carried = np.zeros((trials, len(tabulation.cuts), 2, tabulation.width)), False
+    for s, count in enumerate(tabulation.counts):
+        found = hazards_by_arm(tabulation, posterior.resolved.shifts, draws, 0, s, slice(trials))
+        assert found
+        logs, source = found[1], carry_forward(known[s, :, :count]).reshape(-1, count)
+        own = [np.where(row >= 0, logs[arm][:, row % count], -np.inf) for arm, row in enumerate(source)]
+        if not tabulation.periods.own_curves:
+            ratios = log_ratios(tabulation.periods, posterior.resolved.shifts.split(draws.beta[:trials])[0])
+            bounded = ratios.std(axis=0) < VAGUE_COEFFICIENT_SD
+            before = carry_forward(bounded[None])[period_by_interval(tabulation.periods, found[0][:-1])]
+            own.append(own[0] + ratios[:, before] * (before >= 0))
+            carried |= not bounded.all()
+        hazard[:, s, :, :count] = np.exp(np.minimum(np.stack(own, axis=1), 300))
+        carried |= not known[s, :, :count].all()
+    beta = draws.beta[:trials, : len(tabulation.layout.coefficients)].copy()
+    beta[:, 0] = 0.0
+    notice = Notice(
+        "hazard_carried_forward",
+        "an arm has no events yet in some intervals. The forecast carries the hazard, or the hazard ratio, before "
+        "them forward, so it assumes that the effect changes no further.",
+    )
+    over_time, rows = hazard_over_time(BaseScenario(), tabulation.cuts), np.arange(1.0, trials + 1)
+    return Truth(
+        over_time, beta, rows, np.zeros(trials), hazard.reshape(trials, -1), in_order=True, notices=(notice,) * carried
+    )
+
+
 def _drawn(posterior: Posterior, trials: int) -> Truth:
     _check_bounded(posterior)
+    if not posterior.tabulation.has_one_ratio:
+        return _by_arm(posterior, trials)
     tabulation, tables, typical = posterior.tabulation, posterior.tables, posterior.resolved.mixture.typical
     draws, size, notices = posterior.draws(trials), tables.events[0].size, []
     beta, shift = (

@@ -118,6 +118,7 @@ def _chances(
     return {
         "interim_probability": judged.probability,
         "futility": judged.futility,
+        "short_of_landmark_share": outcome.extrapolated[:, -1].mean() if outcome.extrapolated.size else None,
         "consider_probability": considered if rule.further else None,
         "stage": stage,
         "decision": decision,

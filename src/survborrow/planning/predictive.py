@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from survborrow.analysis.arm_curves import landmark_of
 from survborrow.analysis.posterior import Posterior
 from survborrow.base.arrays import Floats
 from survborrow.base.records import stream
@@ -16,9 +17,10 @@ from survborrow.inference.kernels.mixture import integrate_prior
 from survborrow.inference.proposal import new_sampling
 from survborrow.model.kernels.tables import Tables
 from survborrow.planning.simulator import known_constants
-from survborrow.simulation.analyser import History, priors_of
+from survborrow.simulation.analyser import priors_of
 from survborrow.simulation.balancing import no_balancing
-from survborrow.simulation.kernels.arrays import Cohort, Enrolled, Protocol
+from survborrow.simulation.history import History
+from survborrow.simulation.kernels.arrays import Cohort, Enrolled, Protocol, TrialData
 from survborrow.simulation.kernels.generate import invert
 from survborrow.simulation.kernels.predictive import chance_of_success, prospect
 from survborrow.simulation.protocol import NO_MINIMUM, enrolled_so_far, new_cohort, remaining_protocol
@@ -49,6 +51,21 @@ def _cohort(enrolled: Enrolled, protocol: Protocol) -> Cohort:
     return cohort
 
 
+def _as_simulated(posterior: Posterior) -> TrialData:
+    """The observed tables, in arrays that the kernels may write to."""
+    tabulation = posterior.tabulation
+    history = History.of(tabulation, posterior.resolved.shifts, no_balancing(), pooled=False)
+    data = history.with_room(0, len(posterior.resolved.mixture.components.weight))
+    if not tabulation.periods.landmark:
+        tables = Tables._make(map(copy.copy, posterior.tables))
+        return data._replace(tables=tables, plain=tables)
+    plain = Tables._make(map(copy.copy, history.plain))
+    tables = history.spread_from(plain, first=0)
+    return data._replace(
+        plain=plain, tables=tables, landmark=landmark_of(tabulation, tables, posterior.hypothesis.estimand)
+    )
+
+
 @dataclass(frozen=True)
 class Predictor:
     design: Design
@@ -72,23 +89,21 @@ class Predictor:
 
     def _in_a_copy(self, posterior: Posterior) -> tuple[float, float]:
         tabulation, mixture, hypothesis = posterior.tabulation, posterior.resolved.mixture, posterior.hypothesis
-        layout, tables = tabulation.layout, Tables._make(map(copy.copy, posterior.tables))
+        layout = tabulation.layout
+        data = _as_simulated(posterior)
+        tables = data.tables
         assert isinstance(layout.sets[0], Trial)
         enrolled = enrolled_so_far(layout, layout.sets[0], self.elapsed)
         protocol, constants = (
             self._protocol(enrolled, layout.model.cure_after),
-            known_constants(tables, mixture, posterior.seed),
+            known_constants(posterior.tables, mixture, posterior.seed),
         )
         priors = priors_of([(mixture, constants)], tables, layout, history_is_recut=False)
-        history = History.of(tabulation, posterior.resolved.shifts, no_balancing(), pooled=False)
-        data = history.with_room(0, len(priors.moves))._replace(tables=tables)
         work, sampling = (
             new_workspace(tables, len(priors.moves)),
             new_sampling(tables, len(priors.moves), posterior.seed),
         )
-        rest = new_completion(
-            tables, tables.bounds[0, -1] - tables.bounds[0, 0], len(hypothesis.conditions), REAL_LINES
-        )
+        rest = new_completion(data, np.ptp(data.plain.bounds[0]), len(hypothesis.conditions), REAL_LINES)
         work.integrals.margin[:], sampling.choice[0] = np.nan, stream(posterior.seed, "endings").integers(2**62)
         integrate_prior(tables, priors, 0, hypothesis.margin, work, data.share[0], data.below, sampling)
         questions, cohort = questions_of(hypothesis, None, 1), _cohort(enrolled, protocol)

@@ -89,8 +89,9 @@ class Problem:
 
     @property
     def has_own_estimate(self) -> bool:
-        """Whether the new trial alone gives a hazard ratio."""
-        return self.design.treated_share < 1 or self.hypothesis.benchmark is not None
+        """Whether the new trial alone gives the hazard ratio that it decides on."""
+        compared = self.design.treated_share < 1 or self.hypothesis.benchmark is not None
+        return compared and not self.hypothesis.is_at_a_landmark
 
     @property
     def rests_on_outside_controls(self) -> bool:

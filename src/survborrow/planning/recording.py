@@ -11,6 +11,7 @@ from survborrow.analysis.shape import check_shape, shape_notices
 from survborrow.base.notices import Notice, on, prefixed
 from survborrow.base.records import stream
 from survborrow.planning.design_checks import misnamed, scenario_notices, too_few_intervals
+from survborrow.planning.null_boundary import meaning_in
 from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
 
@@ -55,7 +56,7 @@ def common_fields(simulator: Simulator, **settings: Any) -> dict[str, Any]:
         input_notices = scenario_notices(scenario, problem.hypothesis, problem.layout.model.cure_after)
         if not problem.layout.model.interval_width:
             input_notices += too_few_intervals(scenario, problem.design, int(simulator.counts.max()))
-        input_notices += [] if "search" in settings else misnamed(name, scenario, problem.hypothesis)
+        input_notices += [] if "search" in settings else misnamed(name, meaning_in(simulator, (name, scenario)))
         simulator.scenario_notices.setdefault(name, []).extend(input_notices)
     notices = [
         *simulator.notices,

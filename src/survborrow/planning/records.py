@@ -28,6 +28,7 @@ class LookRow(Record):
     critical_hazard_ratio: Maybe = None
     futility_hazard_ratio: Maybe = None
     skipped_share: float | None = None  # of the trials that come so far: for want of `min_events`, or by ending first
+    short_of_landmark_share: float | None = None  # of those that hold it
 
 
 class Estimates(Record):
@@ -71,6 +72,9 @@ class PowerRow(Record):
     consider_rate: float | None = None  # with criteria: some conditions hold at the end, and not all
     critical_hazard_ratio: Maybe = None  # of the final analysis, as in `LookRow`
     consider_hazard_ratio: Maybe = None  # likewise, beyond which as many lie as meet any condition
+    # Under an estimand at a landmark: its mean over the truths; and the trials that end with an arm short of it.
+    true_estimand: float | None = None
+    short_of_landmark_share: float | None = None
 
 
 class SensitivityRow(Record):
@@ -84,6 +88,8 @@ class SensitivityRow(Record):
     mcse: float
     subjects: int | None = None
     consider_rate: float | None = None
+    true_estimand: float | None = None
+    on_the_margin: bool | None = None  # None in results of earlier releases
 
 
 class ArmRow(Record):
@@ -334,6 +340,7 @@ class PredictionRow(Record):
     looks: list[LookForecast] = Field(default_factory=list)
     consider_probability: float | None = None  # with criteria
     futility: Futility | None = None  # by the look that the data are at
+    short_of_landmark_share: float | None = None  # at the final analysis
 
 
 class PredictionRecord(Compared):

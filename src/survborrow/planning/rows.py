@@ -13,6 +13,7 @@ from survborrow.design.rule import Verdict, at_look
 from survborrow.design.scenarios import BaseScenario
 from survborrow.inference.kernels.arrays import QUASI_RANDOM
 from survborrow.inference.kernels.propensity import PENALTY_SD
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.planning.boundaries import Boundaries
 from survborrow.planning.design_checks import past_the_last_interval
 from survborrow.planning.records import Estimates, LookRow, PowerRow
@@ -61,10 +62,13 @@ def mean_borrowed_subjects(
             estimates=True,
             exact=True,
         )
-        found = {
-            name: _mean(run, column, simulator.initial.precision[0, 0, 0]) for column, (name, _) in enumerate(borrowing)
-        }
+        initial = 0.0 if simulator.problem.hypothesis.is_at_a_landmark else simulator.initial.precision[0, 0, 0]
+        found = {name: _mean(run, column, initial) for column, (name, _) in enumerate(borrowing)}
     return [found.get(name, Mean(0.0, 0.0)) for name, _ in priors]
+
+
+def true_estimand(run: Run) -> float | None:
+    return 0.0 - float(run.outcome.effect.mean()) if run.outcome.effect.size else None
 
 
 def mcse(rate: float, trials: int) -> float:
@@ -81,7 +85,7 @@ def duration_histogram(durations: Floats) -> Histogram:
 
 def _looks(simulator: Simulator, run: Run, boundaries: Boundaries) -> list[LookRow]:
     rows, dates, design, (look, success) = [], run.outcome.date, simulator.problem.design, boundaries.verdict
-    may_be_skipped = [own.min_events for own in design.looks] + [None]
+    may_be_skipped, short = [own.min_events for own in design.looks] + [None], run.outcome.extrapolated
     for i, events in enumerate(design.targets(run.plan.events) if design.looks else ()):
         held = (look >= i) & ~np.isnan(dates[:, i])
         efficacy = run.rule.efficacy[i]
@@ -99,21 +103,24 @@ def _looks(simulator: Simulator, run: Run, boundaries: Boundaries) -> list[LookR
                 mean_events=run.outcome.events[held, i].mean() if held.any() else None,
                 critical_hazard_ratio=boundaries.critical(i),
                 futility_hazard_ratio=boundaries.futile(i),
+                short_of_landmark_share=short[held, i].mean() if short.size and held.any() else None,
                 skipped_share=1 - held.sum() / max(np.sum(look >= i), 1) if may_be_skipped[i] else None,
             )
         )
     return rows
 
 
-def _estimates(prepared: Prepared, run: Run, column: int) -> Estimates:
+def _estimates(prepared: Prepared, run: Run, column: int, hypothesis: Hypothesis) -> Estimates:
     layout, outcome, trials = prepared.tabulation.layout, run.outcome, len(run.outcome.date)
     names = dict(enumerate(layout.coefficients))
     for block in range(layout.block[-1] + 1):
         cells = prepared.tabulation.cell_names(block, prepared.counts)
         names |= {len(prepared.history.tables.x) + cell: name for cell, name in cells.items()}
-    total, count = outcome.means[column], outcome.means_count[column]
+    sign = -1 if hypothesis.is_at_a_landmark else 1  # from the effect to the difference
+    names = {0: hypothesis.estimand} if hypothesis.is_at_a_landmark else names
+    total, count = sign * outcome.means[column], outcome.means_count[column]
     return Estimates(
-        bias=outcome.error[column] / trials,
+        bias=sign * outcome.error[column] / trials,
         rmse=math.sqrt(outcome.squared_error[column] / trials),
         coverage=outcome.covered[column] / trials,
         mean_interval_width=outcome.width[column] / trials,
@@ -195,7 +202,7 @@ def power_row(
             )
         )
     simulator.scenario_notices[scenario] += past_the_last_interval(simulator.problem.layout.model, duration)
-    if outcome.has_estimates and outcome.squared_error[column] > 100 * trials:
+    if outcome.has_estimates and not outcome.effect.size and outcome.squared_error[column] > 100 * trials:
         simulator.prior_notices[prior[0]].append(
             Notice("estimates_unstable", "bias and rmse are dominated by trials with no events in an arm.")
         )
@@ -234,9 +241,11 @@ def power_row(
         borrowed_subjects=borrowed.value,
         borrowed_subjects_mcse=borrowed.mcse,
         looks=_looks(simulator, run, boundaries),
+        true_estimand=true_estimand(run),
+        short_of_landmark_share=at_look(outcome.extrapolated, look).mean() if outcome.extrapolated.size else None,
         consider_rate=None if considered is None else considered.mean(),
         critical_hazard_ratio=boundaries.critical(probability.shape[1] - 1),
         consider_hazard_ratio=None if considered is None else boundaries.of_any_condition(considered),
         durations=duration_histogram(duration),
-        estimates=_estimates(prepared, run, column) if outcome.has_estimates else None,
+        estimates=_estimates(prepared, run, column, simulator.problem.hypothesis) if outcome.has_estimates else None,
     )

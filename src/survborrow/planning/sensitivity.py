@@ -11,8 +11,9 @@ from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.planning.meaning import TYPE_ONE, meaning
+from survborrow.planning.null_boundary import boundary_log_hr
 from survborrow.planning.records import SensitivityRow
-from survborrow.planning.rows import mcse, note_irregular_trials
+from survborrow.planning.rows import mcse, note_irregular_trials, true_estimand
 from survborrow.planning.settings import Sensitivity
 from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
@@ -34,14 +35,12 @@ def with_what_the_rule_needs(
     """A benchmark is always tried when it is wrong, and criteria across the true hazard ratio."""
     needed: dict[str, tuple[float, ...]] = {}
     drifts = grid.hazard_multipliers if grid else ()
-    if hypothesis.benchmark and not any(
-        (drift < 1) == (hypothesis.better == "lower") for drift in drifts if drift != 1
-    ):
+    if hypothesis.benchmark and not any((drift < 1) == (hypothesis.lower_is_better) for drift in drifts if drift != 1):
         needed["hazard_multipliers"] = tuple(sorted({*drifts, *USUAL_DRIFTS}))
     if hypothesis.criteria and not (grid and grid.hazard_ratios):
-        bounds = [condition.bound for condition in hypothesis.conditions]
+        bounds = [0.0] if hypothesis.is_at_a_landmark else [condition.bound for condition in hypothesis.conditions]
         stated = [own.effect for own in scenarios.values() if isinstance(own, PointScenario)]
-        below, above = (_BEYOND, _BEYOND / 3) if hypothesis.better == "lower" else (_BEYOND / 3, _BEYOND)
+        below, above = (_BEYOND, _BEYOND / 3) if hypothesis.lower_is_better else (_BEYOND / 3, _BEYOND)
         low, high = min([*stated, min(bounds) - below]), max([*stated, max(bounds) + above])
         needed["hazard_ratios"] = tuple(sorted({float(f"{ratio:.2g}") for ratio in np.exp(np.linspace(low, high, 9))}))
     return (grid or Sensitivity()).but(**needed) if needed else grid
@@ -57,10 +56,10 @@ def sweep(
     trials: int,
 ) -> list[SensitivityRow]:
     """Every point is simulated from the same random numbers, so the curves are smooth."""
-    margin, rows = simulator.problem.hypothesis.margin, []
-    effects = {margin} | {math.log(ratio) for ratio in grid.hazard_ratios if abs(math.log(ratio) - margin) > 1e-9}
+    hypothesis, rows = simulator.problem.hypothesis, []
     for multiplier in sorted({1.0, *grid.hazard_multipliers}):
-        for log_hr in sorted(effects):
+        margin = boundary_log_hr(simulator, base, hazard_multiplier=multiplier)
+        for log_hr in sorted({margin, *(own for own in map(math.log, grid.hazard_ratios) if abs(own - margin) > 1e-9)}):
             scenario = base[1].at(log_hr, hazard_multiplier=multiplier)
             fixed = PointScenario(log_hr=log_hr, effect_over_time=scenario.effect_over_time)
             run = simulator.simulate((base[0], scenario), priors, size, trials=trials, rule=rule, purpose="sensitivity")
@@ -75,7 +74,9 @@ def sweep(
                         subjects=run.plan.subjects,
                         hazard_ratio=round(math.exp(log_hr), 12),
                         hazard_multiplier=multiplier,
-                        is_null=meaning(fixed, simulator.problem.hypothesis) == TYPE_ONE,
+                        is_null=meaning(fixed, hypothesis, run.outcome.null.mean()) == TYPE_ONE,
+                        true_estimand=true_estimand(run),
+                        on_the_margin=log_hr == margin,
                         trials=trials,
                         reject_rate=rate,
                         mcse=mcse(rate, trials),

@@ -32,14 +32,16 @@ from survborrow.priors.base import Context, Prior, Resolved
 from survborrow.priors.none import NoBorrowing
 from survborrow.priors.weighting import Weighting
 from survborrow.priors.weights import NewSubjects
-from survborrow.simulation.analyser import Analyser, History, normalizing_constants
+from survborrow.simulation.analyser import Analyser, normalizing_constants
 from survborrow.simulation.balancing import balancing_of
-from survborrow.simulation.blocks import Job, Task
+from survborrow.simulation.blocks import CHUNK, Job, Task, draw_truths
 from survborrow.simulation.checkpoint import fingerprint
+from survborrow.simulation.history import History
 from survborrow.simulation.kernels.arrays import Enrolled, Protocol
 from survborrow.simulation.protocol import protocol_of
 from survborrow.simulation.runner import Runner
 from survborrow.simulation.trials import SimulatedTrials, side_by_side
+from survborrow.simulation.true_curves import true_effects
 from survborrow.simulation.truth import Truth, TruthMaker, over_imputations
 
 _PILOT_TRIALS, _SPARE_TIME, _AMPLE_TIME = 200, 1.1, 2.5
@@ -155,6 +157,7 @@ class Simulator:
             tabulation.layout.planned_follow_up,
             shifts,
             weighting,
+            (tabulation.periods.own_curves, len(tabulation.periods.weights), tabulation.periods.landmark),
         )
         if known not in self._histories:
             pooled = self.problem.design.analysis_change_points == "pooled"
@@ -163,7 +166,8 @@ class Simulator:
         return self._histories[known]
 
     def _counts(self, tabulation: Tabulation) -> Ints:
-        return self.history.intervals if len(self.history.intervals) else tabulation.counts
+        pooled = self.history.intervals + len(tabulation.layout.model.effect_points)
+        return pooled if len(pooled) else tabulation.counts
 
     def _sampler(self, tabulation: Tabulation, counts: Ints, shifts: Shifts) -> Sampler | None:
         return Sampler.of(tabulation, counts, shifts) if self.problem.layout.model.engine == "slice" else None
@@ -175,9 +179,23 @@ class Simulator:
                 truth = over_imputations(
                     [maker.make(scenario) for maker in self._truth_makers[scenario.baseline_shape]]
                 )
+            if self.problem.hypothesis.is_at_a_landmark and truth.is_fixed:
+                truth = replace(truth, effect=float(self._effects_of(truth, 1)[0]))
             self._truths = [*self._truths[-15:], (scenario, truth)]
         self.scenario_notices.setdefault(name, []).extend(truth.notices)
         return truth
+
+    def _effects_of(self, truth: Truth, count: int) -> Floats:
+        problem, model = self.problem, self.problem.layout.model
+        drawn, landmark = draw_truths(truth, problem.seed, "search", 0, count)[0], model.landmark or 0.0
+        return true_effects(
+            truth.over_time, problem.pool, drawn, problem.hypothesis.estimand, landmark, model.longest_at_risk
+        )
+
+    def true_effects(self, scenario: tuple[str, BaseScenario]) -> Floats:
+        """Of some of its trials, on the scale of the hypothesis's conditions."""
+        truth = self.truth(scenario[1], scenario[0])
+        return self._effects_of(truth, 1 if truth.is_fixed else CHUNK)
 
     def _check_identified(self, resolved: Resolved) -> None:
         """A single-arm trial needs something to be compared with."""
@@ -251,9 +269,8 @@ class Simulator:
         """For priors that have one `history`. `exact` overrules the model's engine."""
         if (known := (*group, estimates, exact)) not in self._analysers:
             first, pairs = group[0], [(one.resolved.mixture, one.constants) for one in group]
-            shifts, layout = first.resolved.shifts, self.problem.layout
-            sampler = None if exact else self._sampler(first.tabulation, first.counts, shifts)
-            self._analysers[known] = Analyser.of(pairs, first.history, layout, shifts, sampler, estimates)
+            sampler = None if exact else self._sampler(first.tabulation, first.counts, first.resolved.shifts)
+            self._analysers[known] = Analyser.of(pairs, first.history, first.tabulation, sampler, estimates)
         return self._analysers[known]
 
     def protocol(self, plan: Plan) -> Protocol:

@@ -115,11 +115,11 @@ class Prior(Settings):
     def arranged(self, tabulation: Tabulation, new: NewSubjects | None = None) -> Tabulation:
         """The data as this prior takes them. The new subjects are by default the current trial's."""
         tabulation = tabulation.under(self.model_for(tabulation.layout.model))
-        if self.weighted_by is None:
-            return tabulation
-        layout = tabulation.layout
-        weights = weights_by_set(self.weighted_by, layout.historical_sets, new or NewSubjects.of(layout))
-        return tabulation.weighted({layout.names.index(name): own.weight for name, own in weights.items()})
+        if self.weighted_by:
+            layout = tabulation.layout
+            weights = weights_by_set(self.weighted_by, layout.historical_sets, new or NewSubjects.of(layout))
+            tabulation = tabulation.weighted({layout.names.index(name): own.weight for name, own in weights.items()})
+        return tabulation.spread(prior_states_the_effect=self.replaces_beta_prior)
 
     def resolve(self, context: Context) -> Resolved:
         """The components, with as few nodes as a simulated trial needs."""
@@ -242,9 +242,20 @@ def per_history(value: Any, names: Sequence[str], setting: str, *, single: bool)
     return list(value)
 
 
+def for_some_sets(prior: Prior, names: Sequence[str], kept: Sequence[str]) -> Prior:
+    """With any setting that it has for each historical set, for those that are kept."""
+    changes = {}
+    for key in ("a0", "a0_beta"):
+        value = getattr(prior, key, None)
+        if isinstance(value, dict) or (isinstance(value, tuple) and (key == "a0" or isinstance(value[0], tuple))):
+            each = dict(zip(names, per_history(value, names, key, single=False), strict=True))
+            changes[key] = {name: each[name] for name in kept}
+    return prior.but(**changes)
+
+
 def check_normalizable(context: Context, what: str) -> None:
     layout, priors = context.tabulation.layout, context.initial
-    flat = [name for name, p in zip(layout.coefficients, np.diag(priors.precision[0]), strict=True) if p == 0]
+    flat = [name for name, p in zip(layout.coefficients, np.diag(priors.precision[0]), strict=False) if p == 0]
     setting = "hazard_prior" if layout.model.shared_baseline else "historical_hazard_prior"
     cause = f"beta_prior is flat for {listing(flat)}" if flat else f"{setting} is improper"
     if flat or getattr(layout.model, setting).kind == "improper":

@@ -11,7 +11,7 @@ from survborrow.base.notices import Notice
 from survborrow.base.settings import Given, NotAFlag, Number, OneOrMore, Settings
 from survborrow.base.text import stated
 from survborrow.inference.arrays import concatenate
-from survborrow.inference.initial import power_components, with_beta_prior
+from survborrow.inference.initial import power_components, with_prior_by_period
 from survborrow.inference.mixture import PriorMixture
 from survborrow.priors.base import Context, Prior, Resolved
 
@@ -63,7 +63,9 @@ class MixturePrior(Prior):
         return self
 
     def resolve(self, context: Context) -> Resolved:
-        coefficients, parts = context.tabulation.layout.coefficients, []
+        periods, coefficients, parts = context.tabulation.periods, context.tabulation.layout.coefficients, []
+        if (count := len(periods.weights)) > 1:
+            coefficients = (*(f"treatment[{number + 1}]" for number in range(count)), *coefficients[1:])
         for number, component in enumerate(self.components, start=1):
             if len(component.mean) != len(coefficients):
                 raise SurvborrowError(
@@ -71,7 +73,9 @@ class MixturePrior(Prior):
                     f"coefficients are {listing(coefficients)}."
                 )
             precision = np.linalg.inv(component.covariance)
-            own = with_beta_prior(context.initial, np.array(component.mean), (precision + precision.T) / 2)
+            own = with_prior_by_period(
+                context.initial, periods, np.array(component.mean), (precision + precision.T) / 2
+            )
             parts.append(power_components(own, np.zeros(len(context.history)), np.log([component.weight])))
         return Resolved(
             PriorMixture(concatenate(parts)), (Notice("history_unused", HISTORY_UNUSED),) if context.history else ()

@@ -119,6 +119,10 @@ class NormalizedPowerPrior(WeightablePrior):
             raise SurvborrowError(
                 f'method = "{self.method}" borrows on β alone. A shared baseline needs method = "exact".'
             )
+        if not tabulation.has_one_ratio:
+            raise SurvborrowError(
+                f'method = "{self.method}" stands in for the prior of one hazard ratio. Use method = "exact".'
+            )
         sizes = None if self.method == "normal" else [self.components] if self.components else stand_in.SIZES
         mixture, approximation = stand_in.approximate(tabulation.tables, exact, shapes, self.draws, sizes, rng)
         notice = (

@@ -34,7 +34,11 @@ def _unit_information(
     history = borrowing.history_alone()
     informed = ~uninformed_coefficients(tables, history)
     mean = np.where(informed, 0.0, priors.mean[0])
-    precision = np.where(informed, layout.variance, np.diag(priors.precision[0]))
+    precision = np.where(
+        informed,
+        np.append(layout.variance, [layout.variance[0]] * (tables.own - len(layout.variance))),
+        np.diag(priors.precision[0]),
+    )
     if stated and not layout.model.shared_baseline:
         mean[0], precision[0] = stated[0], stated[1] ** -2
     vague = with_beta_prior(priors, mean, np.diag(precision))
@@ -42,7 +46,7 @@ def _unit_information(
         return vague
     work = new_workspace(tables)
     mode = normal_approximation(tables, history, 0, work)[0]
-    cells = (1, len(layout.strata), tabulation.width)
+    cells = (1, tables.events[0].size // tabulation.width, tabulation.width)
     exposure = np.exp(log_exposures(tables, history, 0, mode[None], work)).reshape(cells)
     events = by_cell(tables, tables.events, history.weight[0]).reshape(cells)
     if layout.model.interval_width:

@@ -14,6 +14,16 @@ from survborrow.model.shifts import Shifts
 _LEAST_TAU, _LEAST_ROBUST_TAU, LARGEST_TAU = 1e-6, 1e-3, 5e4
 
 
+def _independent(precision: Floats) -> tuple[Floats, Floats]:
+    """Combinations of the coefficients that a normal makes independent, and the precision of each."""
+    combinations, own = np.eye(len(precision)), np.diag(precision).copy()
+    if np.count_nonzero(precision) > np.count_nonzero(own):  # as with periods
+        proper = np.ix_(own > 0, own > 0)
+        factor = np.linalg.cholesky(precision[proper])
+        combinations[proper], own[own > 0] = (factor / np.diag(factor)).T, np.diag(factor) ** 2
+    return combinations, own
+
+
 @dataclass(frozen=True, eq=False)
 class ShiftPrior:
     """Each study lies N(0, τ²) from a centre. That is history itself if `pooled`, and otherwise integrated out."""
@@ -29,7 +39,7 @@ class ShiftPrior:
 
     def _contrasts(self, tau: Floats, robust: bool) -> list[tuple[Floats, Floats | float]]:
         """Independent normal combinations of the coefficients and, last, the centre; each with its precision."""
-        own, number, precision = self.initial.mean.shape[1], self.shifts.number, np.diag(self.initial.precision[0])
+        own, number = self.initial.mean.shape[1], self.shifts.number
         axes = np.eye(own + len(self.shifts) + 1)
         place = [axes[own - 1 + n] * (n > 0) for n in number]
         # Where every study has a shift of the baseline, the stated hazard priors make the baseline the centre.
@@ -43,7 +53,8 @@ class ShiftPrior:
         else:
             contrasts.append((axes[0], self.robust_sd**-2))
         effect = axes[0] if self.shifts.of_baseline else axes[0] + centre
-        return [*contrasts, (effect, precision[0]), *zip(axes[1:own], precision[1:], strict=True)]
+        combinations, precision = _independent(self.initial.precision[0])
+        return [*contrasts, *zip(combinations @ np.vstack([effect, axes[1:own]]), precision, strict=True)]
 
     def _normals(self, tau: Floats, robust: bool) -> tuple[Floats, Floats, Floats]:
         """For each τ: the mean, the precision and the log of the density's constant."""

@@ -13,8 +13,9 @@ from survborrow.priors.base import Prior
 from survborrow.priors.power import PowerPrior
 from survborrow.priors.robust import states_its_vague_part
 from survborrow.priors.tuning import TUNING_WORDS
-from survborrow.report import curve_words, data_words, words
+from survborrow.report import curve_words, data_words, estimand_words, words
 from survborrow.report.balance import words as balance_words
+from survborrow.report.fit.effect_tables import subgroup_method
 from survborrow.report.power import scenario_words
 from survborrow.report.power.assumptions import assumptions
 from survborrow.report.recorded import Recorded
@@ -126,6 +127,12 @@ def _computation(settings: Recorded) -> str:
             "after a burn-in of "
             f"{options.burn_in:,}{f', within bounds that truncate the priors ({stated(bounds)})' if bounds else ''}."
         )
+    if settings.hypothesis.is_at_a_landmark:
+        return "The posterior probability is computed from " + (
+            "independent draws of the coefficients and the hazards."
+            if settings.record.kind == "fit"
+            else "the difference's first three cumulants, or from draws in a trial too sparse for that."
+        )
     method = "numerical integration"
     if settings.covariates:
         approximation = "a third-order tail approximation, or by sampling in a trial too sparse for that"
@@ -136,6 +143,25 @@ def _computation(settings: Recorded) -> str:
     return f"The hazards are integrated out, and the posterior probability is computed by {method}."
 
 
+def _effect_over_time(settings: Recorded) -> list[str]:
+    model, sentences = settings.model, []
+    if not settings.hypothesis.is_at_a_landmark:
+        return []
+    if model.effect_change_points == "all":
+        sentences.append("Each arm has its own hazard in every interval, so proportional hazards are not assumed.")
+    elif points := model.effect_points:
+        sentences.append(
+            f"The hazard ratio may change at {joined(lasting(point, settings.unit) for point in points)} after entry, "
+            "and is constant between. The baseline changes there too."
+        )
+    over = (
+        " Each arm's curve is averaged over the new trial's subjects."
+        if settings.strata[1:] or settings.covariates
+        else ""
+    )
+    return [*sentences, f"The estimand is the {estimand_words.in_full(settings)}, treated less control.{over}"]
+
+
 def model_sentences(settings: Recorded) -> list[str]:
     strata, covariates, cure_after = settings.strata, settings.covariates, settings.model.cure_after
     cure = (
@@ -144,10 +170,12 @@ def model_sentences(settings: Recorded) -> list[str]:
     )
     pooled = "The data are blinded, so the model has no term for treatment, and no history is used."
     return [
-        f"Time to event is analysed by a Bayesian proportional hazards model"
+        f"Time to event is analysed by a Bayesian "
+        f"{'piecewise exponential' if settings.model.effect_change_points else 'proportional hazards'} model"
         f"{f', with {len(strata)} strata' if len(strata) > 1 else ''}"
         f"{f', adjusted for {joined(covariates)}' if covariates else ''}. "
         f"The baseline hazard is piecewise constant, {_intervals(settings)}.",
+        *_effect_over_time(settings),
         *([cure] if cure_after else []),
         *([pooled] if settings.blinded else []),
         *known_benchmark(settings),
@@ -210,7 +238,7 @@ def _chosen_sizes(settings: Recorded, search: Search) -> list[str]:
 
 def _scenario_paragraphs(settings: Recorded) -> list[str]:
     scenarios = settings.scenarios
-    breaking = [name for name, own in scenarios.items() if scenario_words.breaks_the_model(own)]
+    breaking = [name for name, own in scenarios.items() if scenario_words.breaks_the_model(own, settings)]
     departure = (
         f"The truth in {quoted(breaking)} departs from the analysis model. The analysis stays as it is, so those "
         "results show how the design fares under that departure."
@@ -279,7 +307,7 @@ def _supporting_analyses(settings: Recorded) -> list[str]:
             fit.other_intervals for fit in record.fits.values()
         ),
     }
-    return [sentence for sentence, applies in sentences.items() if applies]
+    return [sentence for sentence, applies in sentences.items() if applies] + subgroup_method(record)
 
 
 def methods(settings: Recorded) -> dict[str, list[str]]:

@@ -19,6 +19,7 @@ from survborrow.design.design import Design
 from survborrow.inference.identification import VAGUE_COEFFICIENT_SD
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.settings import Model
+from survborrow.planning.records import SensitivityRow
 from survborrow.planning.settings import Interim, Search, Sensitivity
 from survborrow.priors.base import Prior, any_prior
 from survborrow.study.words import OwnWords
@@ -132,6 +133,11 @@ class Recorded:
     def sized(self, row: Any) -> str:
         planned = "planned " if self.fixed_duration and self.noun == "events" else ""
         return counted(self.size_of(row), f"{planned}{self.noun[:-1]}")
+
+    def is_on_the_margin(self, row: SensitivityRow) -> bool:
+        if row.on_the_margin is None:
+            return math.isclose(row.hazard_ratio, self.hypothesis.ratio, rel_tol=1e-9, abs_tol=1e-11)
+        return row.on_the_margin
 
     @property
     def fixed_duration(self) -> float | None:

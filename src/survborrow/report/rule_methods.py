@@ -5,7 +5,8 @@ from survborrow.base.text import counted, joined, stated, stated_percent
 from survborrow.design.design import Design
 from survborrow.design.looks import Look
 from survborrow.planning.records import PowerRecord, PowerRow, SizeRecord
-from survborrow.report import rule_words, words
+from survborrow.report import rule_words
+from survborrow.report.estimand_words import claim
 from survborrow.report.fit.answer import stage_sentence
 from survborrow.report.recorded import Recorded
 from survborrow.report.words import lasting, threshold
@@ -86,9 +87,9 @@ def decision_sentences(settings: Recorded) -> list[str]:
         return ["No decision rule is applied: the forecast is of dates and events alone."]
     sentences = [
         f"The {'final analysis' if looks else 'trial'} succeeds if the posterior probability that "
-        f"{words.alternative(settings.hypothesis)} is at least {_efficacy(settings, design, len(looks))}. "
+        f"{claim(settings)} is at least {_efficacy(settings, design, len(looks))}. "
         "The rule is one-sided.",
-        *rule_words.criteria(settings.hypothesis),
+        *rule_words.criteria(settings),
         *(_look_sentence(look, _efficacy(settings, design, i), settings) for i, look in enumerate(looks)),
     ]
     if design and record.kind == "fit" and len(design.events) == 1:
@@ -107,7 +108,17 @@ def decision_sentences(settings: Recorded) -> list[str]:
         )
     if settings.scenarios and any(look.stops_for_futility for look in looks):
         sentences.append("The error rates take every futility stop to be obeyed.")
-    if settings.firth:
+    if settings.hypothesis.is_at_a_landmark:
+        sentences.append(
+            "An analysis that comes before anybody in an arm has been followed to the landmark can neither succeed nor "
+            "stop the trial by that probability. An arm with no event before the landmark is given half of one."
+        )
+        if design and design.spending:
+            sentences.append(
+                "Events only stand in for the information on this estimand, so the level that is spent is nominal. "
+                "The type I error is the simulated one."
+            )
+    elif settings.firth:
         sentences.append(
             "If an arm has no events and neither a prior nor half a weighted event of history bounds the effect, one "
             "minus the one-sided p-value of Firth's "

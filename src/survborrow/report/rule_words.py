@@ -5,33 +5,28 @@ import math
 from survborrow.base.text import counted, joined, stated, stated_percent
 from survborrow.design.looks import Look
 from survborrow.model.hypothesis import Benchmark, Criterion, Hypothesis
+from survborrow.report.estimand_words import better, bound_of, in_brief
 from survborrow.report.recorded import Recorded
 from survborrow.report.words import lasting, number
 
 
-def better(hypothesis: Hypothesis) -> str:
-    return "below" if hypothesis.better == "lower" else "above"
-
-
 def worse(hypothesis: Hypothesis) -> str:
-    return "above" if hypothesis.better == "lower" else "below"
+    return "above" if hypothesis.lower_is_better else "below"
 
 
-def criterion(own: Criterion, hypothesis: Hypothesis) -> str:
+def _criterion(own: Criterion, settings: Recorded) -> str:
+    effect, bound, side = in_brief(settings), bound_of(own, settings), better(settings)
     if own.probability == 0.5:
-        return f"the hazard ratio's posterior median is {stated(own.hazard_ratio)} or {better(hypothesis)}"
-    return (
-        f"the probability that the hazard ratio is {better(hypothesis)} {stated(own.hazard_ratio)} is at least "
-        f"{stated(own.probability)}"
-    )
+        return f"the {effect}'s posterior median is {bound} or {side}"
+    return f"the probability that the {effect} is {side} {bound} is at least {stated(own.probability)}"
 
 
-def criteria(hypothesis: Hypothesis) -> list[str]:
-    if not hypothesis.criteria:
+def criteria(settings: Recorded) -> list[str]:
+    if not (further := settings.hypothesis.criteria):
         return []
-    some = "only one of the two conditions holds" if len(hypothesis.criteria) == 1 else "only some conditions hold"
+    some = "only one of the two conditions holds" if len(further) == 1 else "only some conditions hold"
     return [
-        f"Success (go) also needs that {joined(criterion(own, hypothesis) for own in hypothesis.criteria)}. If "
+        f"Success (go) also needs that {joined(_criterion(own, settings) for own in further)}. If "
         f"{some} at the end, the decision is to consider; if none does, to stop."
     ]
 

@@ -58,7 +58,12 @@ def _borrowing_note(borrowed: dict[str, Borrowed], settings: Recorded) -> str:
         "hazard.": any(of_controls),
         "Discounted events: history's events times the prior mean of their weight.": discounts,
         "A published estimate counts as 4 / its variance.": discounts and bool(settings.record.published),
-        "Prior probability: of the alternative, before any new data, the initial priors included.": True,
+        "Prior probability: of the alternative, before any new data, the initial priors included.": (
+            not settings.hypothesis.is_at_a_landmark
+        ),
+        "Where the hazard ratio may change, effective events are of its mean over the periods.": bool(
+            settings.model.effect_change_points and any(own.effective_events > _NOTHING for own in borrowed.values())
+        ),
         BORROWED_SUBJECTS: settings.record.kind == "fit" and settings.has_current,
         "Share of precision: the part of the posterior precision that the new trial lacks without that prior.": (
             settings.record.kind == "fit" and settings.has_current
@@ -75,6 +80,7 @@ def borrowing_tables(record: Document) -> list[Table]:
     borrowed |= record.borrowed if isinstance(record, DesignRecord) else {}
     # Where history gives no hazard ratio, the tails of the vague priors alone set the prior probability.
     vague, priors = Recorded(record).model.beta_prior_is_vague, Recorded(record).priors
+    at_a_landmark = Recorded(record).hypothesis.is_at_a_landmark  # the probability is of the hazard ratio
     return table(
         "Amount borrowed",
         borrowed.items(),
@@ -87,7 +93,11 @@ def borrowing_tables(record: Document) -> list[Table]:
             "Effective control events": lambda i: fixed(i[1].effective_control_events, 1),
             "Discounted events": lambda i: fixed(i[1].discounted_events, 1) if priors[i[0]].discounts else DASH,
             "Prior probability": lambda i: (
-                "vague" if vague and i[1].effective_events < _NOTHING else probability(i[1].prior_probability)
+                DASH
+                if at_a_landmark
+                else "vague"
+                if vague and i[1].effective_events < _NOTHING
+                else probability(i[1].prior_probability)
             ),
             "Subjects borrowed": lambda i: whole(fits[i[0]].borrowed_subjects if fits else None),
             "Share of precision": lambda i: percent(fits[i[0]].precision_share if fits else None),

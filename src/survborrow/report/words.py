@@ -9,11 +9,10 @@ from survborrow.analysis.records import Parameter, Scan, Stage
 from survborrow.base.records import Document
 from survborrow.base.settings import Settings
 from survborrow.base.text import counted, joined, stated, threshold_text
-from survborrow.model.hypothesis import Hypothesis
 
 DASH = "–"
 BORROWED_SUBJECTS = (
-    "Subjects borrowed: how many more the new trial would need for the hazard ratio to be as precise without "
+    "Subjects borrowed: how many more the new trial would need for its estimate to be as precise without "
     "borrowing. It is not a count of history's subjects, and can exceed that. Conflict can make it negative."
 )
 OUTCOMES = {
@@ -41,6 +40,10 @@ def number(value: float | None, digits: int = 3) -> str:
     if value == 0 or not 1e-4 <= abs(value) < 1e7:
         return f"{value:.{digits}g}"
     return f"{value:,.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def with_interval(estimate: float | None, lower: float | None, upper: float | None) -> str:
+    return f"{number(estimate)} ({number(lower)} to {number(upper)})"
 
 
 def is_eventless(hazard: Parameter) -> bool:
@@ -115,13 +118,6 @@ def verdicts(scan: Scan, stage: Stage, what: str, digits: int = 2) -> str:
         f"{OUTCOMES[decision]} for a {what} of {start:.{digits}g} to {end:.{digits}g}"
         for decision, (start, end) in zip(decisions, stretches, strict=True)
     )
-
-
-def alternative(hypothesis: Hypothesis) -> str:
-    side, margin = "below" if hypothesis.better == "lower" else "above", stated(hypothesis.ratio)
-    if hypothesis.margin and hypothesis.margin_hazard_ratio is None:
-        margin = f"exp({stated(hypothesis.margin)}) (about {hypothesis.ratio:.4g})"
-    return f"the hazard ratio is {side} {margin}"
 
 
 def initial_prior(settings: Settings) -> str:

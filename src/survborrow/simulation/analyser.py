@@ -1,6 +1,5 @@
 """Everything that analyses simulated trials and depends only on history, done once; and the slow way, per trial."""
 
-import copy
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
@@ -9,7 +8,6 @@ import numpy as np
 from survborrow.analysis.draws import Draws, exact_draws, slice_draws
 from survborrow.analysis.summaries import hazard_draws
 from survborrow.base.arrays import Floats, Ints
-from survborrow.data.trial import Summary
 from survborrow.inference.arrays import by_cell, concatenate, new_workspace
 from survborrow.inference.identification import (
     firth_likelihood,
@@ -20,73 +18,21 @@ from survborrow.inference.identification import (
 from survborrow.inference.initial import made_proper, power_components, vague_priors
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Components, Workspace
 from survborrow.inference.kernels.mixture import Priors
+from survborrow.inference.landmark import as_effects, of_a_stratum, representatives, summed_curves
 from survborrow.inference.mixture import PriorMixture
 from survborrow.inference.points import LEVELS
 from survborrow.inference.posterior import FIT_POINTS, ComponentWeights, integrate_components, laplace_evidences, weigh
 from survborrow.inference.slice_engine import Sampler
 from survborrow.jit.kernels.lanes import LANES
-from survborrow.model.kernels.tables import Subjects, Tables, room_to_pool
+from survborrow.model.kernels.tables import Tables
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation
-from survborrow.model.shifts import Shifts
-from survborrow.model.tables import empty_tables
-from survborrow.simulation.balancing import with_room
-from survborrow.simulation.kernels.arrays import Analyses, Balancing, Questions, TrialData
+from survborrow.model.periods import arm_log_hazards
+from survborrow.simulation.history import History
+from survborrow.simulation.kernels.arrays import Analyses, Questions, TrialData
 
 IMPROPER = NEEDS_SAMPLING + 1  # a status: analysed under the default vague priors, the stated ones giving no posterior
-_SLOW_POINTS = 4096
-
-
-@dataclass(frozen=True, eq=False)
-class History:
-    """As subjects if each trial has its own change points or weights; otherwise only as finished tables."""
-
-    subjects: Subjects
-    tables: Tables
-    cuts: Floats
-    intervals: Ints
-    recut: Ints
-    balancing: Balancing
-
-    @classmethod
-    def of(cls, tabulation: Tabulation, shifts: Shifts, balancing: Balancing, *, pooled: bool) -> "History":
-        subjects, tables, layout = tabulation.subjects, tabulation.tables, tabulation.layout
-        intervals = tabulation.wanted if pooled and tabulation.wanted is not None else np.empty(0, np.int64)
-        if len(intervals) or len(balancing.sets):
-            if len(tables.x) > 1:  # one row a subject again; summary tables have no covariates, so are kept
-                tables = empty_tables(subjects, tabulation.width, layout)
-            has_rows = [not isinstance(data, Summary) for data in layout.sets]
-            recut = np.flatnonzero(tabulation.follows[tables.block] & has_rows)
-        else:
-            x = tables.x if len(tables.x) > 1 else np.empty((1, 0))
-            rows, recut = np.zeros(x.shape[1]), np.zeros(1, np.int64)
-            subjects = subjects._replace(time=rows, event_time=rows, x=x, weight=np.empty(0), entry=np.empty(0))
-        return cls(subjects, shifts.extend(tables), tabulation.cuts, intervals, recut, balancing)
-
-    def with_room(self, room: int, components: int) -> TrialData:
-        def extended(values: Floats) -> Floats:
-            return np.concatenate([values, np.zeros((*values.shape[:-1], room))], axis=-1)
-
-        old, tables = self.subjects, Tables._make(map(copy.copy, self.tables))
-        x = extended(tables.x if tables.own > 1 else old.x)
-        if tables.own > 1:
-            x[tables.shift[0], len(old.time) :] = tables.shift[0] > 0
-            tables = tables._replace(x=x, exposure=extended(tables.exposure), followed=extended(tables.followed))
-        subjects = old._replace(
-            time=extended(old.time), event_time=extended(old.event_time), x=x[: tables.own], bounds=old.bounds.copy()
-        )
-        subjects, pooled = subjects._replace(weight=old.weight.copy()), room_to_pool(subjects)
-        return TrialData(
-            subjects,
-            tables,
-            self.cuts.copy(),
-            self.intervals,
-            self.recut,
-            pooled,
-            np.zeros((2, components)),
-            np.zeros(components),
-            with_room(self.balancing, room),
-        )
+_SLOW_POINTS, _EFFECT_DRAWS, _EFFECT_ROWS = 4096, 4096, 16
 
 
 def normalizing_constants(tables: Tables, mixture: PriorMixture, rng: np.random.Generator | None) -> Floats:
@@ -164,6 +110,24 @@ def priors_of(
     return Priors(components, bounds, rules, constant, moves, rough, known_error, run_end, twins, company, firth)
 
 
+def _effects(data: TrialData, draws: Draws) -> Floats:
+    """Under an estimand at a landmark, for the population that the kernels have counted."""
+    tables, landmark, periods = data.tables, data.landmark, data.landmark.periods
+    beta, curves = draws.beta[:, : tables.own], np.zeros((2, len(draws.beta), 2))
+    moved = draws.beta[:, tables.shift[0], None] if tables.shift[0] else 0.0
+    for s, cuts in enumerate(data.cuts):
+        own = landmark.bounds[s] + np.flatnonzero(landmark.weight[landmark.bounds[s] : landmark.bounds[s + 1]])
+        if len(own):
+            cuts, typical = cuts[: np.isfinite(cuts).sum() + 1], beta.mean(axis=0)[1 : data.plain.own]
+            baseline = of_a_stratum(draws.log_hazard, draws.cells, s, len(tables.exposure)) + moved
+            x, weight = representatives(landmark.x[:, own].T, landmark.weight[own], typical, _EFFECT_ROWS)
+            hazards = arm_log_hazards(periods, cuts[:-1], beta, baseline)
+            curves += summed_curves(
+                hazards, cuts, beta, x, weight, landmark.last_at_risk, with_area=landmark.of_the_mean
+            )
+    return as_effects(curves, periods.landmark - landmark.last_at_risk, of_the_mean=landmark.of_the_mean)
+
+
 @dataclass(frozen=True, eq=False)
 class Analyser:
     mixtures: tuple[PriorMixture, ...]
@@ -177,13 +141,18 @@ class Analyser:
         cls,
         prepared: Sequence[tuple[PriorMixture, Floats]],
         history: History,
-        layout: Layout,
-        shifts: Shifts,
+        tabulation: Tabulation,
         sampler: Sampler | None,
         estimates: bool,
     ) -> "Analyser":
-        priors = priors_of(prepared, history.tables, layout, history_is_recut=len(history.recut) > 1)
-        return cls(tuple(mixture for mixture, _ in prepared), priors, shifts.origin(layout.origin), sampler, estimates)
+        priors = priors_of(prepared, history.tables, tabulation.layout, history_is_recut=len(history.recut) > 1)
+        return cls(
+            tuple(mixture for mixture, _ in prepared),
+            priors,
+            history.shifts.origin(tabulation.origin),
+            sampler,
+            estimates,
+        )
 
     def new_analyses(self, questions: Questions, rows: int, own_estimates: int, forecasts: int) -> Analyses:
         shape = (rows, len(self.mixtures))
@@ -206,6 +175,7 @@ class Analyser:
             events,
             enrolled,
             np.zeros(forecasts),
+            np.zeros(rows, bool),
             np.zeros(rows, bool),
         )
 
@@ -241,7 +211,7 @@ class Analyser:
         analyses: Analyses,
         row: int,
         prior: int,
-        bounds: Floats,
+        questions: Questions,
         truth: float,
         rng: np.random.Generator,
     ) -> Floats | None:
@@ -250,17 +220,30 @@ class Analyser:
         Return any estimates that are still wanted.
         """
         tables, status = data.tables, analyses.status[row, prior]
+        bounds, at_landmark = questions.bounds[row % len(questions.bounds)], bool(data.landmark.periods.landmark)
         if status == NEEDS_SAMPLING:
             weighing = self._weigh_slowly(tables, prior, bounds, analyses, row, rng)
         else:
             share = data.share[0, slice(*self.priors.bounds[prior : prior + 2])].copy()
             weighing = ComponentWeights(self.mixtures[prior], share, analyses.below[row, prior, 0])
-        if self.sampler is None and (status == FAST or not self.estimates):
+        by_draws = status == NEEDS_SAMPLING if at_landmark else status != FAST and self.estimates
+        if self.sampler is None and not by_draws:
             return None
         cells = np.flatnonzero(by_cell(tables, tables.at_risk, weighing.components.weight.min(axis=0)) > 0)
+        if at_landmark:  # a prior can give a hazard to a cell that nobody is in
+            cells = np.union1d(
+                cells, np.flatnonzero(weighing.components.priors.first[:, : tables.events[0].size].min(axis=0) > 0.5)
+            )
         if self.sampler:
             draws = slice_draws(tables, weighing, cells, self.sampler, rng)
             analyses.below[row, prior] = np.where(np.isnan(bounds), np.nan, np.mean(draws.beta[:, :1] < bounds, axis=0))
         else:
-            draws = exact_draws(tables, weighing, cells, 512, 1024, rng)
+            count = _EFFECT_DRAWS if at_landmark else 512
+            draws = exact_draws(tables, weighing, cells, count, max(count, 1024), rng)
+        if at_landmark:
+            effects, conditions = _effects(data, draws), slice(1 + len(questions.needed))
+            analyses.below[row, prior, conditions] = np.mean(effects[:, None] < bounds[conditions], axis=0)
+            others = np.full(len(self.origin) + len(work.component.events) - 1, np.nan)
+            last = [effects.var(), np.ptp(np.quantile(effects, LEVELS)), np.mean(effects < truth)]
+            return np.array([effects.mean(), *others, *last]) if self.estimates else None
         return self._sampled_estimates(draws, len(work.component.events), truth) if self.estimates else None

@@ -14,7 +14,8 @@ from survborrow.inference.arrays import new_workspace
 from survborrow.inference.kernels.arrays import FAST
 from survborrow.inference.proposal import new_sampling
 from survborrow.model.hypothesis import Hypothesis
-from survborrow.simulation.analyser import IMPROPER, Analyser, History
+from survborrow.simulation.analyser import IMPROPER, Analyser
+from survborrow.simulation.history import History
 from survborrow.simulation.kernels.arrays import (
     BELOW_TRUTH,
     VARIANCE,
@@ -30,6 +31,7 @@ from survborrow.simulation.kernels.loop import simulate_trials
 from survborrow.simulation.protocol import new_cohort, new_continuation
 from survborrow.simulation.questions import as_figures, new_completion, questions_of
 from survborrow.simulation.trials import Block
+from survborrow.simulation.true_curves import true_effects
 from survborrow.simulation.truth import Truth
 
 _ANCHORED = 10  # many components pass over the subjects about as often as this many
@@ -72,7 +74,7 @@ class Job:
         rows = task.protocol.subjects + len(self.history.subjects.time)
         mixtures = task.analyser.mixtures if task.rule else ()
         components = sum(mixture.cost for mixture in mixtures)
-        size = self.history.tables.own
+        size = self.history.plain.own
         over_rows = sum(min(mixture.cost, _ANCHORED) for mixture in mixtures)
         cost = 100 * components * (1 + len(self.history.tables.x) - size) + rows * (1 + size * over_rows * (size > 1))
         cost += rows * len(self.history.balancing.model.x) ** 2
@@ -123,6 +125,10 @@ def _summarise(task: Task, analyses: Analyses, truth: Floats, estimates: Floats 
     probability, posterior = (
         by_look(as_figures(task.hypothesis, below, analyses.prospect)) for below in (analyses.decisive, analyses.below)
     )
+    if task.hypothesis.is_at_a_landmark:
+        counts |= {"extrapolated": by_look(analyses.extrapolated), "effect": truth}
+        for figures in (probability, posterior):
+            figures[counts["extrapolated"], :, : len(task.hypothesis.conditions)] = np.nan
     if task.boundaries:
         counts["alone"] = by_look(np.append(analyses.alone, np.full(len(analyses.date) - len(analyses.alone), np.nan)))
     stops = [
@@ -150,27 +156,39 @@ def _summarise(task: Task, analyses: Analyses, truth: Floats, estimates: Floats 
     }
 
 
+def _true_effects(job: Job, truths: Parameters) -> Floats:
+    task, history = job.task, job.history
+    if job.truth.effect is not None:
+        return np.full(len(truths.beta), job.truth.effect)
+    estimand = (
+        task.hypothesis.estimand if task.rule and not task.enrolled else "hazard_ratio"
+    )  # the others ask for none
+    landmark = (history.periods.landmark, history.longest_at_risk)
+    return np.ascontiguousarray(true_effects(job.truth.over_time, job.pool, truths, estimand, *landmark))
+
+
 def _analyse_block(job: Job, block: int, stop: threading.Event | None) -> tuple[Analyses, Floats, Floats | None]:
-    """What each analysis found; each trial's true log hazard ratio; and any estimates."""
+    """What each analysis found; each trial's true effect; and any estimates."""
     task, protocol, over_time = job.task, job.task.protocol, job.truth.over_time
     analyser, questions = task.analyser, questions_of(task.hypothesis, task.rule, len(protocol.targets))
     first, looks = block * job.block_size, len(protocol.targets)
     count = min(job.block_size, task.trials - first)
     truths, keys = draw_truths(job.truth, task.seed, task.purpose, first, count)
-    estimated = task.boundaries and (job.history.tables.own == 1 or first < _ADJUSTED_TRIALS)
+    estimated = task.boundaries and (job.history.plain.own == 1 or first < _ADJUSTED_TRIALS)
     analyses = analyser.new_analyses(questions, count * looks, count * looks * estimated, count * bool(task.enrolled))
-    so_far = new_continuation(task.enrolled, protocol.subjects, len(job.history.cuts), job.history.tables.own)
+    so_far = new_continuation(task.enrolled, protocol.subjects, len(job.history.cuts), job.history.plain.own)
     subjects = protocol.subjects + len(so_far.enrolled.time)
-    data = job.history.with_room(subjects, len(analyser.priors.moves))
+    data = job.history.with_room(subjects, len(analyser.priors.moves), task.hypothesis.estimand)
     cohort = new_cohort(subjects, len(data.cuts), len(over_time.effect_starts))
     work = new_workspace(data.tables, len(analyser.priors.moves))
     sampling = new_sampling(data.tables, len(analyser.priors.moves), task.seed)
+    effects = _true_effects(job, truths)
     width = len(analyser.origin) + len(work.component.events) - VARIANCE
-    estimates = Estimates(analyser.origin, np.zeros((*analyses.status.shape, width * analyser.estimates)))
+    estimates = Estimates(analyser.origin, effects, np.zeros((*analyses.status.shape, width * analyser.estimates)))
     trials = (protocol, job.pool, over_time, truths, keys, so_far, cohort)
     priors = analyser.priors if task.rule else analyser.priors._replace(rule=analyser.priors.rule[:0])
-    rows = (subjects if data.tables.own > 1 else 2 * len(data.cuts)) * bool(analyses.prospect.size)
-    rest = new_completion(data.tables, rows, len(task.hypothesis.conditions))
+    rows = (subjects if data.plain.own > 1 else 2 * len(data.cuts)) * bool(analyses.prospect.size)
+    rest = new_completion(data, rows, len(task.hypothesis.conditions))
     go_on = partial(simulate_trials, *trials, data, priors, questions, work, sampling, rest, estimates, analyses)
     row = 0
     while (row := go_on(row, analyser.sampler is not None)) < count * looks:
@@ -178,13 +196,11 @@ def _analyse_block(job: Job, block: int, stop: threading.Event | None) -> tuple[
             raise Stopped
         for prior in range(len(analyser.mixtures)):
             rng = stream(task.seed, f"{task.purpose} analysis", first * looks + row)
-            sampled = analyser.finish(
-                data, work, analyses, row, prior, questions.bounds[row % looks], truths.beta[row // looks, 0], rng
-            )
+            sampled = analyser.finish(data, work, analyses, row, prior, questions, effects[row // looks], rng)
             if sampled is not None:
                 estimates.values[row, prior] = sampled
         row += 1
-    return analyses, truths.beta[:, 0], estimates.values if analyser.estimates else None
+    return analyses, effects, estimates.values if analyser.estimates else None
 
 
 def _mixed_estimates(each: Floats) -> Floats:

@@ -7,8 +7,7 @@ import numpy as np
 from survborrow.base.arrays import Floats
 from survborrow.design.rule import DecisionRule
 from survborrow.model.hypothesis import Hypothesis
-from survborrow.model.kernels.tables import Tables
-from survborrow.simulation.kernels.arrays import Completion, Projection, Questions
+from survborrow.simulation.kernels.arrays import Completion, Projection, Questions, TrialData
 from survborrow.simulation.kernels.predictive import PARTS, REACH
 from survborrow.simulation.kernels.projection import MOST_STEPS, NOW
 
@@ -20,7 +19,7 @@ def questions_of(hypothesis: Hypothesis, rule: DecisionRule | None, looks: int) 
     return Questions(
         np.column_stack([bounds, np.log(rule.futility_ratio)]) if rule and rule.has_ratio else bounds,
         np.array([NormalDist().inv_cdf(condition.probability) for condition in hypothesis.conditions[1:]]),
-        1.0 if hypothesis.better == "lower" else -1.0,
+        1.0 if hypothesis.lower_is_better else -1.0,
         rule.futility_predictive if rule else np.full(looks, np.nan),
         float(rule.efficacy[-1]) if rule else 0.0,
         hypothesis.benchmark.hazard if hypothesis.benchmark else 0.0,
@@ -32,18 +31,12 @@ def as_figures(hypothesis: Hypothesis, below: Floats, prospect: Floats) -> Float
     return np.concatenate([beating, prospect[..., None]], axis=-1) if prospect.size else beating
 
 
-def new_completion(tables: Tables, rows: int, conditions: int, lines: int = SIMULATED_LINES) -> Completion:
-    """For a new trial that has so many rows in the tables."""
-    _, strata, intervals = tables.events.shape
-    cohorts, size = 2 * NOW + 1, len(tables.x)
-    projection = Projection(
-        np.zeros((strata, intervals)),
-        np.zeros(2 * strata),
-        np.zeros(2 * strata),
-        np.zeros((2 * strata, intervals)),
-        np.zeros((2 * strata, cohorts)),
-        *np.zeros((3, 2 * strata, cohorts + MOST_STEPS)),
-    )
-    shapes = [(3, intervals, rows), (5, strata, intervals), (3, rows), *[(size,)] * 3, (2 * REACH + 1, 1 + conditions)]
-    endings = np.empty((4, lines * 2 * REACH * PARTS * bool(rows)))
-    return Completion._make([projection, *map(np.zeros, shapes), endings, np.zeros(1, np.int64)])
+def new_completion(data: TrialData, rows: int, conditions: int, lines: int = SIMULATED_LINES) -> Completion:
+    """For a new trial that has so many rows in its plain tables."""
+    (_, strata, intervals), size, cohorts = data.plain.events.shape, len(data.tables.x), 2 * NOW + 1
+    groups = 2 * strata
+    by_group = [(groups, intervals), (groups,), (groups,), (groups, intervals), (groups, cohorts)]
+    projection = Projection._make(map(np.zeros, [*by_group, *[(groups, cohorts + MOST_STEPS)] * 3]))
+    shapes = [(3, intervals, rows), (2, groups, intervals), (3, rows), (3, strata, intervals), *[(size,)] * 4]
+    nodes, endings = np.zeros((2 * REACH + 1, 1 + conditions)), np.empty((4, lines * 2 * REACH * PARTS * bool(rows)))
+    return Completion._make([projection, *map(np.zeros, shapes), nodes, endings, np.zeros(1, np.int64)])

@@ -9,7 +9,7 @@ from survborrow.base.arrays import Flags, Floats, Ints
 
 Block = dict[str, np.ndarray]  # the fields below for one block of trials, as they are sent and saved
 _BY_PRIOR = ("probability", "posterior", "variance")
-PER_TRIAL = (*_BY_PRIOR, "date", "events", "enrolled", "alone", "null", "target_date")
+PER_TRIAL = (*_BY_PRIOR, "date", "events", "enrolled", "alone", "extrapolated", "effect", "null", "target_date")
 
 
 def _empty() -> Any:
@@ -31,6 +31,9 @@ class SimulatedTrials:
     variance: Floats = field(default_factory=_empty)
     # By trial and look: the new trial's own log hazard ratio. With covariates, only the first trials have it.
     alone: Floats = field(default_factory=_empty)
+    # Under an estimand at a landmark: by trial and look, whether an arm is short of it; and by trial, the true effect.
+    extrapolated: Flags = field(default_factory=_empty)
+    effect: Floats = field(default_factory=_empty)
     # By trial: whether the truth lies in the null; and in a forecast, the date of the target event.
     null: Flags = field(default_factory=_empty)
     target_date: Floats = field(default_factory=_empty)

@@ -33,12 +33,17 @@ class Truth:
     beta: Floats
     cumulative: Floats
     half_width: Floats
-    hazard: Floats  # (1 or rows, S × K); or each cell's log exposure, if `cells` is given
+    hazard: Floats  # (1 or rows, S × K), or S × 2 × K by arm; or each cell's log exposure, if `cells` is given
     cells: Floats | None = None
     source: Ints | None = None  # which cell's hazard each cell takes; −1 for zero
     normal: tuple[float, float, float, float] | None = None  # mean, sd and range of β₁
     in_order: bool = False  # trial i takes row i
     notices: tuple[Notice, ...] = field(default=())
+    effect: float | None = None  # under an estimand at a landmark, if it is known for all the trials at once
+
+    @property
+    def is_fixed(self) -> bool:
+        return len(self.beta) == 1 and self.cells is None and not (self.normal or self.half_width.any())
 
     def draw(self, first: int, count: int, rng: np.random.Generator) -> Parameters:
         uniform = rng.random((2, count))
@@ -53,7 +58,7 @@ class Truth:
             beta[:, 0] = truncnorm.ppf(np.maximum(uniform[0], 1e-300), (low - mean) / sd, (high - mean) / sd, mean, sd)
         if self.cells is not None and self.source is not None:
             hazard = np.exp(draw_log_hazards(self.cells, hazard, rng))[:, self.source] * (self.source >= 0)
-        return Parameters(beta, np.ascontiguousarray(hazard).reshape(count, *self.over_time.starts.shape))
+        return Parameters(beta, np.ascontiguousarray(hazard).reshape(count, -1, self.over_time.starts.shape[1]))
 
 
 def over_imputations(each: Sequence[Truth]) -> Truth:

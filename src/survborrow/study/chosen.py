@@ -138,7 +138,8 @@ def _document(study: OpenedStudy, record: SizeRecord, row: SizeRow) -> dict[str,
     if "sensitivity" in document:
         document["sensitivity"].setdefault("scenario", null)  # `power` would take the first
     boundary = boundary_of(study.settings.scenarios[null], study.settings.hypothesis.margin)
-    if not isinstance(boundary, DrawsScenario):  # which would need a copy of the draws
+    # Draws would need a copy, and the margin on a difference has no hazard ratio of its own.
+    if not (isinstance(boundary, DrawsScenario) or study.settings.hypothesis.margin_difference):
         document["scenarios"].setdefault(BOUNDARY, {"kind": "point"} | boundary.model_dump(exclude_defaults=True))
     return document
 

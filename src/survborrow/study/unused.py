@@ -33,9 +33,9 @@ def _unused_columns(settings: StudyFile, command: str) -> list[Notice]:
 def unused_keys(settings: StudyFile, command: str) -> list[Notice]:
     notices, interim = _unused_columns(settings, command), settings.interim
     if command in ("power", "size") and not settings.current:
-        if settings.model.landmark:
+        if settings.model.landmark and not settings.hypothesis.is_at_a_landmark:
             notices.append(
-                Notice("unused_setting", "model.landmark is for a fit. A design is judged by the hazard ratio alone.")
+                Notice("unused_setting", "model.landmark is for a fit, unless hypothesis.estimand decides on it.")
             )
         if interim:
             notices.append(

@@ -92,6 +92,18 @@ def cell_terms(component: Component, cell: int, log_exposure: float) -> tuple[fl
 
 
 @step
+def as_a_gamma(component: Component, cell: int, log_exposure: float) -> tuple[float, float]:
+    """The shape and rate of a cell's hazard, given β; under a log-normal prior, of the gamma that is nearest."""
+    first, second = component.first[cell], component.second[cell]
+    if not component.lognormal[cell]:
+        return first + component.events[cell], second + exp(log_exposure)
+    if log_exposure == -math.inf:
+        return 1 / second**2, exp(-first) / second**2
+    _, mean, variance = cell_terms(component, cell, log_exposure)
+    return mean * mean / variance, mean / variance * exp(log_exposure)
+
+
+@step
 def draw_lognormal_cell(events: float, mean: float, sd: float, log_exposure: float, rng: np.random.Generator) -> float:
     """An exact draw of log λ, by Devroye's rejection method for log-concave densities."""
     if log_exposure == -math.inf:

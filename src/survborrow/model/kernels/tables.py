@@ -48,6 +48,7 @@ class Tables(NamedTuple):
     published: Floats  # (D, 2): the precision of a set's published log hazard ratio, or 0; and that estimate
     own: int  # how many coefficients are the model's own; the rest are shifts of whole data sets
     shift: Ints  # (D,): which coefficient shifts each set, or 0. The other sets' shifts are zero in its rows
+    treated_events: Floats  # (D, S, K); empty unless the effect may change over time
 
 
 def room_to_pool(subjects: Subjects) -> Floats:
@@ -133,6 +134,8 @@ def _count_arms(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables)
                 tables.at_risk[cell] = exposure + tables.at_risk[cell] if arm else exposure
                 tables.events[cell] = events + tables.events[cell] if arm else events
                 tables.score[data_set, 0] += arm * events
+                if arm and len(tables.treated_events):
+                    tables.treated_events[cell] = events
                 so_far += events
 
 
@@ -217,12 +220,25 @@ def _sum_rows(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -
 
 
 @kernel
+def _count_treated_events(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -> None:
+    for stratum in range(len(cuts)):
+        first, last = subjects.bounds[data_set, 2 * stratum + 1], subjects.bounds[data_set, 2 * stratum + 2]
+        event_time, weight = subjects.event_time[first:last], subjects.weight[first:last]
+        so_far = _events_up_to(event_time, weight, subjects.count_after)
+        for k in range(len(tables.exposure)):
+            up_to_end = _events_up_to(event_time, weight, min(cuts[stratum, k + 1], LAST_TIME))
+            tables.treated_events[data_set, stratum, k], so_far = up_to_end - so_far, up_to_end
+
+
+@kernel
 def tabulate(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -> None:
     """Fill one data set's part of the tables, for intervals (cuts[s, k], cuts[s, k + 1]]."""
     if len(subjects.x) == 1 and subjects.bounds[data_set, 0] >= max(len(subjects.weight), len(subjects.entry)):
         _count_arms(subjects, data_set, cuts, tables)
     else:
         _sum_rows(subjects, data_set, cuts, tables)
+        if len(tables.treated_events):
+            _count_treated_events(subjects, data_set, cuts, tables)
     shift = tables.shift[data_set]
     if shift:
         events = 0.0

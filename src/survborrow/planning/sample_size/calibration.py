@@ -10,6 +10,7 @@ import numpy as np
 from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario
+from survborrow.planning.null_boundary import drifted
 from survborrow.planning.rows import mcse, note_irregular_trials
 from survborrow.planning.sample_size.tally import (
     GROUPS,
@@ -111,7 +112,7 @@ class Calibrator:
     @cached_property
     def nulls(self) -> list[tuple[str, BaseScenario]]:
         return [
-            (name, null.but(hazard_multiplier=drift))
+            (name, drifted(self.simulator, (name, null), drift))
             for name, null in filter(None, (self.null, self.curve_null))
             for drift in dict.fromkeys([null.hazard_multiplier, *self.drifts])
         ]

@@ -6,6 +6,7 @@ from survborrow.base.notices import Notice
 from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.planning.interval_check import BOUNDARY, check_intervals, scenarios_to_check
+from survborrow.planning.null_boundary import boundary_log_hr, drifted
 from survborrow.planning.records import DriftRow, IntervalCheck, PowerRow, Timeline
 from survborrow.planning.rows import mean_borrowed_subjects, power_row
 from survborrow.planning.sample_size.drift import drift_rows, worst_drift
@@ -41,7 +42,8 @@ def boundary_of(null: BaseScenario, margin: float) -> BaseScenario:
 
 def boundary_scenario(finding: Finding) -> tuple[str, BaseScenario]:
     """The search's null itself, if that lies on the boundary, so that its trials serve for both."""
-    null, margin = finding.calibrator.null[1], finding.calibrator.simulator.problem.hypothesis.margin
+    null = finding.calibrator.null[1]
+    margin = boundary_log_hr(finding.calibrator.simulator, finding.calibrator.null, effect_over_time=None)
     if isinstance(null, PointScenario) and null.effect == margin and not null.effect_over_time:
         return finding.calibrator.null
     return BOUNDARY, boundary_of(null, margin)
@@ -51,7 +53,7 @@ def _interval_checks(finding: Finding, null: Run, alternative: Run, worst: Drift
     calibrator, (prior, rule) = finding.calibrator, finding.design()
     checked, other = scenarios_to_check(calibrator.simulator, dict([calibrator.null, calibrator.alternative]))
     if worst:
-        checked = (checked[0], checked[1].but(hazard_multiplier=worst.hazard_multiplier))
+        checked = (checked[0], drifted(calibrator.simulator, checked, worst.hazard_multiplier))
     runs = ((calibrator.null, null), (calibrator.alternative, alternative))
     is_held = calibrator.curve_null or checked[1].baseline_shape == "curve"  # by the search itself
     return check_intervals(

@@ -6,6 +6,7 @@ import numpy as np
 
 from survborrow.base.arrays import Floats
 from survborrow.design.rule import DecisionRule
+from survborrow.planning.null_boundary import drifted
 from survborrow.planning.records import DriftRow
 from survborrow.planning.rows import mcse
 from survborrow.planning.sample_size.search import Finding, is_a_sketch
@@ -37,10 +38,11 @@ def drift_rows(finding: Finding, size: int, trials: int, rule_without: DecisionR
         *([("no borrowing", NoBorrowing())] if simulator.problem.design.treated_share < 1 else []),
     ]
     for drift in sorted({*held, *spare}):
-        null, alternative = (
-            simulator.simulate((name, own.but(hazard_multiplier=drift)), listed, size, trials=trials)
-            for (name, own), listed in ((calibrator.null, priors[:1]), (calibrator.alternative, priors))
+        name, own = calibrator.alternative
+        null = simulator.simulate(
+            (calibrator.null[0], drifted(simulator, calibrator.null, drift)), priors[:1], size, trials=trials
         )
+        alternative = simulator.simulate((name, own.but(hazard_multiplier=drift)), priors, size, trials=trials)
         error, success = (run.decide(0, rule).success for run in (null, alternative))
         without = alternative.decide(1, rule_without).success if priors[1:] else None
         rows.append(

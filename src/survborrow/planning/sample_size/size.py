@@ -11,6 +11,7 @@ from survborrow.base.notices import Notice
 from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.design_checks import enrollment_notices
 from survborrow.planning.history_drift import history_drift
+from survborrow.planning.null_boundary import boundary_log_hr
 from survborrow.planning.recording import balance_fields, borrowed_by_prior, design_fields
 from survborrow.planning.records import CalibrationPoint, SearchPoint, SizeRecord, SizeRow, Timeline, WorstCase
 from survborrow.planning.restatement import restated_arms
@@ -223,18 +224,11 @@ def _runs_into(row: SizeRow, highest: int) -> bool:
     )
 
 
-def _true_effects(simulator: Simulator, scenario: tuple[str, BaseScenario]) -> np.ndarray:
-    return draw_truths(simulator.truth(scenario[1], scenario[0]), simulator.problem.seed, "search", 0, 1000)[0].beta[
-        :, 0
-    ]
-
-
 def _overview(simulator: Simulator, alternative: tuple[str, BaseScenario]) -> Sensitivity:
     """From a little inside the null to well past the alternative; with drift if the baseline is borrowed."""
-    margin = simulator.problem.hypothesis.margin
-    ratios = np.exp(
-        margin + (np.median(_true_effects(simulator, alternative)) - margin) * np.array([-1, 1, 2, 3, 4]) / 3
-    )
+    margin = boundary_log_hr(simulator, alternative)
+    drawn = draw_truths(simulator.truth(alternative[1], alternative[0]), simulator.problem.seed, "search", 0, 1000)[0]
+    ratios = np.exp(margin + (np.median(drawn.beta[:, 0]) - margin) * np.array([-1, 1, 2, 3, 4]) / 3)
     drifts = simulator.problem.rests_on_outside_controls and not is_a_sketch(simulator.problem.design.trials)
     drift = USUAL_DRIFTS if drifts else ()
     return Sensitivity(hazard_ratios=tuple(float(f"{ratio:.3g}") for ratio in ratios), hazard_multipliers=drift)
@@ -256,7 +250,7 @@ def find_sizes(
     sizes = scale.within_reach(*search.size_range)
     for scenario, expected in ((null, True), (alternative, False)):
         if (
-            np.mean(simulator.problem.hypothesis.is_null(_true_effects(simulator, scenario)) == expected)
+            np.mean(simulator.problem.hypothesis.is_null(simulator.true_effects(scenario)) == expected)
             < 0.5 + 0.49 * expected
         ):
             role = "null" if expected else "alternative"

@@ -173,7 +173,12 @@ def refuse_a_criterion_out_of_reach(
 ) -> None:
     """With more events the estimate only comes closer to the truth."""
     name, scenario = alternative
-    if not isinstance(scenario, PointScenario) or scenario.effect_over_time or scenario.hazard_multiplier != 1:
+    if (
+        hypothesis.is_at_a_landmark
+        or not isinstance(scenario, PointScenario)
+        or scenario.effect_over_time
+        or scenario.hazard_multiplier != 1
+    ):
         return
     for own, condition in zip(hypothesis.criteria, hypothesis.conditions[1:], strict=True):
         if hypothesis.about(condition.bound).is_null(scenario.effect) and power > 1 - own.probability:

@@ -5,10 +5,11 @@ import numpy as np
 from survborrow.analysis.records import FitRecord, Futility, PriorFit, Stage
 from survborrow.base.text import counted, joined, quoted, stated
 from survborrow.model.hypothesis import Hypothesis
-from survborrow.report import words
+from survborrow.report import estimand_words
+from survborrow.report.estimand_words import better, bound_of, claim, in_brief
 from survborrow.report.fit.difference_words import prediction_sentences, with_an_effect
 from survborrow.report.recorded import Recorded
-from survborrow.report.rule_words import benchmark_with, better, criteria, futility_conditions, worse
+from survborrow.report.rule_words import benchmark_with, criteria, futility_conditions, worse
 from survborrow.report.words import (
     DASH,
     OUTCOMES,
@@ -85,23 +86,22 @@ def _has_more(stage: Stage) -> bool:
     return not stage.has_one_figure or bool(stage.futility_predictive)
 
 
-def _rest_of_the_rule(fit: PriorFit, stage: Stage, hypothesis: Hypothesis) -> str:
+def _rest_of_the_rule(fit: PriorFit, stage: Stage, settings: Recorded) -> str:
     if not _has_more(stage):
         return ""
     figure = "probability" if fit.firth_probability is None else "same figure for the claim"
     sentences = [
-        f"The {figure} that it is {better(hypothesis)} {stated(own.hazard_ratio)} is "
+        f"The {figure} that it is {better(settings)} {bound_of(own, settings)} is "
         f"{probability(own.probability, own.needed)}, which {'meets' if own.met else 'falls short of'} the "
         f"{stated(own.needed)} needed."
         for own in fit.criteria
     ]
-    sentences = sentences if stage.efficacy else []  # at this look nothing rests on them
-    sentences += futility_sentences(fit.futility, stage, hypothesis)
+    rests_on_them = stage.efficacy and not fit.short_of_the_landmark
+    sentences = (sentences if rests_on_them else []) + futility_sentences(fit.futility, stage, settings.hypothesis)
     if fit.decision == "futility" and fit.firth_probability is not None:
         sentences.append("Firth's figure agrees, but from so few events; a look's min_events would prevent that.")
-    why = {"consider": ": not all the conditions hold", "failure": " (stop): no condition holds"}.get(
-        fit.decision or "", ""
-    )
+    reasons = {"consider": ": not all the conditions hold", "failure": " (stop): no condition holds"}
+    why = "" if fit.short_of_the_landmark else reasons.get(fit.decision or "", "")
     return " ".join(["", *sentences, f"The verdict is {OUTCOMES[fit.decision or '']}{why}."])
 
 
@@ -129,7 +129,34 @@ def _by_the_main_figure(value: float, stage: Stage) -> str:
 
 def _is_close(fit: PriorFit, stage: Stage) -> bool:
     error = fit.probability_error or 0.0
-    return any(own is not None and abs(fit.probability - own) < 2 * error for own in (stage.efficacy, stage.futility))
+    return not fit.short_of_the_landmark and any(
+        own is not None and abs(fit.probability - own) < 2 * error for own in (stage.efficacy, stage.futility)
+    )
+
+
+def _estimate(fit: PriorFit, settings: Recorded) -> str:
+    if not settings.hypothesis.is_at_a_landmark:
+        own = fit.hazard_ratios["treatment"]
+        return (
+            f"the hazard ratio is {number(own.median)} (95% credible interval {number(own.lower)} to "
+            f"{number(own.upper)})"
+        )
+    own = fit.estimands[settings.hypothesis.estimand]
+    middle, lower, upper = (estimand_words.figure(value, settings) for value in (own.median, own.lower, own.upper))
+    return (
+        f"the {estimand_words.in_full(settings)}, treated less control, is {middle} {estimand_words.unit(settings)} "
+        f"(95% credible interval {lower} to {upper})"
+    )
+
+
+def _too_early(record: FitRecord, settings: Recorded) -> list[str]:
+    if not (arms := next(iter(record.fits.values())).short_of_the_landmark):
+        return []
+    who = "Nobody" if arms[1:] else f"Nobody among {_ARMS[arms[0]]}"
+    return [
+        f"{who} has been followed to the landmark of {lasting(settings.model.landmark, settings.unit)}, so this "
+        "analysis cannot succeed, whatever the probability."
+    ]
 
 
 def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> str:
@@ -138,7 +165,7 @@ def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> st
     opening = (
         f"{'With' if settings.has_current else 'From history alone, and with'} {settings.priors[name].mention(name)}"
     )
-    bounds, alternative = (stage.efficacy, stage.futility), words.alternative(settings.hypothesis)
+    bounds, alternative = (stage.efficacy, stage.futility), claim(settings)
     if fit.firth_probability is not None:
         verdict = _verdict(fit.firth_probability, stage)
         new_events = sum(row.events for row in settings.record.data if row.data_set == "current")
@@ -155,11 +182,13 @@ def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> st
             f"One minus its one-sided p-value for the claim that {alternative} is "
             f"{probability(fit.firth_probability, *bounds)}, which {verdict}."
         )
-    ratio, error = fit.hazard_ratios["treatment"], fit.probability_error or 0.0
+    if fit.short_of_the_landmark:
+        verdict = "" if _has_more(stage) else f" The verdict is {OUTCOMES[fit.decision or '']}."
+        return f"{opening}, the model extrapolates: {_estimate(fit, settings)}.{verdict}"
+    error, alternative = fit.probability_error or 0.0, claim(settings, brief=True)
     return (
-        f"{opening}, the hazard ratio is {number(ratio.median)} (95% credible interval {number(ratio.lower)} to "
-        f"{number(ratio.upper)}). The probability that {alternative} is {probability(fit.probability, *bounds)}, which "
-        f"{_verdict(fit.probability, stage)}."
+        f"{opening}, {_estimate(fit, settings)}. The probability that {alternative} is "
+        f"{probability(fit.probability, *bounds)}, which {_verdict(fit.probability, stage)}."
     ) + (f" Its Monte Carlo error, up to {error:.2g}, could change that verdict." if _is_close(fit, stage) else "")
 
 
@@ -172,8 +201,9 @@ def _cured(fit: PriorFit, settings: Recorded) -> str:
     cure_after = f"{lasting(settings.model.cure_after, settings.unit)}"
     if not shares:
         return ""
+    proportional = "" if settings.model.effect_change_points else " and the hazards are proportional until then,"
     return (
-        f" If no event comes after {cure_after}, and the hazards are proportional until then, the share cured is "
+        f" If no event comes after {cure_after},{proportional} the share cured is "
         f"{joined(shares)}, by the posterior median.{_plateaus(settings)}"
     )
 
@@ -207,7 +237,7 @@ def _verdicts(record: FitRecord, stage: Stage, settings: Recorded) -> list[str]:
     bounds = [f"at least {threshold(stage.efficacy)} for success"] if stage.efficacy is not None else []
     if stage.futility is not None:
         bounds.append(f"at least {threshold(stage.futility)} for the trial to go on")
-    rule = f"The probability that {words.alternative(settings.hypothesis)} must be {joined(bounds)}."
+    rule = f"The probability that {claim(settings)} must be {joined(bounds)}."
     verdicts = "; ".join(f"{OUTCOMES[decision]} under {quoted(names)}" for decision, names in by_decision.items())
     opening = "The verdict" if settings.has_current else "From history alone, the verdict"
     look = settings.design.looks[stage.look - 1] if settings.design and stage.look else None
@@ -216,7 +246,7 @@ def _verdicts(record: FitRecord, stage: Stage, settings: Recorded) -> list[str]:
     )
     return [
         *([rule] if bounds else []),
-        *(criteria(settings.hypothesis) if stage.efficacy else []),
+        *(criteria(settings) if stage.efficacy else []),
         *([f"The trial stops for futility if {' or '.join(others)}."] if others else []),
         f"{opening} {'depends on the prior:' if len(by_decision) > 1 else 'is'} {verdicts}.",
     ]
@@ -225,12 +255,13 @@ def _verdicts(record: FitRecord, stage: Stage, settings: Recorded) -> list[str]:
 def result_sentences(record: FitRecord) -> list[str]:
     settings, stage = Recorded(record), applied_stage(record)
     own = [_prior_sentences(name, record, stage, settings) for name in _in_the_answer(record, stage)]
-    return [*([stage_sentence(stage)] if record.stage else []), *_verdicts(record, stage, settings), *own]
+    which = [stage_sentence(stage)] if record.stage else []
+    return [*which, *_too_early(record, settings), *_verdicts(record, stage, settings), *own]
 
 
 def _prior_sentences(name: str, record: FitRecord, stage: Stage, settings: Recorded) -> str:
     fit = record.fits[name]
-    rest = _rest_of_the_rule(fit, stage, settings.hypothesis) if name in with_an_effect(record) else ""
+    rest = _rest_of_the_rule(fit, stage, settings) if name in with_an_effect(record) else ""
     return _one_prior(name, fit, stage, settings) + rest + _cured(fit, settings)
 
 
@@ -243,20 +274,19 @@ def further_results(record: FitRecord) -> list[str]:
 def gain_sentences(record: FitRecord) -> list[str]:
     subjects = sum(row.subjects or 0 for row in record.data if row.data_set == "current")
     worth = {name: record.fits[name].borrowed_subjects for name in Recorded(record).informing}
-    sentences = []
+    effect, sentences = in_brief(Recorded(record)), []
     for name, more in ((name, round(own)) for name, own in worth.items() if own is not None):
         precise = f"as precise as it would be from {counted(subjects + more, 'subject')} without it"
         if len(worth) > 1:
             sentences.append(f"{more:,} under “{name}”".replace("-", "−", more < 0))
         elif more >= 0:
             worth_about = (
-                f"Borrowing is worth about {counted(more, 'subject')}: from {subjects:,}, the hazard ratio is "
-                f"{precise}."
+                f"Borrowing is worth about {counted(more, 'subject')}: from {subjects:,}, the {effect} is {precise}."
             )
             return [worth_about, *more_than_history_has(more, record)]
         else:
             return [
-                f"Nothing here: with borrowing, the hazard ratio from {counted(subjects, 'subject')} is only {precise}."
+                f"Nothing here: with borrowing, the {effect} from {counted(subjects, 'subject')} is only {precise}."
             ]
     if not sentences:
         return []
@@ -284,15 +314,17 @@ def _nearest_bias(record: FitRecord) -> list[str]:
 
 def risk_sentences(record: FitRecord) -> list[str]:
     settings = Recorded(record)
+    effect = in_brief(settings)
     if settings.has_current and settings.hypothesis.benchmark:
-        return ["If the benchmark is wrong for these subjects, so is the hazard ratio.", *_nearest_bias(record)]
+        return [f"If the benchmark is wrong for these subjects, so is the {effect}.", *_nearest_bias(record)]
     if not (settings.has_current and settings.informing):
         return []
     stated = next((fit.decision for name, fit in record.fits.items() if name not in settings.informing), None)
     alone = {name: stated or record.fits[name].decision_alone for name in settings.informing}
     changed = [name for name, own in alone.items() if own and own != record.fits[name].decision]
     stage, cox = applied_stage(record), record.classical.p_value if record.classical else None
-    differs = cox is not None and not _has_more(stage) and stage.decide(1 - cox) not in alone.values()
+    same_question = not (_has_more(stage) or settings.hypothesis.is_at_a_landmark)
+    differs = cox is not None and same_question and stage.decide(1 - cox) not in alone.values()
     same = (
         "Without borrowing the verdict is the "
         f"same{' under this model, though not by Cox regression' if differs else ''}."
@@ -302,6 +334,6 @@ def risk_sentences(record: FitRecord) -> list[str]:
         verdict = OUTCOMES[alone[changed[0]] or ""]
         sentences = [f"Under {quoted(changed)} the verdict rests on what is borrowed: without it, it is {verdict}."]
     if settings.model.shared_baseline and settings.uses_history:
-        unlike = "If history's subjects are unlike the new trial's, the hazard ratio is biased."
+        unlike = f"If history's subjects are unlike the new trial's, the {effect} is biased."
         return [*sentences, unlike, *_nearest_bias(record)]
-    return [*sentences, "If the effect in the new trial is not what the prior expects, the hazard ratio is biased."]
+    return [*sentences, f"If the effect in the new trial is not what the prior expects, the {effect} is biased."]

@@ -10,7 +10,6 @@ from survborrow.analysis.records import Curve, FitRecord, PriorFit, Scan, Stage
 from survborrow.base.records import Document
 from survborrow.report.fit.answer import applied_stage
 from survborrow.report.fit.check_tables import interval_choices
-from survborrow.report.fit.difference_words import with_an_effect
 from survborrow.report.fit.tipping_words import a0_ratio, tipping_curves
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.style import GUIDE, MOST_PANELS, Canvas, grouped, ratio_axis, series, text
@@ -26,10 +25,6 @@ def shown_prior(record: FitRecord) -> str:
 
 def time_label(record: Document) -> str:
     return f"Time ({record.time_unit})" if record.time_unit else "Time"
-
-
-def _margin(record: FitRecord) -> float:
-    return Recorded(record).hypothesis.ratio
 
 
 def _numbers_at_risk(ax: Axes, ticks: list[float], curves: list[Curve]) -> None:
@@ -77,54 +72,14 @@ def survival(record: FitRecord, canvas: Canvas) -> None:
     canvas.legend(dict(sorted(entries.items())))
 
 
-def posterior(record: FitRecord, canvas: Canvas) -> None:
-    fits, entries = with_an_effect(record), {}
-    for ax, (name, fit) in canvas.panel_for_each(fits.items(), 2.5):
-        curves, ratio = fit.densities, np.exp(fit.densities.log_hr)
-        shown = {
-            "posterior": curves.posterior,
-            "likelihood (new trial alone)": curves.likelihood,
-            "prior": curves.prior,
-        }
-        for index, (label, density) in enumerate(shown.items()):
-            if density:
-                entries[label] = ax.plot(ratio, density, **series(index))[0]
-        better = (ratio <= _margin(record)) == (Recorded(record).hypothesis.better == "lower")
-        ax.fill_between(ratio, curves.posterior, where=better, color=series(0)["color"], alpha=0.12, lw=0)
-        entries["margin"] = ax.axvline(_margin(record), **GUIDE)
-        ratio_axis(ax, ratio, "Hazard ratio")
-        ax.set(title=text(f"Prior “{name}”"), ylabel="Density of its logarithm", ylim=(0, None))
-    canvas.legend(entries)
-
-
-def forest(record: FitRecord, canvas: Canvas) -> None:
-    fits = with_an_effect(record)
-    (ax,), ends = canvas.panels(1, 0.6 + 0.38 * len(fits)), [_margin(record)]
-    place: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "va": "center"}
-    for row, fit in enumerate(fits.values()):
-        effect = fit.parameters["treatment"]
-        if fit.firth_probability is not None:
-            ax.annotate("no estimate", (1.02, row), **place)
-            continue
-        low, middle, high = np.exp(np.clip([effect.lower or 0, effect.median or 0, effect.upper or 0], -7, 7))
-        ax.plot([low, high], [row, row], color=series(0)["color"])
-        ax.plot(middle, row, marker="s", markersize=6, color=series(0)["color"])
-        label = f"{middle:.2f} ({low:.2f} to {high:.2f})" if high / low < 1000 else "too wide to show"
-        label = "off the scale" if max(abs(effect.lower or 0), abs(effect.upper or 0)) > 5 else label
-        ax.annotate(label, (1.02, row), **place)
-        ends += [low, high]
-    ax.axvline(_margin(record), **GUIDE)
-    ratio_axis(ax, ends, "Hazard ratio, with 95% interval")
-    ax.set_yticks(range(len(fits)), [text(name, 28) for name in fits], parse_math=False)
-    ax.set(ylim=(len(fits) - 0.5, -0.5), ylabel="Prior")
-
-
 def _baselines(record: FitRecord, fit: PriorFit) -> list[tuple[str, str, dict[str, list[float]]]]:
     """Each baseline's label, the start of its parameters' names, and its change points."""
     settings = Recorded(record)
     model = settings.priors[shown_prior(record)].model_for(settings.model)
     whose = "shared" if model.shared_baseline and not fit.differences else "new trial"
     found = [("benchmark" if settings.hypothesis.benchmark else whose, "hazard[", fit.change_points)]
+    if any(name.startswith("treated_hazard[") for name in fit.parameters):
+        found = [(f"{found[0][0]} (controls)", *found[0][1:]), ("treated", "treated_hazard[", fit.change_points)]
     points = {name: fit.historical_change_points.get(name, fit.change_points) for name in settings.history}
     if model.historical_baselines == "separate":
         return found + [(name, f"historical_hazard[{name},", own) for name, own in points.items()]

@@ -7,9 +7,9 @@ import pandas as pd
 from survborrow.analysis.curve_check import curve_misses
 from survborrow.analysis.records import FAILS_BELOW, FitRecord
 from survborrow.base.text import joined
-from survborrow.report import frames
+from survborrow.report import estimand_words, frames
 from survborrow.report.fit import answer as fit_answer
-from survborrow.report.fit import check_tables, difference_words, tipping_words
+from survborrow.report.fit import check_tables, difference_words, effect_tables, tipping_words
 from survborrow.report.fit import tables as fit_tables
 from survborrow.report.fit.difference_words import differing, with_an_effect
 from survborrow.report.fit.tipping_words import tipping_curves
@@ -19,7 +19,15 @@ from survborrow.report.render.document import Block, Paragraph, led, paragraphs,
 
 class FitKind(ResultKind[FitRecord]):
     title = "Analysis of a time-to-event trial"
-    csv_files = ("data_summary.csv", "fits.csv", "parameters.csv", "balance.csv", frames.DRAWS_FILE)
+    csv_files = (
+        "data_summary.csv",
+        "fits.csv",
+        "parameters.csv",
+        "periods.csv",
+        "subgroups.csv",
+        "balance.csv",
+        frames.DRAWS_FILE,
+    )
 
     @property
     def heading(self) -> str:
@@ -50,7 +58,8 @@ class FitKind(ResultKind[FitRecord]):
 
     def results(self) -> list[list]:
         further = paragraphs(fit_answer.further_results(self.record))
-        return [further, fit_tables.classical(self.record), fit_tables.at_the_landmark(self.record)]
+        effects = (effect_tables.at_the_landmark, effect_tables.by_period, effect_tables.by_subgroup)
+        return [further, fit_tables.classical(self.record), *(tables(self.record) for tables in effects)]
 
     def borrowing(self) -> list:
         return super().borrowing() + difference_words.study_tables(self.record)
@@ -67,6 +76,8 @@ class FitKind(ResultKind[FitRecord]):
     def why_no_sensitivity(self) -> str:
         if self.record.stage and self.record.stage.futility_predictive:
             return "No tipping point is sought at a look that has a bound on the predictive probability."
+        if self.settings.has_current and self.settings.hypothesis.is_at_a_landmark and self.settings.history:
+            return "No tipping point is sought while the estimand rests on so few events, or on an extrapolation."
         if self.settings.has_current and (self.settings.history or self.record.published):
             return "A tipping point and a check for conflict do not apply under slice bounds."
         return "A tipping point and a check for conflict need both a new trial and history."
@@ -89,6 +100,8 @@ class FitKind(ResultKind[FitRecord]):
                 "a new trial, and a model that can be cut at other times",
             ),
         }
+        if self.settings.model.effect_change_points:  # which are then not assumed
+            del checks["Proportional hazards"]
         parts = [
             section(
                 heading, shown or [Paragraph(f"Not checked: it needs {needs}.", style="note")], pictures(place), level=2
@@ -102,7 +115,7 @@ class FitKind(ResultKind[FitRecord]):
 
     def figures(self) -> dict[str, FigureKind]:
         from survborrow.report.balance import figures as balance_figures
-        from survborrow.report.fit import difference_figures
+        from survborrow.report.fit import difference_figures, effect_figures
         from survborrow.report.fit import figures as check_figures
         from survborrow.report.fit import figures as fit_figures
 
@@ -116,19 +129,32 @@ class FitKind(ResultKind[FitRecord]):
             else "which history alone leaves as its prior has it"
         )
         end = "to the cure, after which the hazard is 0" if settings.model.cure_after else "beyond the follow-up"
-        differences = differing(record).values()
+        differences, effect = differing(record).values(), estimand_words.in_full(settings)
         return {
             "posterior": FigureKind(
-                fit_figures.posterior,
+                effect_figures.posterior,
                 "results",
-                "The hazard ratio. The posterior is shaded where it lies in the alternative.",
+                f"The {effect}. The posterior is shaded where it lies in the alternative.",
                 shown=bool(with_an_effect(record)),
             ),
             "forest": FigureKind(
-                fit_figures.forest,
+                effect_figures.forest,
                 "results",
-                "The hazard ratio's posterior median under each prior. The dotted line is the margin.",
+                f"The {estimand_words.in_brief(settings)}'s posterior median under each prior. The dotted line is the "
+                "margin.",
                 shown=bool(with_an_effect(record)),
+            ),
+            "periods": FigureKind(
+                effect_figures.periods,
+                "results",
+                "The hazard ratio over time since entry: its posterior median in each period, with 95% intervals.",
+                shown=any(fit.periods for fit in fits),
+            ),
+            "subgroups": FigureKind(
+                effect_figures.subgroups,
+                "results",
+                f"The hazard ratio by subgroup under prior “{prior}”. {effect_tables.SUBGROUPS_DECIDE_NOTHING}",
+                shown=any(fit.subgroups for fit in fits),
             ),
             "studies": FigureKind(
                 difference_figures.studies,
@@ -202,7 +228,7 @@ class FitKind(ResultKind[FitRecord]):
         }
 
     def frames(self) -> dict[str, pd.DataFrame]:
-        record, by_file = self.record, super().frames()
+        record, by_file = self.record, super().frames() | effect_tables.frames(self.record)
         by_file["parameters.csv"] = frames.parameter_frame(record).reset_index()
         by_file["fits.csv"] = pd.DataFrame(
             {"prior": name, "probability": fit.probability, "success": fit.success, "dic": fit.deviance.dic}

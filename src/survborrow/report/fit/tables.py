@@ -1,24 +1,24 @@
 """The tables of a fit."""
 
-from collections.abc import Callable
+import math
 from operator import itemgetter
 
 from survborrow.analysis.records import Conflict, CriterionResult, FitRecord, IntervalChoice, Parameter, PriorFit, Range
 from survborrow.base.text import joined, stated
+from survborrow.inference.identification import VAGUE_COEFFICIENT_SD
+from survborrow.report import estimand_words
+from survborrow.report.estimand_words import better, bound_of, claim
 from survborrow.report.fit.answer import applied_stage, predictive
 from survborrow.report.fit.difference_words import differing, with_an_effect
 from survborrow.report.fit.tipping_words import a0_ratio, diagnosed, tipping_curves
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Table, table
-from survborrow.report.rule_words import better
 from survborrow.report.words import (
     BORROWED_SUBJECTS,
     DASH,
-    alternative,
     fixed,
     intervals_by_stratum,
     is_eventless,
-    lasting,
     number,
     probability,
     whole,
@@ -51,14 +51,21 @@ def overview(record: FitRecord) -> list[Table]:
     bounds, settings = (stage.efficacy, stage.futility), Recorded(record)
 
     def header(own: CriterionResult) -> str:
-        return f"That it is {better(settings.hypothesis)} {stated(own.hazard_ratio)}"
+        return f"That it is {better(settings)} {bound_of(own, settings)}"
+
+    estimand, is_ratio = settings.hypothesis.estimand, not settings.hypothesis.is_at_a_landmark
+    effect = "Hazard ratio" if is_ratio else estimand_words.heading("Difference", settings)
+
+    def estimate(lower: float | None, middle: float | None, upper: float | None) -> dict[str, str]:
+        low, own, high = (number(v) if is_ratio else estimand_words.figure(v, settings) for v in (lower, middle, upper))
+        return {effect: own, "95% interval": f"{low} to {high}"}
 
     def row(name: str, fit: PriorFit) -> dict[str, str]:
-        ratio, firth = fit.hazard_ratios["treatment"], fit.firth_probability
+        own, firth = fit.hazard_ratios["treatment"] if is_ratio else fit.estimands[estimand], fit.firth_probability
+        shown = estimate(own.lower, own.median, own.upper)
         return {
             "Prior": name,
-            "Hazard ratio": number(ratio.median) if firth is None else "no estimate",
-            "95% interval": _ends(ratio) if firth is None else "no estimate",
+            **(shown if firth is None else dict.fromkeys(shown, "no estimate")),
             "Probability": probability(fit.probability, *bounds),
             "Firth": DASH if firth is None else probability(firth, *bounds),
             **{header(own): probability(own.probability, own.needed) for own in fit.criteria},
@@ -69,15 +76,21 @@ def overview(record: FitRecord) -> list[Table]:
 
     if not (rows := [row(name, fit) for name, fit in fits.items()]):
         return []
-    notes = ["Each prior's hazard ratio is its posterior median, and its probability is that of the alternative."]
+    notes = [
+        f"Each prior's {estimand_words.in_full(settings)} is its posterior median, and its probability is that of the "
+        "alternative."
+    ]
     if any(fit.firth_probability is not None for fit in fits.values()):
         notes.append("Where Firth's figure is given it decides, since the probability mainly reflects the vague prior.")
         if stage.futility and not settings.is_from_first_version:
             notes.append("A stop for futility needs both below the bound.")
     if settings.informing and any(fit.borrowed_subjects for fit in fits.values()):
         notes.append(BORROWED_SUBJECTS)
-    if classical and (cox := classical.hazard_ratio):
-        rows.append({"Prior": "(Cox)", "Hazard ratio": number(cox.estimate), "95% interval": _ends(cox)})
+    if observed := record.kaplan_meier_estimands.get(estimand):
+        rows.append({"Prior": "(Kaplan-Meier)", **estimate(*observed.with_its_interval)})
+        notes.append("Kaplan-Meier's is of the new trial alone, unadjusted, with a confidence interval.")
+    if is_ratio and classical and (cox := classical.hazard_ratio):
+        rows.append({"Prior": "(Cox)", **estimate(cox.lower, cox.estimate, cox.upper)})
         notes.append("Cox's is of the new trial alone, with a confidence interval.")
     if classical and classical.log_rank_p_value is not None:
         p_value = probability(classical.log_rank_p_value, 0.05)
@@ -98,7 +111,8 @@ def classical(record: FitRecord) -> list[Table]:
         f"Both are {'stratified as the model is' if settings.strata[1:] else 'unstratified'}{adjusted}.": True,
         "The log-rank test is of a hazard ratio of 1, with the hypergeometric variance for tied events.": True,
         f"Cox's model takes ties by Efron's rule, and its p-value is Wald's, for the claim that "
-        f"{alternative(settings.hypothesis)}.": ratio,
+        f"{'the hazard ratio is below 1' if settings.hypothesis.is_at_a_landmark else claim(settings)}.": ratio,
+        "Neither is of the estimand that decides.": settings.hypothesis.is_at_a_landmark,
         "These data give Cox's model no finite estimate.": not ratio,
         "The p-values make no allowance for interim looks.": settings.design and settings.design.looks,
     }
@@ -114,48 +128,6 @@ def classical(record: FitRecord) -> list[Table]:
             "One-sided p": lambda r: DASH if r.p_value is None else probability(r.p_value, 0.025),
         },
         " ".join(note for note, applies in notes.items() if applies),
-    )
-
-
-def at_the_landmark(record: FitRecord) -> list[Table]:
-    settings = Recorded(record)
-    kinds: dict[str, tuple[str, Callable[[float | None], str]]] = {
-        "survival": ("Survival (%)", lambda share: fixed(100 * (share or 0), 1)),
-        "rmst": (f"Restricted mean ({settings.unit})", number),
-    }
-
-    observed = record.kaplan_meier_estimands
-    fitted: list[str | None] = [name for name, fit in record.fits.items() if "rmst" in "".join(fit.estimands)]
-    if fitted and "rmst" in "".join(observed):
-        fitted.append(None)
-
-    def column(end: str) -> Callable[[tuple[str | None, str]], str]:
-        def cell(place: tuple[str | None, str]) -> str:
-            name, shown = place[1] + end, kinds[place[1]][1]
-            if place[0] is None:
-                seen = observed.get(name)
-                return f"{shown(seen.estimate)} (SE {shown(seen.se)})" if seen else DASH
-            own = record.fits[place[0]].estimands.get(name)
-            return f"{shown(own.mean)} ({shown(own.lower)} to {shown(own.upper)})" if own else DASH
-
-        return cell
-
-    return table(
-        f"Survival and its restricted mean at {lasting(settings.model.landmark, settings.unit)}",
-        [(name, kind) for kind in kinds for name in fitted],
-        2,
-        {
-            "Prior": lambda place: place[0] or "(Kaplan-Meier)",
-            "Quantity": lambda place: kinds[place[1]][0],
-            "Control": column("[control]"),
-            "Treated": column("[treated]"),
-            "Treated less control": column("_difference"),
-        },
-        "Posterior means with 95% intervals, as if all "
-        f"{'the new trial' if settings.has_current else 'history'}'s subjects had that arm. They are the fitted "
-        "model's, and so assume proportional hazards: where the curves cross, they can show a gain that is not there. "
-        "The restricted mean is the mean time free of the event up to then."
-        + (" Kaplan-Meier's are of the new trial's arms alone, and assume no model." if None in fitted else ""),
     )
 
 
@@ -188,6 +160,8 @@ def _parameter_note(name: str, fit: PriorFit, settings: Recorded) -> str:
     ]
     if settings.covariates:
         notes.append("Hazards are a control's, at covariates of zero.")
+    if any(name.startswith("treatment[") for name in fit.parameters):
+        notes.append("The treatment's log hazard ratios are numbered by period.")
     if fit.differences:
         whose = "the new trial's" if settings.has_current else "those of a study yet to come"
         notes.append(
@@ -204,19 +178,26 @@ def _parameter_note(name: str, fit: PriorFit, settings: Recorded) -> str:
     return " ".join(notes)
 
 
-def _shown(name: str, parameter: Parameter) -> Parameter:
+def _ratios(fit: PriorFit) -> dict[str, Parameter]:
+    return {f"hazard_ratio[{own}]": ratio for own, ratio in fit.hazard_ratios.items()}
+
+
+def _shown(name: str, parameter: Parameter, fit: PriorFit) -> Parameter:
+    log_ratio = fit.parameters.get(name.removeprefix("hazard_ratio[")[:-1] if name in _ratios(fit) else name)
+    if fit.periods and "treatment" in name and log_ratio and (log_ratio.sd or math.inf) >= VAGUE_COEFFICIENT_SD:
+        return _NO_ESTIMATE  # an arm has no events in that period
     return _NO_ESTIMATE if "hazard[" in name and is_eventless(parameter) else parameter
 
 
 def parameters(record: FitRecord) -> list[Table]:
     tables, settings = [], Recorded(record)
     for name, fit in record.fits.items():
-        rows = fit.parameters | {f"hazard_ratio[{own}]": ratio for own, ratio in fit.hazard_ratios.items()}
+        rows = fit.parameters | _ratios(fit)
         cured = {own: value for own, value in fit.estimands.items() if own.startswith("cured[")}
         uninformed = () if name in with_an_effect(record) else ("treatment", "hazard_ratio[treatment]")
         tables += table(
             f"Posterior under prior {name}",
-            [(own, _shown(own, value)) for own, value in (rows | cured).items() if own not in uninformed],
+            [(own, _shown(own, value, fit)) for own, value in (rows | cured).items() if own not in uninformed],
             1,
             {
                 "Parameter": lambda i: i[0],
@@ -246,6 +227,9 @@ def sensitivity(record: FitRecord) -> list[Table]:
             conflicts.setdefault(known, []).extend([name] if weighted else [])
     too_high = "history's hazards are too high for reasons that were not measured"
     too_high = "the benchmark's hazard is too high" if Recorded(record).hypothesis.benchmark else too_high
+    flattered = (
+        "difference look too high" if Recorded(record).hypothesis.is_at_a_landmark else "hazard ratio look too low"
+    )
     firth = len({row.arm for row in record.data if row.data_set == "current" and row.events}) < 2
     return (
         table(
@@ -289,7 +273,7 @@ def sensitivity(record: FitRecord) -> list[Table]:
                 "Prior": lambda i: i[0],
                 "Verdict changes at a factor of": lambda i: joined(f"{at:.3g}" for at in i[1].crossings),
             },
-            f"The factor, from 1/4 to 4, by which {too_high}. Above 1, that makes the hazard ratio look too low.",
+            f"The factor, from 1/4 to 4, by which {too_high}. Above 1, that makes the {flattered}.",
         )
         + table(
             "Prior-data conflict",

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from survborrow.base.text import counted
 from survborrow.planning.records import LookForecast, PredictionRecord, PredictionRow
+from survborrow.report import estimand_words
 from survborrow.report.fit.answer import futility_sentences, predictive, stage_sentence
 from survborrow.report.power.decisions import BOUNDARIES
 from survborrow.report.recorded import Recorded
@@ -90,7 +91,8 @@ def forecast_answer(record: PredictionRecord) -> list[str]:
             )
         looks = [_analysis(look, settings) for look in row.looks[:-1] if settings.blinded]
         sentences += [f"{look[0].upper()}{look[1:]}." for look in looks]
-    sentences += [] if settings.blinded else criteria(settings.hypothesis)
+    sentences += [] if settings.blinded else estimand_words.decided_on(settings) + criteria(settings)
+    sentences += estimand_words.short_of_the_landmark((row.short_of_landmark_share for row in record.rows), "forecasts")
     if settings.dropout_as_observed:
         sentences.append("The design states no dropout, so subjects are taken to leave at the rate seen so far.")
     return list(dict.fromkeys(sentences)) + ([_BLINDED] if settings.blinded else [])

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from survborrow.base.text import counted, joined, stated
 from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow
+from survborrow.report import estimand_words
 from survborrow.report.power.decisions import wrong_benchmark
 from survborrow.report.power.scenario_words import baseline_is_historys, effect_varies, rate_name, under
 from survborrow.report.recorded import Recorded
@@ -74,6 +75,21 @@ def result_sentences(record: PowerRecord) -> list[str]:
     span = f"from {sizes[0]:,} to {sizes[-1]:,}" if sizes[1:] else f"all with {sizes[0]:,}"
     planned = "planned " if settings.fixed_duration and settings.noun == "events" else ""
     return [f"The table compares {len(designs)} designs, {span} {planned}{settings.noun}."]
+
+
+def estimand_sentences(rows: list[PowerRow], settings: Recorded) -> list[str]:
+    """What is decided on, its true value in each scenario, and how often it cannot be known."""
+    if not (opening := estimand_words.decided_on(settings)):
+        return []
+    truths = {row.scenario: row.true_estimand for row in rows if row.scenario in settings.scenarios}
+    values = joined(
+        f"{estimand_words.figure(value, settings)} {under(name, settings)}" for name, value in truths.items()
+    )
+    return [
+        *opening,
+        *([f"In {estimand_words.unit(settings)}, the true difference is {values}."] if truths else []),
+        *estimand_words.short_of_the_landmark((row.short_of_landmark_share for row in rows), "trials"),
+    ]
 
 
 def further_results(record: PowerRecord) -> list[str]:
@@ -147,7 +163,7 @@ def gain_sentences(record: PowerRecord) -> list[str]:
         where = " where the treatment works" if pairs else ""
         sentences.append(
             f"In precision, borrowing is worth about {_span(subjects, whole)} subjects{where}: "
-            "a trial without it would need that many more for as precise a hazard ratio."
+            f"a trial without it would need that many more for as precise a {estimand_words.in_brief(settings)}."
         )
         sentences += more_than_history_has(max(subjects), record)
     return sentences + _why_power_is_lost(pairs, settings)
@@ -159,7 +175,7 @@ def _at_the_boundary(record: PowerRecord, row: PowerRow, settings: Recorded) -> 
     averaged = f"That is {under(row.scenario, settings)}."
     for own in record.sensitivity:
         same = (own.prior, settings.size_of(own), own.hazard_multiplier) == (row.prior, settings.size_of(row), 1)
-        if same and math.isclose(own.hazard_ratio, settings.hypothesis.ratio):
+        if same and settings.is_on_the_margin(own):
             return [f"{averaged} At the null boundary, with no drift, it is {percent(own.reject_rate, 2)}."]
     return [f"{averaged} At the null boundary it can be much higher."]
 

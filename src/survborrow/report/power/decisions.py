@@ -48,8 +48,8 @@ def wrong_benchmark(record: DesignRecord, settings: Recorded) -> list[str]:
     flattering = [
         row
         for row in record.sensitivity
-        if math.isclose(row.hazard_ratio, hypothesis.ratio) and row.hazard_multiplier != 1
-        if (row.hazard_multiplier < 1) == (hypothesis.better == "lower")
+        if settings.is_on_the_margin(row) and row.hazard_multiplier != 1
+        if (row.hazard_multiplier < 1) == hypothesis.lower_is_better
     ]
     if not (flattering and settings.scenarios[settings.grid_scenario].has_the_baseline_of(own)):
         return []

@@ -214,7 +214,7 @@ def decisions(record: DesignRecord, canvas: Canvas) -> None:
         for index, (label, values) in enumerate(rates.items()):
             points = [(row.hazard_ratio, rate, mcse(rate, row.trials)) for row, rate in zip(own, values, strict=True)]
             entries[label] = rate_curve(ax, points, index)
-        for condition in settings.hypothesis.conditions:
+        for condition in () if settings.hypothesis.is_at_a_landmark else settings.hypothesis.conditions:
             entries["a condition's hazard ratio"] = ax.axvline(math.exp(condition.bound), **GUIDE)
         ratio_axis(ax, [row.hazard_ratio for row in own], "True hazard ratio")
         ax.set(title=text(title), ylabel="Chance of the decision", ylim=(0, 1))
@@ -222,8 +222,7 @@ def decisions(record: DesignRecord, canvas: Canvas) -> None:
 
 
 def drift(record: DesignRecord, canvas: Canvas) -> None:
-    boundary = Recorded(record).hypothesis.ratio
-    rows = [row for row in record.sensitivity if math.isclose(row.hazard_ratio, boundary, rel_tol=1e-9, abs_tol=1e-11)]
+    rows = list(filter(Recorded(record).is_on_the_margin, record.sensitivity))
     ax, entries = _sensitivity_lines(record, canvas, rows, "hazard_multiplier")
     ratio_axis(ax, [row.hazard_multiplier for row in rows], _DRIFT)
     ax.set(ylabel="Type I error at the null boundary" if rows[0].is_null else "Chance of success", ylim=(0, None))

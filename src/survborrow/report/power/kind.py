@@ -51,7 +51,7 @@ class DesignKind(ResultKind[D]):
         record, settings = self.record, self.settings
         kinds: dict[str, FigureKind] = {}
         whose = f"the baseline of scenario “{settings.grid_scenario}”"
-        if len({row.hazard_ratio for row in record.sensitivity}) > 1:
+        if len({row.hazard_ratio for row in record.sensitivity if row.hazard_multiplier == 1}) > 1:
             kinds["hazard_ratio"] = FigureKind(
                 design_figures.hazard_ratio,
                 "sensitivity",
@@ -91,8 +91,9 @@ class PowerKind(DesignKind[PowerRecord]):
 
     def findings(self) -> list[Block]:
         result = power_answer.result_sentences(self.record)
+        result += power_answer.estimand_sentences(self.record.rows, self.settings)
         return [
-            *led("Result.", result + criteria(self.settings.hypothesis) + interval_sentences(self.record)),
+            *led("Result.", result + criteria(self.settings) + interval_sentences(self.record)),
             *power_answer.overview(self.record),
             *decision_table(self.record.rows, self.settings),
             *led(GAIN, power_answer.gain_sentences(self.record)),

@@ -12,6 +12,7 @@ from survborrow.design.scenarios import (
     PointScenario,
     TruncatedScenario,
 )
+from survborrow.model.settings import Model
 from survborrow.planning.meaning import meaning
 from survborrow.planning.records import PowerRow
 from survborrow.report.recorded import Recorded, RecordedDraws
@@ -130,8 +131,17 @@ def describe(scenario: BaseScenario, settings: Recorded) -> str:
     return "; ".join(parts)
 
 
-def breaks_the_model(scenario: BaseScenario) -> bool:
-    changing = scenario.effect_over_time is not None and len(set(scenario.effect_over_time.shares)) > 1
+def _changes_unforeseen(scenario: BaseScenario, model: Model) -> bool:
+    """Whether the effect changes at a time at which the model's cannot."""
+    if not (effect := scenario.effect_over_time):
+        return False
+    foreseen = model.stated_points if model.effect_change_points == "all" else model.effect_points
+    changes = zip(effect.starts[1:], effect.shares, effect.shares[1:], strict=False)
+    return any(before != after and start not in foreseen for start, before, after in changes)
+
+
+def breaks_the_model(scenario: BaseScenario, settings: Recorded) -> bool:
+    changing = _changes_unforeseen(scenario, settings.model)
     no_effect = isinstance(scenario, PointScenario) and scenario.effect == 0
     return (changing and not no_effect) or scenario.cured_share > 0 or scenario.weibull_shape != 1
 

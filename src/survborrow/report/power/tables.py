@@ -6,6 +6,7 @@ from typing import Any
 from survborrow.base.text import counted, stated
 from survborrow.planning.meaning import NEITHER, POWER, TYPE_ONE
 from survborrow.planning.records import DesignRecord, PowerRow, SizeRecord, SizeRow
+from survborrow.report import estimand_words
 from survborrow.report.power.decisions import BOUNDARIES
 from survborrow.report.power.scenario_words import breaks_the_model, rate_name
 from survborrow.report.recorded import Recorded
@@ -35,6 +36,7 @@ def _rates_note(rows: list[PowerRow], settings: Recorded) -> str:
         BOUNDARIES: any(r.critical_hazard_ratio and not r.looks for r in rows),
         f"Durations are in {settings.unit}.": True,
         "Short: trials that reach the final analysis below their event target.": any(r.short_share for r in rows),
+        estimand_words.SHORT_OF_THE_LANDMARK: any(r.short_of_landmark_share for r in rows),
         "Separated: trials whose propensity model needed a penalty.": any(r.separated_trials for r in rows),
         "Mean a0: the posterior mean, averaged over the trials.": any(r.mean_a0 for r in rows),
     }
@@ -42,23 +44,26 @@ def _rates_note(rows: list[PowerRow], settings: Recorded) -> str:
 
 
 def _estimation(rows: list[PowerRow], settings: Recorded) -> list[Table]:
-    changing = any(scenario.effect_over_time and breaks_the_model(scenario) for scenario in settings.scenarios.values())
+    is_ratio = not settings.hypothesis.is_at_a_landmark
+    changing = any(own.effect_over_time and breaks_the_model(own, settings) for own in settings.scenarios.values())
     return table(
-        "Estimation of the log hazard ratio",
+        f"Estimation of the {'log ' * is_ratio}{estimand_words.in_full(settings)}",
         [(row, row.estimates) for row in rows if row.estimates],
         2,
         {
             "Scenario": lambda i: i[0].scenario,
             "Prior": lambda i: i[0].prior,
             _size_header(settings): lambda i: count(settings.size_of(i[0])),
-            "Mean estimate": lambda i: fixed(i[1].posterior_means["treatment"]),
+            "Mean estimate": lambda i: fixed(
+                i[1].posterior_means["treatment" if is_ratio else settings.hypothesis.estimand]
+            ),
             "Bias": lambda i: fixed(i[1].bias),
             "RMSE": lambda i: fixed(i[1].rmse),
             "95% coverage": lambda i: percent(i[1].coverage),
             "Mean width of the 95% interval": lambda i: fixed(i[1].mean_interval_width, 3),
         },
         "The estimate is the posterior mean at the trial's last analysis."
-        + (" An effect that changes over time is compared with its full size." if changing else ""),
+        + (" An effect that changes over time is compared with its full size." if changing and is_ratio else ""),
     )
 
 
@@ -72,6 +77,8 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
         _size_header(settings): lambda r: count(settings.size_of(r)),
         "Rate ± error": lambda r: with_error(r.reject_rate, r.mcse),
         "Meaning": lambda r: _SHORT_NAMES[rate_name(r, settings)],
+        estimand_words.heading("True difference", settings): lambda r: estimand_words.figure(r.true_estimand, settings),
+        "Short of the landmark": lambda r: percent(r.short_of_landmark_share or None),
         "Ignoring futility": lambda r: fixed(r.reject_rate_ignoring_futility),
         "HR for success": lambda r: fixed(None if r.looks else r.critical_hazard_ratio, 3),
         "Correct if success": lambda r: with_error(r.correct_given_success, r.correct_given_success_mcse),
@@ -105,6 +112,7 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
             "Futility bound": lambda i: threshold(i[1].futility),
             "HR for futility": lambda i: fixed(i[1].futility_hazard_ratio, 3),
             "Skipped": lambda i: percent(i[1].skipped_share),
+            "Short of the landmark": lambda i: percent(i[1].short_of_landmark_share or None),
             "Stop, success": lambda i: percent(i[1].efficacy_share, 2),
             "Stop, failure": lambda i: percent(i[1].futility_share, 2),
             "Mean time": lambda i: number(i[1].mean_time),
@@ -117,6 +125,7 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
         )
         + (" A failure there may be a decision to consider." if settings.hypothesis.criteria else "")
         + (" Skipped is of the trials that come so far." if any(o.skipped_share is not None for o in looks) else "")
+        + (f" {estimand_words.SHORT_OF_THE_LANDMARK}" if any(own.short_of_landmark_share for own in looks) else "")
         + (f" {BOUNDARIES}" if any(own.critical_hazard_ratio or own.futility_hazard_ratio for own in looks) else ""),
     )
     return table(title, rows, 2, rates, _rates_note(rows, settings)) + stopping + _estimation(rows, settings)
@@ -240,12 +249,16 @@ def sensitivity(record: DesignRecord) -> list[Table]:
     if not record.sensitivity:
         return []
     settings = Recorded(record)
-    rates = {(r.prior, settings.size_of(r), r.hazard_multiplier, r.hazard_ratio): r for r in record.sensitivity}
+    moves = bool(settings.hypothesis.margin_difference)  # the margin's hazard ratio, with the drift; 0 stands for it
+    rates = {
+        (r.prior, settings.size_of(r), r.hazard_multiplier, 0.0 if moves and r.on_the_margin else r.hazard_ratio): r
+        for r in record.sensitivity
+    }
     ratios, lines = sorted({place[3] for place in rates}), sorted({place[:3] for place in rates})
     digits = next(n for n in range(4, 18) if len({f"{ratio:.{n}g}" for ratio in ratios}) == len(ratios))
 
     def column(ratio: float) -> Callable[[tuple[str, int, float]], str]:
-        return lambda line: fixed(rates[*line, ratio].reject_rate, 3)
+        return lambda line: fixed(own.reject_rate, 3) if (own := rates.get((*line, ratio))) else DASH
 
     return table(
         "Chance of success by true hazard ratio (HR) and drift",
@@ -255,7 +268,7 @@ def sensitivity(record: DesignRecord) -> list[Table]:
             "Prior": lambda line: line[0],
             _size_header(settings): lambda line: count(line[1]),
             "Drift": lambda line: f"× {stated(line[2])}",
-            **{f"HR {ratio:.{digits}g}": column(ratio) for ratio in ratios},
+            **{f"HR {ratio:.{digits}g}" if ratio else "On the margin": column(ratio) for ratio in ratios},
         },
         f"The baseline and the effect's time course are those of scenario “{settings.grid_scenario}”. Drift "
         f"multiplies that baseline hazard, in place of the scenario's own multiplier. Each figure is from "

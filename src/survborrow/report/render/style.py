@@ -114,17 +114,18 @@ def rate_curve(ax: Axes, points: Sequence[tuple[float, float, float]], index: in
     return ax.plot(place, value, **look)[0]
 
 
-def ratio_axis(ax: Axes, values: Iterable[float], label: str) -> None:
+def ratio_axis(ax: Axes, values: Iterable[float], label: str, *, upright: bool = False) -> None:
     """A log axis with plain numbers."""
     low, *_, high = sorted([*values] * 2)
     low, high = low / 1.06, high * 1.06
     steps = [1, 1.1, 1.2, 1.3, 1.5, 2, 2.5, 3, 4, 5, 6, 7, 8, 9] if high / low < 3 else [1, 1.5, 2, 3, 5, 7]
     steps = steps if high / low < 12 else [1, 2, 5] if high / low < 1000 else [1]
     ticks = [tick for power in range(-5, 6) for step in steps if low <= (tick := step * 10.0**power) <= high]
-    ax.set_xscale("log")
-    ax.set_xticks(ticks, [f"{tick:.3g}" for tick in ticks])
-    ax.set_xticks([], minor=True)
-    ax.set(xlim=(low, high), xlabel=label)
+    which, axis = ("y", ax.yaxis) if upright else ("x", ax.xaxis)
+    ax.set(**{f"{which}scale": "log"})
+    axis.set_ticks(ticks, [f"{tick:.3g}" for tick in ticks])
+    axis.set_ticks([], minor=True)
+    ax.set(**{f"{which}lim": (low, high), f"{which}label": label})
 
 
 def grouped(items: Iterable[Any], by: Callable[[Any], Any]) -> dict[Any, list[Any]]:

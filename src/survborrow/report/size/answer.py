@@ -8,6 +8,7 @@ from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
 from survborrow.planning.sample_size.search import is_rough
 from survborrow.priors.tuning import TUNING_WORDS
+from survborrow.report.estimand_words import on_the_margin
 from survborrow.report.power.scenario_words import rate_name, under
 from survborrow.report.recorded import Recorded
 from survborrow.report.rule_words import futility_conditions
@@ -131,7 +132,7 @@ def _chances(row: SizeRow, null: PowerRow, alternative: PowerRow, settings: Reco
     bound, names = settings.search.type_one_error, [rate_name(own, settings) for own in (alternative, null)]
     works = "If the treatment works as assumed, " if names[0] == POWER else ""
     fails = "If the treatment does not work, " if names == [POWER, TYPE_ONE] else ""
-    fails = "If the claim is untrue, " if fails and settings.hypothesis.margin else fails
+    fails = "If the claim is untrue, " if fails and settings.hypothesis.bound else fails
     sentences = [
         f"{works}the chance of success is {percent(row.power)} "
         f"({'the power, ' if names[0] == POWER else ''}{under(alternative.scenario, settings)}).",
@@ -165,7 +166,7 @@ def _other_errors(row: SizeRow, settings: Recorded) -> dict[str, bool]:
     above = (row.boundary_error or 0) - 3 * (row.boundary_error_mcse or 0) > settings.search.type_one_error
     if above or row.boundary_error != row.type_one_error:
         sentences[
-            f"With a true hazard ratio of exactly {settings.hypothesis.ratio:.4g}, the null boundary, the type I error "
+            f"With {on_the_margin(settings)}, the null boundary, the type I error "
             f"is {percent(row.boundary_error, 2)}{', which is above the bound' if above else ''}."
         ] = above
     return sentences
@@ -229,7 +230,7 @@ def comparison(record: SizeRecord) -> Advice:
     gain = [sentence for row in borrowing for sentence in advice(record, row).gain]
     worst = max(borrowing, key=lambda row: row.boundary_error or 0)
     risk = [
-        f"With a true hazard ratio of exactly {settings.hypothesis.ratio:.4g}, the type I error is up to "
+        f"With {on_the_margin(settings)}, the type I error is up to "
         f"{percent(worst.boundary_error, 2)}, under “{worst.prior}”."
     ]
     if ends := settings.search.drift_range:

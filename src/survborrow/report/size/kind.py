@@ -28,7 +28,8 @@ class SizeKind(DesignKind[SizeRecord]):
         design = (
             advice.design
             + size_answer.other_choices(record)
-            + criteria(settings.hypothesis) * bool(record.confirmation)
+            + power_answer.estimand_sentences(record.confirmation, settings)
+            + criteria(settings) * bool(record.confirmation)
             + size_answer.looks_in_brief(record)
             + interval_sentences(record)
             + size_answer.roughness(record)

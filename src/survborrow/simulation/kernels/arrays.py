@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from survborrow.base.arrays import Flags, Floats, Ints
+from survborrow.inference.kernels.landmark import Landmark
 from survborrow.inference.kernels.propensity import Propensity
 from survborrow.jit.compiler import arrays
 from survborrow.model.kernels.tables import Subjects, Tables
@@ -59,7 +60,7 @@ class HazardOverTime(NamedTuple):
 @arrays
 class Parameters(NamedTuple):
     beta: Floats  # (trials, P)
-    hazard: Floats  # (trials, S, K), at the layout's origin
+    hazard: Floats  # (trials, S, K), at the layout's origin; or (trials, 2S, K), by stratum and arm
 
 
 @arrays
@@ -100,13 +101,15 @@ class TrialData(NamedTuple):
     share: Floats  # (2, N): of each component in its prior's posterior; and scratch
     below: Floats
     balancing: Balancing
+    plain: Tables  # which are tabulated; the same as `tables`, unless those are spread from them
+    landmark: Landmark
 
 
 @arrays
 class Questions(NamedTuple):
     """What the decision rule wants to know of each analysis."""
 
-    bounds: Floats  # (looks, B), on the log hazard ratio: the conditions', and then any for futility. NaN for none
+    bounds: Floats  # (looks, B), the conditions' on the effect, and then any for futility. NaN for none
     needed: Floats  # the normal score of the probability that each further condition needs
     side: float  # 1 if a lower hazard ratio is better, and otherwise −1
     predictive: Floats  # (looks,): the futility bound on the predictive probability; NaN for none
@@ -118,9 +121,9 @@ class Questions(NamedTuple):
 class Projection(NamedTuple):
     """The events that are expected of the rest of a trial. A group is an arm of a stratum, and there are G."""
 
-    hazard: Floats  # (S, K)
-    risk: Floats  # (G,): the mean relative risk
-    slope: Floats  # (G,): of its logarithm, in the log hazard ratio
+    hazard: Floats  # (G, K)
+    risk: Floats  # (G,): the covariates' mean relative risk
+    slope: Floats  # (G,): of its logarithm, in the effect
     events: Floats  # (G, K)
     subjects: Floats  # (G, ...): by their follow-up so far, in steps
     chance: Floats  # (G, ...): of an event in each step of follow-up, from entry
@@ -134,11 +137,13 @@ class Completion(NamedTuple):
 
     projection: Projection
     exposure: Floats  # (3, K, R); `endings.py` names the layers of this and the next two
-    cells: Floats  # (5, S, K)
+    cells: Floats  # (2, G, K)
     rows: Floats  # (3, R)
+    counts: Floats  # (3, S, K): the events, those of the treated, and the time at risk so far
     score: Floats  # (P,): so far
+    x: Floats  # (P,): scratch
     mode: Floats  # (P,)
-    direction: Floats  # (P,): how the coefficients move with the log hazard ratio
+    direction: Floats  # (P,): how the coefficients move with the effect
     nodes: Floats  # (..., 1 + conditions): the log density of an ending, and each condition's normal score there
     endings: (
         Floats  # (4, ...): each one's mass, the ends of the main condition's score, and the share that meets the rest
@@ -162,6 +167,7 @@ class Analyses(NamedTuple):
     enrolled: Ints
     target_date: Floats  # (trials,) in a forecast, and otherwise empty
     separated: Flags  # whether the propensity model needed its penalty
+    extrapolated: Flags  # whether an arm is short of the estimand's landmark
 
     @property
     def decisive(self) -> Floats:
@@ -174,6 +180,7 @@ class Estimates(NamedTuple):
     """The last axis of `values` is empty if none are wanted."""
 
     origin: Floats
+    truth: Floats  # each trial's effect
     values: Floats  # (analyses, priors, ...): the posterior means of β and of the hazards, and then those below
 
 

@@ -9,7 +9,7 @@ from survborrow.jit.compiler import kernel, step
 from survborrow.jit.kernels.vector_math import copy, exp, log
 from survborrow.simulation.kernels import streams
 from survborrow.simulation.kernels.arrays import Cohort, Continuation, Enrolled, HazardOverTime, Pool, Protocol
-from survborrow.simulation.kernels.generate import NEVER, cumulative, generate, invert
+from survborrow.simulation.kernels.generate import NEVER, cumulative, generate, hazard_row, invert
 from survborrow.simulation.kernels.streams import stream_seed, uniform
 
 _DRAWS = 4  # for each subject: one for the event, and three for losses
@@ -82,7 +82,8 @@ def complete(
     for group in range(len(old.bounds)):
         cohort.bounds[group] = old.bounds[group] + new.bounds[group]
     for group in range(len(old.bounds) - 1):
-        _follow_on(protocol, over_time.starts[group // 2], beta, hazard[group // 2], key, group, old, cohort)
+        own = hazard[hazard_row(hazard, cohort, group)]
+        _follow_on(protocol, over_time.starts[group // 2], beta, own, key, group, old, cohort)
         shift = old.bounds[group + 1]
         for i in range(old.bounds[group], shift):
             cohort.source[new.bounds[group] + i] = len(pool.x) + i

@@ -220,6 +220,12 @@ def _first_of_event_and_loss(entry: Floats, time: Floats, loss: Floats, too_late
         time[i] = min(event, loss[i])
 
 
+@inline_step
+def hazard_row(hazard: Floats, cohort: Cohort, group: int) -> int:
+    """A truth has hazards for each stratum, or for each arm of each."""
+    return group if len(hazard) == len(cohort.bounds) - 1 else group // 2
+
+
 @kernel
 def generate(
     protocol: Protocol,
@@ -235,6 +241,6 @@ def generate(
     """Fill the cohort, and the columns of `x` from `offset` on."""
     _enroll(protocol, pool, key, cohort)
     for group in range(len(cohort.bounds) - 1):
-        _event_times(pool, over_time, beta, hazard[group // 2], key, group, cohort, x, offset)
+        _event_times(pool, over_time, beta, hazard[hazard_row(hazard, cohort, group)], key, group, cohort, x, offset)
     _loss_times(protocol, key, cohort)
     _first_of_event_and_loss(cohort.entry, cohort.time, cohort.loss, min(protocol.cure_after, NEVER), cohort.event_date)

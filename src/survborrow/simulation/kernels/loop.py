@@ -12,6 +12,7 @@ from survborrow.inference.kernels.mixture import Priors, integrate_prior
 from survborrow.jit.compiler import kernel, step
 from survborrow.jit.kernels.selection import select
 from survborrow.jit.kernels.vector_math import fill
+from survborrow.model.kernels.periods import insert_points, spread
 from survborrow.model.kernels.tables import pool_change_points, tabulate
 from survborrow.simulation.kernels import streams
 from survborrow.simulation.kernels.arrays import (
@@ -27,6 +28,7 @@ from survborrow.simulation.kernels.arrays import (
     Questions,
     TrialData,
 )
+from survborrow.simulation.kernels.at_landmark import answer_at_landmark
 from survborrow.simulation.kernels.balancing import rebalance
 from survborrow.simulation.kernels.continuation import complete
 from survborrow.simulation.kernels.cut import analysis_date, cut
@@ -54,7 +56,7 @@ def _answer(
     done, share, bound = True, data.share[0], bounds[which]
     for prior in range(len(priors.rule)):
         for j in range(len(work.newton.beta)):
-            work.newton.beta[j] = truth[j] if j < data.tables.own else 0.0
+            work.newton.beta[j] = truth[j] if j < data.plain.own else 0.0
         status, below, error, _ = integrate_prior(data.tables, priors, prior, bound, work, share, data.below, sampling)
         analyses.below[row, prior, which] = below
         if status != FAST and priors.firth[prior] >= 0:
@@ -76,8 +78,7 @@ def _answer(
 def _analyse(
     data: TrialData,
     priors: Priors,
-    bounds: Floats,
-    known_hazard: float,
+    questions: Questions,
     truth: Floats,
     work: Workspace,
     sampling: Sampling,
@@ -86,17 +87,29 @@ def _analyse(
     row: int,
 ) -> bool:
     """Return whether nothing is left for Python. The margin comes last, since its components' weights are kept."""
+    periods, bounds, done = data.landmark.periods, questions.bounds[row % len(questions.bounds)], True
     if len(data.intervals):
         pool_change_points(data.subjects, data.intervals, data.cuts, data.pooled)
+        if len(periods.points):
+            insert_points(periods.points, data.cuts)
     for data_set in data.recut:
-        tabulate(data.subjects, data_set, data.cuts, data.tables)
+        tabulate(data.subjects, data_set, data.cuts, data.plain)
+        if periods.landmark:
+            spread(data.plain, data_set, data.cuts, periods, data.tables)
     fill(work.integrals.margin, math.nan)
-    done = True
-    for which in range(len(bounds) - 1, -1, -1):
+    on_the_estimand = 1 + len(questions.needed) if periods.landmark else 0
+    for which in range(len(bounds) - 1, on_the_estimand - 1, -1):
         if not math.isnan(bounds[which]):
             done &= _answer(data, priors, bounds, which, truth, work, sampling, estimates, analyses, row)
+    if on_the_estimand:
+        effect = estimates.truth[row // len(questions.bounds)]
+        done &= answer_at_landmark(
+            data, priors, bounds[:on_the_estimand], effect, work, sampling, estimates, analyses, row
+        )
     if row < len(analyses.alone) and data.tables.own == 1:
-        analyses.alone[row] = two_arm_estimate(data.tables, known_hazard, min(max(work.newton.beta[0], -3.0), 3.0))
+        analyses.alone[row] = two_arm_estimate(
+            data.tables, questions.known_hazard, min(max(work.newton.beta[0], -3.0), 3.0)
+        )
     elif row < len(analyses.alone):
         analyses.alone[row] = adjusted_estimate(data.tables, priors.components, work)
     return done
@@ -149,10 +162,8 @@ def simulate_trials(
             elif len(priors.rule):
                 if len(data.balancing.sets):
                     analyses.separated[row] = rebalance(data.balancing, cohort, date, data.subjects)
-                bounds, least = questions.bounds[look], questions.predictive[look]
-                done = _analyse(
-                    data, priors, bounds, questions.known_hazard, beta, work, sampling, estimates, analyses, row
-                )
+                done = _analyse(data, priors, questions, beta, work, sampling, estimates, analyses, row)
+                least = questions.predictive[look]
                 for prior in range(0 if math.isnan(least) else len(priors.rule)):
                     analyses.prospect[row, prior] = prospect(
                         data, priors, prior, questions, least, protocol, cohort, date, work, sampling, rest

@@ -1,11 +1,12 @@
 """The predictive probability of success at a look.
 
 The rest of the trial is given its expected events. What is left to chance is the time at risk that they take, and that
-matters in one direction, in which the data say more of the log hazard ratio. A few endings on a line in that direction
+matters in one direction, in which the data say more of the effect. A few endings on a line in that direction
 are analysed as a final analysis is, under the prior itself. The evidence of each says how likely it is.
 
-One line is enough, unless the prior weighs borrowed controls by their fit, which depends on every cell. Lines are then
-laid through endings that are drawn at random, until it is clear on which side of its bound the probability lies.
+One line is enough, unless the prior weighs borrowed controls by their fit, or the estimand is at a landmark. Both
+depend on every cell. Lines are then laid through random endings, until it is clear on which side of its bound the
+probability is.
 """
 
 import math
@@ -14,6 +15,7 @@ import numpy as np
 
 from survborrow.base.arrays import Floats
 from survborrow.inference.kernels.arrays import Sampling, Workspace
+from survborrow.inference.kernels.landmark import effect_below, weigh_parts
 from survborrow.inference.kernels.mixture import Priors, integrate_prior
 from survborrow.jit.compiler import kernel, step, vector_step
 from survborrow.jit.kernels.vector_math import exp, fill, normal_cdf, normal_score
@@ -32,7 +34,6 @@ from survborrow.simulation.kernels.projection import project
 
 REACH, PARTS = 9, 6  # the most nodes on each side of a line's start; and the endings between two nodes
 _STEP, _MIXTURE_STEP, _DROP = 1.5, 1.1, 4.0  # between nodes, in sd; and the fall of the log density at which they end
-_WIDEST_SD = 3.0  # of an effect that the data bound
 _CERTAIN = 5.5  # a normal score
 _FEWEST_LINES, _LEAST_SD, _CLEAR = 4, 0.15, 2.5  # the sd is between lines, and the last is in standard errors
 _GOLDEN = (math.sqrt(5.0) - 1.0) / 2.0
@@ -93,6 +94,24 @@ def chance_of_success(rest: Completion, threshold: float) -> float:
     return _chance(rest, 0, normal_score(threshold))
 
 
+@step
+def _analyse_ending(
+    data: TrialData, priors: Priors, prior: int, questions: Questions, work: Workspace, sampling: Sampling, node: Floats
+) -> None:
+    """Its log evidence, and each condition's normal score."""
+    tables, landmark, share = data.tables, data.landmark, data.share[1]
+    fill(work.integrals.margin, math.nan)
+    if landmark.periods.landmark:
+        node[0] = weigh_parts(tables, priors, prior, data.cuts, work, share, data.below, sampling, landmark)[1]
+    for j in range(len(node) - 1):
+        if landmark.periods.landmark:
+            below = effect_below(landmark.parts, questions.bounds[-1, j])
+        else:
+            found = integrate_prior(tables, priors, prior, questions.bounds[-1, j], work, share, data.below, sampling)
+            below, node[0] = found[1], found[3]
+        node[1 + j] = questions.side * normal_score(below)
+
+
 @kernel
 def _lay_line(
     data: TrialData,
@@ -106,19 +125,14 @@ def _lay_line(
     rest: Completion,
 ) -> None:
     """Outwards from an ending, for as long as the endings are likely."""
-    tables, nodes, highest, low, high = data.tables, rest.nodes, -math.inf, REACH + 1, REACH
-    tilt = add_events(tables, rest)
+    nodes, highest, low, high = rest.nodes, -math.inf, REACH + 1, REACH
+    tilt = add_events(data.plain, rest)
     for side in range(1, -2, -2):
         for place in range(REACH - (side < 0), REACH + side * (REACH + 1), side):
             effect, node = (place - REACH) * stride, nodes[place]
-            end_with(tables, drawn, effect, rest)
-            fill(work.integrals.margin, math.nan)
-            for j in range(len(node) - 1):
-                found = integrate_prior(
-                    tables, priors, prior, questions.bounds[-1, j], work, data.share[1], data.below, sampling
-                )
-                node[0] = found[3] - effect * tilt  # the density is of the log time at risk
-                node[1 + j] = questions.side * normal_score(found[1])
+            end_with(data, drawn, effect, rest)
+            _analyse_ending(data, priors, prior, questions, work, sampling, node)
+            node[0] -= effect * tilt  # the density is of the log time at risk
             if math.isnan(node[0]):
                 break
             low, high, highest = min(low, place), max(high, place), max(highest, node[0])
@@ -126,7 +140,7 @@ def _lay_line(
                 break
         if low > REACH:
             break
-    restore(tables, rest)
+    restore(data, rest)
     _add_endings(nodes[low : high + 1], questions.needed, highest, rest)
 
 
@@ -157,7 +171,7 @@ def _lay_random_lines(
     for line in range(1, rest.endings.shape[1] // (2 * REACH * PARTS) + 1):
         level = (level + _GOLDEN) % 1.0  # which deals the lines out evenly among the components
         seed, before = streams.stream_seed(key, streams.ENDINGS, line), rest.laid[0]
-        if draw_ending(data.tables, priors.components, first + _component_at(share, level), seed, work, rest):
+        if draw_ending(data, priors.components, first + _component_at(share, level), seed, work, rest):
             _lay_line(data, priors, prior, questions, True, stride, work, sampling, rest)
         chance = _chance(rest, before, normal_score(questions.threshold))
         total, squares = total + chance, squares + chance * chance
@@ -188,10 +202,10 @@ def prospect(
     likeliest, rest.laid[0], events = first, 0, 0.0
     for component in range(first, last):
         likeliest = component if data.share[0, component] > data.share[0, likeliest] else likeliest
-    sd = linearise(tables, priors.components, likeliest, work, rest)
-    if not sd < _WIDEST_SD:
+    sd = linearise(data, priors.components, likeliest, work, rest)
+    if math.isnan(sd):
         return math.nan
-    for count in tables.events[0].flat:
+    for count in data.plain.events[0].flat:
         events += count
     project(protocol, cohort, date, round(events), data.cuts, rest.projection)
     # An ending that just succeeds has other counts in the arms than the expected one has, and it is those that matter.
@@ -200,7 +214,7 @@ def prospect(
     tilt_projection(to_the_bound, rest)
     project(protocol, cohort, date, round(events), data.cuts, rest.projection)
     tilt_projection(-to_the_bound, rest)
-    if last - first > 1 and tables.block[-1] == 0 and len(tables.block) > 1:
+    if data.landmark.periods.landmark or (last - first > 1 and tables.block[-1] == 0 and len(tables.block) > 1):
         _lay_random_lines(data, priors, prior, questions, bound, _STEP * spread, work, sampling, rest)
     else:
         stride = (_MIXTURE_STEP if last - first > 1 else _STEP) * spread

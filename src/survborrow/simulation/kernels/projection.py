@@ -28,7 +28,7 @@ def _not_lost(protocol: Protocol, arm: int, time: float) -> float:
 def _spent(protocol: Protocol, cuts: Floats, projection: Projection, group: int, time: float) -> float:
     """A group's cumulative hazard."""
     at_risk = min(time, protocol.cure_after, protocol.follow_up)
-    return float(projection.risk[group] * cumulative(at_risk, cuts[group // 2][:-1], projection.hazard[group // 2]))
+    return float(projection.risk[group] * cumulative(at_risk, cuts[group // 2][:-1], projection.hazard[group]))
 
 
 @kernel
@@ -60,7 +60,7 @@ def _count_subjects(cohort: Cohort, date: float, width: float, projection: Proje
 def _spread_over_intervals(protocol: Protocol, cuts: Floats, width: float, places: int, projection: Projection) -> None:
     longest = min(protocol.cure_after, protocol.follow_up)
     for group in range(len(projection.risk)):
-        own, hazard, events = cuts[group // 2], projection.hazard[group // 2], projection.events[group]
+        own, hazard, events = cuts[group // 2], projection.hazard[group], projection.events[group]
         fill(events, 0.0)
         for place in range(NOW, places):
             expected = projection.passing[group, place] * projection.chance[group, place]

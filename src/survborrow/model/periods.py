@@ -1,0 +1,116 @@
+"""An effect that changes over time: which form it takes, room for its tables, and each arm's hazards under it."""
+
+import numpy as np
+
+from survborrow.base.arrays import Flags, Floats, Ints
+from survborrow.base.errors import SurvborrowError, listing
+from survborrow.data.trial import Summary
+from survborrow.model.kernels.periods import SAME_POINT, Periods, spread
+from survborrow.model.kernels.tables import Tables
+from survborrow.model.layout import Layout
+from survborrow.model.settings import NormalPrior
+from survborrow.model.tables import merge_equal_rows
+
+PROPORTIONAL = Periods(False, np.empty(0), np.ones(1), 0.0)
+_VAGUE_SD = 5.0
+
+
+def with_effect_points(points: Floats, layout: Layout) -> Floats:
+    stated = np.array(layout.model.effect_points)
+    return np.union1d(points[~np.isclose(points[:, None], stated, SAME_POINT, 0).any(axis=1)], stated)
+
+
+def period_by_interval(periods: Periods, starts: Floats) -> Ints:
+    """As the kernels' `period_of`, for the starts of a stratum's intervals."""
+    if len(periods.points):
+        return np.searchsorted(periods.points * (1 - SAME_POINT), starts)
+    return np.minimum(np.arange(len(starts)), len(periods.weights) - 1)
+
+
+def _has_an_effect_to_lend(layout: Layout) -> bool:
+    prior = layout.model.beta_prior
+    stated = isinstance(prior, NormalPrior) and layout.per_coefficient(prior.sd, "beta_prior.sd")[0] < _VAGUE_SD
+    return bool(stated or layout.published or any(data is not None and data.treated.any() for data in layout.sets[1:]))
+
+
+def _check_history(layout: Layout, follows: Flags) -> None:
+    if layout.published:
+        raise SurvborrowError(
+            f"{listing(layout.names[index] for index in layout.published)}: one published hazard ratio cannot say how "
+            "the effect changes over time. Rebuild the subjects from the published curves, or state "
+            "model.effect_change_points = [] for proportional hazards."
+        )
+    for name, data, block in zip(layout.names, layout.sets, layout.block, strict=True):
+        if isinstance(data, Summary) and data.treated.any() and not follows[block]:
+            raise SurvborrowError(
+                f"{name} is a summary table that cannot be cut at the new trial's change points, so its effect cannot "
+                "be split into the same periods. Use its own change points, or state model.effect_change_points = []."
+            )
+
+
+def periods_of(layout: Layout, plain: Tables, cuts: Floats, follows: Flags, *, prior_states_it: bool) -> Periods:
+    """Each arm has a curve of its own unless something bears on the hazard ratio, which then needs coefficients."""
+    model = layout.model
+    if model.effect_change_points is None or model.landmark is None:
+        return PROPORTIONAL
+    found = Periods(False, np.array(model.effect_points, dtype=float), np.ones(1), model.landmark)
+    count = len(found.points) + 1
+    if model.effect_change_points == "all":
+        if not (prior_states_it or _has_an_effect_to_lend(layout)):
+            return found._replace(own_curves=True)
+        before = np.sum(cuts < model.landmark, axis=1).max()  # after the landmark, one period is enough
+        count = min(len(plain.exposure), before + 1 if model.fixes_change_points else len(plain.exposure))
+    if count > 1:
+        _check_history(layout, follows)
+    found = found._replace(weights=np.ones(count))
+    # History's events, so that a design and its fit mean the same by the mean effect.
+    events = plain.events[1:] if plain.events[1:].any() else plain.events
+    periods = np.array([period_by_interval(found, own[:-1]) for own in cuts])
+    weights = np.bincount(periods.ravel(), events.sum(axis=0).ravel(), count) if events.any() else found.weights
+    return found._replace(weights=weights / weights.sum())
+
+
+def room_to_spread(plain: Tables, periods: Periods) -> Tables:
+    count, (sets, strata, intervals) = len(periods.weights), plain.events.shape
+    rows, size, width = count * plain.x.shape[1], plain.own + count - 1, intervals * (1 + periods.own_curves)
+    return plain._replace(
+        x=np.zeros((size, rows)),
+        exposure=np.zeros((width, rows)),
+        followed=np.zeros(rows),
+        bounds=np.zeros_like(plain.bounds),
+        events=np.zeros((sets, strata, width)),
+        at_risk=np.zeros((sets, strata, width)),
+        score=np.zeros((sets, size)),
+        scale=np.append(plain.scale, np.ones(count - 1)),
+        own=size,
+    )
+
+
+def spread_tables(plain: Tables, cuts: Floats, periods: Periods) -> Tables:
+    tables = room_to_spread(plain, periods)
+    for data_set in range(len(plain.block)):
+        spread(plain, data_set, cuts, periods, tables)
+    return merge_equal_rows(tables)
+
+
+def to_periods(periods: Periods, coefficients: int) -> Floats:
+    """The matrix that takes the coefficients to each period's log hazard ratio and then the covariates'."""
+    count = len(periods.weights)
+    matrix = np.zeros((coefficients + count - 1,) * 2)
+    matrix[:count, 0], matrix[:count, coefficients:] = 1, (np.eye(count) - periods.weights)[:, 1:]
+    matrix[count:, 1:coefficients] = np.eye(coefficients - 1)
+    return matrix
+
+
+def log_ratios(periods: Periods, beta: Floats) -> Floats:
+    """(draws, periods), from the model's own coefficients."""
+    count = len(periods.weights)
+    return np.asarray(beta @ to_periods(periods, beta.shape[1] - count + 1)[:count].T)
+
+
+def arm_log_hazards(periods: Periods, starts: Floats, beta: Floats, log_hazard: Floats) -> Floats:
+    """(arms, draws, intervals) in one stratum at the covariates' origin, from all its cells' hazards."""
+    if periods.own_curves:
+        return np.array([own[:, : len(starts)] for own in np.hsplit(log_hazard, 2)])
+    controls = log_hazard[:, : len(starts)]
+    return np.array([controls, controls + log_ratios(periods, beta)[:, period_by_interval(periods, starts)]])

@@ -1,0 +1,90 @@
+"""One simulated analysis under an estimand at a landmark."""
+
+import math
+
+from survborrow.base.arrays import Floats
+from survborrow.inference.kernels.arrays import NEEDS_SAMPLING, Sampling, Workspace
+from survborrow.inference.kernels.landmark import effect_below, weigh_parts
+from survborrow.inference.kernels.mixture import Priors
+from survborrow.jit.compiler import kernel, step
+from survborrow.jit.kernels.vector_math import fill
+from survborrow.simulation.kernels.arrays import BELOW_TRUTH, VARIANCE, WIDTH, Analyses, Estimates, TrialData
+
+
+@step
+def _count_subjects(data: TrialData) -> bool:
+    """Make those enrolled the estimand's population. Return whether each arm of them has been seen to the landmark."""
+    subjects, landmark, bounds = data.subjects, data.landmark, data.subjects.bounds[0]
+    by_stratum, total, reached = len(landmark.x) == 0, 0.0, True
+    fill(landmark.weight[: len(data.cuts)], 0.0)
+    for arm in range(2):
+        longest, eventless = 0.0, 0
+        for s in range(len(data.cuts)):
+            enrolled = 0
+            for i in range(bounds[2 * s + arm], bounds[2 * s + arm + 1]):
+                has_entered = subjects.time[i] > 0
+                longest, enrolled = max(longest, subjects.time[i]), enrolled + has_entered
+                eventless += has_entered and subjects.event_time[i] == math.inf
+                if not by_stratum:
+                    landmark.weight[i] = has_entered
+            total += enrolled
+            if by_stratum:
+                landmark.weight[s] += enrolled
+            else:
+                landmark.bounds[s], landmark.bounds[s + 1] = bounds[2 * s], bounds[2 * s + 2]
+        reached &= not eventless or longest >= landmark.last_at_risk * (1 - 1e-9)
+    for i in range(landmark.bounds[0], landmark.bounds[-1]):
+        landmark.weight[i] /= max(total, 1.0)
+    return reached
+
+
+@kernel
+def _describe(parts: Floats, truth: float, values: Floats) -> None:
+    total = mean = square = 0.0
+    for part in parts:
+        if not part[0]:
+            break
+        total, mean, square = (
+            total + part[0],
+            mean + part[0] * part[1],
+            square + part[0] * (part[1] ** 2 + part[2] ** 2),
+        )
+    fill(values, math.nan)
+    values[0], values[VARIANCE] = mean / total, square / total - (mean / total) ** 2
+    values[WIDTH], values[BELOW_TRUTH] = 0.0, effect_below(parts, truth)
+    for side in range(-1, 2, 2):
+        end, stride = values[0], 2.0 * math.sqrt(values[VARIANCE])
+        for _ in range(12):
+            end, stride = end + (stride if effect_below(parts, end) < 0.5 + 0.475 * side else -stride), stride / 2
+        values[WIDTH] += side * end
+
+
+@kernel
+def answer_at_landmark(
+    data: TrialData,
+    priors: Priors,
+    bounds: Floats,
+    truth: float,
+    work: Workspace,
+    sampling: Sampling,
+    estimates: Estimates,
+    analyses: Analyses,
+    row: int,
+) -> bool:
+    """Of the conditions' bounds, under every prior. Return whether nothing is left for Python."""
+    landmark, share, done = data.landmark, data.share[0], True
+    analyses.extrapolated[row] = not _count_subjects(data)
+    for prior in range(len(priors.rule)):
+        fill(work.newton.beta, 0.0)
+        status = weigh_parts(data.tables, priors, prior, data.cuts, work, share, data.below, sampling, landmark)[0]
+        for j in range(analyses.a0.shape[2]):
+            for component in range(priors.bounds[prior], priors.bounds[prior + 1]):
+                analyses.a0[row, prior, j] += share[component] * priors.components.weight[component, j + 1]
+        for which in range(len(bounds)):
+            analyses.below[row, prior, which] = effect_below(landmark.parts, bounds[which])
+        if estimates.values.shape[2]:
+            _describe(landmark.parts, truth, estimates.values[row, prior])
+        if not analyses.extrapolated[row]:  # otherwise it decides nothing
+            analyses.status[row, prior] = max(status, analyses.status[row, prior])
+        done &= analyses.status[row, prior] != NEEDS_SAMPLING
+    return done
