@@ -81,4 +81,5 @@ study: .venv/.dev
 	$(BIN)/python benchmarks/estimand_coverage.py
 	$(BIN)/python benchmarks/search_coverage.py
 	$(BIN)/python benchmarks/predictive_accuracy.py
+	$(BIN)/python benchmarks/estimand_accuracy.py
 	$(BIN)/python benchmarks/curve_accuracy.py

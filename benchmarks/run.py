@@ -127,6 +127,19 @@ def rules(folder, _):
     report("  the same rule under a robust commensurate prior for controls", cost["robust"], "floors")
 
 
+def estimands(folder, _):
+    own = target_study("effect-rmst-power")
+    borrowing = target_study("studies-fit-hierarchical", "robust")
+    del borrowing["current"]
+    borrowing["model"]["landmark"], borrowing["hypothesis"] = 2, own["hypothesis"]
+    borrowing["design"] = {"events": 350, "subjects": 1050, "enrollment": {"kind": "uniform", "duration": 4}}
+    borrowing["scenarios"] = {"point": {"kind": "point", "hazard_ratio": 0.75}}
+    runs = {"own": (40_000, 1, tomli_w.dumps(own)), "borrowing": (3000, 1, tomli_w.dumps(borrowing))}
+    cost = marginal_floors(folder, runs, 4)
+    report("One trial of effect-rmst-power", cost["own"], "floors", most=3)
+    report("  a restricted mean, with nine studies under a robust MAP prior", cost["borrowing"], "floors", most=30)
+
+
 def weights(folder, _):
     study, rng = target_study("weights-power"), np.random.default_rng(1)
     frame = pd.read_csv(study["pool"]["file"])
@@ -293,6 +306,7 @@ PARTS = {
         curves,
         studies,
         rules,
+        estimands,
         weights,
         registries,
         trials,
