@@ -10,6 +10,7 @@ nav:
   - How to:
       - protocol.md
       - decisions.md
+      - estimands.md
       - priors.md
       - weights.md
       - real-world.md
