@@ -27,7 +27,12 @@ def _fields(model, prefix, defaults):
         for part in _parts(field.annotation):
             if typing.get_origin(part) is typing.Literal and name != "kind":
                 yield from (f"{prefix}{name} = may be {value!r}" for value in typing.get_args(part))
-            elif typing.get_origin(part) is None and inspect.isclass(part) and issubclass(part, BaseModel):
+            elif (
+                typing.get_origin(part) is None
+                and inspect.isclass(part)
+                and issubclass(part, BaseModel)
+                and part is not model
+            ):
                 kind = part.model_fields.get("kind")
                 yield from _fields(part, f"{prefix}{name}{f'[{kind.default}]' if kind else ''}.", defaults)
 

@@ -24,6 +24,7 @@ from survborrow.data.settings import Columns, Reading
 from survborrow.data.trial import DataSet, Summary, Trial
 from survborrow.design.design import Design
 from survborrow.design.scenarios import BaseScenario, Scenario
+from survborrow.model.arms import arms_of_a_study
 from survborrow.model.benchmark import check_against_a_benchmark, with_known_hazard
 from survborrow.model.estimand import for_the_estimand
 from survborrow.model.hypothesis import Hypothesis
@@ -71,16 +72,23 @@ def _earlier(given: Any, name: str | None = None) -> list[Trial | Summary | Publ
 
 
 def _layout(
-    current: Trial | None, historical: History | None, model: Any, hypothesis: Hypothesis, pool: Any = None
+    current: Trial | None,
+    historical: History | None,
+    model: Any,
+    hypothesis: Hypothesis,
+    design: Design | Given | None,
+    pool: Any = None,
 ) -> Layout:
     sets = [] if historical is None else _earlier(historical)
     if not (current is None or isinstance(current, Trial)):
         raise SurvborrowError(f"The current trial must come from read_trial, not be a {type(current).__name__}.")
     refuse_blinded(current, sets)
     stated = for_the_estimand(coerce(Model, model, "model"), hypothesis)
+    allocated = None if design is None else coerce(Design, design, "design").arms
+    arms = arms_of_a_study(current, sets, allocated, in_sequence=hypothesis.multiplicity == "sequence")
     if hypothesis.benchmark is None:
-        return lay_out(current, sets, stated, as_pool(pool, sets))
-    layout = lay_out(current, sets, with_known_hazard(stated, hypothesis.benchmark), as_pool(pool, sets))
+        return lay_out(current, sets, stated, as_pool(pool, sets), arms)
+    layout = lay_out(current, sets, with_known_hazard(stated, hypothesis.benchmark), as_pool(pool, sets), arms)
     check_against_a_benchmark(layout)
     return layout
 
@@ -100,7 +108,9 @@ def _design(given: Design | Given, hypothesis: Hypothesis, layout: Layout) -> De
             "A look has a futility_hazard_ratio, but the model has no one hazard ratio. Use futility or "
             "futility_predictive, or state model.effect_change_points = []."
         )
-    return design.as_a_single_arm() if hypothesis.benchmark else design
+    if is_blinded(layout.sets[0]):
+        design = design.but(allocation=None, treated_share=design.treated_share) if design.allocation else design
+    return design.as_a_single_arm() if hypothesis.benchmark else design.with_arms_as(layout.stated_arms)
 
 
 def _scenarios(given: Any, hypothesis: Hypothesis) -> dict[str, BaseScenario]:
@@ -146,7 +156,7 @@ def fit(
         hypothesis: The alternative and the threshold. By default, a hazard ratio below 1 and 0.975.
         design: The trial's design, whose looks set the thresholds once it is known which analysis this is.
         interim: Which that is: `{"look": 1}` or `{"look": "final"}`, with `earlier_events` if the looks before came
-            off plan. Without it, the events tell, if they equal a planned count.
+            off plan, and any arms that they `closed`. Without it, the events tell, if they equal a planned count.
         seed: Of the draws. If absent, one is drawn and recorded.
         report: Your own words for the report: `title`, `estimand`, `why_history` and `why_prior`.
 
@@ -159,7 +169,7 @@ def fit(
     settled = _hypothesis(hypothesis)
     if current is None and settled.is_at_a_landmark and not _has_treated_subjects(historical):  # nothing to compare
         settled, model = settled.of_the_hazard_ratio(), coerce(Model, model, "model").but(effect_change_points=None)
-    layout = _layout(current, historical, model, settled)
+    layout = _layout(current, historical, model, settled, design)
     planned = None if design is None else _design(design, settled, layout)
     standing = standing_of(layout, planned, settled, coerce(Interim, interim, "interim"))
     with progress_line(activity="Analysing"):
@@ -247,7 +257,7 @@ def power(
         0.8
     """
     settled = _hypothesis(hypothesis)
-    layout, scenarios = _layout(None, historical, model, settled, pool), _scenarios(scenario, settled)
+    layout, scenarios = _layout(None, historical, model, settled, design, pool), _scenarios(scenario, settled)
     grid = None if sensitivity is None else coerce(Sensitivity, sensitivity, "sensitivity")
     words = coerce(OwnWords, report, "report")
     with progress_line(progress) as bar:
@@ -290,7 +300,7 @@ def size(
         'found'
     """
     settled = _hypothesis(hypothesis)
-    layout, scenarios = _layout(None, historical, model, settled, pool), _scenarios(scenario, settled)
+    layout, scenarios = _layout(None, historical, model, settled, design, pool), _scenarios(scenario, settled)
     grid = None if sensitivity is None else coerce(Sensitivity, sensitivity, "sensitivity")
     words = coerce(OwnWords, report, "report")
     with progress_line(progress) as bar:
@@ -338,7 +348,7 @@ def predict(
         model, notices = pooled_model(coerce(Model, model, "model"), borrows=bool(historical or prior))
         layout, prior, settled = lay_out(current, [], model), None, settled.of_the_hazard_ratio()
     else:
-        layout = _layout(current, historical, model, settled)
+        layout = _layout(current, historical, model, settled, design)
     words = coerce(OwnWords, report, "report")
     with progress_line(progress) as bar:
         simulator = _simulator(layout, design, settled, seed, Runner(workers, progress=bar))
@@ -368,7 +378,8 @@ def simulate_trial(
 
     Returns:
         The columns entry, time, event, dropped_out, treatment, stratum and the covariates. `attrs` holds the calendar
-        time `elapsed`, the true `log_hr`, the `change_points` that generated it and the `seed`.
+        time `elapsed`, the true `log_hr`, the `change_points` that generated it and the `seed`. With several arms,
+        treatment has their labels and `log_hr` is by arm. No look closes an arm here.
 
     Examples:
         >>> works = sb.PointScenario(hazard_ratio=0.6, control_median=12)
@@ -379,5 +390,5 @@ def simulate_trial(
     scenarios = _scenarios(scenario, settled)
     if len(scenarios) > 1:
         raise SurvborrowError("One simulated trial needs one scenario.")
-    simulator = _simulator(_layout(None, historical, model, settled, pool), design, settled, seed, Runner())
+    simulator = _simulator(_layout(None, historical, model, settled, design, pool), design, settled, seed, Runner())
     return one_trial(simulator, next(iter(scenarios.items())), index, look)

@@ -15,6 +15,7 @@ from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError, cause_of, listing
 from survborrow.base.limits import whole_number
 from survborrow.base.records import Document
+from survborrow.model.arms import place_of
 from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
 from survborrow.report import frames
 from survborrow.report.forms import Forms
@@ -43,7 +44,7 @@ class _Shown(Document):
         return result
 
     def summary(self) -> pd.DataFrame:
-        """The result's rows as a data frame."""
+        """The result's rows as a data frame. Several arms have a column each for their chance of success."""
         return frames.rows_frame(self.rows)  # type: ignore[attr-defined]
 
     def plot(self, kind: str | None = None, *, ax: "Axes | None" = None) -> "Figure":
@@ -109,7 +110,11 @@ class FitResult(FitRecord, _Shown):
     @property
     def probability(self) -> float:
         """The posterior probability of the alternative."""
-        return self._only()[1].probability
+        if (fit := self._only()[1]).comparisons[1:]:
+            raise SurvborrowError(
+                f"Each arm has its own probability. They are in fits[{self._only()[0]!r}].comparisons."
+            )
+        return fit.probability
 
     @property
     def draws(self) -> pd.DataFrame:
@@ -161,11 +166,17 @@ class PowerResult(PowerRecord, _Shown):
     """
 
     def probabilities(
-        self, *, scenario: str | None = None, prior: str | None = None, events: int | None = None
+        self,
+        *,
+        scenario: str | None = None,
+        prior: str | None = None,
+        events: int | None = None,
+        arm: str | None = None,
     ) -> Floats:
         """Each simulated trial's posterior probability of the alternative, for the one row that is meant.
 
         With looks there is a column for each, as if none stopped the trial, with NaN where the trial ended first.
+        With several arms it is that of one `arm`, in trials whose looks did close arms.
         """
         if not self._probabilities:
             raise SurvborrowError("Saved results do not hold each trial's probability. Run again with the same seed.")
@@ -176,7 +187,10 @@ class PowerResult(PowerRecord, _Shown):
         if len(found) != 1:
             rows = listing(self._probabilities, 6)
             raise SurvborrowError(f"{len(found)} rows match. Choose one by scenario, prior and events, from {rows}.")
-        values = self._probabilities[found[0]]
+        by_arm, arms = self._probabilities[found[0]], self.provenance.settings.get("arms", ())
+        if arm is None and by_arm[1:]:
+            raise SurvborrowError(f"Each arm has its own probabilities. Choose one of {listing(arms)} by arm.")
+        values = by_arm[0 if arm is None else place_of(arm, arms, "arm")]
         return np.array(values[:, 0] if values.shape[1] == 1 else values)
 
 

@@ -176,7 +176,7 @@ DATES = {"start_date": "s", "end_date": "t", "event": "e", "treatment": "a"}
         (["t,e,a", "1,1,0", "-2,0,1"], None, {}, "'t' is negative in row 3"),
         (["t,e,a", "1,1,0", "inf,0,1", "5+,1,1"], None, {}, r"finite numbers.*'5\+'"),
         (["t,e,a", "1,1,0", "2,2,1"], None, {}, "'1', '2'.*event_values"),
-        (["t,e,a", "1,1,0", "2,0,1", "2,0,2"], None, {}, "third arm"),
+        (["t,e,a", "1,1,0", "2,0,1", "2,0,2"], None, {}, "more with control and arms"),
         (
             ["t,e,a", "1,1,P", "2,0,L", "2,0,H"],
             {"time": "t", "event": "e", "treatment": "a", "control": "p", "treated": "h"},

@@ -84,7 +84,7 @@ def test_nothing_in_the_result_depends_on_the_effect_or_on_history(old):
     assert other.rows == result.rows
     assert "History and the priors are not used" in other.notices[0]
     row = json.loads(result.model_dump_json())["rows"][0]
-    assert [row[name] for name in row if "probability" in name or name == "decision"] == [None] * 5
+    assert [row[name] for name in row if "probability" in name or name == "decision"] == [None] * 6
     assert [own.arm for own in result.data] == ["blinded"]
     assert not any(words in text_of(result) for words in ("hance of success", "hazard ratio", "None<", "succeeds"))
 

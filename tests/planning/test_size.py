@@ -71,7 +71,7 @@ def test_interpolating_in_a0_matches_simulating_each_value(hopeful):
     from survborrow.simulation.runner import Runner
 
     simulator = _simulator(
-        _layout(None, hopeful, {"intervals": 1}, sb.Hypothesis()), DESIGN, sb.Hypothesis(), 1, Runner()
+        _layout(None, hopeful, {"intervals": 1}, sb.Hypothesis(), DESIGN), DESIGN, sb.Hypothesis(), 1, Runner()
     )
     calibrator = Calibrator(simulator, "p", sb.PowerPrior(a0=1), *SCENARIOS.items(), 0.05, "a0")
     evaluation = calibrator.evaluate(100, 6000)

@@ -106,7 +106,7 @@ def test_the_command_shows_the_lines_to_complete(tmp_path):
 @pytest.mark.parametrize(
     ("name", "subjects"),
     [
-        *[("melanoma.csv", 381), ("melanoma.rda", 381), ("ecog.csv", 688), ("adtte.xpt", 170), ("adtte_onco.rda", 170)],
+        *[("melanoma.csv", 381), ("melanoma.rda", 381), ("ecog.csv", 688), ("adtte.xpt", 254), ("adtte_onco.rda", 254)],
         *[("traps/init_comment_lines.txt", 200), ("traps/init_external_flag.csv", 400)],
         *[("traps/init_two_endpoints.csv", 200), ("traps/init_value_labels.sav", 60)],
     ],

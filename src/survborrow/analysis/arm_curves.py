@@ -27,7 +27,7 @@ def hazards_by_arm(
     cuts = tabulation.block_cuts[block, stratum, : tabulation.block_counts(block)[stratum] + 1]
     beta, shift = shifts.split(draws.beta[which])
     baseline = of_a_stratum(draws.log_hazard[which], draws.cells, place, width)
-    moved = np.outer([shifts.of_baseline, 1], shift @ shifts.marker(data_set))
+    moved = np.outer([shifts.of_baseline, *[1] * tabulation.layout.treated_arms], shift @ shifts.marker(data_set))
     return cuts, arm_log_hazards(tabulation.periods, cuts[:-1], beta, baseline) + moved[..., None]
 
 
@@ -43,7 +43,7 @@ def survival_by_arm(
 ) -> Floats | None:
     """(survival or area, draws, arms), of the new trial's subjects or else history's. None if there is no baseline."""
     layout, total, subjects = tabulation.layout, np.zeros((2, len(draws.beta), 2)), 0.0
-    typical = draws.beta.mean(axis=0)[1 : len(layout.coefficients)]
+    typical = draws.beta.mean(axis=0)[layout.treated_arms : len(layout.coefficients)]
     for index, data in enumerate(layout.sets if layout.sets[0] is None else layout.sets[:1]):
         if data is None:
             continue
@@ -73,11 +73,11 @@ def landmark_of(tabulation: Tabulation, tables: Tables, estimand: str) -> Landma
 
 
 def arms_short_of_the_landmark(layout: Layout) -> list[int]:
-    """Those of the new trial in which nobody has been followed so far, though not all have had the event."""
+    """Of the two compared: those in which nobody has been followed so far, though not all have had the event."""
     trial, end = layout.sets[0], min(layout.model.landmark or 0.0, layout.model.longest_at_risk)
     if not isinstance(trial, Trial):
         return []
-    arms = (trial.treated == arm for arm in (0, 1))
+    arms = (layout.arm_codes(trial) == arm for arm in (0, 1))
     return [
         arm
         for arm, own in enumerate(arms)

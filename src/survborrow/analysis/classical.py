@@ -27,14 +27,19 @@ def _ratio(log_ratio: float, se: float) -> Range:
     return Range(estimate=estimate, lower=lower, upper=upper)
 
 
+def _cox_of_the_two_arms(layout: Layout, trial: Trial) -> Cox | None:
+    own = layout.arm_codes(trial) < 2
+    return cox(trial.follow_up(own), trial.treated[own], trial.stratum.codes[own], layout.covariates[trial][:, own])
+
+
 def cox_fits(layout: Layout, names: Collection[str]) -> dict[str, list[Cox]]:
     """Of each of those sets that has patient data and bounds its own hazard ratio: one for each copy that differs."""
     found = {}
     for index, (name, first) in enumerate(zip(layout.names, layout.sets, strict=True)):
         if name in names and isinstance(first, Trial):
-            copies = layout.copies if first.other_copies and layout.coefficients[1:] else [layout]
-            sets = [(data, copy.covariates[data]) for copy in copies if isinstance(data := copy.sets[index], Trial)]
-            fits = [fit for data, x in sets if (fit := cox(data.follow_up(), data.treated, data.stratum.codes, x))]
+            copies = layout.copies if first.other_copies and layout.covariate_names else [layout]
+            sets = [(copy, data) for copy in copies if isinstance(data := copy.sets[index], Trial)]
+            fits = [fit for copy, data in sets if (fit := _cox_of_the_two_arms(copy, data))]
             if len(fits) == len(copies):
                 found[name] = fits
     return found
@@ -43,7 +48,8 @@ def cox_fits(layout: Layout, names: Collection[str]) -> dict[str, list[Cox]]:
 def classical(layout: Layout, fits: Mapping[str, list[Cox]], hypothesis: Hypothesis) -> Classical | None:
     if not isinstance(trial := layout.sets[0], Trial):
         return None
-    z, side = log_rank(trial.follow_up(), trial.treated, trial.stratum.codes), 1 if hypothesis.lower_is_better else -1
+    own, side = layout.arm_codes(trial) < 2, 1 if hypothesis.lower_is_better else -1
+    z = log_rank(trial.follow_up(own), trial.treated[own], trial.stratum.codes[own])
     pooled = by_rubins_rules([(fit.log_ratio, fit.se**2) for fit in fits.get(layout.names[0], [])] or [None])
     log_ratio, se = (pooled[0], math.sqrt(pooled[1])) if pooled else (math.nan, math.nan)
     return Classical(

@@ -20,16 +20,16 @@ _VAGUE_SD = 0.99  # of a log hazard ratio. Four events say as much as an sd of 1
 
 
 def _with_drift(tables: Tables) -> Tables:
-    """The tables with two more coefficients for the current trial: its own effect, and last its own baseline level."""
+    """The tables with more coefficients for the current trial: its own effects, and last its own baseline level."""
     current = np.zeros(tables.x.shape[1])
     current[tables.bounds[0, 0] : tables.bounds[0, -1]] = 1
-    extra = np.zeros((len(tables.score), 2))
-    extra[0] = tables.score[0, 0], tables.events[0].sum()
+    extra = np.zeros((len(tables.score), tables.arms + 1))
+    extra[0] = *tables.score[0, : tables.arms], tables.events[0].sum()
     return tables._replace(
-        x=np.vstack([tables.x, tables.x[0] * current, current]),
+        x=np.vstack([tables.x, tables.x[: tables.arms] * current, current]),
         score=np.hstack([tables.score, extra]),
-        scale=np.append(tables.scale, [1.0, 1.0]),
-        own=tables.own + 2,
+        scale=np.append(tables.scale, np.ones(tables.arms + 1)),
+        own=tables.own + tables.arms + 1,
     )
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from survborrow.analysis.curves import FITTED_STEP
-from survborrow.analysis.describe import ARMS, groups
+from survborrow.analysis.describe import groups
 from survborrow.analysis.posterior import Posterior
 from survborrow.analysis.records import FAILS_BELOW, Curve, CurveCheck, Survival
 from survborrow.base.arrays import Floats
@@ -62,7 +62,7 @@ def check_curves(posterior: Posterior, fitted: list[Curve], survival: Survival, 
     model, plain = ({(c.data_set, c.stratum, c.arm): c for c in own} for own in (fitted, survival.kaplan_meier))
     found, spans = [], []
     for index, stratum, arm, data, own in groups(layout):
-        place = (layout.names[index], layout.strata[stratum], ARMS[arm])
+        place = (layout.names[index], layout.strata[stratum], layout.arms[arm])
         if not (isinstance(data, Trial) and weight[index] and place in model):
             continue
         observed = np.array(plain[place].survival[::FITTED_STEP])

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from survborrow.analysis.arm_curves import hazards_by_arm
-from survborrow.analysis.describe import ARMS, groups
+from survborrow.analysis.describe import groups
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.records import Curve, Densities, Survival
 from survborrow.base.arrays import Floats
@@ -48,7 +48,7 @@ def kaplan_meier(layout: Layout, only: str | None = None, weight: Floats | None 
                 Curve(
                     data_set=layout.names[index],
                     stratum=layout.strata[stratum],
-                    arm=ARMS[arm],
+                    arm=layout.arms[arm],
                     survival=rounded(survival[np.searchsorted(when, followed, side="right")]),
                     at_risk=follow_up.at_risk(ticks).tolist(),
                 )
@@ -61,7 +61,7 @@ def fitted_survival(tabulation: Tabulation, shifts: Shifts, draws: Draws, times:
     layout, curves = tabulation.layout, []
     at_risk = np.minimum(times[::FITTED_STEP], layout.model.longest_at_risk)
     thin = slice(None, None, max(len(draws.beta) // _BAND_DRAWS, 1))
-    beta = draws.beta[thin, : len(layout.coefficients)]
+    beta = draws.beta[thin, layout.treated_arms : len(layout.coefficients)]
     for index, stratum, arm, data, own in groups(layout):
         if not (found := hazards_by_arm(tabulation, shifts, draws, index, stratum, thin)):
             continue
@@ -70,16 +70,16 @@ def fitted_survival(tabulation: Tabulation, shifts: Shifts, draws: Draws, times:
         x = layout.covariates[data][:, own].T
         # Subjects at even quantiles of risk stand for them all.
         count = min(len(x), _BAND_SUBJECTS) if x.shape[1] else 1
-        ranked = np.lexsort((*x.T, x @ beta.mean(axis=0)[1:]))
+        ranked = np.lexsort((*x.T, x @ beta.mean(axis=0)))
         x = x[ranked[((np.arange(count) + 0.5) * len(x) / count).astype(int)]]
-        risk = np.exp(np.minimum(beta[:, 1:] @ x.T, 300))
+        risk = np.exp(np.minimum(beta @ x.T, 300))
         survival = np.exp(-cumulative[:, :, None] * risk[:, None, :]).mean(axis=2)
         lower, _, upper = central_quantiles(survival)
         curves.append(
             Curve(
                 data_set=layout.names[index],
                 stratum=layout.strata[stratum],
-                arm=ARMS[arm],
+                arm=layout.arms[arm],
                 survival=rounded(survival.mean(axis=0)),
                 lower=rounded(lower),
                 upper=rounded(upper),

@@ -28,16 +28,16 @@ from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout
 from survborrow.model.summary_tables import points_set_by_tables
 
-ARMS = ("control", "treated")
+ARMS = ("control", "treated")  # the two that are compared
 
 
 def groups(layout: Layout) -> Iterator[tuple[int, int, int, Any, Flags]]:
     """Each data set, stratum and arm that has rows: their numbers, the data set, and which rows."""
     for index, data in enumerate(layout.sets):
         if data is not None:
-            group = 2 * data.stratum.codes_in(layout.strata) + data.treated
-            for code in np.unique(group):
-                yield index, code // 2, code % 2, data, group == code
+            group = layout.groups(data)
+            for code in np.unique(group).tolist():
+                yield index, code // len(layout.arms), code % len(layout.arms), data, group == code
 
 
 def _data_rows(layout: Layout) -> list[DataRow]:
@@ -53,7 +53,7 @@ def _data_rows(layout: Layout) -> list[DataRow]:
             DataRow(
                 data_set=layout.names[index],
                 stratum=layout.strata[stratum],
-                arm=BLINDED if isinstance(data, Trial) and data.blinded else ARMS[arm],
+                arm=BLINDED if isinstance(data, Trial) and data.blinded else layout.arms[arm],
                 subjects=subjects,
                 events=round(float(events)),
                 time_at_risk=time,
@@ -64,7 +64,7 @@ def _data_rows(layout: Layout) -> list[DataRow]:
 
 def _as_published(estimate: Published) -> dict[str, Any]:
     source = estimate.source if isinstance(estimate, TabledRatio) else {}
-    stated = estimate.model_dump(include={"hazard_ratio", "interval", "level"})
+    stated = estimate.model_dump(include={"hazard_ratio", "interval", "level", "arm"})
     return stated | {"file": source.get("file"), "sha256": source.get("sha256")}
 
 
@@ -82,6 +82,7 @@ def document(
         "strata": layout.strata,
         "coefficients": layout.coefficients,
         "hypothesis": hypothesis,
+        **({"arms": layout.stated_arms} if layout.stated_arms else {}),
         **settings,
     }
     from_tables = not layout.model.fixes_change_points and points_set_by_tables(layout) is not None
@@ -89,7 +90,7 @@ def document(
     input_notices = [
         *doubtful_rule(hypothesis, layout),
         *margin_like_a_ratio(hypothesis),
-        *margin_on_another_scale(hypothesis, layout.coefficients[1:], settings.get("truth_covariates", ())),
+        *margin_on_another_scale(hypothesis, layout.covariate_names, settings.get("truth_covariates", ())),
         *level_as_a_threshold("hypothesis.threshold", hypothesis.threshold),
         *imposed_constant_hazards(layout),
         *unused_settings(layout, settings["priors"]),

@@ -54,7 +54,7 @@ def deviance_by_stratum(tables: Tables, components: Components, draws: Draws, ha
     # Hazards refer to one kind of subject. If the data say little of that kind, their means fit nothing; the means of
     # the expected events always do.
     wide = draws.beta.std(axis=0) * tables.scale > VAGUE_COEFFICIENT_SD
-    if wide.any() or (tables.own > 1 and uninformed_coefficients(tables, counted)[1:].any()):
+    if wide.any() or (tables.own > tables.arms and uninformed_coefficients(tables, counted)[tables.arms :].any()):
         followed = exposure > -np.inf
         hazard[followed] = _log_mean(expected)[followed] - exposure[followed]
     effective = average - at(hazard, log_expected(exposure, hazard))

@@ -25,6 +25,7 @@ from survborrow.inference.arrays import concatenate
 from survborrow.inference.identification import likelihood_estimate
 from survborrow.inference.points import central_quantiles, normalised
 from survborrow.inference.posterior import integrate_quickly
+from survborrow.model.tables import control_events, is_treated
 from survborrow.priors.tau import Fixed, TauPrior
 from survborrow.priors.tau_nodes import TauNodes, between, fine_prior
 
@@ -56,8 +57,7 @@ def _own_estimates(posterior: Posterior) -> list[tuple[float, float] | None]:
     risk = np.exp(np.clip(beta @ tables.x - beta @ (layout.mean - layout.origin), -300, 300))
     hazard = one_shape(tables.events.reshape(len(alone), -1), exposures(tables, risk), alone)[1]
     average = float(shares @ np.log(np.maximum(hazard, 1e-300)))
-    events = tables.events.sum(axis=(1, 2)) - tables.score[:, 0]
-    expected = exposures(tables, risk * (1 - tables.x[0])) @ hazard
+    events, expected = control_events(tables), exposures(tables, risk * (1 - is_treated(tables))) @ hazard
     return [
         (average + math.log(count / own), 1 / count) if count > 0 and own > 0 else None
         for count, own in zip(events, expected, strict=True)
@@ -208,13 +208,13 @@ def without_infinite_moments(
     nodes, current = posterior.weighing.mixture.nodes, posterior.tabulation.layout.sets[0]
     if not isinstance(nodes, TauNodes) or (current is not None and not current.treated.all()):
         return
-    if "treatment" not in ratios:
+    if (effect := posterior.tabulation.layout.coefficients[0]) not in ratios:
         return
     lacking = {field: None for power, field in ((1, "mean"), (2, "sd")) if not nodes.prior.bounds_moment(power)}
-    ratios["treatment"] = ratios["treatment"].model_copy(update=lacking)
+    ratios[effect] = ratios[effect].model_copy(update=lacking)
     for name in parameters:
         if name.startswith("hazard[") and posterior.resolved.shifts.of_baseline:
             parameters[name] = parameters[name].model_copy(update=lacking)
     if "tau" in parameters and parameters["tau"].sd is None:
         infinite = {"sd": None} | ({"mean": None} if parameters["tau"].mean is None else {})
-        parameters["treatment"] = parameters["treatment"].model_copy(update=infinite)
+        parameters[effect] = parameters[effect].model_copy(update=infinite)

@@ -55,7 +55,7 @@ def _dependence(name: str, trial: Trial, layout: Layout) -> list[Notice]:
     rows = np.lexsort((entry, trial.event, trial.time))[:: -(-len(entry) // _MOST_ROWS)]
     if trial.event[rows].sum() < _FEWEST_EVENTS:
         return []
-    groups, rank = 2 * trial.stratum.codes + trial.treated, np.empty(len(rows))
+    groups, rank = layout.groups(trial), np.empty(len(rows))
     for own in (groups[rows] == group for group in np.unique(groups[rows])):
         _, place, ties = np.unique(entry[rows[own]], return_inverse=True, return_counts=True)
         rank[own] = (np.cumsum(ties) - ties / 2)[place] / own.sum()

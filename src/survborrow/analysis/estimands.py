@@ -20,6 +20,7 @@ from survborrow.data.trial import Trial
 from survborrow.inference.arrays import by_cell
 from survborrow.model.even_intervals import suggested_width
 from survborrow.model.layout import Layout
+from survborrow.model.tables import control_events
 
 _A_PLATEAU = 3.0  # events that fail to come, which has a chance of 5%
 _CLEAR = 3.0  # standard errors of the gap
@@ -46,8 +47,7 @@ def _estimable_arms(posterior: Posterior) -> list[int]:
     if posterior.firth_probability is None and posterior.has_current:
         return [0, 1]
     tables, weight = posterior.tabulation.proportional.tables, posterior.resolved.mixture.typical.weight[0]
-    treated = weight @ tables.score[:, 0]
-    return [arm for arm, events in enumerate((weight @ tables.events.sum(axis=(1, 2)) - treated, treated)) if events]
+    return [arm for arm, events in enumerate((control_events(tables), tables.score[:, 0])) if weight @ events]
 
 
 def _extrapolation(posterior: Posterior, time: float, what: str, key: str) -> list[Notice]:
@@ -60,7 +60,7 @@ def _extrapolation(posterior: Posterior, time: float, what: str, key: str) -> li
     ]
     at_risk = by_cell(tabulation.tables, tabulation.tables.at_risk, weight)
     named = tabulation.cell_names(0) if posterior.has_current else posterior.cells
-    starts = np.tile(tabulation.block_cuts[..., :-1], 1 + tabulation.periods.own_curves).ravel()
+    starts = np.tile(tabulation.block_cuts[..., :-1], tabulation.curves).ravel()
     empty = [name for cell, name in named.items() if not at_risk[cell] and starts[cell] < time]
     if empty and layout.model.hazards_are_vague:
         return [
@@ -130,9 +130,11 @@ def estimands(posterior: Posterior, each: list[Draws], draws: Draws, notices: li
     return found
 
 
-def _at(trial: Trial, time: float, names: tuple[str, ...], *, with_difference: bool) -> dict[str, Observed]:
+def _at(
+    layout: Layout, trial: Trial, time: float, names: tuple[str, ...], *, with_difference: bool
+) -> dict[str, Observed]:
     """`names` are of the survival and, if there is a second, of its restricted mean."""
-    arms = {arm: trial.treated == index for index, arm in enumerate(ARMS)}
+    arms = {arm: layout.arm_codes(trial) == index for index, arm in enumerate(ARMS)}
     found = {
         f"[{arm}]": values
         for arm, own in arms.items()
@@ -151,9 +153,9 @@ def observed_estimands(layout: Layout) -> dict[str, Observed]:
     """Each arm as it was randomised, with no regard to strata or covariates. None beyond the arm's follow-up."""
     trial, model, found = layout.sets[0], layout.model, dict[str, Observed]()
     if isinstance(trial, Trial) and model.landmark:
-        found |= _at(trial, model.landmark, ("survival", "rmst"), with_difference=True)
+        found |= _at(layout, trial, model.landmark, ("survival", "rmst"), with_difference=True)
     if isinstance(trial, Trial) and model.cure_after:
-        found |= _at(trial, model.cure_after, ("cured",), with_difference=False)
+        found |= _at(layout, trial, model.cure_after, ("cured",), with_difference=False)
     return found
 
 

@@ -17,11 +17,21 @@ from survborrow.analysis.describe import ARMS, document
 from survborrow.analysis.differences import without_infinite_moments
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.estimands import estimands, observed_estimands, parting_notices
+from survborrow.analysis.family import as_a_family, notices_by_arm
 from survborrow.analysis.other_intervals import interval_notices, other_intervals
 from survborrow.analysis.periods import over_time, period_draws, period_summaries
 from survborrow.analysis.pooling import average, mixed_draws, mixed_marginal
 from survborrow.analysis.posterior import Posterior, choose_intervals, mean_deviance
-from survborrow.analysis.records import FitRecord, IntervalChoice, Parameter, PriorFit, Stage, Survival
+from survborrow.analysis.records import (
+    ArmAlone,
+    Decision,
+    FitRecord,
+    IntervalChoice,
+    Parameter,
+    PriorFit,
+    Stage,
+    Survival,
+)
 from survborrow.analysis.resolution import about
 from survborrow.analysis.review import review_of
 from survborrow.analysis.subgroups import subgroups
@@ -80,9 +90,9 @@ def _component_weights(posterior: Posterior, each: list[Draws]) -> list[float] |
 def _parameters(posterior: Posterior, draws: Draws) -> tuple[dict[str, Parameter], dict[str, Parameter]]:
     parameters, ratios = summaries.coefficient_summaries(posterior.tabulation.layout, draws)
     if not posterior.tabulation.has_one_ratio:
-        by_period = period_summaries(posterior, draws)
+        by_period, arms = period_summaries(posterior, draws), posterior.tabulation.layout.treated_arms
         parameters, ratios = (
-            own | dict(list(rest.items())[1:]) for own, rest in zip(by_period, (parameters, ratios), strict=True)
+            own | dict(list(rest.items())[arms:]) for own, rest in zip(by_period, (parameters, ratios), strict=True)
         )
     return parameters | summaries.hazard_summaries(posterior.origin, draws, list(posterior.cells.values())), ratios
 
@@ -97,9 +107,10 @@ def _unmixed(posterior: Posterior, each: list[Draws], pooled: Mapping[str, Param
 def _draw_table(posterior: Posterior, draws: Draws, own: dict[str, Floats]) -> pd.DataFrame:
     layout = posterior.tabulation.layout
     hazards = summaries.hazard_draws(posterior.origin, draws.beta, draws.log_hazard)
-    effects = period_draws(posterior, draws)
-    values = np.column_stack([*effects.values(), draws.beta[:, 1 : len(layout.coefficients)], hazards, *own.values()])
-    return pd.DataFrame(values, columns=[*effects, *layout.coefficients[1:], *posterior.cells.values(), *own])
+    arms, covariates = range(layout.treated_arms), draws.beta[:, layout.treated_arms : len(layout.coefficients)]
+    effects = {name: column for arm in arms for name, column in period_draws(posterior, draws, arm).items()}
+    values = np.column_stack([*effects.values(), covariates, hazards, *own.values()])
+    return pd.DataFrame(values, columns=[*effects, *layout.covariate_names, *posterior.cells.values(), *own])
 
 
 def _mean_weights(posterior: Posterior) -> Floats:
@@ -182,6 +193,7 @@ def _fit_one(
         short_of_the_landmark=[ARMS[arm] for arm in arms_short_of_the_landmark(layout) if posterior.is_extrapolated],
         subgroups=subgroups(posterior, notices),
         futility=judged.futility,
+        arm=layout.compared or None,
         **review_of(posterior, draws, probability, stage, notices),
     )
     return fit, _draw_table(posterior, draws, {name: own.draws for name, own in marginals.items()}), notices
@@ -195,6 +207,36 @@ class Standing:
     notices: tuple[Notice, ...] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
     predict: Callable[[Posterior], tuple[float, float]] | None = None  # see `Posterior`
+    threshold: float | None = None  # of each of several comparisons, if there is no stage
+    closed: Mapping[int, Decision] = field(default_factory=dict)  # the arms that earlier looks stopped
+
+
+def _fit_arms(
+    posterior: Posterior, search: list[IntervalChoice], standing: Standing, survival: Survival
+) -> tuple[PriorFit, pd.DataFrame, list[Notice]]:
+    """One model, asked about each arm in turn."""
+    stage, arms = (
+        standing.stage or Stage.single(posterior.hypothesis, standing.threshold),
+        posterior.cut.layout.stated_arms,
+    )
+    if not arms:
+        return _fit_one(posterior, search, stage, survival)
+    each = [_fit_one(posterior.comparing(arm), search, stage, survival) for arm in range(len(arms))]
+    fits, tables, notices = zip(*each, strict=True)
+    family = as_a_family(fits, posterior.hypothesis, stage, standing.closed)
+    return family, tables[0], notices_by_arm(dict(zip(arms, notices, strict=True)))
+
+
+def _alone(layout: Layout, weighted: set[str], hypothesis: Hypothesis) -> tuple[ArmAlone, list[Notice]]:
+    cox = cox_fits(layout, weighted)
+    trends = [] if layout.model.effect_change_points else proportional_hazards(cox)  # which is then not assumed
+    found = ArmAlone(
+        arm=layout.compared,
+        classical=classical(layout, cox, hypothesis),
+        kaplan_meier_estimands=observed_estimands(layout),
+        proportional_hazards=trends,
+    )
+    return found, on("checks", proportional_hazards_notices(trends, layout.names[0]))
 
 
 def fit_priors(
@@ -205,33 +247,25 @@ def fit_priors(
     check_collinearity(layout)
     subjects, survival = stack_subjects(layout), curves.kaplan_meier(layout)
     fits, tables, prior_draws, notices, shared = {}, {}, {}, {}, list(standing.notices)
-    stage, weighted = standing.stage or Stage.single(hypothesis), set[str]()
+    weighted = set[str]()
     for name, prior in priors.items():
         with about(f"Prior {name!r}"):
             tabulation, search = choose_intervals(layout, subjects, prior, seed)
             posterior = Posterior(tabulation, prior, hypothesis, seed, predict=standing.predict)
             if not posterior.has_current and not posterior.resolved.exact.components.weight[:, 1:].any():
                 raise SurvborrowError("there is no current trial, and history has no weight. Use a power prior.")
-            fits[name], tables[name], notices[name] = _fit_one(posterior, search, stage, survival)
+            fits[name], tables[name], notices[name] = _fit_arms(posterior, search, standing, survival)
         weighted |= {own for own, weight in zip(layout.names, _mean_weights(posterior), strict=True) if weight}
         shared += on("data", tabulation.notices)
         if found := posterior.resolved.approximation:
             columns = [*layout.coefficients, *(f"a0[{history}]" for history in layout.history)]
             prior_draws[name] = pd.DataFrame(np.hstack([found.beta, found.a0]), columns=columns)
-    cox = cox_fits(layout, weighted)
-    trends = [] if layout.model.effect_change_points else proportional_hazards(cox)  # which is then not assumed
-    shared += on("checks", proportional_hazards_notices(trends, layout.names[0]))
+    alone = [_alone(layout.comparing(arm), weighted, hypothesis) for arm in range(layout.treated_arms)]
+    shared += notices_by_arm({own.arm: found for own, found in alone})
     common = document(
         layout, seed, [*shared, *prefixed(notices, "Prior")], hypothesis=hypothesis, priors=priors, **standing.settings
     )
-    record = FitRecord(
-        fits=fits,
-        survival=survival,
-        stage=standing.stage,
-        classical=classical(layout, cox, hypothesis),
-        kaplan_meier_estimands=observed_estimands(layout),
-        proportional_hazards=trends,
-        **common,
-    )
+    common |= {"by_arm": [own for own, _ in alone]} if layout.stated_arms else alone[0][0].fields
+    record = FitRecord(fits=fits, survival=survival, stage=standing.stage, **common)
     record._draws, record._prior_draws = tables, prior_draws
     return record

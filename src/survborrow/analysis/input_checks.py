@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from survborrow.base.arrays import Floats
+from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import listing
 from survborrow.base.notices import Notice
 from survborrow.base.text import counted
@@ -66,13 +66,13 @@ def confounded_by_baselines(tabulation: Tabulation, a0: Floats) -> list[Notice]:
     ]
 
 
-def _hazard_ratio_over_time(trial: Trial, longest: float) -> float | None:
+def _hazard_ratio_over_time(trial: Trial, group: Ints, longest: float) -> float | None:
     """The highest period's hazard over the lowest's, within strata and arms, if that is beyond chance."""
     times = trial.time[trial.event]
     edges = np.append(0, np.quantile(times, np.arange(1, _PERIODS) / _PERIODS)) if len(times) else np.zeros(1)
     if len(times) < _FEWEST_EVENTS or not np.all(np.diff(edges) > 0):
         return None
-    group, at_risk = 2 * trial.stratum.codes + trial.treated, trial.time_at_risk(end=longest)
+    at_risk = trial.time_at_risk(end=longest)
     rate = np.bincount(group, trial.event) / np.maximum(np.bincount(group, at_risk), 1e-300)
     expected = np.array([rate[group] @ trial.time_at_risk(*period) for period in pairwise([*edges, longest])])
     observed = np.bincount(np.searchsorted(edges[1:], times), minlength=_PERIODS)
@@ -88,7 +88,9 @@ def imposed_constant_hazards(layout: Layout) -> list[Notice]:
     notices, longest = [], layout.model.longest_at_risk
     for name, data, block in zip(layout.names, layout.sets, layout.block, strict=True):
         totals = [table for table in layout.tables_in(block) if table.is_totals]
-        if totals and isinstance(data, Trial) and (ratio := _hazard_ratio_over_time(data, longest) or 0) > _UNEVEN:
+        if not (totals and isinstance(data, Trial)):
+            continue
+        if (ratio := _hazard_ratio_over_time(data, layout.groups(data), longest) or 0) > _UNEVEN:
             tables = listing(own for own, other in zip(layout.names, layout.sets, strict=True) if other in totals)
             remedy = (
                 "Give the table several intervals, or do not share the baseline."
@@ -118,8 +120,8 @@ def missing_only_in_history(layout: Layout) -> list[Notice]:
     if new is None or not layout.model.shared_baseline:
         return []
     notices = []
-    for j, name in enumerate(layout.coefficients[1:]):
-        marked = {data: int(np.sum(own[j] + layout.origin[j + 1] > 0.5)) for data, own in layout.covariates.items()}
+    for j, (name, origin) in enumerate(zip(layout.covariate_names, layout.origin[layout.treated_arms :], strict=True)):
+        marked = {data: int(np.sum(own[j] + origin > 0.5)) for data, own in layout.covariates.items()}
         if is_an_indicator_of_missing(name) and not marked[new]:
             notices.append(
                 Notice(
@@ -141,6 +143,8 @@ def doubtful_rule(hypothesis: Hypothesis, layout: Layout) -> list[Notice]:
         for number, own in enumerate(hypothesis.conditions[1:], start=1)
         if hypothesis.is_null(own.bound) and own.bound != hypothesis.conditions[0].bound
     ]
+    if hypothesis.multiplicity and not layout.stated_arms:
+        notices.append(Notice("unused_setting", "hypothesis.multiplicity is not used, since there is one treated arm."))
     if hypothesis.is_at_a_landmark and hypothesis.better == "higher":
         notices.append(
             Notice(

@@ -1,5 +1,7 @@
 """The hazard ratio in each period, where it is not one number."""
 
+from functools import partial
+
 import numpy as np
 
 from survborrow.analysis.arm_curves import hazards_by_arm
@@ -9,25 +11,21 @@ from survborrow.analysis.records import Parameter, PeriodEffect, Range
 from survborrow.analysis.summaries import draws_summary, summary_and_ratio
 from survborrow.base.arrays import Floats
 from survborrow.inference.identification import VAGUE_COEFFICIENT_SD
-from survborrow.model.periods import log_ratios, period_by_interval
+from survborrow.model.periods import effect_name, log_ratios, period_by_interval
 
 
-def _name(period: int, count: int, stratum: str | None = None) -> str:
-    place = ",".join([*filter(None, [stratum]), *([str(period + 1)] if count > 1 else [])])
-    return f"treatment[{place}]" if place else "treatment"
-
-
-def period_draws(posterior: Posterior, draws: Draws) -> dict[str, Floats]:
-    """Of each log hazard ratio, by its name. With curves of their own, each stratum has its ratios."""
+def period_draws(posterior: Posterior, draws: Draws, arm: int = 0) -> dict[str, Floats]:
+    """Of each of a treated arm's log hazard ratios, by its name. With curves of their own, each stratum has its own."""
     tabulation, shifts, found = posterior.tabulation, posterior.resolved.shifts, dict[str, Floats]()
+    name = partial(effect_name, tabulation.layout.compared and tabulation.layout.arms[1 + arm])
     if not tabulation.periods.own_curves:
-        ratios = log_ratios(tabulation.periods, shifts.split(draws.beta)[0]).T
-        return {_name(period, len(ratios)): own for period, own in enumerate(ratios)}
+        ratios = log_ratios(tabulation.periods, shifts.split(draws.beta)[0], arm).T
+        return {name(period, len(ratios)): own for period, own in enumerate(ratios)}
     for s, stratum in enumerate(strata := tabulation.layout.strata):
         if hazards := hazards_by_arm(tabulation, shifts, draws, 0, s):
             with np.errstate(invalid="ignore"):
-                ratios = (hazards[1][1] - hazards[1][0]).T
-            found |= {_name(k, len(ratios), stratum if strata[1:] else None): own for k, own in enumerate(ratios)}
+                ratios = (hazards[1][1 + arm] - hazards[1][0]).T
+            found |= {name(k, len(ratios), stratum if strata[1:] else None): own for k, own in enumerate(ratios)}
     return found
 
 
@@ -50,8 +48,8 @@ def over_time(posterior: Posterior, logs: dict[str, Parameter], ratios: dict[str
     for stratum, cuts, count in zip(strata, tabulation.cuts, tabulation.counts, strict=True):
         period = np.arange(count) if periods.own_curves else period_by_interval(periods, cuts[:count])
         for number in np.unique(period).tolist():
-            name = _name(number, len(periods.weights))
-            name = _name(number, count, stratum if strata[1:] else None) if periods.own_curves else name
+            place = (count, stratum if strata[1:] else None) if periods.own_curves else (len(periods.weights), None)
+            name = effect_name(tabulation.layout.compared, number, *place)
             first, *_, last = np.repeat(np.flatnonzero(period == number), 2)
             ratio, bounded = ratios[name], (logs[name].sd or np.inf) < VAGUE_COEFFICIENT_SD
             estimate = Range(estimate=ratio.median, lower=ratio.lower, upper=ratio.upper) if bounded else None

@@ -79,7 +79,7 @@ class Posterior:
             min(model.landmark or 0.0, model.longest_at_risk),
             self.hypothesis.estimand == "rmst_difference",
         )
-        affordable = _EFFECT_ENTRIES // cell_count(tables) if len(self.tabulation.layout.coefficients) == 1 else 0
+        affordable = _EFFECT_ENTRIES // cell_count(tables) if not self.tabulation.layout.covariate_names else 0
         count = None if model.engine == "slice" else max(min(affordable, _EFFECTS_PER_POINT * self.points), model.draws)
         for copy, draws in zip(self.copies, self.draws_by_copy(count), strict=True):
             shifts = copy.resolved.shifts
@@ -159,6 +159,12 @@ class Posterior:
             known = ["tabulation", "resolved", "identification", *(["effects"] if hypothesis.is_at_a_landmark else [])]
             vars(other).update({name: getattr(self, name) for name in known})
         return self._about[hypothesis]
+
+    def comparing(self, arm: int) -> "Posterior":
+        """The same posterior, asked about another of the stated arms. What the prior settled stays settled."""
+        if arm == self.cut.layout.in_front:
+            return self
+        return replace(self, cut=self.cut.comparing(arm), prior=self.prior.settled(None, self.resolved.a0_beta))
 
     def draws_by_copy(self, count: int | None = None) -> list[Draws]:
         """From the model's engine; or, given a count, at least that many in all from the exact one."""

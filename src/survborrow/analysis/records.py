@@ -59,6 +59,8 @@ class Borrowed(Record):
     stand_in: StandIn | None = None
     effective_control_events: float | None = None  # where controls are borrowed from studies that differ
     discounted_by_set: dict[str, float] = Field(default_factory=dict)  # they sum to `discounted_events`
+    arm: str | None = None  # in a design of several: the one whose effect these are of
+    other_arms: list["Borrowed"] = Field(default_factory=list)
 
 
 class TippingPoint(Record):
@@ -144,9 +146,9 @@ class Stage(Record):
     further: list[float] = Field(default_factory=list)  # the probability that each further condition needs
 
     @classmethod
-    def single(cls, hypothesis: Hypothesis) -> "Stage":
-        """The rule where no design applies."""
-        main, *further = (condition.probability for condition in hypothesis.conditions)
+    def single(cls, hypothesis: Hypothesis, threshold: float | None = None) -> "Stage":
+        """The rule where no design applies. `threshold` is that of each of several comparisons."""
+        main, further = threshold or hypothesis.threshold, [own.probability for own in hypothesis.criteria]
         return cls(
             look=None, events=0, planned_events=None, inferred=False, efficacy=main, futility=None, further=further
         )
@@ -372,6 +374,8 @@ class Subgroup(Record):
 
 
 class PriorFit(Record):
+    """With several arms each has one, in `comparisons`. This is then the leading one's, with the trial's decision."""
+
     probability: float
     probability_error: float | None  # Monte Carlo or quasi-Monte Carlo; None under quadrature
     success: bool
@@ -407,6 +411,34 @@ class PriorFit(Record):
     periods: list[PeriodEffect] = Field(default_factory=list)  # if the hazard ratio may change
     short_of_the_landmark: list[str] = Field(default_factory=list)  # arms; with any, the analysis cannot succeed
     subgroups: list[Subgroup] = Field(default_factory=list)
+    arm: str | None = None
+    closed_earlier: bool = False  # then `decision` is that of the look that closed the arm
+    waits_for: str | None = None  # the arm before it in a sequence, which has not succeeded
+    overruled: Decision | None = None  # in either case: what its own figures would decide
+    comparisons: list["PriorFit"] = Field(default_factory=list)
+
+    @property
+    def own_decision(self) -> Decision | None:
+        """That which its tipping points and its checks are about."""
+        return self.overruled or self.decision
+
+    @property
+    def effect(self) -> str:
+        """The name of its log hazard ratio, where that is one number."""
+        return f"treatment[{self.arm}]" if self.arm else "treatment"
+
+
+class ArmAlone(Record):
+    """The new trial's own analyses of one of several arms against the control, as `FitRecord` has them."""
+
+    arm: str
+    classical: Classical | None
+    kaplan_meier_estimands: dict[str, Observed]
+    proportional_hazards: list[ProportionalHazards]
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        return {name: value for name, value in self if name != "arm"}
 
 
 class FitRecord(Document):
@@ -417,6 +449,7 @@ class FitRecord(Document):
     classical: Classical | None = None
     kaplan_meier_estimands: dict[str, Observed] = Field(default_factory=dict)  # of the new trial, named as estimands
     proportional_hazards: list[ProportionalHazards] = Field(default_factory=list)
+    by_arm: list[ArmAlone] = Field(default_factory=list)  # with several arms, in place of the three above
 
     _draws: dict[str, pd.DataFrame] = PrivateAttr(default_factory=dict)
     _prior_draws: dict[str, pd.DataFrame] = PrivateAttr(default_factory=dict)

@@ -13,6 +13,7 @@ from survborrow.base.notices import Notice
 from survborrow.data.labels import key
 from survborrow.inference.identification import uninformed_coefficients
 from survborrow.inference.initial import power_components
+from survborrow.model.tables import control_events
 from survborrow.priors.base import Context, Prior, Resolved
 
 
@@ -29,7 +30,8 @@ def _without_a_hazard_ratio(context: Context, a0: Floats) -> list[Notice]:
     tables, model = context.tabulation.tables, context.tabulation.layout.model
 
     def has_none(weight: Floats) -> bool:
-        return bool(uninformed_coefficients(tables, power_components(context.initial, weight).history_alone())[0])
+        history = power_components(context.initial, weight).history_alone()
+        return bool(uninformed_coefficients(tables, history)[: tables.arms].all())
 
     if model.shared_baseline:
         return []
@@ -46,7 +48,7 @@ def _without_a_hazard_ratio(context: Context, a0: Floats) -> list[Notice]:
             for name, weight, alone in sets
             if weight and has_none(alone)
         ]
-    has_controls = tables.events[1:].sum() > tables.score[1:, 0].sum()
+    has_controls = control_events(tables)[1:].sum() > 0
     remedy = " To borrow its controls, set model.shared_baseline = true." if has_controls else ""
     return [Notice("no_hazard_ratio", f"history gives no hazard ratio.{remedy}")]
 

@@ -18,7 +18,7 @@ from survborrow.base.notices import Notice
 from survborrow.base.records import stream
 from survborrow.data.trial import Trial
 from survborrow.inference.arrays import new_workspace
-from survborrow.inference.identification import likelihood_estimate
+from survborrow.inference.identification import arms_that_history_bounds, likelihood_estimate
 from survborrow.inference.initial import made_proper, power_components, vague_priors
 from survborrow.inference.kernels.arrays import InitialPriors
 from survborrow.inference.points import WeightedPoints, component_points
@@ -38,13 +38,13 @@ def _current_alone(posterior: Posterior, priors: InitialPriors) -> WeightedPoint
 
 
 def _subjects_if_bounded(posterior: Posterior) -> int | None:
-    """The new trial's, if alone it bounds the effect."""
+    """The new trial's in the two arms that are compared, if alone it bounds the effect."""
     sets = posterior.tabulation.layout.sets
     if not isinstance(sets[0], Trial) or not likelihood_estimate(
         posterior.tabulation.proportional.tables, np.eye(len(sets))[0], 0
     ):
         return None
-    return sets[0].subject_count
+    return int(np.sum(posterior.tabulation.layout.arm_codes(sets[0])[sets[0].last_rows] < 2))
 
 
 def _decision_alone(posterior: Posterior, alone: WeightedPoints, stage: Stage) -> Decision:
@@ -77,7 +77,8 @@ def review_of(
             [(copy.tabulation, copy.resolved) for copy in posterior.copies], hypothesis, rng
         )
         review["borrowed"] = before.borrowed
-        if before.prediction is not None:
+        lends = resolved.shifts.of_baseline or (resolved.shifts and 0 in arms_that_history_bounds(tabulation.tables))
+        if before.prediction is not None and lends:
             review["differences"] = differences(posterior, draws, before, stage, notices)
     if review["borrowed"] and posterior.has_current and hypothesis.is_at_a_landmark:
         if subjects:

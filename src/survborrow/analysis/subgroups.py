@@ -68,15 +68,15 @@ def _without_constants(sets: list[Trial]) -> list[Trial]:
 
 def _separate(posterior: Posterior, layout: Layout, current: Trial, history: dict[str, Trial]) -> Parameter:
     current, *earlier = _without_constants([current, *(replace(data, name=name) for name, data in history.items())])
-    own = lay_out(current, earlier, layout.model.model_copy(update={"effect_change_points": None}))
+    model = layout.model.model_copy(update={"effect_change_points": None})
+    own = lay_out(current, earlier, model, arms=layout.stated_arms).comparing(layout.in_front)
     prior = posterior.prior
     if prior.uses_history:
         prior = for_some_sets(prior, layout.history, list(history)) if history else NoBorrowing()
     cut = choose_intervals(own, stack_subjects(own), prior, posterior.seed)[0]
     alone = Posterior(cut, prior, posterior.hypothesis.of_the_hazard_ratio(), posterior.seed)
-    found = (
-        None if alone.firth_probability is not None else coefficient_summaries(own, alone.draws(1000))[0]["treatment"]
-    )
+    bounded, effect = alone.firth_probability is None, own.coefficients[0]
+    found = coefficient_summaries(own, alone.draws(1000))[0][effect] if bounded else None
     if found is None or not current.event.any() or (found.sd or np.inf) > _WIDEST_SD:
         raise SurvborrowError(TOO_FEW_EVENTS)
     return found
@@ -115,7 +115,8 @@ def _of_a_column(posterior: Posterior, trial: Trial, column: str) -> list[Subgro
             separate, why_not = _separate(posterior, layout, current, history), None
         except SurvborrowError as error:
             separate, why_not = None, str(error)
-        counts = {"subjects": current.subject_count, "events": int(current.event.sum())}
+        compared = layout.arm_codes(current) < 2
+        counts = {"subjects": int(current.last_rows[compared].sum()), "events": int(current.event[compared].sum())}
         rows.append(Subgroup(column=column, level=level, separate=separate, shrunk=None, why_not=why_not, **counts))
     known = np.array([(row.separate.mean, row.separate.sd) for row in rows if row.separate], dtype=float)
     together = iter(shrunken(*known.T) if len(known) else ())

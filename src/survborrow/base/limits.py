@@ -19,6 +19,7 @@ SUBJECTS = 1_000_000
 TRIALS = 100_000_000
 DRAWS = 1_000_000
 CRITERIA = 8
+TREATED_ARMS = 8
 SUBGROUPS = 30
 LOOKS = 20
 # Numbers held at once in one array: exposures, draws or per-trial results.

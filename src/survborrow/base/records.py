@@ -58,6 +58,7 @@ class PublishedRow(Record):
     interval: tuple[float, float]
     level: float
     sd: float  # of the log hazard ratio
+    arm: str | None = None  # which of several it is of
     file: str | None = None  # of the table that it is a row of
     sha256: str | None = None
 

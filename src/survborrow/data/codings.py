@@ -92,28 +92,42 @@ def read_events(table: Table, columns: Columns, decimal: str | None) -> Flags:
 def _coded_arms(table: Table, columns: Columns) -> Flags:
     if columns.arm:
         return np.full(len(table), columns.arm == "treated")
-    name = str(columns.treatment)
-    if columns.control is None and columns.treated is None:
-        remedy = "Name the two arms with control and treated, and leave any third arm out with where."
+    name, treated_labels = str(columns.treatment), columns.arms or columns.treated
+    if columns.control is None and treated_labels is None:
+        remedy = "Name two arms with control and treated, or more with control and arms."
         return read_flags(table, name, remedy)
-    control, treated = (table.matches(name, labels or ()) for labels in (columns.control, columns.treated))
+    control, treated = (table.matches(name, labels or ()) for labels in (columns.control, treated_labels))
     if (control & treated).any():
-        raise SurvborrowError("control and treated name the same arm.")
+        raise SurvborrowError(f"control and {'arms' if columns.arms else 'treated'} name the same arm.")
     others = ~(control | treated)
     # Naming one arm of two names the other.
-    implied = None in (columns.control, columns.treated) and len(table.rows(others).factor(name).levels) == 1
+    implied = None in (columns.control, treated_labels) and len(table.rows(others).factor(name).levels) == 1
     if others.any() and not (implied and not others.all()):
         raise SurvborrowError(
             f"column {name!r} has {table.rows(others).describe_values(name)} in {table.describe_rows(others)}, "
             f"which is neither control ({listing(columns.control or ())}) nor treated "
-            f"({listing(columns.treated or ())}). Correct the labels, or leave a third arm out with where."
+            f"({listing(treated_labels or ())}). Correct the labels. Name a further arm in columns.arms, or leave it "
+            "out with where."
         )
-    return treated if columns.treated else others
+    return treated if treated_labels else others
+
+
+def read_which_arm(table: Table, columns: Columns) -> Factor | None:
+    """Among `columns.arms`, in their order. A control has none."""
+    if not columns.arms:
+        return None
+    codes = np.full(len(table), -1)
+    for code, arm in enumerate(columns.arms):
+        own = table.matches(str(columns.treatment), [arm])
+        if (codes[own] >= 0).any():
+            raise SurvborrowError(f"{columns.arms[codes[own].max()]!r} and {arm!r} in arms name the same arm.")
+        codes[own] = code
+    return Factor(codes, columns.arms)
 
 
 def read_arms(table: Table, columns: Columns) -> Flags:
     treated, name = _coded_arms(table, columns), columns.treatment
-    if name and not columns.treated and treated.any():  # nobody has said which arm is the treated one
+    if name and not (columns.treated or columns.arms) and treated.any():  # nobody has said which arm is the treated one
         note_marker_levels(table.rows(treated), name)
         looks = [any(map(means_control, table.rows(arm).meanings(name).values())) for arm in (~treated, treated)]
         if looks == [False, True]:

@@ -69,7 +69,7 @@ def _note_rows_that_follow_on(table: Table, entry: Floats, time: Floats) -> None
 
 
 def subjects_of_rows(
-    table: Table, columns: Columns, entry: Floats, time: Floats, event: Flags, treated: Flags
+    table: Table, columns: Columns, entry: Floats, time: Floats, event: Flags, treated: Flags | Ints
 ) -> Ints | None:
     """Each row's subject, numbered from 0; or None if every row is another's."""
     check_one_endpoint(table)

@@ -66,7 +66,12 @@ def note_stacked_outcomes(table: Table, time: Floats) -> None:
 def _outcomes(trial: Trial) -> dict[str, np.ndarray]:
     """In an order that does not depend on the file's."""
     entry = np.zeros(len(trial.time)) if trial.entry is None else trial.entry
-    values = {"time": trial.time, "status": trial.event, "entry": entry, "arm": trial.treated}
+    values = {
+        "time": trial.time,
+        "status": trial.event,
+        "entry": entry,
+        "arm": trial.arm.codes if trial.arm else trial.treated,
+    }
     values["stratum"] = trial.stratum.codes
     order = np.lexsort(list(values.values())[::-1])
     return {name: own[order] for name, own in values.items()}

@@ -47,6 +47,7 @@ class Published(Settings):
     hazard_ratio: Ratio
     interval: tuple[Ratio, Ratio]
     level: Level = 0.95
+    arm: Label | None = None  # which of several treated arms it is of
     on_the_log_scale: bool = False  # whether it was stated as log_hr and se
 
     @model_validator(mode="before")

@@ -46,7 +46,9 @@ class TabledRatio(Published):
         return [*self.of_the_file, *super().input_notices(name, covariates)]
 
 
-def load_ratios(data: Any, columns: RatioColumns, reading: Reading, level: float) -> list[Published]:
+def load_ratios(
+    data: Any, columns: RatioColumns, reading: Reading, level: float, arm: str | None = None
+) -> list[Published]:
     found: list[Published] = []
     with naming_errors(data, reading):
         table, source, _ = usable_rows(data, [columns.name, *columns.numbers.values()], reading)
@@ -67,7 +69,7 @@ def load_ratios(data: Any, columns: RatioColumns, reading: Reading, level: float
                 )
             name = f"{reading.name} {study}" if reading.name else study
             try:
-                found.append(TabledRatio(name=name, source=source, of_the_file=notices, **stated))
+                found.append(TabledRatio(name=name, arm=arm, source=source, of_the_file=notices, **stated))
                 notices = ()
             except SurvborrowError as error:
                 raise SurvborrowError(str(error).replace("TabledRatio", f"row {number} ({study})", 1)) from None

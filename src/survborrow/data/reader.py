@@ -15,7 +15,15 @@ from survborrow.base import limits
 from survborrow.base.arrays import Ints
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.notices import Notice
-from survborrow.data.codings import read_arms, read_covariate, read_events, read_flags, read_strata, read_subgroups
+from survborrow.data.codings import (
+    read_arms,
+    read_covariate,
+    read_events,
+    read_flags,
+    read_strata,
+    read_subgroups,
+    read_which_arm,
+)
 from survborrow.data.column import Column
 from survborrow.data.dates import note_undated_events
 from survborrow.data.entry import first_row_of_each, note_unused_entry, rows_with_time_at_risk, subjects_of_rows
@@ -261,7 +269,8 @@ def _trial(table: Table, columns: Columns, source: dict[str, Any], reading: Read
     if entry is not None:
         kept = rows_with_time_at_risk(table, columns, entry, time, event)
         table, entry, time, event, treated = table.rows(kept), entry[kept], time[kept], event[kept], treated[kept]
-        subject = subjects_of_rows(table, columns, entry, time, event, treated)
+        arm = read_which_arm(table, columns)
+        subject = subjects_of_rows(table, columns, entry, time, event, arm.codes if arm else treated)
         if never_at_risk := int(np.sum(~kept)):
             source = source | {"rows_never_at_risk": never_at_risk, "rows_used": source["rows_used"] - never_at_risk}
     return Trial(
@@ -271,6 +280,7 @@ def _trial(table: Table, columns: Columns, source: dict[str, Any], reading: Read
         time_unit=unit,
         event=event,
         treated=treated,
+        arm=read_which_arm(table, columns),
         blinded=columns.arm == BLINDED,
         dropped_out=read_flags(table, columns.dropped_out, "Recode it.") if columns.dropped_out else None,
         subject_column=identifier,
@@ -295,7 +305,7 @@ def load_baselines(
     data: Any, columns: Columns, reading: Reading, split_by: str | None = None, *, arms: bool = False
 ) -> list[Baseline]:
     """Only the columns that weights rest on are read, and the arms if those are wanted."""
-    coding = {name: getattr(columns, name) for name in ("treatment", "control", "treated", "arm") if arms}
+    coding = {name: getattr(columns, name) for name in ("treatment", "control", "treated", "arms", "arm") if arms}
     own = Columns(
         balance=columns.balance,
         weight=columns.weight,

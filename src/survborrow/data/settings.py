@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from survborrow.base import limits
 from survborrow.base.settings import Count, Given, OneOrMore, Positive, Settings
-from survborrow.data.labels import label
+from survborrow.data.labels import key, label
 from survborrow.data.missing import USUAL_MARKERS
 from survborrow.data.units import TimeUnit
 
@@ -23,12 +24,29 @@ Labels = Annotated[tuple[Label, ...], OneOrMore, Field(min_length=1)]
 Verbatim = Annotated[str, BeforeValidator(lambda value: value if isinstance(value, str) else _as_label(value))]
 Names = Annotated[tuple[str, ...], OneOrMore]
 
+# Results and settings use these words beside the arms' labels.
+_NOT_TREATED_ARMS = ("control", "blinded", "any", "all")
+
+
+def check_arm_labels(arms: Sequence[str]) -> None:
+    """Of the arms that are each compared with the control."""
+    keys = list(map(key, arms))
+    if len(keys) > limits.TREATED_ARMS:
+        raise ValueError(f"there are {len(keys)} treated arms, and at most {limits.TREATED_ARMS} can be compared")
+    for arm in arms:
+        if keys.count(key(arm)) > 1:
+            raise ValueError(f"the arm {arm!r} is named twice")
+        if key(arm) in _NOT_TREATED_ARMS or not key(arm):
+            raise ValueError(f"an arm that is compared with the control cannot be called {arm!r}")
+
+
 # Stating one way of giving a thing, for one data set, cancels the other ways stated for all.
 _ALTERNATIVES = [
     ({"time"}, {"start_date", "end_date", "count_first_day"}),
     ({"entry"}, {"entry_date"}),
     ({"event", "event_values"}, {"censored"}),
-    ({"treatment", "control", "treated"}, {"arm"}),
+    ({"treatment", "control", "treated", "arms"}, {"arm"}),
+    ({"treated"}, {"arms"}),
 ]
 
 
@@ -42,6 +60,7 @@ class Columns(Settings):
         censored: In place of `event`: 0 is an event and any positive number is censoring, as in ADaM.
         treatment: 0/1, or labels named by `control` and `treated`. A data set of one arm may give `arm` instead.
             For `predict`, `arm="blinded"` says that the arms are hidden.
+        arms: In place of `treated`: the labels of several arms, each of which is compared with the `control`.
         strata: One column, or several to cross.
         covariates: Numbers enter as they are. Text, and columns listed in `categorical`, get one coefficient for
             each level but the `reference`, by default the first in order.
@@ -84,6 +103,7 @@ class Columns(Settings):
     entry: str | Literal[False] | None = None
     entry_date: str | None = None
     imputation: str | None = None
+    arms: Labels | None = None
 
     if TYPE_CHECKING:
 
@@ -100,6 +120,7 @@ class Columns(Settings):
             treatment: str | None = ...,
             control: Any = ...,
             treated: Any = ...,
+            arms: Any = ...,
             arm: Literal["control", "treated", "blinded"] | None = ...,
             strata: str | Sequence[str] = ...,
             covariates: str | Sequence[str] = ...,
@@ -121,6 +142,7 @@ class Columns(Settings):
             stated = [next((name for name in sorted(way) if getattr(self, name)), None) for way in ways]
             if all(stated):
                 raise ValueError(f"give {stated[0]} or {stated[1]}, not both")
+        check_arm_labels(self.arms or ())
         covariates, balance = ([name.casefold() for name in names] for names in (self.covariates, self.balance))
         for name in (*self.categorical, *self.reference):
             if name.casefold() not in (*covariates, *balance):

@@ -8,7 +8,7 @@ from pydantic import AfterValidator
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.settings import OneOrMore, Positive, Settings, increasing
-from survborrow.data.codings import read_arms
+from survborrow.data.codings import read_arms, read_which_arm
 from survborrow.data.labels import by_label
 from survborrow.data.numbers import read_amounts
 from survborrow.data.reader import naming_errors, parts, shared_fields
@@ -80,7 +80,7 @@ def _summary(
             # Only the first interval's count is used, so the later ones may be blank.
             subjects = np.zeros(len(events))
             subjects[number == 1] = read_amounts(table.rows(number == 1), subjects_name, reading.decimal)
-        treated = read_arms(table, columns)
+        treated, arm = read_arms(table, columns), read_which_arm(table, columns)
         fields = shared_fields(table, source | {"summary": summary.model_dump(mode="json")}, columns, reading)
         stratum, stated = fields["stratum"], summary.change_points
         points = by_label(stated, stratum.levels, "change_points") if isinstance(stated, dict) else None
@@ -94,7 +94,7 @@ def _summary(
         _refuse(table, (events > 0) & (at_risk == 0), "there are events but no time at risk")
         if subjects is not None:
             _refuse(table, (number == 1) & (events > subjects), "there are more events than subjects")
-        cell = np.column_stack([stratum.codes, treated, number])
+        cell = np.column_stack([stratum.codes, arm.codes if arm else treated, number])
         _, inverse, counts = np.unique(cell, axis=0, return_inverse=True, return_counts=True)
         several = (
             " If the table holds several studies, name their column in split_by." if "split_by" not in source else ""
@@ -102,6 +102,7 @@ def _summary(
         _refuse(table, counts[inverse.ravel()] > 1, "the same stratum, arm and interval appear twice", several)
     return Summary(
         treated=treated,
+        arm=arm,
         interval=number.astype(np.int64) - 1,
         events=events,
         time_at_risk=at_risk * factor,

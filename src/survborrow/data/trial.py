@@ -24,6 +24,7 @@ class DataSet:
 
     name: str | None
     stratum: Factor
+    arm: Factor | None = None  # which of several treated arms each row is in; a control has none
     covariates: Mapping[str, Floats | Factor] = field(default_factory=dict)
     balance: Mapping[str, Floats | Factor] = field(default_factory=dict)
     subgroups: Mapping[str, Factor] = field(default_factory=dict)  # those of the columns named that it has
@@ -85,7 +86,7 @@ class Trial(DataSet):
     Attributes:
         time: Each subject's follow-up.
         event: Whether it ended in the event.
-        treated: Whether they are in the treated arm.
+        treated: Whether they are in the treated arm, or in any of several.
         entry: When they came under observation; None if all did at 0. With it, a subject may have several rows.
         notices: What was doubtful in the reading.
 

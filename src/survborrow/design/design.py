@@ -1,7 +1,7 @@
 """How a trial is run: enrollment, allocation, losses, looks and the end."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Annotated, Literal, NamedTuple, Self
 
@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from survborrow.base import limits
-from survborrow.base.arrays import Ints
+from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.settings import (
     Count,
@@ -22,6 +22,9 @@ from survborrow.base.settings import (
     Settings,
     increasing,
 )
+from survborrow.base.text import stated
+from survborrow.data.labels import key
+from survborrow.data.settings import Label, check_arm_labels
 from survborrow.design.flow import Constant, Dropout, Enrollment, Exponential, Uniform, stated_duration
 from survborrow.design.looks import Events, Look, check_order
 
@@ -49,6 +52,8 @@ class Design(Settings):
         subjects: How many to enroll; or give `subjects_per_event`.
         enrollment: `Uniform`, `Exponential` or `Piecewise`.
         treated_share: The chance of the treated arm. 1 is a single-arm trial.
+        allocation: In its place, for several arms: `{"control": 2, "low": 1, "high": 1}`. Events and subjects count
+            them all.
         block_size: Permuted blocks of this size within strata, in place of coin flips.
         dropout: `{"share": 0.12, "per": 12}` is 12% in each 12 units of time; `{"control_share", "treated_share",
             "per"}` is the same by arm. Or `{"share", "duration"}` for all who ever leave; or hazards, `{"rate"}` or
@@ -90,6 +95,7 @@ class Design(Settings):
     estimates: bool = False
     duration: Positive | None = None
     min_follow_up: NonNegative | None = None
+    allocation: dict[Label, NonNegative] | None = None
 
     if TYPE_CHECKING:
 
@@ -101,6 +107,7 @@ class Design(Settings):
             subjects: int | None = ...,
             subjects_per_event: float | None = ...,
             treated_share: float = ...,
+            allocation: Mapping[str, float] | None = ...,
             block_size: int | None = ...,
             dropout: Dropout | Given | None = ...,
             censoring: Uniform | Exponential | Constant | Given | None = ...,
@@ -135,8 +142,8 @@ class Design(Settings):
             raise ValueError('uniform censoring takes a duration. For a rate, use kind = "exponential"')
         self._check_end()
         self._check_looks()
-        if self.block_size and abs(self.block_treated / self.block_size - self.treated_share) > 0.005:
-            raise ValueError(f"a block_size of {self.block_size} cannot be split by treated_share {self.treated_share}")
+        self._settle_allocation()
+        self._check_block()
         for events in self.events:
             self.targets(events)
         plans = [
@@ -161,6 +168,34 @@ class Design(Settings):
             elif (look.min_events or 0) > (most := min(planned or by_the_end, plan.subjects)):
                 found[number] = f"has min_events = {look.min_events:,}, but comes with at most {most:,} events"
         return found
+
+    def _settle_allocation(self) -> None:
+        """`treated_share` is then that of all the treated arms together."""
+        if self.allocation is None:
+            return
+        if list(map(key, self.allocation)).count("control") != 1 or len(self.allocation) < 2:
+            raise ValueError(
+                "allocation needs the control, under that name, and each arm that is compared with it, as "
+                "{ control = 2, low = 1, high = 1 }"
+            )
+        treated = {arm: part for arm, part in self.allocation.items() if key(arm) != "control"}
+        check_arm_labels(list(treated))
+        if empty := [arm for arm, part in treated.items() if not part]:
+            raise ValueError(f"allocation gives nobody to {empty[0]!r}. Leave that arm out")
+        share = sum(treated.values()) / sum(self.allocation.values())
+        if "treated_share" in self.model_fields_set and not math.isclose(self.treated_share, share):
+            raise ValueError("give treated_share or allocation, not both")
+        vars(self)["treated_share"] = min(share, 1.0)
+
+    def _check_block(self) -> None:
+        size, counts = self.block_size, self.block_counts
+        if size and (np.abs(counts / size - self.arm_shares).max() > 0.005 or (self.arms and not counts[1:].all())):
+            by = (
+                f"the allocation ({stated(self.allocation)})"
+                if self.allocation
+                else f"treated_share {self.treated_share}"
+            )
+            raise ValueError(f"a block_size of {size} cannot be split by {by}")
 
     def _check_end(self) -> None:
         others = {
@@ -188,8 +223,39 @@ class Design(Settings):
             raise ValueError("spending sets the efficacy thresholds, so it needs looks that state none")
 
     @property
+    def arms(self) -> tuple[str, ...]:
+        """The treated arms' labels; empty if there is one that has none."""
+        arms = tuple(arm for arm in self.allocation or () if key(arm) != "control")
+        return () if list(map(key, arms)) == ["treated"] else arms
+
+    @property
+    def arm_shares(self) -> Floats:
+        """Of the subjects, the control's first."""
+        parts = np.array([(self.allocation or {})[arm] for arm in self.arms] or [1.0])
+        return np.append(1 - self.treated_share, self.treated_share * (parts / parts.sum()))
+
+    @property
+    def block_counts(self) -> Floats:
+        """The subjects of each arm in a permuted block; all 0 under coin flips."""
+        treated = np.round((self.block_size or 0) * self.arm_shares[1:])
+        return np.append((self.block_size or 0) - treated.sum(), treated)
+
+    @property
     def block_treated(self) -> int:
-        return round((self.block_size or 0) * self.treated_share)
+        return int(self.block_counts[1:].sum())
+
+    @property
+    def closes_arms(self) -> bool:
+        """Whether a look can stop one arm while others go on, and so change who gets what from then."""
+        can_stop = (look.stops_for_futility or look.efficacy or self.spending for look in self.looks)
+        return len(self.arms) > 1 and any(can_stop)
+
+    def with_arms_as(self, arms: Sequence[str]) -> "Design":
+        """In the order and the spelling that the data have them in."""
+        if not self.arms or tuple(arms) == self.arms:
+            return self
+        parts = {key(arm): part for arm, part in (self.allocation or {}).items()}
+        return self.but(allocation={arm: parts[key(arm)] for arm in ("control", *arms)})
 
     @property
     def latest(self) -> float:
@@ -226,6 +292,8 @@ class Design(Settings):
 
     def as_a_single_arm(self) -> "Design":
         """For a benchmark."""
+        if self.allocation:
+            raise SurvborrowError("hypothesis.benchmark is for a single arm, so remove it or design.allocation.")
         if "treated_share" in self.model_fields_set and self.treated_share < 1:
             raise SurvborrowError(
                 "hypothesis.benchmark stands in for a control arm, but design.treated_share is "

@@ -7,10 +7,12 @@ It takes *figures*, with the axes trial, look and figure. They are all probabili
 - if any look has a predictive bound, the *prospect*: the highest final threshold that the trial has that chance to
   reach. It is below the real one exactly when the predictive probability is below its bound. Unlike that, it does not
   depend on the threshold, and so serves every threshold that a search tries.
+
+With several arms it is the rule of each comparison, and its thresholds are each one's.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any, NamedTuple
@@ -21,6 +23,7 @@ from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import threshold_text
 from survborrow.design.design import Design
+from survborrow.design.multiplicity import comparison_threshold
 from survborrow.design.spending import last_analysis, spending_thresholds, thresholds_as_reached
 from survborrow.model.hypothesis import Hypothesis
 
@@ -54,24 +57,27 @@ class DecisionRule:
     earlier: tuple[int, ...] = ()  # the events at looks that have spent already
     foreseen: Floats | None = None  # the final threshold as it seems at each look, where that is not yet known
     even_odds: float = 0.5
+    in_sequence: bool = False  # an arm can succeed only once the one before it has
+    closed: tuple[tuple[int, bool], ...] = ()  # the arms that earlier looks stopped, and whether for success
 
     @classmethod
     def of(cls, design: Design, hypothesis: Hypothesis, shares: Floats | None = None) -> "DecisionRule":
         """`shares` of the target at which the analyses come, if not as planned; NaN for a look that is skipped."""
-        looks = design.looks
+        looks, threshold = design.looks, comparison_threshold(hypothesis, design.arm_shares.tolist())
         rule = cls(
-            _by_look([look.efficacy for look in looks], math.inf, hypothesis.threshold),
+            _by_look([look.efficacy for look in looks], math.inf, threshold),
             _by_look([look.futility for look in looks], -math.inf),
             _by_look([look.futility_hazard_ratio for look in looks], math.nan),
             _by_look([look.futility_predictive for look in looks], math.nan),
             np.array([look.efficacy is not False for look in looks] + [True]),
             tuple(condition.probability for condition in hypothesis.conditions[1:]),
             design.spending if design.spends_as_it_goes else None,
+            in_sequence=hypothesis.multiplicity == "sequence",
         )
         if design.spending and not design.spends_as_it_goes:
             shares = np.array(design.shares) if shares is None else shares
             held = ~np.isnan(shares) & rule.spends
-            rule.efficacy[held] = spending_thresholds(shares[held], 1 - hypothesis.threshold, design.spending)
+            rule.efficacy[held] = spending_thresholds(shares[held], 1 - threshold, design.spending)
             if (above := np.flatnonzero(rule.futility > rule.efficacy)).size:
                 look = above[0]
                 raise SurvborrowError(
@@ -179,15 +185,30 @@ class DecisionRule:
         futile = self.is_futile_so_far(figures, posterior)
         return futile | (figures[..., -1] < self.final_threshold) if self.has_prospect else futile
 
-    def decide(self, figures: Floats, posterior: Floats) -> Verdict:
-        """`posterior` has the same figures without Firth's."""
+    def decide(self, figures: Floats, posterior: Floats, after: Verdict | None = None) -> Verdict:
+        """`posterior` has the same figures without Firth's. `after` is that of the arm before, in a sequence."""
         succeeds = self.succeeds(figures)
+        if after:
+            is_over = np.arange(figures.shape[1]) >= after.look[:, None]
+            succeeds = succeeds & is_over & after.success[:, None]
         if figures.shape[1] == 1:
             return Verdict(np.zeros(len(succeeds), dtype=np.int8), succeeds[:, 0])
         stops = succeeds | self.is_futile(figures, posterior)
+        if after:
+            stops |= is_over & ~after.success[:, None]
         stops[:, -1] = True
         look = stops.argmax(axis=1)
         return Verdict(look, at_look(succeeds, look))
+
+    def decide_arms(self, by_arm: Iterable[tuple[Floats, Floats]]) -> list[Verdict]:
+        """From what `decide` takes, for each arm in the stated order."""
+        verdicts, closed = list[Verdict](), dict(self.closed)
+        for arm, (figures, posterior) in enumerate(by_arm):
+            if arm in closed:
+                verdicts.append(Verdict(np.zeros(len(figures), np.int64), np.full(len(figures), closed[arm])))
+            else:
+                verdicts.append(self.decide(figures, posterior, verdicts[-1] if self.in_sequence and arm else None))
+        return verdicts
 
     def is_final(self, trials: int) -> Flags:
         """By trial and look: the end; or, under spending, a look that has the planned events."""
@@ -198,6 +219,15 @@ class DecisionRule:
     def considers(self, figures: Floats, verdict: Verdict) -> Flags:
         """The trials that end with some of their conditions met, and not all."""
         return at_look(self.is_final(len(figures)) & self.meets_any(figures), verdict.look) & ~verdict.success
+
+    def considers_arms(self, figures: Sequence[Floats], verdicts: Sequence[Verdict]) -> list[Flags]:
+        """In a sequence, not those of an arm whose turn never comes."""
+        return [
+            self.considers(own, verdict)
+            & (arm not in dict(self.closed))
+            & (verdicts[arm - 1].success if self.in_sequence and arm else True)
+            for arm, (own, verdict) in enumerate(zip(figures, verdicts, strict=True))
+        ]
 
 
 def at_look(values: np.ndarray, look: Ints) -> np.ndarray:

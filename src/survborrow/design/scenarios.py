@@ -25,6 +25,8 @@ from survborrow.base.settings import (
     increasing,
 )
 from survborrow.data.formats.frames import read_frame
+from survborrow.data.labels import key
+from survborrow.data.settings import Label
 from survborrow.design.flow import check_steps
 from survborrow.model.hypothesis import Benchmark
 from survborrow.model.settings import PerCell
@@ -167,6 +169,10 @@ class BaseScenario(Settings):
             return math.isclose(math.log(2) / self.control_median, benchmark.hazard, rel_tol=0.005)
         return all(np.allclose(own.hazards(1, 0), benchmark.hazard, rtol=0.005, atol=0) for own in self.landmarks)
 
+    def of_arm(self, arm: str | None) -> "BaseScenario":
+        """With one arm's effect for them all."""
+        return self
+
     def at(self, log_hr: float, **changes: Any) -> "BaseScenario":
         """The same baseline under one fixed effect."""
         kept = {name: getattr(self, name) for name in BaseScenario.model_fields}
@@ -246,7 +252,8 @@ class PointScenario(BaseScenario):
 
     Attributes:
         log_hr: The true log hazard ratio.
-        hazard_ratio: In its place.
+        hazard_ratio: In its place. With several arms, either is that of them all.
+        hazard_ratios: In its place: one for each of several arms, by label.
         hazard_multiplier: Drift: the new trial's baseline hazard over the one stated or found in history.
         control_median: The median time of an average control (not cured), for all strata or by label.
         control_survival: In its place: `{"time": 60, "share": 0.8}`, the share of average controls (the cured too) who
@@ -270,22 +277,45 @@ class PointScenario(BaseScenario):
     kind: Literal["point"] = "point"
     log_hr: LogRatio | None = None
     hazard_ratio: Positive | None = None
+    hazard_ratios: Annotated[dict[Label, Positive], Field(min_length=1)] | None = None
 
     if TYPE_CHECKING:
 
         def __init__(
-            self, *, log_hr: float | None = ..., hazard_ratio: float | None = ..., **shared: Unpack[ScenarioOptions]
+            self,
+            *,
+            log_hr: float | None = ...,
+            hazard_ratio: float | None = ...,
+            hazard_ratios: Mapping[str, float] | None = ...,
+            **shared: Unpack[ScenarioOptions],
         ) -> None: ...
 
     @model_validator(mode="after")
     def _one_effect(self) -> Self:
-        if (self.log_hr is None) == (self.hazard_ratio is None):
-            raise ValueError("give log_hr or hazard_ratio, and not both")
+        if self.hazard_ratios:
+            if self.log_hr is not None or self.hazard_ratio:
+                raise ValueError("give hazard_ratios, by arm, or one effect for all the arms, and not both")
+            if len(set(map(key, self.hazard_ratios))) < len(self.hazard_ratios):
+                raise ValueError("hazard_ratios names an arm twice")
+        elif (self.log_hr is None) == (self.hazard_ratio is None):
+            raise ValueError("give log_hr or hazard_ratio, and not both; or hazard_ratios, for several arms")
         return self
 
     @property
+    def effects(self) -> list[float]:
+        """Its log hazard ratios: one, or one for each arm."""
+        ratios = (self.hazard_ratios or {}).values() or filter(None, [self.hazard_ratio])
+        return list(map(math.log, ratios)) or [self.log_hr or 0.0]
+
+    @property
     def effect(self) -> float:
-        return math.log(self.hazard_ratio) if self.hazard_ratio else self.log_hr or 0.0
+        """The log hazard ratio; NaN if the arms' differ."""
+        first, *others = set(self.effects)
+        return math.nan if others else first
+
+    def of_arm(self, arm: str | None) -> BaseScenario:
+        ratios = {key(own): ratio for own, ratio in (self.hazard_ratios or {}).items()}
+        return self.but(hazard_ratios=None, hazard_ratio=ratios[key(arm)]) if ratios and arm else self
 
 
 class NormalScenario(BaseScenario):
@@ -321,6 +351,10 @@ class NormalScenario(BaseScenario):
         return self
 
 
+def _is_an_effect(column: str) -> bool:
+    return column.casefold().partition("[")[0] == "treatment"
+
+
 def _as_columns(table: Any) -> Any:
     if isinstance(table, list):
         return {"treatment": table}
@@ -337,7 +371,8 @@ class DrawsScenario(BaseScenario):
 
     Attributes:
         draws: A data frame or dict of columns named as a fit's draws are: `treatment`, and optionally the covariates
-            and every `hazard[stratum,interval]`. A list alone is the log hazard ratio.
+            and every `hazard[stratum,interval]`. A list alone is the log hazard ratio. Several arms have a
+            `treatment[label]` each, or share `treatment`.
 
     Examples:
         >>> truth = sb.DrawsScenario(draws=[-0.5, -0.3, -0.2])
@@ -356,7 +391,7 @@ class DrawsScenario(BaseScenario):
 
     @model_validator(mode="after")
     def _rectangular(self) -> Self:
-        if "treatment" not in map(str.casefold, self.draws):
+        if not any(map(_is_an_effect, self.draws)):
             raise ValueError("draws needs a column 'treatment', the log hazard ratio")
         if len({len(column) for column in self.draws.values()}) > 1 or not all(self.draws.values()):
             raise ValueError("the columns of draws must have the same length, at least 1")
@@ -368,7 +403,7 @@ class DrawsScenario(BaseScenario):
         return {"columns": list(draws), "rows": len(next(iter(draws.values()))), "sha256": digest}
 
     def at(self, log_hr: float, **changes: Any) -> BaseScenario:
-        draws = {name: [log_hr] * len(v) if name.casefold() == "treatment" else v for name, v in self.draws.items()}
+        draws = {name: [log_hr] * len(v) if _is_an_effect(name) else v for name, v in self.draws.items()}
         return self.but(draws=draws, **changes)
 
 

@@ -110,7 +110,8 @@ class Upload:
         differing = [name for name in where if any(source["where"][name] != where[name] for source in sources)]
         arm, coded = columns.get("treatment", ""), "# control =" not in self.text
         control = self._codes(arm, _listed(columns.get("control")) or (["0", "false", "f", "no", "n"] if coded else []))
-        treated = self._codes(arm, _listed(columns.get("treated")) or (["1", "true", "t", "yes", "y"] if coded else []))
+        named = _listed(columns.get("treated")) or _listed(columns.get("arms"))[:1]
+        treated = self._codes(arm, named or (["1", "true", "t", "yes", "y"] if coded else []))
         if set(where.get(arm, ())) == {*control, *treated}:  # the arms' own ticks say that
             where.pop(arm, None)
         return Choices(

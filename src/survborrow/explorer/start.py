@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from survborrow.base.errors import SurvborrowError
 from survborrow.base.records import resolve_seed
 from survborrow.data.trial import Trial
 from survborrow.design.scenarios import BaseScenario, PointScenario
@@ -107,6 +108,11 @@ def _grid(grid: Tables, settings: StudyFile, alternative: str) -> Tables:
 
 def start_of(study: OpenedStudy, history: Sequence[object]) -> Start:
     tables, settings = tomllib.loads(study.text), study.settings
+    if settings.columns.arms or (settings.design and settings.design.allocation):
+        raise SurvborrowError(
+            "The explorer shows one treated arm, with design.treated_share. For several, use the power and size "
+            "commands."
+        )
     data = history or ([] if settings.design and settings.scenarios else [study.current()])
     unit = settings.model.time_unit or next(filter(None, (getattr(own, "time_unit", None) for own in data)), None)
     supplied, time = [name for name in ("design", "scenarios") if not tables.get(name)], _typical_time(data, unit)

@@ -45,7 +45,8 @@ def cell_count(tables: Tables) -> int:
 def _new_anchors(tables: Tables, wanted: bool) -> Anchors:
     """With room for none where they would save nothing, or take too much."""
     size, groups, count = len(tables.x), 16 * math.ceil(2 * tables.events.size / 16), _MOST_ANCHORS
-    if not wanted or size == 1 or tables.shift.any() or count * groups * size**2 > _ANCHOR_ENTRIES:
+    suits = size > 1 and tables.arms == 1 and not tables.shift.any()
+    if not (wanted and suits) or count * groups * size**2 > _ANCHOR_ENTRIES:
         groups = count = 0
     kept = [
         np.zeros((count, *shape)) for shape in ([size], [groups], [size, groups], [size, size, groups], [size, groups])
@@ -87,6 +88,9 @@ def new_workspace(tables: Tables, simulated_components: int = 0) -> Workspace:
         return [np.zeros(shape) for shape in shapes]
 
     square = (size, size)
+    # Which of several arms a shift of the effect is in, the sums by arm do not show.
+    shifts_effects = tables.shift.any() and not tables.shift[0]
+    by_arm = size > 1 and tables.own == tables.arms and not (tables.arms > 1 and shifts_effects)
     weight, constant, linear, precision = zeros(len(tables.block), 1, size, square)
     active, lognormal = np.zeros((2, cells), dtype=bool)
     events, first, second = zeros(cells, cells, cells)
@@ -99,7 +103,7 @@ def new_workspace(tables: Tables, simulated_components: int = 0) -> Workspace:
             np.zeros(square),
             Rows(*zeros(rows, rows, rows, size)),
             _new_anchors(tables, simulating),
-            np.zeros((size + 3 if tables.own == 1 < size else 0, cells)),
+            np.zeros((size + 3 if by_arm else 0, cells)),
         ),
         Newton(*zeros(size, square, size, size, size, size)),
         Line(*zeros(cells, cells, cells), *np.empty((5, MOST_NODES))),

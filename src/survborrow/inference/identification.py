@@ -19,6 +19,7 @@ from survborrow.model.design_columns import matched_covariates
 from survborrow.model.kernels.tables import Tables
 from survborrow.model.layout import Layout
 from survborrow.model.settings import VAGUE_SD
+from survborrow.model.tables import control_events
 
 # The sd of a log hazard ratio. One event in the smaller group gives about 1; none gives over 100.
 UNINFORMED_SD = 15.0
@@ -44,6 +45,12 @@ def likelihood_estimate(tables: Tables, weight: Floats, j: int) -> tuple[float, 
         return None
     mode, covariance = normal_approximation(tables, component, 0, new_workspace(tables))
     return mode[j], covariance[j, j]
+
+
+def arms_that_history_bounds(tables: Tables) -> tuple[int, ...]:
+    """The treated arms, from 0, whose hazard ratios all of history together gives."""
+    history = power_components(vague_priors(tables), np.ones(len(tables.block) - 1)).history_alone()
+    return tuple(np.flatnonzero(~uninformed_coefficients(tables, history)[: tables.arms]).tolist())
 
 
 def improper_cells(tables: Tables, components: Components) -> Flags:
@@ -86,7 +93,7 @@ def firth_likelihood(component: Components, layout: Layout) -> Components | None
 
 def firth_verdict(tables: Tables, layout: Layout, component: Components, margin: float) -> float:
     """What stands in for P(β₁ < margin) in the verdict on observed data; NaN if nothing need."""
-    if 0 < tables.score[0, 0] < tables.events[0].sum():  # the kernel would say so too, but only once compiled
+    if tables.score[0, 0] and control_events(tables)[0] > 0:  # the kernel would say so too, but only once compiled
         return math.nan
     likelihood = firth_likelihood(component, layout)
     return math.nan if likelihood is None else firth_below(tables, likelihood, 0, margin, new_workspace(tables))
@@ -110,7 +117,7 @@ def unbounded_names(layout: Layout, unbounded: Flags, weight: Floats) -> str:
     own = len(layout.coefficients)
     names = np.array(layout.coefficients)[unbounded[:own]].tolist()
     references = ["the hazard ratio of some period"] if unbounded[own:].any() else []
-    names = [name for name in names if not (references and name == layout.coefficients[0])]
+    names = [name for name in names if not (references and name not in layout.covariate_names)]
     for covariate, empty in _levels_without_events(layout, weight).items():
         others = [name for name in names if name.startswith(f"{covariate}[") and name not in empty]
         if others and (reference := [name for name in empty if name not in layout.coefficients]):
@@ -142,7 +149,7 @@ def check_identified(
         )
     notices = []
     vague = uninformed & loosely_bounded(tables, component)
-    vague[0] &= of_effect
+    vague[: layout.treated_arms] &= of_effect
     if vague.any():
         notices.append(
             Notice(

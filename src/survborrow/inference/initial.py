@@ -25,8 +25,8 @@ def with_beta_prior(priors: InitialPriors, mean: Floats, precision: Floats) -> I
 
 
 def with_prior_by_period(priors: InitialPriors, periods: Periods, mean: Floats, precision: Floats) -> InitialPriors:
-    """From a normal on each period's log hazard ratio, and then on the covariates'."""
-    matrix = to_periods(periods, len(mean) - len(periods.weights) + 1)
+    """From a normal on each arm's log hazard ratio in each period, and then on the covariates'."""
+    matrix = to_periods(periods, len(mean) - periods.arms * (len(periods.weights) - 1))
     return with_beta_prior(priors, np.linalg.solve(matrix, mean).astype(float), matrix.T @ precision @ matrix)
 
 
@@ -57,8 +57,9 @@ def initial_priors(tabulation: Tabulation, counts: Ints) -> InitialPriors:
     periods = tabulation.periods
     if periods.own_curves:  # whatever is stated of the hazards is of the controls'
         treated = np.full_like(hazards, VAGUE_GAMMA) * np.reshape([0, 1, 1], (3, 1, 1, 1))
-        hazards, means[0], sds[0] = np.concatenate([hazards, treated], axis=-1), 0.0, _IDLE_SD
-    each = [len(periods.weights)] + [1] * (len(means) - 1)
+        hazards = np.concatenate([hazards, *[treated] * periods.arms], axis=-1)
+        means[: periods.arms], sds[: periods.arms] = 0.0, _IDLE_SD
+    each = [len(periods.weights)] * periods.arms + [1] * len(layout.covariate_names)
     priors = with_prior_by_period(_BLANK, periods, np.repeat(means, each), np.diag(np.repeat(sds, each) ** -2.0))
     return with_hazard_prior(priors, *hazards.reshape(3, 1, -1))
 

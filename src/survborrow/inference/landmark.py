@@ -16,7 +16,7 @@ def new_landmark(
 ) -> Landmark:
     """It is empty under plain proportional hazards."""
     (size, rows), strata, cells = tables.x.shape, tables.events.shape[1], cell_count(tables)
-    groups, intervals = 2 * strata, len(tables.exposure) // (1 + periods.own_curves)
+    groups, intervals = (periods.arms + 1) * strata, len(tables.exposure) // (1 + periods.arms * periods.own_curves)
     shapes = [(rows, size + 1), (cells, size), (3, cells), (groups, intervals, size), (5, groups, intervals)]
     shapes += [(3, size), (3, intervals), (MOST_PARTS + 1, 4)]
     scratch = [np.zeros(shape if periods.landmark else (0,) * len(shape)) for shape in shapes]
@@ -47,11 +47,15 @@ def _follow(hazard: Floats, widths: Floats, risk: Floats, *, with_area: bool) ->
 def summed_curves(
     log_hazards: Floats, cuts: Floats, beta: Floats, x: Floats, weight: Floats, time: float, *, with_area: bool
 ) -> Floats:
-    """(survival or area, draws, arms), summed over a stratum's subjects, from (arms, draws, intervals) of hazards."""
+    """(survival or area, draws, control or first treated arm), summed over a stratum's subjects.
+
+    The hazards are (arms, draws, intervals).
+    """
     widths, total = np.clip(time - cuts[:-1], 0, np.diff(cuts)), np.zeros((2, len(beta), 2))
+    of_covariates = beta[:, len(log_hazards) - 1 :][:, : x.shape[1]]
     for part in np.array_split(np.arange(len(x)), min(-(-len(x) * len(beta) // _ENTRIES), len(x))):
-        risk = np.exp(np.minimum(beta[:, 1 : 1 + x.shape[1]] @ x[part].T, 300))
-        for arm, own in enumerate(np.exp(np.minimum(log_hazards, 300))):
+        risk = np.exp(np.minimum(of_covariates @ x[part].T, 300))
+        for arm, own in enumerate(np.exp(np.minimum(log_hazards[:2], 300))):
             total[..., arm] += _follow(own, widths, risk, with_area=with_area) @ weight[part]
     return total
 

@@ -47,7 +47,7 @@ class Sampler:
                 cells.append(layout.per_cell(getattr(options, name), own, tabulation.width, f"slice.{name}"))
             beta = layout.per_coefficient(getattr(options, f"beta_{suffix}"), f"slice.beta_{suffix}")
             further = np.full(tabulation.tables.own - len(beta) + len(shifts), of_shifts[suffix])
-            return np.append(beta, further), np.tile(cells, 1 + tabulation.periods.own_curves).ravel()
+            return np.append(beta, further), np.tile(cells, tabulation.curves).ravel()
 
         with np.errstate(divide="ignore"):
             lower, upper = (np.append(beta, np.log(cells)) for beta, cells in map(setting, ("lower", "upper")))

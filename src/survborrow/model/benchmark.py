@@ -35,8 +35,13 @@ def check_against_a_benchmark(layout: Layout) -> None:
             f"hypothesis.benchmark stands in for a control arm, but the trial has {counted(controls, 'control')}. "
             'For a single arm, state columns.arm = "treated"; otherwise remove the benchmark.'
         )
-    if layout.coefficients[1:] or layout.strata[1:]:
-        what = f"the covariate {listing(layout.coefficients[1:])}" if layout.coefficients[1:] else "strata"
+    if layout.stated_arms:
+        raise SurvborrowError(
+            "hypothesis.benchmark is for a single arm. To compare several with controls from outside, give those as a "
+            "median among the historical sets, with model.shared_baseline = true."
+        )
+    if layout.covariate_names or layout.strata[1:]:
+        what = f"the covariate {listing(layout.covariate_names)}" if layout.covariate_names else "strata"
         raise SurvborrowError(
             f"hypothesis.benchmark is one hazard for all subjects, so it cannot be adjusted for {what}. Leave that out."
         )

@@ -186,10 +186,13 @@ def design_columns(sets: Mapping[str, DataSet], notices: list[Notice]) -> dict[s
     return columns
 
 
-def column_moments(columns: Mapping[str, list[Floats]], typical: Sequence[int]) -> tuple[Floats, Floats, Floats]:
-    """Each column's mean in the typical data sets, its typical difference and its variance; the treatment's first."""
-    mean, scale, variance = np.zeros(len(columns) + 1), np.ones(len(columns) + 1), np.full(len(columns) + 1, 0.25)
-    for j, parts in enumerate(columns.values(), start=1):
+def column_moments(
+    columns: Mapping[str, list[Floats]], typical: Sequence[int], arms: int
+) -> tuple[Floats, Floats, Floats]:
+    """Each column's mean in the typical data sets, its typical difference and its variance; the treated arms' first."""
+    size = arms + len(columns)
+    mean, scale, variance = np.zeros(size), np.ones(size), np.full(size, 0.25)
+    for j, parts in enumerate(columns.values(), start=arms):
         # Sorted, so that the sums do not depend on the order of the rows.
         values = np.sort(np.concatenate(parts))
         mean[j], variance[j] = np.sort(np.concatenate([parts[i] for i in typical])).mean(), values.var()

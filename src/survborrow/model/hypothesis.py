@@ -22,6 +22,7 @@ HazardRatio = Annotated[float, AfterValidator(_a_ratio), NotAFlag]
 
 
 Estimand = Literal["hazard_ratio", "rmst_difference", "survival_difference"]
+Multiplicity = Literal["dunnett", "bonferroni", "sequence", "none"]
 _ROUNDED_MARGIN = 0.01  # of a margin on a difference, which a hazard ratio as it is typed meets only so nearly
 
 
@@ -81,6 +82,8 @@ class Hypothesis(Settings):
         estimand: In place of the "hazard_ratio": "rmst_difference" or "survival_difference", treated less control at
             `Model.landmark`. Higher is then better, and a criterion has a `difference`.
         margin_difference: The margin on that scale.
+        multiplicity: With several arms, how the family's level, 1 − `threshold`, is held: "dunnett" (the default),
+            "bonferroni", "sequence" or "none".
 
     Examples:
         >>> round(sb.Hypothesis(margin_hazard_ratio=1.3).margin, 3)
@@ -95,6 +98,7 @@ class Hypothesis(Settings):
     benchmark: Benchmark | None = None
     estimand: Estimand = "hazard_ratio"
     margin_difference: Number = 0.0
+    multiplicity: Multiplicity | None = None
 
     if TYPE_CHECKING:
 
@@ -109,6 +113,7 @@ class Hypothesis(Settings):
             benchmark: Benchmark | Given | None = ...,
             estimand: Estimand = ...,
             margin_difference: float = ...,
+            multiplicity: Multiplicity | None = ...,
         ) -> None: ...
 
     @model_validator(mode="after")
@@ -134,6 +139,11 @@ class Hypothesis(Settings):
             raise ValueError(f'a margin on the hazard ratio cannot go with "{self.estimand}". State margin_difference')
         if self.estimand == "survival_difference" and any(abs(own.bound) >= 1 for own in self.conditions):
             raise ValueError("a difference in survival lies between −1 and 1: write 10 points as 0.1")
+
+    @property
+    def adjustment(self) -> Multiplicity:
+        """Where there are several arms."""
+        return self.multiplicity or "dunnett"
 
     @property
     def is_at_a_landmark(self) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -21,12 +21,17 @@ from survborrow.model.populations import Populations
 from survborrow.model.settings import Model
 from survborrow.model.time_scale import on_one_time_scale
 
-CURRENT = "current"
+CURRENT, CONTROL = "current", "control"
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """Data set 0 is the current trial, which may be absent; the rest are history. A published estimate has no rows."""
+    """Data set 0 is the current trial, which may be absent; the rest are history. A published estimate has no rows.
+
+    The coefficients are the A treated arms' log hazard ratios, and then the covariates'. Whatever is asked of *the*
+    effect is of the first, and `comparing` brings another arm there.
+    """
 
     model: Model
     sets: tuple[Trial | Summary | None, ...]
@@ -35,8 +40,8 @@ class Layout:
     names: tuple[str, ...]
     strata: tuple[str, ...]
     coefficients: tuple[str, ...]
-    covariates: Mapping[DataSet, Floats]  # (P − 1, rows) of each data set, less `origin`
-    mean: Floats  # (P,): the covariates' means in history, or failing that in the other data; 0 for the treatment
+    covariates: Mapping[DataSet, Floats]  # (P − A, rows) of each data set, less `origin`
+    mean: Floats  # (P,): the covariates' means in history, or failing that in the other data; 0 for an arm
     origin: Floats  # (P,): the covariate values at which the computed hazards apply
     scale: Floats  # (P,): a typical difference: 1 for a 0/1 column, otherwise the sd
     variance: Floats  # (P,)
@@ -45,6 +50,52 @@ class Layout:
     populations: Populations
     planned_follow_up: float = 0.0  # how far `interval_width` must reach for trials that are yet to be simulated
     other_copies: tuple["Layout", ...] = ()  # if values were imputed; this is the first completed copy
+    stated_arms: tuple[str, ...] = ()  # the treated arms' labels; empty if there is one that has none
+    in_front: int = 0  # which of them has changed places with the first
+
+    @property
+    def treated_arms(self) -> int:
+        return len(self.stated_arms) or 1
+
+    def in_own_order(self, stated: Sequence[T]) -> list[T]:
+        """From the order in which the arms were stated, or back to it."""
+        own = list(stated)
+        if self.in_front:
+            own[0], own[self.in_front] = own[self.in_front], own[0]
+        return own
+
+    @property
+    def arms(self) -> list[str]:
+        """The names of all the arms, by their codes."""
+        return [CONTROL, *self.in_own_order(self.stated_arms or ["treated"])]
+
+    @property
+    def compared(self) -> str:
+        """The label of the first treated arm; empty if it has none."""
+        return self.arms[1] if self.stated_arms else ""
+
+    def comparing(self, arm: int) -> "Layout":
+        """The same model, with that one of the stated arms first."""
+        if arm == self.in_front:
+            return self
+        turned = replace(self, in_front=arm, other_copies=tuple(copy.comparing(arm) for copy in self.other_copies))
+        return replace(turned, coefficients=tuple(turned.in_own_order(self.in_own_order(self.coefficients))))
+
+    def arm_codes(self, data: Trial | Summary) -> Ints:
+        """0 for a control."""
+        return data.arm.codes_in(tuple(self.arms[1:])) + 1 if data.arm else data.treated.astype(np.int64)
+
+    def groups(self, data: Trial | Summary) -> Ints:
+        """Each row's arm of its stratum, numbered through all the strata."""
+        return len(self.arms) * data.stratum.codes_in(self.strata) + self.arm_codes(data)
+
+    def x(self, data: Trial) -> Floats:
+        """(P, rows): what each coefficient multiplies."""
+        return np.vstack([self.arm_codes(data) == np.arange(1, len(self.arms))[:, None], self.covariates[data]])
+
+    @property
+    def covariate_names(self) -> tuple[str, ...]:
+        return self.coefficients[self.treated_arms :]
 
     @property
     def copies(self) -> list["Layout"]:
@@ -94,12 +145,13 @@ class Layout:
         return by_label(value, self.strata, setting) if isinstance(value, Mapping) else [value] * len(self.strata)
 
     def per_coefficient(self, value: Any, setting: str) -> Floats:
+        as_stated = tuple(self.in_own_order(self.coefficients))
         if isinstance(value, Mapping):
-            value = by_label(value, self.coefficients, setting)
+            value = by_label(value, as_stated, setting)
         if np.ndim(value) and len(value) != len(self.coefficients):
-            names = listing(self.coefficients)
+            names = listing(as_stated)
             raise SurvborrowError(f"{setting} has {counted(len(value), 'value')}, but needs one for each of {names}.")
-        return np.full(len(self.coefficients), value, dtype=float)
+        return np.array(self.in_own_order(np.full(len(self.coefficients), value, dtype=float).tolist()))
 
     def per_cell(self, value: Any, counts: Ints, width: int, setting: str) -> Floats:
         """An (S, width) array from one value, a list over all cells or strata, or a table by stratum."""
@@ -198,15 +250,22 @@ def _randomised_subjects_dropped(current: Trial | None) -> list[Notice]:
     ]
 
 
-def lay_out(current: Trial | None, historical: Sequence[Any], model: Model, pool: DataSet | None = None) -> Layout:
+def lay_out(
+    current: Trial | None,
+    historical: Sequence[Any],
+    model: Model,
+    pool: DataSet | None = None,
+    arms: tuple[str, ...] = (),
+) -> Layout:
     limits.check_limit(len(historical), limits.HISTORICAL_SETS, "historical data sets", "Pool some of them.")
     first, *others = completed_copies([current, pool, *historical])
-    layout = _lay_out_copy(first, model, None)
+    layout = _lay_out_copy(first, model, arms, None)
     notices = (*layout.notices, *_imputation_not_found(first), *_randomised_subjects_dropped(current))
-    return replace(layout, notices=notices, other_copies=tuple(_lay_out_copy(sets, model, layout) for sets in others))
+    copies = tuple(_lay_out_copy(sets, model, arms, layout) for sets in others)
+    return replace(layout, notices=notices, other_copies=copies)
 
 
-def _lay_out_copy(sets: Sequence[Any], model: Model, first: Layout | None) -> Layout:
+def _lay_out_copy(sets: Sequence[Any], model: Model, arms: tuple[str, ...], first: Layout | None) -> Layout:
     """Later copies are centred as the `first` is, so that their hazards mean the same."""
     current, pool, *historical = sets
     names = set_names(historical)
@@ -228,15 +287,17 @@ def _lay_out_copy(sets: Sequence[Any], model: Model, first: Layout | None) -> La
     rows = sum(len(data.stratum.codes) for data in everything.values())
     limits.check_limit(rows * len(columns), limits.ARRAY_ENTRIES, "rows × coefficients", "Use fewer covariates.")
     typical = [i for i, name in enumerate(everything) if name in names[1:]] or range(len(everything))
-    if first and tuple(columns) != first.coefficients[1:]:
-        odd = listing(sorted(set(columns) ^ set(first.coefficients[1:])))
+    if first and tuple(columns) != first.covariate_names:
+        odd = listing(sorted(set(columns) ^ set(first.covariate_names)))
         raise SurvborrowError(f"The imputations do not all have {odd}. Merge that level with another.")
-    mean, scale, variance = column_moments(columns, typical)
+    effects = [f"{TREATMENT}[{arm}]" for arm in arms] or [TREATMENT]
+    mean, scale, variance = column_moments(columns, typical, len(effects))
     mean = first.mean if first else mean
     # A vague hazard prior is put at the average subject, where it stays vague however a covariate is shifted.
     origin = mean if model.hazards_are_vague else np.zeros_like(mean)
     covariates = {
-        data: np.array([parts[i] for parts in columns.values()]).reshape(-1, len(data.stratum.codes)) - origin[1:, None]
+        data: np.array([parts[i] for parts in columns.values()]).reshape(-1, len(data.stratum.codes))
+        - origin[len(effects) :, None]
         for i, data in enumerate(everything.values())
     }
     return Layout(
@@ -246,7 +307,7 @@ def _lay_out_copy(sets: Sequence[Any], model: Model, first: Layout | None) -> La
         pool,
         names,
         strata,
-        (TREATMENT, *columns),
+        (*effects, *columns),
         covariates,
         mean,
         origin,
@@ -255,4 +316,5 @@ def _lay_out_copy(sets: Sequence[Any], model: Model, first: Layout | None) -> La
         unit,
         tuple(notices),
         populations,
+        stated_arms=arms,
     )

@@ -14,7 +14,7 @@ from survborrow.model.even_intervals import even_points
 from survborrow.model.kernels.periods import Periods
 from survborrow.model.kernels.tables import Subjects, Tables, pool_change_points, room_to_pool, tabulate
 from survborrow.model.layout import Layout
-from survborrow.model.periods import PROPORTIONAL, periods_of, spread_tables, with_effect_points
+from survborrow.model.periods import periods_of, proportional_hazards, spread_tables, with_effect_points
 from survborrow.model.settings import DEFAULT_INTERVALS, Model
 from survborrow.model.summary_tables import add_summary, block_points, points_set_by_tables
 from survborrow.model.tables import empty_tables, merge_equal_rows
@@ -31,7 +31,7 @@ class Tabulation:
     wanted: Ints | None  # the intervals asked for in each stratum, if the change points are quantiles
     tables: Tables
     notices: tuple[Notice, ...]
-    periods: Periods = PROPORTIONAL  # over which `tables` are spread
+    periods: Periods  # over which `tables` are spread
     unspread: Tables | None = None
 
     def spread(self, *, prior_states_the_effect: bool = False) -> "Tabulation":
@@ -46,16 +46,23 @@ class Tabulation:
     @property
     def proportional(self) -> "Tabulation":
         """Before it was spread."""
-        return replace(self, tables=self.unspread, periods=PROPORTIONAL, unspread=None) if self.unspread else self
+        if not self.unspread:
+            return self
+        return replace(self, tables=self.unspread, periods=proportional_hazards(self.layout), unspread=None)
 
     @property
     def has_one_ratio(self) -> bool:
         return not self.periods.own_curves and len(self.periods.weights) == 1
 
     @property
+    def curves(self) -> int:
+        """The runs of intervals in a stratum's cells."""
+        return len(self.tables.exposure) // self.width
+
+    @property
     def origin(self) -> Floats:
         """The layout's, for all the coefficients of the tables."""
-        return np.append(self.layout.origin, np.zeros(len(self.periods.weights) - 1))
+        return np.append(self.layout.origin, np.zeros(self.periods.arms * (len(self.periods.weights) - 1)))
 
     @property
     def cuts(self) -> Floats:
@@ -95,7 +102,8 @@ class Tabulation:
         layout, counts = self.layout, self.block_counts(block, counts)
         owner = f"{layout.names[block]}," if layout.model.historical_baselines == "separate" else ""
         prefix = f"historical_hazard[{owner}" if block else "hazard["
-        runs = [prefix, "treated_hazard["] if self.periods.own_curves and not block else [prefix]
+        treated = [f"treated_hazard[{arm}," for arm in layout.in_own_order(layout.stated_arms)] or ["treated_hazard["]
+        runs = [prefix, *treated] if self.periods.own_curves and not block else [prefix]
         return {
             (block * len(self.cuts) + s) * len(self.tables.exposure) + run * self.width + k: f"{name}{stratum},{k + 1}]"
             for s, stratum in enumerate(layout.strata)
@@ -128,6 +136,13 @@ class Tabulation:
             weight[bounds[index, 0] : bounds[index, -1]] = own[trial.subject_of_row][subject_order(layout, trial)[0]]
         return tabulate_layout(layout, self.subjects._replace(weight=weight), self.wanted)
 
+    def comparing(self, arm: int) -> "Tabulation":
+        """The same data and change points, with that one of the stated arms first. It must have no weights."""
+        if arm == self.layout.in_front:
+            return self
+        layout = self.layout.comparing(arm)
+        return tabulate_layout(layout, stack_subjects(layout), self.wanted)
+
     def reaching(self, follow_up: float) -> "Tabulation":
         """The same data, with the multiples of `interval_width` carried on as far as this follow-up."""
         return tabulate_layout(replace(self.layout, planned_follow_up=follow_up), self.subjects)
@@ -139,21 +154,21 @@ class Tabulation:
 
 def subject_order(layout: Layout, trial: Trial) -> tuple[Ints, Ints]:
     """An order by stratum, arm and then values, so that no result depends on the file's order; and the runs' starts."""
-    group = 2 * trial.stratum.codes_in(layout.strata) + trial.treated
+    group = layout.groups(trial)
     entry = () if trial.entry is None else (trial.entry,)
     order = np.lexsort((*entry, trial.event, trial.time, *layout.covariates[trial], group))
-    return order, np.searchsorted(group[order], np.arange(2 * len(layout.strata) + 1))
+    return order, np.searchsorted(group[order], np.arange(len(layout.arms) * len(layout.strata) + 1))
 
 
 def stack_subjects(layout: Layout) -> Subjects:
     """History first and the current trial last, where a simulation can put its own."""
-    bounds = np.zeros((len(layout.sets), 2 * len(layout.strata) + 1), dtype=np.int64)
+    bounds = np.zeros((len(layout.sets), len(layout.arms) * len(layout.strata) + 1), dtype=np.int64)
     parts, end = [(np.empty(0), np.empty(0), np.empty(0), np.empty((len(layout.coefficients), 0)))], 0
     for index in (*range(1, len(layout.sets)), 0):
         bounds[index] = end
         if isinstance(trial := layout.sets[index], Trial):
             order, starts = subject_order(layout, trial)
-            x = np.vstack([trial.treated, layout.covariates[trial]])[:, order]
+            x = layout.x(trial)[:, order]
             at_risk = np.minimum(trial.time[order], layout.model.longest_at_risk)
             entry = np.zeros(len(order)) if trial.entry is None else trial.entry[order]
             parts.append((at_risk, np.where(trial.event, trial.time, np.inf)[order], entry, x))
@@ -214,7 +229,7 @@ def tabulate_layout(layout: Layout, subjects: Subjects, intervals: Ints | None =
     cuts = padded_cuts(rows, 1 if wanted is None else int(wanted.max()) + len(model.effect_points)).reshape(
         len(apart), len(points), -1
     )
-    if len(subjects.x) > 1:
+    if layout.covariate_names:
         size = len(subjects.time) * cuts.shape[2]
         limits.check_limit(size, limits.ARRAY_ENTRIES, "rows × intervals", "Use fewer intervals.")
     tables = empty_tables(subjects, cuts.shape[2] - 1, layout)
@@ -224,4 +239,6 @@ def tabulate_layout(layout: Layout, subjects: Subjects, intervals: Ints | None =
         else:
             tabulate(subjects, index, cuts[block], tables)
     follows = np.array([own is None for own in apart])
-    return Tabulation(layout, subjects, cuts, follows, wanted, merge_equal_rows(tables), tuple(notices))
+    return Tabulation(
+        layout, subjects, cuts, follows, wanted, merge_equal_rows(tables), tuple(notices), proportional_hazards(layout)
+    )

@@ -11,8 +11,17 @@ from survborrow.model.layout import Layout
 from survborrow.model.settings import NormalPrior
 from survborrow.model.tables import merge_equal_rows
 
-PROPORTIONAL = Periods(False, np.empty(0), np.ones(1), 0.0)
 _VAGUE_SD = 5.0
+
+
+def proportional_hazards(layout: Layout) -> Periods:
+    return Periods(False, np.empty(0), np.ones(1), 0.0, layout.treated_arms)
+
+
+def effect_name(arm: str, period: int, periods: int, stratum: str | None = None) -> str:
+    """Of a log hazard ratio. `arm` is empty if there is one treated arm."""
+    place = ",".join(filter(None, [arm, stratum, str(period + 1) if periods > 1 else None]))
+    return f"treatment[{place}]" if place else "treatment"
 
 
 def with_effect_points(points: Floats, layout: Layout) -> Floats:
@@ -29,7 +38,8 @@ def period_by_interval(periods: Periods, starts: Floats) -> Ints:
 
 def _has_an_effect_to_lend(layout: Layout) -> bool:
     prior = layout.model.beta_prior
-    stated = isinstance(prior, NormalPrior) and layout.per_coefficient(prior.sd, "beta_prior.sd")[0] < _VAGUE_SD
+    sd = layout.per_coefficient(prior.sd if isinstance(prior, NormalPrior) else np.inf, "beta_prior.sd")
+    stated = sd[: layout.treated_arms].min() < _VAGUE_SD
     return bool(stated or layout.published or any(data is not None and data.treated.any() for data in layout.sets[1:]))
 
 
@@ -52,8 +62,8 @@ def periods_of(layout: Layout, plain: Tables, cuts: Floats, follows: Flags, *, p
     """Each arm has a curve of its own unless something bears on the hazard ratio, which then needs coefficients."""
     model = layout.model
     if model.effect_change_points is None or model.landmark is None:
-        return PROPORTIONAL
-    found = Periods(False, np.array(model.effect_points, dtype=float), np.ones(1), model.landmark)
+        return proportional_hazards(layout)
+    found = Periods(False, np.array(model.effect_points, dtype=float), np.ones(1), model.landmark, layout.treated_arms)
     count = len(found.points) + 1
     if model.effect_change_points == "all":
         if not (prior_states_it or _has_an_effect_to_lend(layout)):
@@ -72,7 +82,8 @@ def periods_of(layout: Layout, plain: Tables, cuts: Floats, follows: Flags, *, p
 
 def room_to_spread(plain: Tables, periods: Periods) -> Tables:
     count, (sets, strata, intervals) = len(periods.weights), plain.events.shape
-    rows, size, width = count * plain.x.shape[1], plain.own + count - 1, intervals * (1 + periods.own_curves)
+    rows, size = count * plain.x.shape[1], plain.own + periods.arms * (count - 1)
+    width = intervals * (1 + periods.arms * periods.own_curves)
     return plain._replace(
         x=np.zeros((size, rows)),
         exposure=np.zeros((width, rows)),
@@ -81,7 +92,7 @@ def room_to_spread(plain: Tables, periods: Periods) -> Tables:
         events=np.zeros((sets, strata, width)),
         at_risk=np.zeros((sets, strata, width)),
         score=np.zeros((sets, size)),
-        scale=np.append(plain.scale, np.ones(count - 1)),
+        scale=np.append(plain.scale, np.ones(size - plain.own)),
         own=size,
     )
 
@@ -94,23 +105,25 @@ def spread_tables(plain: Tables, cuts: Floats, periods: Periods) -> Tables:
 
 
 def to_periods(periods: Periods, coefficients: int) -> Floats:
-    """The matrix that takes the coefficients to each period's log hazard ratio and then the covariates'."""
-    count = len(periods.weights)
-    matrix = np.zeros((coefficients + count - 1,) * 2)
-    matrix[:count, 0], matrix[:count, coefficients:] = 1, (np.eye(count) - periods.weights)[:, 1:]
-    matrix[count:, 1:coefficients] = np.eye(coefficients - 1)
+    """The matrix that takes the coefficients to each arm's log hazard ratio in each period, and the covariates'."""
+    count, arms = len(periods.weights), periods.arms
+    ratios, matrix = arms * count, np.zeros((coefficients + arms * (count - 1),) * 2)
+    matrix[:ratios, :arms] = np.repeat(np.eye(arms), count, axis=0)
+    matrix[:ratios, coefficients:] = np.kron(np.eye(arms), (np.eye(count) - periods.weights)[:, 1:])
+    matrix[ratios:, arms:coefficients] = np.eye(coefficients - arms)
     return matrix
 
 
-def log_ratios(periods: Periods, beta: Floats) -> Floats:
-    """(draws, periods), from the model's own coefficients."""
+def log_ratios(periods: Periods, beta: Floats, arm: int = 0) -> Floats:
+    """(draws, periods) of a treated arm, from the model's own coefficients."""
     count = len(periods.weights)
-    return np.asarray(beta @ to_periods(periods, beta.shape[1] - count + 1)[:count].T)
+    matrix = to_periods(periods, beta.shape[1] - periods.arms * (count - 1))
+    return np.asarray(beta @ matrix[arm * count : (arm + 1) * count].T)
 
 
 def arm_log_hazards(periods: Periods, starts: Floats, beta: Floats, log_hazard: Floats) -> Floats:
     """(arms, draws, intervals) in one stratum at the covariates' origin, from all its cells' hazards."""
     if periods.own_curves:
-        return np.array([own[:, : len(starts)] for own in np.hsplit(log_hazard, 2)])
-    controls = log_hazard[:, : len(starts)]
-    return np.array([controls, controls + log_ratios(periods, beta)[:, period_by_interval(periods, starts)]])
+        return np.array([own[:, : len(starts)] for own in np.hsplit(log_hazard, periods.arms + 1)])
+    controls, period = log_hazard[:, : len(starts)], period_by_interval(periods, starts)
+    return np.array([controls, *(controls + log_ratios(periods, beta, arm)[:, period] for arm in range(periods.arms))])

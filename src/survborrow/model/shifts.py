@@ -6,13 +6,15 @@ import numpy as np
 
 from survborrow.base.arrays import Floats
 from survborrow.model.kernels.tables import Tables
+from survborrow.model.tables import is_treated, treated_events
 
 
 @dataclass(frozen=True)
 class Shifts:
     """If the new trial has a shift, all are of the log baseline hazard.
 
-    Otherwise they are history's log hazard ratios less the new trial's, which so stays the first coefficient.
+    Otherwise they are history's log hazard ratios less the new trial's, which so stays the first coefficient. One
+    shift then moves all of a set's treated arms.
     """
 
     number: tuple[int, ...] = ()  # of each data set's shift, from 1; or 0 for none
@@ -43,8 +45,8 @@ class Shifts:
         x = np.zeros((len(self), tables.x.shape[1]))
         for marker, bounds in zip(markers, tables.bounds, strict=True):
             rows = slice(bounds[0], bounds[-1])
-            x[:, rows] = marker[:, None] * (1.0 if self.of_baseline else tables.x[0, rows])
-        events = tables.events.sum(axis=(1, 2)) if self.of_baseline else tables.score[:, 0]
+            x[:, rows] = marker[:, None] * (1.0 if self.of_baseline else is_treated(tables)[rows])
+        events = tables.events.sum(axis=(1, 2)) if self.of_baseline else treated_events(tables)
         return tables._replace(
             x=np.vstack([tables.x, x]),
             score=np.hstack([tables.score, markers * events[:, None]]),

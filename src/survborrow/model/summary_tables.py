@@ -72,7 +72,7 @@ def block_points(layout: Layout, block: int, points: list[Floats], *, fixed: boo
 
 
 def add_summary(layout: Layout, index: int, summary: Summary, cuts: Floats, tables: Tables) -> None:
-    strata = summary.stratum.codes_in(layout.strata)
+    strata, arms = summary.stratum.codes_in(layout.strata), layout.arm_codes(summary)
     for level, own in enumerate(summary.change_points):
         rows = summary.stratum.codes == level
         stratum = strata[rows][0]
@@ -91,11 +91,11 @@ def add_summary(layout: Layout, index: int, summary: Summary, cuts: Floats, tabl
                 f"{layout.strata[stratum]!r}. {rule}"
             )
         interval = np.searchsorted(points, np.append(0.0, own)[summary.interval[rows]] * (1 + 2 * _SAME_POINT))
-        row = tables.bounds[index, stratum] + summary.treated[rows]
+        row = tables.bounds[index, stratum] + arms[rows]
         np.add.at(tables.exposure, (interval, row), summary.time_at_risk[rows])
         np.add.at(tables.followed, row, summary.time_at_risk[rows])
         np.add.at(tables.at_risk[index, stratum], interval, summary.time_at_risk[rows])
         np.add.at(tables.events[index, stratum], interval, summary.events[rows])
-        if len(tables.treated_events):
-            np.add.at(tables.treated_events[index, stratum], interval, (summary.events * summary.treated)[rows])
-    tables.score[index, 0] = summary.events[summary.treated].sum()
+        for arm, by_stratum in enumerate(tables.treated_events[index] if len(tables.treated_events) else (), start=1):
+            np.add.at(by_stratum[stratum], interval, (summary.events * (arms == arm))[rows])
+    tables.score[index, : tables.arms] = np.bincount(arms, summary.events, tables.arms + 1)[1:]

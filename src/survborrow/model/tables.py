@@ -3,22 +3,24 @@
 import numpy as np
 
 from survborrow.base.arrays import Floats
+from survborrow.model.arms import place_of
 from survborrow.model.kernels.tables import Subjects, Tables
 from survborrow.model.layout import Layout
 
 
 def empty_tables(subjects: Subjects, intervals: int, layout: Layout) -> Tables:
-    sets, strata = len(subjects.bounds), subjects.bounds.shape[1] // 2
-    if len(subjects.x) == 1:
-        x = np.tile([0.0, 1.0], (1, sets * strata))
-        bounds = 2 * (strata * np.arange(sets)[:, None] + np.arange(strata + 1))
+    sets, strata, arms = len(subjects.bounds), len(layout.strata), layout.treated_arms
+    if len(subjects.x) == arms:
+        x = np.tile(np.eye(arms + 1)[1:], (1, sets * strata))
+        bounds = (arms + 1) * (strata * np.arange(sets)[:, None] + np.arange(strata + 1))
     else:
-        x, bounds = subjects.x, np.ascontiguousarray(subjects.bounds[:, ::2])
+        x, bounds = subjects.x, np.ascontiguousarray(subjects.bounds[:, :: arms + 1])
     cells = (sets, strata, intervals)
     exposure, score = np.zeros((intervals, x.shape[1])), np.zeros((sets, len(x)))
-    published, unshifted = np.zeros((sets, 2)), np.zeros(sets, np.int64)
+    published, unshifted = np.zeros((sets, 3)), np.zeros(sets, np.int64)
     for index, estimate in layout.published.items():
-        published[index] = estimate.sd**-2, estimate.log_hr
+        arm = place_of(estimate.arm, layout.arms[1:], "A published hazard ratio") if estimate.arm else 0
+        published[index] = estimate.sd**-2, estimate.log_hr, arm
     events, at_risk = np.zeros(cells), np.zeros(cells)
     return Tables(
         x,
@@ -33,8 +35,23 @@ def empty_tables(subjects: Subjects, intervals: int, layout: Layout) -> Tables:
         published,
         len(x),
         unshifted,
-        np.zeros((0, 0, 0) if layout.model.effect_change_points is None else cells),
+        np.zeros((0, 0, 0, 0) if layout.model.effect_change_points is None else (sets, arms, strata, intervals)),
+        arms,
     )
+
+
+def treated_events(tables: Tables) -> Floats:
+    """Each data set's, in all its treated arms. The tables must not be spread."""
+    return np.asarray(tables.score[:, : tables.arms].sum(axis=1))
+
+
+def control_events(tables: Tables) -> Floats:
+    return np.asarray(tables.events.sum(axis=(1, 2)) - treated_events(tables))
+
+
+def is_treated(tables: Tables) -> Floats:
+    """1 for each row of a treated arm."""
+    return np.asarray(tables.x[: tables.arms].sum(axis=0))
 
 
 def event_equivalents(tables: Tables) -> Floats:
@@ -44,7 +61,7 @@ def event_equivalents(tables: Tables) -> Floats:
 
 def merge_equal_rows(tables: Tables) -> Tables:
     """The same likelihood with one row for the subjects of a stratum who share their covariates."""
-    if len(tables.x) == 1:
+    if len(tables.x) == tables.arms:
         return tables
     xs, exposures, bounds, end = [], [], np.zeros_like(tables.bounds), 0
     for data_set, stratum in np.ndindex(tables.events.shape[:2]):

@@ -54,5 +54,5 @@ def pooled_model(model: Model, *, borrows: bool) -> tuple[Model, list[Notice]]:
 
 def with_pooled_losses(protocol: Protocol) -> Protocol:
     """Nobody's arm is known, so all are lost at the mean of the arms' rates."""
-    mean = protocol.loss_rates @ [1 - protocol.treated_share, protocol.treated_share]
+    mean = protocol.loss_rates @ protocol.allocation
     return protocol._replace(loss_rates=np.full(2, mean))

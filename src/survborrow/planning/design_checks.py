@@ -247,15 +247,16 @@ def past_the_last_interval(model: Model, durations: Floats) -> list[Notice]:
 
 
 def _near_the_margin(scenario: BaseScenario, hypothesis: Hypothesis) -> list[Notice]:
-    if not (isinstance(scenario, PointScenario) and rounded_to_the_margin(scenario.effect, hypothesis)):
-        return []
+    effects = scenario.effects if isinstance(scenario, PointScenario) else []
     return [
         Notice(
             "scenario_near_the_margin",
-            f"its hazard ratio, {math.exp(scenario.effect):.7g}, is within rounding of the margin, "
+            f"its hazard ratio, {math.exp(effect):.7g}, is within rounding of the margin, "
             f"{hypothesis.ratio:.7g}, so its rate is called a type I error. To put it exactly there, give "
             "hypothesis.margin_hazard_ratio and its hazard_ratio the same number.",
         )
+        for effect in effects
+        if rounded_to_the_margin(effect, hypothesis)
     ]
 
 

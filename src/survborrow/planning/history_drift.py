@@ -28,10 +28,10 @@ def _cumulative_hazard(over_time: HazardOverTime, hazard: Floats, stratum: np.nd
 def _relative_risks(data: DataSet, layout: Layout, truth_layout: Layout, beta: Floats) -> Floats:
     """A set that lacks the balance columns is taken to be average in them."""
     if data in truth_layout.covariates:
-        return np.asarray(np.exp(beta[1:] @ truth_layout.covariates[data]))
+        return np.asarray(np.exp(beta[layout.treated_arms :] @ truth_layout.covariates[data]))
     own = len(layout.coefficients)
     of_the_rest = beta[own:] @ (truth_layout.mean - truth_layout.origin)[own:]
-    return np.asarray(np.exp(beta[1:own] @ layout.covariates[data] + of_the_rest))
+    return np.asarray(np.exp(beta[layout.treated_arms : own] @ layout.covariates[data] + of_the_rest))
 
 
 def _expected_events(data: Trial | Summary, layout: Layout, over_time: HazardOverTime, hazard: Floats) -> Floats:

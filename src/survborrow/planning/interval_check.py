@@ -21,8 +21,9 @@ from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.null_boundary import boundary_log_hr, meaning_in
 from survborrow.planning.problem import Problem
 from survborrow.planning.records import IntervalCheck
+from survborrow.planning.run import Run
 from survborrow.planning.sample_size.near_bound import allowance
-from survborrow.planning.simulator import Run, Simulator
+from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
 from survborrow.simulation.baseline import has_patient_controls
 

@@ -1,5 +1,7 @@
 """What a scenario's rate of success is: a type I error, a power, or neither."""
 
+from collections.abc import Iterable
+
 from survborrow.design import scenarios
 from survborrow.model.hypothesis import Hypothesis
 
@@ -17,13 +19,18 @@ def _of_effect(log_hr: float, hypothesis: Hypothesis) -> str:
     return TYPE_ONE if hypothesis.is_null(log_hr) or rounded_to_the_margin(log_hr, hypothesis) else POWER
 
 
+def _of_effects(log_hrs: Iterable[float], hypothesis: Hypothesis) -> str:
+    first, *others = {_of_effect(log_hr, hypothesis) for log_hr in log_hrs}
+    return NEITHER if others else first
+
+
 def _by_share(null_share: float | None) -> str:
     return {1.0: TYPE_ONE, 0.0: POWER}.get(-1 if null_share is None else null_share, NEITHER)
 
 
 def _of_full_effect(scenario: scenarios.BaseScenario, hypothesis: Hypothesis, null_share: float | None) -> str:
     if isinstance(scenario, scenarios.PointScenario):
-        return _of_effect(scenario.effect, hypothesis)
+        return _of_effects(scenario.effects, hypothesis)
     if isinstance(scenario, scenarios.DefaultNull | scenarios.DefaultAlternative):
         return TYPE_ONE if isinstance(scenario, scenarios.DefaultNull) else POWER
     if isinstance(scenario, scenarios.TruncatedScenario | scenarios.NormalScenario):
@@ -44,6 +51,5 @@ def meaning(scenario: scenarios.BaseScenario, hypothesis: Hypothesis, null_share
     if shares == {1.0} or (hypothesis.margin == 0 and min(shares) >= 0):
         return _of_full_effect(scenario, hypothesis, null_share)
     if isinstance(scenario, scenarios.PointScenario):
-        first, *others = {_of_effect(share * scenario.effect, hypothesis) for share in shares}
-        return NEITHER if others else first
+        return _of_effects((share * effect for share in shares for effect in scenario.effects), hypothesis)
     return NEITHER

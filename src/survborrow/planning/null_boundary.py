@@ -40,8 +40,14 @@ def drifted(simulator: Simulator, null: Named, multiplier: float) -> BaseScenari
     same = math.isclose(multiplier, scenario.hazard_multiplier)
     if same or not (simulator.problem.hypothesis.margin_difference and isinstance(scenario, PointScenario)):
         return scenario.but(hazard_multiplier=multiplier)
-    changes = {"hazard_multiplier": multiplier}
-    return scenario.at(_solved(simulator, null, float(simulator.true_effects(null).mean()), changes), **changes)
+    changes: dict[str, Any] = {"hazard_multiplier": multiplier}
+    solved = [
+        _solved(simulator, null, effect, changes) for effect in simulator.true_effects(null).mean(axis=0).tolist()
+    ]
+    if not scenario.hazard_ratios:
+        return scenario.at(solved[0], **changes)
+    ratios = dict(zip(simulator.problem.layout.arms[1:], map(math.exp, solved), strict=True))
+    return scenario.but(hazard_ratios=ratios, **changes)
 
 
 def meaning_in(simulator: Simulator, scenario: Named) -> str:

@@ -37,9 +37,9 @@ def _without_empty_intervals(tabulation: Tabulation, prior: Prior) -> Tabulation
     """Even intervals end in a few that are nearly empty, and the whole future would rest on the last."""
     layout, subjects = tabulation.layout, tabulation.subjects
     bounds = subjects.bounds if layout.model.shared_baseline and prior.uses_history else subjects.bounds[:1]
-    points = {}
+    points, arms = {}, len(layout.arms)
     for s, (stratum, own) in enumerate(tabulation.change_points.items()):
-        times = np.hstack([subjects.event_time[first:end] for first, end in bounds[:, [2 * s, 2 * s + 2]]])
+        times = np.hstack([subjects.event_time[first:end] for first, end in bounds[:, [arms * s, arms * (s + 1)]]])
         points[stratum] = with_events(np.array(own), times[np.isfinite(times)]).tolist()
     return tabulate_layout(replace(layout, model=layout.model.cut_by(change_points=points)), subjects)
 
@@ -62,7 +62,7 @@ def _check_bounded(posterior: Posterior) -> None:
     tables, typical, layout = posterior.tables, posterior.resolved.mixture.typical, posterior.tabulation.layout
     unknown = uninformed_coefficients(tables, typical) & loosely_bounded(tables, typical)
     if not posterior.tabulation.has_one_ratio:  # a period that has no ratio yet takes the one before
-        unknown[0], unknown[len(layout.coefficients) :] = False, False
+        unknown[: layout.treated_arms], unknown[len(layout.coefficients) :] = False, False
     remedy = "State a beta_prior, or wait. For the decision at a look, use fit"
     if is_blinded(layout.sets[0]):
         if not tables.events.any():
@@ -80,14 +80,15 @@ def _by_arm(posterior: Posterior, trials: int) -> Truth:
     tabulation, draws = posterior.tabulation, posterior.draws(trials)
     events = by_cell(posterior.tables, posterior.tables.events, posterior.resolved.mixture.typical.weight[0])
     known = events[: posterior.tables.events[0].size].reshape(len(tabulation.cuts), -1, tabulation.width) > 0
-    hazard, carried = np.zeros((trials, len(tabulation.cuts), 2, tabulation.width)), False
+    arms = tabulation.layout.treated_arms
+    hazard, carried = np.zeros((trials, len(tabulation.cuts), arms + 1, tabulation.width)), False
     for s, count in enumerate(tabulation.counts):
         found = hazards_by_arm(tabulation, posterior.resolved.shifts, draws, 0, s, slice(trials))
         assert found
         logs, source = found[1], carry_forward(known[s, :, :count]).reshape(-1, count)
         own = [np.where(row >= 0, logs[arm][:, row % count], -np.inf) for arm, row in enumerate(source)]
-        if not tabulation.periods.own_curves:
-            ratios = log_ratios(tabulation.periods, posterior.resolved.shifts.split(draws.beta[:trials])[0])
+        for arm in range(0 if tabulation.periods.own_curves else arms):
+            ratios = log_ratios(tabulation.periods, posterior.resolved.shifts.split(draws.beta[:trials])[0], arm)
             bounded = ratios.std(axis=0) < VAGUE_COEFFICIENT_SD
             before = carry_forward(bounded[None])[period_by_interval(tabulation.periods, found[0][:-1])]
             own.append(own[0] + ratios[:, before] * (before >= 0))
@@ -95,7 +96,7 @@ def _by_arm(posterior: Posterior, trials: int) -> Truth:
         hazard[:, s, :, :count] = np.exp(np.minimum(np.stack(own, axis=1), 300))
         carried |= not known[s, :, :count].all()
     beta = draws.beta[:trials, : len(tabulation.layout.coefficients)].copy()
-    beta[:, 0] = 0.0
+    beta[:, :arms] = 0.0
     notice = Notice(
         "hazard_carried_forward",
         "an arm has no events yet in some intervals. The forecast carries the hazard, or the hazard ratio, before "

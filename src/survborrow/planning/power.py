@@ -31,6 +31,7 @@ def _trials_to_come(
     """Roughly. Priors that differ in how they take history have a pass each."""
     trials, layout = simulator.problem.design.trials, simulator.problem.layout
     passes = len({simulator.prepare(prior, sizes[0], name).history for name, prior in priors})
+    passes = len(priors) if simulator.problem.design.closes_arms else passes
     points = (
         len({1.0, *grid.hazard_multipliers}) * len({simulator.problem.hypothesis.ratio, *grid.hazard_ratios})
         if grid
@@ -59,7 +60,7 @@ def power_grid(
 ) -> PowerRecord:
     design, listed, first = simulator.problem.design, list(priors.items()), next(iter(scenarios))
     sizes = [plan.events or plan.subjects for plan in design.plans()]
-    kept = design.trials * (len(design.looks) + 1) * len(priors) * len(scenarios) * len(sizes)
+    kept = design.trials * (len(design.looks) + 1) * len(priors) * len(scenarios) * len(sizes) * (len(design.arms) or 1)
     limits.check_limit(kept, limits.ARRAY_ENTRIES, "trials × looks × rows", "Simulate fewer trials.")
     # Whatever can be refused is refused before the first trial is simulated.
     base = find_scenario(scenarios, (grid and grid.scenario) or first, "sensitivity.scenario")
@@ -67,7 +68,10 @@ def power_grid(
         simulator.notices += unnamed_grid_scenario(scenarios)
     # A grid that nobody asked for costs no more than a fixed amount.
     grid_trials = design.trials if grid else min(design.trials, _UNASKED_TRIALS)
-    grid = with_what_the_rule_needs(grid, simulator.problem.hypothesis, scenarios)
+    layout = simulator.problem.layout
+    borrows_controls = layout.model.shared_baseline and any(prior.uses_history for prior in priors.values())
+    shares_history = borrows_controls and layout.treated_arms > 1
+    grid = with_what_the_rule_needs(grid, simulator.problem.hypothesis, scenarios, shares_history=shares_history)
     simulator.notices += idle_events(design) + enrollment_notices(
         design, design.plans(), simulator.problem.layout.time_unit
     )
@@ -87,12 +91,13 @@ def power_grid(
     for name, scenario in scenarios.items():
         for size in sizes:
             run = simulator.simulate((name, scenario), listed, size, estimates=design.estimates, boundaries=reviews)
-            subjects = [Mean()] * len(listed)
+            subjects = [[Mean()] * layout.treated_arms] * len(listed)
             if reviews:
                 subjects = mean_borrowed_subjects(simulator, (name, scenario), listed, run)
             for column, prior in enumerate(listed):
                 rows.append(power_row(simulator, run, name, prior, column, subjects[column]))
-                probabilities[name, prior[0], run.plan.events] = run.outcome.posterior[:, :, column, 0]
+                by_arm = [own.posterior[:, :, column, 0] for own in run.outcome.arms]
+                probabilities[name, prior[0], run.plan.events] = by_arm
                 if (name, scenario) in checked:
                     successes[size][name, prior[0]] = run.decide(column).success
             simulator.scenario_notices[name] += reach_notices(run, design)

@@ -8,10 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from survborrow.analysis.posterior import Posterior
-from survborrow.analysis.records import Stage
 from survborrow.analysis.resolution import about
-from survborrow.analysis.verdict import judge
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
@@ -19,14 +16,14 @@ from survborrow.base.text import counted
 from survborrow.data.trial import Trial
 from survborrow.design.design import Plan
 from survborrow.design.flow import Enrollment, has_headcount
-from survborrow.design.rule import at_look
 from survborrow.planning.blinded import is_blinded, with_pooled_losses
-from survborrow.planning.boundaries import Boundaries
+from survborrow.planning.chances import ArmsNow, look_forecasts, median_and_ends
 from survborrow.planning.forecast_checks import extrapolation_notices, losses_off_plan, observed_dropout, states_losses
 from survborrow.planning.posterior_truths import posterior_truths
 from survborrow.planning.recording import balance_fields, common_fields
-from survborrow.planning.records import LookForecast, PredictionRecord, PredictionRow, Timeline
-from survborrow.planning.rows import duration_histogram, mcse, note_irregular_trials
+from survborrow.planning.records import PredictionRecord, PredictionRow, Timeline
+from survborrow.planning.rows import duration_histogram
+from survborrow.planning.run import Run
 from survborrow.planning.settings import Interim
 from survborrow.planning.simulator import Simulator
 from survborrow.planning.stage import Timetable
@@ -34,8 +31,7 @@ from survborrow.planning.timeline import timeline
 from survborrow.priors.base import Prior
 from survborrow.simulation.blocks import Task
 from survborrow.simulation.kernels.arrays import Enrolled, Protocol
-from survborrow.simulation.protocol import NO_MINIMUM, at_looks, enrolled_so_far, remaining_protocol
-from survborrow.simulation.trials import SimulatedTrials
+from survborrow.simulation.protocol import NO_MINIMUM, at_looks, enrolled_so_far, remaining_protocol, without_arms
 
 _OFTEN = 0.1  # of the forecasts
 _OFF_PACE = 1.5  # times
@@ -75,60 +71,6 @@ def _protocol(simulator: Simulator, enrolled: Enrolled, timetable: Timetable, pl
     return with_pooled_losses(protocol) if is_blinded(simulator.problem.layout.sets[0]) else protocol
 
 
-def _median_and_ends(values: np.ndarray) -> list[Any]:
-    return list(np.quantile(values, [0.5, 0.025, 0.975], method="nearest")) if len(values) else [None] * 3
-
-
-def _look_forecasts(
-    timetable: Timetable, outcome: SimulatedTrials, boundaries: Boundaries | None
-) -> list[LookForecast]:
-    looks = []
-    for place, (i, dates, events) in enumerate(zip(timetable.later, outcome.date.T, outcome.events.T, strict=True)):
-        held = ~np.isnan(dates)
-        looks.append(
-            LookForecast(
-                look=i + 1 if i < len(timetable.design.looks) else None,
-                held_share=held.mean(),
-                critical_hazard_ratio=boundaries.critical(place) if boundaries else None,
-                futility_hazard_ratio=boundaries.futile(place) if boundaries else None,
-                **dict(zip(("time", "time_lower", "time_upper"), _median_and_ends(dates[held]), strict=True)),
-                **dict(zip(("events", "events_lower", "events_upper"), _median_and_ends(events[held]), strict=True)),
-            )
-        )
-    return looks
-
-
-def _chances(
-    simulator: Simulator, timetable: Timetable, prior: tuple[str, Prior], boundaries: Boundaries
-) -> dict[str, Any]:
-    """The parts of a row that need the arms."""
-    problem, stage, trial = simulator.problem, timetable.stage, simulator.problem.layout.sets[0]
-    assert isinstance(trial, Trial)
-    with about(f"Prior {prior[0]!r}"):
-        now = Posterior(
-            problem.tabulation, prior[1], problem.hypothesis, problem.seed, predict=timetable.predictor(trial)
-        )
-        judged = judge(now, stage or Stage.single(problem.hypothesis))
-    outcome, rule, decision = boundaries.outcome, boundaries.rule, judged.decision if stage else None
-    probability, stopped = outcome.probability[:, :, 0], decision in ("success", "futility")
-    rate = float(decision == "success" if stopped else boundaries.verdict.success.mean())
-    considered = 0.0 if stopped else rule.considers(probability, boundaries.verdict).mean()
-    final = at_look(rule.succeeds(probability), rule.is_final(len(probability)).argmax(axis=1))
-    note_irregular_trials(simulator, prior[0], *outcome.irregular(0))
-    return {
-        "interim_probability": judged.probability,
-        "futility": judged.futility,
-        "short_of_landmark_share": outcome.extrapolated[:, -1].mean() if outcome.extrapolated.size else None,
-        "consider_probability": considered if rule.further else None,
-        "stage": stage,
-        "decision": decision,
-        "final_success_probability": final.mean() if simulator.problem.design.looks else None,
-        "success_probability": rate,
-        "mcse": mcse(rate, len(probability)),
-        "slow_trials": outcome.slow[0],
-    }
-
-
 def _predict_one(
     simulator: Simulator, enrolled: Enrolled, timetable: Timetable, plan: Plan, prior: tuple[str, Prior]
 ) -> tuple[PredictionRow, Timeline]:
@@ -140,14 +82,19 @@ def _predict_one(
     simulator.prior_notices.setdefault(name, []).extend(truth.notices)
     count = partial(simulator.count, truth, purpose="predict", enrolled=enrolled)
     if prepared is None:
-        outcome, chances, boundaries = count(protocol, design.trials), _HIDDEN, None
+        outcome, by_arm = count(protocol, design.trials), list[dict[str, Any]]()
+        chances: dict[str, Any] = _HIDDEN | {"looks": look_forecasts(timetable, outcome, None)}
     else:
+        now = ArmsNow.of(simulator, timetable, prior)
+        protocol, rule = (
+            without_arms(protocol, now.closed),
+            replace(timetable.later_rule, closed=tuple(now.closed.items())),
+        )
         if simulator.problem.layout.model.interval_width:
             prepared = simulator.prepare(prior[1], size, name, simulator.reach(count(protocol, design.trials).date))
-        analyser, rule = simulator.analyser([prepared]), timetable.later_rule
         task = Task(
             protocol,
-            analyser,
+            simulator.analyser([prepared]),
             simulator.problem.hypothesis,
             rule,
             simulator.problem.seed,
@@ -155,11 +102,10 @@ def _predict_one(
             design.trials,
             enrolled,
             simulator.problem.has_own_estimate,
+            design.closes_arms,
         )
         outcome = simulator.runner.run(simulator.job([prepared], truth, task), f"{name}, forecast")
-        rule = rule.as_reached(outcome.events, plan.events)
-        boundaries = Boundaries(outcome, rule, rule.decide(*outcome.under(0)), simulator.problem.hypothesis)
-        chances = _chances(simulator, timetable, prior, boundaries)
+        chances, by_arm = now.chances(Run(size, plan, rule, outcome, [prepared]))
     awaited = outcome.target_date if timetable.observed < (plan.events or 0) else np.empty(0)
     row = PredictionRow(
         prior=name,
@@ -167,12 +113,12 @@ def _predict_one(
         trials=design.trials,
         observed_events=timetable.observed,
         observed_subjects=len(enrolled.time),
-        **dict(zip(("target_time", "target_time_lower", "target_time_upper"), _median_and_ends(awaited), strict=True)),
+        **dict(zip(("target_time", "target_time_lower", "target_time_upper"), median_and_ends(awaited), strict=True)),
         short_share=(outcome.events[:, -1] < design.target_of(plan)).mean(),
         durations=duration_histogram(outcome.date[:, -1]),
-        looks=_look_forecasts(timetable, outcome, boundaries),
         **chances,
     )
+    row = row.model_copy(update={"comparisons": [PredictionRow(**dict(row) | own) for own in by_arm]})
     if row.short_share > _OFTEN:
         reached = outcome.events[:, -1]
         simulator.prior_notices[name].append(

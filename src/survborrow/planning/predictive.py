@@ -16,6 +16,8 @@ from survborrow.inference.arrays import new_workspace
 from survborrow.inference.kernels.mixture import integrate_prior
 from survborrow.inference.proposal import new_sampling
 from survborrow.model.kernels.tables import Tables
+from survborrow.model.layout import Layout
+from survborrow.planning.settings import Interim
 from survborrow.planning.simulator import known_constants
 from survborrow.simulation.analyser import priors_of
 from survborrow.simulation.balancing import no_balancing
@@ -23,7 +25,7 @@ from survborrow.simulation.history import History
 from survborrow.simulation.kernels.arrays import Cohort, Enrolled, Protocol, TrialData
 from survborrow.simulation.kernels.generate import invert
 from survborrow.simulation.kernels.predictive import chance_of_success, prospect
-from survborrow.simulation.protocol import NO_MINIMUM, enrolled_so_far, new_cohort, remaining_protocol
+from survborrow.simulation.protocol import NO_MINIMUM, enrolled_so_far, new_cohort, remaining_protocol, without_arms
 from survborrow.simulation.questions import REAL_LINES, new_completion, questions_of
 
 
@@ -35,12 +37,14 @@ def _entries(protocol: Protocol, count: int) -> Floats:
     return times
 
 
-def _cohort(enrolled: Enrolled, protocol: Protocol) -> Cohort:
+def _cohort(enrolled: Enrolled, protocol: Protocol, layout: Layout) -> Cohort:
     """Those so far and those expected. All that it says of their follow-up is whether it is over."""
-    by_stratum = np.diff(enrolled.bounds[::2]) / len(enrolled.time)
-    shares = np.outer(by_stratum, [1 - protocol.treated_share, protocol.treated_share]).ravel()
+    by_stratum = np.diff(enrolled.bounds[:: len(layout.arms)]) / len(enrolled.time)
+    shares = np.outer(
+        by_stratum, [protocol.allocation[0], *layout.in_own_order(protocol.allocation[1:].tolist())]
+    ).ravel()
     to_come = np.diff(np.round(np.cumsum(shares) * protocol.subjects), prepend=0).astype(int)
-    cohort = new_cohort(len(enrolled.time) + to_come.sum(), len(by_stratum), 1)
+    cohort = new_cohort(len(enrolled.time) + to_come.sum(), len(by_stratum), 1, layout.treated_arms)
     cohort.bounds[1:] = enrolled.bounds[1:] + np.cumsum(to_come)
     for group, count in enumerate(to_come):
         own, places = slice(*enrolled.bounds[group : group + 2]), slice(*cohort.bounds[group : group + 2])
@@ -71,7 +75,7 @@ class Predictor:
     design: Design
     plan: Plan
     elapsed: float
-    last_entry: float | None
+    interim: Interim
     bound: float
     final_threshold: float
 
@@ -80,10 +84,14 @@ class Predictor:
         chance, highest = np.mean([self._in_a_copy(own) for own in posterior.copies], axis=0)
         return chance, highest
 
-    def _protocol(self, enrolled: Enrolled, cure_after: float | None) -> Protocol:
-        protocol = remaining_protocol(self.design, self.plan, cure_after, enrolled)
-        if self.last_entry and self.design.min_follow_up is not None and not protocol.subjects:
-            earliest = max(self.last_entry + self.design.min_follow_up, protocol.min_duration)
+    def _protocol(self, enrolled: Enrolled, layout: Layout) -> Protocol:
+        protocol = remaining_protocol(self.design, self.plan, layout.model.cure_after, enrolled)
+        protocol, last_entry = (
+            without_arms(protocol, self.interim.closed_arms(layout.stated_arms)),
+            self.interim.last_entry,
+        )
+        if last_entry and self.design.min_follow_up is not None and not protocol.subjects:
+            earliest = max(last_entry + self.design.min_follow_up, protocol.min_duration)
             return protocol._replace(min_follow_up=NO_MINIMUM, min_duration=earliest)
         return protocol
 
@@ -95,7 +103,7 @@ class Predictor:
         assert isinstance(layout.sets[0], Trial)
         enrolled = enrolled_so_far(layout, layout.sets[0], self.elapsed)
         protocol, constants = (
-            self._protocol(enrolled, layout.model.cure_after),
+            self._protocol(enrolled, layout),
             known_constants(posterior.tables, mixture, posterior.seed),
         )
         priors = priors_of([(mixture, constants)], tables, layout, history_is_recut=False)
@@ -106,6 +114,6 @@ class Predictor:
         rest = new_completion(data, np.ptp(data.plain.bounds[0]), len(hypothesis.conditions), REAL_LINES)
         work.integrals.margin[:], sampling.choice[0] = np.nan, stream(posterior.seed, "endings").integers(2**62)
         integrate_prior(tables, priors, 0, hypothesis.margin, work, data.share[0], data.below, sampling)
-        questions, cohort = questions_of(hypothesis, None, 1), _cohort(enrolled, protocol)
+        questions, cohort = questions_of(hypothesis, None, 1), _cohort(enrolled, protocol, layout)
         highest = prospect(data, priors, 0, questions, self.bound, protocol, cohort, self.elapsed, work, sampling, rest)
         return math.nan if math.isnan(highest) else chance_of_success(rest, self.final_threshold), highest

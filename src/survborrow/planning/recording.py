@@ -12,6 +12,7 @@ from survborrow.base.notices import Notice, on, prefixed
 from survborrow.base.records import stream
 from survborrow.planning.design_checks import misnamed, scenario_notices, too_few_intervals
 from survborrow.planning.null_boundary import meaning_in
+from survborrow.planning.run import Prepared
 from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
 
@@ -24,12 +25,14 @@ def borrowed_by_prior(simulator: Simulator, priors: Mapping[str, tuple[Prior, in
         if (shifts := ready.resolved.shifts).of_baseline:
             shape = check_shape(ready.tabulation, shifts, stream(simulator.problem.seed, "shape"))
             simulator.prior_notices[name] += shape_notices(shape, shifts)
-    return {
-        name: describe_prior(
-            [(copy.tabulation, copy.resolved) for copy in ready.copies], simulator.problem.hypothesis, rng
-        ).borrowed
-        for name, ready in prepared.items()
-    }
+
+    def described(ready: Prepared, arm: int) -> Borrowed:
+        copies = [(copy.arms[arm].tabulation, copy.arms[arm].resolved) for copy in ready.copies]
+        found = describe_prior(copies, simulator.problem.hypothesis, rng).borrowed
+        return found.model_copy(update={"arm": copies[0][0].layout.compared or None})
+
+    by_arm = {name: [described(ready, arm) for arm in range(len(ready.arms))] for name, ready in prepared.items()}
+    return {name: own.model_copy(update={"other_arms": others}) for name, (own, *others) in by_arm.items()}
 
 
 def balance_fields(simulator: Simulator, priors: Mapping[str, tuple[Prior, int]]) -> dict[str, Any]:
@@ -63,6 +66,7 @@ def common_fields(simulator: Simulator, **settings: Any) -> dict[str, Any]:
         *prefixed(simulator.scenario_notices, "Scenario"),
         *prefixed(simulator.prior_notices, "Prior"),
     ]
+    settings |= {"arm_shares": problem.design.arm_shares.tolist()} if problem.layout.stated_arms else {}
     pooled = len(simulator.history.intervals) > 0
     return document(
         problem.layout,
@@ -72,7 +76,7 @@ def common_fields(simulator: Simulator, **settings: Any) -> dict[str, Any]:
         design=problem.design,
         intervals=dict(zip(problem.layout.strata, simulator.counts.tolist(), strict=True)),
         pooled_change_points=pooled,
-        truth_covariates=problem.truth_tabulation.layout.coefficients[1:],
+        truth_covariates=problem.truth_tabulation.layout.covariate_names,
         **settings,
     )
 

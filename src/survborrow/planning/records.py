@@ -42,6 +42,8 @@ class Estimates(Record):
 
 
 class PowerRow(Record):
+    """With several arms, a success is that of any. Each has a row in `comparisons`, which ends when that arm does."""
+
     scenario: str
     prior: str
     events: int | None  # the target, or under `duration` the planned information, if there is either
@@ -75,6 +77,22 @@ class PowerRow(Record):
     # Under an estimand at a landmark: its mean over the truths; and the trials that end with an arm short of it.
     true_estimand: float | None = None
     short_of_landmark_share: float | None = None
+    # With several arms: the chance that all succeed, and that any does whose truth is in the null.
+    all_rate: float | None = None
+    family_error: float | None = None
+    comparisons: list["PowerRow"] = Field(default_factory=list)
+    arm: str | None = None  # of a comparison
+    mean_in_arm: float | None = None  # its subjects
+
+    def power_of(self, which: str) -> float:
+        """As `Search.power_of` names it."""
+        rates = {"all": self.all_rate, **{own.arm: own.reject_rate for own in self.comparisons}}
+        return self.reject_rate if (rate := rates.get(which)) is None else rate
+
+    @property
+    def false_success_rate(self) -> float:
+        """Under a search's null."""
+        return self.family_error if self.family_error is not None and self.null_share else self.reject_rate
 
 
 class SensitivityRow(Record):
@@ -167,7 +185,7 @@ class PowerRecord(DesignRecord):
     kind: Literal["power"] = "power"
     rows: list[PowerRow]
 
-    _probabilities: dict[tuple[str, str, int | None], Floats] = PrivateAttr(default_factory=dict)
+    _probabilities: dict[tuple[str, str, int | None], list[Floats]] = PrivateAttr(default_factory=dict)  # by arm
 
 
 class SearchPoint(Record):
@@ -341,6 +359,11 @@ class PredictionRow(Record):
     consider_probability: float | None = None  # with criteria
     futility: Futility | None = None  # by the look that the data are at
     short_of_landmark_share: float | None = None  # at the final analysis
+    # With several arms, a success is that of any, and each has a row of its own.
+    all_probability: float | None = None
+    comparisons: list["PredictionRow"] = Field(default_factory=list)
+    arm: str | None = None
+    closed_earlier: bool | None = None
 
 
 class PredictionRecord(Compared):

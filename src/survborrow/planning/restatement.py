@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from survborrow.analysis.describe import ARMS
 from survborrow.base.arrays import Floats
 from survborrow.data.units import DAYS
 from survborrow.design.scenarios import BaseScenario
@@ -30,11 +29,15 @@ def _arm_rows(
 ) -> list[ArmRow]:
     if not (np.ptp(beta, axis=0).any() or np.ptp(hazard, axis=0).any()):
         beta, hazard = beta[:1], hazard[:1]
-    risks, shape = typical_risks(pool, beta), (2, len(layout.strata))
+    risks, shape = typical_risks(pool, beta), (len(layout.arms), len(layout.strata))
 
     def survival(time: Floats | float) -> Floats:
         at_risk = np.minimum(np.full(shape, time), layout.model.longest_at_risk)
-        return np.asarray(true_survival(over_time, hazard, beta[:, 0], risks, at_risk).mean(axis=0))
+        pairs = [
+            true_survival(over_time, hazard, beta[:, arm], risks, at_risk[[0, arm + 1]]).mean(axis=0)
+            for arm in range(layout.treated_arms)
+        ]
+        return np.array([pairs[0][0], *(treated for _, treated in pairs)])
 
     low, high = (np.full(shape, end) for end in _LOG_TIMES)
     for _ in range(_HALVINGS):
@@ -46,7 +49,7 @@ def _arm_rows(
         ArmRow(
             scenario=name,
             stratum=stratum,
-            arm=ARMS[arm],
+            arm=layout.arms[arm],
             median=float(f"{math.exp(high[arm, s]):.5g}") if high[arm, s] < _LOG_TIMES[1] else None,
             period=period,
             hazard=abs(math.log(free[arm, s])) / period if free[arm, s] else None,
@@ -54,7 +57,7 @@ def _arm_rows(
             cured_share=None if cured is None else cured[arm, s],
         )
         for s, stratum in enumerate(layout.strata)
-        for arm in (0, 1)
+        for arm in range(len(layout.arms))
     ]
 
 

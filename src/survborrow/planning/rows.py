@@ -1,13 +1,14 @@
 """Simulated trials to a row of operating characteristics."""
 
 import math
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from survborrow.analysis.borrowing import subjects_borrowed
 from survborrow.analysis.records import Histogram
-from survborrow.base.arrays import Floats, Ints
+from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.base.notices import Notice, on
 from survborrow.design.rule import Verdict, at_look
 from survborrow.design.scenarios import BaseScenario
@@ -17,7 +18,8 @@ from survborrow.model.hypothesis import Hypothesis
 from survborrow.planning.boundaries import Boundaries
 from survborrow.planning.design_checks import past_the_last_interval
 from survborrow.planning.records import Estimates, LookRow, PowerRow
-from survborrow.planning.simulator import Prepared, Run, Simulator
+from survborrow.planning.run import ANY, Prepared, Run
+from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
 from survborrow.priors.none import NoBorrowing
 
@@ -31,24 +33,25 @@ class Mean(NamedTuple):
     mcse: float | None = None
 
 
-def _mean(run: Run, column: int, initial_precision: float) -> Mean:
+def _mean(run: Run, column: int, arm: int, initial_precision: float) -> Mean:
     """At the look where each trial stops, against the last column. Trials that alone bound nothing are left out."""
-    outcome = run.outcome
-    look = run.decide(column).look
+    outcome, look = run.outcome.arms[arm], run.decide_arms(column)[arm].look
+    compared = outcome.compared.sum(axis=2) if outcome.compared.size else outcome.enrolled
     bounded = at_look(outcome.probability[:, :, -1, 0] == outcome.posterior[:, :, -1, 0], look)
     if bounded.mean() < _MOSTLY:
         return Mean()
     alone, borrowing = (at_look(outcome.variance[:, :, own], look)[bounded] for own in (-1, column))
-    subjects = subjects_borrowed(at_look(outcome.enrolled, look)[bounded], alone, borrowing, initial_precision)
+    subjects = subjects_borrowed(at_look(compared, look)[bounded], alone, borrowing, initial_precision)
     return Mean(float(subjects.mean()), float(np.std(subjects, ddof=1)) / math.sqrt(len(subjects)))
 
 
 def mean_borrowed_subjects(
     simulator: Simulator, scenario: tuple[str, BaseScenario], priors: list[tuple[str, Prior]], like: Run
-) -> list[Mean]:
-    """From a few trials of their own, since a variance costs several times what a verdict does."""
+) -> list[list[Mean]]:
+    """By prior and arm. From a few trials of their own, since a variance costs several times what a verdict does."""
+    arms = range(simulator.problem.layout.treated_arms)
     if simulator.problem.design.treated_share == 1 or simulator.problem.layout.model.slice.bounds_on():
-        return [Mean()] * len(priors)
+        return [[Mean() for _ in arms] for _ in priors]
     found, trials = {}, max(simulator.problem.design.trials // _ONE_IN, _FEWEST_TRIALS)
     if borrowing := [prior for prior in priors if prior[1].informs]:
         compared = [*borrowing, ("no borrowing", NoBorrowing())]
@@ -61,10 +64,11 @@ def mean_borrowed_subjects(
             purpose="borrowing",
             estimates=True,
             exact=True,
+            all_arms_open=True,  # so that the priors are compared on the same data
         )
         initial = 0.0 if simulator.problem.hypothesis.is_at_a_landmark else simulator.initial.precision[0, 0, 0]
-        found = {name: _mean(run, column, initial) for column, (name, _) in enumerate(borrowing)}
-    return [found.get(name, Mean(0.0, 0.0)) for name, _ in priors]
+        found = {name: [_mean(run, i, arm, initial) for arm in arms] for i, (name, _) in enumerate(borrowing)}
+    return [found.get(name, [Mean(0.0, 0.0) for _ in arms]) for name, _ in priors]
 
 
 def true_estimand(run: Run) -> float | None:
@@ -181,17 +185,25 @@ def _overlapping_bounds(run: Run, column: int, stop: Ints) -> list[Notice]:
     ]
 
 
-def power_row(
-    simulator: Simulator, run: Run, scenario: str, prior: tuple[str, Prior], column: int, borrowed: Mean
+def _row(
+    simulator: Simulator,
+    run: Run,
+    scenario: str,
+    prior: tuple[str, Prior],
+    column: int,
+    verdict: Verdict,
+    considered: Flags | None,
+    borrowed: Mean,
 ) -> PowerRow:
     outcome, probability = run.outcome, run.outcome.probability[:, :, column]
-    trials, (look, success) = len(probability), run.decide(column)
+    trials, (look, success) = len(probability), verdict
     duration, events = at_look(outcome.date, look), at_look(outcome.events, look)
     short = np.mean((look == probability.shape[1] - 1) & (events < simulator.problem.design.target_of(run.plan)))
     a0, rate = simulator.problem.a0_of(prior[1]), float(success.mean())
     prepared = run.prepared[column]
     mixture = prepared.resolved.mixture
-    history, has_futility = simulator.problem.layout.history, run.rule.has_futility
+    # An arm that is dropped gives up its subjects, so nothing shows how it would have done.
+    history, has_futility = simulator.problem.layout.history, run.rule.has_futility and not outcome.compared.size
     note_irregular_trials(simulator, prior[0], *outcome.irregular(column))
     if short > _OFTEN_SHORT:
         simulator.scenario_notices[scenario].append(
@@ -206,9 +218,7 @@ def power_row(
         simulator.prior_notices[prior[0]].append(
             Notice("estimates_unstable", "bias and rmse are dominated by trials with no events in an arm.")
         )
-    verdict = Verdict(look, success)
     boundaries = Boundaries(outcome, run.applied, verdict, simulator.problem.hypothesis)
-    considered = run.applied.considers(probability, verdict) if run.rule.further else None
     simulator.prior_notices[prior[0]] += _overlapping_bounds(run, column, look)
     correct = float(np.mean(~outcome.null[success])) if rate and 0 < outcome.null.mean() < 1 else None
     return PowerRow(
@@ -248,4 +258,31 @@ def power_row(
         consider_hazard_ratio=None if considered is None else boundaries.of_any_condition(considered),
         durations=duration_histogram(duration),
         estimates=_estimates(prepared, run, column, simulator.problem.hypothesis) if outcome.has_estimates else None,
+        arm=prepared.tabulation.layout.compared or None,
+        mean_in_arm=at_look(outcome.compared[..., 1], look).mean() if outcome.compared.size else None,
     )
+
+
+def power_row(
+    simulator: Simulator, run: Run, scenario: str, prior: tuple[str, Prior], column: int, borrowed: list[Mean]
+) -> PowerRow:
+    run, column = run.under(column)
+    verdicts, has_criteria = run.decide_arms(column), bool(run.rule.further)
+    considered = run.considers_arms(column, verdicts) if has_criteria else [None] * len(verdicts)
+    rows = [
+        _row(simulator, run.comparison(arm), scenario, prior, column, *own)
+        for arm, own in enumerate(zip(verdicts, considered, borrowed, strict=True))
+    ]
+    if not simulator.problem.layout.stated_arms:
+        return rows[0]
+    whole, successes = replace(run, outcome=run.outcome.of_no_arm()), np.array([own.success for own in verdicts])
+    verdict, considers = run.of_the_trial(verdicts, ANY), run.considers(column, verdicts) if has_criteria else None
+    family: dict[str, Any] = {
+        "null_share": float(np.mean([row.null_share for row in rows])),
+        "all_rate": float(successes.all(axis=0).mean()),
+        "family_error": float((successes & run.nulls).any(axis=0).mean()),
+        "comparisons": rows,
+        **dict.fromkeys(("arm", "mean_in_arm", "correct_given_success", "correct_given_success_mcse")),
+        **{name: max(getattr(row, name) for row in rows) for name in ("slow_trials", "firth_trials")},
+    }
+    return _row(simulator, whole, scenario, prior, column, verdict, considers, Mean()).model_copy(update=family)

@@ -14,6 +14,7 @@ from survborrow.planning.meaning import TYPE_ONE, meaning
 from survborrow.planning.null_boundary import boundary_log_hr
 from survborrow.planning.records import SensitivityRow
 from survborrow.planning.rows import mcse, note_irregular_trials, true_estimand
+from survborrow.planning.run import ANY
 from survborrow.planning.settings import Sensitivity
 from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
@@ -30,16 +31,20 @@ def find_scenario(scenarios: Mapping[str, BaseScenario], name: str, setting: str
 
 
 def with_what_the_rule_needs(
-    grid: Sensitivity | None, hypothesis: Hypothesis, scenarios: Mapping[str, BaseScenario]
+    grid: Sensitivity | None, hypothesis: Hypothesis, scenarios: Mapping[str, BaseScenario], *, shares_history: bool
 ) -> Sensitivity | None:
-    """A benchmark is always tried when it is wrong, and criteria across the true hazard ratio."""
+    """Drift is always tried of a benchmark, and where each of several arms `shares_history`'s controls.
+
+    Criteria are always tried across the true hazard ratio.
+    """
     needed: dict[str, tuple[float, ...]] = {}
     drifts = grid.hazard_multipliers if grid else ()
-    if hypothesis.benchmark and not any((drift < 1) == (hypothesis.lower_is_better) for drift in drifts if drift != 1):
+    flatters = any((drift < 1) == hypothesis.lower_is_better for drift in drifts if drift != 1)
+    if (hypothesis.benchmark or shares_history) and not flatters:
         needed["hazard_multipliers"] = tuple(sorted({*drifts, *USUAL_DRIFTS}))
     if hypothesis.criteria and not (grid and grid.hazard_ratios):
         bounds = [0.0] if hypothesis.is_at_a_landmark else [condition.bound for condition in hypothesis.conditions]
-        stated = [own.effect for own in scenarios.values() if isinstance(own, PointScenario)]
+        stated = [effect for own in scenarios.values() if isinstance(own, PointScenario) for effect in own.effects]
         below, above = (_BEYOND, _BEYOND / 3) if hypothesis.lower_is_better else (_BEYOND / 3, _BEYOND)
         low, high = min([*stated, min(bounds) - below]), max([*stated, max(bounds) + above])
         needed["hazard_ratios"] = tuple(sorted({float(f"{ratio:.2g}") for ratio in np.exp(np.linspace(low, high, 9))}))
@@ -55,7 +60,10 @@ def sweep(
     rule: DecisionRule,
     trials: int,
 ) -> list[SensitivityRow]:
-    """Every point is simulated from the same random numbers, so the curves are smooth."""
+    """Every point is simulated from the same random numbers, so the curves are smooth.
+
+    Several arms all have that point's effect, and the rate is that of any one's success.
+    """
     hypothesis, rows = simulator.problem.hypothesis, []
     for multiplier in sorted({1.0, *grid.hazard_multipliers}):
         margin = boundary_log_hr(simulator, base, hazard_multiplier=multiplier)
@@ -64,8 +72,8 @@ def sweep(
             fixed = PointScenario(log_hr=log_hr, effect_over_time=scenario.effect_over_time)
             run = simulator.simulate((base[0], scenario), priors, size, trials=trials, rule=rule, purpose="sensitivity")
             for column, (name, _) in enumerate(priors):
-                verdict, figures = run.decide(column), run.outcome.probability[:, :, column]
-                rate = verdict.success.mean()
+                verdicts = run.decide_arms(column)
+                rate = run.of_the_trial(verdicts, ANY).success.mean()
                 note_irregular_trials(simulator, name, *run.outcome.irregular(column))
                 rows.append(
                     SensitivityRow(
@@ -80,7 +88,7 @@ def sweep(
                         trials=trials,
                         reject_rate=rate,
                         mcse=mcse(rate, trials),
-                        consider_rate=run.applied.considers(figures, verdict).mean() if rule.further else None,
+                        consider_rate=run.considers(column, verdicts).mean() if rule.further else None,
                     )
                 )
     return rows

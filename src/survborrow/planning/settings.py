@@ -5,9 +5,12 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from survborrow.analysis.records import Decision
+from survborrow.base.errors import SurvborrowError
 from survborrow.base.settings import Count, NotAFlag, Numbers, OneOrMore, OpenShare, Positive, Settings, increasing
-from survborrow.data.settings import Verbatim
+from survborrow.data.settings import Label, Verbatim
 from survborrow.design.looks import Events
+from survborrow.model.arms import place_of
 
 _Ratios = Annotated[tuple[Positive, ...], OneOrMore, Field(max_length=100)]
 _Drift = Annotated[float, Field(ge=0.05, le=20), NotAFlag]
@@ -28,6 +31,8 @@ class Search(Settings):
         calibrate: At each size, use the lowest "threshold" that holds the bound; or the boldest "a0",
             "robust_weight" or scale of "tau" that does, but none bolder than the prior's own.
         drift_range: The lowest and highest multiplier of the null's baseline hazard at which the bound must hold.
+        power_of: With several arms: the chance that "any" succeeds, that "all" do, or one arm's label. The type I
+            error is always the family's.
 
     Examples:
         >>> sb.Search(events_range=(50, 400), calibrate="a0").type_one_error
@@ -43,6 +48,7 @@ class Search(Settings):
     drift_range: tuple[_Drift, _Drift] | None = None
     subjects_range: tuple[Events, Events] | None = None
     duration: Positive | None = None
+    power_of: Label = "any"
 
     if TYPE_CHECKING:
 
@@ -58,6 +64,7 @@ class Search(Settings):
             duration: float | None = ...,
             calibrate: Literal["a0", "threshold", "robust_weight", "tau"] | None = ...,
             drift_range: Numbers | None = ...,
+            power_of: str = ...,
         ) -> None: ...
 
     @model_validator(mode="after")
@@ -105,12 +112,14 @@ class Interim(Settings):
         look: Which of the design's analyses this is: a look's number, from 1, or "final".
         earlier_events: The events at which the earlier looks really came. By default, those planned.
         last_entry: For `predict` under `min_follow_up`, once all are enrolled: the calendar time of the last entry.
+        closed: With several arms, those that earlier looks stopped, and why: `{"low": "futility"}`, or "success".
     """
 
     elapsed: Positive | None = None
     look: Count | Literal["final"] | None = None
     earlier_events: Annotated[tuple[Events, ...], OneOrMore] | None = None
     last_entry: Positive | None = None
+    closed: dict[Label, Literal["futility", "success"]] | None = None
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -119,3 +128,10 @@ class Interim(Settings):
         if self.last_entry and self.elapsed and self.last_entry > self.elapsed:
             raise ValueError("last_entry is after elapsed, the data cut")
         return self
+
+    def closed_arms(self, arms: Sequence[str]) -> dict[int, Decision]:
+        """By their places among the treated arms."""
+        closed = {place_of(arm, arms, "interim.closed"): why for arm, why in (self.closed or {}).items()}
+        if closed and len(closed) == len(arms):
+            raise SurvborrowError("interim.closed has every arm, so the trial ended at an earlier look.")
+        return dict(closed)

@@ -5,8 +5,7 @@ import math
 from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,8 +16,8 @@ from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
 from survborrow.base.records import stream
 from survborrow.design.design import Plan
-from survborrow.design.rule import DecisionRule, Verdict
-from survborrow.design.scenarios import BASELINE_SHAPES, BaseScenario
+from survborrow.design.rule import DecisionRule
+from survborrow.design.scenarios import BASELINE_SHAPES, BaseScenario, PointScenario
 from survborrow.inference.initial import initial_priors
 from survborrow.inference.mixture import PriorMixture
 from survborrow.inference.slice_engine import Sampler
@@ -26,7 +25,10 @@ from survborrow.model.even_intervals import intervals_to
 from survborrow.model.kernels.tables import Tables
 from survborrow.model.partition import Tabulation
 from survborrow.model.shifts import Shifts
+from survborrow.model.tables import control_events
+from survborrow.planning.meaning import rounded_to_the_margin
 from survborrow.planning.problem import Problem
+from survborrow.planning.run import ANY, Counting, Prepared, Run
 from survborrow.planning.scale import Counter, Scale
 from survborrow.priors.base import Context, Prior, Resolved
 from survborrow.priors.none import NoBorrowing
@@ -83,52 +85,13 @@ def _have_the_same_nodes(one: PriorMixture, other: PriorMixture) -> bool:
     return all(a.shape == b.shape and np.allclose(a, b, rtol=1e-9, atol=0) for a, b in zip(ours, theirs, strict=True))
 
 
-@dataclass(frozen=True, eq=False)
-class Run:
-    """Simulated trials of one scenario and size, judged under several priors."""
-
-    size: int
-    plan: Plan
-    rule: DecisionRule
-    outcome: SimulatedTrials
-    prepared: list["Prepared"]  # for each prior
-
-    def reached(self, rule: DecisionRule) -> DecisionRule:
-        """A rule as it applies to each of these trials."""
-        return rule.as_reached(self.outcome.events, self.plan.events)
-
-    @cached_property
-    def applied(self) -> DecisionRule:
-        return self.reached(self.rule)
-
-    def decide(self, prior: int = 0, rule: DecisionRule | None = None) -> Verdict:
-        """The look at which each trial stops under one prior, and whether it succeeds; by default by the run's rule."""
-        applied = self.reached(rule) if rule else self.applied
-        return applied.decide(*self.outcome.under(prior))
-
-
-@dataclass(frozen=True, eq=False)
-class Prepared:
-    """All that a prior needs of history, done once."""
-
-    tabulation: Tabulation
-    resolved: Resolved
-    constants: Floats
-    history: History  # the same object for priors that can be judged in one pass over the trials
-    counts: Ints  # the intervals in each stratum of a simulated trial's analysis
-    other_copies: tuple["Prepared", ...] = ()  # if history was imputed
-
-    @property
-    def copies(self) -> list["Prepared"]:
-        return [self, *self.other_copies]
-
-
 class Simulator:
     """Runs a problem's trials. It keeps what it has worked out of history, and gathers notices on the way."""
 
     def __init__(self, problem: Problem, runner: Runner) -> None:
         self.problem, self.runner, self.at_a_glance = problem, runner, _AT_A_GLANCE.get()
         self.scale = Scale(problem.design)  # a question may set another
+        self.counting: dict[str, Counting] = {}  # and what counts as a success in a scenario, if not that of any arm
         self.notices = list(problem.notices)
         self.prior_notices: dict[str, list[Notice]] = {}
         self.scenario_notices: dict[str, list[Notice]] = {}
@@ -138,9 +101,8 @@ class Simulator:
         self.initial = initial_priors(problem.tabulation, self.counts)
         self.sampler = self._sampler(problem.tabulation, self.counts, Shifts())
         # Imputed values reach the truth only through covariates.
-        truths = (
-            problem.truth_tabulation.copies if problem.truth_tabulation.tables.own > 1 else [problem.truth_tabulation]
-        )
+        for_truths = problem.truth_tabulation
+        truths = for_truths.copies if for_truths.tables.own > for_truths.tables.arms else [for_truths]
         self._truth_makers = {
             shape: [TruthMaker(copy, problem.hypothesis, problem.seed, shape) for copy in truths]
             for shape in BASELINE_SHAPES
@@ -180,7 +142,7 @@ class Simulator:
                     [maker.make(scenario) for maker in self._truth_makers[scenario.baseline_shape]]
                 )
             if self.problem.hypothesis.is_at_a_landmark and truth.is_fixed:
-                truth = replace(truth, effect=float(self._effects_of(truth, 1)[0]))
+                truth = replace(truth, effect=self._effects_of(truth, 1)[0])
             self._truths = [*self._truths[-15:], (scenario, truth)]
         self.scenario_notices.setdefault(name, []).extend(truth.notices)
         return truth
@@ -188,19 +150,18 @@ class Simulator:
     def _effects_of(self, truth: Truth, count: int) -> Floats:
         problem, model = self.problem, self.problem.layout.model
         drawn, landmark = draw_truths(truth, problem.seed, "search", 0, count)[0], model.landmark or 0.0
-        return true_effects(
-            truth.over_time, problem.pool, drawn, problem.hypothesis.estimand, landmark, model.longest_at_risk
-        )
+        estimand = (problem.hypothesis.estimand, landmark, model.longest_at_risk)
+        return true_effects(truth.over_time, problem.pool, drawn, problem.layout.treated_arms, *estimand)
 
     def true_effects(self, scenario: tuple[str, BaseScenario]) -> Floats:
-        """Of some of its trials, on the scale of the hypothesis's conditions."""
+        """Of some of its trials and each arm, on the scale of the hypothesis's conditions."""
         truth = self.truth(scenario[1], scenario[0])
         return self._effects_of(truth, 1 if truth.is_fixed else CHUNK)
 
     def _check_identified(self, resolved: Resolved) -> None:
         """A single-arm trial needs something to be compared with."""
         tables, weight = self.problem.tabulation.tables, resolved.mixture.typical.weight[0]
-        controls = weight[1:] @ (tables.events[1:].sum(axis=(1, 2)) - tables.score[1:, 0])
+        controls = weight[1:] @ control_events(tables)[1:]
         first, second = (values[0, : tables.events[0].size] for values in (self.initial.first, self.initial.second))
         stated = np.where(self.initial.lognormal[0, 0], second < 2, first >= 0.5).any()
         if (
@@ -223,9 +184,19 @@ class Simulator:
         self, prior: Prior, cut: Tabulation, new: NewSubjects, variance: float, copy: int, usual: Prepared | None
     ) -> Prepared:
         """`usual` is the same but for spare intervals."""
+        arms: list[Prepared] = []
+        for arm in range(cut.layout.treated_arms):
+            settled = prior.settled(None, arms[0].resolved.a0_beta) if arm else prior
+            arms.append(self._prepare_arm(settled, cut.comparing(arm), new, variance, copy, usual and usual.arms[arm]))
+        return replace(arms[0], other_arms=tuple(arms[1:]))
+
+    def _prepare_arm(
+        self, prior: Prior, cut: Tabulation, new: NewSubjects, variance: float, copy: int, usual: Prepared | None
+    ) -> Prepared:
         tabulation, counts = prior.arranged(cut, new), self._counts(cut)
         resolved = resolve(prior, Context(tabulation, initial_priors(tabulation, counts), variance, self.problem.seed))
         self._check_identified(resolved)
+        # The trials are tabulated once, with the first arm in front. So the others find that arm's history here.
         history = self._history(tabulation, resolved.shifts, prior.weighted_by, copy)
         tables = resolved.shifts.extend(tabulation.tables)
         if self.at_a_glance and resolved.mixture.learns_from_history:
@@ -238,9 +209,9 @@ class Simulator:
 
     def prepare(self, prior: Prior, size: int, name: str, follow_up: float = 0.0) -> Prepared:
         """History's part of the analysis under a prior. `follow_up` is one that `reach` gave."""
-        share, new = self.problem.design.treated_share, self.new_subjects(size)
-        sized = prior.depends_on_size and share < 1
-        variance = 1 / (self.scale.events(size) * share * (1 - share)) if sized else math.inf
+        (control, *treated), new = self.problem.design.arm_shares, self.new_subjects(size)
+        sized, share = prior.depends_on_size and control > 0, float(np.mean(treated))
+        variance = (share + control) / (self.scale.events(size) * share * control) if sized else math.inf
         known = (repr(prior), variance, prior.weighted_by and new[0].planned, follow_up)
         if known not in self._prepared:
             usual = self.prepare(prior, size, name).copies if follow_up and not self.at_a_glance else []
@@ -268,13 +239,18 @@ class Simulator:
     def analyser(self, group: list[Prepared], *, estimates: bool = False, exact: bool = False) -> Analyser:
         """For priors that have one `history`. `exact` overrules the model's engine."""
         if (known := (*group, estimates, exact)) not in self._analysers:
-            first, pairs = group[0], [(one.resolved.mixture, one.constants) for one in group]
+            first, by_arm = group[0], zip(*(prepared.arms for prepared in group), strict=True)
+            pairs = [(one.resolved.mixture, one.constants) for priors in by_arm for one in priors]
             sampler = None if exact else self._sampler(first.tabulation, first.counts, first.resolved.shifts)
             self._analysers[known] = Analyser.of(pairs, first.history, first.tabulation, sampler, estimates)
         return self._analysers[known]
 
     def protocol(self, plan: Plan) -> Protocol:
         return protocol_of(self.problem.design, plan, self.problem.layout.model.cure_after)
+
+    def _on_the_margin(self, scenario: BaseScenario) -> tuple[bool, ...]:
+        hypothesis, arms = self.problem.hypothesis, (scenario.of_arm(arm) for arm in self.problem.layout.arms[1:])
+        return tuple(isinstance(own, PointScenario) and rounded_to_the_margin(own.effect, hypothesis) for own in arms)
 
     def simulate(
         self,
@@ -288,17 +264,19 @@ class Simulator:
         estimates: bool = False,
         exact: bool = False,
         boundaries: bool = False,
+        all_arms_open: bool = False,
     ) -> Run:
         """`boundaries` asks for each trial's own estimate, from which they are read."""
         name, truth = scenario[0], self.truth(scenario[1], scenario[0])
         plan, rule, trials = self.scale.plan(size), rule or self.problem.rule, trials or self.problem.design.trials
-        protocol = self.protocol(plan)
+        protocol, closes = self.protocol(plan), self.problem.design.closes_arms and not all_arms_open
+        counting = (self.counting.get(name, ANY), self._on_the_margin(scenario[1]))
 
         def analysed(follow_up: float) -> Run:
             prepared, outcomes = [self.prepare(prior, size, label, follow_up) for label, prior in priors], []
-            groups: dict[History, list[int]] = {}
+            groups: dict[Hashable, list[int]] = {}
             for index, ready in enumerate(prepared):
-                groups.setdefault(ready.history, []).append(index)
+                groups.setdefault(index if closes else ready.history, []).append(index)
             for members in groups.values():
                 group = [prepared[index] for index in members]
                 analyser = self.analyser(group, estimates=estimates, exact=exact)
@@ -311,11 +289,14 @@ class Simulator:
                     purpose,
                     trials,
                     boundaries=boundaries and self.problem.has_own_estimate,
+                    closes_arms=closes,
                 )
                 job = self.job(group, truth, task)
                 outcomes.append(self.runner.run(job, f"{name}, {size:,} {self.scale.noun}"))
             order = np.argsort(np.concatenate(list(groups.values())))
-            return Run(size, plan, rule, side_by_side(outcomes, order), prepared)
+            each = zip(outcomes, prepared, strict=True) if closes else ()
+            apart = tuple(Run(size, plan, rule, outcome, [own], *counting) for outcome, own in each)
+            return Run(size, plan, rule, side_by_side(outcomes, order), prepared, *counting, apart)
 
         if not self.problem.layout.model.interval_width:
             return analysed(0.0)
@@ -326,7 +307,7 @@ class Simulator:
             spare = _SPARE_TIME if trials > 2 * _PILOT_TRIALS else _AMPLE_TIME
             guess = self.reach(spare * self.count(truth, protocol, min(trials, _PILOT_TRIALS), "timing").date)
         run = analysed(guess)
-        needed = self.reach(run.outcome.date)
+        needed = max(self.reach(own.outcome.date) for own in run.apart or [run])
         self._longest_follow_up = max(self._longest_follow_up, guess, needed)
         return analysed(needed) if needed > guess else run
 
@@ -347,7 +328,8 @@ class Simulator:
         if self._prepared:
             return next(iter(self._prepared.values()))
         resolved = NoBorrowing().resolve(Context(self.problem.tabulation, self.initial, math.inf, self.problem.seed))
-        return Prepared(self.problem.tabulation, resolved, np.zeros((2, 1)), self.history, self.counts)
+        first = Prepared(self.problem.tabulation, resolved, np.zeros((2, 1)), self.history, self.counts)
+        return replace(first, other_arms=(first,) * (self.problem.layout.treated_arms - 1))
 
     def count(
         self, truth: Truth, protocol: Protocol, trials: int, purpose: str, enrolled: Enrolled | None = None

@@ -24,7 +24,7 @@ def one_trial(simulator: Simulator, scenario: tuple[str, BaseScenario], index: i
     truth, protocol = simulator.truth(scenario[1], scenario[0]), simulator.protocol(design.plans()[0])
     (beta, hazard), keys = draw_truths(truth, simulator.problem.seed, "power", index, 1)
     subjects = simulator.history.with_room(protocol.subjects, 0).subjects
-    cohort = new_cohort(protocol.subjects, len(layout.strata), len(truth.over_time.effect_starts))
+    cohort = new_cohort(protocol.subjects, len(layout.strata), len(truth.over_time.effect_starts), layout.treated_arms)
     offset = len(subjects.time) - protocol.subjects
     generate(protocol, simulator.problem.pool, truth.over_time, beta[0], hazard[0], keys[0], cohort, subjects.x, offset)
     date = analysis_date(protocol, cohort, look - 1, 1.0)
@@ -32,20 +32,22 @@ def one_trial(simulator: Simulator, scenario: tuple[str, BaseScenario], index: i
         raise SurvborrowError(f"Trial {index} ends before look {look}. Ask for its final analysis.")
     cut(cohort, date, math.inf, subjects)  # the cured are shown with all their follow-up
     event = np.isfinite(subjects.event_time[offset:])
+    stratum, arm = np.divmod(np.repeat(np.arange(len(cohort.bounds) - 1), np.diff(cohort.bounds)), len(layout.arms))
     columns = {
         "entry": cohort.entry,
         "time": subjects.time[offset:],
         "event": event.astype(int),
         "dropped_out": (~event & (cohort.entry + cohort.time < date)).astype(int),
-        "treatment": subjects.x[0, offset:].astype(int),
-        "stratum": np.repeat(layout.strata, np.diff(cohort.bounds[::2])),
+        "treatment": np.array(layout.arms)[arm] if layout.stated_arms else arm,
+        "stratum": np.array(layout.strata)[stratum],
     }
-    if clash := set(columns) & set(layout.coefficients[1:]):
+    if clash := set(columns) & set(layout.covariate_names):
         raise SurvborrowError(f"The simulated trial has its own column {clash.pop()!r}. Rename that covariate.")
-    for j, name in enumerate(layout.coefficients[1:], start=1):
-        columns[name] = simulator.problem.pool.x[cohort.source, j - 1] + layout.origin[j]
+    for j, name in enumerate(layout.covariate_names):
+        columns[name] = simulator.problem.pool.x[cohort.source, j] + layout.origin[layout.treated_arms + j]
     frame = pd.DataFrame(columns)[cohort.entry <= date].sort_values("entry", ignore_index=True)
-    frame.attrs = {"elapsed": date, "log_hr": float(beta[0, 0]), "seed": simulator.problem.seed}
+    log_hr = dict(zip(layout.stated_arms, beta[0].tolist(), strict=False)) or float(beta[0, 0])
+    frame.attrs = {"elapsed": date, "log_hr": log_hr, "seed": simulator.problem.seed}
     frame.attrs["change_points"] = simulator.problem.tabulation.change_points
     if scenario[1].baseline_shape == "curve":
         starts = zip(layout.strata, truth.over_time.starts, strict=True)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from survborrow.analysis.fit import Standing
-from survborrow.analysis.records import Stage
+from survborrow.analysis.records import Decision, Stage
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
 from survborrow.base.text import counted
 from survborrow.data.trial import Trial
 from survborrow.design.design import Design
+from survborrow.design.multiplicity import comparison_threshold
 from survborrow.design.rule import DecisionRule
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout
@@ -21,6 +22,7 @@ from survborrow.planning.predictive import Predictor
 from survborrow.planning.settings import Interim
 
 _OFF_PLAN = 0.1  # of a look's planned events
+_CLOSED = "interim.closed names arms that an earlier look stopped, but"
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,6 +204,16 @@ class Timetable:
             **bounds,
         )
 
+    def closed_arms(self, layout: Layout) -> dict[int, Decision]:
+        closed = self.interim.closed_arms(layout.stated_arms)
+        if closed and not (self.design.looks and self._has_passed_a_look):
+            raise SurvborrowError(f"{_CLOSED} the data come before any such look. Check interim.look.")
+        return closed
+
+    @property
+    def _has_passed_a_look(self) -> bool:
+        return (self.later[0] if self.now is None else self.now) > 0
+
     def predictor(self, trial: Trial) -> Predictor | None:
         """For a look that has a predictive bound."""
         stage, design = self.stage, self.design
@@ -221,9 +233,7 @@ class Timetable:
             )
         plan = design.plan(self.target) if self.target else plans[0]
         elapsed = max(elapsed or 0.0, float(trial.time.max()))
-        return Predictor(
-            design, plan, elapsed, self.interim.last_entry, stage.futility_predictive, stage.final_threshold
-        )
+        return Predictor(design, plan, elapsed, self.interim, stage.futility_predictive, stage.final_threshold)
 
     @property
     def _ended_early(self) -> bool:
@@ -243,6 +253,14 @@ class Timetable:
 
     def input_notices(self) -> list[Notice]:
         notices = self._off_plan()
+        if self.design.closes_arms and self.interim.closed is None and self._has_passed_a_look:
+            notices.append(
+                Notice(
+                    "closed_arms_not_stated",
+                    "Every arm is taken to be still open. If an earlier look stopped one, state it in interim.closed; "
+                    "if none did, state closed = {}.",
+                )
+            )
         if self.interim.earlier_events is not None and not self.design.spending:
             notices.append(
                 Notice("unused_setting", "interim.earlier_events moves no threshold, since the design has no spending.")
@@ -298,8 +316,31 @@ class Timetable:
         ]
 
 
+def _arm_shares(layout: Layout, design: Design | None) -> list[float]:
+    """As planned; or else as they came, in the new trial or failing that in history."""
+    if design:
+        return list(design.arm_shares.tolist())
+    counts = np.zeros(len(layout.arms))
+    for data in layout.sets[:1] if layout.sets[0] else layout.sets:
+        if isinstance(data, Trial):
+            counts += np.bincount(layout.arm_codes(data)[data.last_rows], minlength=len(counts))
+    return list((counts if counts[1:].all() else np.ones(len(counts))).tolist())
+
+
 def standing_of(layout: Layout, design: Design | None, hypothesis: Hypothesis, interim: Interim) -> Standing:
-    """For a fit. A design that the events do not match may be that of another trial, and is not applied."""
+    """For a fit."""
+    standing = _in_the_design(layout, design, hypothesis, interim)
+    if interim.closed and not standing.stage:
+        raise SurvborrowError(f"{_CLOSED} it is not known which analysis this is. State the design and interim.look.")
+    if not layout.stated_arms:
+        return standing
+    shares = _arm_shares(layout, design)
+    settings = {**standing.settings, "arm_shares": [share / sum(shares) for share in shares]}
+    return replace(standing, threshold=comparison_threshold(hypothesis, shares), settings=settings)
+
+
+def _in_the_design(layout: Layout, design: Design | None, hypothesis: Hypothesis, interim: Interim) -> Standing:
+    """A design that the events do not match may be that of another trial, and is not applied."""
     current = layout.sets[0] if isinstance(layout.sets[0], Trial) else None
     if interim.look is not None and current is None:
         raise SurvborrowError("interim.look is given, but there is no current trial.")
@@ -312,7 +353,8 @@ def standing_of(layout: Layout, design: Design | None, hypothesis: Hypothesis, i
     timetable = Timetable(design, hypothesis, interim, observed, current.subject_count, target)
     if timetable.stage:
         notices = (*timetable.input_notices(), *look_notices(design))
-        return Standing(timetable.stage, notices, {"design": design, "interim": interim}, timetable.predictor(current))
+        settings, closed = {"design": design, "interim": interim}, timetable.closed_arms(layout)
+        return Standing(timetable.stage, notices, settings, timetable.predictor(current), closed=closed)
     why = (
         f"none is planned at the data's {counted(observed, 'event')}" if timetable.target else "no single event target"
     )

@@ -8,7 +8,7 @@ import numpy as np
 from survborrow.base.notices import Notice
 from survborrow.base.text import counted
 from survborrow.design.design import Design
-from survborrow.planning.simulator import Run
+from survborrow.planning.run import Run
 
 _NOTABLE, _MOSTLY = 0.1, 0.5  # of the trials
 _FAR_SHORT = 0.8  # of the planned information

@@ -10,7 +10,8 @@ from survborrow.base.arrays import Floats
 from survborrow.design.design import Design, Plan
 from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.records import Timeline
-from survborrow.planning.simulator import Run, Simulator
+from survborrow.planning.run import Run
+from survborrow.planning.simulator import Simulator
 from survborrow.simulation.kernels.arrays import Protocol
 from survborrow.simulation.protocol import at_times
 from survborrow.simulation.trials import SimulatedTrials

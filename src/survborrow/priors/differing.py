@@ -12,7 +12,7 @@ from survborrow.base.errors import SurvborrowError, listing
 from survborrow.base.notices import Notice
 from survborrow.base.text import stated
 from survborrow.inference.arrays import new_workspace
-from survborrow.inference.identification import likelihood_estimate
+from survborrow.inference.identification import arms_that_history_bounds
 from survborrow.inference.posterior import ComponentWeights, laplace_evidences
 from survborrow.model.partition import Tabulation
 from survborrow.model.settings import Model
@@ -43,11 +43,25 @@ def _check_controls(tabulation: Tabulation) -> None:
 
 
 def _check_effects(tabulation: Tabulation) -> None:
-    if likelihood_estimate(tabulation.tables, np.arange(len(tabulation.tables.block)).clip(0, 1) * 1.0, 0) is None:
+    if not arms_that_history_bounds(tabulation.tables):
         raise SurvborrowError(
             "without a shared baseline it borrows the treatment effect, but no historical set has events in both "
             "arms. To borrow controls, set model.shared_baseline = true."
         )
+
+
+def _one_shift_for_several_arms(tabulation: Tabulation, lent: tuple[int, ...]) -> tuple[Notice, ...]:
+    if len(lent) < 2:
+        return ()
+    lent_names = [tabulation.layout.arms[1 + arm] for arm in lent]
+    return (
+        Notice(
+            "arms_borrowed_together",
+            f"a study's one shift moves all its treated arms, so the differences between {listing(sorted(lent_names))} "
+            "are borrowed in full, whatever τ and the robust weight are. To allow for conflict there, keep one arm of "
+            "history, or use a normalized or robust power prior.",
+        ),
+    )
 
 
 class DifferingStudies(RobustPrior):
@@ -77,7 +91,7 @@ class DifferingStudies(RobustPrior):
             raise SurvborrowError(f"a {self.kind} prior needs a historical data set. Add one, or borrow nothing.")
         if context.tabulation.layout.model.shared_baseline:
             return _check_controls(context.tabulation)
-        if self.robust_weight and not context.initial.precision[0, 0, 0]:
+        if self.robust_weight and not np.diag(context.initial.precision[0])[: context.tabulation.tables.arms].all():
             raise SurvborrowError("robust_weight needs a proper beta_prior for the treatment, such as the default.")
         return _check_effects(context.tabulation)
 
@@ -119,13 +133,16 @@ class DifferingStudies(RobustPrior):
         self._check(context)
         shifts, events = self.shifts(context.tabulation), event_equivalents(context.tabulation.tables)[1:].sum()
         vague = vague_part(self, context.tabulation.layout.model.shared_baseline)
-        shift_prior, floor = ShiftPrior(shifts, context.initial, self.pooled, *vague), 1 / math.sqrt(max(events, 10.0))
+        lent = () if shifts.of_baseline else arms_that_history_bounds(context.tabulation.tables)
+        shift_prior = ShiftPrior(shifts, context.initial, self.pooled, *vague, lent)
+        floor = 1 / math.sqrt(max(events, 10.0))
         nodes = TauNodes.unplaced(shift_prior, self.tau_prior, self.robust_weight, floor)
         scan = np.zeros(len(nodes.scanned))
         if not self.pooled:
             tables, alone = shifts.extend(context.tabulation.tables), nodes.scan_components(False).history_alone()
             scan = laplace_evidences(tables, alone, new_workspace(tables))
         input_notices = self._notices(len(context.history)) + self._too_wide() + vague_part_notices(self, context)
+        input_notices += _one_shift_for_several_arms(context.tabulation, lent)
         return Resolved(nodes.mixture([scan, scan]), input_notices, shifts=shifts)
 
     def parameters(

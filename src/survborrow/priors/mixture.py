@@ -1,6 +1,7 @@
 """A stated mixture of normals on the coefficients."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
 
 import numpy as np
@@ -13,6 +14,7 @@ from survborrow.base.text import stated
 from survborrow.inference.arrays import concatenate
 from survborrow.inference.initial import power_components, with_prior_by_period
 from survborrow.inference.mixture import PriorMixture
+from survborrow.model.periods import effect_name
 from survborrow.priors.base import Context, Prior, Resolved
 
 HISTORY_UNUSED = "a mixture prior takes the place of history, whose likelihood is not used in the analysis."
@@ -38,7 +40,7 @@ class MixturePrior(Prior):
     """Weighted multivariate normals on β, in place of history and of the model's `beta_prior`.
 
     Attributes:
-        components: Dicts of `weight`, `mean` and `covariance`, the treatment first. The weights sum to 1.
+        components: Dicts of `weight`, `mean` and `covariance`, the treated arms first. The weights sum to 1.
 
     Examples:
         >>> sceptical = sb.MixturePrior(components=[{"weight": 1, "mean": [0], "covariance": [[0.01]]}])
@@ -62,19 +64,30 @@ class MixturePrior(Prior):
             raise ValueError(f"the components' weights must sum to 1, but sum to {total:.8g}")
         return self
 
+    def in_the_layouts_order(self, context: Context) -> Resolved:
+        """For components that were fitted to its coefficients, whichever arm is first."""
+        layout = replace(context.tabulation.layout, in_front=0)
+        return self.resolve(replace(context, tabulation=replace(context.tabulation, layout=layout)))
+
     def resolve(self, context: Context) -> Resolved:
-        periods, coefficients, parts = context.tabulation.periods, context.tabulation.layout.coefficients, []
-        if (count := len(periods.weights)) > 1:
-            coefficients = (*(f"treatment[{number + 1}]" for number in range(count)), *coefficients[1:])
+        periods, layout, parts = context.tabulation.periods, context.tabulation.layout, []
+        count = len(periods.weights)
+
+        def by_period(arms: Sequence[str]) -> list[str]:
+            effects = (effect_name(arm, period, count) for arm in arms or [""] for period in range(count))
+            return [*effects, *layout.covariate_names]
+
+        coefficients = by_period(layout.stated_arms)
+        order = [coefficients.index(name) for name in by_period(layout.in_own_order(layout.stated_arms))]
         for number, component in enumerate(self.components, start=1):
             if len(component.mean) != len(coefficients):
                 raise SurvborrowError(
                     f"Component {number}'s mean and covariance have the wrong size: {len(component.mean)}, where the "
                     f"coefficients are {listing(coefficients)}."
                 )
-            precision = np.linalg.inv(component.covariance)
+            precision = np.linalg.inv(component.covariance)[np.ix_(order, order)]
             own = with_prior_by_period(
-                context.initial, periods, np.array(component.mean), (precision + precision.T) / 2
+                context.initial, periods, np.array(component.mean)[order], (precision + precision.T) / 2
             )
             parts.append(power_components(own, np.zeros(len(context.history)), np.log([component.weight])))
         return Resolved(

@@ -90,11 +90,12 @@ class NormalizedPowerPrior(WeightablePrior):
         tables, shapes, difference = context.tabulation.tables, [], float(self.tolerable_difference or 0)
         for name, a0 in zip(context.history, np.eye(len(context.history)), strict=True):
             alone = power_components(made_proper(context.initial), a0).history_alone()
-            if uninformed_coefficients(tables, alone)[0]:
+            if (uninformed := uninformed_coefficients(tables, alone)[: tables.arms]).all():
                 raise SurvborrowError(
                     f'a0_beta = "optimal" needs a hazard ratio from {name}, which has none. State the shapes.'
                 )
-            historical = normal_approximation(tables, alone, 0, new_workspace(tables))[1][0, 0]
+            variances = np.diag(normal_approximation(tables, alone, 0, new_workspace(tables))[1])
+            historical = variances[: tables.arms][~uninformed].mean()
             shapes.append(
                 optimal_a0_beta(difference=difference, variance=context.variance, historical_variance=historical)
             )
@@ -132,7 +133,7 @@ class NormalizedPowerPrior(WeightablePrior):
         )
         poor = approximation.distance > max(_POOR_STAND_IN, 2 / self.draws**0.5)
         return Resolved(
-            mixture.resolve(context).mixture,
+            mixture.in_the_layouts_order(context).mixture,
             (Notice("poor_approximation", notice),) if poor else (),
             (exact, approximation),
             a0_beta,

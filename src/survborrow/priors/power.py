@@ -40,7 +40,8 @@ def _unit_information(
         np.diag(priors.precision[0]),
     )
     if stated and not layout.model.shared_baseline:
-        mean[0], precision[0] = stated[0], stated[1] ** -2
+        effects = np.flatnonzero(informed[: tables.arms] | (tables.arms == 1))
+        mean[effects], precision[effects] = stated[0], stated[1] ** -2
     vague = with_beta_prior(priors, mean, np.diag(precision))
     if not layout.model.shared_baseline:
         return vague

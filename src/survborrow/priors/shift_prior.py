@@ -33,6 +33,7 @@ class ShiftPrior:
     pooled: bool
     robust_mean: float  # of the new trial's shift, or of its log hazard ratio
     robust_sd: float
+    lent: tuple[int, ...] = (0,)  # the treated arms that history has. The robust part is on their mean
 
     def made_proper(self) -> "ShiftPrior":
         return replace(self, initial=made_proper(self.initial))
@@ -51,10 +52,12 @@ class ShiftPrior:
         elif self.shifts.of_baseline:
             contrasts.append((place[0] - centre, self.robust_sd**-2))
         else:
-            contrasts.append((axes[0], self.robust_sd**-2))
-        effect = axes[0] if self.shifts.of_baseline else axes[0] + centre
+            contrasts.append((axes[list(self.lent)].mean(axis=0), self.robust_sd**-2))
+        coefficients = axes[:own].copy()
+        if not self.shifts.of_baseline:
+            coefficients[list(self.lent)] += centre
         combinations, precision = _independent(self.initial.precision[0])
-        return [*contrasts, *zip(combinations @ np.vstack([effect, axes[1:own]]), precision, strict=True)]
+        return [*contrasts, *zip(combinations @ coefficients, precision, strict=True)]
 
     def _normals(self, tau: Floats, robust: bool) -> tuple[Floats, Floats, Floats]:
         """For each τ: the mean, the precision and the log of the density's constant."""
@@ -70,7 +73,8 @@ class ShiftPrior:
             log_scale -= 0.5 * np.log(of_centre / (2 * math.pi))
         mean = np.append(self.initial.mean[0], np.zeros(len(self.shifts)))
         if robust and not self.shifts.of_baseline:
-            mean[-len(self.shifts) :], mean[0] = mean[0] - self.robust_mean, self.robust_mean
+            mean[-len(self.shifts) :] = mean[list(self.lent)].mean() - self.robust_mean
+            mean[list(self.lent)] -= mean[-1]
         elif robust:
             mean[-len(self.shifts) :] = self.robust_mean * self.shifts.marker(0)
         return np.tile(mean, (len(tau), 1)), precision, log_scale

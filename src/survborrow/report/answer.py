@@ -23,26 +23,29 @@ HEADINGS: dict[Topic, str] = {
 }
 
 
-def _arms(rows: list[DataRow]) -> str:
+_WHO = {"control": "controls", "treated": "treated", "blinded": "subjects"}
+
+
+def _arms(rows: list[DataRow], arms: list[str]) -> str:
     parts = []
-    for arm, who in (("control", "controls"), ("treated", "treated"), ("blinded", "subjects")):
+    names = {"control": "controls"} | {arm: f"on “{arm}”" for arm in arms} if arms else _WHO
+    for arm, who in names.items():
         if in_arm := [row for row in rows if row.arm == arm]:
             counted = all(row.subjects is not None for row in in_arm)
             subjects, events = sum(row.subjects or 0 for row in in_arm), sum(row.events for row in in_arm)
-            parts.append(
-                f"{f'{subjects:,} ' if counted else ''}{who} with {events:,} event{'s' if events != 1 else ''}"
-            )
-    return ", and ".join(parts)
+            how_many = f"{subjects:,} " if counted else "subjects " if arm in arms else ""
+            parts.append(f"{how_many}{who} with {events:,} event{'s' if events != 1 else ''}")
+    return ", and ".join([", ".join(parts[:-1]), parts[-1]] if parts[1:] else parts)
 
 
 def _data(record: Document, settings: Recorded) -> list[Block]:
     """So that a misread file shows at once."""
     new, earlier = ([row for row in record.data if (row.data_set == "current") is is_new] for is_new in (True, False))
     sets, published = len(settings.history), len(record.published)
-    history = [_arms(earlier) + (f", in {sets} data sets" if sets > 1 else "")] if sets else []
+    history = [_arms(earlier, settings.arms) + (f", in {sets} data sets" if sets > 1 else "")] if sets else []
     if published:
         history.append(f"{published} published hazard ratio{'s' if published > 1 else ''}")
-    sentences = ([f"The new trial has {_arms(new)}."] if new else []) + (
+    sentences = ([f"The new trial has {_arms(new, settings.arms)}."] if new else []) + (
         [f"History has {'; and '.join(history)}."] if history else []
     )
     return led("Data.", sentences)

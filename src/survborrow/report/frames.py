@@ -26,11 +26,25 @@ def _flat(values: dict[str, Any]) -> dict[str, Any]:
     return flat
 
 
+def _by_arm(row: Record) -> dict[str, Any]:
+    return {
+        f"{name}[{own.arm}]": value
+        for own in getattr(row, "comparisons", ())
+        for name, value in own.model_dump(include={"reject_rate", "success_probability"}).items()
+    }
+
+
 def rows_frame(rows: Iterable[Record]) -> pd.DataFrame:
     """One column for each figure that any row has."""
-    frame = pd.DataFrame([_flat(row.model_dump(exclude={"looks", "durations", "stage"})) for row in rows])
+    left_out = {"looks", "durations", "stage", "comparisons"}
+    frame = pd.DataFrame([_flat(row.model_dump(exclude=left_out)) | _by_arm(row) for row in rows])
     always = {"events", "subjects", "type_one_error", "power"}
     return frame[[name for name in frame.columns if name in always or frame[name].notna().any()]]
+
+
+def comparisons_frame(rows: Iterable[Any]) -> pd.DataFrame:
+    frame = rows_frame(own for row in rows for own in row.comparisons)
+    return frame[["arm", *frame.columns.drop("arm")]] if len(frame) else frame
 
 
 def timeline_frame(timelines: Iterable[Record]) -> pd.DataFrame:
@@ -40,8 +54,10 @@ def timeline_frame(timelines: Iterable[Record]) -> pd.DataFrame:
 
 def looks_frame(rows: Iterable[Any]) -> pd.DataFrame:
     return pd.DataFrame(
-        {**row.model_dump(include={"scenario", "prior"}), "target": row.events, **look.model_dump()}
-        for row in rows
+        {**row.model_dump(include={"scenario", "prior", "arm"}, exclude_none=True), "target": row.events}
+        | look.model_dump()
+        for whole in rows
+        for row in whole.comparisons or [whole]
         for look in row.looks
     )
 

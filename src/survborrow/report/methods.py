@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from survborrow.analysis.records import FitRecord
+from survborrow.analysis.records import ArmAlone, FitRecord
 from survborrow.base.text import counted, joined, quoted, stated
 from survborrow.design.design import DEFAULT_TRIALS, Design
 from survborrow.model.settings import DEFAULT_INTERVALS, SliceOptions
@@ -13,7 +13,7 @@ from survborrow.priors.base import Prior
 from survborrow.priors.power import PowerPrior
 from survborrow.priors.robust import states_its_vague_part
 from survborrow.priors.tuning import TUNING_WORDS
-from survborrow.report import curve_words, data_words, estimand_words, words
+from survborrow.report import arm_words, curve_words, data_words, estimand_words, words
 from survborrow.report.balance import words as balance_words
 from survborrow.report.fit.effect_tables import subgroup_method
 from survborrow.report.power import scenario_words
@@ -134,7 +134,7 @@ def _computation(settings: Recorded) -> str:
             else "the difference's first three cumulants, or from draws in a trial too sparse for that."
         )
     method = "numerical integration"
-    if settings.covariates:
+    if settings.covariates or settings.arms[1:]:
         approximation = "a third-order tail approximation, or by sampling in a trial too sparse for that"
         method = "importance sampling" if settings.record.kind == "fit" else approximation
     if any(prior.model_sentences(model) for prior in settings.priors.values()):
@@ -175,6 +175,11 @@ def model_sentences(settings: Recorded) -> list[str]:
         f"{f', with {len(strata)} strata' if len(strata) > 1 else ''}"
         f"{f', adjusted for {joined(covariates)}' if covariates else ''}. "
         f"The baseline hazard is piecewise constant, {_intervals(settings)}.",
+        *(
+            [f"{quoted(settings.arms)} each have an effect of their own against the control."]
+            if settings.arms[1:]
+            else []
+        ),
         *_effect_over_time(settings),
         *([cure] if cure_after else []),
         *([pooled] if settings.blinded else []),
@@ -281,9 +286,15 @@ def _simulation_sentences(settings: Recorded, design: Design) -> list[str]:
             f"“{search.null}”{calibration}. A chosen design's operating characteristics come from {trials:,} fresh "
             "simulated trials in each scenario, which played no part in choosing it."
         )
+        if settings.arms[1:]:
+            sentences.append(
+                f"The power is the chance that {arm_words.success_of(settings)}, and the type I error is the family's. "
+                f"{arm_words.FAMILY_ERROR}"
+            )
         sentences += _chosen_sizes(settings, search)
     else:
         same = ", the same ones for every prior" if len(settings.priors) > 1 else ""
+        same += " until a look closes an arm" if same and design.closes_arms else ""
         sentences.append(f"Each figure comes from {counted(trials, 'simulated trial')}{same}.")
     return sentences + scenario_words.kinds_of_rate(settings)
 
@@ -292,20 +303,21 @@ def _supporting_analyses(settings: Recorded) -> list[str]:
     record, landmark = settings.record, settings.model.landmark
     if not isinstance(record, FitRecord):
         return []
-    stratified = "stratified " if settings.strata[1:] else ""
+    stratified, fits = "stratified " if settings.strata[1:] else "", list(record.fits.values())
+    alone: list[ArmAlone | FitRecord] = [*record.by_arm] or [record]
     adjusted = ", adjusted for the same covariates" if settings.covariates else ""
     sentences = {
         f"Each arm's survival and restricted mean survival at {lasting(landmark, settings.unit)} are computed from the "
         "model, averaged over the subjects.": landmark,
         f"The new trial alone is also analysed by the {stratified}log-rank test, and by {stratified}Cox regression "
-        f"with Efron's rule for ties{adjusted}.": record.classical and record.classical.log_rank_z is not None,
-        "Proportional hazards are checked by a score test for a trend over time.": record.proportional_hazards,
-        "The fitted survival curves are compared with the Kaplan-Meier curves.": any(
-            fit.curve_check for fit in record.fits.values()
+        f"with Efron's rule for ties{adjusted}.": any(
+            own.classical and own.classical.log_rank_z is not None for own in alone
         ),
-        "The analysis is repeated with other numbers of intervals.": any(
-            fit.other_intervals for fit in record.fits.values()
+        "Proportional hazards are checked by a score test for a trend over time.": any(
+            own.proportional_hazards for own in alone
         ),
+        "The fitted survival curves are compared with the Kaplan-Meier curves.": any(fit.curve_check for fit in fits),
+        "The analysis is repeated with other numbers of intervals.": any(fit.other_intervals for fit in fits),
     }
     return [sentence for sentence, applies in sentences.items() if applies] + subgroup_method(record)
 

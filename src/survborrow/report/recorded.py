@@ -16,6 +16,7 @@ from survborrow.data.curves.records import Reconstruction
 from survborrow.data.trial import BLINDED
 from survborrow.design import scenarios
 from survborrow.design.design import Design
+from survborrow.design.multiplicity import comparison_threshold
 from survborrow.inference.identification import VAGUE_COEFFICIENT_SD
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.settings import Model
@@ -111,8 +112,10 @@ class Recorded:
         """Whether `beta_prior` says anything of the hazard ratio."""
         sd = getattr(self.model.beta_prior, "sd", math.inf)
         if isinstance(sd, dict):
-            sd = next((own for name, own in sd.items() if name.casefold() == "treatment"), math.inf)
-        return bool((sd[0] if isinstance(sd, tuple) else sd) < VAGUE_COEFFICIENT_SD)
+            sd = min(
+                (own for name, own in sd.items() if name.casefold().partition("[")[0] == "treatment"), default=math.inf
+            )
+        return bool((min(sd[: len(self.arms) or 1]) if isinstance(sd, tuple) else sd) < VAGUE_COEFFICIENT_SD)
 
     @property
     def uses_history(self) -> bool:
@@ -167,8 +170,27 @@ class Recorded:
         return self._required("strata", list[str])
 
     @property
+    def arms(self) -> list[str]:
+        """The treated arms' labels; empty if there is one that has none."""
+        return self._read("arms", list[str]) or []
+
+    @property
+    def of_any_arm(self) -> str:
+        """To follow "success"."""
+        return " of any arm" if self.arms else ""
+
+    @property
+    def arm_shares(self) -> list[float]:
+        """The control's first. They matter only with several arms."""
+        return self._read("arm_shares", list[float]) or [0.5, 0.5]
+
+    @cached_property
+    def comparison_threshold(self) -> float:
+        return comparison_threshold(self.hypothesis, self.arm_shares)
+
+    @property
     def covariates(self) -> list[str]:
-        return self._required("coefficients", list[str])[1:]
+        return self._required("coefficients", list[str])[len(self.arms) or 1 :]
 
     @property
     def truth_covariates(self) -> list[str]:

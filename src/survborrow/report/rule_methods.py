@@ -5,7 +5,7 @@ from survborrow.base.text import counted, joined, stated, stated_percent
 from survborrow.design.design import Design
 from survborrow.design.looks import Look
 from survborrow.planning.records import PowerRecord, PowerRow, SizeRecord
-from survborrow.report import rule_words
+from survborrow.report import arm_words, rule_words
 from survborrow.report.estimand_words import claim
 from survborrow.report.fit.answer import stage_sentence
 from survborrow.report.recorded import Recorded
@@ -15,11 +15,11 @@ from survborrow.report.words import lasting, threshold
 def _efficacy(settings: Recorded, design: Design | None, look: int) -> str | None:
     """The threshold that was used at an analysis, numbered from 0; None if it cannot stop for efficacy."""
     record, looks = settings.record, design.looks if design else ()
-    given = looks[look].efficacy if look < len(looks) else settings.hypothesis.threshold
+    given = looks[look].efficacy if look < len(looks) else settings.comparison_threshold
     if given is False:
         return None
     if not (design and design.spending) and (settings.calibrate != "threshold" or given is None):
-        return None if given is None else stated(given)
+        return None if given is None else threshold(given) if settings.arms else stated(given)
     if settings.spends_as_it_goes and not isinstance(record, FitRecord):
         return "the threshold that spending gives it"
     rows: list[PowerRow] = (
@@ -45,7 +45,11 @@ def _look_sentence(look: Look, efficacy: str | None, settings: Recorded) -> str:
     stops = [f"{stops[0]} and the other conditions hold"] if stops and settings.hypothesis.criteria else stops
     if conditions := rule_words.futility_conditions(look, settings.hypothesis):
         stops.append(f"for futility if {' or '.join(conditions)}")
-    action = f"the trial stops {', or '.join(stops)}" if stops else "the probability is noted but stops nothing"
+    action = (
+        f"{'an arm' if settings.arms else 'the trial'} stops {', or '.join(stops)}"
+        if stops
+        else "the probability is noted but stops nothing"
+    )
     if look.events_share:
         when = (
             f"after {stated_percent(look.events_share)} of the {'planned' if settings.fixed_duration else 'target'} "
@@ -64,7 +68,8 @@ def _look_sentence(look: Look, efficacy: str | None, settings: Recorded) -> str:
 
 def _spending(settings: Recorded, design: Design) -> list[str]:
     name, calibrated = "Pocock" if design.spending == "pocock" else "O'Brien-Fleming", settings.calibrate == "threshold"
-    level, record = f"a one-sided level of {1 - settings.hypothesis.threshold:.10g}", settings.record
+    digits, record = 4 if settings.arms[1:] else 10, settings.record
+    level = f"a one-sided level of {1 - settings.comparison_threshold:.{digits}g}"
     if not design.spends_as_it_goes:
         events = "the planned events" if settings.scenarios else "the events at which the looks come"
         verb = "start from" if calibrated else "follow"
@@ -85,12 +90,15 @@ def decision_sentences(settings: Recorded) -> list[str]:
     looks = design.looks if design else ()
     if settings.blinded:
         return ["No decision rule is applied: the forecast is of dates and events alone."]
+    who = f"The {'final analysis' if looks else 'trial'}"
+    who = f"{'At the final analysis, an' if looks else 'An'} arm" if settings.arms else who
     sentences = [
-        f"The {'final analysis' if looks else 'trial'} succeeds if the posterior probability that "
+        f"{who} succeeds if the posterior probability that "
         f"{claim(settings)} is at least {_efficacy(settings, design, len(looks))}. "
         "The rule is one-sided.",
         *rule_words.criteria(settings),
         *(_look_sentence(look, _efficacy(settings, design, i), settings) for i, look in enumerate(looks)),
+        *arm_words.method(settings),
     ]
     if design and record.kind == "fit" and len(design.events) == 1:
         aim = "The design plans for" if design.duration else "The design's target is"

@@ -4,8 +4,9 @@ from survborrow.analysis.records import Borrowed, FitRecord
 from survborrow.base.records import Document
 from survborrow.base.text import joined, stated, stated_percent
 from survborrow.planning.records import DesignRecord
+from survborrow.report.by_arm import merged
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.document import Table, table
+from survborrow.report.render.document import Block, Table, table
 from survborrow.report.words import BORROWED_SUBJECTS, DASH, count, fixed, number, percent, probability, whole
 
 _NOTHING = 1e-3  # effective events
@@ -36,6 +37,7 @@ def data_tables(record: Document) -> list[Table]:
         1,
         {
             "Data set": lambda r: r.data_set,
+            "Arm": lambda r: r.arm or DASH,
             "Hazard ratio": lambda r: _as_printed(r.hazard_ratio),
             "Interval": lambda r: " to ".join(map(_as_printed, r.interval)),
             "Level": lambda r: stated_percent(r.level),
@@ -74,7 +76,17 @@ def _borrowing_note(borrowed: dict[str, Borrowed], settings: Recorded) -> str:
     return " ".join(note for note, applies in notes.items() if applies)
 
 
-def borrowing_tables(record: Document) -> list[Table]:
+def borrowing_tables(record: Document) -> list[Block]:
+    if not (isinstance(record, DesignRecord) and (arms := Recorded(record).arms)):
+        return list(_borrowing_table(record))
+    each = (
+        {name: [own, *own.other_arms][place] for name, own in record.borrowed.items()} for place in range(len(arms))
+    )
+    records = (record.model_copy(update={"borrowed": own}) for own in each)
+    return merged(dict(zip(arms, map(_borrowing_table, records), strict=True)))
+
+
+def _borrowing_table(record: Document) -> list[Table]:
     fits = record.fits if isinstance(record, FitRecord) else {}
     borrowed = {name: fit.borrowed for name, fit in fits.items() if fit.borrowed}
     borrowed |= record.borrowed if isinstance(record, DesignRecord) else {}

@@ -118,7 +118,7 @@ def _effects(data: TrialData, draws: Draws) -> Floats:
     for s, cuts in enumerate(data.cuts):
         own = landmark.bounds[s] + np.flatnonzero(landmark.weight[landmark.bounds[s] : landmark.bounds[s + 1]])
         if len(own):
-            cuts, typical = cuts[: np.isfinite(cuts).sum() + 1], beta.mean(axis=0)[1 : data.plain.own]
+            cuts, typical = cuts[: np.isfinite(cuts).sum() + 1], beta.mean(axis=0)[tables.arms : data.plain.own]
             baseline = of_a_stratum(draws.log_hazard, draws.cells, s, len(tables.exposure)) + moved
             x, weight = representatives(landmark.x[:, own].T, landmark.weight[own], typical, _EFFECT_ROWS)
             hazards = arm_log_hazards(periods, cuts[:-1], beta, baseline)
@@ -130,11 +130,12 @@ def _effects(data: TrialData, draws: Draws) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Analyser:
-    mixtures: tuple[PriorMixture, ...]
+    mixtures: tuple[PriorMixture, ...]  # all the priors, once for each arm in front
     priors: Priors
     origin: Floats
     sampler: Sampler | None
     estimates: bool
+    arms: int
 
     @classmethod
     def of(
@@ -152,10 +153,15 @@ class Analyser:
             history.shifts.origin(tabulation.origin),
             sampler,
             estimates,
+            history.plain.arms,
         )
 
+    @property
+    def prior_count(self) -> int:
+        return len(self.mixtures) // self.arms
+
     def new_analyses(self, questions: Questions, rows: int, own_estimates: int, forecasts: int) -> Analyses:
-        shape = (rows, len(self.mixtures))
+        shape = (rows, self.prior_count)
         sets = (
             self.priors.components.weight.shape[1] - 1
             if any(mixture.nodes and mixture.normalized for mixture in self.mixtures)
@@ -177,12 +183,13 @@ class Analyser:
             np.zeros(forecasts),
             np.zeros(rows, bool),
             np.zeros(rows, bool),
+            np.zeros((rows if self.arms > 1 else 0, 2), np.int64),
         )
 
     def _weigh_slowly(
         self, tables: Tables, prior: int, bounds: Floats, analyses: Analyses, row: int, rng: np.random.Generator
     ) -> ComponentWeights:
-        mixture = self.mixtures[prior]
+        mixture = self.mixtures[row % self.arms * self.prior_count + prior]
         typical, flat = mixture.typical, flat_coefficients(tables, mixture.components)
         followed = by_cell(tables, tables.at_risk, typical.weight[0]) > 0
         if (improper_cells(tables, typical) & followed).any() or (
@@ -220,12 +227,14 @@ class Analyser:
         Return any estimates that are still wanted.
         """
         tables, status = data.tables, analyses.status[row, prior]
-        bounds, at_landmark = questions.bounds[row % len(questions.bounds)], bool(data.landmark.periods.landmark)
+        analysis, arm = divmod(row, self.arms)
+        bounds, at_landmark = questions.bounds[analysis % len(questions.bounds)], bool(data.landmark.periods.landmark)
         if status == NEEDS_SAMPLING:
             weighing = self._weigh_slowly(tables, prior, bounds, analyses, row, rng)
         else:
-            share = data.share[0, slice(*self.priors.bounds[prior : prior + 2])].copy()
-            weighing = ComponentWeights(self.mixtures[prior], share, analyses.below[row, prior, 0])
+            own = arm * self.prior_count + prior
+            share = data.share[0, slice(*self.priors.bounds[own : own + 2])].copy()
+            weighing = ComponentWeights(self.mixtures[own], share, analyses.below[row, prior, 0])
         by_draws = status == NEEDS_SAMPLING if at_landmark else status != FAST and self.estimates
         if self.sampler is None and not by_draws:
             return None

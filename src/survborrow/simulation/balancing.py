@@ -44,7 +44,7 @@ def with_balance_as_covariates(tabulation: Tabulation) -> Tabulation:
     sets = list(populations.values)
     typical = [i for i, data in enumerate(sets) if data in tabulation.layout.sets[1:]]
     columns = {populations.names[j]: [populations.values[data][j] for data in sets] for j in extra}
-    moments = [own[1:] for own in column_moments(columns, typical or range(len(sets)))]
+    moments = list(column_moments(columns, typical or range(len(sets)), 0))
     first, *others = (
         _with_columns(copy, extra, moments, tabulation.change_points) for copy in tabulation.layout.copies
     )
@@ -96,7 +96,7 @@ def balancing_of(tabulation: Tabulation, weighting: Weighting | None, pool: Pool
     layout, populations, bounds = tabulation.layout, tabulation.layout.populations, tabulation.subjects.bounds
     names = [key(name) for name, own in zip(populations.names, populations.modelled, strict=True) if own]
     places = np.array([list(map(key, truth.coefficients)).index(name) for name in names])
-    drawn = pool.x.T[places - 1] + truth.origin[places, None]
+    drawn = pool.x.T[places - truth.treated_arms] + truth.origin[places, None]
     target = np.hstack([populations.values[data] for data in population_of(layout)])
     ordered, share = {}, np.ones(bounds[0, 0])
     for index, data in enumerate(layout.sets):

@@ -18,6 +18,7 @@ from survborrow.model.kernels.tables import Subjects
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation, tabulate_layout
 from survborrow.model.settings import Model
+from survborrow.model.tables import control_events
 
 # A curve has a step for each event, but no more than these in a stratum; and fewer if the strata are many.
 _MOST_STEPS, _FEWEST_STEPS, _STEPS_IN_ALL = 60, 12, 600
@@ -101,7 +102,7 @@ class Baseline:
         """Which of the `posteriors` gives each cell's hazard; −1 for a hazard of zero."""
         tabulation, followed = self.body.tabulation, self.body.followed
         tables, layout = tabulation.tables, tabulation.layout
-        if tables.events[1:].sum() == tables.score[1:, 0].sum():
+        if not control_events(tables)[1:].any():
             raise SurvborrowError(
                 "there are no historical control events. State the baseline: control_median or hazards."
             )
@@ -138,11 +139,11 @@ class Baseline:
         return np.where(empty[source], -1, source)
 
 
-def _times_by_stratum(subjects: Subjects) -> list[tuple[Floats, float]]:
+def _times_by_stratum(layout: Layout, subjects: Subjects) -> list[tuple[Floats, float]]:
     """The event times in order, and the last follow-up, of the historical subjects who have any weight."""
-    found = []
-    for first in range(0, subjects.bounds.shape[1] - 1, 2):
-        rows = np.hstack([np.arange(own[first], own[first + 2]) for own in subjects.bounds[1:]])
+    found, arms = [], len(layout.arms)
+    for first in range(0, subjects.bounds.shape[1] - 1, arms):
+        rows = np.hstack([np.arange(own[first], own[first + arms]) for own in subjects.bounds[1:]])
         rows = rows[subjects.weight[rows] > 0] if subjects.weight.size else rows
         events = subjects.event_time[rows]
         found.append((np.sort(events[np.isfinite(events)]), subjects.time[rows].max(initial=0)))
@@ -155,7 +156,7 @@ def _cut_at(layout: Layout, subjects: Subjects, points: list[Floats]) -> Cells:
 
 
 def _with_a_tail(layout: Layout, subjects: Subjects, points: list[Floats]) -> Baseline:
-    times = _times_by_stratum(subjects)
+    times = _times_by_stratum(layout, subjects)
     body = [np.append(own[own < last], last) for own, (_, last) in zip(points, times, strict=True)]
     # The tail starts at the latest event that enough others come after.
     starts = [events[events < events[-TAIL_EVENTS:].min(initial=np.inf)][-1:] for events, _ in times]
@@ -179,11 +180,12 @@ def along_the_curve(tabulation: Tabulation, beta: Floats) -> Baseline:
     if not has_patient_controls(layout):  # a table's own intervals are as fine as it goes
         return Baseline(Cells(tabulate_layout(layout, common.subjects)))
     layout = replace(layout, sets=tuple(data if isinstance(data, Trial) else None for data in layout.sets))
-    controls = common.subjects._replace(weight=1.0 - common.subjects.x[0])
+    controls = common.subjects._replace(weight=1.0 - common.subjects.x[: layout.treated_arms].sum(axis=0))
     steps = min(max(_STEPS_IN_ALL // len(layout.strata), _FEWEST_STEPS), _MOST_STEPS)
     shares = np.arange(1, steps + 1) / steps
     points = [
-        np.quantile(own, shares, method="inverted_cdf") if len(own) else own for own, _ in _times_by_stratum(controls)
+        np.quantile(own, shares, method="inverted_cdf") if len(own) else own
+        for own, _ in _times_by_stratum(layout, controls)
     ]
     curve = _with_a_tail(layout, controls, points)
     if layout.sets == common.layout.sets:

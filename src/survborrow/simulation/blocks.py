@@ -9,18 +9,19 @@ from numpy.typing import NDArray
 
 from survborrow.base.arrays import Floats
 from survborrow.base.records import stream
-from survborrow.design.rule import DecisionRule, at_look
+from survborrow.design.rule import DecisionRule
 from survborrow.inference.arrays import new_workspace
-from survborrow.inference.kernels.arrays import FAST
 from survborrow.inference.proposal import new_sampling
 from survborrow.model.hypothesis import Hypothesis
-from survborrow.simulation.analyser import IMPROPER, Analyser
+from survborrow.simulation.analysed import Analysed
+from survborrow.simulation.analyser import Analyser
 from survborrow.simulation.history import History
 from survborrow.simulation.kernels.arrays import (
-    BELOW_TRUTH,
+    EVERY_LOOK,
     VARIANCE,
     WIDTH,
     Analyses,
+    Closing,
     Enrolled,
     Estimates,
     Parameters,
@@ -29,7 +30,7 @@ from survborrow.simulation.kernels.arrays import (
 )
 from survborrow.simulation.kernels.loop import simulate_trials
 from survborrow.simulation.protocol import new_cohort, new_continuation
-from survborrow.simulation.questions import as_figures, new_completion, questions_of
+from survborrow.simulation.questions import new_completion, questions_of
 from survborrow.simulation.trials import Block
 from survborrow.simulation.true_curves import true_effects
 from survborrow.simulation.truth import Truth
@@ -57,6 +58,7 @@ class Task:
     trials: int
     enrolled: Enrolled | None = None  # of a trial under way, which each simulated one completes
     boundaries: bool = False  # whether each analysis has the new trial's own estimate too
+    closes_arms: bool = False  # whether an arm that the rule stops under the first prior gets no more subjects
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,12 +76,12 @@ class Job:
         rows = task.protocol.subjects + len(self.history.subjects.time)
         mixtures = task.analyser.mixtures if task.rule else ()
         components = sum(mixture.cost for mixture in mixtures)
-        size = self.history.plain.own
+        size, by_row = self.history.plain.own, self.history.has_covariates
         over_rows = sum(min(mixture.cost, _ANCHORED) for mixture in mixtures)
-        cost = 100 * components * (1 + len(self.history.tables.x) - size) + rows * (1 + size * over_rows * (size > 1))
+        cost = 100 * components * (1 + len(self.history.tables.x) - size) + rows * (1 + size * over_rows * by_row)
         cost += rows * len(self.history.balancing.model.x) ** 2
         if task.rule and task.analyser.sampler:
-            cost += task.analyser.sampler.draws * task.analyser.sampler.chains * (rows * size if size > 1 else 200)
+            cost += task.analyser.sampler.draws * task.analyser.sampler.chains * (rows * size if by_row else 200)
         cost += 100 * components * _ENDINGS * bool(task.rule and task.rule.has_prospect)
         cost *= 1 + len(self.other_copies)
         return next((n for n in (1000, 200, 50, 10) if n * cost * len(task.protocol.targets) <= 2e7), 2)
@@ -97,89 +99,29 @@ def draw_truths(truth: Truth, seed: int, purpose: str, first: int, count: int) -
     return Parameters(beta[wanted], hazard[wanted]), keys[wanted]
 
 
-def _estimate_sums(estimates: Floats, truth: Floats) -> Block:
-    error, below, means = estimates[..., 0] - truth[:, None], estimates[..., BELOW_TRUTH], estimates[..., :VARIANCE]
-    return {
-        "means": np.nansum(means, axis=0),
-        "means_count": np.sum(~np.isnan(means), axis=0),
-        "error": error.sum(axis=0),
-        "squared_error": np.sum(error**2, axis=0),
-        "covered": np.sum((below >= 0.025) & (below <= 0.975), axis=0),
-        "width": estimates[..., WIDTH].sum(axis=0),
-    }
-
-
-def _summarise(task: Task, analyses: Analyses, truth: Floats, estimates: Floats | None) -> Block:
-    def by_look(values: np.ndarray) -> np.ndarray:
-        return values.reshape(len(truth), len(task.protocol.targets), *values.shape[1:])
-
-    counts: Block = {
-        "date": by_look(analyses.date),
-        "events": by_look(analyses.events).astype(np.int32),
-        "enrolled": by_look(analyses.enrolled).astype(np.int32),
-    }
-    if (rule := task.rule) is None:
-        return counts
-    if estimates is not None or analyses.a0.size or analyses.error.any():  # otherwise no sum depends on the stops
-        rule = rule.as_reached(counts["events"], task.protocol.targets[-1])
-    probability, posterior = (
-        by_look(as_figures(task.hypothesis, below, analyses.prospect)) for below in (analyses.decisive, analyses.below)
-    )
-    if task.hypothesis.is_at_a_landmark:
-        counts |= {"extrapolated": by_look(analyses.extrapolated), "effect": truth}
-        for figures in (probability, posterior):
-            figures[counts["extrapolated"], :, : len(task.hypothesis.conditions)] = np.nan
-    if task.boundaries:
-        counts["alone"] = by_look(np.append(analyses.alone, np.full(len(analyses.date) - len(analyses.alone), np.nan)))
-    stops = [
-        rule.decide(probability[:, :, prior], posterior[:, :, prior]).look for prior in range(probability.shape[2])
-    ]
-
-    def at_stop(values: np.ndarray) -> np.ndarray:
-        return np.stack([at_look(by_look(values)[:, :, prior], look) for prior, look in enumerate(stops)], axis=1)
-
-    worst, estimated = by_look(analyses.status).max(axis=1), {}
-    if estimates is not None:
-        estimated = _estimate_sums(at_stop(estimates), truth) | {"variance": by_look(estimates[..., VARIANCE])}
-    return {
-        "probability": probability,
-        "posterior": posterior,
-        **counts,
-        "null": task.hypothesis.is_null(truth),
-        "slow": np.sum(worst != FAST, axis=0),
-        "firth": np.sum(~np.isnan(by_look(analyses.firth[..., 0])).all(axis=1), axis=0),
-        "improper": np.sum(worst == IMPROPER, axis=0),
-        "separated": np.full(len(stops), by_look(analyses.separated).any(axis=1).sum()),
-        "a0": at_stop(analyses.a0).sum(axis=0),
-        "squared_integration_error": np.sum(at_stop(analyses.error) ** 2, axis=0),
-        **estimated,
-    }
-
-
 def _true_effects(job: Job, truths: Parameters) -> Floats:
     task, history = job.task, job.history
     if job.truth.effect is not None:
-        return np.full(len(truths.beta), job.truth.effect)
+        return np.tile(job.truth.effect, (len(truths.beta), 1))
     estimand = (
         task.hypothesis.estimand if task.rule and not task.enrolled else "hazard_ratio"
     )  # the others ask for none
-    landmark = (history.periods.landmark, history.longest_at_risk)
-    return np.ascontiguousarray(true_effects(job.truth.over_time, job.pool, truths, estimand, *landmark))
+    model = (history.plain.arms, estimand, history.periods.landmark, history.longest_at_risk)
+    return np.ascontiguousarray(true_effects(job.truth.over_time, job.pool, truths, *model))
 
 
-def _analyse_block(job: Job, block: int, stop: threading.Event | None) -> tuple[Analyses, Floats, Floats | None]:
-    """What each analysis found; each trial's true effect; and any estimates."""
-    task, protocol, over_time = job.task, job.task.protocol, job.truth.over_time
+def _analyse_block(job: Job, block: int, closing: Closing, stop: threading.Event | None) -> Analysed:
+    task, protocol, over_time, arms = job.task, job.task.protocol, job.truth.over_time, job.history.plain.arms
     analyser, questions = task.analyser, questions_of(task.hypothesis, task.rule, len(protocol.targets))
-    first, looks = block * job.block_size, len(protocol.targets)
+    first, each = block * job.block_size, len(protocol.targets) * arms
     count = min(job.block_size, task.trials - first)
     truths, keys = draw_truths(job.truth, task.seed, task.purpose, first, count)
     estimated = task.boundaries and (job.history.plain.own == 1 or first < _ADJUSTED_TRIALS)
-    analyses = analyser.new_analyses(questions, count * looks, count * looks * estimated, count * bool(task.enrolled))
-    so_far = new_continuation(task.enrolled, protocol.subjects, len(job.history.cuts), job.history.plain.own)
+    analyses = analyser.new_analyses(questions, count * each, count * each * estimated, count * bool(task.enrolled))
+    so_far = new_continuation(task.enrolled, protocol.subjects, job.history.plain)
     subjects = protocol.subjects + len(so_far.enrolled.time)
     data = job.history.with_room(subjects, len(analyser.priors.moves), task.hypothesis.estimand)
-    cohort = new_cohort(subjects, len(data.cuts), len(over_time.effect_starts))
+    cohort = new_cohort(subjects, len(data.cuts), len(over_time.effect_starts), arms)
     work = new_workspace(data.tables, len(analyser.priors.moves))
     sampling = new_sampling(data.tables, len(analyser.priors.moves), task.seed)
     effects = _true_effects(job, truths)
@@ -187,20 +129,22 @@ def _analyse_block(job: Job, block: int, stop: threading.Event | None) -> tuple[
     estimates = Estimates(analyser.origin, effects, np.zeros((*analyses.status.shape, width * analyser.estimates)))
     trials = (protocol, job.pool, over_time, truths, keys, so_far, cohort)
     priors = analyser.priors if task.rule else analyser.priors._replace(rule=analyser.priors.rule[:0])
-    rows = (subjects if data.plain.own > 1 else 2 * len(data.cuts)) * bool(analyses.prospect.size)
+    rows = (subjects if job.history.has_covariates else len(cohort.bounds) - 1) * bool(analyses.prospect.size)
     rest = new_completion(data, rows, len(task.hypothesis.conditions))
-    go_on = partial(simulate_trials, *trials, data, priors, questions, work, sampling, rest, estimates, analyses)
-    row = 0
-    while (row := go_on(row, analyser.sampler is not None)) < count * looks:
+    results = (estimates, analyses, closing)
+    go_on, row = partial(simulate_trials, *trials, data, priors, questions, work, sampling, rest, *results), 0
+    while (row := go_on(row, analyser.sampler is not None)) < count * each:
         if stop is not None and stop.is_set():
             raise Stopped
-        for prior in range(len(analyser.mixtures)):
-            rng = stream(task.seed, f"{task.purpose} analysis", first * looks + row)
-            sampled = analyser.finish(data, work, analyses, row, prior, questions, effects[row // looks], rng)
-            if sampled is not None:
+        for prior in range(analyser.prior_count):
+            rng, truth = (
+                stream(task.seed, f"{task.purpose} analysis", first * each + row),
+                effects[row // each, row % arms],
+            )
+            if (sampled := analyser.finish(data, work, analyses, row, prior, questions, truth, rng)) is not None:
                 estimates.values[row, prior] = sampled
         row += 1
-    return analyses, effects, estimates.values if analyser.estimates else None
+    return Analysed(analyses, effects, estimates.values if analyser.estimates else None)
 
 
 def _mixed_estimates(each: Floats) -> Floats:
@@ -212,13 +156,13 @@ def _mixed_estimates(each: Floats) -> Floats:
     return mixed
 
 
-def _under_every_copy(job: Job, block: int, stop: threading.Event | None) -> tuple[Analyses, Floats, Floats | None]:
+def _under_every_copy(job: Job, block: int, closing: Closing, stop: threading.Event | None) -> Analysed:
     """As `_analyse_block`, for the equal mixture of the posteriors that the copies of an imputed history give."""
-    first, truth, estimates = _analyse_block(job, block, stop)
+    first, truth, estimates = found = _analyse_block(job, block, closing, stop)
     if not job.other_copies:
-        return first, truth, estimates
+        return found
     jobs = (replace(job, history=history, task=replace(job.task, analyser=own)) for history, own in job.other_copies)
-    others = [_analyse_block(own, block, stop) for own in jobs]
+    others = [_analyse_block(own, block, closing, stop) for own in jobs]
     each = Analyses._make(map(np.array, zip(first, *(analyses for analyses, _, _ in others), strict=True)))
     mixed = first._replace(
         status=each.status.max(axis=0),
@@ -232,10 +176,32 @@ def _under_every_copy(job: Job, block: int, stop: threading.Event | None) -> tup
     )
     if estimates is not None:
         estimates = _mixed_estimates(np.array([estimates, *(own for _, _, own in others)]))
-    return mixed, truth, estimates
+    return Analysed(mixed, truth, estimates)
+
+
+def _look_by_look(job: Job, rule: DecisionRule, block: int, stop: threading.Event | None) -> Analysed:
+    """A closed arm's share of the later subjects goes to the others, so each look is of a trial that is made anew.
+
+    It has the same subjects up to the look before. An arm stays open if it is among the last to stop.
+    """
+    task, arms, looks = job.task, job.history.plain.arms, len(job.task.protocol.targets)
+    dates = np.full((min(job.block_size, task.trials - block * job.block_size), arms + 1), np.inf)
+    found = _under_every_copy(job, block, Closing(0, dates), stop)
+    for look in range(1, looks):
+        stopped = np.array([own.look < look for own in found.verdicts(task.hypothesis, rule, task.protocol)[0]]).T
+        closes = stopped & ~stopped.all(axis=1, keepdims=True)
+        date = found.analyses.date.reshape(-1, looks, arms)[:, look - 1]
+        dates[:, 1:] = np.fmin(dates[:, 1:], np.where(closes, date, np.inf))
+        rows = np.arange(len(found.analyses.date)) // arms % looks == look
+        found.take(_under_every_copy(job, block, Closing(look, dates), stop), rows)
+    return found
 
 
 def run_block(job: Job, block: int, stop: threading.Event | None = None) -> Block:
-    analyses, truth, estimates = _under_every_copy(job, block, stop)
-    summary = _summarise(job.task, analyses, truth, estimates)
-    return summary | ({"target_date": analyses.target_date} if job.task.enrolled else {})
+    task = job.task
+    if task.rule and task.closes_arms:
+        found = _look_by_look(job, task.rule, block, stop)
+    else:
+        found = _under_every_copy(job, block, Closing(EVERY_LOOK, np.empty((0, 0))), stop)
+    summary = found.summary(task.hypothesis, task.rule, task.protocol, boundaries=task.boundaries)
+    return summary | ({"target_date": found.analyses.target_date} if task.enrolled else {})

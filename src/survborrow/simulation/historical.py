@@ -1,6 +1,6 @@
 """What history alone, at full weight, says of the truth: the coefficients, and one baseline for all its sets."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -47,6 +47,10 @@ class HistoricalPosterior:
         tables, rng = self.tabulation.tables, stream(self.seed, "truth")
         work = new_workspace(tables)
         sample = component_points(tables, self._components, 0, work, affordable(tables, FIT_POINTS), rng, effects)
+        if tables.arms > 1:  # the range is of every arm's effect
+            others = sample.points[:, 1 : tables.arms]
+            mass = sample.mass * np.all((effects[0] <= others) & (others <= effects[1]), axis=1)
+            sample = replace(sample, mass=mass / mass.sum() if mass.any() else np.eye(1, len(mass))[0])
         if 1 / (sample.mass @ sample.mass) < _FEWEST_EFFECTIVE_DRAWS and len(tables.x) > 1:
             raise SurvborrowError("history leaves almost no probability in this range. Use a point or normal scenario.")
         return sample

@@ -38,12 +38,12 @@ class History:
         subjects, tables, layout = tabulation.subjects, tabulation.proportional.tables, tabulation.layout
         intervals = tabulation.wanted if pooled and tabulation.wanted is not None else np.empty(0, np.int64)
         if len(intervals) or len(balancing.sets):
-            if len(tables.x) > 1:  # one row a subject again; summary tables have no covariates, so are kept
+            if layout.covariate_names:  # one row a subject again; summary tables have no covariates, so are kept
                 tables = empty_tables(subjects, tabulation.width, layout)
             has_rows = [not isinstance(data, Summary) for data in layout.sets]
             recut = np.flatnonzero(tabulation.follows[tables.block] & has_rows)
         else:
-            x = tables.x if len(tables.x) > 1 else np.empty((1, 0))
+            x = tables.x if layout.covariate_names else np.empty((tables.arms, 0))
             rows, recut = np.zeros(x.shape[1]), np.zeros(1, np.int64)
             subjects = subjects._replace(time=rows, event_time=rows, x=x, weight=np.empty(0), entry=np.empty(0))
         plain, whole = (
@@ -52,6 +52,10 @@ class History:
         )
         model = (shifts, tabulation.periods, layout.model.longest_at_risk)
         return cls(subjects, plain, whole, tabulation.cuts, intervals, recut, balancing, *model)
+
+    @property
+    def has_covariates(self) -> bool:
+        return self.plain.own > self.plain.arms
 
     def spread_from(self, plain: Tables, first: int = 1) -> Tables:
         """With the data sets from the `first` on."""
@@ -65,8 +69,8 @@ class History:
             return np.concatenate([values, np.zeros((*values.shape[:-1], room))], axis=-1)
 
         old, tables = self.subjects, Tables._make(map(copy.copy, self.plain))
-        x = extended(tables.x if tables.own > 1 else old.x)
-        if tables.own > 1:
+        x = extended(tables.x if self.has_covariates else old.x)
+        if self.has_covariates:
             x[tables.shift[0], len(old.time) :] = tables.shift[0] > 0
             tables = tables._replace(x=x, exposure=extended(tables.exposure), followed=extended(tables.followed))
         subjects = old._replace(
@@ -75,7 +79,7 @@ class History:
         subjects, pooled = subjects._replace(weight=old.weight.copy()), room_to_pool(subjects)
         whole, strata = self.spread_from(tables) if self.periods.landmark else tables, len(self.cuts)
         # With no covariates, the subjects of a stratum are as one.
-        x = subjects.x[1:] if tables.own > 1 else np.empty((0, strata))
+        x = subjects.x[tables.arms :] if self.has_covariates else np.empty((0, strata))
         landmark = new_landmark(
             whole, self.periods, estimand, self.longest_at_risk, x, np.zeros(x.shape[1]), np.arange(strata + 1)
         )
@@ -91,4 +95,6 @@ class History:
             with_room(self.balancing, room),
             tables,
             landmark,
+            np.zeros(1, np.int64),
+            np.zeros(tables.own),
         )

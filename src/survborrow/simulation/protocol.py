@@ -1,7 +1,7 @@
 """A design as the arrays that the kernels take: a whole trial, or what is left of one under way."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from survborrow.base.text import counted
 from survborrow.data.trial import DataSet, Summary, Trial
 from survborrow.design.design import Design, Plan
 from survborrow.design.flow import Constant, Enrollment, Exponential, Piecewise, Uniform, stated_duration
+from survborrow.model.kernels.tables import Tables
 from survborrow.model.layout import Layout
 from survborrow.model.partition import subject_order
 from survborrow.simulation.kernels.arrays import Cohort, Continuation, Enrolled, Pool, Protocol
@@ -35,9 +36,9 @@ def protocol_of(design: Design, plan: Plan, cure_after: float | None) -> Protoco
         1 / entry.rate if isinstance(entry, Exponential) else 0.0,
         starts,
         rates,
-        design.treated_share,
-        design.block_size or 0,
-        design.block_treated,
+        design.arm_shares,
+        design.block_counts,
+        bool(design.block_size) or design.closes_arms,
         censoring.duration if isinstance(censoring, Constant) else math.inf,
         (isinstance(censoring, Uniform) and censoring.duration) or 0.0,
         censoring_rate + np.array(dropout.rates if dropout else (0.0, 0.0)),
@@ -71,11 +72,20 @@ def at_looks(protocol: Protocol, analyses: list[int]) -> Protocol:
     )
 
 
+def without_arms(protocol: Protocol, closed: Iterable[int]) -> Protocol:
+    """These treated arms, from 0, get no more subjects."""
+    if not (places := [arm + 1 for arm in closed]) or len(places) + 1 == len(protocol.allocation):
+        return protocol
+    is_open = ~np.isin(np.arange(len(protocol.allocation)), places)
+    shares = protocol.allocation * is_open
+    return protocol._replace(allocation=shares / shares.sum(), block=protocol.block * is_open)
+
+
 def pool_of(populations: Sequence[tuple[Layout, Sequence[DataSet]]], resample: str) -> Pool:
     """From the same data sets in each completed copy."""
     layout = populations[0][0]
     strata = len(layout.strata)
-    counts, rows = np.zeros(strata), [np.empty((0, len(layout.coefficients)))]
+    counts, rows = np.zeros(strata), [np.empty((0, len(layout.covariate_names) + 1))]
     for layout, data in ((layout, data) for layout, sets in populations for data in sets):
         stratum = data.stratum.codes_in(layout.strata)[data.baseline_rows]
         if not isinstance(data, Summary):
@@ -95,9 +105,10 @@ def pool_of(populations: Sequence[tuple[Layout, Sequence[DataSet]]], resample: s
     return Pool(cumulative, np.ascontiguousarray(table[:, :-1]), ranges)
 
 
-def new_cohort(subjects: int, strata: int, effect_steps: int) -> Cohort:
-    columns, steps = np.zeros((5, subjects)), np.zeros((2, effect_steps))
-    return Cohort._make([np.zeros(2 * strata + 1, dtype=np.int64), *columns, *steps, np.zeros(subjects, np.int64)])
+def new_cohort(subjects: int, strata: int, effect_steps: int, treated_arms: int = 1) -> Cohort:
+    columns, steps, arms = np.zeros((5, subjects)), np.zeros((2, effect_steps)), treated_arms + 1
+    bounds, source = np.zeros(arms * strata + 1, np.int64), np.zeros(subjects, np.int64)
+    return Cohort._make([bounds, *columns, *steps, source, np.full(arms, np.inf), np.zeros((2, arms))])
 
 
 def enrollment_after(entry: Enrollment, elapsed: float) -> Enrollment:
@@ -130,12 +141,13 @@ def remaining_protocol(design: Design, plan: Plan, cure_after: float | None, enr
 def enrolled_so_far(layout: Layout, trial: Trial, elapsed: float) -> Enrolled:
     order, bounds = subject_order(layout, trial)
     left = trial.event if trial.dropped_out is None else trial.event | trial.dropped_out
-    x = np.ascontiguousarray(np.vstack([trial.treated, layout.covariates[trial]])[:, order], dtype=float)
+    x = np.ascontiguousarray(layout.x(trial)[:, order], dtype=float)
     return Enrolled(bounds, trial.time[order], trial.event[order], ~left[order], x, elapsed)
 
 
-def new_continuation(enrolled: Enrolled | None, newcomers: int, strata: int, coefficients: int) -> Continuation:
+def new_continuation(enrolled: Enrolled | None, newcomers: int, tables: Tables) -> Continuation:
+    strata, coefficients = tables.events.shape[1], tables.own
     if enrolled is None:
         nobody, newcomers = np.zeros(0, dtype=bool), 0
         enrolled = Enrolled(np.zeros(0, np.int64), np.zeros(0), nobody, nobody, np.zeros((coefficients, 0)), 0.0)
-    return Continuation(enrolled, new_cohort(newcomers, strata, 1), np.zeros((coefficients, newcomers)))
+    return Continuation(enrolled, new_cohort(newcomers, strata, 1, tables.arms), np.zeros((coefficients, newcomers)))

@@ -34,9 +34,11 @@ def as_figures(hypothesis: Hypothesis, below: Floats, prospect: Floats) -> Float
 def new_completion(data: TrialData, rows: int, conditions: int, lines: int = SIMULATED_LINES) -> Completion:
     """For a new trial that has so many rows in its plain tables."""
     (_, strata, intervals), size, cohorts = data.plain.events.shape, len(data.tables.x), 2 * NOW + 1
-    groups = 2 * strata
+    arms = data.plain.arms + 1
+    groups = arms * strata
     by_group = [(groups, intervals), (groups,), (groups,), (groups, intervals), (groups, cohorts)]
     projection = Projection._make(map(np.zeros, [*by_group, *[(groups, cohorts + MOST_STEPS)] * 3]))
-    shapes = [(3, intervals, rows), (2, groups, intervals), (3, rows), (3, strata, intervals), *[(size,)] * 4]
+    shapes = [(3, intervals, rows), (2, groups, intervals), (3, rows), (1 + arms, strata, intervals)]
+    shapes += [*[(size,)] * 4, (arms,)]
     nodes, endings = np.zeros((2 * REACH + 1, 1 + conditions)), np.empty((4, lines * 2 * REACH * PARTS * bool(rows)))
     return Completion._make([projection, *map(np.zeros, shapes), nodes, endings, np.zeros(1, np.int64)])

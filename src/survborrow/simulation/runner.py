@@ -19,7 +19,7 @@ from survborrow.base.limits import whole_number
 from survborrow.simulation.blocks import Job, run_block
 from survborrow.simulation.checkpoint import Checkpoint
 from survborrow.simulation.remote import Cluster, executor_blocks
-from survborrow.simulation.trials import PER_TRIAL, Block, SimulatedTrials
+from survborrow.simulation.trials import Block, SimulatedTrials, is_per_trial
 
 Progress = Callable[[str, int, int], None]  # what is being simulated, trials done, and trials in all
 
@@ -100,15 +100,15 @@ class Runner:
         early: dict[int, Block] = {}
         done = added = 0
         for block, result in self._finished(job):
-            for name in result.keys() & PER_TRIAL:
+            for name in filter(is_per_trial, result):
                 if name not in outcome:
                     outcome[name] = np.empty((task.trials, *result[name].shape[1:]), result[name].dtype)
                 outcome[name][block * size : (block + 1) * size] = result[name]
-            early[block] = {name: value for name, value in result.items() if name not in PER_TRIAL}
+            early[block] = {name: value for name, value in result.items() if not is_per_trial(name)}
             while added in early:
                 outcome |= {name: outcome.get(name, 0) + value for name, value in early.pop(added).items()}
                 added += 1
             done += len(result["date"])
             if self.progress:
                 self.progress(label, done, task.trials)
-        return SimulatedTrials(**outcome)
+        return SimulatedTrials.of(outcome)

@@ -20,7 +20,7 @@ def typical_risks(pool: Pool, beta: Floats) -> Floats:
     for low, high in pool.ranges:
         rows = pool.x[low:high] if high > low else pool.x
         rows = rows[:: -(-len(rows) * truths // _MOST_PREDICTORS)]
-        predictor = np.sort(beta[:, 1:] @ rows.T)
+        predictor = np.sort(beta[:, -rows.shape[1] :] @ rows.T)
         risks.append(np.exp(np.take_along_axis(predictor, (levels * len(rows)).astype(int), axis=1)))
     return np.stack(risks, axis=1)
 
@@ -41,11 +41,17 @@ def true_survival(over_time: HazardOverTime, hazard: Floats, log_hr: Floats, ris
 
 
 def true_effects(
-    over_time: HazardOverTime, pool: Pool, truths: Parameters, estimand: str, landmark: float, longest_at_risk: float
+    over_time: HazardOverTime,
+    pool: Pool,
+    truths: Parameters,
+    arms: int,
+    estimand: str,
+    landmark: float,
+    longest_at_risk: float,
 ) -> Floats:
-    """Each truth's effect, on the scale of a hypothesis's conditions, over the pool's subjects."""
+    """(truths, treated arms): the effects, on the scale of a hypothesis's conditions, over the pool's subjects."""
     if estimand == "hazard_ratio":
-        return truths.beta[:, 0]
+        return truths.beta[:, :arms]
     end, risks, shares = (
         min(landmark, longest_at_risk),
         typical_risks(pool, truths.beta),
@@ -53,8 +59,9 @@ def true_effects(
     )
 
     def at(time: float) -> Floats:
-        curves = true_survival(over_time, truths.hazard, truths.beta[:, 0], risks, np.full((2, len(shares)), time))
-        return np.asarray((curves[:, 0] - curves[:, 1]) @ shares)
+        times = np.full((2, len(shares)), time)
+        by_arm = (true_survival(over_time, truths.hazard, log_hr, risks, times) for log_hr in truths.beta.T[:arms])
+        return np.column_stack([(curves[:, 0] - curves[:, 1]) @ shares for curves in by_arm])
 
     if estimand == "survival_difference":
         return at(end)
@@ -63,4 +70,4 @@ def true_effects(
     knots = np.union1d(knots[knots < end], end * np.array([1 / 256, 1 / 32, 1 / 8, 1 / 3, 2 / 3, 1]))
     halves = np.diff(knots)[:, None] / 2
     times, weights = (knots[:-1, None] + halves * (1 + _NODES)).ravel(), (halves * _WEIGHTS).ravel()
-    return np.asarray(weights @ np.array([at(time) for time in times]) + (landmark - end) * at(end))
+    return np.asarray(np.tensordot(weights, [at(time) for time in times], 1) + (landmark - end) * at(end))

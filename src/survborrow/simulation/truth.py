@@ -19,6 +19,7 @@ from survborrow.inference.identification import unbounded_names
 from survborrow.inference.points import WeightedPoints, stratified
 from survborrow.inference.posterior import FIT_POINTS
 from survborrow.inference.proposal import EVERYWHERE
+from survborrow.model.arms import by_arm
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.partition import Tabulation, padded_cuts
 from survborrow.simulation.historical import HistoricalPosterior
@@ -33,13 +34,14 @@ class Truth:
     beta: Floats
     cumulative: Floats
     half_width: Floats
-    hazard: Floats  # (1 or rows, S × K), or S × 2 × K by arm; or each cell's log exposure, if `cells` is given
+    hazard: Floats  # (1 or rows, S × K), or groups × K by arm; or each cell's log exposure, if `cells` is given
     cells: Floats | None = None
     source: Ints | None = None  # which cell's hazard each cell takes; −1 for zero
-    normal: tuple[float, float, float, float] | None = None  # mean, sd and range of β₁
+    normal: tuple[float, float, float, float] | None = None  # mean, sd and range of the effect
     in_order: bool = False  # trial i takes row i
     notices: tuple[Notice, ...] = field(default=())
-    effect: float | None = None  # under an estimand at a landmark, if it is known for all the trials at once
+    effect: Floats | None = None  # each arm's under an estimand at a landmark, if it is the same in all trials
+    normal_arms: int = 1  # how many arms share the `normal` effect
 
     @property
     def is_fixed(self) -> bool:
@@ -55,7 +57,8 @@ class Truth:
             from scipy.stats import truncnorm
 
             mean, sd, low, high = self.normal
-            beta[:, 0] = truncnorm.ppf(np.maximum(uniform[0], 1e-300), (low - mean) / sd, (high - mean) / sd, mean, sd)
+            effect = truncnorm.ppf(np.maximum(uniform[0], 1e-300), (low - mean) / sd, (high - mean) / sd, mean, sd)
+            beta[:, : self.normal_arms] = effect[:, None]
         if self.cells is not None and self.source is not None:
             hazard = np.exp(draw_log_hazards(self.cells, hazard, rng))[:, self.source] * (self.source >= 0)
         return Parameters(beta, np.ascontiguousarray(hazard).reshape(count, -1, self.over_time.starts.shape[1]))
@@ -104,10 +107,14 @@ class TruthMaker:
     def _history(self) -> HistoricalPosterior:
         return HistoricalPosterior(self.tabulation, self.seed, self.baseline_shape)
 
+    @property
+    def _effect_names(self) -> tuple[str, ...]:
+        return self.tabulation.layout.coefficients[: self.tabulation.layout.treated_arms]
+
     def _stated_columns(self, scenario: scenarios.BaseScenario) -> dict[str, Floats]:
         """Parameters that the scenario gives outright, by name."""
-        tabulation = self.tabulation
-        names = {key(name): name for name in tabulation.layout.coefficients[1:]}
+        tabulation, effects = self.tabulation, self._effect_names
+        names = {key(name): name for name in tabulation.layout.covariate_names}
         stated = {}
         for name, value in scenario.coefficients.items():
             if key(name) not in names:
@@ -117,7 +124,9 @@ class TruthMaker:
             draws = {key(name): np.array(column) for name, column in scenario.draws.items()}
             if not any(name.startswith("hazard[") for name in draws):  # a fit of history alone
                 draws = {name.removeprefix("historical_"): column for name, column in draws.items()}
-            names |= {key(name): name for name in ("treatment", *tabulation.cell_names(0).values())}
+            if "treatment" in draws:
+                draws = dict.fromkeys(map(key, effects), draws.pop("treatment")) | draws
+            names |= {key(name): name for name in (*effects, *tabulation.cell_names(0).values())}
             for name, column in draws.items():
                 if name in names:
                     stated.setdefault(names[name], column)
@@ -125,6 +134,8 @@ class TruthMaker:
                     raise SurvborrowError(
                         f"the draws' column {name!r} is no parameter. {nearest(name, names.values())}"
                     )
+            if absent := [name for name in effects if name not in stated]:
+                raise SurvborrowError(f"the draws lack the column {listing(absent)}.")
         return stated
 
     def _landmark_baseline(self, scenario: scenarios.BaseScenario) -> tuple[Floats, Floats]:
@@ -185,10 +196,10 @@ class TruthMaker:
     def _fixed_rows(
         self, scenario: scenarios.BaseScenario, stated: dict[str, Floats], notices: list[Notice]
     ) -> WeightedPoints:
-        layout = self.tabulation.layout
-        rows = len(stated.get("treatment", [0]))
+        layout, arms = self.tabulation.layout, len(self._effect_names)
+        rows = len(stated.get(self._effect_names[0], [0]))
         beta = np.zeros((rows, len(layout.coefficients)))
-        unstated = [j for j, name in enumerate(layout.coefficients) if j and name not in stated]
+        unstated = [j for j, name in enumerate(layout.coefficients) if j >= arms and name not in stated]
         if unstated and layout.history:
             self._check_history_informs(unstated)
             beta[:] = self._history.mean_beta
@@ -200,7 +211,9 @@ class TruthMaker:
                     f"no coefficient is stated for {names}, so it has no effect in the simulation.",
                 )
             )
-        beta[:, 0] = scenario.effect if isinstance(scenario, scenarios.PointScenario) else 0.0
+        beta[:, :arms] = scenario.effects[0] if isinstance(scenario, scenarios.PointScenario) else 0.0
+        if isinstance(scenario, scenarios.PointScenario) and scenario.hazard_ratios:
+            beta[:, :arms] = list(map(math.log, by_arm(scenario.hazard_ratios, layout.stated_arms, "hazard_ratios")))
         return WeightedPoints(beta, np.full(rows, 1 / rows), np.zeros(rows))
 
     def _uncertain_rows(
@@ -211,9 +224,8 @@ class TruthMaker:
         repeats, rng = -(-FIT_POINTS // len(fixed.mass)), stream(self.seed, "uncertain baseline")
         count = repeats * len(fixed.mass)
         chosen = rng.permutation(stratified(sample.mass, count, rng))
-        stated = {
-            name: np.resize(column, count) for name, column in ({"treatment": fixed.points[:, 0]} | stated).items()
-        }
+        effects = dict(zip(self._effect_names, fixed.points.T, strict=False))
+        stated = {name: np.resize(column, count) for name, column in (effects | stated).items()}
         return (
             WeightedPoints(sample.points[chosen], np.full(count, 1 / count), np.zeros(count)),
             exposure[chosen],
@@ -230,16 +242,17 @@ class TruthMaker:
         else:
             sample = self._fixed_rows(scenario, stated, notices)
         if scenario.baseline == "uncertain" and not within:
-            self._check_history_informs(list(range(1, len(layout.coefficients))))
+            self._check_history_informs(list(range(layout.treated_arms, len(layout.coefficients))))
             sample, exposure, stated = self._uncertain_rows(sample, stated)
         beta = sample.points.copy()
         for j, name in enumerate(layout.coefficients):
             beta[:, j] = stated.get(name, beta[:, j])
-        truth = Truth(
-            hazard_over_time(scenario, self.tabulation.cuts), beta, np.cumsum(sample.mass), sample.half_width, beta
-        )
+        over_time = hazard_over_time(scenario, self.tabulation.cuts)
+        truth = Truth(over_time, beta, np.cumsum(sample.mass), sample.half_width, beta)
         if isinstance(scenario, scenarios.NormalScenario):
-            truth = replace(truth, normal=(scenario.mean, scenario.sd, *scenario.log_hr_range))
+            truth = replace(
+                truth, normal=(scenario.mean, scenario.sd, *scenario.log_hr_range), normal_arms=layout.treated_arms
+            )
         if scenario.control_survival is not None:
             cuts, average = self._landmark_baseline(scenario)
             at_origin = average * np.exp(beta @ (layout.origin - layout.mean))[:, None]
@@ -250,7 +263,7 @@ class TruthMaker:
             if scenario.baseline_shape == "curve":
                 raise SurvborrowError('the draws state the hazards, so baseline_shape = "curve" cannot shape them.')
             return replace(truth, hazard=hazard, notices=tuple(notices))
-        self._check_history_informs(list(range(1, len(layout.coefficients))))
+        self._check_history_informs(list(range(layout.treated_arms, len(layout.coefficients))))
         baseline, to_average = self._history.baseline, layout.mean - layout.origin
         source = baseline.sources(notices)
         truth = replace(truth, over_time=hazard_over_time(scenario, baseline.cuts), notices=tuple(notices))

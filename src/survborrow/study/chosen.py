@@ -10,6 +10,7 @@ from typing import Any
 
 from survborrow.base.version import STUDY_FORMAT
 from survborrow.design.design import Plan
+from survborrow.design.multiplicity import family_threshold
 from survborrow.design.scenarios import DrawsScenario
 from survborrow.planning.interval_check import BOUNDARY
 from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
@@ -126,10 +127,12 @@ def _document(study: OpenedStudy, record: SizeRecord, row: SizeRow) -> dict[str,
     """The user's own file, with only what was chosen changed."""
     stated, null = tomllib.loads(study.text), record.provenance.settings["search"]["null"]
     confirmed = next(own for own in record.confirmation if own.prior == row.prior)
+    shares = record.provenance.settings.get("arm_shares", [0.5, 0.5])
+    threshold = family_threshold(study.settings.hypothesis, shares, confirmed.threshold)
     document: dict[str, Any] = {key: value for key, value in stated.items() if key not in ("search", "interim")} | {
         "format": STUDY_FORMAT,
         "seed": record.provenance.seed,
-        "hypothesis": stated.get("hypothesis", {}) | {"threshold": confirmed.threshold},
+        "hypothesis": stated.get("hypothesis", {}) | {"threshold": threshold},
         "priors": {row.prior: _prior(study, record, row)},
         "design": _design(stated["design"], confirmed, study.settings),
     }

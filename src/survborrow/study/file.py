@@ -23,18 +23,19 @@ from survborrow.data.published import Level, Published, Ratio, printed_result
 from survborrow.data.ratios import RatioColumns, load_ratios
 from survborrow.data.reader import load_baselines, load_pool, load_trial, load_trials, naming_errors
 from survborrow.data.rows import complete_rows
-from survborrow.data.settings import Columns, Join, Reading
+from survborrow.data.settings import Columns, Join, Label, Reading
 from survborrow.data.summary import SummaryColumns, load_summaries
 from survborrow.data.trial import DataSet, Summary, Trial
 from survborrow.design.design import Design
 from survborrow.design.scenarios import Scenario
+from survborrow.model.arms import check_allocated, check_one_order
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.settings import Model
 from survborrow.planning.settings import Interim, Search, Sensitivity
 from survborrow.priors import ShippedPrior
 from survborrow.study.words import OwnWords
 
-_PRINTED = {"hazard_ratio", "log_hr", "se", "median", "events", "interval", "level"}
+_PRINTED = {"hazard_ratio", "log_hr", "se", "median", "events", "interval", "level", "arm"}
 _WINDOWS_PATH = 'This looks like a Windows path: write it with forward slashes, as in "data/trial.csv".'
 
 
@@ -63,17 +64,20 @@ class HistoricalSource(Source):
     events: Positive | None = None
     interval: tuple[Ratio, Ratio] | None = None
     level: Level = 0.95
+    arm: Label | None = None
     ratios: RatioColumns | None = None
     curves: Annotated[tuple[CurveFile, ...], OneOrMore] = ()
 
     @property
     def is_printed(self) -> bool:
         """Whether it is a few numbers from a paper, and has no file."""
-        return bool(self.model_fields_set & _PRINTED - ({"level"} if self.ratios else set()))
+        return bool(self.model_fields_set & _PRINTED - ({"level", "arm"} if self.ratios else set()))
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
         stated = self.model_fields_set
+        if self.arm and not (self.ratios or stated & {"hazard_ratio", "log_hr"}):
+            raise ValueError("arm here says what a published hazard ratio is of. For a file's rows, put it in columns")
         if self.is_printed and (others := stated - _PRINTED - {"name", *(["time_unit"] if self.median else [])}):
             what = "median stands" if self.median else "hazard_ratio and interval stand"
             raise ValueError(f"a published {what} alone, without {listing(sorted(others))}")
@@ -111,6 +115,15 @@ class StudyFile(Settings):
     sensitivity: Sensitivity | None = None
     interim: Interim | None = None
     report: OwnWords | None = None
+
+    @model_validator(mode="after")
+    def _one_set_of_arms(self) -> Self:
+        """A design may be simulated without the data that `columns` describes."""
+        if self.design and self.columns.arms:
+            check_allocated(self.columns.arms, self.design.arms)
+            if self.hypothesis.multiplicity == "sequence":
+                check_one_order(self.columns.arms, self.design.arms)
+        return self
 
 
 def _beside(study: Path, file: str) -> Path:
@@ -158,7 +171,7 @@ class OpenedStudy:
             return [self.rebuilt(source)]
         path, columns, reading = self._arguments(source)
         if source.ratios:
-            return load_ratios(path, source.ratios, reading, source.level)
+            return load_ratios(path, source.ratios, reading, source.level, source.arm)
         if source.summary:
             return load_summaries(path, columns, source.summary, reading, source.split_by)
         return load_trials(path, columns, reading, source.split_by)

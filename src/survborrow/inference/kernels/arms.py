@@ -1,4 +1,4 @@
-"""With shifts and no covariates: the cells' part of the log density, from one risk for each arm of each data set.
+"""With shifts or several arms, and no covariates: the cells' part of the log density, from one risk for each arm.
 
 Every x is then 0 or 1, and the rows are too few for the vector loops of `rows.py` to pay.
 """
@@ -12,7 +12,7 @@ from survborrow.inference.kernels.arrays import Component, Derivatives
 from survborrow.inference.kernels.cells import cell_terms
 from survborrow.jit.compiler import kernel, step, vector_step
 from survborrow.jit.kernels.vector_math import exp, fill
-from survborrow.model.kernels.tables import Tables
+from survborrow.model.kernels.tables import Tables, arm_of
 
 _SAFE = 150.0  # linear predictors within this need no guard against overflow
 # The rows of the scratch space, which has a column for each cell. Each coefficient's part of the exposure follows.
@@ -28,45 +28,58 @@ def _sum_exposures(tables: Tables, component: Component, beta: Floats, sums: Flo
     for d in range(sets):
         j = np.uint64(tables.shift[d])
         shift = beta[j] if j else 0.0
-        of_controls = shift if tables.shift[0] else 0.0
         for s in range(strata if component.weight[d] else 0):
-            row, first = np.uint64(tables.bounds[d, s]), np.uint64((tables.block[d] * strata + s) * intervals)
-            treated_row = row + np.uint64(1)
-            of_treated = beta[0] + shift if tables.followed[treated_row] > 0 else 0.0
-            if not (abs(of_controls) < _SAFE and abs(of_treated) < _SAFE):
-                return False
-            control_risk, treated_risk = component.weight[d] * exp(of_controls), component.weight[d] * exp(of_treated)
-            for k in range(np.uint64(intervals)):
-                control, treated = (
-                    control_risk * tables.exposure[k, row],
-                    treated_risk * tables.exposure[k, treated_row],
-                )
-                sums[_TOTAL, first + k] += control + treated
-                sums[_PARTS, first + k] += treated
-                if j:
-                    sums[np.uint64(_PARTS) + j, first + k] += control + treated if tables.shift[0] else treated
+            controls, first = tables.bounds[d, s], np.uint64((tables.block[d] * strata + s) * intervals)
+            for row in range(controls, controls + tables.arms + 1):
+                if not tables.followed[row] > 0:
+                    continue
+                arm = arm_of(tables, row) if tables.arms > 1 else row - controls
+                is_shifted = j > 0 and (arm > 0 or tables.shift[0] > 0)
+                predictor = (beta[arm - 1] if arm else 0.0) + (shift if is_shifted else 0.0)
+                if not abs(predictor) < _SAFE:
+                    return False
+                risk, own = component.weight[d] * exp(predictor), np.uint64(_PARTS + arm - 1)
+                for k in range(np.uint64(intervals)):
+                    exposure = risk * tables.exposure[k, np.uint64(row)]
+                    sums[_TOTAL, first + k] += exposure
+                    if arm:
+                        sums[own, first + k] += exposure
+                    if is_shifted:
+                        sums[np.uint64(_PARTS) + j, first + k] += exposure
     return True
 
 
+@step
+def _add_arm_derivatives(tables: Tables, sums: Floats, out: Derivatives) -> None:
+    """The arms' own. Cells may be few, so the inner loop is over the arms."""
+    for cell in range(np.uint64(sums.shape[1])):
+        for j in range(np.uint64(tables.arms if sums[_MEAN, cell] else 0)):
+            own = sums[np.uint64(_PARTS) + j, cell]
+            expected, spread = sums[_MEAN, cell] * own, sums[_VARIANCE, cell] * own
+            out.gradient[j] -= expected
+            out.information[j, j] += expected
+            for other in range(j + np.uint64(1)):
+                out.information[j, other] -= spread * sums[np.uint64(_PARTS) + other, cell]
+            if tables.shift[0]:  # with shifts of the baseline, only the new trial has treated subjects
+                out.information[tables.shift[0], j] += expected
+
+
 @vector_step
-def _add_derivatives(tables: Tables, sums: Floats, out: Derivatives) -> None:
+def _add_shift_derivatives(tables: Tables, sums: Floats, out: Derivatives) -> None:
     cells = np.uint64(sums.shape[1])
-    for j in range(np.uint64(len(out.gradient))):
+    for j in range(np.uint64(tables.arms), np.uint64(len(out.gradient))):
         expected, own = 0.0, np.uint64(_PARTS) + j
         for cell in range(cells):
             expected += sums[_MEAN, cell] * sums[own, cell]
         out.gradient[j] -= expected
         out.information[j, j] += expected
-        if j and not tables.shift[0]:  # a shift of the effect is 1 only where the treatment is
+        if not tables.shift[0]:  # a shift of the effect is 1 only where the one treatment is
             out.information[j, 0] += expected
         for other in range(j + np.uint64(1)):
             product = 0.0
             for cell in range(cells):
                 product += sums[_VARIANCE, cell] * sums[own, cell] * sums[np.uint64(_PARTS) + other, cell]
             out.information[j, other] -= product
-    # With shifts of the baseline, only the new trial has treated subjects.
-    for cell in range(cells if tables.shift[0] else np.uint64(0)):
-        out.information[tables.shift[0], 0] += sums[_MEAN, cell] * sums[_PARTS, cell]
 
 
 @kernel
@@ -86,5 +99,6 @@ def arm_terms(
             if total > 0:
                 sums[_MEAN, cell], sums[_VARIANCE, cell] = mean / total, variance / total / total
     if differentiate:
-        _add_derivatives(tables, sums, out)
+        _add_arm_derivatives(tables, sums, out)
+        _add_shift_derivatives(tables, sums, out)
     return value

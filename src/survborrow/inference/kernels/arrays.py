@@ -103,7 +103,7 @@ class Derivatives(NamedTuple):
     information: Floats  # (P, P): minus the Hessian, in the lower triangle
     rows: Rows
     anchors: Anchors
-    arms: Floats  # (P + 3, C): scratch, with shifts and no covariates
+    arms: Floats  # (P + 3, C): scratch for `arms.py`, where that applies
 
 
 @arrays

@@ -18,16 +18,16 @@ FAR = 300.0  # beyond it log(control + treated × e^β) is a straight line to ma
 
 
 @step
-def _add_published(precision: float, log_hr: float, shift: int, component: Component) -> None:
-    """A normal likelihood for the treatment's coefficient, plus the set's shift if it has one."""
+def _add_published(precision: float, log_hr: float, arm: int, shift: int, component: Component) -> None:
+    """A normal likelihood for an arm's coefficient, plus the set's shift if it has one."""
     component.constant[0] -= 0.5 * precision * log_hr * log_hr
-    component.linear[0] += precision * log_hr
-    component.precision[0, 0] += precision
+    component.linear[arm] += precision * log_hr
+    component.precision[arm, arm] += precision
     if shift:
         component.linear[shift] += precision * log_hr
         component.precision[shift, shift] += precision
-        component.precision[shift, 0] += precision
-        component.precision[0, shift] += precision
+        component.precision[shift, arm] += precision
+        component.precision[arm, shift] += precision
 
 
 @kernel
@@ -49,7 +49,8 @@ def load_likelihood(tables: Tables, components: Components, index: int, current:
         if weight == 0:
             continue
         if tables.published[d, 0]:
-            _add_published(weight * tables.published[d, 0], tables.published[d, 1], tables.shift[d], component)
+            precision, log_hr, arm = tables.published[d, 0], tables.published[d, 1], int(tables.published[d, 2])
+            _add_published(weight * precision, log_hr, arm, tables.shift[d], component)
         for j in range(len(component.linear)):
             component.linear[j] += weight * tables.score[d, j]
         for s in range(strata):

@@ -11,7 +11,7 @@ from survborrow.inference.kernels.density import load_component
 from survborrow.inference.kernels.newton import maximise, solve
 from survborrow.jit.compiler import kernel, step
 from survborrow.jit.kernels.vector_math import fill, normal_cdf
-from survborrow.model.kernels.tables import Tables
+from survborrow.model.kernels.tables import Tables, treated_total
 
 _HALF_AN_EVENT = 0.499  # a trace of history below this bounds the effect less than the penalty does
 _FAR, _STRIDE = 15.0, 1.5
@@ -80,7 +80,7 @@ def firth_below(tables: Tables, likelihoods: Components, index: int, margin: flo
     events = 0.0
     for count in tables.events[0].flat:
         events += count
-    if 0 < tables.score[0, 0] < events:
+    if tables.score[0, 0] > 0 and treated_total(tables, 0) < events:
         return math.nan
     load_component(tables, likelihoods, index, 1.0, work.component)
     return _penalised_below(tables, margin, work)

@@ -50,6 +50,13 @@ class Landmark(NamedTuple):
 
 
 @step
+def _sign(landmark: Landmark, group: int) -> float:
+    """With which a group counts in the effect: the control's value less the first treated arm's."""
+    arm = group % (landmark.periods.arms + 1)
+    return 1.0 - 2.0 * arm if arm < 2 else 0.0
+
+
+@step
 def _whiten(factor: Floats, vector: Floats) -> None:
     for i in range(len(factor)):
         for k in range(i):
@@ -84,17 +91,18 @@ def _centre_cells(tables: Tables, work: Workspace, landmark: Landmark) -> None:
 @kernel
 def _follow_group(group: int, cuts: Floats, beta: Floats, landmark: Landmark) -> float:
     """The group's part of the estimand. Its derivatives, and the covariates at which they act, are left in place."""
-    terms, covariates = landmark.terms, landmark.vectors[0]
+    arms = landmark.periods.arms
+    terms, covariates, stratum = landmark.terms, landmark.vectors[0], group // (arms + 1)
     before, through, width = landmark.intervals[0], landmark.intervals[1], landmark.intervals[2]
     end, intervals, value, pull = landmark.last_at_risk, terms.shape[2], 0.0, 1e-300
     for k in range(intervals):
         width[k] = max(min(cuts[k + 1], end) - cuts[k], 0.0) if landmark.of_the_mean else 0.0
         terms[_FIRST, group, k] = terms[_ACROSS, group, k] = terms[_SECOND, group, k] = 0.0
     fill(covariates, 0.0)
-    for i in range(landmark.bounds[group // 2], landmark.bounds[group // 2 + 1]):
+    for i in range(landmark.bounds[stratum], landmark.bounds[stratum + 1]):
         predictor, weight, survival, own_pull = 0.0, landmark.weight[i], 1.0, 0.0
         for j in range(len(landmark.x)):
-            predictor += beta[1 + j] * landmark.x[j, i]
+            predictor += beta[arms + j] * landmark.x[j, i]
         risk = exp(predictor)
         for k in range(intervals if weight else 0):
             before[k], through[k] = survival, exp(-risk * terms[_SPENT, group, k])
@@ -114,9 +122,9 @@ def _follow_group(group: int, cuts: Floats, beta: Floats, landmark: Landmark) ->
             own_pull, tail = own_pull + first * terms[_SPENT, group, k], tail + scale * mean
         value, pull = value + weight * tail, pull + own_pull
         for j in range(len(landmark.x)):
-            covariates[1 + j] += own_pull * landmark.x[j, i]
+            covariates[arms + j] += own_pull * landmark.x[j, i]
     for j in range(len(landmark.x)):
-        covariates[1 + j] /= pull
+        covariates[arms + j] /= pull
     return value
 
 
@@ -144,20 +152,22 @@ def _linearise(tables: Tables, cuts: Floats, work: Workspace, landmark: Landmark
     fill(slopes, 0.0)
     effect = 0.0
     for group in range(terms.shape[1]):
-        own, arm = cuts[group // 2], group % 2
+        stratum, arm = divmod(group, periods.arms + 1)
+        own, sign = cuts[stratum], _sign(landmark, group)
         for k in range(terms.shape[2]):
             fill(x, 0.0)
-            fill_arm(tables, periods, 0, float(arm), period_of(periods, own[k], k), x)
+            fill_arm(tables, periods, 0, arm, period_of(periods, own[k], k), x)
             width, cell = max(min(own[k + 1], landmark.last_at_risk) - own[k], 0.0), arm_cell(tables, periods, group, k)
             terms[_SPENT, group, k] = width * landmark.cells[_HAZARD, cell] * exp(dot(beta, x) + landmark.level)
             copy(x, landmark.arms[group, k])
-        effect += (1 - 2 * arm) * _follow_group(group, own, beta, landmark)
+        if sign:
+            effect += sign * _follow_group(group, own, beta, landmark)
         for k in range(terms.shape[2]):
             moves, cell = landmark.arms[group, k], arm_cell(tables, periods, group, k)
             add_scaled(moves, 1.0, landmark.vectors[0])
             _whiten(work.newton.factor, moves)
             add_scaled(moves, -1.0, landmark.centres[cell])
-            slope = (2 * arm - 1) * terms[_FIRST, group, k] * terms[_SPENT, group, k]
+            slope = -sign * terms[_FIRST, group, k] * terms[_SPENT, group, k]
             landmark.cells[_SLOPE, cell] += slope
             add_scaled(slopes, slope, moves)
     return effect
@@ -207,7 +217,7 @@ def cumulants(
     for cell in range(cells.shape[1]):
         variance += cells[_SLOPE, cell] ** 2 / cells[_SHAPE, cell]
     for group in range(terms.shape[1]):
-        sign = 1 - 2 * (group % 2)
+        sign = _sign(landmark, group)
         for k in range(terms.shape[2]):
             cell, spent = arm_cell(tables, landmark.periods, group, k), terms[_SPENT, group, k]
             terms[MOVES, group, k] = cells[_SLOPE, cell] / cells[_SHAPE, cell] + dot(slopes, landmark.arms[group, k])
@@ -215,7 +225,7 @@ def cumulants(
                 0.5 * sign * spent * (spent * terms[_SECOND, group, k] - terms[_FIRST, group, k]) / cells[_SHAPE, cell]
             )
         third += 3.0 * sign * _curvature(terms, group, terms[MOVES, group])
-        for j in range(len(slopes)):
+        for j in range(len(slopes) if sign else 0):
             for k in range(len(moves)):
                 moves[k] = landmark.arms[group, k, j]
             shift += 0.5 * sign * _curvature(terms, group, moves)

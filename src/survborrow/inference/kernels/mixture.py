@@ -26,7 +26,7 @@ from survborrow.inference.kernels.quadrature import COARSE, FINE
 from survborrow.inference.kernels.shifts_abreast import integrate_shifts_abreast
 from survborrow.jit.compiler import arrays, kernel, step
 from survborrow.jit.kernels.vector_math import fill, log_add, to_shares
-from survborrow.model.kernels.tables import Tables
+from survborrow.model.kernels.tables import Tables, exchange
 
 _NEGLIGIBLE = math.log(4e-3)  # of the heaviest node; the nodes below hold under 0.1% between them
 _TOLERATED_ERROR = 0.01
@@ -53,12 +53,6 @@ class Priors(NamedTuple):
     twin: Ints  # (N,): the first component that is the same but for its prior weight
     company: Ints  # (N, LANES): the twins that it is integrated abreast with, itself among them; −1 if it goes alone
     firth: Ints  # each prior's likelihood for Firth's method, a component beyond the last bound; −1 if never needed
-
-
-@step
-def _swap(a: Floats, b: Floats) -> None:
-    for i in range(len(a)):
-        a[i], b[i] = b[i], a[i]
 
 
 @step
@@ -147,10 +141,10 @@ def _integrate_alone(tables: Tables, priors: Priors, prior: int, index: int, mar
     width, compare = FINE if priors.rule[prior] == SUM else COARSE, _needs_constants(tables, priors, prior)
     status, fit, below = integrate_component(tables, components, index, 1.0, margin, compare, width, work)
     if priors.moves[index] and not math.isnan(fit):
-        _swap(newton.beta, newton.history_mode)
+        exchange(newton.beta, newton.history_mode)
         of_history = integrate_component(tables, components, index, 0.0, math.nan, compare, width, work)[1]
         fit += priors.reference[index] - of_history
-        _swap(newton.beta, newton.history_mode)
+        exchange(newton.beta, newton.history_mode)
     integrals.margin[index], integrals.status[index] = margin, status
     integrals.log_evidence[index], integrals.below[index] = fit, below
 
@@ -168,7 +162,7 @@ def _integrate_components(
 ) -> tuple[int, bool]:
     """Return the worst status of the components that are done, and whether any awaits sampling."""
     first, components, integrals = priors.bounds[prior], priors.components, work.integrals
-    abreast = priors.company[first, 0] >= 0 and len(work.derivatives.arms) > 0
+    abreast = priors.company[first, 0] >= 0 and len(work.derivatives.arms) > 0 and tables.arms == 1
     worst, awaiting, highest, previous = FAST, False, -math.inf, -math.inf
     resume = first
     for i in range(len(log_share)):

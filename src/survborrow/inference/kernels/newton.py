@@ -12,6 +12,7 @@ from survborrow.model.kernels.tables import Tables
 
 CONVERGED = 1e-9  # the squared distance from the mode, in standard deviations
 _NEAR_ENOUGH, _NEAR_ENOUGH_FOR_A_CONSTANT = 1e-6, 5e-3  # for one of many components, and for its history alone
+_NEAR_AMONG_ARMS = 1e-5
 _CUBIC_BUDGET, _WORTH_A_TRY, _HELD_SLACK = 0.4, 0.3, 1.5
 _MOST_ANCHORINGS = 8
 _LONG_ROW = 24  # from here on a vector loop pays, as with many studies
@@ -20,7 +21,7 @@ _LONG_ROW = 24  # from here on a vector loop pays, as with many studies
 @step
 def cholesky(matrix: Floats, first: int, factor: Floats) -> float:
     """Factor the matrix from row and column `first` on. Return its log determinant, or NaN if it is singular."""
-    log_determinant = 0.0
+    log_determinant, product = 0.0, 1.0
     for i in range(first, len(matrix)):
         for j in range(first, i + 1):
             rest = matrix[i, j]
@@ -33,10 +34,12 @@ def cholesky(matrix: Floats, first: int, factor: Floats) -> float:
                 factor[i, j] = rest / factor[j, j]
             elif rest > 0:
                 factor[i, i] = math.sqrt(rest)
-                log_determinant += math.log(rest)
+                product *= factor[i, i]
+                if not 1e-100 < product < 1e100:
+                    log_determinant, product = log_determinant + 2.0 * math.log(product), 1.0
             else:
                 return math.nan
-    return log_determinant
+    return log_determinant + 2.0 * math.log(product)
 
 
 @step
@@ -131,7 +134,9 @@ def maximise(tables: Tables, component: Component, first: int, at: Derivatives, 
     """
     if at.anchors.radius[0]:
         return _maximise_by_anchors(tables, component, first, at, newton)
-    return _climb(tables, component, first, CONVERGED, at, newton)
+    # Other arms hardly move as one is held, and a step that small is allowed for without being taken.
+    held_among_arms = first > 0 and len(newton.beta) == tables.arms
+    return _climb(tables, component, first, _NEAR_AMONG_ARMS if held_among_arms else CONVERGED, at, newton)
 
 
 @step

@@ -6,7 +6,7 @@ from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Component,
 from survborrow.inference.kernels.newton import covariance_column, laplace, maximise
 from survborrow.jit.compiler import kernel, step
 from survborrow.jit.kernels.vector_math import add_scaled, copy, normal_cdf
-from survborrow.model.kernels.tables import Tables
+from survborrow.model.kernels.tables import Tables, arm_of, treated_total
 
 # The formula is trusted while the posterior is this tight: about four events an arm, and one in every level.
 _WIDEST_TREATMENT, _WIDEST_COVARIATE = 0.7, 1.5
@@ -20,13 +20,14 @@ _CERTAIN = 40.0
 
 @step
 def _each_arm_has_events(tables: Tables) -> bool:
-    """Of the new trial. An arm that nobody is in needs none."""
+    """Of the two in the new trial that are compared. An arm that nobody is in needs none."""
     events = controls = 0.0
     for count in tables.events[0].flat:
         events += count
     for row in range(tables.bounds[0, 0], tables.bounds[0, -1]):
-        controls += tables.followed[row] * (1.0 - tables.x[0, row])
-    return bool(tables.score[0, 0] >= _ARM_EVENTS and (events - tables.score[0, 0] >= _ARM_EVENTS or controls == 0))
+        controls += tables.followed[row] * (arm_of(tables, row) == 0)
+    of_controls = events - treated_total(tables, 0)
+    return bool(tables.score[0, 0] >= _ARM_EVENTS and (of_controls >= _ARM_EVENTS or controls == 0))
 
 
 @step
@@ -43,9 +44,12 @@ def widest_trusted_effect(tables: Tables, component: Component) -> float:
 
 
 @step
-def _covariates_are_tight(tables: Tables, newton: Newton) -> bool:
+def _others_are_tight(tables: Tables, at: Derivatives, newton: Newton) -> bool:
+    """Another arm is judged given the rest, since what it shares with the first is judged there."""
     tight = True
-    for j in range(1, tables.own):
+    for j in range(1, tables.arms):
+        tight &= at.information[j, j] * _WIDEST_COVARIATE**2 > 1.0
+    for j in range(tables.arms, tables.own):
         tight &= covariance_column(newton, j) * tables.scale[j] < _WIDEST_COVARIATE
     return tight
 
@@ -77,7 +81,7 @@ def tail_formula(
     if math.isnan(log_determinant) or math.isnan(margin):
         return NEEDS_SAMPLING, log_evidence, math.nan
     add_scaled(newton.beta, 1.0, newton.direction)  # the step that Newton stopped short of
-    tight, sd = _covariates_are_tight(tables, newton), covariance_column(newton, 0)
+    tight, sd = _others_are_tight(tables, at, newton), covariance_column(newton, 0)
     distance = (margin - newton.beta[0]) / sd
     if not (tight and sd < widest_trusted_effect(tables, component)):
         return NEEDS_SAMPLING, log_evidence, normal_cdf(distance)

@@ -1,6 +1,7 @@
 """Subjects to change points and exposure tables. A fit and a simulated trial both come through here.
 
-D data sets (the current trial is number 0), S strata, at most K intervals, P coefficients.
+D data sets (the current trial is number 0), S strata, at most K intervals, A treated arms, P coefficients.
+A *group* is one of the A + 1 arms of a stratum.
 """
 
 import math
@@ -25,8 +26,8 @@ class Subjects(NamedTuple):
 
     time: Floats
     event_time: Floats  # infinite for a censored subject
-    x: Floats  # (P, subjects); row 0 is the arm
-    bounds: Ints  # (D, 2S + 1): the run of stratum s and arm a starts at [d, 2s + a]
+    x: Floats  # (P, subjects); the first A rows mark the treated arms
+    bounds: Ints  # (D, groups + 1): where each group's run starts
     count_after: float  # events at or before this time stay out of the likelihood
     weight: Floats  # of history's subjects, who come first; empty if none is weighted. One past its end counts 1
     entry: Floats  # when each came under observation; empty if all did at 0, as does one past its end
@@ -34,7 +35,7 @@ class Subjects(NamedTuple):
 
 @arrays
 class Tables(NamedTuple):
-    """All that the likelihood needs. With one coefficient a stratum has two rows, control then treated."""
+    """All that the likelihood needs. With no covariates a stratum has a row for each arm, the control first."""
 
     x: Floats  # (P, rows)
     exposure: Floats  # (K, rows)
@@ -45,10 +46,47 @@ class Tables(NamedTuple):
     score: Floats  # (D, P): x summed over events
     block: Ints  # (D,): whose baseline a data set has, rising from 0 for the current trial's
     scale: Floats  # (P,): a typical difference in each covariate
-    published: Floats  # (D, 2): the precision of a set's published log hazard ratio, or 0; and that estimate
+    published: Floats  # (D, 3): the precision of a set's published log hazard ratio, or 0; it; and its coefficient
     own: int  # how many coefficients are the model's own; the rest are shifts of whole data sets
     shift: Ints  # (D,): which coefficient shifts each set, or 0. The other sets' shifts are zero in its rows
-    treated_events: Floats  # (D, S, K); empty unless the effect may change over time
+    treated_events: Floats  # (D, A, S, K); empty unless the effect may change over time
+    arms: int  # A
+
+
+@inline_step
+def arm_of(tables: Tables, row: int) -> int:
+    """0 for a control."""
+    arm = 0.0
+    for j in range(tables.arms):
+        arm += (j + 1) * tables.x[j, row]
+    return int(arm)
+
+
+@inline_step
+def treated_total(tables: Tables, data_set: int) -> float:
+    """The events in all its treated arms."""
+    events = 0.0
+    for j in range(tables.arms):
+        events += tables.score[data_set, j]
+    return events
+
+
+@step
+def exchange(a: Floats, b: Floats) -> None:
+    for i in range(len(a)):
+        a[i], b[i] = b[i], a[i]
+
+
+@kernel
+def exchange_with_the_first(tables: Tables, arm: int) -> None:
+    """Make a treated arm's coefficient the first, as `Layout.comparing` does. The rows keep their places."""
+    exchange(tables.x[0], tables.x[arm])
+    for d in range(len(tables.block)):
+        tables.score[d, 0], tables.score[d, arm] = tables.score[d, arm], tables.score[d, 0]
+        if tables.published[d, 2] == 0 or tables.published[d, 2] == arm:
+            tables.published[d, 2] = arm - tables.published[d, 2]
+        for s in range(tables.treated_events.shape[2]):
+            exchange(tables.treated_events[d, 0, s], tables.treated_events[d, arm, s])
 
 
 def room_to_pool(subjects: Subjects) -> Floats:
@@ -89,10 +127,12 @@ def _quantile_cuts(pooled: Floats, count: int, intervals: int, cuts: Floats) -> 
 @kernel
 def pool_change_points(subjects: Subjects, intervals: Ints, cuts: Floats, pooled: Floats) -> None:
     """Fill `cuts` (S, K + 1), each row 0, change points, then infinity. `pooled` is from `room_to_pool`."""
+    arms = (subjects.bounds.shape[1] - 1) // len(intervals)
     for stratum in range(len(intervals)):
         count = 0
         for bounds in subjects.bounds:
-            count = _append_events(subjects.event_time[bounds[2 * stratum] : bounds[2 * stratum + 2]], pooled, count)
+            first, last = bounds[arms * stratum], bounds[arms * (stratum + 1)]
+            count = _append_events(subjects.event_time[first:last], pooled, count)
         _quantile_cuts(pooled, count, intervals[stratum], cuts[stratum])
 
 
@@ -117,11 +157,11 @@ def _four_intervals(time: Floats, event_time: Floats, cuts: Floats, k: int) -> t
 
 @kernel
 def _count_arms(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -> None:
-    """The usual case, and the one whose speed matters: one coefficient, and subjects who all count alike."""
+    """The usual case, and the one whose speed matters: no covariates, and subjects who all count alike."""
     bounds, intervals = subjects.bounds[data_set], len(tables.exposure)
-    tables.score[data_set, 0] = 0.0
+    fill(tables.score[data_set][: tables.arms], 0.0)
     for group in range(len(bounds) - 1):
-        stratum, arm = group // 2, group % 2
+        stratum, arm = divmod(group, tables.arms + 1)
         time, event_time = subjects.time[bounds[group] : bounds[group + 1]], subjects.event_time[bounds[group] :]
         row, so_far = tables.bounds[data_set, stratum] + arm, count_up_to(event_time[: len(time)], subjects.count_after)
         tables.followed[row] = 0.0
@@ -133,9 +173,10 @@ def _count_arms(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables)
                 tables.followed[row] += exposure
                 tables.at_risk[cell] = exposure + tables.at_risk[cell] if arm else exposure
                 tables.events[cell] = events + tables.events[cell] if arm else events
-                tables.score[data_set, 0] += arm * events
-                if arm and len(tables.treated_events):
-                    tables.treated_events[cell] = events
+                if arm:
+                    tables.score[data_set, arm - 1] += events
+                    if len(tables.treated_events):
+                        tables.treated_events[data_set, arm - 1, stratum, k] = events
                 so_far += events
 
 
@@ -187,16 +228,17 @@ def _events_up_to(event_time: Floats, weight: Floats, bound: float) -> float:
 @kernel
 def _sum_rows(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -> None:
     """With covariates, weights or late entry."""
-    bounds, by_arm = subjects.bounds[data_set], len(subjects.x) == 1
+    bounds, by_arm, arms = subjects.bounds[data_set], len(subjects.x) == tables.arms, tables.arms + 1
     for stratum in range(len(cuts)):
-        first, middle, last = bounds[2 * stratum], bounds[2 * stratum + 1], bounds[2 * stratum + 2]
+        runs = bounds[arms * stratum :]
+        first, last = runs[0], runs[arms]
         event_time, weight = subjects.event_time[first:last], subjects.weight[first:last]
         if not by_arm:
             tables.bounds[data_set, stratum], tables.bounds[data_set, stratum + 1] = first, last
         row = tables.bounds[data_set, stratum]
         if by_arm:
-            tables.followed[row] = _time_at_risk(subjects, first, middle, 0.0, math.inf)
-            tables.followed[row + 1] = _time_at_risk(subjects, middle, last, 0.0, math.inf)
+            for arm in range(arms):
+                tables.followed[row + arm] = _time_at_risk(subjects, runs[arm], runs[arm + 1], 0.0, math.inf)
         else:
             _each_exposure(subjects, first, last, 0.0, math.inf, tables.followed[first:last])
         so_far = _events_up_to(event_time, weight, subjects.count_after)
@@ -204,9 +246,10 @@ def _sum_rows(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -
             start, end = cuts[stratum, k], cuts[stratum, k + 1]
             exposure = tables.exposure[k]
             if by_arm:
-                exposure[row] = _time_at_risk(subjects, first, middle, start, end)
-                exposure[row + 1] = _time_at_risk(subjects, middle, last, start, end)
-                at_risk = exposure[row] + exposure[row + 1]
+                at_risk = 0.0
+                for arm in range(arms):
+                    exposure[row + arm] = _time_at_risk(subjects, runs[arm], runs[arm + 1], start, end)
+                    at_risk += exposure[row + arm]
             else:
                 at_risk = _each_exposure(subjects, first, last, start, end, exposure[first:last])
             up_to_end = _events_up_to(event_time, weight, min(end, LAST_TIME))
@@ -221,19 +264,22 @@ def _sum_rows(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -
 
 @kernel
 def _count_treated_events(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -> None:
-    for stratum in range(len(cuts)):
-        first, last = subjects.bounds[data_set, 2 * stratum + 1], subjects.bounds[data_set, 2 * stratum + 2]
+    for place in range(len(cuts) * tables.arms):
+        stratum, arm = divmod(place, tables.arms)
+        group = place + stratum + 1
+        first, last = subjects.bounds[data_set, group], subjects.bounds[data_set, group + 1]
         event_time, weight = subjects.event_time[first:last], subjects.weight[first:last]
         so_far = _events_up_to(event_time, weight, subjects.count_after)
         for k in range(len(tables.exposure)):
             up_to_end = _events_up_to(event_time, weight, min(cuts[stratum, k + 1], LAST_TIME))
-            tables.treated_events[data_set, stratum, k], so_far = up_to_end - so_far, up_to_end
+            tables.treated_events[data_set, arm, stratum, k], so_far = up_to_end - so_far, up_to_end
 
 
 @kernel
 def tabulate(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) -> None:
     """Fill one data set's part of the tables, for intervals (cuts[s, k], cuts[s, k + 1]]."""
-    if len(subjects.x) == 1 and subjects.bounds[data_set, 0] >= max(len(subjects.weight), len(subjects.entry)):
+    counts_alike = subjects.bounds[data_set, 0] >= max(len(subjects.weight), len(subjects.entry))
+    if len(subjects.x) == tables.arms and counts_alike:
         _count_arms(subjects, data_set, cuts, tables)
     else:
         _sum_rows(subjects, data_set, cuts, tables)
@@ -245,4 +291,4 @@ def tabulate(subjects: Subjects, data_set: int, cuts: Floats, tables: Tables) ->
         for count in tables.events[data_set].flat:
             events += count
         # Shifts are of the baseline if the new trial has one, and otherwise of history's effects.
-        tables.score[data_set, shift] = events if tables.shift[0] else tables.score[data_set, 0]
+        tables.score[data_set, shift] = events if tables.shift[0] else treated_total(tables, data_set)

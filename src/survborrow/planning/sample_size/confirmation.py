@@ -9,9 +9,9 @@ from survborrow.planning.interval_check import BOUNDARY, check_intervals, scenar
 from survborrow.planning.null_boundary import boundary_log_hr, drifted
 from survborrow.planning.records import DriftRow, IntervalCheck, PowerRow, Timeline
 from survborrow.planning.rows import mean_borrowed_subjects, power_row
+from survborrow.planning.run import Run
 from survborrow.planning.sample_size.drift import drift_rows, worst_drift
 from survborrow.planning.sample_size.search import Finding, Searcher, precise_trials
-from survborrow.planning.simulator import Run
 from survborrow.planning.target import target_notices
 from survborrow.planning.timeline import design_timelines, mean_dates
 
@@ -32,7 +32,7 @@ class Confirmation:
     def worst_error(self) -> tuple[float, int]:
         """The highest type I error, and its trials. A stated range of drift limits where it is sought."""
         drift = [self.worst_drift] if self.worst_drift else self.drift
-        errors = [(row.reject_rate, row.trials) for row in self.rows[:2]]
+        errors = [(row.false_success_rate, row.trials) for row in self.rows[:2]]
         return max(errors + [(row.type_one_error, row.trials) for row in drift])
 
 

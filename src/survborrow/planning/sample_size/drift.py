@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 
-from survborrow.base.arrays import Floats
+from survborrow.base.arrays import Flags, Floats
 from survborrow.design.rule import DecisionRule
+from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.null_boundary import drifted
 from survborrow.planning.records import DriftRow
 from survborrow.planning.rows import mcse
 from survborrow.planning.sample_size.search import Finding, is_a_sketch
+from survborrow.planning.simulator import Simulator
+from survborrow.priors.base import Prior
 from survborrow.priors.none import NoBorrowing
 
 # In the log of the multiplier. A robust prior's error has a peak some four times as wide.
@@ -27,29 +30,41 @@ def drifts_within(ends: tuple[float, float] | None, trials: int) -> tuple[float,
     return tuple(sorted({*ends, *inner}))
 
 
+def _successes(
+    simulator: Simulator,
+    scenario: tuple[str, BaseScenario],
+    designs: list[tuple[tuple[str, Prior], DecisionRule]],
+    size: int,
+    trials: int,
+) -> list[Flags]:
+    """Under each named prior and its rule, from the same random numbers."""
+    if simulator.problem.design.closes_arms:  # the trials then depend on the rule
+        runs = [simulator.simulate(scenario, [prior], size, trials=trials, rule=rule) for prior, rule in designs]
+        return [run.decide().success for run in runs]
+    run = simulator.simulate(scenario, [prior for prior, _ in designs], size, trials=trials)
+    return [run.decide(column, rule).success for column, (_, rule) in enumerate(designs)]
+
+
 def drift_rows(finding: Finding, size: int, trials: int, rule_without: DecisionRule) -> list[DriftRow]:
     calibrator, (prior, rule) = finding.calibrator, finding.design()
     simulator, rows = calibrator.simulator, []
     held = [null.hazard_multiplier for _, null in calibrator.nulls]
     usual = _USUAL[::2] if is_a_sketch(simulator.problem.design.trials) else _USUAL
     spare = {drift for drift in usual if np.abs(np.log(np.divide(held, drift))).min() > _STEP / 4}
-    priors = [
-        (calibrator.name, prior),
-        *([("no borrowing", NoBorrowing())] if simulator.problem.design.treated_share < 1 else []),
-    ]
+    designs = [((calibrator.name, prior), rule)]
+    if simulator.problem.design.treated_share < 1:
+        designs.append((("no borrowing", NoBorrowing()), rule_without))
     for drift in sorted({*held, *spare}):
         name, own = calibrator.alternative
-        null = simulator.simulate(
-            (calibrator.null[0], drifted(simulator, calibrator.null, drift)), priors[:1], size, trials=trials
-        )
-        alternative = simulator.simulate((name, own.but(hazard_multiplier=drift)), priors, size, trials=trials)
-        error, success = (run.decide(0, rule).success for run in (null, alternative))
-        without = alternative.decide(1, rule_without).success if priors[1:] else None
+        null = (calibrator.null[0], drifted(simulator, calibrator.null, drift))
+        (error,) = _successes(simulator, null, designs[:1], size, trials)
+        success, *others = _successes(simulator, (name, own.but(hazard_multiplier=drift)), designs, size, trials)
+        without, plan = others[0] if others else None, simulator.scale.plan(size)
         rows.append(
             DriftRow(
                 prior=calibrator.name,
-                events=null.plan.events,
-                subjects=null.plan.subjects,
+                events=plan.events,
+                subjects=plan.subjects,
                 hazard_multiplier=drift,
                 trials=trials,
                 type_one_error=error.mean(),

@@ -14,7 +14,7 @@ _FLAT = 0.1  # as a share of the bound: how much a flat error may change as the 
 _MOST_ALLOWANCE = 0.0025
 _MOST_TRIALS = 200_000
 # The work of one trial, in analyses of one coefficient under one component of a prior.
-_SHIFTS_WORK, _COVARIATES_WORK, _SAMPLING_WORK, _AFFORDABLE_WORK = 4, 40, 50, 64
+_SHIFTS_WORK, _ARMS_WORK, _COVARIATES_WORK, _SAMPLING_WORK, _AFFORDABLE_WORK = 4, 2, 40, 50, 64
 _TRUSTED_COUNT = 100  # false successes expected at the bound, from which their count is near enough normal
 
 
@@ -30,7 +30,9 @@ def most_null_trials(calibrator: Calibrator, size: int) -> int:
     work: float = len(calibrator.nulls) * sum(mixture.cost for mixture in mixtures)
     if any(mixture.learns_from_history for mixture in mixtures):
         work *= _SHIFTS_WORK
-    if len(simulator.problem.layout.coefficients) > 1:
+    arms = simulator.problem.layout.treated_arms
+    work *= arms * _ARMS_WORK if arms > 1 else 1
+    if simulator.problem.layout.covariate_names:
         tally = calibrator.tally(calibrator.null, size, scan_trials(asked))
         work *= _COVARIATES_WORK * (1 + _SAMPLING_WORK * tally.slow / tally.trials)
     budget = _AFFORDABLE_WORK * min(asked / DEFAULT_TRIALS, 1)  # a rough answer gets its share

@@ -27,6 +27,7 @@ from survborrow.planning.sample_size.confirmation import Confirmation, boundary_
 from survborrow.planning.sample_size.drift import drifts_within, gain_range
 from survborrow.planning.sample_size.near_bound import allowance
 from survborrow.planning.sample_size.ranges import scale_of, trade
+from survborrow.planning.sample_size.roles import count_as_asked
 from survborrow.planning.sample_size.search import Finding, Searcher, is_a_sketch
 from survborrow.planning.sample_size.tuning import tuning_of
 from survborrow.planning.sample_size.why_not import (
@@ -171,17 +172,12 @@ def _size_row(finding: Finding, confirmed: Confirmation, comparator: Finding | N
     prior, tuning, worst = finding.design()[0], finding.calibrator.tuning, confirmed.worst_drift
     a0, notices = simulator.problem.a0_of(prior), simulator.prior_notices[null.prior]
     gain_from, gain_to = gain_range(drift, search.type_one_error)
-    notices += _error_notices(
-        finding, *(worst.type_one_error, worst.trials) if worst else (null.reject_rate, null.trials)
-    )
-    if alternative.reject_rate < search.power - 3 * math.hypot(
-        alternative.mcse, finding.crossing.window[1].power[1:].std()
-    ):
+    error, on_boundary, power = null.false_success_rate, boundary.reject_rate, alternative.power_of(search.power_of)
+    notices += _error_notices(finding, *(worst.type_one_error, worst.trials) if worst else (error, null.trials))
+    power_mcse = mcse(power, alternative.trials)
+    if power < search.power - 3 * math.hypot(power_mcse, finding.crossing.window[1].power[1:].std()):
         notices.append(
-            Notice(
-                "power_not_confirmed",
-                f"fresh trials gave a power of {alternative.reject_rate:.3f}, clearly below the target.",
-            )
+            Notice("power_not_confirmed", f"fresh trials gave a power of {power:.3f}, clearly below the target.")
         )
     return SizeRow(
         prior=null.prior,
@@ -193,12 +189,12 @@ def _size_row(finding: Finding, confirmed: Confirmation, comparator: Finding | N
         threshold=null.threshold,
         trials=null.trials,
         a0_by_history=None if a0 is None else dict(zip(simulator.problem.layout.history, a0, strict=True)),
-        type_one_error=null.reject_rate,
-        type_one_error_mcse=null.mcse,
-        boundary_error=boundary.reject_rate,
+        type_one_error=error,
+        type_one_error_mcse=mcse(error, null.trials),
+        boundary_error=on_boundary,
         boundary_error_mcse=boundary.mcse,
-        power=alternative.reject_rate,
-        power_mcse=alternative.mcse,
+        power=power,
+        power_mcse=power_mcse,
         critical_hazard_ratio=alternative.critical_hazard_ratio,
         mean_duration=alternative.mean_duration,
         mean_events=alternative.mean_events,
@@ -228,7 +224,8 @@ def _overview(simulator: Simulator, alternative: tuple[str, BaseScenario]) -> Se
     """From a little inside the null to well past the alternative; with drift if the baseline is borrowed."""
     margin = boundary_log_hr(simulator, alternative)
     drawn = draw_truths(simulator.truth(alternative[1], alternative[0]), simulator.problem.seed, "search", 0, 1000)[0]
-    ratios = np.exp(margin + (np.median(drawn.beta[:, 0]) - margin) * np.array([-1, 1, 2, 3, 4]) / 3)
+    furthest = max(np.median(drawn.beta[:, : simulator.problem.layout.treated_arms], axis=0) - margin, key=abs)
+    ratios = np.exp(margin + furthest * np.array([-1, 1, 2, 3, 4]) / 3)
     drifts = simulator.problem.rests_on_outside_controls and not is_a_sketch(simulator.problem.design.trials)
     drift = USUAL_DRIFTS if drifts else ()
     return Sensitivity(hazard_ratios=tuple(float(f"{ratio:.3g}") for ratio in ratios), hazard_multipliers=drift)
@@ -248,15 +245,7 @@ def find_sizes(
     refuse_a_criterion_out_of_reach(simulator.problem.hypothesis, alternative, search.power)
     simulator.scale = scale = scale_of(search, design, simulator.counter(alternative))
     sizes = scale.within_reach(*search.size_range)
-    for scenario, expected in ((null, True), (alternative, False)):
-        if (
-            np.mean(simulator.problem.hypothesis.is_null(simulator.true_effects(scenario)) == expected)
-            < 0.5 + 0.49 * expected
-        ):
-            role = "null" if expected else "alternative"
-            simulator.scenario_notices[scenario[0]].append(
-                Notice("scenario_misnamed", f"it serves as the {role}, but does not lie within the {role}.")
-            )
+    search = count_as_asked(simulator, search, null, alternative)
     for name, prior in priors.items():
         simulator.prepare(prior, sizes[0], name)
     if search.calibrate not in (None, "threshold") and not any(prior.informs for prior in priors.values()):

@@ -8,7 +8,7 @@ import numpy as np
 
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.records import stream
-from survborrow.planning.simulator import Run
+from survborrow.planning.run import Run
 from survborrow.planning.target import Timing
 
 GROUPS, REPLICATES = 100, 400
@@ -52,13 +52,14 @@ class Tally:
 
 def count_between_priors(run: Run, group: Ints, steps: int) -> Ints:
     """Successes under each prior, and at `steps` even steps to the next, by interpolating each trial's normal score."""
-    rule, scores = run.applied, normal_score(np.array([run.outcome.probability, run.outcome.posterior]))
+    rule, scores = run.applied, normal_score(np.array([[own.probability, own.posterior] for own in run.outcome.arms]))
     spans = scores.shape[-2] - 1
     on_scores, counts = rule.rescaled(normal_score), []
     for step in range(spans * steps + 1):
         node, part = min(step // steps, spans - 1), step / steps
         between = scores[..., node, :] + (part - node) * (scores[..., node + 1, :] - scores[..., node, :])
-        counts.append(np.bincount(group[on_scores.decide(*between).success], minlength=GROUPS))
+        success = run.of_the_trial(on_scores.decide_arms(between)).success
+        counts.append(np.bincount(group[success], minlength=GROUPS))
     return np.column_stack(counts)
 
 
@@ -80,12 +81,9 @@ def count_as_stated(run: Run, group: Ints) -> Ints:
     return np.bincount(group[run.decide().success], minlength=GROUPS)[:, None]
 
 
-def count_by_shift(run: Run, group: Ints, shifts: Floats) -> Ints:
-    """Successes under the rule as it is, and then at each shift of its thresholds, from the highest down.
-
-    A trial succeeds at any shift up to its best margin over the looks before a futility stop.
-    """
-    rule, (figures, posterior) = run.applied, run.outcome.under(0)
+def _margins_by_look(run: Run, figures: Floats, posterior: Floats) -> Floats:
+    """Of one comparison; none at a look after a stop for futility."""
+    rule = run.applied
     futile, probability = rule.is_futile_so_far(figures, posterior), figures[..., 0]
     open_looks = (np.cumsum(futile, axis=1) - futile == 0) & ~np.isnan(probability) & (rule.efficacy < 1)
     open_looks &= rule.meets_further_conditions(figures)
@@ -93,7 +91,18 @@ def count_by_shift(run: Run, group: Ints, shifts: Floats) -> Ints:
     if rule.has_prospect:  # a higher final threshold stops more trials
         room = np.nan_to_num(normal_score(figures[..., -1]) - normal_score(rule.final_threshold), nan=np.inf)
         margin[:, 1:] = np.minimum(margin[:, 1:], np.minimum.accumulate(room, axis=1)[:, :-1])
-    first = np.searchsorted(-shifts, -margin.max(axis=1))
+    return margin
+
+
+def count_by_shift(run: Run, group: Ints, shifts: Floats) -> Ints:
+    """Successes under the rule as it is, and then at each shift of its thresholds, from the highest down.
+
+    An arm succeeds at any shift up to its best margin. Arms close as under the rule as it is.
+    """
+    margins = [_margins_by_look(run, *own.under(0)) for own in run.outcome.arms]
+    for arm in range(1, len(margins) if run.rule.in_sequence else 0):
+        margins[arm] = np.minimum(margins[arm], np.maximum.accumulate(margins[arm - 1], axis=1))
+    first = np.searchsorted(-shifts, -run.combined(np.max(margins, axis=2)))
     counts = np.bincount(group * (len(shifts) + 1) + first, minlength=GROUPS * (len(shifts) + 1))
     by_shift = np.cumsum(counts.reshape(GROUPS, -1), axis=1)[:, :-1]
     return np.hstack([count_as_stated(run, group), by_shift]).astype(np.int32)

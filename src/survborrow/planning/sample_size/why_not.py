@@ -136,8 +136,8 @@ def _by_threshold(finding: Finding) -> str:
 def _limit_is_above_bound(finding: Finding) -> bool:
     """At the margin, history's pull fades with size, and the error falls only towards 1 − threshold."""
     null, hypothesis = finding.calibrator.null[1], finding.calibrator.simulator.problem.hypothesis
-    at_margin = isinstance(null, PointScenario) and math.isclose(null.effect, hypothesis.margin, abs_tol=1e-9)
-    return at_margin and 1 - hypothesis.threshold >= finding.calibrator.bound - 1e-12
+    at_margin = isinstance(null, PointScenario) and np.isclose(null.effects, hypothesis.margin, 1e-9, 1e-9).any()
+    return bool(at_margin) and 1 - hypothesis.threshold >= finding.calibrator.bound - 1e-12
 
 
 def _error_not_held(finding: Finding, first: Estimate) -> str:
@@ -178,6 +178,7 @@ def refuse_a_criterion_out_of_reach(
         or not isinstance(scenario, PointScenario)
         or scenario.effect_over_time
         or scenario.hazard_multiplier != 1
+        or math.isnan(scenario.effect)  # the arms differ
     ):
         return
     for own, condition in zip(hypothesis.criteria, hypothesis.conditions[1:], strict=True):

@@ -64,7 +64,9 @@ def survival(record: Document, canvas: Canvas) -> None:
             if curves is None:
                 continue
             for curve in (c for c in curves.kaplan_meier if (c.data_set, c.stratum) == (whose, stratum)):
-                look: dict[str, Any] = series(index) | {"linewidth": 0.7 if curve.arm == "treated" else 1.6}
+                look: dict[str, Any] = series(index) | {
+                    "linewidth": 1.6 if curve.arm in ("control", "blinded") else 0.7
+                }
                 label = f"{'new trial' if curves is new else 'history'} {curve.arm}{suffix}"
                 entries[label] = ax.step(curves.times[: len(curve.survival)], curve.survival, where="post", **look)[0]
         title = own.title + (f", stratum {stratum}" if stratum != "all" else "")

@@ -25,7 +25,8 @@ _ARMS = {"control": "controls", "treated": "the treated"}
 
 
 def applied_stage(record: FitRecord) -> Stage:
-    return record.stage or Stage.single(Recorded(record).hypothesis)
+    settings = Recorded(record)
+    return record.stage or Stage.single(settings.hypothesis, settings.comparison_threshold)
 
 
 def stage_sentence(stage: Stage) -> str:
@@ -136,7 +137,7 @@ def _is_close(fit: PriorFit, stage: Stage) -> bool:
 
 def _estimate(fit: PriorFit, settings: Recorded) -> str:
     if not settings.hypothesis.is_at_a_landmark:
-        own = fit.hazard_ratios["treatment"]
+        own = fit.hazard_ratios[fit.effect]
         return (
             f"the hazard ratio is {number(own.median)} (95% credible interval {number(own.lower)} to "
             f"{number(own.upper)})"
@@ -234,12 +235,20 @@ def _verdicts(record: FitRecord, stage: Stage, settings: Recorded) -> list[str]:
         by_decision.setdefault(fit.decision or stage.decide(fit.probability), []).append(name)
     if len(record.fits) == 1 or not by_decision:
         return []
-    bounds = [f"at least {threshold(stage.efficacy)} for success"] if stage.efficacy is not None else []
-    if stage.futility is not None:
-        bounds.append(f"at least {threshold(stage.futility)} for the trial to go on")
-    rule = f"The probability that {claim(settings)} must be {joined(bounds)}."
     verdicts = "; ".join(f"{OUTCOMES[decision]} under {quoted(names)}" for decision, names in by_decision.items())
     opening = "The verdict" if settings.has_current else "From history alone, the verdict"
+    return [
+        *rule_sentences(stage, settings),
+        f"{opening} {'depends on the prior:' if len(by_decision) > 1 else 'is'} {verdicts}.",
+    ]
+
+
+def rule_sentences(stage: Stage, settings: Recorded) -> list[str]:
+    who = "an arm" if settings.arms else "the trial"
+    bounds = [f"at least {threshold(stage.efficacy)} for success"] if stage.efficacy is not None else []
+    if stage.futility is not None:
+        bounds.append(f"at least {threshold(stage.futility)} for {who} to go on")
+    rule = f"The probability that {claim(settings)} must be {joined(bounds)}."
     look = settings.design.looks[stage.look - 1] if settings.design and stage.look else None
     others = (
         futility_conditions(look.but(futility=None), settings.hypothesis) if look and not stage.skipped_below else []
@@ -247,9 +256,23 @@ def _verdicts(record: FitRecord, stage: Stage, settings: Recorded) -> list[str]:
     return [
         *([rule] if bounds else []),
         *(criteria(settings) if stage.efficacy else []),
-        *([f"The trial stops for futility if {' or '.join(others)}."] if others else []),
-        f"{opening} {'depends on the prior:' if len(by_decision) > 1 else 'is'} {verdicts}.",
+        *([f"{who.capitalize()} stops for futility if {' or '.join(others)}."] if others else []),
     ]
+
+
+def caveats(record: FitRecord) -> list[str]:
+    """What a table of one comparison's figures does not say."""
+    settings, stage = Recorded(record), applied_stage(record)
+    sentences = _too_early(record, settings)
+    for name, fit in record.fits.items():
+        if fit.differences and not settings.has_current:
+            sentences.append(prediction_sentences(name, fit, settings))
+        elif _is_close(fit, stage) and not (fit.closed_earlier or fit.waits_for):
+            error = f"{fit.probability_error:.2g}"
+            sentences.append(f"Under “{name}”, a Monte Carlo error of up to {error} could change the verdict.")
+        if cured := _cured(fit, settings).strip():
+            sentences.append(f"Under “{name}”, i{cured[1:]}" if len(record.fits) > 1 else cured)
+    return sentences
 
 
 def result_sentences(record: FitRecord) -> list[str]:
@@ -319,9 +342,9 @@ def risk_sentences(record: FitRecord) -> list[str]:
         return [f"If the benchmark is wrong for these subjects, so is the {effect}.", *_nearest_bias(record)]
     if not (settings.has_current and settings.informing):
         return []
-    stated = next((fit.decision for name, fit in record.fits.items() if name not in settings.informing), None)
+    stated = next((fit.own_decision for name, fit in record.fits.items() if name not in settings.informing), None)
     alone = {name: stated or record.fits[name].decision_alone for name in settings.informing}
-    changed = [name for name, own in alone.items() if own and own != record.fits[name].decision]
+    changed = [name for name, own in alone.items() if own and own != record.fits[name].own_decision]
     stage, cox = applied_stage(record), record.classical.p_value if record.classical else None
     same_question = not (_has_more(stage) or settings.hypothesis.is_at_a_landmark)
     differs = cox is not None and same_question and stage.decide(1 - cox) not in alone.values()
@@ -333,7 +356,9 @@ def risk_sentences(record: FitRecord) -> list[str]:
     if changed:
         verdict = OUTCOMES[alone[changed[0]] or ""]
         sentences = [f"Under {quoted(changed)} the verdict rests on what is borrowed: without it, it is {verdict}."]
+    stands_alone = not any(fit.closed_earlier or fit.waits_for for fit in record.fits.values())
+    sentences = sentences * stands_alone
     if settings.model.shared_baseline and settings.uses_history:
         unlike = f"If history's subjects are unlike the new trial's, the {effect} is biased."
-        return [*sentences, unlike, *_nearest_bias(record)]
+        return [*sentences, unlike, *_nearest_bias(record) * stands_alone]
     return [*sentences, f"If the effect in the new trial is not what the prior expects, the {effect} is biased."]

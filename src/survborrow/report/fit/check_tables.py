@@ -45,12 +45,12 @@ def curves(record: FitRecord) -> list[Table]:
 
 def interval_choices(fit: PriorFit) -> list[tuple[OtherIntervals, bool]]:
     """From the fewest to the most, each with whether it is the fit's own."""
-    if not (fit.other_intervals and fit.decision):
+    if not (fit.other_intervals and fit.own_decision):
         return []
     own = OtherIntervals(
         intervals={stratum: len(points) + 1 for stratum, points in fit.change_points.items()},
         probability=fit.probability if fit.firth_probability is None else fit.firth_probability,
-        decision=fit.decision,
+        decision=fit.own_decision,
     )
     choices = [(own, True), *((other, False) for other in fit.other_intervals)]
     return sorted(choices, key=lambda choice: sum(choice[0].intervals.values()))

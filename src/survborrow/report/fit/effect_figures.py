@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from survborrow.analysis.records import FitRecord, PriorFit
+from survborrow.analysis.records import ArmAlone, FitRecord, Observed, PriorFit
 from survborrow.report import estimand_words
 from survborrow.report.fit.difference_words import with_an_effect
 from survborrow.report.fit.effect_tables import as_a_ratio
@@ -64,7 +64,7 @@ def _estimate(fit: PriorFit, settings: Recorded) -> tuple[Any, str]:
         own = fit.estimands[settings.hypothesis.estimand]
         low, middle, high = estimand_words.as_shown(np.array([own.lower, own.median, own.upper], float), settings)
         return (low, middle, high), with_interval(middle, low, high)
-    effect = fit.parameters["treatment"]
+    effect = fit.parameters[fit.effect]
     low, middle, high = np.exp(np.clip([effect.lower or 0, effect.median or 0, effect.upper or 0], -7, 7))
     label = f"{middle:.2f} ({low:.2f} to {high:.2f})" if high / low < 1000 else "too wide to show"
     return (low, middle, high), "off the scale" if max(abs(effect.lower or 0), abs(effect.upper or 0)) > 5 else label
@@ -75,30 +75,36 @@ def _bar(ax: Axes, row: float, low: float, middle: float, high: float, index: in
     return ax.plot(middle, row, "so"[index % 2], markersize=6 - index % 2, color=series(index)["color"])[0]
 
 
+def _forest_rows(record: FitRecord) -> list[tuple[str, PriorFit | Observed]]:
+    rows, estimand = list[tuple[str, PriorFit | Observed]](), Recorded(record).hypothesis.estimand
+    arms: list[ArmAlone | FitRecord] = [*record.by_arm] or [record]
+    for place, alone in enumerate(arms):
+        arm = f"{alone.arm}: " if isinstance(alone, ArmAlone) else ""
+        rows += [(arm + name, (fit.comparisons or [fit])[place]) for name, fit in with_an_effect(record).items()]
+        if observed := alone.kaplan_meier_estimands.get(estimand):
+            rows.append((f"{arm}(Kaplan-Meier)", observed))
+    return rows
+
+
 def forest(record: FitRecord, canvas: Canvas) -> None:
-    settings, fits = Recorded(record), with_an_effect(record)
-    labels, observed = (
-        [text(name, 28) for name in fits],
-        record.kaplan_meier_estimands.get(settings.hypothesis.estimand),
-    )
-    (ax,), ends = canvas.panels(1, 0.6 + 0.38 * (len(fits) + bool(observed))), [_margin(settings)]
-    for row, fit in enumerate(fits.values()):
-        if fit.firth_probability is not None:
+    settings, rows = Recorded(record), _forest_rows(record)
+    (ax,), ends = canvas.panels(1, 0.6 + min(0.38 * len(rows), 9)), [_margin(settings)]
+    for row, (_, own) in enumerate(rows):
+        if isinstance(own, Observed):
+            low, middle, high = estimand_words.as_shown(np.array(own.with_its_interval), settings)
+            label = with_interval(middle, low, high)
+        elif own.firth_probability is None:
+            (low, middle, high), label = _estimate(own, settings)
+        else:
             ax.annotate("no estimate", (1.02, row), **_BESIDE)
             continue
-        (low, middle, high), label = _estimate(fit, settings)
-        _bar(ax, row, low, middle, high)
+        _bar(ax, row, low, middle, high, isinstance(own, Observed))
         ax.annotate(label, (1.02, row), **_BESIDE)
         ends += [low, high]
-    if observed:
-        low, middle, high = estimand_words.as_shown(np.array(observed.with_its_interval), settings)
-        _bar(ax, len(labels), low, middle, high, 1)
-        ax.annotate(with_interval(middle, low, high), (1.02, len(labels)), **_BESIDE)
-        labels.append("(Kaplan-Meier)")
     ax.axvline(_margin(settings), **GUIDE)
     _effect_axis(ax, ends, settings, ", with 95% interval")
-    ax.set_yticks(range(len(labels)), labels, parse_math=False)
-    ax.set(ylim=(len(labels) - 0.5, -0.5), ylabel="Prior")
+    ax.set_yticks(range(len(rows)), [text(label, 28) for label, _ in rows], parse_math=False)
+    ax.set(ylim=(len(rows) - 0.5, -0.5), ylabel="Arm and prior" if settings.arms else "Prior")
 
 
 def periods(record: FitRecord, canvas: Canvas) -> None:
@@ -137,7 +143,7 @@ def subgroups(record: FitRecord, canvas: Canvas) -> None:
             ends += [low, high]
         if row and level.column != fit.subgroups[row - 1].column:
             ax.axhline(row - 0.5, color="#BBBBBB", linewidth=0.6)
-    if (overall := fit.hazard_ratios.get("treatment")) and overall.median and fit.firth_probability is None:
+    if (overall := fit.hazard_ratios.get(fit.effect)) and overall.median and fit.firth_probability is None:
         entries["all subjects"] = ax.axvline(overall.median, **series(2), linewidth=0.9)
         ends.append(overall.median)
     entries["no effect"] = ax.axvline(1, **GUIDE)

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from survborrow.analysis.curves import FITTED_STEP
 from survborrow.analysis.records import Curve, FitRecord, PriorFit, Scan, Stage
 from survborrow.base.records import Document
+from survborrow.base.text import printable
 from survborrow.report.fit.answer import applied_stage
 from survborrow.report.fit.check_tables import interval_choices
 from survborrow.report.fit.tipping_words import a0_ratio, tipping_curves
@@ -15,7 +16,9 @@ from survborrow.report.recorded import Recorded
 from survborrow.report.render.style import GUIDE, MOST_PANELS, Canvas, grouped, ratio_axis, series, text
 from survborrow.report.words import is_eventless, threshold
 
-_ARMS = ("control", "treated")
+
+def _look(arm: str, record: FitRecord) -> dict[str, Any]:
+    return series(["control", *(Recorded(record).arms or ["treated"])].index(arm))
 
 
 def shown_prior(record: FitRecord) -> str:
@@ -27,13 +30,14 @@ def time_label(record: Document) -> str:
     return f"Time ({record.time_unit})" if record.time_unit else "Time"
 
 
-def _numbers_at_risk(ax: Axes, ticks: list[float], curves: list[Curve]) -> None:
+def _numbers_at_risk(ax: Axes, record: FitRecord, curves: list[Curve]) -> None:
     place: dict[str, Any] = {"textcoords": "offset points", "va": "top", "fontsize": 8, "annotation_clip": False}
     ax.annotate("At risk", (0, 0), (-12, -28), xycoords="axes fraction", ha="right", **place)
     for row, curve in enumerate(curves):
-        colour, drop = series(_ARMS.index(curve.arm))["color"], -39 - 11 * row
-        ax.annotate(curve.arm, (0, 0), (-12, drop), xycoords="axes fraction", ha="right", color=colour, **place)
-        for tick, count in zip(ticks, curve.at_risk or [], strict=True):
+        colour, drop = _look(curve.arm, record)["color"], -39 - 11 * row
+        label = printable(curve.arm if len(curve.arm) <= 22 else f"{curve.arm[:10]}…{curve.arm[-11:]}")
+        ax.annotate(label, (0, 0), (-12, drop), xycoords="axes fraction", ha="right", color=colour, **place)
+        for tick, count in zip(record.survival.ticks, curve.at_risk or [], strict=True):
             ax.annotate(f"{count:,}", (tick, 0), (0, drop), xycoords=("data", "axes fraction"), ha="center", **place)
 
 
@@ -47,9 +51,10 @@ def survival(record: FitRecord, canvas: Canvas) -> None:
     if len(places) > MOST_PANELS:  # so that history is among those shown
         strata = Recorded(record).strata
         places.sort(key=lambda place: strata.index(place[1]))
-    for ax, place in canvas.panel_for_each(places, 3.0, gridspec_kw={"hspace": 0.08}):
+    height = 3.0 + 0.4 * max(len(Recorded(record).arms) - 1, 0)
+    for ax, place in canvas.panel_for_each(places, height, gridspec_kw={"hspace": 0.08}):
         for curve in fitted.get(place, []):
-            look = series(_ARMS.index(curve.arm))
+            look = _look(curve.arm, record)
             band = ax.fill_between(
                 times[::FITTED_STEP], curve.lower or [], curve.upper or [], color=look["color"], alpha=0.15, lw=0
             )
@@ -58,7 +63,7 @@ def survival(record: FitRecord, canvas: Canvas) -> None:
                 ax.plot(times[::FITTED_STEP], curve.survival, linewidth=0.8, **look)[0],
             )
         for curve in observed.get(place, []):
-            look = series(_ARMS.index(curve.arm))
+            look = _look(curve.arm, record)
             steps = ax.step(times[: len(curve.survival)], curve.survival, where="post", **look)
             entries[f"{curve.arm}, Kaplan-Meier"] = steps[0]
         if (benchmark := Recorded(record).hypothesis.benchmark) and place[0] == "current":
@@ -68,7 +73,7 @@ def survival(record: FitRecord, canvas: Canvas) -> None:
         ax.set(title=text(title), xlabel=time_label(record), ylabel="Event-free", ylim=(0, 1.02))
         ax.set(xticks=record.survival.ticks, xlim=(-0.03 * times[-1], times[-1]))
         if place in observed:
-            _numbers_at_risk(ax, record.survival.ticks, observed[place])
+            _numbers_at_risk(ax, record, observed[place])
     canvas.legend(dict(sorted(entries.items())))
 
 
@@ -79,7 +84,8 @@ def _baselines(record: FitRecord, fit: PriorFit) -> list[tuple[str, str, dict[st
     whose = "shared" if model.shared_baseline and not fit.differences else "new trial"
     found = [("benchmark" if settings.hypothesis.benchmark else whose, "hazard[", fit.change_points)]
     if any(name.startswith("treated_hazard[") for name in fit.parameters):
-        found = [(f"{found[0][0]} (controls)", *found[0][1:]), ("treated", "treated_hazard[", fit.change_points)]
+        starts = {arm: f"treated_hazard[{arm}," for arm in settings.arms} or {"treated": "treated_hazard["}
+        found = [(f"{found[0][0]} (controls)", *found[0][1:]), *((*own, fit.change_points) for own in starts.items())]
     points = {name: fit.historical_change_points.get(name, fit.change_points) for name in settings.history}
     if model.historical_baselines == "separate":
         return found + [(name, f"historical_hazard[{name},", own) for name, own in points.items()]

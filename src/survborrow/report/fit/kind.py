@@ -42,24 +42,29 @@ class FitKind(ResultKind[FitRecord]):
         ]
 
     def failed_checks(self) -> str:
+        return joined(self.checks_that_fail())
+
+    def checks_that_fail(self) -> list[str]:
         record = self.record
         fits = record.fits.values()
         failed = {
             "of proportional hazards": any(hazard.p_value < FAILS_BELOW for hazard in record.proportional_hazards),
             "of the fitted curves": any(fit.curve_check and curve_misses(fit.curve_check) for fit in fits),
             "of the number of intervals": any(
-                other.decision != fit.decision for fit in fits for other in fit.other_intervals
+                other.decision != fit.own_decision for fit in fits for other in fit.other_intervals
             ),
             "of the studies' shapes": any(
                 studies.shape and studies.shape.p_value < FAILS_BELOW for studies in differing(record).values()
             ),
         }
-        return joined(check for check, fails in failed.items() if fails)
+        return [check for check, fails in failed.items() if fails]
 
     def results(self) -> list[list]:
-        further = paragraphs(fit_answer.further_results(self.record))
+        return [paragraphs(fit_answer.further_results(self.record)), *self.estimates()]
+
+    def estimates(self) -> list[list]:
         effects = (effect_tables.at_the_landmark, effect_tables.by_period, effect_tables.by_subgroup)
-        return [further, fit_tables.classical(self.record), *(tables(self.record) for tables in effects)]
+        return [fit_tables.classical(self.record), *(tables(self.record) for tables in effects)]
 
     def borrowing(self) -> list:
         return super().borrowing() + difference_words.study_tables(self.record)
@@ -227,9 +232,8 @@ class FitKind(ResultKind[FitRecord]):
             ),
         }
 
-    def frames(self) -> dict[str, pd.DataFrame]:
-        record, by_file = self.record, super().frames() | effect_tables.frames(self.record)
-        by_file["parameters.csv"] = frames.parameter_frame(record).reset_index()
+    def comparison_frames(self) -> dict[str, pd.DataFrame]:
+        record, by_file = self.record, effect_tables.frames(self.record)
         by_file["fits.csv"] = pd.DataFrame(
             {"prior": name, "probability": fit.probability, "success": fit.success, "dic": fit.deviance.dic}
             | fit.model_dump(include={"threshold", "decision", "firth_probability"}, exclude_none=True)
@@ -237,6 +241,11 @@ class FitKind(ResultKind[FitRecord]):
             | (fit.futility.model_dump(exclude_none=True) if fit.futility else {})
             for name, fit in record.fits.items()
         )
+        return by_file
+
+    def frames(self) -> dict[str, pd.DataFrame]:
+        record, by_file = self.record, super().frames() | self.comparison_frames()
+        by_file["parameters.csv"] = frames.parameter_frame(record).reset_index()
         if record._draws:
             draws = pd.concat(record._draws, names=["prior", None])
             by_file[frames.DRAWS_FILE] = draws.reset_index(0, allow_duplicates=True)

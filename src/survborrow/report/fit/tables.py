@@ -61,7 +61,7 @@ def overview(record: FitRecord) -> list[Table]:
         return {effect: own, "95% interval": f"{low} to {high}"}
 
     def row(name: str, fit: PriorFit) -> dict[str, str]:
-        own, firth = fit.hazard_ratios["treatment"] if is_ratio else fit.estimands[estimand], fit.firth_probability
+        own, firth = fit.hazard_ratios[fit.effect] if is_ratio else fit.estimands[estimand], fit.firth_probability
         shown = estimate(own.lower, own.median, own.upper)
         return {
             "Prior": name,
@@ -92,11 +92,13 @@ def overview(record: FitRecord) -> list[Table]:
     if is_ratio and classical and (cox := classical.hazard_ratio):
         rows.append({"Prior": "(Cox)", **estimate(cox.lower, cox.estimate, cox.upper)})
         notes.append("Cox's is of the new trial alone, with a confidence interval.")
-    if classical and classical.log_rank_p_value is not None:
+    if settings.arms[1:]:
+        notes.append("The intervals make no allowance for the number of arms.")
+    if classical and classical.log_rank_p_value is not None and not settings.arms:
         p_value = probability(classical.log_rank_p_value, 0.05)
         of_one = ", for a hazard ratio of 1," if settings.hypothesis.margin else ""
         notes.append(f"On the new trial alone, the log-rank test's two-sided p-value{of_one} is {p_value}.")
-    if classical and classical.p_value is not None and settings.hypothesis.margin:
+    if classical and classical.p_value is not None and settings.hypothesis.margin and not settings.arms:
         notes.append(f"Against the margin, Cox's one-sided p-value is {probability(classical.p_value, 0.025)}.")
     cells = [[row.get(header, DASH) for header in rows[0]] for row in rows]
     return table("Treatment effect", cells, 1, {h: itemgetter(i) for i, h in enumerate(rows[0])}, " ".join(notes))
@@ -115,6 +117,7 @@ def classical(record: FitRecord) -> list[Table]:
         "Neither is of the estimand that decides.": settings.hypothesis.is_at_a_landmark,
         "These data give Cox's model no finite estimate.": not ratio,
         "The p-values make no allowance for interim looks.": settings.design and settings.design.looks,
+        "Each row is of that arm and the control alone, with no allowance for the other arms.": settings.arms[1:],
     }
     return table(
         "The new trial alone, by the log-rank test and Cox's model",
@@ -160,7 +163,7 @@ def _parameter_note(name: str, fit: PriorFit, settings: Recorded) -> str:
     ]
     if settings.covariates:
         notes.append("Hazards are a control's, at covariates of zero.")
-    if any(name.startswith("treatment[") for name in fit.parameters):
+    if fit.effect not in fit.parameters:
         notes.append("The treatment's log hazard ratios are numbered by period.")
     if fit.differences:
         whose = "the new trial's" if settings.has_current else "those of a study yet to come"
@@ -194,7 +197,8 @@ def parameters(record: FitRecord) -> list[Table]:
     for name, fit in record.fits.items():
         rows = fit.parameters | _ratios(fit)
         cured = {own: value for own, value in fit.estimands.items() if own.startswith("cured[")}
-        uninformed = () if name in with_an_effect(record) else ("treatment", "hazard_ratio[treatment]")
+        effects = [] if name in with_an_effect(record) else [own.effect for own in fit.comparisons or [fit]]
+        uninformed = [*effects, *(f"hazard_ratio[{effect}]" for effect in effects)]
         tables += table(
             f"Posterior under prior {name}",
             [(own, _shown(own, value, fit)) for own, value in (rows | cured).items() if own not in uninformed],

@@ -1,14 +1,16 @@
 """A forecast in sentences and tables."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
-from survborrow.base.text import counted
+from survborrow.base.text import counted, joined
 from survborrow.planning.records import LookForecast, PredictionRecord, PredictionRow
-from survborrow.report import estimand_words
+from survborrow.report import arm_words, estimand_words
+from survborrow.report.by_arm import merged
 from survborrow.report.fit.answer import futility_sentences, predictive, stage_sentence
 from survborrow.report.power.decisions import BOUNDARIES
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.document import Table, table
+from survborrow.report.render.document import Block, Table, table
 from survborrow.report.rule_words import criteria
 from survborrow.report.words import DASH, count, fixed, number, percent, probability, with_error
 
@@ -58,6 +60,21 @@ def _end(row: PredictionRow, settings: Recorded) -> str:
     return f"{_target_time(row, settings)}; {final}" if _awaits_target(row) and not settings.fixed_duration else final
 
 
+def _of_the_arms(row: PredictionRow, when: str) -> str:
+    def fate(own: PredictionRow) -> str:
+        if own.decision in ("success", "futility"):
+            return f"“{own.arm}” {'was stopped earlier' if own.closed_earlier else 'stops now'} for {own.decision}"
+        return f"“{own.arm}” has a chance of success of {percent(own.success_probability)}"
+
+    each = joined(map(fate, row.comparisons))
+    if row.decision in ("success", "futility"):
+        return f"{each}. So the trial ends."
+    return (
+        f"{each}. The chance that at least one arm succeeds is {percent(row.success_probability)}, and that all do "
+        f"{percent(row.all_probability)}. {'If the trial runs to its end, t' if row.looks[1:] else 'T'}{when[1:]}."
+    )
+
+
 def _forecast(row: PredictionRow, settings: Recorded) -> str:
     of_target = f" of {row.events:,}" if row.events and _awaits_target(row) and not settings.fixed_duration else ""
     so_far = f"{row.observed_events:,}{of_target} events" if of_target else counted(row.observed_events, "event")
@@ -65,6 +82,8 @@ def _forecast(row: PredictionRow, settings: Recorded) -> str:
     if settings.blinded:
         return f"{opening}, {'and if no look stops the trial, ' if row.looks[1:] else ''}{when}."
     opening += f", and with {settings.priors[row.prior].mention(row.prior)}"
+    if row.comparisons:
+        return f"{opening}, {_of_the_arms(row, when)}"
     chance, final = percent(row.success_probability), percent(row.final_success_probability)
     if row.decision in ("success", "futility"):
         return (
@@ -83,7 +102,7 @@ def forecast_answer(record: PredictionRecord) -> list[str]:
     settings, sentences = Recorded(record), []
     for row in record.rows:
         sentences += ([stage_sentence(row.stage)] if row.stage else []) + [_forecast(row, settings)]
-        if row.stage and len(record.rows) == 1:
+        if row.stage and len(record.rows) == 1 and not row.comparisons:
             sentences += futility_sentences(row.futility, row.stage, settings.hypothesis)
         if row.consider_probability and len(record.rows) == 1:
             sentences.append(
@@ -92,7 +111,9 @@ def forecast_answer(record: PredictionRecord) -> list[str]:
         looks = [_analysis(look, settings) for look in row.looks[:-1] if settings.blinded]
         sentences += [f"{look[0].upper()}{look[1:]}." for look in looks]
     sentences += [] if settings.blinded else estimand_words.decided_on(settings) + criteria(settings)
-    sentences += estimand_words.short_of_the_landmark((row.short_of_landmark_share for row in record.rows), "forecasts")
+    rows = [own for row in record.rows for own in row.comparisons or [row]]
+    sentences += estimand_words.short_of_the_landmark((row.short_of_landmark_share for row in rows), "forecasts")
+    sentences += arm_words.comparisons(settings)
     if settings.dropout_as_observed:
         sentences.append("The design states no dropout, so subjects are taken to leave at the rate seen so far.")
     return list(dict.fromkeys(sentences)) + ([_BLINDED] if settings.blinded else [])
@@ -133,6 +154,15 @@ def _analyses_to_come(record: PredictionRecord, settings: Recorded) -> list[Tabl
     )
 
 
+def tables_by_arm(record: PredictionRecord) -> list[Block]:
+    def of_an_arm(place: int) -> list[Table]:
+        own = record.model_copy(update={"rows": [row.comparisons[place] for row in record.rows]})
+        first, *others = forecast_tables(own)
+        return [replace(first, title="Prediction, by arm"), *others]
+
+    return merged({arm: of_an_arm(place) for place, arm in enumerate(Recorded(record).arms)})
+
+
 def forecast_tables(record: PredictionRecord) -> list[Table]:
     def now(row: PredictionRow) -> str:
         bounds = (row.stage.efficacy, row.stage.futility) if row.stage else ()
@@ -140,7 +170,7 @@ def forecast_tables(record: PredictionRecord) -> list[Table]:
 
     settings = Recorded(record)
     looks = any(row.final_success_probability is not None for row in record.rows)
-    targeted = not settings.fixed_duration and any(map(_awaits_target, record.rows))
+    targeted = not (settings.fixed_duration or record.rows[0].arm) and any(map(_awaits_target, record.rows))
 
     def if_awaited(row: PredictionRow, text: str) -> str:
         return text if targeted and _awaits_target(row) else DASH
@@ -158,7 +188,10 @@ def forecast_tables(record: PredictionRecord) -> list[Table]:
             "Probability now": now,
             "Predictive, by the rule": lambda r: predictive(r.futility, r.stage) if r.stage else DASH,
             "Decision": lambda r: r.decision or DASH,
-            "Chance of success": lambda r: with_error(r.success_probability, r.mcse),
+            "That any succeeds" if record.rows[0].comparisons else "Chance of success": lambda r: with_error(
+                r.success_probability, r.mcse
+            ),
+            "That all do": lambda r: fixed(r.all_probability),
             "Of consider": lambda r: fixed(r.consider_probability),
             "Final alone": lambda r: fixed(r.final_success_probability),
             "Target time": lambda r: if_awaited(r, _time(r.target_time)),

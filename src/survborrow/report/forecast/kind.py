@@ -4,7 +4,7 @@ import pandas as pd
 
 from survborrow.planning.records import PredictionRecord
 from survborrow.report import frames
-from survborrow.report.forecast.answer import forecast_answer, forecast_tables
+from survborrow.report.forecast.answer import forecast_answer, forecast_tables, tables_by_arm
 from survborrow.report.kind import FigureKind, ResultKind
 from survborrow.report.power.kind import timeline_figure
 from survborrow.report.render.document import Block, led
@@ -12,14 +12,19 @@ from survborrow.report.render.document import Block, led
 
 class ForecastKind(ResultKind[PredictionRecord]):
     title = "Forecast for a trial under way"
-    csv_files = ("data_summary.csv", "prediction.csv", "looks.csv", "timeline.csv", "balance.csv")
+    csv_files = ("data_summary.csv", "prediction.csv", "looks.csv", "timeline.csv", "balance.csv", "arms.csv")
     weighs_borrowing = False
 
     def findings(self) -> list[Block]:
-        return [*led("Result.", forecast_answer(self.record)), *forecast_tables(self.record)[:1]]
+        return [*led("Result.", forecast_answer(self.record)), *self._tables[: 1 + bool(self.settings.arms)]]
+
+    @property
+    def _tables(self) -> list[Block]:
+        whole = forecast_tables(self.record)
+        return [*whole[:1], *tables_by_arm(self.record)] if self.settings.arms else [*whole]
 
     def results(self) -> list[list]:
-        return [forecast_tables(self.record)[1:]]
+        return [self._tables[1 + bool(self.settings.arms) :]]
 
     def figures(self) -> dict[str, FigureKind]:
         from survborrow.report.power.figures import duration
@@ -33,6 +38,7 @@ class ForecastKind(ResultKind[PredictionRecord]):
     def frames(self) -> dict[str, pd.DataFrame]:
         return super().frames() | {
             "prediction.csv": frames.rows_frame(self.record.rows),
+            "arms.csv": frames.comparisons_frame(self.record.rows),
             "looks.csv": frames.looks_frame(self.record.rows),
             "timeline.csv": frames.timeline_frame(self.record.timelines),
         }

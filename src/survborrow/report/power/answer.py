@@ -7,6 +7,7 @@ from survborrow.base.text import counted, joined, stated
 from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow
 from survborrow.report import estimand_words
+from survborrow.report.power import arms
 from survborrow.report.power.decisions import wrong_benchmark
 from survborrow.report.power.scenario_words import baseline_is_historys, effect_varies, rate_name, under
 from survborrow.report.recorded import Recorded
@@ -22,9 +23,10 @@ def worst_on_the_grid(record: DesignRecord, settings: Recorded) -> list[str]:
     if len(drifts) < 2 or not record.worst_type_one_error:
         return []
     row = max(record.worst_type_one_error, key=lambda row: row.reject_rate)
+    error = "error of the family" if settings.arms else TYPE_ONE
     return [
         f"With the baseline hazard of “{settings.grid_scenario}” multiplied by {stated(min(drifts))} to "
-        f"{stated(max(drifts))}, the worst type I error on the grid is {percent(row.reject_rate, 2)}: with prior "
+        f"{stated(max(drifts))}, the worst {error} on the grid is {percent(row.reject_rate, 2)}: with prior "
         f"“{row.prior}” and {settings.sized(row)}, at a true hazard ratio of {row.hazard_ratio:.4g} and a multiplier "
         f"of {stated(row.hazard_multiplier)}. Drift beyond the grid may be worse."
     ]
@@ -60,6 +62,7 @@ def _one_design(rows: list[PowerRow], settings: Recorded) -> str:
     for row in sorted(rows, key=lambda row: row.null_share):
         rates.setdefault(rate_name(row, settings), []).append(f"{_rate(row, settings)} {under(row.scenario, settings)}")
     clauses, prior = "; ".join(f"the {name} is {joined(own)}" for name, own in rates.items()), rows[0].prior
+    clauses = arms.one_design(rows, settings) if settings.arms else clauses
     return f"With {_design(rows, settings)} and {settings.priors[prior].mention(prior)}, {clauses}." + "".join(
         f" Under “{row.scenario}”, {percent(row.correct_given_success)} of successes are correct decisions."
         for row in rows
@@ -81,9 +84,11 @@ def estimand_sentences(rows: list[PowerRow], settings: Recorded) -> list[str]:
     """What is decided on, its true value in each scenario, and how often it cannot be known."""
     if not (opening := estimand_words.decided_on(settings)):
         return []
-    truths = {row.scenario: row.true_estimand for row in rows if row.scenario in settings.scenarios}
+    rows = [own for row in rows for own in row.comparisons or [row]]
+    truths = {(row.scenario, row.arm): row.true_estimand for row in rows if row.scenario in settings.scenarios}
     values = joined(
-        f"{estimand_words.figure(value, settings)} {under(name, settings)}" for name, value in truths.items()
+        f"{estimand_words.figure(value, settings)} {f'for “{arm}” ' if arm else ''}{under(name, settings)}"
+        for (name, arm), value in truths.items()
     )
     return [
         *opening,
@@ -129,6 +134,10 @@ def _span(values: list[float], shown: Callable[[float], str]) -> str:
 def _with_and_without(record: PowerRecord, settings: Recorded, kind: str) -> list[tuple[PowerRow, PowerRow | None]]:
     """Each row of that kind of rate whose prior borrows, and the row of the same trials that does not."""
     rows = [row for row in record.rows if rate_name(row, settings) == kind]
+    if settings.arms and kind == TYPE_ONE:
+        rows = [
+            row.model_copy(update={"reject_rate": row.family_error}) for row in record.rows if arms.has_a_null_arm(row)
+        ]
     plain = {(row.scenario, settings.size_of(row)): row for row in rows if row.prior not in settings.informing}
     return [(row, plain.get((row.scenario, settings.size_of(row)))) for row in rows if row.prior in settings.informing]
 
@@ -157,10 +166,12 @@ def gain_sentences(record: PowerRecord) -> list[str]:
     pairs = _with_and_without(record, settings, POWER)
     if gains := [100 * (row.reject_rate - plain.reject_rate) for row, plain in pairs if plain]:
         verb = "raises" if min(gains) >= 0 else "changes"
-        sentences.append(f"Borrowing {verb} the power by {_span(gains, lambda gain: f'{gain:.1f}')} points.")
+        power = "chance that at least one arm succeeds" if settings.arms else POWER
+        sentences.append(f"Borrowing {verb} the {power} by {_span(gains, lambda gain: f'{gain:.1f}')} points.")
     rows = [row for row, _ in pairs] or [row for row in record.rows if row.prior in settings.informing]
+    rows = [own for row in rows for own in row.comparisons or [row]]
     if subjects := [row.borrowed_subjects for row in rows if row.borrowed_subjects is not None]:
-        where = " where the treatment works" if pairs else ""
+        where = " to each comparison" * bool(settings.arms) + " where the treatment works" * bool(pairs)
         sentences.append(
             f"In precision, borrowing is worth about {_span(subjects, whole)} subjects{where}: "
             f"a trial without it would need that many more for as precise a {estimand_words.in_brief(settings)}."
@@ -188,9 +199,9 @@ def risk_sentences(record: PowerRecord) -> list[str]:
     if pairs := _with_and_without(record, settings, TYPE_ONE):
         row, plain = max(pairs, key=lambda pair: pair[0].reject_rate)
         where = f" (“{row.prior}”, {settings.sized(row)}, “{row.scenario}”)" if len(pairs) > 1 else ""
-        against = f", against {_rate(plain, settings)} without" if plain else ""
-        height = ("up to " if len(pairs) > 1 else "") + _rate(row, settings)
-        sentences = [f"With borrowing, the chance of a false success is {height}{where}{against}."]
+        against = f", against {percent(plain.reject_rate, 2)} without" if plain else ""
+        height = ("up to " if len(pairs) > 1 else "") + percent(row.reject_rate, 2)
+        sentences = [f"With borrowing, the chance of a false success{settings.of_any_arm} is {height}{where}{against}."]
         sentences += _at_the_boundary(record, row, settings)
         if along := [check.curve_error for check in record.interval_checks if check.matters]:
             sentences.append(f"Along history's own curve it is {_span(along, lambda error: percent(error, 2))}.")

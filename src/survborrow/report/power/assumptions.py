@@ -5,6 +5,7 @@ from survborrow.design.design import Design
 from survborrow.design.flow import Constant, Dropout, Exponential, Piecewise, Uniform
 from survborrow.planning.records import DesignRecord
 from survborrow.planning.settings import Search
+from survborrow.report import arm_words
 from survborrow.report.power.scenario_words import baseline_is_historys
 from survborrow.report.recorded import Recorded
 from survborrow.report.words import lasting
@@ -51,6 +52,8 @@ def _dropout(dropout: Dropout | None, unit: str) -> str:
 
 
 def _allocation(design: Design, settings: Recorded) -> str:
+    if design.arms:
+        return arm_words.allocation(design, settings)
     if design.treated_share == 1:
         if settings.hypothesis.benchmark:
             return "All are treated, and compared with the benchmark"
@@ -59,12 +62,11 @@ def _allocation(design: Design, settings: Recorded) -> str:
             "All are treated, and compared with "
             f"{'historical controls' if borrowed else 'the prior on the baseline hazard'}"
         )
+    share = float(f"{design.treated_share:.3g}") if design.allocation else design.treated_share
     scheme = f"in permuted blocks of {design.block_size}{' within strata' if len(settings.strata) > 1 else ''}"
     if design.block_size:
         return f"Subjects are randomised {scheme}, {design.block_treated} of each to treatment"
-    return (
-        f"Subjects are randomised independently, each with a {stated_percent(design.treated_share)} chance of treatment"
-    )
+    return f"Subjects are randomised independently, each with a {stated_percent(share)} chance of treatment"
 
 
 def _final_analysis(design: Design, unit: str, search: Search | None) -> str:

@@ -1,12 +1,14 @@
 """Go, consider or stop; boundaries on the hazard ratio; and the error when a benchmark is wrong."""
 
 import math
+from collections.abc import Sequence
 
 from survborrow.base.text import joined
 from survborrow.planning.records import DesignRecord, PowerRow
 from survborrow.report import rule_words
+from survborrow.report.power.arms import of_each_arm
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.document import Table, table
+from survborrow.report.render.document import Block, table
 from survborrow.report.words import count, fixed, percent
 
 BOUNDARIES = (
@@ -19,7 +21,9 @@ def stop_rate(go: float, consider: float | None) -> float:
     return max(1 - go - (consider or 0.0), 0.0)
 
 
-def decision_table(rows: list[PowerRow], settings: Recorded) -> list[Table]:
+def decision_table(rows: list[PowerRow], settings: Recorded) -> Sequence[Block]:
+    if rows and rows[0].comparisons:
+        return of_each_arm(rows, lambda own: decision_table(own, settings))
     return table(
         "Go, consider or stop",
         [row for row in rows if row.consider_rate is not None],

@@ -225,7 +225,8 @@ def drift(record: DesignRecord, canvas: Canvas) -> None:
     rows = list(filter(Recorded(record).is_on_the_margin, record.sensitivity))
     ax, entries = _sensitivity_lines(record, canvas, rows, "hazard_multiplier")
     ratio_axis(ax, [row.hazard_multiplier for row in rows], _DRIFT)
-    ax.set(ylabel="Type I error at the null boundary" if rows[0].is_null else "Chance of success", ylim=(0, None))
+    error = "Family's error" if Recorded(record).arms else "Type I error"
+    ax.set(ylabel=f"{error} at the null boundary" if rows[0].is_null else "Chance of success", ylim=(0, None))
     canvas.legend(entries | _mark_history(record, ax))
 
 

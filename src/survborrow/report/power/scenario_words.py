@@ -30,6 +30,8 @@ def _range(ends: tuple[float, float]) -> str:
 
 def _effect(scenario: BaseScenario) -> str:
     if isinstance(scenario, PointScenario):
+        if ratios := scenario.hazard_ratios:
+            return f"a hazard ratio of {joined(f'{stated(ratio)} for “{arm}”' for arm, ratio in ratios.items())}"
         if scenario.hazard_ratio or not scenario.effect:
             return f"a hazard ratio of {stated(scenario.hazard_ratio or 1)}"
         return f"a log hazard ratio of {stated(scenario.effect)} (a ratio of about {math.exp(scenario.effect):.3g})"
@@ -103,6 +105,8 @@ def _landmarks(scenario: BaseScenario) -> str:
 
 def describe(scenario: BaseScenario, settings: Recorded) -> str:
     parts = [_effect(scenario)]
+    if settings.arms[1:] and not (getattr(scenario, "hazard_ratios", None) or isinstance(scenario, RecordedDraws)):
+        parts[0] += ", for each arm" if isinstance(scenario, _FROM_HISTORY) else ", the same in every arm"
     if effect := scenario.effect_over_time:
         steps = zip(effect.starts, effect.shares, strict=True)
         shares = joined(f"{stated_percent(share)} from time {stated(start)}" for start, share in steps)
@@ -149,7 +153,7 @@ def breaks_the_model(scenario: BaseScenario, settings: Recorded) -> bool:
 def rate_name(row: PowerRow, settings: Recorded) -> str:
     """A row of no recorded scenario is that of the null boundary, which `size` adds."""
     boundary = PointScenario(log_hr=settings.hypothesis.margin)
-    return meaning(settings.scenarios.get(row.scenario, boundary), settings.hypothesis, row.null_share)
+    return meaning(settings.scenarios.get(row.scenario, boundary).of_arm(row.arm), settings.hypothesis, row.null_share)
 
 
 def effect_varies(name: str, settings: Recorded) -> bool:
@@ -174,7 +178,7 @@ def kinds_of_rate(settings: Recorded) -> list[str]:
         if shared and any(baseline_is_historys(settings.scenarios[name]) for name in given):
             sentences[-1] += ' A scenario with baseline = "uncertain" counts that of its baseline.'
     if drawn:
-        treated = any(row.arm == "treated" and row.data_set != "current" for row in settings.record.data)
+        treated = any(row.arm != "control" and row.data_set != "current" for row in settings.record.data)
         treated |= bool(settings.record.published)
         limit = " That holds for the baseline only: history's hazard ratio stays as observed." if treated else ""
         if any(prior.weighted_by for prior in settings.priors.values()):

@@ -1,16 +1,19 @@
 """The tables of simulated designs and forecasts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from survborrow.base.text import counted, stated
+from survborrow.model.periods import effect_name
 from survborrow.planning.meaning import NEITHER, POWER, TYPE_ONE
 from survborrow.planning.records import DesignRecord, PowerRow, SizeRecord, SizeRow
 from survborrow.report import estimand_words
+from survborrow.report.arm_words import success_of
+from survborrow.report.power.arms import of_each_arm
 from survborrow.report.power.decisions import BOUNDARIES
 from survborrow.report.power.scenario_words import breaks_the_model, rate_name
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.document import Table, table
+from survborrow.report.render.document import Block, Table, table
 from survborrow.report.size.answer import chosen_a0, size_range
 from survborrow.report.words import BORROWED_SUBJECTS, DASH, count, fixed, number, percent, threshold, with_error
 
@@ -29,6 +32,8 @@ def _rates_note(rows: list[PowerRow], settings: Recorded) -> str:
     trials = rows[0].trials
     notes = {
         f"The rate of success in {counted(trials, 'simulated trial')}, ± its Monte Carlo standard error.": True,
+        "A success is that of any arm.": bool(rows[0].comparisons),
+        "The time, events and subjects are the whole trial's, at that arm's last analysis.": bool(rows[0].arm),
         f"A rate of 0 or 1 may be off by up to {min(3 / trials, 1):.1g}.": any(r.reject_rate in (0, 1) for r in rows),
         "Correct if success: the share of successes whose true effect lies in the alternative.": any(
             r.correct_given_success is not None for r in rows
@@ -55,7 +60,7 @@ def _estimation(rows: list[PowerRow], settings: Recorded) -> list[Table]:
             "Prior": lambda i: i[0].prior,
             _size_header(settings): lambda i: count(settings.size_of(i[0])),
             "Mean estimate": lambda i: fixed(
-                i[1].posterior_means["treatment" if is_ratio else settings.hypothesis.estimand]
+                i[1].posterior_means[effect_name(i[0].arm or "", 0, 1) if is_ratio else settings.hypothesis.estimand]
             ),
             "Bias": lambda i: fixed(i[1].bias),
             "RMSE": lambda i: fixed(i[1].rmse),
@@ -67,9 +72,16 @@ def _estimation(rows: list[PowerRow], settings: Recorded) -> list[Table]:
     )
 
 
-def operating_characteristics(title: str, rows: list[PowerRow], settings: Recorded) -> list[Table]:
-    if not rows:
-        return []
+def operating_characteristics(title: str, rows: list[PowerRow], settings: Recorded) -> list[Block]:
+    if not (rows and rows[0].comparisons):
+        return (
+            [*_rates(title, rows, settings), *_stopping(rows, settings), *_estimation(rows, settings)] if rows else []
+        )
+    by_arm = of_each_arm(rows, lambda own: operating_characteristics(f"{title}, by arm", own, settings))
+    return [*_rates(title, rows, settings), *by_arm]
+
+
+def _rates(title: str, rows: list[PowerRow], settings: Recorded) -> list[Table]:
     varying = any(row.looks or row.mean_events != row.events for row in rows)
     rates: dict[str, Callable[[PowerRow], str]] = {
         "Scenario": lambda r: r.scenario,
@@ -85,16 +97,21 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
         "Mean duration": lambda r: number(r.mean_duration),
         "Mean events": lambda r: fixed(r.mean_events, 1) if varying else DASH,
         "Mean enrolled": lambda r: fixed(r.mean_enrolled, 0),
+        "In the arm": lambda r: fixed(r.mean_in_arm, 0),
         "Short": lambda r: percent(r.short_share) if r.short_share else DASH,
         "Slow trials": lambda r: count(r.slow_trials or None),
         "Firth trials": lambda r: count(r.firth_trials or None),
         "Separated": lambda r: count(r.separated_trials or None),
         "Mean a0": lambda r: ", ".join(f"{a0:.3f}" for a0 in r.mean_a0.values()) if r.mean_a0 else DASH,
     }
+    return table(title, rows, 2, rates, _rates_note(rows, settings))
+
+
+def _stopping(rows: list[PowerRow], settings: Recorded) -> list[Table]:
     several = len({(row.scenario, row.prior) for row in rows}) < len(rows)
     by_time = bool(settings.design and (settings.design.looks_have_chance_events or settings.design.ends_by_time))
     looks = [look for row in rows for look in row.looks]
-    stopping = table(
+    return table(
         "Stopping by look",
         [(row, look) for row in rows for look in row.looks],
         2,
@@ -128,10 +145,11 @@ def operating_characteristics(title: str, rows: list[PowerRow], settings: Record
         + (f" {estimand_words.SHORT_OF_THE_LANDMARK}" if any(own.short_of_landmark_share for own in looks) else "")
         + (f" {BOUNDARIES}" if any(own.critical_hazard_ratio or own.futility_hazard_ratio for own in looks) else ""),
     )
-    return table(title, rows, 2, rates, _rates_note(rows, settings)) + stopping + _estimation(rows, settings)
 
 
-def borrowed_subjects(rows: list[PowerRow], settings: Recorded) -> list[Table]:
+def borrowed_subjects(rows: list[PowerRow], settings: Recorded) -> Sequence[Block]:
+    if rows and rows[0].comparisons:
+        return of_each_arm(rows, lambda own: borrowed_subjects(own, settings))
     return table(
         "Subjects borrowed, on average",
         [row for row in rows if row.prior in settings.informing and row.borrowed_subjects is not None],
@@ -143,7 +161,8 @@ def borrowed_subjects(rows: list[PowerRow], settings: Recorded) -> list[Table]:
             "Mean enrolled": lambda r: fixed(r.mean_enrolled, 0),
             "Borrowed ± error": lambda r: f"{fixed(r.borrowed_subjects, 1)} ± {fixed(r.borrowed_subjects_mcse, 1)}",
         },
-        f"{BORROWED_SUBJECTS} It is averaged over simulated trials of its own, each at its last analysis.",
+        f"{BORROWED_SUBJECTS} It is averaged over simulated trials of its own, each at its last analysis."
+        + (" It is for that arm and the control together, with no arm closed." if settings.arms[1:] else ""),
     )
 
 
@@ -157,9 +176,12 @@ def size_overview(record: SizeRecord) -> list[Table]:
         sizes: dict[str, Any] = {"events": first.no_borrowing_events, "subjects": first.no_borrowing_subjects}
         sizes["threshold"] = first.no_borrowing_threshold
         found.append(SizeRow(prior="(no borrowing)", status="found", message="", **sizes))
-    has_own_threshold = any(row.threshold != settings.hypothesis.threshold for row in found)
+    has_own_threshold = any(row.threshold != settings.hypothesis.threshold or settings.arms for row in found)
     drifts = [row.hazard_multiplier for row in record.drift]
 
+    power = POWER if settings.arms and alternative.null_share < 1 else rate_name(alternative, settings)
+    error = TYPE_ONE if rate_name(null, settings) == TYPE_ONE else "success in the null"
+    error = "family's error" if settings.arms and null.null_share else error
     drifted = drifts and (
         f"Drift multiplies the baseline hazard by {min(drifts):g} to {max(drifts):g}, with "
         f"{counted(record.drift[0].trials, 'trial')} at each."
@@ -181,15 +203,15 @@ def size_overview(record: SizeRecord) -> list[Table]:
             "Subjects": lambda r: count(r.subjects),
             _threshold_header(settings): lambda r: threshold(r.threshold if has_own_threshold else None),
             settings.unit.capitalize(): lambda r: number(r.mean_duration),
-            _capitalized(rate_name(alternative, settings)): lambda r: percent(r.power),
-            _capitalized(TYPE_ONE if rate_name(null, settings) == TYPE_ONE else "success in the null"): lambda r: (
-                percent(r.type_one_error, 2)
-            ),
+            _capitalized(power): lambda r: percent(r.power),
+            _capitalized(error): lambda r: percent(r.type_one_error, 2),
             "Worst in range": lambda r: percent(r.worst_error, 2),
             "Worst under drift": worst,
         },
         f"Rates are from {null.trials:,} fresh simulated trials, with standard errors of "
-        f"about {number(100 * alternative.mcse, 1)} and {number(100 * null.mcse, 1)} points. The time is a mean."
+        f"about {number(100 * (first.power_mcse or 0), 1)} and {number(100 * (first.type_one_error_mcse or 0), 1)} "
+        "points. The time is a mean."
+        + (f" The power is the chance that {success_of(settings)}." if settings.arms else "")
         + (f" {drifted}" if drifts else ""),
     )
 
@@ -198,7 +220,7 @@ def _capitalized(name: str) -> str:
     return name[0].upper() + name[1:]
 
 
-def sizes(record: SizeRecord) -> list[Table]:
+def sizes(record: SizeRecord) -> list[Block]:
     settings, found = Recorded(record), [row for row in record.rows if row.status == "found"]
     noun, by_events = settings.noun, settings.noun == "events"
     equal = any(getattr(row, f"{noun}_saved_at_equal_error") is not None for row in found)
@@ -206,7 +228,7 @@ def sizes(record: SizeRecord) -> list[Table]:
         f" At equal error: the {noun} saved against no borrowing with the design's type I error under the search's "
         "null. Borrowing's error may be at its lowest there, so read it beside the saving at the design's worst error."
     )
-    return table(
+    chosen = table(
         "Chosen design",
         found,
         1,
@@ -225,10 +247,12 @@ def sizes(record: SizeRecord) -> list[Table]:
             "At worst error": lambda r: count(r.at_worst_error.saved if r.at_worst_error else None),
         },
         "The range is the Monte Carlo uncertainty of the search." + (at_equal_error if equal else ""),
-    ) + operating_characteristics("The chosen design on fresh trials", record.confirmation, settings)
+    )
+    return [*chosen, *operating_characteristics("The chosen design on fresh trials", record.confirmation, settings)]
 
 
 def drift(record: SizeRecord) -> list[Table]:
+    settings = Recorded(record)
     return table(
         "The chosen design under drift",
         record.drift,
@@ -241,7 +265,12 @@ def drift(record: SizeRecord) -> list[Table]:
             "Power without borrowing": lambda r: fixed(r.power_without_borrowing),
         },
         "Drift multiplies the baseline hazards of the search's null and alternative, in place of their own "
-        "multipliers. Without borrowing, the same trials are analysed alone.",
+        "multipliers. Without borrowing, the same trials are analysed alone."
+        + (
+            f" The error is the family's, and the power is the chance that {success_of(settings)}."
+            if settings.arms
+            else ""
+        ),
     )
 
 
@@ -273,7 +302,8 @@ def sensitivity(record: DesignRecord) -> list[Table]:
         f"The baseline and the effect's time course are those of scenario “{settings.grid_scenario}”. Drift "
         f"multiplies that baseline hazard, in place of the scenario's own multiplier. Each figure is from "
         f"{counted(record.sensitivity[0].trials, 'trial')}, with a standard error of at most "
-        f"{max(row.mcse for row in record.sensitivity):.4f}.",
+        f"{max(row.mcse for row in record.sensitivity):.4f}."
+        + (" Every arm has that hazard ratio, and a success is that of any." if settings.arms else ""),
     ) + table(
         "Worst type I error on that grid",
         record.worst_type_one_error,

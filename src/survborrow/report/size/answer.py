@@ -8,6 +8,7 @@ from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
 from survborrow.planning.sample_size.search import is_rough
 from survborrow.priors.tuning import TUNING_WORDS
+from survborrow.report import arm_words
 from survborrow.report.estimand_words import on_the_margin
 from survborrow.report.power.scenario_words import rate_name, under
 from survborrow.report.recorded import Recorded
@@ -31,7 +32,8 @@ def _thresholds(row: PowerRow, settings: Recorded) -> str:
         return f", and spend a one-sided level of {1 - row.threshold:.10g} by the events that each analysis has"
     early = [f"{threshold(look.efficacy)} at look {look.look}" for look in row.looks[:-1] if look.efficacy]
     levels = f"{', '.join(early)} or {threshold(row.threshold)} at the end" if early else threshold(row.threshold)
-    return f", and declare success if the posterior probability reaches {levels}"
+    whose = "an arm a success if its" if settings.arms else "success if the"
+    return f", and declare {whose} posterior probability reaches {levels}"
 
 
 def looks_in_brief(record: SizeRecord) -> list[str]:
@@ -51,7 +53,8 @@ def looks_in_brief(record: SizeRecord) -> list[str]:
         if own.stops_for_futility and i not in never
     ]
     if futility:
-        sentences.append(f"The trial stops for futility {'; and '.join(futility)}. The error counts on that.")
+        who = "An arm" if settings.arms else "The trial"
+        sentences.append(f"{who} stops for futility {'; and '.join(futility)}. The error counts on that.")
     return sentences
 
 
@@ -105,7 +108,10 @@ def _plan(row: SizeRow, borrowing: str, alternative: PowerRow, settings: Recorde
     if alternative.subjects - alternative.mean_enrolled >= 0.5:
         over_time.append(f"enrolls {alternative.mean_enrolled:,.0f} of those subjects")
     size, noise = f"{counted(row.subjects or 0, 'subject')}", f"{size_range(row, noun)} {noun}"
-    if settings.design and (share := settings.design.treated_share) not in (0.5, 1):
+    if settings.design and settings.arms:
+        unless = ", unless an arm closes" if settings.design.closes_arms else ""
+        size += f" (about {arm_words.subjects_by_arm(settings.design, alternative.subjects)}{unless})"
+    elif settings.design and (share := settings.design.treated_share) not in (0.5, 1):
         treated = round(share * alternative.subjects)
         size += f" (about {treated:,} treated and {alternative.subjects - treated:,} controls)"
     if noun == "events":
@@ -140,7 +146,16 @@ def _chances(row: SizeRow, null: PowerRow, alternative: PowerRow, settings: Reco
         f"({'the type I error, ' if names[1] == TYPE_ONE else ''}{under(null.scenario, settings)}; the one-sided "
         f"bound is {stated_percent(bound)}).",
     ]
-    if alternative.reject_rate < settings.search.power - alternative.mcse:
+    if settings.arms:
+        false = "some arm succeeds falsely" if null.null_share else "some arm succeeds"
+        sentences = [
+            f"the chance that {arm_words.success_of(settings)} is {percent(row.power)} "
+            f"{under(alternative.scenario, settings)}.",
+            f"the chance that {false} is {percent(row.type_one_error, 2)} {under(null.scenario, settings)} (the "
+            f"one-sided bound on the family's error is {stated_percent(bound)}).",
+        ]
+    noise = row.power_mcse or 0.0 if settings.arms else alternative.mcse
+    if alternative.power_of(settings.search.power_of) < settings.search.power - noise:
         sentences[0] += (
             f" That is short of the {stated_percent(settings.search.power)} sought. The search and this check "
             "of it each have simulation noise; more trials narrow both."
@@ -166,8 +181,8 @@ def _other_errors(row: SizeRow, settings: Recorded) -> dict[str, bool]:
     above = (row.boundary_error or 0) - 3 * (row.boundary_error_mcse or 0) > settings.search.type_one_error
     if above or row.boundary_error != row.type_one_error:
         sentences[
-            f"With {on_the_margin(settings)}, the null boundary, the type I error "
-            f"is {percent(row.boundary_error, 2)}{', which is above the bound' if above else ''}."
+            f"With {on_the_margin(settings)}{' in every arm' * bool(settings.arms)}, the null boundary, "
+            f"the type I error is {percent(row.boundary_error, 2)}{', which is above the bound' if above else ''}."
         ] = above
     return sentences
 

@@ -4,10 +4,11 @@ import pandas as pd
 
 from survborrow.planning.records import SizeRecord
 from survborrow.priors.tuning import TUNING_WORDS
-from survborrow.report import frames
+from survborrow.report import arm_words, frames
 from survborrow.report.kind import GAIN, RISK, FigureKind
 from survborrow.report.power import answer as power_answer
 from survborrow.report.power import tables as design_tables
+from survborrow.report.power.arms import rates_table
 from survborrow.report.power.decisions import decision_table, wrong_benchmark
 from survborrow.report.power.drift_words import history_sentences, history_table
 from survborrow.report.power.interval_words import interval_sentences
@@ -27,6 +28,7 @@ class SizeKind(DesignKind[SizeRecord]):
         advice = size_answer.advice(record, row) if row else size_answer.comparison(record)
         design = (
             advice.design
+            + arm_words.comparisons(settings)
             + size_answer.other_choices(record)
             + power_answer.estimand_sentences(record.confirmation, settings)
             + criteria(settings) * bool(record.confirmation)
@@ -39,6 +41,7 @@ class SizeKind(DesignKind[SizeRecord]):
         return [
             *led("What to do." if record.confirmation else "Result.", design),
             *design_tables.size_overview(record),
+            *rates_table(stated, settings),
             *decision_table(stated, settings),
             *led(GAIN, advice.gain),
             *led(RISK, advice.risk + grid + history_sentences(record)),
@@ -56,7 +59,7 @@ class SizeKind(DesignKind[SizeRecord]):
         return [blocks, design_tables.sizes(self.record)]
 
     def borrowing(self) -> list:
-        return design_tables.borrowed_subjects(self.record.confirmation, self.settings) + super().borrowing()
+        return [*design_tables.borrowed_subjects(self.record.confirmation, self.settings), *super().borrowing()]
 
     def why_no_borrowing(self) -> str:
         if self.settings.informing:
@@ -99,5 +102,6 @@ class SizeKind(DesignKind[SizeRecord]):
             "confirmation.csv": frames.rows_frame(self.record.confirmation),
             "drift.csv": frames.rows_frame(self.record.drift),
             "trade.csv": frames.rows_frame(self.record.trade),
+            "arms.csv": frames.comparisons_frame(self.record.confirmation),
             "looks.csv": frames.looks_frame(self.record.confirmation),
         }

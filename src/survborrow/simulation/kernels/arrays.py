@@ -25,12 +25,12 @@ class Protocol(NamedTuple):
     entry_mean: float  # of exponential enrollment; 0 if it is piecewise
     entry_starts: Floats
     entry_rates: Floats  # in shares of all subjects
-    treated_share: float
-    block_size: int  # 0 for coin flips
-    block_treated: int
+    allocation: Floats  # (A + 1,): each arm's share, the control's first
+    block: Floats  # each arm's subjects in a permuted block; all 0 for coin flips
+    in_order: bool  # whether subjects are allocated one by one, as blocks and arms that may close require
     follow_up: float  # the longest that anyone is followed
     uniform_censoring: float  # its duration; 0 for none
-    loss_rates: Floats  # (2,): exponential censoring plus dropout, in each arm
+    loss_rates: Floats  # (2,): exponential censoring plus dropout, among controls and among the treated
     leavers: int
     leavers_duration: float
     leaving_share: float
@@ -41,7 +41,7 @@ class Pool(NamedTuple):
     """What simulated subjects are resampled from."""
 
     cumulative_share: Floats  # (S,)
-    x: Floats  # by stratum: a row of the P − 1 covariates, and then of any that only the truth depends on
+    x: Floats  # by stratum: a row of the P − A covariates, and then of any that only the truth depends on
     ranges: Ints  # (S, 2): the rows that each stratum draws on
 
 
@@ -60,14 +60,14 @@ class HazardOverTime(NamedTuple):
 @arrays
 class Parameters(NamedTuple):
     beta: Floats  # (trials, P)
-    hazard: Floats  # (trials, S, K), at the layout's origin; or (trials, 2S, K), by stratum and arm
+    hazard: Floats  # (trials, S, K), at the layout's origin; or (trials, groups, K), by stratum and arm
 
 
 @arrays
 class Cohort(NamedTuple):
     """A trial in which everyone is followed to an event or a loss."""
 
-    bounds: Ints  # (2S + 1,)
+    bounds: Ints  # (groups + 1,)
     entry: Floats
     time: Floats
     event_date: Floats  # calendar time; infinite for a subject who is lost first
@@ -76,6 +76,19 @@ class Cohort(NamedTuple):
     effect_knots: Floats
     effect_ratios: Floats
     source: Ints  # each subject's row of the pool. Those of a trial under way are counted on from its end
+    closes: Floats  # (A + 1,): the date after which each arm gets no more subjects
+    by_arm: Floats  # (2, A + 1): scratch
+
+
+@arrays
+class Closing(NamedTuple):
+    """Where looks can close arms, trials are run one look at a time, each with what the looks before decided."""
+
+    look: int  # the one to analyse, or EVERY_LOOK
+    dates: Floats  # (trials, A + 1), as `Cohort.closes`; no rows if no arm closes
+
+
+EVERY_LOOK = -1
 
 
 @arrays
@@ -103,6 +116,8 @@ class TrialData(NamedTuple):
     balancing: Balancing
     plain: Tables  # which are tabulated; the same as `tables`, unless those are spread from them
     landmark: Landmark
+    in_front: Ints  # (1,): the treated arm, from 0, that has changed places with the first in the tables
+    start: Floats  # (P,), in the stated order: where the search for a mode begins
 
 
 @arrays
@@ -139,11 +154,12 @@ class Completion(NamedTuple):
     exposure: Floats  # (3, K, R); `endings.py` names the layers of this and the next two
     cells: Floats  # (2, G, K)
     rows: Floats  # (3, R)
-    counts: Floats  # (3, S, K): the events, those of the treated, and the time at risk so far
+    counts: Floats  # (2 + A, S, K): the events, the time at risk, and each treated arm's events so far
     score: Floats  # (P,): so far
     x: Floats  # (P,): scratch
     mode: Floats  # (P,)
     direction: Floats  # (P,): how the coefficients move with the effect
+    by_arm: Floats  # (A + 1,): scratch
     nodes: Floats  # (..., 1 + conditions): the log density of an ending, and each condition's normal score there
     endings: (
         Floats  # (4, ...): each one's mass, the ends of the main condition's score, and the share that meets the rest
@@ -153,7 +169,7 @@ class Completion(NamedTuple):
 
 @arrays
 class Analyses(NamedTuple):
-    """One row for each analysis, that is each look of each trial, and one column for each prior."""
+    """One row for each analysis, that is each comparison at each look of each trial, and one column for each prior."""
 
     status: Ints
     below: Floats  # (analyses, priors, B)
@@ -168,6 +184,7 @@ class Analyses(NamedTuple):
     target_date: Floats  # (trials,) in a forecast, and otherwise empty
     separated: Flags  # whether the propensity model needed its penalty
     extrapolated: Flags  # whether an arm is short of the estimand's landmark
+    compared: Ints  # (analyses, 2): the subjects of the control and of the arm; no rows if they are all there are
 
     @property
     def decisive(self) -> Floats:
@@ -180,7 +197,7 @@ class Estimates(NamedTuple):
     """The last axis of `values` is empty if none are wanted."""
 
     origin: Floats
-    truth: Floats  # each trial's effect
+    truth: Floats  # (trials, A): the effects
     values: Floats  # (analyses, priors, ...): the posterior means of β and of the hazards, and then those below
 
 

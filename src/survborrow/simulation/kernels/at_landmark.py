@@ -9,19 +9,20 @@ from survborrow.inference.kernels.mixture import Priors
 from survborrow.jit.compiler import kernel, step
 from survborrow.jit.kernels.vector_math import fill
 from survborrow.simulation.kernels.arrays import BELOW_TRUTH, VARIANCE, WIDTH, Analyses, Estimates, TrialData
+from survborrow.simulation.kernels.comparisons import own_prior
 
 
 @step
 def _count_subjects(data: TrialData) -> bool:
-    """Make those enrolled the estimand's population. Return whether each arm of them has been seen to the landmark."""
+    """Make those enrolled the estimand's population. Return whether both arms compared are seen to the landmark."""
     subjects, landmark, bounds = data.subjects, data.landmark, data.subjects.bounds[0]
-    by_stratum, total, reached = len(landmark.x) == 0, 0.0, True
+    by_stratum, total, reached, arms = len(landmark.x) == 0, 0.0, True, data.plain.arms + 1
     fill(landmark.weight[: len(data.cuts)], 0.0)
-    for arm in range(2):
+    for arm in range(arms):
         longest, eventless = 0.0, 0
         for s in range(len(data.cuts)):
             enrolled = 0
-            for i in range(bounds[2 * s + arm], bounds[2 * s + arm + 1]):
+            for i in range(bounds[arms * s + arm], bounds[arms * s + arm + 1]):
                 has_entered = subjects.time[i] > 0
                 longest, enrolled = max(longest, subjects.time[i]), enrolled + has_entered
                 eventless += has_entered and subjects.event_time[i] == math.inf
@@ -31,8 +32,9 @@ def _count_subjects(data: TrialData) -> bool:
             if by_stratum:
                 landmark.weight[s] += enrolled
             else:
-                landmark.bounds[s], landmark.bounds[s + 1] = bounds[2 * s], bounds[2 * s + 2]
-        reached &= not eventless or longest >= landmark.last_at_risk * (1 - 1e-9)
+                landmark.bounds[s], landmark.bounds[s + 1] = bounds[arms * s], bounds[arms * (s + 1)]
+        if arm == 0 or arm == data.in_front[0] + 1:
+            reached &= not eventless or longest >= landmark.last_at_risk * (1 - 1e-9)
     for i in range(landmark.bounds[0], landmark.bounds[-1]):
         landmark.weight[i] /= max(total, 1.0)
     return reached
@@ -74,11 +76,12 @@ def answer_at_landmark(
     """Of the conditions' bounds, under every prior. Return whether nothing is left for Python."""
     landmark, share, done = data.landmark, data.share[0], True
     analyses.extrapolated[row] = not _count_subjects(data)
-    for prior in range(len(priors.rule)):
+    for prior in range(analyses.status.shape[1]):
+        own = own_prior(data, priors, prior)
         fill(work.newton.beta, 0.0)
-        status = weigh_parts(data.tables, priors, prior, data.cuts, work, share, data.below, sampling, landmark)[0]
+        status = weigh_parts(data.tables, priors, own, data.cuts, work, share, data.below, sampling, landmark)[0]
         for j in range(analyses.a0.shape[2]):
-            for component in range(priors.bounds[prior], priors.bounds[prior + 1]):
+            for component in range(priors.bounds[own], priors.bounds[own + 1]):
                 analyses.a0[row, prior, j] += share[component] * priors.components.weight[component, j + 1]
         for which in range(len(bounds)):
             analyses.below[row, prior, which] = effect_below(landmark.parts, bounds[which])

@@ -11,7 +11,7 @@ def rebalance(balancing: Balancing, cohort: Cohort, date: float, subjects: Subje
     """Return whether the data separate for any historical set."""
     x, candidates = balancing.model.x, balancing.candidates
     start = end = len(subjects.weight)
-    for group in range(0, len(cohort.bounds) - 1, 2 if balancing.controls_only else 1):
+    for group in range(0, len(cohort.bounds) - 1, len(cohort.closes) if balancing.controls_only else 1):
         for i in range(cohort.bounds[group], cohort.bounds[group + 1]):
             if cohort.entry[i] < date:
                 for j in range(len(x)):

@@ -9,16 +9,16 @@ from survborrow.jit.compiler import kernel, step
 from survborrow.jit.kernels.vector_math import copy, exp, log
 from survborrow.simulation.kernels import streams
 from survborrow.simulation.kernels.arrays import Cohort, Continuation, Enrolled, HazardOverTime, Pool, Protocol
-from survborrow.simulation.kernels.generate import NEVER, cumulative, generate, hazard_row, invert
+from survborrow.simulation.kernels.generate import NEVER, cumulative, generate, hazard_row, invert, loss_rate
 from survborrow.simulation.kernels.streams import stream_seed, uniform
 
 _DRAWS = 4  # for each subject: one for the event, and three for losses
 
 
 @step
-def _loss(protocol: Protocol, time: float, arm: int, seed: np.uint64, place: int) -> float:
+def _loss(protocol: Protocol, time: float, group: int, seed: np.uint64, place: int) -> float:
     """A subject's time of loss, given none so far."""
-    loss = min(time - math.log(uniform(seed, place + 1)) / protocol.loss_rates[arm], protocol.follow_up)
+    loss = min(time - math.log(uniform(seed, place + 1)) / loss_rate(protocol, group), protocol.follow_up)
     if protocol.uniform_censoring:
         loss = min(loss, time + uniform(seed, place + 2) * (protocol.uniform_censoring - time))
     leaving_share = protocol.leaving_share
@@ -58,7 +58,7 @@ def _follow_on(
         entry, happens, event = 0.0, old.event[first + i], max(time[i], so_far) if time[i] < too_late else math.inf
         time[i] = so_far
         if old.followed[first + i]:
-            loss = _loss(protocol, so_far, group % 2, seed, _DRAWS * i)
+            loss = _loss(protocol, so_far, group, seed, _DRAWS * i)
             entry, happens, time[i] = old.elapsed - so_far, event <= loss, min(event, loss)
         cohort.entry[at + i], cohort.event_date[at + i] = entry, entry + time[i] if happens else math.inf
 
@@ -78,12 +78,14 @@ def complete(
 ) -> None:
     """As `generate`, but `protocol` describes only the subjects still to enroll."""
     old, new = so_far.enrolled, so_far.newcomers
+    for arm in range(len(cohort.closes)):
+        new.closes[arm] = cohort.closes[arm] - old.elapsed
     generate(protocol, pool, over_time, beta, hazard, key, new, so_far.newcomers_x, 0)
     for group in range(len(old.bounds)):
         cohort.bounds[group] = old.bounds[group] + new.bounds[group]
     for group in range(len(old.bounds) - 1):
         own = hazard[hazard_row(hazard, cohort, group)]
-        _follow_on(protocol, over_time.starts[group // 2], beta, own, key, group, old, cohort)
+        _follow_on(protocol, over_time.starts[group // len(cohort.closes)], beta, own, key, group, old, cohort)
         shift = old.bounds[group + 1]
         for i in range(old.bounds[group], shift):
             cohort.source[new.bounds[group] + i] = len(pool.x) + i

@@ -15,7 +15,7 @@ from survborrow.inference.kernels.quadrature import FINE
 from survborrow.jit.compiler import kernel, step
 from survborrow.jit.kernels.vector_math import add_scaled, copy, dot, exp, fill, normal_score
 from survborrow.model.kernels.periods import arm_cell, fill_arm, period_of, spread
-from survborrow.model.kernels.tables import Tables
+from survborrow.model.kernels.tables import Tables, arm_of
 from survborrow.simulation.kernels.arrays import Completion, TrialData
 from survborrow.simulation.kernels.streams import uniform
 
@@ -26,7 +26,7 @@ _WIDEST_SD = 3.0  # of a log hazard ratio that the data bound
 # The layers of `Completion.exposure`, of its `cells`, of its `counts` and of its `rows`.
 _SO_FAR, _EXPECTED, _DRAWN = range(3)
 _TILT, _HAZARD = range(2)
-_EVENTS, _TREATED, _AT_RISK = range(3)
+_EVENTS, _AT_RISK, _TREATED = range(3)
 _SLOPE, _SHARE, _FACTOR = range(3)
 
 
@@ -52,7 +52,7 @@ def _hazards(data: TrialData, beta: Floats, seed: np.uint64, work: Workspace, x:
     log_density(tables, work.component, beta, False, work.derivatives)
     fill(x, 0.0)
     for group in range(len(hazard)):
-        all_events, all_time, ratio = 0.01, 1e-300, 0.0
+        all_events, all_time, ratio, (s, arm) = 0.01, 1e-300, 0.0, divmod(group, tables.arms + 1)
         for k in range(hazard.shape[1]):
             cell = arm_cell(tables, periods, group, k)
             shape, rate = as_a_gamma(work.component, cell, work.derivatives.log_exposure[cell])
@@ -65,7 +65,7 @@ def _hazards(data: TrialData, beta: Floats, seed: np.uint64, work: Workspace, x:
                 baseline = (
                     shape / rate * (max(_gamma_over_its_mean(shape, seed, len(beta) + cell), 1e-6) if seed else 1.0)
                 )
-            fill_arm(tables, periods, 0, float(group % 2), period_of(periods, data.cuts[group // 2, k], k), x)
+            fill_arm(tables, periods, 0, arm, period_of(periods, data.cuts[s, k], k), x)
             own = dot(x, beta)
             ratio = own if abs(own) < 2 * _WIDEST_SD else ratio  # and so does a period's ratio that nothing bounds
             hazard[group, k] = baseline * exp(ratio)
@@ -75,7 +75,7 @@ def _hazards(data: TrialData, beta: Floats, seed: np.uint64, work: Workspace, x:
 def _predictors(plain: Tables, beta: Floats, out: Floats) -> None:
     """The covariates' part, in the new trial's rows."""
     fill(out, 0.0)
-    for j in range(1, plain.own):
+    for j in range(plain.arms, plain.own):
         add_scaled(out, beta[j], plain.x[j][plain.bounds[0, 0] :])
 
 
@@ -128,16 +128,17 @@ def linearise(data: TrialData, components: Components, component: int, work: Wor
     _predictors(plain, rest.direction, rest.rows[_SLOPE])
     _predictors(plain, rest.mode, risk)
     for group in range(len(projection.risk)):
-        start, end, arm = plain.bounds[0, group // 2], plain.bounds[0, group // 2 + 1], group % 2
+        s, arm = divmod(group, plain.arms + 1)
+        start, end = plain.bounds[0, s], plain.bounds[0, s + 1]
         time = weighted = slope = 0.0
         for row in range(start, end):
-            if plain.x[0, row] == arm:
+            if arm_of(plain, row) == arm:
                 risk[row - first] = plain.followed[row] * exp(risk[row - first])
                 time, weighted = time + plain.followed[row], weighted + risk[row - first]
                 slope += risk[row - first] * rest.rows[_SLOPE, row - first]
         projection.risk[group], projection.slope[group] = (weighted / time, slope / weighted) if time else (0.0, 0.0)
         for row in range(start, end if time else 0):
-            risk[row - first] /= weighted if plain.x[0, row] == arm else 1.0
+            risk[row - first] /= weighted if arm_of(plain, row) == arm else 1.0
     return sd
 
 
@@ -168,14 +169,14 @@ def add_events(plain: Tables, rest: Completion) -> float:
     for s in range(plain.events.shape[1]):
         copy(plain.events[0, s], rest.counts[_EVENTS, s])
         copy(plain.at_risk[0, s], rest.counts[_AT_RISK, s])
-        if by_arm:
-            copy(plain.treated_events[0, s], rest.counts[_TREATED, s])
+        for treated in range(plain.treated_events.shape[1]):
+            copy(plain.treated_events[0, treated, s], rest.counts[_TREATED + treated, s])
     for group in range(len(projection.risk)):
-        s, arm, time = group // 2, group % 2, 0.0
+        (s, arm), time = divmod(group, plain.arms + 1), 0.0
         for row in range(plain.bounds[0, s], plain.bounds[0, s + 1]):
-            time += plain.followed[row] * (plain.x[0, row] == arm)
+            time += plain.followed[row] * (arm_of(plain, row) == arm)
         for row in range(plain.bounds[0, s], plain.bounds[0, s + 1]):
-            if plain.x[0, row] != arm:
+            if arm_of(plain, row) != arm:
                 continue
             i, of_row, part = row - first, 0.0, plain.followed[row] / time / projection.risk[group] if time else 0.0
             for k in range(len(plain.exposure)):
@@ -184,8 +185,8 @@ def add_events(plain: Tables, rest: Completion) -> float:
                 rest.exposure[_EXPECTED, k, i] = projection.events[group, k] * part / projection.hazard[group, k]
                 plain.at_risk[0, s, k] += rest.exposure[_EXPECTED, k, i]
                 plain.events[0, s, k] += events
-                if by_arm:
-                    plain.treated_events[0, s, k] += arm * events
+                if by_arm and arm:
+                    plain.treated_events[0, arm - 1, s, k] += events
                 of_row, total = of_row + events, total + events * (rest.rows[_SLOPE, i] + rest.cells[_TILT, group, k])
             for j in range(len(plain.x)):
                 plain.score[0, j] += of_row * plain.x[j, row]
@@ -199,8 +200,8 @@ def restore(data: TrialData, rest: Completion) -> None:
     for s in range(plain.events.shape[1]):
         copy(rest.counts[_EVENTS, s], plain.events[0, s])
         copy(rest.counts[_AT_RISK, s], plain.at_risk[0, s])
-        if len(plain.treated_events):
-            copy(rest.counts[_TREATED, s], plain.treated_events[0, s])
+        for treated in range(plain.treated_events.shape[1]):
+            copy(rest.counts[_TREATED + treated, s], plain.treated_events[0, treated, s])
     for k in range(len(plain.exposure)):
         copy(rest.exposure[_SO_FAR, k], plain.exposure[k][plain.bounds[0, 0] : plain.bounds[0, -1]])
     if data.landmark.periods.landmark:
@@ -227,11 +228,12 @@ def draw_ending(
     copy(rest.mode, newton.beta)
     place = len(newton.beta) + len(work.component.events)
     for group in range(len(projection.risk)):
+        s, arm = divmod(group, plain.arms + 1)
         for k in range(len(plain.exposure)):
             longer = _gamma_over_its_mean(projection.events[group, k], seed, place + group * len(plain.exposure) + k)
             longer *= projection.hazard[group, k] / rest.cells[_HAZARD, group, k]
-            for i in range(plain.bounds[0, group // 2] - first, plain.bounds[0, group // 2 + 1] - first):
-                if plain.x[0, first + i] == group % 2:
+            for i in range(plain.bounds[0, s] - first, plain.bounds[0, s + 1] - first):
+                if arm_of(plain, first + i) == arm:
                     rest.exposure[_DRAWN, k, i] = rest.exposure[_EXPECTED, k, i] * longer * exp(-rest.rows[_FACTOR, i])
     return True
 
@@ -244,13 +246,11 @@ def end_with(data: TrialData, drawn: bool, effect: float, rest: Completion) -> N
         factor[i] = exp(-effect * rest.rows[_SLOPE, i])
     for s in range(plain.events.shape[1]):
         for k in range(len(plain.exposure)):
-            control, treated = (
-                exp(-effect * rest.cells[_TILT, 2 * s, k]),
-                exp(-effect * rest.cells[_TILT, 2 * s + 1, k]),
-            )
+            for arm in range(plain.arms + 1):
+                rest.by_arm[arm] = exp(-effect * rest.cells[_TILT, s * (plain.arms + 1) + arm, k])
             so_far, to_come = rest.exposure[_SO_FAR, k], rest.exposure[_DRAWN if drawn else _EXPECTED, k]
             for i in range(plain.bounds[0, s] - first, plain.bounds[0, s + 1] - first):
-                of_cell = treated if plain.x[0, first + i] else control
+                of_cell = rest.by_arm[arm_of(plain, first + i)]
                 plain.exposure[k, first + i] = so_far[i] + of_cell * factor[i] * to_come[i]
     if data.landmark.periods.landmark:
         spread(plain, 0, data.cuts, data.landmark.periods, data.tables)

@@ -7,6 +7,7 @@ from survborrow.inference.kernels.means import posterior_means
 from survborrow.inference.kernels.mixture import Priors, integrate_prior
 from survborrow.jit.compiler import kernel, step
 from survborrow.simulation.kernels.arrays import BELOW_TRUTH, VARIANCE, WIDTH, Estimates, TrialData
+from survborrow.simulation.kernels.comparisons import own_prior
 
 _LOG_TAIL, _NORMAL_END, _NORMAL_SLOPE = math.log(0.025), 1.959964, 2.3378  # the last: of the log tail, per sd
 _NEAR, _MOST_STEPS = 0.15, 12
@@ -51,8 +52,8 @@ def estimate(
     """Return whether nothing is left for Python to estimate."""
     if status != FAST:
         return False
-    row, prior = place
-    first, last, values = priors.bounds[prior], priors.bounds[prior + 1], estimates.values[row, prior]
+    values, prior = estimates.values[place], own_prior(data, priors, place[1])
+    first, last = priors.bounds[prior], priors.bounds[prior + 1]
     posterior_means(data.tables, priors.components, first, data.share[0][first:last], estimates.origin, work, values)
     values[VARIANCE] -= values[0] ** 2
     sd = math.sqrt(values[VARIANCE])

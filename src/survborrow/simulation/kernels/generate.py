@@ -45,46 +45,91 @@ def invert(amount: Floats, starts: Floats, rates: Floats, time: Floats) -> None:
             time[i] += _time_in(amount[i], before, pace, width)
 
 
+@inline_step
+def cumulative(time: float, starts: Floats, rates: Floats) -> float:
+    total = 0.0
+    for k in range(len(starts)):
+        if starts[k] < time:
+            total += rates[k] * (min(time, starts[k + 1] if k + 1 < len(starts) else time) - starts[k])
+    return total
+
+
+@step
+def _share_enrolled(protocol: Protocol, date: float) -> float:
+    if date == math.inf:
+        return math.inf
+    if protocol.entry_mean:
+        return 1.0 - math.exp(-date / protocol.entry_mean)
+    return cumulative(date, protocol.entry_starts, protocol.entry_rates)
+
+
+@step
+def _next_arm(block: Floats, level: float, place: float, closes: Floats, left: Floats) -> int:
+    """By what is `left` of a block, which loses the places of a closed arm."""
+    total = 0.0
+    for arm in range(len(left)):
+        left[arm] *= place <= closes[arm]
+        total += left[arm]
+    for arm in range(0 if total else len(left)):
+        left[arm] = block[arm] * (place <= closes[arm])
+        total += left[arm]
+    chosen, level = 0, level * total
+    for arm in range(len(left) - 1, 0, -1):
+        chosen = arm if 0 <= level < left[arm] else chosen
+        level -= left[arm]
+    return chosen
+
+
 @kernel
-def _permuted_blocks(protocol: Protocol, key: np.uint64, stratum: int, place: Floats) -> int:
-    """Allocate a stratum in order of arrival. Fill `place` with each subject's uniform, and count the controls."""
-    gaps, arms = stream_seed(key, streams.ENTRY, 2 * stratum), stream_seed(key, streams.ARM, stratum)
-    controls = treated = treated_left = 0
-    reached = 0.0
-    for i in range(len(place)):
+def _allocate_in_order(protocol: Protocol, key: np.uint64, stratum: int, cohort: Cohort) -> None:
+    """Set the bounds of a stratum's arms, and each subject's uniform in `cohort.scratch`."""
+    arms, closes, left = len(protocol.allocation), cohort.by_arm[0], cohort.by_arm[1]
+    bounds = cohort.bounds[arms * stratum :]
+    arrival, allocated = cohort.entry[bounds[0] : bounds[arms]], cohort.time[bounds[0] : bounds[arms]]
+    gaps, levels, reached = stream_seed(key, streams.ENTRY, arms * stratum), stream_seed(key, streams.ARM, stratum), 0.0
+    for i in range(len(arrival)):
         reached -= math.log(uniform(gaps, i))  # sums of exponentials, rescaled below, are sorted uniforms
-        left = protocol.block_size - i % protocol.block_size
-        treated_left = protocol.block_treated if left == protocol.block_size else treated_left
-        if uniform(arms, i) * left < treated_left:
-            treated_left -= 1
-            treated += 1
-            place[len(place) - treated] = reached
-        else:
-            place[controls] = reached
-            controls += 1
-    reached -= math.log(uniform(gaps, len(place)))
-    for i in range(len(place)):
-        place[i] /= reached
-    return controls
+        arrival[i] = reached
+    reached -= math.log(uniform(gaps, len(arrival)))
+    blocked = False
+    for arm in range(arms):
+        closes[arm], left[arm] = _share_enrolled(protocol, cohort.closes[arm]), 0.0
+        blocked |= protocol.block[arm] > 0
+    block = protocol.block if blocked else protocol.allocation
+    for i in range(len(arrival)):
+        arrival[i] /= reached
+        allocated[i] = arm = _next_arm(block, uniform(levels, i), arrival[i], closes, left)
+        left[arm] -= blocked  # a block of coin flips never runs out
+    for arm in range(arms - 1):
+        bounds[arm + 1] = bounds[arm] + count_up_to(allocated, arm) - count_up_to(allocated, arm - 1)
+    fill(left, 0.0)
+    for i in range(len(arrival)):
+        arm = int(allocated[i])
+        # Several arms keep the order of arrival, so that closing one changes nobody who came before. A seed's trials of
+        # two arms are fixed, and have the treated in reverse.
+        rank = bounds[2] - bounds[1] - 1 - int(left[1]) if arms == 2 and arm else int(left[arm])
+        cohort.scratch[bounds[arm] + rank] = arrival[i]
+        left[arm] += 1
 
 
 @step
 def _enroll(protocol: Protocol, pool: Pool, key: np.uint64, cohort: Cohort) -> None:
     """Draw how many are in each stratum and arm, not who is, and then everyone's entry time."""
     bounds, place = cohort.bounds, cohort.scratch
-    strata = len(pool.cumulative_share)
+    strata, arms = len(pool.cumulative_share), len(protocol.allocation)
     if strata > 1:
         fill_uniform(stream_seed(key, streams.STRATUM, 0), place)
     for s in range(strata):
-        bounds[2 * s + 2] = count_up_to(place, pool.cumulative_share[s]) if s + 1 < strata else len(place)
+        bounds[arms * (s + 1)] = count_up_to(place, pool.cumulative_share[s]) if s + 1 < strata else len(place)
     for s in range(strata):
-        first, last = bounds[2 * s], bounds[2 * s + 2]
-        if protocol.block_size:
-            bounds[2 * s + 1] = first + _permuted_blocks(protocol, key, s, place[first:last])
+        if protocol.in_order:
+            _allocate_in_order(protocol, key, s, cohort)
             continue
-        treated = count_uniforms_up_to(stream_seed(key, streams.ARM, s), last - first, protocol.treated_share)
-        bounds[2 * s + 1] = last - treated
-        for group in range(2 * s, 2 * s + 2):
+        first, last, share = bounds[arms * s], bounds[arms * (s + 1)], 0.0
+        for arm in range(arms - 1, 0, -1):
+            share += protocol.allocation[arm]
+            bounds[arms * s + arm] = last - count_uniforms_up_to(stream_seed(key, streams.ARM, s), last - first, share)
+        for group in range(arms * s, arms * (s + 1)):
             fill_uniform(stream_seed(key, streams.ENTRY, group), place[bounds[group] : bounds[group + 1]])
     if protocol.entry_mean:
         to_exponential(place, protocol.entry_mean)
@@ -101,29 +146,20 @@ def _divide_by_risk(amount: Floats, predictor: Floats) -> None:
 def _resample_covariates(
     pool: Pool, stratum: int, seed: np.uint64, beta: Floats, x: Floats, first: int, source: Ints, predictor: Floats
 ) -> None:
-    """Draw each subject's row of the pool, and fill in the covariates and the linear predictor."""
+    """Draw each subject's row of the pool, and fill in the covariates `x` and the linear predictor."""
     low, count = pool.ranges[stratum, 0], pool.ranges[stratum, 1] - pool.ranges[stratum, 0]
     fill_uniform(seed, predictor)
     for i in range(len(source)):
         source[i] = low + int(predictor[i] * count)
     fill(predictor, 0.0)
-    for j in range(1, len(x)):
+    for j in range(len(x)):
         column = x[j][first : first + len(source)]
         for i in range(len(source)):
-            column[i] = pool.x[np.uint64(source[i]), j - 1]
+            column[i] = pool.x[np.uint64(source[i]), j]
         add_scaled(predictor, beta[j], column)
     for j in range(len(x), len(beta)):
         for i in range(len(source)):
-            predictor[i] += beta[j] * pool.x[np.uint64(source[i]), j - 1]
-
-
-@inline_step
-def cumulative(time: float, starts: Floats, rates: Floats) -> float:
-    total = 0.0
-    for k in range(len(starts)):
-        if starts[k] < time:
-            total += rates[k] * (min(time, starts[k + 1] if k + 1 < len(starts) else time) - starts[k])
-    return total
+            predictor[i] += beta[j] * pool.x[np.uint64(source[i]), j]
 
 
 @kernel
@@ -156,18 +192,22 @@ def _event_times(
     offset: int,
 ) -> None:
     """Give each subject an exponential amount of cumulative hazard, and find when it is used up."""
-    first, last, stratum, arm = cohort.bounds[group], cohort.bounds[group + 1], group // 2, group % 2
+    first, last, arms = cohort.bounds[group], cohort.bounds[group + 1], len(cohort.closes) - 1
+    stratum, arm = divmod(group, arms + 1)
     amount, spare, time = cohort.scratch[first:last], cohort.loss[first:last], cohort.time[first:last]
-    changing = arm == 1 and len(over_time.effect_starts) > 1
-    steady_effect = 0.0 if changing else arm * beta[0] * over_time.effect_shares[0]
-    fill(x[0][offset + first : offset + last], float(arm))
+    log_hr, changing = beta[arm - 1] if arm else 0.0, arm > 0 and len(over_time.effect_starts) > 1
+    steady_effect = 0.0 if changing else log_hr * over_time.effect_shares[0]
+    for j in range(arms if len(x) > arms else 0):  # with no covariates, the bounds say all
+        fill(x[j][offset + first : offset + last], 1.0 if arm == j + 1 else 0.0)
     fill_exponential(stream_seed(key, streams.EVENT, group), math.exp(-steady_effect) / over_time.multiplier, amount)
     if pool.x.shape[1]:
         seed = stream_seed(key, streams.COVARIATES, group)
-        _resample_covariates(pool, stratum, seed, beta, x, offset + first, cohort.source[first:last], spare)
+        _resample_covariates(
+            pool, stratum, seed, beta[arms:], x[arms:], offset + first, cohort.source[first:last], spare
+        )
         _divide_by_risk(amount, spare)
     if changing:
-        _changing_effect(over_time, stratum, hazard, beta[0], cohort)
+        _changing_effect(over_time, stratum, hazard, log_hr, cohort)
         invert(amount, cohort.effect_knots, cohort.effect_ratios, spare)
         amount = spare
     if over_time.cured_share:
@@ -190,6 +230,11 @@ def _lose_earlier(loss: Floats, factor: float, other: Floats) -> None:
         loss[i] = min(loss[i], factor * other[i])
 
 
+@inline_step
+def loss_rate(protocol: Protocol, group: int) -> float:
+    return float(protocol.loss_rates[min(group % len(protocol.allocation), 1)])
+
+
 @step
 def _loss_times(protocol: Protocol, key: np.uint64, cohort: Cohort) -> None:
     bounds, loss, scratch = cohort.bounds, cohort.loss, cohort.scratch
@@ -202,11 +247,13 @@ def _loss_times(protocol: Protocol, key: np.uint64, cohort: Cohort) -> None:
         to_exponential(scratch, 1.0)
         for group in range(len(bounds) - 1):
             first, last = bounds[group], bounds[group + 1]
-            _lose_earlier(loss[first:last], 1.0 / protocol.loss_rates[group % 2], scratch[first:last])
+            _lose_earlier(loss[first:last], 1.0 / loss_rate(protocol, group), scratch[first:last])
     if protocol.leavers:
         # Those with the lowest uniforms leave. Given the next lowest, theirs are independent and uniform below it.
         _uniform_by_subject(key, streams.LEAVERS, bounds, scratch)
         ceiling = min(select(scratch, protocol.leavers, protocol.leavers / len(loss))[1], 1.0)
+        if protocol.in_order and len(protocol.allocation) > 2:  # who leaves must not depend on who comes later
+            ceiling = protocol.leaving_share
         for i in range(len(loss)):
             leaves = scratch[i] * protocol.leavers_duration / ceiling if scratch[i] < ceiling else math.inf
             loss[i] = min(loss[i], leaves)
@@ -223,7 +270,7 @@ def _first_of_event_and_loss(entry: Floats, time: Floats, loss: Floats, too_late
 @inline_step
 def hazard_row(hazard: Floats, cohort: Cohort, group: int) -> int:
     """A truth has hazards for each stratum, or for each arm of each."""
-    return group if len(hazard) == len(cohort.bounds) - 1 else group // 2
+    return group if len(hazard) == len(cohort.bounds) - 1 else group // len(cohort.closes)
 
 
 @kernel

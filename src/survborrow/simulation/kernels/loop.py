@@ -11,12 +11,14 @@ from survborrow.inference.kernels.firth import firth_below
 from survborrow.inference.kernels.mixture import Priors, integrate_prior
 from survborrow.jit.compiler import kernel, step
 from survborrow.jit.kernels.selection import select
-from survborrow.jit.kernels.vector_math import fill
+from survborrow.jit.kernels.vector_math import copy, fill
 from survborrow.model.kernels.periods import insert_points, spread
 from survborrow.model.kernels.tables import pool_change_points, tabulate
 from survborrow.simulation.kernels import streams
 from survborrow.simulation.kernels.arrays import (
+    EVERY_LOOK,
     Analyses,
+    Closing,
     Cohort,
     Completion,
     Continuation,
@@ -30,6 +32,7 @@ from survborrow.simulation.kernels.arrays import (
 )
 from survborrow.simulation.kernels.at_landmark import answer_at_landmark
 from survborrow.simulation.kernels.balancing import rebalance
+from survborrow.simulation.kernels.comparisons import as_stated, bring_to_the_front, count_compared, own_prior
 from survborrow.simulation.kernels.continuation import complete
 from survborrow.simulation.kernels.cut import analysis_date, cut
 from survborrow.simulation.kernels.estimates import estimate
@@ -53,21 +56,24 @@ def _answer(
     row: int,
 ) -> bool:
     """Of one bound, under every prior. Return whether nothing is left for Python."""
-    done, share, bound = True, data.share[0], bounds[which]
-    for prior in range(len(priors.rule)):
+    done, share, bound, arm = True, data.share[0], bounds[which], data.in_front[0]
+    for prior in range(analyses.status.shape[1]):
+        own = own_prior(data, priors, prior)
         for j in range(len(work.newton.beta)):
-            work.newton.beta[j] = truth[j] if j < data.plain.own else 0.0
-        status, below, error, _ = integrate_prior(data.tables, priors, prior, bound, work, share, data.below, sampling)
+            work.newton.beta[j] = data.start[as_stated(arm, j)] if j < data.plain.own else 0.0
+        status, below, error, _ = integrate_prior(data.tables, priors, own, bound, work, share, data.below, sampling)
         analyses.below[row, prior, which] = below
-        if status != FAST and priors.firth[prior] >= 0:
-            firth = firth_below(data.tables, priors.components, priors.firth[prior], bound, work)
+        for j in range(data.plain.own if status == FAST and data.plain.arms > 1 else 0):
+            data.start[as_stated(arm, j)] = work.newton.beta[j]  # the next comparison has the same mode
+        if status != FAST and priors.firth[own] >= 0:
+            firth = firth_below(data.tables, priors.components, priors.firth[own], bound, work)
             analyses.firth[row, prior, which] = firth
         status = max(status, analyses.status[row, prior])
         for j in range(0 if which else analyses.a0.shape[2]):
-            for component in range(priors.bounds[prior], priors.bounds[prior + 1]):
+            for component in range(priors.bounds[own], priors.bounds[own + 1]):
                 analyses.a0[row, prior, j] += share[component] * priors.components.weight[component, j + 1]
         wants_estimates = estimates.values.shape[2] > 0 and not which
-        if wants_estimates and not estimate(data, priors, (row, prior), truth[0], status, work, sampling, estimates):
+        if wants_estimates and not estimate(data, priors, (row, prior), truth[arm], status, work, sampling, estimates):
             done, status = False, max(status, SLOW)
         analyses.status[row, prior], analyses.error[row, prior] = status, error
         done &= status != NEEDS_SAMPLING
@@ -75,19 +81,29 @@ def _answer(
 
 
 @step
-def _analyse(
-    data: TrialData,
-    priors: Priors,
-    questions: Questions,
-    truth: Floats,
-    work: Workspace,
-    sampling: Sampling,
-    estimates: Estimates,
-    analyses: Analyses,
-    row: int,
-) -> bool:
-    """Return whether nothing is left for Python. The margin comes last, since its components' weights are kept."""
-    periods, bounds, done = data.landmark.periods, questions.bounds[row % len(questions.bounds)], True
+def _hold(
+    protocol: Protocol, cohort: Cohort, look: int, guess: float, data: TrialData, analyses: Analyses, row: int
+) -> float:
+    """Cut the trial for a look, and return its date; NaN if it is not held."""
+    date = analyses.date[row] = analysis_date(protocol, cohort, look, guess)
+    if not math.isnan(date):
+        analyses.events[row], analyses.enrolled[row] = cut(cohort, date, protocol.cure_after, data.subjects)
+        if analyses.events[row] < protocol.min_events[look]:
+            analyses.date[row], analyses.events[row], analyses.enrolled[row] = math.nan, 0, 0
+    return float(analyses.date[row])
+
+
+@step
+def _as_the_first(analyses: Analyses, row: int) -> float:
+    """A look's further comparisons are of the same data."""
+    analyses.date[row], analyses.events[row] = analyses.date[row - 1], analyses.events[row - 1]
+    analyses.enrolled[row], analyses.separated[row] = analyses.enrolled[row - 1], analyses.separated[row - 1]
+    return float(analyses.date[row])
+
+
+@step
+def _tabulate(data: TrialData) -> None:
+    periods = data.landmark.periods
     if len(data.intervals):
         pool_change_points(data.subjects, data.intervals, data.cuts, data.pooled)
         if len(periods.points):
@@ -96,13 +112,31 @@ def _analyse(
         tabulate(data.subjects, data_set, data.cuts, data.plain)
         if periods.landmark:
             spread(data.plain, data_set, data.cuts, periods, data.tables)
+
+
+@step
+def _analyse(
+    data: TrialData,
+    priors: Priors,
+    questions: Questions,
+    place: tuple[int, int],
+    truth: Floats,
+    work: Workspace,
+    sampling: Sampling,
+    estimates: Estimates,
+    analyses: Analyses,
+    row: int,
+) -> bool:
+    """Return whether nothing is left for Python. The margin comes last, since its components' weights are kept."""
+    trial, look = place
+    periods, bounds, done = data.landmark.periods, questions.bounds[look], True
     fill(work.integrals.margin, math.nan)
     on_the_estimand = 1 + len(questions.needed) if periods.landmark else 0
     for which in range(len(bounds) - 1, on_the_estimand - 1, -1):
         if not math.isnan(bounds[which]):
             done &= _answer(data, priors, bounds, which, truth, work, sampling, estimates, analyses, row)
     if on_the_estimand:
-        effect = estimates.truth[row // len(questions.bounds)]
+        effect = estimates.truth[trial, data.in_front[0]]
         done &= answer_at_landmark(
             data, priors, bounds[:on_the_estimand], effect, work, sampling, estimates, analyses, row
         )
@@ -132,6 +166,7 @@ def simulate_trials(
     rest: Completion,
     estimates: Estimates,
     analyses: Analyses,
+    closing: Closing,
     row: int,
     pause: bool,
 ) -> int:
@@ -139,36 +174,46 @@ def simulate_trials(
 
     With no priors, the trials are only dated and counted.
     """
-    looks, guess = len(protocol.targets), 1.0
+    looks, arms, guess = len(protocol.targets), data.plain.arms, 1.0
     x, offset = data.subjects.x, len(data.subjects.time) - len(cohort.time)
     while row < len(analyses.date):
-        trial, look = row // looks, row % looks
+        analysis, arm = divmod(row, arms)
+        trial, look = divmod(analysis, looks)
+        if closing.look != EVERY_LOOK and closing.look != look:
+            row += arms
+            continue
         beta, hazard, key = truths.beta[trial], truths.hazard[trial], keys[trial]
-        if trial and analyses.date[row - looks] > 0:
-            guess = analyses.date[row - looks]
-        if look == 0:
+        if arm != data.in_front[0] and len(priors.rule):
+            bring_to_the_front(data, arm)
+        if trial and analyses.date[row - looks * arms] > 0:
+            guess = analyses.date[row - looks * arms]
+        if arm == 0 and look == max(closing.look, 0):
+            if len(closing.dates):
+                copy(closing.dates[trial], cohort.closes)
             if not len(analyses.target_date):
                 generate(protocol, pool, over_time, beta, hazard, key, cohort, x, offset)
             else:
                 complete(protocol, pool, over_time, beta, hazard, key, so_far, cohort, x, offset)
                 target = protocol.targets[-1]
                 analyses.target_date[trial] = select(cohort.event_date, target, guess)[0] if target else math.inf
-        sampling.choice[0] = np.int64(stream_seed(key, streams.SAMPLING, look) >> np.uint64(2))
-        date = analyses.date[row] = analysis_date(protocol, cohort, look, guess)
-        if not math.isnan(date):
-            analyses.events[row], analyses.enrolled[row] = cut(cohort, date, protocol.cure_after, data.subjects)
-            if analyses.events[row] < protocol.min_events[look]:
-                analyses.date[row], analyses.events[row], analyses.enrolled[row] = math.nan, 0, 0
-            elif len(priors.rule):
+        date = _hold(protocol, cohort, look, guess, data, analyses, row) if arm == 0 else _as_the_first(analyses, row)
+        if len(priors.rule) and not math.isnan(date):
+            if arm == 0:
                 if len(data.balancing.sets):
                     analyses.separated[row] = rebalance(data.balancing, cohort, date, data.subjects)
-                done = _analyse(data, priors, questions, beta, work, sampling, estimates, analyses, row)
-                least = questions.predictive[look]
-                for prior in range(0 if math.isnan(least) else len(priors.rule)):
-                    analyses.prospect[row, prior] = prospect(
-                        data, priors, prior, questions, least, protocol, cohort, date, work, sampling, rest
-                    )
-                if pause or not done:
-                    break
+                _tabulate(data)
+                copy(beta, data.start)
+            if len(analyses.compared):
+                count_compared(cohort, date, arm, analyses.compared[row])
+            sampling.choice[0] = np.int64(stream_seed(key, streams.SAMPLING, look * arms + arm) >> np.uint64(2))
+            done = _analyse(data, priors, questions, (trial, look), beta, work, sampling, estimates, analyses, row)
+            least = questions.predictive[look]
+            for prior in range(0 if math.isnan(least) else analyses.status.shape[1]):
+                own = own_prior(data, priors, prior)
+                analyses.prospect[row, prior] = prospect(
+                    data, priors, own, questions, least, protocol, cohort, date, work, sampling, rest
+                )
+            if pause or not done:
+                break
         row += 1
     return row

@@ -207,12 +207,12 @@ def prospect(
         return math.nan
     for count in data.plain.events[0].flat:
         events += count
-    project(protocol, cohort, date, round(events), data.cuts, rest.projection)
+    project(protocol, cohort, date, round(events), data, rest.projection)
     # An ending that just succeeds has other counts in the arms than the expected one has, and it is those that matter.
     spread = spread_of_endings(sd, rest)
     to_the_bound = questions.side * normal_score(bound) * spread
     tilt_projection(to_the_bound, rest)
-    project(protocol, cohort, date, round(events), data.cuts, rest.projection)
+    project(protocol, cohort, date, round(events), data, rest.projection)
     tilt_projection(-to_the_bound, rest)
     if data.landmark.periods.landmark or (last - first > 1 and tables.block[-1] == 0 and len(tables.block) > 1):
         _lay_random_lines(data, priors, prior, questions, bound, _STEP * spread, work, sampling, rest)

@@ -6,8 +6,9 @@ Those still followed and those yet to enter are moved on in steps of calendar ti
 from survborrow.base.arrays import Floats
 from survborrow.jit.compiler import kernel, step
 from survborrow.jit.kernels.vector_math import add_scaled, dot, exp, fill
-from survborrow.simulation.kernels.arrays import Cohort, Projection, Protocol
-from survborrow.simulation.kernels.generate import cumulative
+from survborrow.simulation.kernels.arrays import Cohort, Projection, Protocol, TrialData
+from survborrow.simulation.kernels.comparisons import as_stated
+from survborrow.simulation.kernels.generate import cumulative, loss_rate
 
 NOW = 12  # steps in the span of the trial that is known; and so the place of a subject who enters at the look
 MOST_STEPS = 10 * NOW
@@ -15,8 +16,8 @@ _FEWEST_EVENTS = 0.5
 
 
 @step
-def _not_lost(protocol: Protocol, arm: int, time: float) -> float:
-    share = exp(-protocol.loss_rates[arm] * time)
+def _not_lost(protocol: Protocol, group: int, time: float) -> float:
+    share = exp(-loss_rate(protocol, group) * time)
     if protocol.uniform_censoring:
         share *= max(1.0 - time / protocol.uniform_censoring, 0.0)
     if protocol.leaving_share:
@@ -27,8 +28,8 @@ def _not_lost(protocol: Protocol, arm: int, time: float) -> float:
 @step
 def _spent(protocol: Protocol, cuts: Floats, projection: Projection, group: int, time: float) -> float:
     """A group's cumulative hazard."""
-    at_risk = min(time, protocol.cure_after, protocol.follow_up)
-    return float(projection.risk[group] * cumulative(at_risk, cuts[group // 2][:-1], projection.hazard[group]))
+    at_risk, stratum = min(time, protocol.cure_after, protocol.follow_up), group // len(protocol.allocation)
+    return float(projection.risk[group] * cumulative(at_risk, cuts[stratum][:-1], projection.hazard[group]))
 
 
 @kernel
@@ -37,19 +38,20 @@ def _fill_step(protocol: Protocol, cuts: Floats, projection: Projection, place: 
     for group in range(len(projection.risk)):
         before = exp(-_spent(protocol, cuts, projection, group, start))
         after = exp(-_spent(protocol, cuts, projection, group, start + width))
-        kept = _not_lost(protocol, group % 2, start)
-        kept_on = _not_lost(protocol, group % 2, start + width)
+        kept = _not_lost(protocol, group, start)
+        kept_on = _not_lost(protocol, group, start + width)
         projection.staying[group, place] = before * kept
         projection.chance[group, place] = (before - after) * 0.5 * (kept + kept_on)
 
 
 @step
-def _count_subjects(cohort: Cohort, date: float, width: float, projection: Projection) -> None:
+def _count_subjects(cohort: Cohort, in_front: int, date: float, width: float, projection: Projection) -> None:
     """Each over the chance of having come so far, so that the chances from entry serve for all."""
     for group in range(len(projection.risk)):
-        subjects = projection.subjects[group]
+        subjects, arm = projection.subjects[group], group % len(cohort.closes)
+        run = group - arm + 1 + as_stated(in_front, arm - 1)
         fill(subjects, 0.0)
-        for i in range(cohort.bounds[group], cohort.bounds[group + 1] if projection.risk[group] else 0):
+        for i in range(cohort.bounds[run], cohort.bounds[run + 1] if projection.risk[group] else 0):
             place = int(max((date - cohort.entry[i]) / width + NOW + 0.5, 0.0))
             subjects[place] += cohort.entry[i] + cohort.time[i] > date
         for place in range(NOW, len(subjects)):
@@ -60,7 +62,11 @@ def _count_subjects(cohort: Cohort, date: float, width: float, projection: Proje
 def _spread_over_intervals(protocol: Protocol, cuts: Floats, width: float, places: int, projection: Projection) -> None:
     longest = min(protocol.cure_after, protocol.follow_up)
     for group in range(len(projection.risk)):
-        own, hazard, events = cuts[group // 2], projection.hazard[group], projection.events[group]
+        own, hazard, events = (
+            cuts[group // len(protocol.allocation)],
+            projection.hazard[group],
+            projection.events[group],
+        )
         fill(events, 0.0)
         for place in range(NOW, places):
             expected = projection.passing[group, place] * projection.chance[group, place]
@@ -72,9 +78,11 @@ def _spread_over_intervals(protocol: Protocol, cuts: Floats, width: float, place
 
 
 @kernel
-def project(protocol: Protocol, cohort: Cohort, date: float, events: int, cuts: Floats, projection: Projection) -> None:
+def project(
+    protocol: Protocol, cohort: Cohort, date: float, events: int, data: TrialData, projection: Projection
+) -> None:
     """Fill `projection.events`, given its hazards and risks. No later outcome is read."""
-    last_entry = 0.0
+    last_entry, cuts = 0.0, data.cuts
     for entry in cohort.entry:
         last_entry = max(last_entry, entry)
     earliest = max(protocol.min_duration, last_entry + protocol.min_follow_up if protocol.min_follow_up >= 0 else 0.0)
@@ -85,7 +93,7 @@ def project(protocol: Protocol, cohort: Cohort, date: float, events: int, cuts: 
     cohorts, total, moved = projection.subjects.shape[1], 0.0, 0
     for place in range(NOW, cohorts):
         _fill_step(protocol, cuts, projection, place, width)
-    _count_subjects(cohort, date, width, projection)
+    _count_subjects(cohort, data.in_front[0], date, width, projection)
     for group in range(len(projection.risk)):
         fill(projection.passing[group], 0.0)
     for moved in range(MOST_STEPS):

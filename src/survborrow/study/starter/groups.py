@@ -8,6 +8,7 @@ import numpy as np
 from survborrow.base.arrays import Flags
 from survborrow.base.errors import listing
 from survborrow.data.codings import yes_or_no
+from survborrow.data.settings import check_arm_labels
 from survborrow.data.vocabulary import means_control
 from survborrow.study.starter.draft import Draft, quoted, words
 
@@ -75,6 +76,14 @@ def guess_split(draft: Draft) -> Split | None:
     return Split(study, [latest], {meanings[code]: [code] for code in earlier}, remark)
 
 
+def _can_all_be_compared(arms: list[str]) -> bool:
+    try:
+        check_arm_labels(arms)
+    except ValueError:
+        return False
+    return True
+
+
 def guess_arms(draft: Draft) -> Flags | None:
     """The controls, if they can be told."""
     table = draft.table
@@ -96,16 +105,22 @@ def guess_arms(draft: Draft) -> Flags | None:
         controls = ["0"] if "0" in meanings else []
     draft.guess("treatment", name, why)
     if not controls or len([code for code in controls if not _is_outside(meanings[code])]) > 1:
-        third = "; leave any third arm out with where" if len(meanings) > 2 else ""
-        draft.columns.append(f'# control = "?"  # CHOOSE one of {table.describe_values(name)}{third}')
+        draft.columns.append(f'# control = "?"  # CHOOSE one of {table.describe_values(name)}')
         draft.columns.append('# treated = "?"  # CHOOSE another')
+        if len(meanings) > 2:
+            draft.columns.append('# arms = ["?", "?"]  # in place of treated, to compare several arms with the control')
         return None
     treated, *others = (code for code in meanings if code not in controls)
     shown = [meanings[code] for code in controls]
     draft.columns.append(
         f"control = {quoted(shown if shown[1:] else shown[0])}  # GUESS, of {table.describe_values(name)}"
     )
-    draft.columns.append(f"treated = {quoted(meanings[treated])}  # GUESS")
+    arms = [meanings[code] for code in (treated, *others)]
+    if others and _can_all_be_compared(arms):
+        draft.columns.append(f"arms = {quoted(arms)}  # GUESS: each is compared with the control")
+        draft.columns.append(f"# treated = {quoted(arms[0])}  # in its place, for one; leave the others out with where")
+        return table.matches(name, controls)
+    draft.columns.append(f"treated = {quoted(arms[0])}  # GUESS")
     if others:
         draft.where[name] = [*controls, treated]
         draft.source.append(f"# GUESS: two of the arms in {name!r}; this leaves out {listing(others)}.")

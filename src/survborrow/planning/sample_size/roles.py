@@ -1,0 +1,43 @@
+"""What a search counts in its null and in its alternative, and whether they suit those roles."""
+
+from survborrow.base.notices import Notice
+from survborrow.data.labels import key
+from survborrow.model.arms import place_of
+from survborrow.planning.null_boundary import Named
+from survborrow.planning.run import ALL, ANY, FALSE, Counting
+from survborrow.planning.settings import Search
+from survborrow.planning.simulator import Simulator
+
+
+def count_as_asked(simulator: Simulator, search: Search, null: Named, alternative: Named) -> Search:
+    """Set the simulator's counting. Return the search, with `power_of` spelled as the study has it."""
+    arms, hypothesis = simulator.problem.layout.stated_arms, simulator.problem.hypothesis
+    counting: Counting = key(search.power_of)
+    counting = counting if counting in (ANY, ALL) else place_of(search.power_of, arms, "search.power_of")
+    simulator.counting = {null[0]: FALSE, alternative[0]: counting}
+    in_null, works = (
+        hypothesis.is_null(simulator.true_effects(null)),
+        ~hypothesis.is_null(simulator.true_effects(alternative)),
+    )
+    if in_null.any(axis=1).mean() < 0.99:
+        _misnamed(simulator, null, "it serves as the null, but does not lie within the null.")
+    elif not in_null.all() and in_null.all(axis=0).any():
+        _misnamed(
+            simulator,
+            null,
+            "some of its arms work, so the search holds the error of the others alone. The family's error is usually "
+            "higher when no arm works: see the null boundary's.",
+        )
+    counted = (
+        works[:, counting] if isinstance(counting, int) else works.all(axis=1) if counting == ALL else works.any(axis=1)
+    )
+    if counted.mean() < 0.5:
+        whose = " for the arms that search.power_of names" if works.any() and arms else ""
+        _misnamed(
+            simulator, alternative, f"it serves as the alternative, but does not lie within the alternative{whose}."
+        )
+    return search.but(power_of=arms[counting] if isinstance(counting, int) else counting)
+
+
+def _misnamed(simulator: Simulator, scenario: Named, text: str) -> None:
+    simulator.scenario_notices[scenario[0]].append(Notice("scenario_misnamed", text))
