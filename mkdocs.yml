@@ -11,6 +11,7 @@ nav:
       - protocol.md
       - decisions.md
       - estimands.md
+      - arms.md
       - priors.md
       - weights.md
       - real-world.md

@@ -140,6 +140,19 @@ def estimands(folder, _):
     report("  a restricted mean, with nine studies under a robust MAP prior", cost["borrowing"], "floors", most=30)
 
 
+def arms(folder, _):
+    two = target_study("arms-dunnett")
+    eight = two | {"scenarios": {"null": {"kind": "point", "hazard_ratio": 1, "control_median": 12}}}
+    allocation = dict.fromkeys(["control", *"abcdefgh"], 1)
+    eight["design"] = two["design"] | {"allocation": allocation, "events": 900, "subjects": 1350}
+    closing = two | {"design": two["design"] | {"looks": [{"events_share": 0.2, "futility": 0.3}]}}
+    runs = {"two": (40_000, two), "eight": (10_000, eight), "closing": (20_000, closing)}
+    cost = marginal_floors(folder, {name: (n, 1, tomli_w.dumps(own)) for name, (n, own) in runs.items()}, 6, 2000)
+    report("One trial of arms-dunnett", cost["two"], "floors", most=3)
+    report("  eight such arms against two", cost["eight"] / cost["two"], "times", most=4)
+    report("  with a look that may close an arm", cost["closing"], "floors")
+
+
 def weights(folder, _):
     study, rng = target_study("weights-power"), np.random.default_rng(1)
     frame = pd.read_csv(study["pool"]["file"])
@@ -307,6 +320,7 @@ PARTS = {
         studies,
         rules,
         estimands,
+        arms,
         weights,
         registries,
         trials,
