@@ -31,7 +31,7 @@ def of_study(tabulation: Tabulation, shifts: Shifts, draws: Draws, data_set: int
     if shifts.of_baseline:
         shares = cell_shares(tabulation)[draws.cells]
         common = draws.log_hazard[:, shares > 0] @ shares[shares > 0] + beta @ (layout.mean - layout.origin)
-    return np.asarray(common + shift @ shifts.marker(data_set))
+    return np.asarray(common + shift[:, shifts.marker(data_set) > 0].sum(axis=1))
 
 
 def quantiles(tabulation: Tabulation, shifts: Shifts, draws: Draws, data_set: int) -> Floats:

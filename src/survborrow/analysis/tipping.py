@@ -19,7 +19,7 @@ from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Components
 from survborrow.inference.kernels.evidence import integrate_component
 from survborrow.inference.kernels.landmark import cumulants, effect_below
 from survborrow.inference.kernels.quadrature import FINE
-from survborrow.inference.points import normalised
+from survborrow.inference.points import MANY_SHIFTS, normalised
 from survborrow.inference.posterior import FIT_POINTS, integrate_components, integrate_quickly
 from survborrow.model.kernels.tables import Tables
 
@@ -114,6 +114,7 @@ def _probability_under_bias(posterior: Posterior, factors: Floats) -> Floats:
     """In one completed copy."""
     tables, mixture, hypothesis = posterior.tables, posterior.resolved.mixture, posterior.hypothesis
     components, log_weight = mixture.components, mixture.components.log_weight
+    second_run = (mixture.second_run or 0) if len(posterior.resolved.shifts) > MANY_SHIFTS else None
     if mixture.normalized:
         rng = stream(posterior.seed, "bias")
         log_weight = (
@@ -124,7 +125,7 @@ def _probability_under_bias(posterior: Posterior, factors: Floats) -> Floats:
     def at(factor: float) -> float:
         rng = stream(posterior.seed, "bias")  # the same points at every factor, if any are needed
         corrected = _corrected(tables, factor)
-        log_evidence, below = integrate_quickly(corrected, components, hypothesis.margin, rng)
+        log_evidence, below = integrate_quickly(corrected, components, hypothesis.margin, rng, second_run)
         probability = of_alternative(posterior, components, below, corrected, -np.log(factor))
         return float(normalised(log_weight + log_evidence)[0] @ probability)
 

@@ -25,6 +25,7 @@ from survborrow.model.kernels.tables import Tables
 LEVELS = [0.025, 0.5, 0.975]
 _FEW_ROWS = 200  # too few for loops over them to fill a vector unit
 _ENOUGH_TO_JUDGE = 1024
+MANY_SHIFTS = 64
 SWEEPS = 8  # of the slice sampler from a fair start; each forgets about two thirds of where it began
 
 
@@ -101,10 +102,16 @@ def normalised(log_mass: Floats) -> tuple[Floats, float]:
 
 def evaluate(tables: Tables, components: Components, index: int, points: Floats, work: Workspace) -> Floats:
     values = np.empty(len(points))
-    if len(tables.x) > 1 and tables.x.shape[1] <= _FEW_ROWS and not components.priors.lognormal.any():
+    many_studies = len(tables.x) - tables.own > MANY_SHIFTS
+    few_rows = tables.x.shape[1] <= _FEW_ROWS + 2 * len(tables.block) * many_studies
+    if len(tables.x) > 1 and few_rows and not components.priors.lognormal.any():
         load_with_constants(tables, components, index, work.component)
-        batch = np.empty((len(tables.exposure) + 2, BATCH))
+        batch, quadratic = np.empty((len(tables.exposure) + 2, BATCH)), 0.0
+        if many_studies:  # this part grows as their square, and a product of matrices is far quicker at it
+            quadratic = np.einsum("ij,ij->i", points @ work.component.precision, points)
+            work.component.precision[:] = 0
         densities_in_batches(tables, np.ascontiguousarray(points.T), work, values, batch)
+        values -= 0.5 * quadratic
     else:
         log_densities(tables, components, index, np.ascontiguousarray(points), work, values, np.empty((0, 0)))
     return np.where(np.isnan(values), -np.inf, values)

@@ -17,6 +17,7 @@ from survborrow.model.kernels.tables import Tables
 
 FIT_POINTS = 32_768
 _MOST_DESCRIBED, _SCAN_POINTS = 128, 2048
+_NEGLIGIBLE = 12.0  # in the log of a share
 _ROW_BUDGET = 200_000_000  # rows × points; large data sets are so nearly normal that few points are needed
 
 
@@ -74,12 +75,22 @@ def integrate_components(
 
 
 def integrate_quickly(
-    tables: Tables, components: Components, margin: float, rng: np.random.Generator
+    tables: Tables, components: Components, margin: float, rng: np.random.Generator, second_run: int | None = None
 ) -> tuple[Floats, Floats]:
-    """As `integrate_components`, but by the tail formula if that can be trusted for them all. For scans."""
+    """As `integrate_components`, but by the tail formula if that can be trusted for them all. For scans.
+
+    With a `second_run`, they are lattices of rising τ. Each is left once its nodes have become negligible.
+    """
     work, count = new_workspace(tables), len(components.weight)
-    quick = [integrate_component(tables, components, index, 1.0, margin, True, FINE, work) for index in range(count)]
-    status, log_evidence, below = np.transpose(quick)
+    status, log_evidence, below = np.full(count, FAST), np.full(count, -np.inf), np.zeros(count)
+    for run in np.split(np.arange(count), [second_run or count]):
+        for i in run.tolist():
+            found = integrate_component(tables, components, i, 1.0, margin, True, FINE, work)
+            status[i], log_evidence[i], below[i] = found
+            log_share = components.log_weight[: i + 1] + log_evidence[: i + 1]
+            is_falling = i > run[0] and log_evidence[i] < log_evidence[i - 1]
+            if second_run is not None and is_falling and log_share[i] < log_share.max() - _NEGLIGIBLE:
+                break
     if np.any(status != FAST):
         return integrate_components(tables, components, margin, min(_SCAN_POINTS * count, 2 * FIT_POINTS), rng)
     return log_evidence, below

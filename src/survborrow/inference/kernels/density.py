@@ -130,7 +130,7 @@ def _one_coefficient_terms(tables: Tables, component: Component, beta: float, ou
 
 
 @step
-def _cell_part(tables: Tables, component: Component, beta: Floats, differentiate: bool, out: Derivatives) -> float:
+def cell_part(tables: Tables, component: Component, beta: Floats, differentiate: bool, out: Derivatives) -> float:
     if len(beta) == 1:
         return _one_coefficient_terms(tables, component, beta[0], out)
     if len(out.arms):
@@ -151,4 +151,4 @@ def log_density(tables: Tables, component: Component, beta: Floats, differentiat
         out.gradient[j] = component.linear[j] - pull
         for other in range(j + 1 if differentiate else 0):
             out.information[j, other] = component.precision[j, other]
-    return value + _cell_part(tables, component, beta, differentiate, out)
+    return value + cell_part(tables, component, beta, differentiate, out)

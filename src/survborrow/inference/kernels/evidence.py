@@ -4,7 +4,7 @@ import math
 
 from survborrow.base.arrays import Floats
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Component, Components, Workspace
-from survborrow.inference.kernels.density import add_gamma_constants, load_component, log_density
+from survborrow.inference.kernels.density import add_gamma_constants, cell_part, load_component, log_density
 from survborrow.inference.kernels.quadrature import line_densities, line_quadrature
 from survborrow.inference.kernels.tail import tail_formula
 from survborrow.jit.compiler import kernel, step
@@ -72,12 +72,14 @@ def log_densities(
     values: Floats,
     log_exposure: Floats,
 ) -> None:
-    """A component's log density at each point; with several coefficients, each cell's log exposure if that has rows."""
+    """A component's log density at each point; or, given room and several coefficients, each cell's log exposure."""
     load_with_constants(tables, components, index, work.component)
     if len(tables.x) == 1:
         line_densities(tables, points, work, values)
         return
     for i in range(len(points)):
-        values[i] = log_density(tables, work.component, points[i], False, work.derivatives)
         if len(log_exposure):
+            cell_part(tables, work.component, points[i], False, work.derivatives)
             copy(work.derivatives.log_exposure, log_exposure[i])
+        else:
+            values[i] = log_density(tables, work.component, points[i], False, work.derivatives)

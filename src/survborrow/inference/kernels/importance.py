@@ -93,7 +93,8 @@ def densities_in_batches(tables: Tables, points: Floats, work: Workspace, densit
             pull = batch[0][: len(values)]
             fill(pull, component.linear[j])
             for other in range(len(beta)):
-                add_scaled(pull, -0.5 * component.precision[j, other], points[other][start:])
+                if component.precision[j, other]:
+                    add_scaled(pull, -0.5 * component.precision[j, other], points[other][start:])
             _add_product(values, pull, points[j][start:])
         for block in range(tables.block[-1] + 1):
             for stratum in range(tables.events.shape[1]):
