@@ -93,7 +93,7 @@ def test_an_analysis_before_the_landmark_cannot_succeed():
     cut = frame.assign(event=frame.event * (frame.time < 2), time=frame.time.clip(upper=2))
     early, in_time = (sb.fit(trial_of(own), model=MODEL, hypothesis=RMST, seed=1) for own in (cut, frame))
     assert (only(early).decision, only(early).short_of_the_landmark) == ("failure", ["control", "treated"])
-    assert "Nobody has been followed to the landmark of 2.5 years" in text_of(early)
+    assert "Nobody is at risk for part of the time up to the landmark of 2.5 years" in text_of(early)
     assert (only(in_time).decision, only(in_time).short_of_the_landmark) == ("success", [])
 
 

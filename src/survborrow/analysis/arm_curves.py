@@ -8,7 +8,6 @@ from survborrow.data.trial import Summary, Trial
 from survborrow.inference.kernels.landmark import Landmark
 from survborrow.inference.landmark import new_landmark, of_a_stratum, representatives, summed_curves
 from survborrow.model.kernels.tables import Tables
-from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation
 from survborrow.model.periods import arm_log_hazards
 from survborrow.model.shifts import Shifts
@@ -70,16 +69,3 @@ def landmark_of(tabulation: Tabulation, tables: Tables, estimand: str) -> Landma
     return new_landmark(
         tables, tabulation.periods, estimand, layout.model.longest_at_risk, x, counts / counts.sum(), bounds
     )
-
-
-def arms_short_of_the_landmark(layout: Layout) -> list[int]:
-    """Of the two compared: those in which nobody has been followed so far, though not all have had the event."""
-    trial, end = layout.sets[0], min(layout.model.landmark or 0.0, layout.model.longest_at_risk)
-    if not isinstance(trial, Trial):
-        return []
-    arms = (layout.arm_codes(trial) == arm for arm in (0, 1))
-    return [
-        arm
-        for arm, own in enumerate(arms)
-        if own.any() and trial.time[own].max() < end * (1 - 1e-9) and not trial.event[own & trial.last_rows].all()
-    ]

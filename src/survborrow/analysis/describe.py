@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from survborrow.analysis.entry_checks import entry_notices
+from survborrow.analysis.follow_up import interval_across_the_landmark
 from survborrow.analysis.input_checks import (
     contradictions,
     doubtful_rule,
@@ -26,6 +27,7 @@ from survborrow.data.ratios import TabledRatio
 from survborrow.data.trial import BLINDED, Summary, Trial
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout
+from survborrow.model.periods import is_cut_at_the_landmark
 from survborrow.model.summary_tables import points_set_by_tables
 
 ARMS = ("control", "treated")  # the two that are compared
@@ -87,8 +89,10 @@ def document(
     }
     from_tables = not layout.model.fixes_change_points and points_set_by_tables(layout) is not None
     resolved |= {"change_points_from_tables": from_tables, "firth": True, "model_checks": True}
+    resolved |= {"cut_at_the_landmark": True} if is_cut_at_the_landmark(layout) else {}
     input_notices = [
         *doubtful_rule(hypothesis, layout),
+        *interval_across_the_landmark(layout, is_a_fit=not settings.get("intervals")),
         *margin_like_a_ratio(hypothesis),
         *margin_on_another_scale(hypothesis, layout.covariate_names, settings.get("truth_covariates", ())),
         *level_as_a_threshold("hypothesis.threshold", hypothesis.threshold),

@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from survborrow.analysis import curves, summaries
-from survborrow.analysis.arm_curves import arms_short_of_the_landmark
 from survborrow.analysis.classical import classical, cox_fits, proportional_hazards, proportional_hazards_notices
 from survborrow.analysis.comparability import compare_in
 from survborrow.analysis.curve_check import check_curves, curve_notices
@@ -190,7 +189,7 @@ def _fit_one(
         estimands=estimated,
         criteria=judged.criteria,
         periods=[] if tabulation.has_one_ratio else over_time(posterior, parameters, ratios),
-        short_of_the_landmark=[ARMS[arm] for arm in arms_short_of_the_landmark(layout) if posterior.is_extrapolated],
+        short_of_the_landmark=[ARMS[arm] for arm in posterior.short_arms],
         subgroups=subgroups(posterior, notices),
         futility=judged.futility,
         arm=layout.compared or None,

@@ -22,7 +22,9 @@ def _under(posterior: Posterior, counts: Ints, stage: Stage) -> OtherIntervals |
     layout = replace(posterior.cut.layout, model=posterior.cut.layout.model.cut_by())
     try:
         cut = tabulate_layout(layout, posterior.cut.subjects, counts)
-        other = replace(posterior, cut=cut, prior=posterior.prior.for_choosing_intervals(), points=_POINTS)
+        # A prior that is approximated stays so, or its own error would be blamed on the intervals.
+        prior = posterior.prior if posterior.resolved.approximation else posterior.prior.for_choosing_intervals()
+        other = replace(posterior, cut=cut, prior=prior, points=_POINTS)
         judged, firth = judge(other, stage), other.firth_probability
     except SurvborrowError:  # priors that are stated interval by interval, or improper with so many
         return None
@@ -38,10 +40,12 @@ def other_intervals(posterior: Posterior, stage: Stage) -> list[OtherIntervals]:
         return []
     if posterior.hypothesis.benchmark and posterior.tabulation.has_one_ratio:  # its hazard is the same in any interval
         return []
+    if layout.model.effect_change_points == "all":  # only those before the landmark matter
+        counts = np.sum(posterior.cut.cuts < layout.model.landmark, axis=1)
     tried = [(counts + 1) // 2, 2 * counts] if counts.max() > 1 else [2 * counts, 4 * counts]
     found = filter(None, (_under(posterior, np.minimum(own, limits.INTERVALS), stage) for own in tried))
     distinct = {tuple(own.intervals.values()): own for own in found}
-    return [own for key, own in distinct.items() if list(key) != counts.tolist()]
+    return [own for key, own in distinct.items() if list(key) != posterior.cut.counts.tolist()]
 
 
 def interval_notices(others: list[OtherIntervals], decision: Decision) -> list[Notice]:

@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from survborrow.analysis.arm_curves import arms_short_of_the_landmark, survival_by_arm
+from survborrow.analysis.arm_curves import survival_by_arm
 from survborrow.analysis.deviance import Judged, deviance_by_stratum, search_intervals
 from survborrow.analysis.draws import Draws, blocks_with_data, exact_draws, slice_draws
+from survborrow.analysis.follow_up import arms_short_of_the_landmark
 from survborrow.analysis.pooling import average, mixed_draws, shuffled_together
 from survborrow.analysis.records import Deviance, IntervalChoice
 from survborrow.analysis.resolution import as_in_the_first_copy, resolve
@@ -89,9 +90,13 @@ class Posterior:
             found.append(as_effects(curves, (model.landmark or 0.0) - end, of_the_mean=of_the_mean))
         return shuffled_together(found)
 
+    @cached_property
+    def short_arms(self) -> list[int]:
+        return arms_short_of_the_landmark(self.tabulation) if self.hypothesis.is_at_a_landmark else []
+
     @property
     def is_extrapolated(self) -> bool:
-        return self.hypothesis.is_at_a_landmark and bool(arms_short_of_the_landmark(self.cut.layout))
+        return bool(self.short_arms)
 
     @cached_property
     def tables(self) -> Tables:

@@ -25,6 +25,7 @@ class Judgement:
     decision: Decision
     criteria: list[CriterionResult]
     futility: Futility | None
+    is_extrapolated: bool
 
 
 def judge(posterior: Posterior, stage: Stage, draws: Draws | None = None) -> Judgement:
@@ -57,4 +58,4 @@ def judge(posterior: Posterior, stage: Stage, draws: Draws | None = None) -> Jud
     if posterior.is_extrapolated:
         figures[: len(hypothesis.conditions)] = [math.nan] * len(hypothesis.conditions)
     (decision,) = stage.decide_each(np.array([figures]), np.array([plain]))
-    return Judgement(plain[0], decision, criteria, Futility(**found) if found else None)
+    return Judgement(plain[0], decision, criteria, Futility(**found) if found else None, posterior.is_extrapolated)

@@ -24,7 +24,8 @@ def with_known_hazard(model: Model, benchmark: Benchmark) -> Model:
             f"hypothesis.benchmark is stated at a time of {time:g}, but model.cure_after ends the hazard before that."
         )
     known = GammaPrior(shape=_AS_GOOD_AS_KNOWN, rate=_AS_GOOD_AS_KNOWN / benchmark.hazard)
-    cut = model if model.fixes_change_points or model.intervals else model.cut_by(intervals=1)
+    has_a_curve = model.effect_change_points == "all"  # the treated's hazard is then not the benchmark's times a ratio
+    cut = model if model.fixes_change_points or model.intervals or has_a_curve else model.cut_by(intervals=1)
     return cut.model_copy(update={"hazard_prior": known})
 
 

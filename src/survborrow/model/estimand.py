@@ -20,8 +20,8 @@ def for_the_estimand(model: Model, hypothesis: Hypothesis) -> Model:
     differences = [-own.bound for own in hypothesis.conditions]
     if hypothesis.estimand == "rmst_difference" and max(map(abs, differences)) >= model.landmark:
         raise SurvborrowError(
-            f"A difference in restricted mean at {model.landmark:g} is less than that, so it cannot be compared with "
-            f"{listing(differences)}. Check the unit of time."
+            f"With a landmark of {model.landmark:g}, a difference in restricted mean lies within ±{model.landmark:g}, "
+            f"so it cannot be compared with {listing(differences)}. Check the unit of time."
         )
     if stated != () and model.slice.bounds_on():
         raise SurvborrowError("The slice engine's bounds are on one hazard ratio. State effect_change_points = [].")

@@ -14,7 +14,14 @@ from survborrow.model.even_intervals import even_points
 from survborrow.model.kernels.periods import Periods
 from survborrow.model.kernels.tables import Subjects, Tables, pool_change_points, room_to_pool, tabulate
 from survborrow.model.layout import Layout
-from survborrow.model.periods import periods_of, proportional_hazards, spread_tables, with_effect_points
+from survborrow.model.periods import (
+    added_points,
+    periods_of,
+    proportional_hazards,
+    quantiles_until,
+    spread_tables,
+    with_points,
+)
 from survborrow.model.settings import DEFAULT_INTERVALS, Model
 from survborrow.model.summary_tables import add_summary, block_points, points_set_by_tables
 from survborrow.model.tables import empty_tables, merge_equal_rows
@@ -200,19 +207,19 @@ def _zero_time_notices(layout: Layout) -> list[Notice]:
 
 def tabulate_layout(layout: Layout, subjects: Subjects, intervals: Ints | None = None) -> Tabulation:
     """Cut the data as the model says, or into the given numbers of intervals."""
-    model, notices, wanted = layout.model, _zero_time_notices(layout), None
+    model, notices, wanted, added = layout.model, _zero_time_notices(layout), None, added_points(layout)
+    longest = max(subjects.time.max(initial=0), min(layout.planned_follow_up, model.longest_at_risk))
     if model.change_points is not None:
         points = [np.array(own) for own in layout.per_stratum(model.change_points, "model.change_points")]
     elif model.interval_width is not None:
-        last = max(subjects.time.max(initial=0), min(layout.planned_follow_up, model.longest_at_risk))
-        points = [even_points(model.interval_width, last)] * len(layout.strata)
+        points = [even_points(model.interval_width, longest)] * len(layout.strata)
     elif (from_tables := points_set_by_tables(layout)) is not None:
         points = from_tables
     else:
         stated = model.intervals or DEFAULT_INTERVALS
         wanted = np.array(layout.per_stratum(stated, "model.intervals")) if intervals is None else intervals
         found = padded_cuts([np.ones(count - 1) for count in wanted])
-        pool_change_points(subjects, wanted, found, room_to_pool(subjects))
+        pool_change_points(subjects, wanted, quantiles_until(layout), found, room_to_pool(subjects))
         points = [row[1:][np.isfinite(row[1:])] for row in found]
         notices += [
             Notice(
@@ -223,10 +230,12 @@ def tabulate_layout(layout: Layout, subjects: Subjects, intervals: Ints | None =
             for stratum, own, count in zip(layout.strata, points, wanted, strict=True)
             if len(own) + 1 < count and len(subjects.time)
         ]
-    points = [with_effect_points(own, layout) for own in points] if model.effect_points else points
+    # A landmark that nobody passes parts nothing. Simulated trials that place their own cuts have room for it.
+    passed = added[added < longest] if (model.interval_width or layout.sets[0]) and not model.effect_points else added
+    points = [with_points(own, passed) for own in points] if len(passed) else points
     apart = [block_points(layout, block, points, fixed=wanted is None) for block in range(layout.block[-1] + 1)]
     rows = [row for own in apart for row in own or points]
-    cuts = padded_cuts(rows, 1 if wanted is None else int(wanted.max()) + len(model.effect_points)).reshape(
+    cuts = padded_cuts(rows, 1 if wanted is None else int(wanted.max()) + len(added)).reshape(
         len(apart), len(points), -1
     )
     if layout.covariate_names:

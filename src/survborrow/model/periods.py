@@ -6,16 +6,38 @@ from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.base.errors import SurvborrowError, listing
 from survborrow.data.trial import Summary
 from survborrow.model.kernels.periods import SAME_POINT, Periods, spread
-from survborrow.model.kernels.tables import Tables
+from survborrow.model.kernels.tables import LAST_TIME, Tables
 from survborrow.model.layout import Layout
 from survborrow.model.settings import NormalPrior
+from survborrow.model.summary_tables import points_set_by_tables
 from survborrow.model.tables import merge_equal_rows
 
 _VAGUE_SD = 5.0
 
 
 def proportional_hazards(layout: Layout) -> Periods:
-    return Periods(False, np.empty(0), np.ones(1), 0.0, layout.treated_arms)
+    return Periods(False, np.empty(0), np.ones(1), 0.0, layout.treated_arms, np.empty(0), LAST_TIME)
+
+
+def is_cut_at_the_landmark(layout: Layout) -> bool:
+    """An interval that spanned it would let later events count. Change points that are stated stay as they are."""
+    model = layout.model
+    return (
+        model.effect_change_points == "all"
+        and (model.landmark or np.inf) < model.longest_at_risk
+        and model.change_points is None
+        and model.intervals != 1
+        and points_set_by_tables(layout) is None
+    )
+
+
+def added_points(layout: Layout) -> Floats:
+    """The change points that the effect adds to the baseline's own."""
+    return np.array([layout.model.landmark] if is_cut_at_the_landmark(layout) else layout.model.effect_points, float)
+
+
+def quantiles_until(layout: Layout) -> float:
+    return (is_cut_at_the_landmark(layout) and layout.model.landmark) or LAST_TIME
 
 
 def effect_name(arm: str, period: int, periods: int, stratum: str | None = None) -> str:
@@ -24,9 +46,8 @@ def effect_name(arm: str, period: int, periods: int, stratum: str | None = None)
     return f"treatment[{place}]" if place else "treatment"
 
 
-def with_effect_points(points: Floats, layout: Layout) -> Floats:
-    stated = np.array(layout.model.effect_points)
-    return np.union1d(points[~np.isclose(points[:, None], stated, SAME_POINT, 0).any(axis=1)], stated)
+def with_points(points: Floats, added: Floats) -> Floats:
+    return np.union1d(points[~np.isclose(points[:, None], added, SAME_POINT, 0).any(axis=1)], added)
 
 
 def period_by_interval(periods: Periods, starts: Floats) -> Ints:
@@ -63,7 +84,12 @@ def periods_of(layout: Layout, plain: Tables, cuts: Floats, follows: Flags, *, p
     model = layout.model
     if model.effect_change_points is None or model.landmark is None:
         return proportional_hazards(layout)
-    found = Periods(False, np.array(model.effect_points, dtype=float), np.ones(1), model.landmark, layout.treated_arms)
+    found = proportional_hazards(layout)._replace(
+        points=np.array(model.effect_points, dtype=float),
+        landmark=model.landmark,
+        cuts=added_points(layout),
+        quantiles_until=quantiles_until(layout),
+    )
     count = len(found.points) + 1
     if model.effect_change_points == "all":
         if not (prior_states_it or _has_an_effect_to_lend(layout)):

@@ -108,7 +108,9 @@ class ArmsNow:
         by_arm = []
         for arm, (outcome, judged) in enumerate(zip(run.outcome.arms, self.judged, strict=True)):
             note_irregular_trials(self.simulator, self.prior, *outcome.irregular(0))
-            own = {"interim_probability": judged.probability, "futility": judged.futility}
+            # Short of the landmark, it would be an extrapolation that decides nothing.
+            now = None if judged.is_extrapolated else judged.probability
+            own = {"interim_probability": now, "futility": judged.futility}
             by_arm.append(fields(outcome, verdicts[arm], slice(arm, arm + 1)) | own)
         if not (labels := problem.layout.stated_arms):
             return by_arm[0], []

@@ -10,10 +10,12 @@ from survborrow.base.arrays import Floats
 from survborrow.base.errors import listing
 from survborrow.base.limits import INTERVALS
 from survborrow.base.notices import Notice
+from survborrow.base.text import threshold_text
 from survborrow.data.trial import Summary, Trial
 from survborrow.data.units import DAYS
 from survborrow.design.design import Design, Plan
 from survborrow.design.flow import Constant, Exponential, Uniform, has_headcount
+from survborrow.design.multiplicity import comparison_threshold
 from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout
@@ -162,16 +164,25 @@ def enrollment_notices(design: Design, plans: list[Plan], unit: str | None) -> l
     ]
 
 
-def look_notices(design: Design) -> list[Notice]:
-    looks = enumerate(design.looks, start=1)
-    return [
-        notice for i, look in looks for notice in level_as_a_threshold(f"Look {i}'s efficacy", look.efficacy or None)
-    ]
+def look_notices(design: Design, hypothesis: Hypothesis) -> list[Notice]:
+    notices, final = [], comparison_threshold(hypothesis, design.arm_shares.tolist())
+    for number, look in enumerate(design.looks, start=1):
+        notices += level_as_a_threshold(f"Look {number}'s efficacy", look.efficacy or None)
+        if hypothesis.threshold < final and look.efficacy and look.efficacy < final:
+            notices.append(
+                Notice(
+                    "look_not_adjusted",
+                    f"Look {number}'s threshold of {look.efficacy:g} is not adjusted for the number of arms, and is "
+                    f"below the final one, {threshold_text(final)}. So the family's error is above its nominal level. "
+                    "Raise it, or state design.spending.",
+                )
+            )
+    return notices
 
 
-def design_notices(layout: Layout, design: Design) -> list[Notice]:
+def design_notices(layout: Layout, design: Design, hypothesis: Hypothesis) -> list[Notice]:
     checks = (_implausible_units, _rate_like_a_headcount, _share_like_a_yearly_one)
-    return [notice for check in checks for notice in check(layout, design)] + look_notices(design)
+    return [notice for check in checks for notice in check(layout, design)] + look_notices(design, hypothesis)
 
 
 def _median_after_the_cure(scenario: BaseScenario, cure_after: float | None) -> list[Notice]:
@@ -195,23 +206,15 @@ def scenario_notices(scenario: BaseScenario, hypothesis: Hypothesis, cure_after:
             Notice(
                 "scenario_off_benchmark",
                 "its controls are not the benchmark's, so its rate is that of a trial whose benchmark is wrong. It is "
-                "not the error or the power at the benchmark. For those, leave its baseline out.",
+                "not the error or the power at the benchmark. For those, leave its baseline out"
+                + (", or check that its true difference is the one you mean." if hypothesis.is_at_a_landmark else "."),
             )
         )
     return notices
 
 
-def misnamed(name: str, rate: str) -> list[Notice]:
-    wrong = {"null": POWER, "alternative": TYPE_ONE}
-    if wrong.get(name) == rate:
-        return [
-            Notice(
-                "scenario_misnamed",
-                f"it does not lie in the {name} hypothesis, so its rate is a {rate}. Check its effect against the "
-                "margin and hypothesis.better.",
-            )
-        ]
-    return []
+def is_misnamed(name: str, rate: str) -> bool:
+    return {"null": POWER, "alternative": TYPE_ONE}.get(name) == rate
 
 
 def too_few_intervals(scenario: BaseScenario, design: Design, intervals: int) -> list[Notice]:

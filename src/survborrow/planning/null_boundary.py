@@ -1,6 +1,7 @@
 """The hazard ratio at which a scenario lies on the margin. A margin on a difference makes it depend on the baseline."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 from survborrow.base.errors import SurvborrowError
@@ -32,6 +33,19 @@ def boundary_log_hr(simulator: Simulator, scenario: Named, **changes: Any) -> fl
     return (
         _solved(simulator, scenario, hypothesis.bound, changes) if hypothesis.margin_difference else hypothesis.margin
     )
+
+
+def way_to_the_margin(simulator: Simulator, scenario: Named) -> str:
+    """Advice on a scenario that lies on the wrong side."""
+    hypothesis = simulator.problem.hypothesis
+    if not hypothesis.is_at_a_landmark:
+        return "Check its effect against the margin and hypothesis.better."
+    advice = f"Its true difference is {-simulator.true_effects(scenario).mean():.4g}."
+    with suppress(SurvborrowError):
+        # Rounded into the null.
+        ratio = math.ceil(math.exp(boundary_log_hr(simulator, scenario)) * 1e4 - 1e-6) / 1e4
+        advice += f" A hazard_ratio of {ratio:.10g} would put it on the margin."
+    return advice
 
 
 def drifted(simulator: Simulator, null: Named, multiplier: float) -> BaseScenario:

@@ -22,7 +22,7 @@ from survborrow.inference.identification import (
 from survborrow.inference.points import normalised
 from survborrow.model.even_intervals import with_events
 from survborrow.model.partition import Tabulation, padded_cuts, tabulate_layout
-from survborrow.model.periods import log_ratios, period_by_interval
+from survborrow.model.periods import is_cut_at_the_landmark, log_ratios, period_by_interval
 from survborrow.model.settings import DEFAULT_INTERVALS
 from survborrow.planning.blinded import is_blinded
 from survborrow.planning.simulator import Simulator
@@ -34,7 +34,7 @@ _DIC_DRAWS = 4096
 
 
 def _without_empty_intervals(tabulation: Tabulation, prior: Prior) -> Tabulation:
-    """Even intervals end in a few that are nearly empty, and the whole future would rest on the last."""
+    """Even intervals, or a cut at the landmark, may leave the last nearly empty. The whole future would rest on it."""
     layout, subjects = tabulation.layout, tabulation.subjects
     bounds = subjects.bounds if layout.model.shared_baseline and prior.uses_history else subjects.bounds[:1]
     points, arms = {}, len(layout.arms)
@@ -47,7 +47,7 @@ def _without_empty_intervals(tabulation: Tabulation, prior: Prior) -> Tabulation
 def _forecasting_tabulation(simulator: Simulator, prior: Prior) -> Tabulation:
     """A baseline of its own is cut at the trial's own events: history's may lie beyond its follow-up so far."""
     tabulation, layout = simulator.problem.tabulation, simulator.problem.layout
-    if layout.model.interval_width:
+    if layout.model.interval_width or is_cut_at_the_landmark(layout):
         return _without_empty_intervals(tabulation, prior)
     if tabulation.wanted is None or layout.model.shared_baseline or not layout.history:
         return tabulation

@@ -112,6 +112,7 @@ class Predictor:
             new_sampling(tables, len(priors.moves), posterior.seed),
         )
         rest = new_completion(data, np.ptp(data.plain.bounds[0]), len(hypothesis.conditions), REAL_LINES)
+        rest.is_short[0] = posterior.is_extrapolated
         work.integrals.margin[:], sampling.choice[0] = np.nan, stream(posterior.seed, "endings").integers(2**62)
         integrate_prior(tables, priors, 0, hypothesis.margin, work, data.share[0], data.below, sampling)
         questions, cohort = questions_of(hypothesis, None, 1), _cohort(enrolled, protocol, layout)

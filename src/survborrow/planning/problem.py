@@ -15,6 +15,7 @@ from survborrow.model.collinearity import check_collinearity
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation, stack_subjects
+from survborrow.model.periods import is_cut_at_the_landmark
 from survborrow.planning.design_checks import design_notices
 from survborrow.priors.base import Prior
 from survborrow.priors.none import NoBorrowing
@@ -68,7 +69,7 @@ class Problem:
     @classmethod
     def of(cls, layout: Layout, design: Design, hypothesis: Hypothesis, seed: int) -> "Problem":
         check_collinearity(layout)
-        rule, notices = DecisionRule.of(design, hypothesis), design_notices(layout, design)
+        rule, notices = DecisionRule.of(design, hypothesis), design_notices(layout, design, hypothesis)
         tabulation, search, interval_notices = _cut_history(layout, design, seed)
         notices += interval_notices
         if design.spending and not design.spends_as_it_goes and layout.sets[0] is None:
@@ -80,7 +81,10 @@ class Problem:
                     "calibration.",
                 )
             )
-        for_truths, populations = with_balance_as_covariates(tabulation), tuple(map(population_of, layout.copies))
+        # A scenario means the same under every estimand, so the truth has none of the cuts that one adds.
+        plain = tabulation.under(layout.model.model_copy(update={"effect_change_points": None}))
+        for_truths = with_balance_as_covariates(plain if is_cut_at_the_landmark(layout) else tabulation)
+        populations = tuple(map(population_of, layout.copies))
         copies = list(zip(for_truths.layout.copies, populations, strict=True))
         pool = pool_of(copies if any(data.other_copies for data in populations[0]) else copies[:1], design.resample)
         return cls(

@@ -10,8 +10,8 @@ from survborrow.analysis.records import Borrowed
 from survborrow.analysis.shape import check_shape, shape_notices
 from survborrow.base.notices import Notice, on, prefixed
 from survborrow.base.records import stream
-from survborrow.planning.design_checks import misnamed, scenario_notices, too_few_intervals
-from survborrow.planning.null_boundary import meaning_in
+from survborrow.planning.design_checks import is_misnamed, scenario_notices, too_few_intervals
+from survborrow.planning.null_boundary import meaning_in, way_to_the_margin
 from survborrow.planning.run import Prepared
 from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
@@ -59,7 +59,11 @@ def common_fields(simulator: Simulator, **settings: Any) -> dict[str, Any]:
         input_notices = scenario_notices(scenario, problem.hypothesis, problem.layout.model.cure_after)
         if not problem.layout.model.interval_width:
             input_notices += too_few_intervals(scenario, problem.design, int(simulator.counts.max()))
-        input_notices += [] if "search" in settings else misnamed(name, meaning_in(simulator, (name, scenario)))
+        if "search" not in settings and is_misnamed(name, rate := meaning_in(simulator, (name, scenario))):
+            text = f"it does not lie in the {name} hypothesis, so its rate is a {rate}."
+            input_notices.append(
+                Notice("scenario_misnamed", f"{text} {way_to_the_margin(simulator, (name, scenario))}")
+            )
         simulator.scenario_notices.setdefault(name, []).extend(input_notices)
     notices = [
         *simulator.notices,
@@ -83,7 +87,7 @@ def common_fields(simulator: Simulator, **settings: Any) -> dict[str, Any]:
 
 def design_fields(simulator: Simulator, **settings: Any) -> dict[str, Any]:
     cuts = {
-        "change_points": simulator.problem.tabulation.change_points,
+        "change_points": simulator.problem.truth_tabulation.change_points,
         "interval_search": simulator.problem.interval_search,
     }
     return common_fields(simulator, **settings) | cuts

@@ -185,6 +185,18 @@ def _overlapping_bounds(run: Run, column: int, stop: Ints) -> list[Notice]:
     ]
 
 
+def _looks_too_early(looks: list[LookRow]) -> list[Notice]:
+    return [
+        Notice(
+            "extrapolation",
+            f"in most trials look {own.look} comes before both arms are followed to the landmark. Its bounds on the "
+            "posterior probability then stop nothing. Hold it later, or use futility_predictive.",
+        )
+        for own in looks[:-1]
+        if (own.short_of_landmark_share or 0) > 0.5 and (own.efficacy or own.futility)
+    ]
+
+
 def _row(
     simulator: Simulator,
     run: Run,
@@ -220,6 +232,8 @@ def _row(
         )
     boundaries = Boundaries(outcome, run.applied, verdict, simulator.problem.hypothesis)
     simulator.prior_notices[prior[0]] += _overlapping_bounds(run, column, look)
+    looks = _looks(simulator, run, boundaries)
+    simulator.scenario_notices[scenario] += _looks_too_early(looks)
     correct = float(np.mean(~outcome.null[success])) if rate and 0 < outcome.null.mean() < 1 else None
     return PowerRow(
         scenario=scenario,
@@ -250,9 +264,11 @@ def _row(
         correct_given_success_mcse=None if correct is None else mcse(correct, int(success.sum())),
         borrowed_subjects=borrowed.value,
         borrowed_subjects_mcse=borrowed.mcse,
-        looks=_looks(simulator, run, boundaries),
+        looks=looks,
         true_estimand=true_estimand(run),
-        short_of_landmark_share=at_look(outcome.extrapolated, look).mean() if outcome.extrapolated.size else None,
+        short_of_landmark_share=at_look(outcome.extrapolated & run.applied.is_final(trials), look).mean()
+        if outcome.extrapolated.size
+        else None,
         consider_rate=None if considered is None else considered.mean(),
         critical_hazard_ratio=boundaries.critical(probability.shape[1] - 1),
         consider_hazard_ratio=None if considered is None else boundaries.of_any_condition(considered),

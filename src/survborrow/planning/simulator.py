@@ -9,6 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from survborrow.analysis.follow_up import borrowed_controls_fall_short
 from survborrow.analysis.resolution import about, as_in_the_first_copy, resolve
 from survborrow.base import limits
 from survborrow.base.arrays import Floats, Ints
@@ -24,6 +25,7 @@ from survborrow.inference.slice_engine import Sampler
 from survborrow.model.even_intervals import intervals_to
 from survborrow.model.kernels.tables import Tables
 from survborrow.model.partition import Tabulation
+from survborrow.model.periods import added_points
 from survborrow.model.shifts import Shifts
 from survborrow.model.tables import control_events
 from survborrow.planning.meaning import rounded_to_the_margin
@@ -128,7 +130,7 @@ class Simulator:
         return self._histories[known]
 
     def _counts(self, tabulation: Tabulation) -> Ints:
-        pooled = self.history.intervals + len(tabulation.layout.model.effect_points)
+        pooled = self.history.intervals + len(added_points(tabulation.layout))
         return pooled if len(pooled) else tabulation.counts
 
     def _sampler(self, tabulation: Tabulation, counts: Ints, shifts: Shifts) -> Sampler | None:
@@ -172,6 +174,13 @@ class Simulator:
             raise SurvborrowError(
                 "nothing identifies the treatment effect: a single-arm trial (treated_share = 1) needs historical "
                 "controls with events, model.shared_baseline = true, and a prior that gives them weight."
+            )
+        layout, is_single = self.problem.layout, self.problem.design.treated_share == 1
+        if is_single and self.problem.hypothesis.is_at_a_landmark and borrowed_controls_fall_short(layout):
+            raise SurvborrowError(
+                f"history's controls are not followed to the landmark of {layout.model.landmark:g}"
+                f"{' in every stratum' if layout.strata[1:] else ''}, and a single arm has no others. So no trial "
+                "could succeed. State an earlier model.landmark, and check any censor_at."
             )
 
     def new_subjects(self, size: int) -> list[NewSubjects]:

@@ -206,13 +206,22 @@ class Timetable:
 
     def closed_arms(self, layout: Layout) -> dict[int, Decision]:
         closed = self.interim.closed_arms(layout.stated_arms)
-        if closed and not (self.design.looks and self._has_passed_a_look):
+        if closed and not (self.design.looks and self._looks_passed):
             raise SurvborrowError(f"{_CLOSED} the data come before any such look. Check interim.look.")
+        for arm in (arm for arm, decision in closed.items() if decision == "success"):
+            said = f"interim.closed has “{layout.stated_arms[arm]}” as a success, but"
+            passed = self.design.looks[: self._looks_passed]
+            if not any(look.efficacy is not False if self.design.spending else look.efficacy for look in passed):
+                raise SurvborrowError(f"{said} no earlier look can stop an arm for success.")
+            if arm and self.hypothesis.multiplicity == "sequence" and closed.get(arm - 1) != "success":
+                raise SurvborrowError(
+                    f"{said} in the sequence it needs “{layout.stated_arms[arm - 1]}” to be one first."
+                )
         return closed
 
     @property
-    def _has_passed_a_look(self) -> bool:
-        return (self.later[0] if self.now is None else self.now) > 0
+    def _looks_passed(self) -> int:
+        return self.later[0] if self.now is None else self.now
 
     def predictor(self, trial: Trial) -> Predictor | None:
         """For a look that has a predictive bound."""
@@ -253,7 +262,7 @@ class Timetable:
 
     def input_notices(self) -> list[Notice]:
         notices = self._off_plan()
-        if self.design.closes_arms and self.interim.closed is None and self._has_passed_a_look:
+        if self.design.closes_arms and self.interim.closed is None and self._looks_passed:
             notices.append(
                 Notice(
                     "closed_arms_not_stated",
@@ -352,7 +361,7 @@ def _in_the_design(layout: Layout, design: Design | None, hypothesis: Hypothesis
     target = design.events[0] if len(design.events) == 1 else None
     timetable = Timetable(design, hypothesis, interim, observed, current.subject_count, target)
     if timetable.stage:
-        notices = (*timetable.input_notices(), *look_notices(design))
+        notices = (*timetable.input_notices(), *look_notices(design, hypothesis))
         settings, closed = {"design": design, "interim": interim}, timetable.closed_arms(layout)
         return Standing(timetable.stage, notices, settings, timetable.predictor(current), closed=closed)
     why = (

@@ -17,7 +17,7 @@ def _names(record: Document, applies: Callable[[Source], Any]) -> str:
     return joined(names) if names else ""
 
 
-def _has_entry(source: Source) -> bool:
+def has_entry(source: Source) -> bool:
     return any(source.get("columns", {}).get(key) for key in ("entry", "entry_date"))
 
 
@@ -88,7 +88,7 @@ def _published_ratios(settings: Recorded) -> list[str]:
 
 
 def method(settings: Recorded) -> list[str]:
-    late = _names(settings.record, _has_entry)
+    late = _names(settings.record, has_entry)
     entry = (
         f"Subjects of {late} are at risk only from their entry (left truncation), which is taken to say nothing of "
         "their hazard beyond what the model holds."

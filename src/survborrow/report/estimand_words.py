@@ -94,7 +94,6 @@ def short_of_the_landmark(shares: Iterable[float | None], trials: str) -> list[s
     if not (found := [share for share in shares if share]):
         return []
     return [
-        f"In {'up to ' if len(set(found)) > 1 else ''}{percent(max(found))} of {trials}, the last analysis comes "
-        "before anybody in an arm has been followed to the landmark. Those cannot succeed. A longer follow-up or an "
-        "earlier landmark prevents that."
+        f"In {'up to ' if len(set(found)) > 1 else ''}{percent(max(found))} of {trials}, the final analysis comes "
+        "before anybody in an arm has been followed to the landmark. Those cannot succeed."
     ]

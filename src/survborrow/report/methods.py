@@ -39,6 +39,9 @@ def _intervals(settings: Recorded) -> str:
             "averaged, with weights from the deviance information criterion"
         )
     intervals = settings.intervals or model.intervals or DEFAULT_INTERVALS
+    if settings.intervals:  # those that the effect adds are told of apart
+        added = len(model.effect_points) + settings.cut_at_the_landmark
+        intervals = {stratum: max(count - added, 1) for stratum, count in settings.intervals.items()}
     if isinstance(intervals, dict) and len(set(intervals.values())) == 1:
         intervals = next(iter(intervals.values()))
     if intervals == 1:
@@ -149,6 +152,9 @@ def _effect_over_time(settings: Recorded) -> list[str]:
         return []
     if model.effect_change_points == "all":
         sentences.append("Each arm has its own hazard in every interval, so proportional hazards are not assumed.")
+        if settings.cut_at_the_landmark:
+            before = "" if model.interval_width else ", and the quantiles are of the events before it"
+            sentences.append(f"The landmark is a change point too{before}.")
     elif points := model.effect_points:
         sentences.append(
             f"The hazard ratio may change at {joined(lasting(point, settings.unit) for point in points)} after entry, "

@@ -217,6 +217,10 @@ class Recorded:
         return bool(self.tables) if known is None else known
 
     @property
+    def cut_at_the_landmark(self) -> bool:
+        return bool(self._read("cut_at_the_landmark", bool))
+
+    @property
     def firth(self) -> bool:
         """False for results of a release without that rule."""
         return bool(self._read("firth", bool))

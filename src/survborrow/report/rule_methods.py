@@ -118,8 +118,9 @@ def decision_sentences(settings: Recorded) -> list[str]:
         sentences.append("The error rates take every futility stop to be obeyed.")
     if settings.hypothesis.is_at_a_landmark:
         sentences.append(
-            "An analysis that comes before anybody in an arm has been followed to the landmark can neither succeed nor "
-            "stop the trial by that probability. An arm with no event before the landmark is given half of one."
+            "An analysis that comes before anybody in an arm has been followed to the landmark cannot succeed, and a "
+            "futility bound on the posterior probability does not apply to it. An arm with no event before the "
+            "landmark is given half of one."
         )
         if design and design.spending:
             sentences.append(

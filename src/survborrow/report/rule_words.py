@@ -67,6 +67,6 @@ def known_benchmark(settings: Recorded) -> list[str]:
     if settings.blinded or not (own := settings.hypothesis.benchmark):
         return []
     return [
-        f"The hazard ratio is against a constant control hazard with {benchmark(own, settings)}. That is taken as "
-        "known: no interval or error rate allows for doubt about it, unless it says so."
+        f"The {in_brief(settings)} is against a constant control hazard with {benchmark(own, settings)}. That is taken "
+        "as known: no interval or error rate allows for doubt about it, unless it says so."
     ]

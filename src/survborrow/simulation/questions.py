@@ -41,4 +41,5 @@ def new_completion(data: TrialData, rows: int, conditions: int, lines: int = SIM
     shapes = [(3, intervals, rows), (2, groups, intervals), (3, rows), (1 + arms, strata, intervals)]
     shapes += [*[(size,)] * 4, (arms,)]
     nodes, endings = np.zeros((2 * REACH + 1, 1 + conditions)), np.empty((4, lines * 2 * REACH * PARTS * bool(rows)))
-    return Completion._make([projection, *map(np.zeros, shapes), nodes, endings, np.zeros(1, np.int64)])
+    single = [np.zeros(1, np.int64), np.zeros(1, bool), np.ones(1)]
+    return Completion._make([projection, *map(np.zeros, shapes), nodes, endings, *single])

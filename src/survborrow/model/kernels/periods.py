@@ -22,6 +22,8 @@ class Periods(NamedTuple):
     weights: Floats  # (M,): of each period in an arm's coefficient
     landmark: float  # or 0 for plain proportional hazards, whose tables are not spread
     arms: int  # the treated ones
+    cuts: Floats  # where the baseline changes too, whatever the events: the points, or the landmark
+    quantiles_until: float  # the other change points are quantiles of the events up to this time
 
 
 @kernel

@@ -100,11 +100,11 @@ def _overlap(start: float, end: float, time: float) -> float:
 
 
 @step
-def _append_events(event_time: Floats, pooled: Floats, count: int) -> int:
+def _append_events(event_time: Floats, until: float, pooled: Floats, count: int) -> int:
     place = np.uint64(count)  # unsigned, so that Numba does not check it for counting from the end
     for i in range(len(event_time)):
         pooled[place] = event_time[i]
-        place += np.uint64(event_time[i] < math.inf)
+        place += np.uint64(event_time[i] <= until)
     return int(np.int64(place))
 
 
@@ -125,14 +125,17 @@ def _quantile_cuts(pooled: Floats, count: int, intervals: int, cuts: Floats) -> 
 
 
 @kernel
-def pool_change_points(subjects: Subjects, intervals: Ints, cuts: Floats, pooled: Floats) -> None:
-    """Fill `cuts` (S, K + 1), each row 0, change points, then infinity. `pooled` is from `room_to_pool`."""
+def pool_change_points(subjects: Subjects, intervals: Ints, until: float, cuts: Floats, pooled: Floats) -> None:
+    """Fill `cuts` (S, K + 1) from the events `until` a time: each row 0, change points, then infinity.
+
+    `pooled` is from `room_to_pool`.
+    """
     arms = (subjects.bounds.shape[1] - 1) // len(intervals)
     for stratum in range(len(intervals)):
         count = 0
         for bounds in subjects.bounds:
             first, last = bounds[arms * stratum], bounds[arms * (stratum + 1)]
-            count = _append_events(subjects.event_time[first:last], pooled, count)
+            count = _append_events(subjects.event_time[first:last], until, pooled, count)
         _quantile_cuts(pooled, count, intervals[stratum], cuts[stratum])
 
 

@@ -7,12 +7,12 @@ import numpy as np
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import counted
 from survborrow.design.scenarios import BaseScenario, PointScenario
-from survborrow.model.hypothesis import Hypothesis
 from survborrow.planning.rows import mcse
 from survborrow.planning.sample_size.calibration import CLEAR, Evaluation
 from survborrow.planning.sample_size.comparison import unborrowed, with_calibrated_threshold
 from survborrow.planning.sample_size.near_bound import Estimate, settle
 from survborrow.planning.sample_size.search import Finding
+from survborrow.planning.simulator import Simulator
 from survborrow.planning.target import holding_back
 from survborrow.priors.tuning import TUNING_WORDS
 
@@ -168,25 +168,25 @@ def _error_not_held(finding: Finding, first: Estimate) -> str:
     return " ".join(sentences)
 
 
-def refuse_a_criterion_out_of_reach(
-    hypothesis: Hypothesis, alternative: tuple[str, BaseScenario], power: float
-) -> None:
+def refuse_a_criterion_out_of_reach(simulator: Simulator, alternative: tuple[str, BaseScenario], power: float) -> None:
     """With more events the estimate only comes closer to the truth."""
-    name, scenario = alternative
-    if (
-        hypothesis.is_at_a_landmark
-        or not isinstance(scenario, PointScenario)
-        or scenario.effect_over_time
-        or scenario.hazard_multiplier != 1
-        or math.isnan(scenario.effect)  # the arms differ
-    ):
+    hypothesis, (name, scenario) = simulator.problem.hypothesis, alternative
+    if not (hypothesis.criteria and isinstance(scenario, PointScenario)) or scenario.hazard_multiplier != 1:
         return
+    if math.isnan(scenario.effect) or (scenario.effect_over_time and not hypothesis.is_at_a_landmark):
+        return  # the arms differ, or the ratio is not one number
+    effect = float(simulator.true_effects(alternative).mean()) if hypothesis.is_at_a_landmark else scenario.effect
+    truth = (
+        f"true difference of {-effect:.4g}"
+        if hypothesis.is_at_a_landmark
+        else f"hazard ratio of {math.exp(effect):.4g}"
+    )
     for own, condition in zip(hypothesis.criteria, hypothesis.conditions[1:], strict=True):
-        if hypothesis.about(condition.bound).is_null(scenario.effect) and power > 1 - own.probability:
+        if hypothesis.about(condition.bound).is_null(effect) and power > 1 - own.probability:
             raise SurvborrowError(
-                f"Scenario {name!r} has a hazard ratio of {math.exp(scenario.effect):.4g}, which is no better than the "
-                f"criterion's {own.hazard_ratio:g}. So an unbiased trial of any size meets that criterion in at most "
-                f"{1 - own.probability:.0%} of cases, and search.power is {power:g}. Plan for a larger effect."
+                f"Scenario {name!r} has a {truth}, which is no better than the criterion's "
+                f"{own.hazard_ratio or own.difference:g}. So an unbiased trial of any size meets that criterion in at "
+                f"most {1 - own.probability:.0%} of cases, and search.power is {power:g}. Plan for a larger effect."
             )
 
 

@@ -161,10 +161,10 @@ class Completion(NamedTuple):
     direction: Floats  # (P,): how the coefficients move with the effect
     by_arm: Floats  # (A + 1,): scratch
     nodes: Floats  # (..., 1 + conditions): the log density of an ending, and each condition's normal score there
-    endings: (
-        Floats  # (4, ...): each one's mass, the ends of the main condition's score, and the share that meets the rest
-    )
+    endings: Floats  # (4, ...): each one's mass, the main condition's score at its ends, the share that meets the rest
     laid: Ints  # (1,): how many of them
+    is_short: Flags  # (1,): whether an arm has yet to reach the estimand's landmark
+    reaches: Floats  # (1,): the chance that both have by the end
 
 
 @arrays

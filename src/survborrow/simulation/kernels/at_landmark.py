@@ -8,8 +8,19 @@ from survborrow.inference.kernels.landmark import effect_below, weigh_parts
 from survborrow.inference.kernels.mixture import Priors
 from survborrow.jit.compiler import kernel, step
 from survborrow.jit.kernels.vector_math import fill
+from survborrow.model.kernels.periods import arm_cell
 from survborrow.simulation.kernels.arrays import BELOW_TRUTH, VARIANCE, WIDTH, Analyses, Estimates, TrialData
 from survborrow.simulation.kernels.comparisons import own_prior
+
+
+@step
+def _has_an_empty_interval(data: TrialData, stratum: int, arm: int) -> bool:
+    """Before the landmark. The arm is the control, or 1 for the one in front."""
+    empty, cuts = False, data.cuts[stratum]
+    for k in range(len(cuts) - 1):
+        if cuts[k] < data.landmark.last_at_risk * (1 - 1e-9):
+            empty |= data.tables.at_risk[0, stratum, arm_cell(data.tables, data.landmark.periods, arm, k)] <= 0
+    return empty
 
 
 @step
@@ -19,22 +30,25 @@ def _count_subjects(data: TrialData) -> bool:
     by_stratum, total, reached, arms = len(landmark.x) == 0, 0.0, True, data.plain.arms + 1
     fill(landmark.weight[: len(data.cuts)], 0.0)
     for arm in range(arms):
-        longest, eventless = 0.0, 0
+        longest, eventless, in_arm, has_a_gap = 0.0, 0, 0, False
         for s in range(len(data.cuts)):
-            enrolled = 0
+            enrolled, before = 0, eventless
             for i in range(bounds[arms * s + arm], bounds[arms * s + arm + 1]):
                 has_entered = subjects.time[i] > 0
                 longest, enrolled = max(longest, subjects.time[i]), enrolled + has_entered
                 eventless += has_entered and subjects.event_time[i] == math.inf
                 if not by_stratum:
                     landmark.weight[i] = has_entered
-            total += enrolled
+            total, in_arm = total + enrolled, in_arm + enrolled
+            if (eventless > before or not enrolled) and _has_an_empty_interval(data, s, min(arm, 1)):
+                has_a_gap |= data.plain.at_risk[0, s, 0] > 0  # or else the stratum has no part in the estimand
             if by_stratum:
                 landmark.weight[s] += enrolled
             else:
                 landmark.bounds[s], landmark.bounds[s + 1] = bounds[arms * s], bounds[arms * (s + 1)]
         if arm == 0 or arm == data.in_front[0] + 1:
             reached &= not eventless or longest >= landmark.last_at_risk * (1 - 1e-9)
+            reached &= not (in_arm and has_a_gap)
     for i in range(landmark.bounds[0], landmark.bounds[-1]):
         landmark.weight[i] /= max(total, 1.0)
     return reached

@@ -105,9 +105,9 @@ def _as_the_first(analyses: Analyses, row: int) -> float:
 def _tabulate(data: TrialData) -> None:
     periods = data.landmark.periods
     if len(data.intervals):
-        pool_change_points(data.subjects, data.intervals, data.cuts, data.pooled)
-        if len(periods.points):
-            insert_points(periods.points, data.cuts)
+        pool_change_points(data.subjects, data.intervals, periods.quantiles_until, data.cuts, data.pooled)
+        if len(periods.cuts):
+            insert_points(periods.cuts, data.cuts)
     for data_set in data.recut:
         tabulate(data.subjects, data_set, data.cuts, data.plain)
         if periods.landmark:
@@ -210,6 +210,7 @@ def simulate_trials(
             least = questions.predictive[look]
             for prior in range(0 if math.isnan(least) else analyses.status.shape[1]):
                 own = own_prior(data, priors, prior)
+                rest.is_short[0] = len(analyses.extrapolated) > 0 and analyses.extrapolated[row]
                 analyses.prospect[row, prior] = prospect(
                     data, priors, own, questions, least, protocol, cohort, date, work, sampling, rest
                 )

@@ -30,7 +30,7 @@ from survborrow.simulation.kernels.endings import (
     spread_of_endings,
     tilt_projection,
 )
-from survborrow.simulation.kernels.projection import project
+from survborrow.simulation.kernels.projection import project, reaches_the_landmark
 
 REACH, PARTS = 9, 6  # the most nodes on each side of a line's start; and the endings between two nodes
 _STEP, _MIXTURE_STEP, _DROP = 1.5, 1.1, 4.0  # between nodes, in sd; and the fall of the log density at which they end
@@ -85,7 +85,7 @@ def _chance(rest: Completion, first: int, score: float) -> float:
         total += mass[i]
         above = (max(start[i], end[i]) - score) / (abs(start[i] - end[i]) + 1e-9)
         succeeding += mass[i] * max(min(above, meets[i]), 0.0)
-    return succeeding / total
+    return float(rest.reaches[0] * succeeding / total)
 
 
 @kernel
@@ -207,6 +207,9 @@ def prospect(
         return math.nan
     for count in data.plain.events[0].flat:
         events += count
+    rest.reaches[0] = 1.0
+    if rest.is_short[0]:
+        rest.reaches[0] = reaches_the_landmark(protocol, cohort, date, round(events), data, rest.projection)
     project(protocol, cohort, date, round(events), data, rest.projection)
     # An ending that just succeeds has other counts in the arms than the expected one has, and it is those that matter.
     spread = spread_of_endings(sd, rest)

@@ -3,9 +3,11 @@
 Those still followed and those yet to enter are moved on in steps of calendar time, until the design would end.
 """
 
+import math
+
 from survborrow.base.arrays import Floats
 from survborrow.jit.compiler import kernel, step
-from survborrow.jit.kernels.vector_math import add_scaled, dot, exp, fill
+from survborrow.jit.kernels.vector_math import add_scaled, dot, exp, fill, normal_score
 from survborrow.simulation.kernels.arrays import Cohort, Projection, Protocol, TrialData
 from survborrow.simulation.kernels.comparisons import as_stated
 from survborrow.simulation.kernels.generate import cumulative, loss_rate
@@ -13,6 +15,7 @@ from survborrow.simulation.kernels.generate import cumulative, loss_rate
 NOW = 12  # steps in the span of the trial that is known; and so the place of a subject who enters at the look
 MOST_STEPS = 10 * NOW
 _FEWEST_EVENTS = 0.5
+_END_DATES = 16
 
 
 @step
@@ -80,8 +83,8 @@ def _spread_over_intervals(protocol: Protocol, cuts: Floats, width: float, place
 @kernel
 def project(
     protocol: Protocol, cohort: Cohort, date: float, events: int, data: TrialData, projection: Projection
-) -> None:
-    """Fill `projection.events`, given its hazards and risks. No later outcome is read."""
+) -> float:
+    """Fill `projection.events`, given its hazards and risks, and return the end's date. No later outcome is read."""
     last_entry, cuts = 0.0, data.cuts
     for entry in cohort.entry:
         last_entry = max(last_entry, entry)
@@ -90,7 +93,7 @@ def project(
         max(date, min(max(last_entry, earliest), protocol.max_duration) - date) / NOW,
         protocol.targets[-1] - events,
     )
-    cohorts, total, moved = projection.subjects.shape[1], 0.0, 0
+    cohorts, total, moved, part = projection.subjects.shape[1], 0.0, 0, 0.0
     for place in range(NOW, cohorts):
         _fill_step(protocol, cuts, projection, place, width)
     _count_subjects(cohort, data.in_front[0], date, width, projection)
@@ -112,3 +115,45 @@ def project(
     if total < _FEWEST_EVENTS:  # then the present figures all but stand
         for group in range(len(projection.risk)):
             projection.events[group, 0] += _FEWEST_EVENTS * (projection.risk[group] > 0)
+    return float(date + (moved + part) * width)
+
+
+@step
+def _seen_by(
+    protocol: Protocol, cohort: Cohort, arm: int, date: float, end: float, data: TrialData, projection: Projection
+) -> float:
+    """The chance that, by the `end`, someone of the control or of the arm in front is followed to the landmark."""
+    landmark, nobody, subjects = data.landmark.last_at_risk, 1.0, 0
+    for group in range(arm, len(projection.risk), len(cohort.closes)):
+        run = group - arm + 1 + as_stated(data.in_front[0], arm - 1)
+        so_far = exp(-_spent(protocol, data.cuts, projection, group, landmark)) * _not_lost(protocol, group, landmark)
+        for i in range(cohort.bounds[run], cohort.bounds[run + 1]):
+            subjects, followed = subjects + 1, max(date - cohort.entry[i], 0.0)
+            if min(followed, cohort.time[i]) >= landmark:
+                return 1.0
+            if cohort.time[i] > followed and cohort.entry[i] + landmark <= end and landmark <= protocol.follow_up:
+                now = exp(-_spent(protocol, data.cuts, projection, group, followed))
+                nobody *= 1.0 - so_far / max(now * _not_lost(protocol, group, followed), so_far, 1e-300)
+    return 1.0 - nobody if subjects else 1.0
+
+
+@kernel
+def reaches_the_landmark(
+    protocol: Protocol, cohort: Cohort, date: float, events: int, data: TrialData, projection: Projection
+) -> float:
+    """The chance that both arms do, over some dates at which the trial may end, from the earliest."""
+    awaited, total = max(protocol.targets[-1] - events, 1), 0.0
+    to_come = 0
+    for i in range(len(cohort.entry)):
+        to_come += cohort.entry[i] + cohort.time[i] > date
+    # Of the log of the events' pace: by chance, and since the hazards are estimated.
+    sd = math.sqrt(max(1.0 / awaited - 1.0 / max(to_come, 1), 0.0) + 1.0 / max(events, 1))
+    for number in range(_END_DATES):
+        as_if = protocol.targets[-1] - round(awaited * exp(sd * normal_score((number + 0.5) / _END_DATES)))
+        end, both = project(protocol, cohort, date, as_if if protocol.targets[-1] else events, data, projection), 1.0
+        for arm in range(2):
+            both *= _seen_by(protocol, cohort, arm, date, end, data, projection)
+        if both > 0.999:
+            return (total + _END_DATES - number) / _END_DATES
+        total += both
+    return total / _END_DATES
