@@ -63,3 +63,18 @@ def test_history_without_the_column_gets_a_notice_and_the_trial_an_error(new_fra
         sb.fit(lacking)
     with pytest.raises(sb.SurvborrowError, match="Group its values"):
         read(new_frame, "age")
+
+
+def test_a_prior_on_the_whole_trials_effect_is_not_counted_in_each_level(new_frame):
+    prior = sb.MixturePrior(components=[{"weight": 1, "mean": [-1.5], "covariance": [[0.0025]]}])
+    result = sb.fit(read(new_frame, "sex"), prior=prior, model=MODEL)
+    for row in result.fits["mixture"].subgroups:
+        own = new_frame[new_frame.sex == int(row.level)]
+        assert row.separate.mean == pytest.approx(plain.dense_fit(own, own[:0], 0, 2)["mean"], abs=1e-3)
+    assert "subgroup_not_in_history" in result.notice_codes.values()
+
+
+def test_the_missing_level_of_a_covariate_has_an_estimate(new_frame):
+    frame = new_frame.assign(sex=new_frame.sex.where(new_frame.index % 3 > 0))
+    trial = sb.read_trial(frame, plain.COLUMNS | {"subgroups": ["sex"], "covariates": ["sex"]}, missing="indicator")
+    assert [bool(row.separate) for row in sb.fit(trial, model=MODEL).fits["none"].subgroups] == [True] * 3

@@ -47,7 +47,11 @@ def _without_constants(sets: list[Trial]) -> list[Trial]:
 
     def values(data: Trial, place: int) -> set[object]:
         own = list(data.covariates.values())[place]
-        return {key(own.levels[code]) for code in np.unique(own.codes)} if isinstance(own, Factor) else set(own)
+        return (
+            {key(own.levels[code]) for code in np.unique(own.codes)}
+            if isinstance(own, Factor)
+            else set(own[~np.isnan(own)])
+        )
 
     varying = [j for j in range(len(sets[0].covariates)) if len(set().union(*(values(data, j) for data in sets))) > 1]
 
@@ -71,7 +75,9 @@ def _separate(posterior: Posterior, layout: Layout, current: Trial, history: dic
     model = layout.model.model_copy(update={"effect_change_points": None})
     own = lay_out(current, earlier, model, arms=layout.stated_arms).comparing(layout.in_front)
     prior = posterior.prior
-    if prior.uses_history:
+    if prior.replaces_beta_prior:  # it is of the whole trial's effect, and every level would count it in full
+        prior = NoBorrowing()
+    elif prior.uses_history:
         prior = for_some_sets(prior, layout.history, list(history)) if history else NoBorrowing()
     cut = choose_intervals(own, stack_subjects(own), prior, posterior.seed)[0]
     alone = Posterior(cut, prior, posterior.hypothesis.of_the_hazard_ratio(), posterior.seed)
@@ -129,6 +135,9 @@ def subgroups(posterior: Posterior, notices: list[Notice]) -> list[Subgroup]:
         return []
     if absent := [name for name in trial.source.get("columns", {}).get("subgroups", ()) if name not in trial.subgroups]:
         raise SurvborrowError(f"columns.subgroups names {listing(absent)}, but the new trial has no such column.")
+    if trial.subgroups and posterior.prior.replaces_beta_prior:
+        notice = "the subgroups borrow nothing from this prior, which is of the effect in all subjects."
+        notices += on("results", [Notice("subgroup_not_in_history", notice)])
     for column in trial.subgroups if posterior.prior.uses_history else ():
         levels = set(map(key, trial.subgroups[column].levels))
         sets = ((name, _levels(data, column)) for name, data in layout.historical_sets.items())

@@ -7,7 +7,7 @@ from statistics import NormalDist
 from typing import Annotated, Any, Self, TypeGuard
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
@@ -122,6 +122,13 @@ class PublishedMedian(Settings):
     interval: tuple[Positive, Positive] | None = None
     level: Level = 0.95
     time_unit: TimeUnit | None = None
+
+    @field_validator("interval", mode="before")
+    @classmethod
+    def _has_both_ends(cls, stated: Any) -> Any:
+        if isinstance(stated, list | tuple) and any(own in (None, math.inf) or isinstance(own, str) for own in stated):
+            raise ValueError("needs two numbers. If its upper end was not reached, give the events in its place")
+        return stated
 
     @model_validator(mode="after")
     def _one_precision(self) -> Self:

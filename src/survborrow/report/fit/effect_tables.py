@@ -7,6 +7,7 @@ import pandas as pd
 
 from survborrow.analysis.records import FitRecord, Parameter, PeriodEffect, Subgroup
 from survborrow.analysis.subgroups import TAU_SCALE
+from survborrow.report.data_words import imputations
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Table, table
 from survborrow.report.words import DASH, count, fixed, lasting, number, with_interval
@@ -100,6 +101,7 @@ def by_subgroup(record: FitRecord) -> list[Table]:
         return with_interval(*as_a_ratio(own)) if own else "too few events" if row.is_too_small else "no estimate"
 
     rows, settings = [(name, row) for name, fit in record.fits.items() for row in fit.subgroups], Recorded(record)
+    has_benchmark, is_imputed = bool(settings.hypothesis.benchmark), imputations(record) > 1
     causes = [
         f" For {row.column} = {row.level}: {row.why_not}" for _, row in rows if row.why_not and not row.is_too_small
     ]
@@ -120,6 +122,8 @@ def by_subgroup(record: FitRecord) -> list[Table]:
         f"that level alone{', with history’s subjects of that level' if settings.uses_history else ''}"
         f"{', under proportional hazards' if settings.model.effect_change_points else ''}. Shrunken: drawn towards the "
         "column's other levels.".replace("’", "'")
+        + (" Every level is set against one benchmark, so their prognoses appear as effects." * has_benchmark)
+        + (" The counts are of the first imputed copy, in which some levels may be imputed." * is_imputed)
         + "".join(dict.fromkeys(causes)),
     )
 
