@@ -143,7 +143,7 @@ def test_a_look_drops_one_arm_while_the_other_goes_on():
     result = sb.fit(read(FRAME), design=LOOKS, interim={"look": 1}, model=CONSTANT, seed=1)
     assert {arm: own.decision for arm, own in comparisons(result).items()} == {"low": "futility", "high": "continue"}
     assert result.fits["none"].decision == "continue"
-    assert "a stop for futility for “low” and to continue with “high”" in text_of(result)
+    assert "a stop for futility for “low” and “continue” for “high”" in text_of(result)
 
 
 def test_an_arm_that_an_earlier_look_stopped_stays_stopped():
@@ -201,3 +201,20 @@ def test_arms_that_do_not_agree_are_refused_by_name(arguments, message):
     others = {name: value for name, value in arguments.items() if name not in columns}
     with pytest.raises(sb.SurvborrowError, match=message):
         sb.fit(read(FRAME, **columns), prior=sb.PowerPrior(a0=1) if "historical" in others else None, seed=1, **others)
+
+
+def test_a_later_arm_of_a_sequence_has_no_tipping_point_passed_off_as_its_verdicts():
+    settings = {"historical": sb.read_trial(CONTROLS, COLUMNS), "prior": sb.PowerPrior(a0=1), "seed": 1}
+    settings["model"], trial = CONSTANT | {"shared_baseline": True}, read(FRAME, ["high", "low"])
+    gated, free = (sb.fit(trial, hypothesis={"multiplicity": own}, **settings) for own in ("sequence", "none"))
+    assert ["that of the arm's own test" in text_of(own) for own in (gated, free)] == [True, False]
+    assert [" ".join(str(own).split()).count("changes if history's") for own in (gated, free)] == [1, 2]
+
+
+def test_published_ratios_of_different_arms_neither_contradict_nor_repeat():
+    def codes(*ratios):
+        history = [{"hazard_ratio": own, "interval": [0.8 * own, 1.25 * own], "arm": arm} for arm, own in ratios]
+        return set(sb.fit(read(FRAME), historical=history, prior=sb.PowerPrior(a0=0.1)).notice_codes.values())
+
+    assert "history_disagrees" in codes(("low", 0.7), ("low", 0.3)) - codes(("low", 0.7), ("high", 0.3))
+    assert "repeated_result" in codes(("low", 0.7), ("low", 0.7)) - codes(("low", 0.7), ("high", 0.7))

@@ -311,3 +311,42 @@ def test_a_blinded_forecast_needs_no_arms():
 def test_arms_that_do_not_agree_are_refused_by_name(design, others, message):
     with pytest.raises(sb.SurvborrowError, match=message):
         sb.power(DESIGN.but(**design), seed=1, **{"scenario": NULL} | others)
+
+
+def test_a_search_that_borrows_effects_shows_the_error_of_an_arm_that_alone_fails():
+    history = read(frame_of({"control": 1, "high": 0.6, "low": 0.6}, 300, 4), ["high", "low"])
+    works = NULL.but(hazard_ratio=0.6)
+    settings = {"historical": history, "prior": sb.CommensuratePrior(robust_weight=0.2), "model": CONSTANT, "seed": 1}
+    design = DESIGN.but(subjects=None, subjects_per_event=2, trials=500)
+    search = {"events_range": [30, 300], "calibrate": "threshold"}
+    result = sb.size(design, scenario={"null": NULL, "alternative": works}, search=search, **settings)
+    row = result.rows[0]
+    assert row.lone_null.error > row.type_one_error + 5 * row.lone_null.mcse
+    assert f"If “{row.lone_null.arm}” alone is on the margin" in " ".join(str(result).split())
+
+
+def test_a_search_for_the_power_of_an_arm_that_does_not_work_is_refused():
+    with pytest.raises(sb.SurvborrowError, match="the effect of 'low' lies in the null"):
+        sb.size(
+            DESIGN, scenario={"null": NULL, "alternative": ONE}, search={"events_range": [50, 300], "power_of": "low"}
+        )
+
+
+@pytest.mark.parametrize(("efficacy", "doubtful"), [(0.98, True), (0.999, False)])
+def test_a_look_that_is_easier_than_the_adjusted_end_gets_a_notice(efficacy, doubtful):
+    result = sb.power(DESIGN.but(looks=[{"events_share": 0.5, "efficacy": efficacy}], trials=50), scenario=NULL)
+    assert ("look_not_adjusted" in result.notice_codes.values()) == doubtful
+
+
+@pytest.mark.parametrize(
+    ("look", "closed", "cause"),
+    [({"futility": 0.3}, "high", "no earlier look can stop"), ({"efficacy": 0.999}, "low", "it needs “high”")],
+)
+def test_an_earlier_success_that_the_rule_could_not_give_is_refused(look, closed, cause):
+    design, interim = (
+        DESIGN.but(looks=[{"events_share": 0.5, **look}]),
+        {"look": "final", "closed": {closed: "success"}},
+    )
+    trial = as_read(sb.simulate_trial(DESIGN, scenario=BOTH, seed=1))
+    with pytest.raises(sb.SurvborrowError, match=cause):
+        sb.fit(trial, design=design, interim=interim, hypothesis={"multiplicity": "sequence"})

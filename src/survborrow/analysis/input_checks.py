@@ -13,6 +13,7 @@ from survborrow.base.errors import listing
 from survborrow.base.notices import Notice
 from survborrow.base.text import counted
 from survborrow.classical.cox import cox
+from survborrow.data.labels import key
 from survborrow.data.published import Published
 from survborrow.data.trial import Summary, Trial
 from survborrow.inference.identification import VAGUE_COEFFICIENT_SD, likelihood_estimate
@@ -280,6 +281,8 @@ def _is_printed_as(published: Published, log_hr: float, sd: float) -> bool:
 
 
 def _same(first: Published, second: Published) -> bool:
+    if key(first.arm or "") != key(second.arm or ""):
+        return False
     if abs(abs(first.log_hr) - abs(second.log_hr)) > 2 * _ROUNDING / min(first.hazard_ratio, second.hazard_ratio):
         return False  # as most pairs are, and a table of many has very many
     if first.level != second.level:
@@ -321,11 +324,18 @@ def _agreement(log_hr: Floats, weight: Floats) -> float:
 
 
 def contradictions(layout: Layout, *, pooled: bool) -> list[Notice]:
+    by_arm: dict[str, dict[str, Published]] = {}
+    for index, own in layout.published.items():
+        by_arm.setdefault(key(own.arm or ""), {})[layout.names[index]] = own
+    return [notice for published in by_arm.values() for notice in _contradictions(published, pooled=pooled)]
+
+
+def _contradictions(published: Mapping[str, Published], *, pooled: bool) -> list[Notice]:
     """A prior that lets the studies differ expects them to, so there only a likely slip is named."""
-    names, count = [layout.names[index] for index in layout.published], len(layout.published)
+    names, count = list(published), len(published)
     if count < 2:
         return []
-    log_hr, weight = np.array([(own.log_hr, own.sd**-2) for own in layout.published.values()]).T
+    log_hr, weight = np.array([(own.log_hr, own.sd**-2) for own in published.values()]).T
     if (p_value := _agreement(log_hr, weight)) >= _DOUBTFUL:
         return []
     inverted = [_agreement(np.where(own, -log_hr, log_hr), weight) for own in np.eye(count, dtype=bool)]

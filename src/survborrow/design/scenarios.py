@@ -313,7 +313,7 @@ class PointScenario(BaseScenario):
         first, *others = set(self.effects)
         return math.nan if others else first
 
-    def of_arm(self, arm: str | None) -> BaseScenario:
+    def of_arm(self, arm: str | None) -> "PointScenario":
         ratios = {key(own): ratio for own, ratio in (self.hazard_ratios or {}).items()}
         return self.but(hazard_ratios=None, hazard_ratio=ratios[key(arm)]) if ratios and arm else self
 

@@ -74,7 +74,7 @@ class PowerRow(Record):
     consider_rate: float | None = None  # with criteria: some conditions hold at the end, and not all
     critical_hazard_ratio: Maybe = None  # of the final analysis, as in `LookRow`
     consider_hazard_ratio: Maybe = None  # likewise, beyond which as many lie as meet any condition
-    # Under an estimand at a landmark: its mean over the truths; and the trials that end with an arm short of it.
+    # Under an estimand at a landmark: its mean over the truths; and the final analyses with an arm short of it.
     true_estimand: float | None = None
     short_of_landmark_share: float | None = None
     # With several arms: the chance that all succeed, and that any does whose truth is in the null.
@@ -250,6 +250,14 @@ class WorstCase(Record):
     saved_se: float | None
 
 
+class LoneNull(Record):
+    """The arm that most often succeeds when it alone is on the margin, and the others are as in the alternative."""
+
+    arm: str
+    error: float
+    mcse: float
+
+
 class SizeRow(Record):
     """Unless `status` is "found", there is no design and `message` says why. Rates come from fresh trials."""
 
@@ -297,6 +305,7 @@ class SizeRow(Record):
     subjects_saved_at_equal_error_se: float | None = None
     at_worst_error: WorstCase | None = None
     critical_hazard_ratio: float | None = None  # under the alternative
+    lone_null: LoneNull | None = None  # with several arms, under a prior that borrows
 
     def as_chosen(self, prior: Prior, a0_beta: Mapping[str, tuple[float, float]] | None = None) -> Prior:
         """The stated prior, with all that the search settled."""

@@ -51,14 +51,16 @@ def _check_effects(tabulation: Tabulation) -> None:
 
 
 def _one_shift_for_several_arms(tabulation: Tabulation, lent: tuple[int, ...]) -> tuple[Notice, ...]:
-    if len(lent) < 2:
+    layout = tabulation.layout
+    if not any(data and len(set(layout.arm_codes(data)) - {0}) > 1 for data in layout.sets[1:]) or len(lent) < 2:
         return ()
     lent_names = [tabulation.layout.arms[1 + arm] for arm in lent]
     return (
         Notice(
             "arms_borrowed_together",
             f"a study's one shift moves all its treated arms, so the differences between {listing(sorted(lent_names))} "
-            "are borrowed in full, whatever τ and the robust weight are. To allow for conflict there, keep one arm of "
+            "are borrowed in full, whatever τ and the robust weight are. An arm that does not work then succeeds too "
+            "often if another does. To allow for that, keep one arm of "
             "history, or use a normalized or robust power prior.",
         ),
     )

@@ -33,8 +33,10 @@ def _arms(rows: list[DataRow], arms: list[str]) -> str:
         if in_arm := [row for row in rows if row.arm == arm]:
             counted = all(row.subjects is not None for row in in_arm)
             subjects, events = sum(row.subjects or 0 for row in in_arm), sum(row.events for row in in_arm)
-            how_many = f"{subjects:,} " if counted else "subjects " if arm in arms else ""
-            parts.append(f"{how_many}{who} with {events:,} event{'s' if events != 1 else ''}")
+            had = f"{events:,} event{'s' if events != 1 else ''}"
+            parts.append(
+                f"{subjects:,} {who} with {had}" if counted else f"{had} {who}" if arm in arms else f"{who} with {had}"
+            )
     return ", and ".join([", ".join(parts[:-1]), parts[-1]] if parts[1:] else parts)
 
 

@@ -16,16 +16,21 @@ def _level(settings: Recorded) -> str:
 def _adjustment(settings: Recorded) -> str:
     kind = settings.hypothesis.adjustment
     if kind == "sequence":
-        return "They are tested in that order, and one can succeed only once the one before it has."
+        predicts = settings.design and any(look.futility_predictive for look in settings.design.looks)
+        return "They are tested in that order, and one can succeed only once the one before it has." + (
+            " A look's predictive bound is on an arm's own test, as if those before it succeed." if predicts else ""
+        )
     if kind == "none":
         return "Nothing is adjusted for their number, so the chance that some arm succeeds falsely is above each one's."
     if settings.calibrate == "threshold":
-        return "Their common threshold is calibrated to hold the family's error."
+        null = settings.search.null if settings.search else ""
+        return f"Their common threshold is calibrated to hold the family's error under “{null}”."
     spent = settings.design and settings.design.spending
     each = f"a level of {1 - settings.comparison_threshold:.4g} to spend" if spent else None
+    final = "final " if settings.design and settings.design.looks else ""
     return (
         f"For a nominal family level of {_level(settings)}, {_ADJUSTMENTS[kind]} gives each "
-        f"{each or f'a threshold of {threshold(settings.comparison_threshold)}'}."
+        f"{each or f'a {final}threshold of {threshold(settings.comparison_threshold)}'}."
     )
 
 

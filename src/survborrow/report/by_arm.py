@@ -63,8 +63,8 @@ def merged(by_arm: Mapping[str, Iterable[Block]]) -> list[Block]:
 
 
 def merged_sentences(by_arm: Mapping[str, Iterable[str]]) -> list[str]:
-    """Those of every arm come last. The others are grouped by arm."""
+    """Those of every arm come first. The others are grouped by arm."""
     each = {arm: list(own) for arm, own in by_arm.items()}
     common = [text for text in next(iter(each.values())) if all(text in own for own in each.values())]
     rest = {arm: " ".join(text for text in own if text not in common) for arm, own in each.items()}
-    return [f"For “{arm}”: {text}" for arm, text in rest.items() if text] + common
+    return common + [f"For “{arm}”: {text}" for arm, text in rest.items() if text]

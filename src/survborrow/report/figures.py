@@ -45,7 +45,8 @@ def available(record: Document) -> dict[str, FigureKind]:
 def draw(record: Document, name: str | None, new_figure: Callable[..., Figure], ax: Axes | None = None) -> Figure:
     kinds = available(record)
     if name is not None and name not in kinds:
-        raise SurvborrowError(f"This result has no figure {name!r}. It has {listing(kinds)}.")
+        by_arm = [own for own in kinds if own.startswith(f"{name}[")]
+        raise SurvborrowError(f"This result has no figure {name!r}. It has {listing(by_arm or kinds)}.")
     canvas = Canvas(new_figure, ax)
     with house_style():
         kinds[name or next(iter(kinds))].draw(record, canvas)

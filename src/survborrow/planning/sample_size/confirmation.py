@@ -1,5 +1,6 @@
 """A design that the search chose, on fresh trials: as stated, under drift, and along history's own curve."""
 
+import math
 from dataclasses import dataclass, replace
 
 from survborrow.base.notices import Notice
@@ -7,8 +8,8 @@ from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.planning.interval_check import BOUNDARY, check_intervals, scenarios_to_check
 from survborrow.planning.null_boundary import boundary_log_hr, drifted
-from survborrow.planning.records import DriftRow, IntervalCheck, PowerRow, Timeline
-from survborrow.planning.rows import mean_borrowed_subjects, power_row
+from survborrow.planning.records import DriftRow, IntervalCheck, LoneNull, PowerRow, Timeline
+from survborrow.planning.rows import mcse, mean_borrowed_subjects, power_row
 from survborrow.planning.run import Run
 from survborrow.planning.sample_size.drift import drift_rows, worst_drift
 from survborrow.planning.sample_size.search import Finding, Searcher, precise_trials
@@ -23,6 +24,7 @@ class Confirmation:
     drift: list[DriftRow]
     worst_drift: DriftRow | None  # within `search.drift_range`
     interval_checks: list[IntervalCheck]
+    lone_null: LoneNull | None
 
     @property
     def breaks_bound(self) -> bool:
@@ -33,6 +35,7 @@ class Confirmation:
         """The highest type I error, and its trials. A stated range of drift limits where it is sought."""
         drift = [self.worst_drift] if self.worst_drift else self.drift
         errors = [(row.false_success_rate, row.trials) for row in self.rows[:2]]
+        errors += [(self.lone_null.error, self.rows[0].trials)] if self.lone_null else []
         return max(errors + [(row.type_one_error, row.trials) for row in drift])
 
 
@@ -66,6 +69,23 @@ def _interval_checks(finding: Finding, null: Run, alternative: Run, worst: Drift
         known={(own[0], calibrator.name): run.decide().success for own, run in runs if own in (checked, other)},
         bound=None if is_held else calibrator.bound,
     )
+
+
+def _lone_null(finding: Finding, size: int, trials: int) -> LoneNull | None:
+    """Arms that work can make history look right, which then carries one that does not."""
+    calibrator, (prior, rule) = finding.calibrator, finding.design()
+    simulator, (name, works) = calibrator.simulator, calibrator.alternative
+    arms, rates = simulator.problem.layout.stated_arms, {}
+    if not (arms[1:] and prior.informs and isinstance(works, PointScenario)):
+        return None
+    margin = boundary_log_hr(simulator, calibrator.alternative)
+    for place, arm in enumerate(arms):
+        ratios = {own: math.exp(margin if own == arm else works.of_arm(own).effect) for own in arms}
+        truth = works.but(log_hr=None, hazard_ratio=None, hazard_ratios=ratios)
+        run = simulator.simulate((name, truth), [(calibrator.name, prior)], size, trials=trials, rule=rule)
+        rates[arm] = float(run.decide_arms()[place].success.mean())
+    worst = max(rates, key=rates.__getitem__)
+    return LoneNull(arm=worst, error=rates[worst], mcse=mcse(rates[worst], trials))
 
 
 def held_along_the_curve(finding: Finding, confirmed: Confirmation) -> Finding:
@@ -115,4 +135,5 @@ def confirm(finding: Finding, drift_trials: int, rule_without: DecisionRule) -> 
         drift,
         worst,
         _interval_checks(finding, null, alternative, worst),
+        _lone_null(finding, size, trials),
     )

@@ -209,6 +209,7 @@ def _size_row(finding: Finding, confirmed: Confirmation, comparator: Finding | N
         gain_from=gain_from,
         gain_to=gain_to,
         at_worst_error=_worst_case(finding, confirmed) if comparator and comparator.size and prior.informs else None,
+        lone_null=confirmed.lone_null,
         **sizes,
     )
 
@@ -242,7 +243,7 @@ def find_sizes(
     null = find_scenario(scenarios, search.null, "search.null")
     alternative = find_scenario(scenarios, search.alternative, "search.alternative")
     base = find_scenario(scenarios, grid.scenario, "sensitivity.scenario") if grid and grid.scenario else null
-    refuse_a_criterion_out_of_reach(simulator.problem.hypothesis, alternative, search.power)
+    refuse_a_criterion_out_of_reach(simulator, alternative, search.power)
     simulator.scale = scale = scale_of(search, design, simulator.counter(alternative))
     sizes = scale.within_reach(*search.size_range)
     search = count_as_asked(simulator, search, null, alternative)

@@ -64,7 +64,9 @@ def survival(record: Document, canvas: Canvas) -> None:
             if curves is None:
                 continue
             for curve in (c for c in curves.kaplan_meier if (c.data_set, c.stratum) == (whose, stratum)):
-                look: dict[str, Any] = series(index) | {
+                arms = Recorded(record).arms
+                later_arm = arms.index(curve.arm) if curve.arm in arms else 0
+                look: dict[str, Any] = series(index + later_arm) | {
                     "linewidth": 1.6 if curve.arm in ("control", "blinded") else 0.7
                 }
                 label = f"{'new trial' if curves is new else 'history'} {curve.arm}{suffix}"

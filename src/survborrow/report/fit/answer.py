@@ -6,6 +6,7 @@ from survborrow.analysis.records import FitRecord, Futility, PriorFit, Stage
 from survborrow.base.text import counted, joined, quoted, stated
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.report import estimand_words
+from survborrow.report.data_words import has_entry
 from survborrow.report.estimand_words import better, bound_of, claim, in_brief
 from survborrow.report.fit.difference_words import prediction_sentences, with_an_effect
 from survborrow.report.recorded import Recorded
@@ -109,7 +110,7 @@ def _rest_of_the_rule(fit: PriorFit, stage: Stage, settings: Recorded) -> str:
 def _verdict(value: float, stage: Stage) -> str:
     """The decision is left out if more than this figure has a say in it."""
     said = _by_the_main_figure(value, stage)
-    return said.split(":")[0].replace("stops nothing", "has no bound") if _has_more(stage) else said
+    return said.split(":")[0].replace("stops nothing", "alone stops nothing") if _has_more(stage) else said
 
 
 def _by_the_main_figure(value: float, stage: Stage) -> str:
@@ -153,11 +154,14 @@ def _estimate(fit: PriorFit, settings: Recorded) -> str:
 def _too_early(record: FitRecord, settings: Recorded) -> list[str]:
     if not (arms := next(iter(record.fits.values())).short_of_the_landmark):
         return []
-    who = "Nobody" if arms[1:] else f"Nobody among {_ARMS[arms[0]]}"
-    return [
-        f"{who} has been followed to the landmark of {lasting(settings.model.landmark, settings.unit)}, so this "
-        "analysis cannot succeed, whatever the probability."
-    ]
+    own = next(iter(record.fits.values())).arm
+    whom = f"those on “{own}”" if own and arms == ["treated"] else _ARMS[arms[0]]
+    who, landmark = "Nobody" if arms[1:] else f"Nobody among {whom}", lasting(settings.model.landmark, settings.unit)
+    gap = f"has been followed to the landmark of {landmark}"
+    if settings.strata[1:] or any(map(has_entry, record.provenance.data)):
+        gap = f"is at risk for part of the time up to the landmark of {landmark}"
+        gap += ", in at least one stratum" if settings.strata[1:] else ""
+    return [f"{who} {gap}, so this analysis cannot succeed, whatever the probability."]
 
 
 def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> str:
@@ -335,6 +339,11 @@ def _nearest_bias(record: FitRecord) -> list[str]:
     ]
 
 
+def follows_another(fit: PriorFit, settings: Recorded) -> bool:
+    """Its verdict then rests on that arm's, which its own tipping points and checks leave aside."""
+    return settings.hypothesis.multiplicity == "sequence" and fit.arm in settings.arms[1:]
+
+
 def risk_sentences(record: FitRecord) -> list[str]:
     settings = Recorded(record)
     effect = in_brief(settings)
@@ -356,7 +365,7 @@ def risk_sentences(record: FitRecord) -> list[str]:
     if changed:
         verdict = OUTCOMES[alone[changed[0]] or ""]
         sentences = [f"Under {quoted(changed)} the verdict rests on what is borrowed: without it, it is {verdict}."]
-    stands_alone = not any(fit.closed_earlier or fit.waits_for for fit in record.fits.values())
+    stands_alone = not any(fit.closed_earlier or follows_another(fit, settings) for fit in record.fits.values())
     sentences = sentences * stands_alone
     if settings.model.shared_baseline and settings.uses_history:
         unlike = f"If history's subjects are unlike the new trial's, the {effect} is biased."

@@ -17,7 +17,7 @@ from survborrow.report.fit import tables as fit_tables
 from survborrow.report.fit.difference_words import with_an_effect
 from survborrow.report.fit.kind import FitKind
 from survborrow.report.kind import GAIN, RISK, FigureKind
-from survborrow.report.render.document import Block, led
+from survborrow.report.render.document import Block, led, paragraphs
 
 _OF_ALL_ARMS = ("forest", "survival", "hazards", "a0", "tau")  # figures
 _BY_ARM_FILES = ("fits.csv", "periods.csv", "subgroups.csv")
@@ -25,8 +25,8 @@ _VERDICTS = {
     "success": "success for {}",
     "failure": "failure for {}",
     "futility": "a stop for futility for {}",
-    "continue": "to continue with {}",
-    "consider": "to consider {}",
+    "continue": "“continue” for {}",
+    "consider": "“consider” for {}",
 }
 
 
@@ -34,7 +34,9 @@ def comparison(record: FitRecord, place: int) -> FitRecord:
     """As if that arm were the only treated one."""
     arm, alone = record.by_arm[place].arm, record.by_arm[place].fields
     fits = {
-        name: fit.comparisons[place].model_copy(update={field: getattr(fit, field) for field in OF_THE_MODEL})
+        name: fit.comparisons[place].model_copy(
+            update={field: getattr(fit, field) for field in (*OF_THE_MODEL, "deviance")}
+        )
         for name, fit in record.fits.items()
     }
     data = [
@@ -61,7 +63,11 @@ def _exceptions(record: FitRecord) -> list[str]:
         if own.closed_earlier
     ]
     where = "Where" if len(record.fits) > 1 else "Since"
-    waiting = [f"{where} “{own.waits_for}” has not succeeded, “{own.arm}” cannot." for own in fits if own.waits_for]
+    waiting = [
+        f"{where} “{own.waits_for}” has not succeeded, “{own.arm}” cannot{' yet' * (own.decision == 'continue')}."
+        for own in fits
+        if own.waits_for
+    ]
     return list(dict.fromkeys(closed + waiting))
 
 
@@ -113,26 +119,39 @@ class ArmsFitKind(FitKind):
     def borrowing(self) -> list:
         return self._blocks(FitKind.borrowing)
 
+    def _own_tests(self) -> list[str]:
+        fits = [own for fit in self.record.fits.values() for own in fit.comparisons]
+        gated = dict.fromkeys(own.arm or "" for own in fits if fit_answer.follows_another(own, self.settings))
+        closed = dict.fromkeys(own.arm or "" for own in fits if own.closed_earlier)
+        sentences = {
+            f"Here a verdict on {quoted(gated)} is that of the arm's own test. It counts only where every arm before "
+            "it in the sequence succeeds too.": gated,
+            f"Here a verdict on {quoted(closed)} is that of its figures now. The earlier look's decision "
+            "stands.": closed,
+        }
+        return [sentence for sentence, applies in sentences.items() if applies]
+
     def sensitivity(self) -> tuple[list[str], list]:
         parts = {arm: kind.sensitivity() for arm, kind in self._kinds.items()}
-        return merged_sentences({arm: own[0] for arm, own in parts.items()}), merged(
-            {arm: own[1] for arm, own in parts.items()}
-        )
+        sentences = merged_sentences({arm: own[0] for arm, own in parts.items()})
+        return self._own_tests() + sentences, merged({arm: own[1] for arm, own in parts.items()})
 
     def checks(self, pictures: Callable[[str], list[Block]]) -> list[list]:
-        return [self._blocks(lambda kind: [block for part in kind.checks(pictures) for block in part])]
+        checks = self._blocks(lambda kind: [block for part in kind.checks(pictures) for block in part])
+        return [paragraphs(self._own_tests()), checks]
 
     def details(self) -> list:
         return fit_tables.parameters(self.record) + self._blocks(lambda kind: fit_tables.computation(kind.record))
 
     def figures(self) -> dict[str, FigureKind]:
-        def drawn(figure: FigureKind, own: FitRecord, _: Any, canvas: Any) -> None:
-            figure.draw(own, canvas)
+        def drawn(figure: FigureKind, arm: str, _: Any, canvas: Any) -> None:
+            figure.draw(self._kinds[arm].record, canvas)
+            canvas.entitle(f"“{arm}” against control")
 
         of_all = super().figures()
         by_arm = {
             f"{name}[{arm}]": replace(
-                figure, draw=partial(drawn, figure, kind.record), caption=f"“{arm}” against control. {figure.caption}"
+                figure, draw=partial(drawn, figure, arm), caption=f"“{arm}” against control. {figure.caption}"
             )
             for arm, kind in self._kinds.items()
             for name, figure in kind.figures().items()

@@ -55,8 +55,9 @@ def survival(record: FitRecord, canvas: Canvas) -> None:
     for ax, place in canvas.panel_for_each(places, height, gridspec_kw={"hspace": 0.08}):
         for curve in fitted.get(place, []):
             look = _look(curve.arm, record)
+            alpha = 0.3 / max(len(Recorded(record).arms) + 1, 2)  # so that many bands do not hide the curves
             band = ax.fill_between(
-                times[::FITTED_STEP], curve.lower or [], curve.upper or [], color=look["color"], alpha=0.15, lw=0
+                times[::FITTED_STEP], curve.lower or [], curve.upper or [], color=look["color"], alpha=alpha, lw=0
             )
             entries[f"{curve.arm}, fitted"] = (
                 band,

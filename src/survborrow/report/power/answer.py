@@ -8,6 +8,7 @@ from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow
 from survborrow.report import estimand_words
 from survborrow.report.power import arms
+from survborrow.report.power.arms import largest_error
 from survborrow.report.power.decisions import wrong_benchmark
 from survborrow.report.power.scenario_words import baseline_is_historys, effect_varies, rate_name, under
 from survborrow.report.recorded import Recorded
@@ -20,10 +21,17 @@ _CLEAR = 2  # standard errors
 
 def worst_on_the_grid(record: DesignRecord, settings: Recorded) -> list[str]:
     drifts = {row.hazard_multiplier for row in record.sensitivity}
-    if len(drifts) < 2 or not record.worst_type_one_error:
+    if not record.worst_type_one_error:
         return []
     row = max(record.worst_type_one_error, key=lambda row: row.reject_rate)
     error = "error of the family" if settings.arms else TYPE_ONE
+    if len(drifts) < 2:
+        if not isinstance(record, PowerRecord) or any(own.null_share == 1 for own in record.rows):
+            return []
+        return [
+            f"On the grid of true hazard ratios, the {error} reaches {percent(row.reject_rate, 2)}: with prior "
+            f"“{row.prior}” and {settings.sized(row)}, at a ratio of {row.hazard_ratio:.4g}."
+        ]
     return [
         f"With the baseline hazard of “{settings.grid_scenario}” multiplied by {stated(min(drifts))} to "
         f"{stated(max(drifts))}, the worst {error} on the grid is {percent(row.reject_rate, 2)}: with prior "
@@ -122,7 +130,7 @@ def overview(record: PowerRecord) -> list[Table]:
             settings.unit.capitalize(): lambda rows: number(max(row.mean_duration for row in rows)),
         },
         f"Each rate is from {counted(record.rows[0].trials, 'simulated trial')}, with a standard error of at most "
-        f"{100 * max(row.mcse for row in record.rows):.2g} points. The time is the mean duration, in the scenario that "
+        f"{100 * largest_error(record.rows):.2g} points. The time is the mean duration, in the scenario that "
         "takes longest.",
     )
 

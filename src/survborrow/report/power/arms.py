@@ -17,6 +17,13 @@ def has_a_null_arm(row: PowerRow) -> bool:
     return bool(row.null_share or row.family_error)
 
 
+def largest_error(rows: list[PowerRow]) -> float:
+    """A rate of 0 or 1 is taken to be one trial off."""
+    return max(
+        max(mcse(own.reject_rate, own.trials), 1 / own.trials) for row in rows for own in (row, *row.comparisons)
+    )
+
+
 def of_each_arm(rows: list[PowerRow], part: Callable[[list[PowerRow]], Sequence[Block]]) -> list[Block]:
     """Tables of the comparisons' own rows."""
     arms = [own.arm or "" for own in rows[0].comparisons] if rows else []
@@ -32,11 +39,10 @@ def rates_table(rows: list[PowerRow], settings: Recorded) -> list[Table]:
     if not (rows and settings.arms):
         return []
     timed = not settings.search  # whose own table has that
-    worst = max(mcse(own.reject_rate, own.trials) for row in rows for own in (row, *row.comparisons))
     return table(
         "Chance of success by arm",
         rows,
-        2,
+        2 + bool(rows[0].events),
         {
             "Scenario": lambda r: r.scenario,
             "Prior": lambda r: r.prior,
@@ -49,13 +55,13 @@ def rates_table(rows: list[PowerRow], settings: Recorded) -> list[Table]:
             settings.unit.capitalize(): lambda r: number(r.mean_duration if timed else None),
         },
         f"{FAMILY_ERROR} Each rate is from {rows[0].trials:,} simulated trials, with a standard error of at most "
-        f"{100 * worst:.2g} points.{' The time is the mean duration.' * timed}",
+        f"{100 * largest_error(rows):.2g} points.{' The time is the mean duration.' * timed}",
     )
 
 
 def one_design(rows: list[PowerRow], settings: Recorded) -> str:
     """To follow its size and prior."""
-    powers = [f"{percent(row.reject_rate)} {under(row.scenario, settings)}" for row in rows if not has_a_null_arm(row)]
+    powers = [f"{percent(row.reject_rate)} {under(row.scenario, settings)}" for row in rows if row.null_share < 1]
     errors = [f"{percent(row.family_error, 2)} {under(row.scenario, settings)}" for row in rows if has_a_null_arm(row)]
     clauses = {"the chance that at least one arm succeeds is": powers, "the family's error is": errors}
     return "; ".join(f"{opening} {joined(rates)}" for opening, rates in clauses.items() if rates)

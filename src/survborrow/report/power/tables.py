@@ -6,7 +6,7 @@ from typing import Any
 from survborrow.base.text import counted, stated
 from survborrow.model.periods import effect_name
 from survborrow.planning.meaning import NEITHER, POWER, TYPE_ONE
-from survborrow.planning.records import DesignRecord, PowerRow, SizeRecord, SizeRow
+from survborrow.planning.records import DesignRecord, LookRow, PowerRow, SizeRecord, SizeRow
 from survborrow.report import estimand_words
 from survborrow.report.arm_words import success_of
 from survborrow.report.power.arms import of_each_arm
@@ -50,22 +50,27 @@ def _rates_note(rows: list[PowerRow], settings: Recorded) -> str:
 
 def _estimation(rows: list[PowerRow], settings: Recorded) -> list[Table]:
     is_ratio = not settings.hypothesis.is_at_a_landmark
+
+    def shown(value: float | None, places: int = 4) -> str:
+        return fixed(value if is_ratio or value is None else estimand_words.as_shown(value, settings), places)
+
     changing = any(own.effect_over_time and breaks_the_model(own, settings) for own in settings.scenarios.values())
     return table(
-        f"Estimation of the {'log ' * is_ratio}{estimand_words.in_full(settings)}",
+        f"Estimation of the {'log ' * is_ratio}{estimand_words.in_full(settings)}"
+        + ("" if is_ratio else f" ({estimand_words.unit(settings)})"),
         [(row, row.estimates) for row in rows if row.estimates],
         2,
         {
             "Scenario": lambda i: i[0].scenario,
             "Prior": lambda i: i[0].prior,
             _size_header(settings): lambda i: count(settings.size_of(i[0])),
-            "Mean estimate": lambda i: fixed(
+            "Mean estimate": lambda i: shown(
                 i[1].posterior_means[effect_name(i[0].arm or "", 0, 1) if is_ratio else settings.hypothesis.estimand]
             ),
-            "Bias": lambda i: fixed(i[1].bias),
-            "RMSE": lambda i: fixed(i[1].rmse),
+            "Bias": lambda i: shown(i[1].bias),
+            "RMSE": lambda i: shown(i[1].rmse),
             "95% coverage": lambda i: percent(i[1].coverage),
-            "Mean width of the 95% interval": lambda i: fixed(i[1].mean_interval_width, 3),
+            "Mean width of the 95% interval": lambda i: shown(i[1].mean_interval_width, 3),
         },
         "The estimate is the posterior mean at the trial's last analysis."
         + (" An effect that changes over time is compared with its full size." if changing and is_ratio else ""),
@@ -111,18 +116,20 @@ def _stopping(rows: list[PowerRow], settings: Recorded) -> list[Table]:
     several = len({(row.scenario, row.prior) for row in rows}) < len(rows)
     by_time = bool(settings.design and (settings.design.looks_have_chance_events or settings.design.ends_by_time))
     looks = [look for row in rows for look in row.looks]
+
+    def size(place: tuple[PowerRow, LookRow]) -> str:
+        return count(settings.size_of(place[0]))
+
     return table(
         "Stopping by look",
         [(row, look) for row in rows for look in row.looks],
-        2,
+        3 + several,
         {
             "Scenario": lambda i: i[0].scenario,
             "Prior": lambda i: i[0].prior,
-            "Planned events" if settings.fixed_duration else "Target": lambda i: count(
-                i[0].events if several else None
-            ),
+            **({_size_header(settings): size} if several else {}),
             "Look": lambda i: str(i[1].look),
-            "Events": lambda i: DASH if by_time else count(i[1].events),
+            "At events": lambda i: DASH if by_time else count(i[1].events),
             "Mean events": lambda i: fixed(i[1].mean_events, 1) if by_time else DASH,
             "Efficacy bound": lambda i: threshold(i[1].efficacy),
             "HR for success": lambda i: fixed(i[1].critical_hazard_ratio, 3),

@@ -9,7 +9,7 @@ from rich.cells import cell_len
 from survborrow.report.words import DASH
 
 Item = TypeVar("Item")
-_LONGEST_LINE, _NARROW_LABEL = 32, 12  # characters in a cell
+_LONGEST_LINE, _NARROW_LABEL = 32, 14  # characters in a cell
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 

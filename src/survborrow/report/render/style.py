@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import printable
 
-# Okabe and Ito's palette, darkest first.
-_COLOURS = ("#0072B2", "#D55E00", "#000000", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+# Okabe and Ito's palette, darkest first; and two more, for nine arms.
+_COLOURS = ("#0072B2", "#D55E00", "#000000", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777", "#882255")
 _LINES = ("-", "--", "-.", ":")
 _MARKERS = ("o", "s", "^", "D", "v")
 GUIDE: dict[str, Any] = {"color": "#555555", "linewidth": 0.9, "linestyle": (0, (1, 2))}
@@ -92,13 +92,19 @@ class Canvas:
             spare.remove()
         return axes[:count]
 
+    def entitle(self, title: str) -> None:
+        if self.ax is not None:
+            self.ax.set_title(text(title), loc="right")
+        else:
+            self.figure.suptitle(text(f"{title}. {self.figure.get_suptitle()}".removesuffix(". "), 110))
+
     def legend(self, entries: dict[str, Any]) -> None:
         # The space keeps a label that begins with an underscore, which matplotlib would hide.
         handles, labels = list(entries.values()), [" " + text(label, 30) for label in entries]
         if self.ax is not None:
             self.ax.legend(handles, labels)
         else:
-            columns = min(len(entries), 3 if max(map(len, labels)) > 16 else 4)
+            columns = min(len(entries), 2 if (widest := max(map(len, labels))) > 27 else 3 if widest > 16 else 4)
             self.figure.legend(handles, labels, loc="outside lower center", ncols=columns)
 
 

@@ -184,7 +184,18 @@ def _other_errors(row: SizeRow, settings: Recorded) -> dict[str, bool]:
             f"With {on_the_margin(settings)}{' in every arm' * bool(settings.arms)}, the null boundary, "
             f"the type I error is {percent(row.boundary_error, 2)}{', which is above the bound' if above else ''}."
         ] = above
-    return sentences
+    return sentences | _lone_null(row, settings)
+
+
+def _lone_null(row: SizeRow, settings: Recorded) -> dict[str, bool]:
+    if not (settings.search and (own := row.lone_null)):
+        return {}
+    above = own.error - 3 * own.mcse > settings.search.type_one_error
+    beyond = f", which is above the bound: under “{row.prior}” the search held it only for its own null" * above
+    return {
+        f"If “{own.arm}” alone is on the margin and the other arms work as assumed, it succeeds falsely in "
+        f"{percent(own.error, 2)} of trials{beyond}.": above
+    }
 
 
 @dataclass(frozen=True)
@@ -259,4 +270,5 @@ def comparison(record: SizeRecord) -> Advice:
             f"Under drift it reaches {percent(drift.type_one_error)}, under “{drift.prior}” with "
             f"{drift.hazard_multiplier:g} times the assumed baseline hazard."
         )
+    risk += [text for row in borrowing for text, above in _lone_null(row, settings).items() if above]
     return Advice(design, gain, risk)

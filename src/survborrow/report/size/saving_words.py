@@ -77,6 +77,8 @@ def _at_equal_error(row: SizeRow, drift: list[DriftRow], settings: Recorded) -> 
     if drift:
         low, high = ends or (drift[0].hazard_multiplier, drift[-1].hazard_multiplier)
         where = f"with a drift of {stated(low)} to {stated(high)}"
+    if row.lone_null and row.lone_null.error == worst.error:
+        where = f"with “{row.lone_null.arm}” alone on the margin"
     error = f"worst type I error {where}, {percent(worst.error)}"
     if worst.saved is None or worst.saved_se is None:
         return f"No trial without borrowing was found to compare with at this design's {error}."
