@@ -50,4 +50,4 @@ def no_figures(monkeypatch):
     blank = io.BytesIO()
     matplotlib.image.imsave(blank, np.ones((2, 2)), format="png")
     monkeypatch.setattr(images, "as_svg", lambda picture: b"")
-    monkeypatch.setattr(word, "as_png", lambda picture: images.Bitmap(blank.getvalue(), (7, 3), "", []))
+    monkeypatch.setattr(word, "for_word", lambda picture: images.Image(blank.getvalue(), b"", (7, 3), "", []))

@@ -11,7 +11,7 @@ import re
 from pathlib import Path
 
 import pytest
-from pages import text_of
+from pages import KEY_OR_ADVICE, filed_text, text_of
 
 import survborrow as sb
 from survborrow.cli.commands import execute
@@ -34,8 +34,8 @@ def figures(value, place=""):
 
 
 def sentences(result):
-    """Of the whole report, up to what depends on the day and the machine."""
-    text = text_of(result).split(" Reproducing this ")[0].replace(result.provenance.created[:10], "DATE")
+    """Of the whole report, but for what depends on the day and the machine."""
+    text = text_of(result, without_sources=True).replace(result.provenance.created[:10], "DATE")
     return re.split(r"(?<=[a-z)”]\.) ", text.replace(sb.__version__, "VERSION"))
 
 
@@ -71,6 +71,7 @@ def test_a_study_gives_what_was_pinned(study):
     lines = study.with_suffix(".txt").read_text(encoding="utf-8").splitlines()
     assert [pair for pair in zip(said, lines, strict=False) if not is_the_same_sentence(*pair)][:1] == []
     assert len(said) == len(lines)
+    assert not KEY_OR_ADVICE.search(filed_text(result))
 
 
 def test_a_sentence_may_differ_by_rounding_and_by_nothing_else():

@@ -19,9 +19,10 @@ from survborrow.model.arms import place_of
 from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
 from survborrow.report import frames
 from survborrow.report.forms import Forms
+from survborrow.report.primary import under_priors
 from survborrow.report.registry import KINDS, kind_of
 from survborrow.study.chosen import design_files_in
-from survborrow.study.saved import RESULTS_FILE, read_record, to_json
+from survborrow.study.saved import CHECK_FOLDER, RESULTS_FILE, read_record, to_json
 from survborrow.study.words import OwnWords
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ class _Shown(Document):
     def _of(cls, record: Document, words: OwnWords | None = None) -> Self:
         fields = dict(record)
         if words and words != OwnWords():
-            settings = record.provenance.settings | {"report": words.model_dump()}
+            settings = record.provenance.settings | {"report": words.model_dump(exclude_defaults=True)}
             fields["provenance"] = record.provenance.model_copy(update={"settings": settings})
         result = cls.model_construct(**fields)
         for name, value in (record.__pydantic_private__ or {}).items():
@@ -96,9 +97,7 @@ class FitResult(FitRecord, _Shown):
     def __getitem__(self, prior: str) -> "FitResult":
         if prior not in self.fits:
             raise SurvborrowError(f"There is no prior {prior!r}. The priors are {listing(self.fits)}.")
-        settings = self.provenance.settings | {"priors": {prior: self.provenance.settings["priors"][prior]}}
-        provenance = self.provenance.model_copy(update={"settings": settings})
-        one = self.model_copy(update={"fits": {prior: self.fits[prior]}, "provenance": provenance})
+        one = under_priors(self, [prior])
         one._draws = {name: draws for name, draws in self._draws.items() if name == prior}
         return one
 
@@ -278,6 +277,10 @@ def write_results(
             folder.remove(name)
         except SurvborrowError as error:
             faults.append(str(error))
+    try:
+        folder.remove_inner(CHECK_FOLDER)  # it is of an earlier result, and may hold patients' rows
+    except SurvborrowError as error:
+        faults.append(str(error))
     if faults:
         flags = " --word" if forms.word or forms.template else ""
         raise SurvborrowError(

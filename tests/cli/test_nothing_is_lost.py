@@ -95,7 +95,7 @@ def test_a_template_from_another_word_processor_is_used(tmp_path, change):
     report = docx.Document(tmp_path / "out" / "report.docx")
     assert len(names) == len(set(names))
     assert [style.name for style in report.styles].count("Heading 1") == 1
-    assert next(own for own in report.paragraphs if own.text == "The answer").style.name == "Heading 1"
+    assert next(own for own in report.paragraphs if own.text == "Statistical methods").style.name == "Heading 1"
 
 
 def test_a_template_that_would_fail_is_refused_before_the_run(tmp_path):

@@ -9,7 +9,7 @@ from pages import text_of
 from plain import proportion_error, within_noise
 
 import survborrow as sb
-from survborrow.report.power.restated import restated_tables
+from survborrow.report.power.restated import restated_flow
 
 DESIGN = sb.Design(events=200, subjects=400, enrollment=sb.Uniform(rate=20), trials=3000)
 BLINDED = {"time": "time", "event": "event", "arm": "blinded", "dropped_out": "dropped_out"}
@@ -137,7 +137,7 @@ def test_history_can_be_weighted_to_a_blinded_trial_but_not_to_its_controls(new_
 def test_the_pace_to_come_is_set_beside_the_pace_so_far(entry, elapsed, to_come, doubt):
     frame = interim()
     result = predict(frame, DESIGN.but(enrollment=entry, trials=20), elapsed, model=ONE)
-    so_far, rest = restated_tables(result)[0].rows
+    so_far, rest = restated_flow(result)[0].rows
     assert so_far[2] == f"{len(frame)} subjects in {elapsed}.0 time units"
     assert rest[1].startswith(to_come)
     assert [doubt in notice for notice in result.notices] == [True] * bool(doubt)

@@ -81,11 +81,11 @@ def test_the_drift_at_which_harm_begins_is_interpolated_and_noise_is_no_harm():
             )
             for drift, error, gain in zip((0.5, 0.64, 1, 1.44, 2), errors, gains, strict=True)
         ]
-        return harm_sentences(rows, 0.025)
+        return harm_sentences(rows, 0.025, "no borrowing")
 
     slower, faster = said([0.03, 0.04, 0.01, 0.005, 0.01], [0.1, 0.2, 0.1, -0.1, -0.05])
     assert slower.endswith("passes the bound once the hazard is about 20% lower, and peaks near 4.0% at 36% lower.")
-    assert faster.endswith("without it once the hazard is about 20% higher.")
+    assert faster.endswith("than no borrowing once the hazard is about 20% higher.")
     assert all("shows no harm" in own for own in said([0.027] * 5, [-0.01] * 5))
 
 

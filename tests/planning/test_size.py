@@ -66,12 +66,13 @@ def test_calibrating_a0_spends_the_bound_and_scales_histories_together(hopeful, 
 
 
 def test_interpolating_in_a0_matches_simulating_each_value(hopeful):
-    from survborrow.api import _layout, _simulator
+    from survborrow.api import _simulator
+    from survborrow.arguments import layout_of
     from survborrow.planning.sample_size.calibration import Calibrator
     from survborrow.simulation.runner import Runner
 
     simulator = _simulator(
-        _layout(None, hopeful, {"intervals": 1}, sb.Hypothesis(), DESIGN), DESIGN, sb.Hypothesis(), 1, Runner()
+        layout_of(None, hopeful, {"intervals": 1}, sb.Hypothesis(), DESIGN), DESIGN, sb.Hypothesis(), 1, Runner()
     )
     calibrator = Calibrator(simulator, "p", sb.PowerPrior(a0=1), *SCENARIOS.items(), 0.05, "a0")
     evaluation = calibrator.evaluate(100, 6000)

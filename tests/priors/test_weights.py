@@ -269,7 +269,7 @@ def test_with_balance_columns_alone_the_new_trial_stands_in_for_a_pool(tmp_path)
 
     current, pool, neither = (run(table, BALANCE) for table in ("current", "pool", ""))
     assert current.rows == pool.rows != neither.rows
-    assert [any("[current]" in own for own in result.notices) for result in (current, pool)] == [True, False]
+    assert ["pool_is_current" in result.notice_codes.values() for result in (current, pool)] == [True, False]
     assert run("current", []).rows == run("", []).rows
 
 

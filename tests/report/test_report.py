@@ -76,6 +76,7 @@ def test_figures_draw_the_results_numbers(fit, grid):
 
 
 def test_labels_stay_text_in_the_page_its_figures_and_a_notebook(fit, grid):
+    drawn = []
     for result in (fit, grid):
         page = page_of(result)
         assert "<script" not in page + result._repr_html_()
@@ -83,8 +84,9 @@ def test_labels_stay_text_in_the_page_its_figures_and_a_notebook(fit, grid):
         assert "&lt;script&gt;" in result._repr_html_()
         assert not re.search(r'(src|href)="(?!data:|#)', page)
         figures = [ElementTree.fromstring(base64.b64decode(svg)) for svg in re.findall(r"base64,([^\"]+)", page)]
-        assert any("$\\x$&" in "".join(figure.itertext()) for figure in figures)
+        drawn += ["".join(figure.itertext()) for figure in figures]
         assert not any(element.tag.endswith("script") for figure in figures for element in figure.iter())
+    assert any("$\\x$&" in text for text in drawn)
 
 
 def test_the_methods_follow_the_settings(fit, grid):

@@ -182,8 +182,8 @@ def test_the_scenario_says_where_each_part_of_the_truth_comes_from(old_frame):
     assert (
         "history"
         not in text_of(power(sb.DrawsScenario(draws=[0.1, -0.1], control_median=1)))
-        .split("How each trial is run")[1]
-        .split("Software")[0]
+        .split("Conduct of the trial")[1]
+        .split("Statistical methods")[0]
     )
     old = plain.trial_of(old_frame, ["age"])
     assert "the coefficient of age at the mean of history's posterior" in text_of(power(historical=old, prior=HALF))
@@ -251,7 +251,7 @@ def test_a_missing_measure_is_explained_and_slice_bounds_are_stated():
     assert "No prior here adds history" not in said
     assert "need both a new trial and history" not in said
     alone = text_of(sb.fit(historical=history(50, 41), prior=HALF, model=ONE))
-    assert "History is analysed alone" in alone
+    assert "Amount borrowed" not in alone
     assert "Analysis of earlier trials" in alone
 
 
@@ -336,21 +336,21 @@ def test_a_saving_stands_beside_the_one_at_equal_error_and_the_design_is_printed
         sb.PowerPrior(a0=0.125), DESIGN.but(looks=[{"events_share": 0.5}], spending="pocock"), calibrate="threshold"
     )
     said, row, (early, _) = text_of(result), result.rows[0], result.confirmation[0].looks
-    assert said.index("Under the same bound of 2.5%, a trial without borrowing would take") < said.index("worst type I")
-    (sentence,) = [own for own in re.split(r"\. ", said) if "at its error as assumed" in own]
-    assert f"worst type I error at the null boundary, {row.boundary_error:.1%}" in sentence
+    assert said.index("Under the same bound of 2.5%, a trial without borrowing would take") < said.index("is allowed")
+    (sentence,) = {own for own in re.split(r"\. ", said) if "at its error as assumed" in own}
+    assert f"design's type I error at the null boundary, {row.boundary_error:.1%}" in sentence
     assert "counted at 12.5% of its full weight" in said
     assert f"{early.efficacy} at look 1 or {row.threshold} at the end" in said
     assert "the type I error, averaged over the effects of “null”; the one-sided bound is 2.5%" in said
-    assert "open marks had more trials" in said
-    assert f"the chosen design has a target of {row.events} events" in said
+    assert f"Events {row.events} planned" in said
 
 
 def test_a_search_that_finds_nothing_does_not_deny_the_priors():
     said = text_of(size(HALF, alternative=0.95, calibrate="a0"))
     assert "No design was found within the range for a power prior with a0 of at most 0.5" in said
     assert "No prior here adds history" not in said
-    assert "No design was found, so none was run" in said
+    assert "open marks had more trials" in said
+    assert "Sensitivity analyses" not in said
 
 
 def test_a_size_that_min_duration_sets_says_how_many_events_come():
@@ -361,7 +361,9 @@ def test_a_size_that_min_duration_sets_says_how_many_events_come():
 
 def test_history_without_a_hazard_ratio_is_not_credited_with_one():
     treated = plain.trial_of(counted(0, 40).query("treatment == 1"))
-    assert " 0.0 20.0 vague " in text_of(fit(50, 40, historical=treated, prior=HALF))
+    said = text_of(fit(50, 40, historical=treated, prior=HALF))
+    assert " power 0.0 20.0 " in said
+    assert "Prior probability" not in said
     sets, model = {"both": history(50, 41), "one": treated}, ONE | {"historical_baselines": "separate"}
     assert "one gives no hazard ratio of its own" in fit(50, 40, historical=sets, prior=HALF, model=model).notices[0]
     assert "from all the sets together" in text_of(

@@ -15,8 +15,9 @@ from rich.cells import cell_len
 
 import survborrow as sb
 from survborrow.cli import commands
+from survborrow.report.answer import answer
 from survborrow.report.render import images
-from survborrow.report.render.document import Table
+from survborrow.report.render.document import Table, words_in
 
 SAVED = sorted((Path(__file__).parents[1] / "saved").glob("*.json"))
 ONE = {"intervals": 2, "draws": 100, "landmark": 1}
@@ -67,16 +68,18 @@ def page_text(path):
 
 
 def numbers(text):
-    return set(re.findall(r"\d+(?:[,.]\d+)*%?", text.split("Reproducing this")[0]))
+    return set(re.findall(r"\d+(?:[,.]\d+)*%?", text))
 
 
 def assert_same_numbers(result, folder):
     result.save(folder, word=True)
     page = numbers(page_text(folder / "report.html"))
-    assert numbers(word_text(folder / "report.docx")) == page
-    assert len(page) > 10
+    filed = numbers(page_text(folder / "report.html").split("For the study's author")[0])
+    sections = {f"{first}.{second}" for first in range(1, 6) for second in range(1, 6)}  # which Word numbers itself
+    assert numbers(word_text(folder / "report.docx")) - sections == filed - sections
+    assert len(filed) > 10
     printed = str(result)
-    assert numbers(printed) <= page
+    assert numbers(" ".join(words_in(own for own in answer(result) if isinstance(own, Table)))) <= filed
     assert max(map(cell_len, printed.splitlines())) <= 80
     return page
 
@@ -100,14 +103,25 @@ def test_the_document_is_made_of_words_own_parts(small, tmp_path):
     small.save(tmp_path, word=True)
     document = docx.Document(tmp_path / "report.docx")
     body, headings = document.element.body, [own.text for own in document.paragraphs if own.style.name == "Heading 1"]
-    assert (headings[0], *headings[-2:]) == ("The answer", "Methods, for a protocol", "Reproducing this")
-    assert len(body.xpath("w:tbl/w:tr[1]/w:trPr/w:tblHeader")) == len(document.tables) > 5
+    assert (*headings[:3], headings[-1]) == ("Data", "Statistical methods", "Results", "Abbreviations and definitions")
+    assert len(body.xpath("w:p[w:pPr/w:numPr]")) == sum(
+        own.style.name.startswith("Heading") for own in document.paragraphs
+    )
+    tables = len(body.xpath("w:tbl/w:tr[1]/w:trPr/w:tblHeader"))
+    assert tables == len(document.tables) - 2 > 5  # the synopsis and the glossary have no header
+    fields = [own.split() for own in body.xpath(".//*[local-name() = 'instrText']/text()")]
     continued = sum(own.text.endswith(", continued") for own in document.paragraphs)
-    for kind, count in (("Table", len(document.tables) - continued), ("Figure", len(document.inline_shapes))):
-        fields = body.xpath(f'.//w:fldSimple[contains(@w:instr, "SEQ {kind}")]//w:t/text()')
-        assert fields == [str(number + 1) for number in range(count)]
-    assert [" against " in text for text in body.xpath(".//wp:docPr/@descr")] == [True] * 6
-    images = [part.image for part in document.part.package.image_parts]
+    for kind, count in (("Table", tables - continued), ("Figure", len(document.inline_shapes))):
+        assert sum(own[:2] == ["SEQ", kind] for own in fields) == count
+    assert [own[0] for own in fields].count("TOC") == 1
+    assert [own[0] for own in fields].count("PAGEREF") == len(headings)
+    targets = {own[1] for own in fields if own[0] == "REF"}
+    assert len(targets) > 2
+    assert targets <= set(body.xpath(".//w:bookmarkStart/@w:name"))
+    assert [" against " in text for text in body.xpath(".//wp:docPr/@descr")] == [True] * 2
+    vectors = [document.part.related_parts[own].blob for own in body.xpath(".//*[local-name() = 'svgBlip']/@r:embed")]
+    assert [b"<path" in own and b"<text" not in own for own in vectors] == [True] * 2
+    images = [part.image for part in document.part.package.image_parts if part.partname.ext == "png"]
     assert min(own.px_width for own in images) / document.inline_shapes[0].width.inches > 250
     assert document.sections[0].footer._element.xpath(".//w:fldSimple/@w:instr") == [" PAGE "]
 
@@ -117,9 +131,11 @@ def test_the_users_words_stay_text_and_none_are_invented(new, old, tmp_path, no_
     sb.fit(new, historical=old, prior=PRIORS[2], model=ONE, report=words).save(tmp_path / "first")
     commands.report(tmp_path / "first", tmp_path, word=True)
     for text in (word_text(tmp_path / "report.docx"), page_text(tmp_path / "report.html")):
-        assert text.split("Reproducing this")[0].count(HOSTILE.replace("\x1b", "\\x1b")) == 2
-        assert "First line." in text
-        assert re.findall(r"Not stated.*?report\.(\w+)", text) == ["estimand", "why_history"]
+        filed = text.split("For the study's author")[0]
+        assert filed.count(HOSTILE.replace("\x1b", "\\x1b")) == 2
+        assert "First line." in filed
+        assert "Not stated" not in filed
+    assert re.findall(r"Not stated.*?report\.(\w+)", text) == ["estimand", "why_history"]
     with pytest.raises(sb.SurvborrowError, match="Did you mean 'estimand'"):
         sb.fit(new, report={"estimands": "x"})
 
@@ -129,8 +145,8 @@ def test_a_figure_says_so_if_no_font_has_a_labels_characters(new):
     from survborrow.report.render.document import Picture
 
     result = sb.fit(new, model=ONE, prior={"Ελλάδα": PRIORS[0], "x\U0010fffd": PRIORS[0]})
-    forest = [own for own in report_of(result).evidence if isinstance(own, Picture)][1]
-    assert images.as_png(forest).lacking == ["x\U0010fffd"]
+    figure = next(own for own in report_of(result).body if isinstance(own, Picture))
+    assert images.for_word(figure).lacking == ["Prior “x\U0010fffd”"]
 
 
 @pytest.mark.parametrize("suffix", [".docx", ".dotx"])
@@ -199,4 +215,5 @@ def test_the_terminal_shows_the_answer_or_all_in_80_columns(capsys):
     brief, full = printed(), printed(full=True)
     assert full.startswith(brief)
     assert len(brief.splitlines()) < 40
-    assert "Methods, for a protocol" in full
+    assert "Statistical methods" in full
+    assert "report.estimand" in full

@@ -61,6 +61,7 @@ def test_processes_are_sent_history_about_once_each(old, expected):
 
 def test_workers_that_take_strict_turns_get_through_a_lone_block(old, monkeypatch):
     memories, calls = [OrderedDict(), OrderedDict()], []
+    monkeypatch.setattr("survborrow.planning.power.borrowing_by_drift", lambda *_: [])  # whose blocks would count too
 
     class InTurn(Executor):
         def submit(self, function, *arguments):

@@ -41,7 +41,7 @@ def other_intervals(posterior: Posterior, stage: Stage) -> list[OtherIntervals]:
     if posterior.hypothesis.benchmark and posterior.tabulation.has_one_ratio:  # its hazard is the same in any interval
         return []
     if layout.model.effect_change_points == "all":  # only those before the landmark matter
-        counts = np.sum(posterior.cut.cuts < layout.model.landmark, axis=1)
+        counts = np.sum(posterior.cut.cuts < (layout.model.landmark or 0.0), axis=1)
     tried = [(counts + 1) // 2, 2 * counts] if counts.max() > 1 else [2 * counts, 4 * counts]
     found = filter(None, (_under(posterior, np.minimum(own, limits.INTERVALS), stage) for own in tried))
     distinct = {tuple(own.intervals.values()): own for own in found}

@@ -23,7 +23,7 @@ ResumableOut = Annotated[
     Path | None,
     typer.Option(metavar="DIR", help="Save results.json, CSV tables and report.html here. A broken-off run resumes."),
 ]
-Full = Annotated[bool, typer.Option("--full", help="Print the evidence and the methods too, not only the answer.")]
+Full = Annotated[bool, typer.Option("--full", help="Print the report's sections too, not only the answer.")]
 Word = Annotated[bool, typer.Option("--word", help="Save report.docx too.")]
 Template = Annotated[Path | None, typer.Option(metavar="FILE", help="Save report.docx in this Word file's styles.")]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Override the study file's seed.")]
@@ -143,11 +143,15 @@ def fit(
     full: Full = False,
     word: Word = False,
     template: Template = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Save check/ too: the data, and an R script that repeats the analysis.")
+    ] = False,
 ) -> None:
     """Analyse a trial under each prior."""
     _commands().run(
         "fit",
         study,
+        check=check,
         json=json,
         out=out,
         seed=seed,

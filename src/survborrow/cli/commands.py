@@ -20,11 +20,11 @@ from survborrow.report.answer import answer
 from survborrow.report.forms import Forms
 from survborrow.report.render import terminal
 from survborrow.report.render.progress import progress_line
-from survborrow.results import Result, SizeResult, load_results, output_files, write_results
+from survborrow.results import FitResult, Result, SizeResult, load_results, output_files, write_results
 from survborrow.runs import run_study
 from survborrow.study import chosen
 from survborrow.study.file import OpenedStudy, open_study
-from survborrow.study.saved import to_json
+from survborrow.study.saved import CHECK_FOLDER, to_json
 
 if TYPE_CHECKING:
     from survborrow.study.folder import Folder
@@ -71,6 +71,7 @@ def execute(
     notices: tuple[Notice, ...] = (),
     data_folder: Path | None = None,
     forms: Forms = _PAGE_ALONE,
+    check: bool = False,
     show: Callable[[Result], None] = lambda result: None,
 ) -> Result:
     """`data_folder` holds copies of the study's data, for the design files that `size` writes to point to.
@@ -83,10 +84,14 @@ def execute(
         seed, folder = study.settings.seed if seed is None else seed, None
         running: dict[str, Any] = {"workers": workers}
         if out is not None:
-            from survborrow.study.folder import open_folder
+            from survborrow.study.folder import Folder, open_folder
 
             folder = stack.enter_context(open_folder(out))
             folder.check_free(output_files(kind, forms))
+            if check:
+                from survborrow.checking.folder import FILES
+
+                Folder(out / CHECK_FOLDER).check_free(FILES)
             if kind == "size":
                 folder.check_free(chosen.file_names(study.settings.priors or ["none"]).values())
             if kind in ("power", "size"):
@@ -103,6 +108,10 @@ def execute(
             if folder:
                 with progress_line(activity="Writing the report"):
                     _save(result, study, folder, forms, data_folder or path.parent)
+                if check and isinstance(result, FitResult):
+                    from survborrow.checking.folder import check_files
+
+                    folder.inner(CHECK_FOLDER).write(check_files(study, result))
                 if "checkpoint" in running:
                     folder.finish()
         except SurvborrowError:
@@ -121,12 +130,12 @@ def _forms(out: Path | None, word: bool, template: Path | None) -> Forms:
 
 def _show(result: Result, *, full: bool) -> None:
     try:
-        blocks = answer(result)
         if full:
-            from survborrow.report.contents import report_of
+            from survborrow.report.contents import in_full
 
-            report = report_of(result)
-            blocks += report.evidence + report.methods
+            blocks = in_full(result)
+        else:
+            blocks = answer(result)
     except Exception as error:
         print(to_json(result))
         raise SurvborrowError(
@@ -160,9 +169,19 @@ def run(
     if kind == "fit" and options.get("trials"):
         _tell("Notice: a fit simulates no trials, so --trials has no effect.")
     forms = _forms(out, word, template)
+    if options.get("check") and out is None:
+        raise SurvborrowError("--check needs --out DIR, the folder to save check/ in.")
     show = (lambda result: print(to_json(result))) if json else partial(_show, full=full)
     result = execute(kind, path, out=out, forms=forms, show=show, **options)
     _conclude(result.notices, out, result, forms, brief=not (json or full))
+    if out and options.get("check") and isinstance(result, FitResult):
+        from survborrow.checking.folder import SCRIPT, checked_prior
+
+        _tell(
+            f"To repeat the analysis under prior {checked_prior(result)!r} in R, run: Rscript "
+            f"{out / CHECK_FOLDER / SCRIPT}"
+        )
+        _tell(f"Notice: {out / CHECK_FOLDER} may hold patients' rows. Keep it as you keep the trial's data.")
 
 
 def demo(

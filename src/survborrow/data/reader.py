@@ -30,6 +30,7 @@ from survborrow.data.entry import first_row_of_each, note_unused_entry, rows_wit
 from survborrow.data.formats import open_table
 from survborrow.data.imputations import check_completed, note_stacked_outcomes, original_and_copies, read_each_copy
 from survborrow.data.labels import Factor, key
+from survborrow.data.naming import own_labels
 from survborrow.data.numbers import read_amounts
 from survborrow.data.rows import complete_rows, events_among, filter_rows, missing_counts
 from survborrow.data.settings import Columns, Join, Reading
@@ -273,6 +274,7 @@ def _trial(table: Table, columns: Columns, source: dict[str, Any], reading: Read
         subject = subjects_of_rows(table, columns, entry, time, event, arm.codes if arm else treated)
         if never_at_risk := int(np.sum(~kept)):
             source = source | {"rows_never_at_risk": never_at_risk, "rows_used": source["rows_used"] - never_at_risk}
+    source = source | ({"labels": labels} if (labels := own_labels(table, columns, treated)) else {})
     return Trial(
         time=time,
         entry=entry if entry is not None and entry.any() else None,

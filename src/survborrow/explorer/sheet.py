@@ -111,6 +111,7 @@ class StudyForm:
         for control in self.in_use(values):
             if control.write and (control.key == "prior" or values[control.key] != control.value):
                 control.write(tables, values)
+        tables.get("report", {}).pop("primary", None)  # the page's prior is whichever was chosen
         if not self._keeps_its_prior(values):
             tables.get("report", {}).pop("why_prior", None)
         made = study_from(_HEADER + "\n" + tomli_w.dumps(tables), self.source.path.with_name(FILE_NAME))

@@ -118,7 +118,7 @@ def _at_a_glance(sheet: StudyForm, designs: dict[str, PowerResult]) -> list[Bloc
         power[0].upper() + power[1:]: lambda line: _rate(line[1]),
         f"{error[0].upper()}{error[1:]} ": lambda line: _rate(line[2]),
         f"Duration ({settings.unit})": lambda line: number(line[1].mean_duration),
-        "Subjects borrowed": lambda line: _borrowed(line[1]),
+        "ESS": lambda line: _borrowed(line[1]),
         "Trials": lambda line: count(line[1].trials),
     }
     title = f"Under “{search['alternative']}”; the {error} is {under(search['null'], settings)}"

@@ -6,15 +6,22 @@ from survborrow.base import limits
 from survborrow.base.arrays import Flags
 from survborrow.base.notices import Notice
 from survborrow.design.scenarios import BaseScenario
+from survborrow.planning.borrowing import SubjectsBorrowed, borrowed_subjects, borrowing_by_drift
 from survborrow.planning.design_checks import enrollment_notices, idle_events, unnamed_grid_scenario
 from survborrow.planning.history_drift import history_drift
 from survborrow.planning.interval_check import check_intervals, scenarios_to_check
 from survborrow.planning.recording import balance_fields, borrowed_by_prior, design_fields
 from survborrow.planning.records import PowerRecord
-from survborrow.planning.restatement import restated_arms
-from survborrow.planning.rows import Mean, mean_borrowed_subjects, power_row
+from survborrow.planning.restatement import restated_arms, true_hazards
+from survborrow.planning.rows import power_row
 from survborrow.planning.scale import BySubjects
-from survborrow.planning.sensitivity import find_scenario, sweep, with_what_the_rule_needs, worst_errors
+from survborrow.planning.sensitivity import (
+    find_scenario,
+    power_under_drift,
+    sweep,
+    with_what_the_rule_needs,
+    worst_errors,
+)
 from survborrow.planning.settings import Sensitivity
 from survborrow.planning.simulator import Simulator
 from survborrow.planning.target import reach_notices
@@ -33,7 +40,8 @@ def _trials_to_come(
     passes = len({simulator.prepare(prior, sizes[0], name).history for name, prior in priors})
     passes = len(priors) if simulator.problem.design.closes_arms else passes
     points = (
-        len({1.0, *grid.hazard_multipliers}) * len({simulator.problem.hypothesis.ratio, *grid.hazard_ratios})
+        len({1.0, *grid.hazard_multipliers})
+        * (len({simulator.problem.hypothesis.ratio, *grid.hazard_ratios}) + bool(grid.hazard_multipliers))
         if grid
         else 0
     )
@@ -91,9 +99,9 @@ def power_grid(
     for name, scenario in scenarios.items():
         for size in sizes:
             run = simulator.simulate((name, scenario), listed, size, estimates=design.estimates, boundaries=reviews)
-            subjects = [[Mean()] * layout.treated_arms] * len(listed)
+            subjects = [[SubjectsBorrowed()] * layout.treated_arms] * len(listed)
             if reviews:
-                subjects = mean_borrowed_subjects(simulator, (name, scenario), listed, run)
+                subjects = borrowed_subjects(simulator, (name, scenario), listed, size, run.rule)
             for column, prior in enumerate(listed):
                 rows.append(power_row(simulator, run, name, prior, column, subjects[column]))
                 by_arm = [own.posterior[:, :, column, 0] for own in run.outcome.arms]
@@ -109,7 +117,19 @@ def power_grid(
         )
     for size in sizes if grid else ():
         sensitivity += sweep(simulator, grid or Sensitivity(), base, listed, size, simulator.problem.rule, grid_trials)
+    works = next(((row.scenario, scenarios[row.scenario]) for row in rows if not row.null_share), None)
+    drifted = [
+        row
+        for size in sizes
+        if reviews and grid and works
+        for row in power_under_drift(simulator, grid, works, listed, size, grid_trials)
+    ]
     record = PowerRecord(
+        power_under_drift=drifted,
+        borrowing_by_drift=borrowing_by_drift(simulator, works or base, listed, sizes[0], simulator.problem.rule)
+        if reviews
+        else [],
+        true_hazards=true_hazards(simulator, scenarios) if reviews else [],
         rows=rows,
         interval_checks=checks,
         borrowed=borrowed,

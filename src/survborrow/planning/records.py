@@ -71,6 +71,8 @@ class PowerRow(Record):
     correct_given_success_mcse: float | None = None
     borrowed_subjects: float | None = None  # the mean, over trials of its own
     borrowed_subjects_mcse: float | None = None
+    borrowed_subjects_max: float | None = None
+    borrowed_subjects_trials: int | None = None
     consider_rate: float | None = None  # with criteria: some conditions hold at the end, and not all
     critical_hazard_ratio: Maybe = None  # of the final analysis, as in `LookRow`
     consider_hazard_ratio: Maybe = None  # likewise, beyond which as many lie as meet any condition
@@ -169,6 +171,44 @@ class StudyDrift(Record):
     upper: float
 
 
+class BorrowingPoint(Record):
+    """The subjects borrowed by a prior that adapts, at one drift of the baseline or one true hazard ratio."""
+
+    prior: str
+    scenario: str
+    events: int | None
+    subjects: int
+    hazard_multiplier: float | None
+    hazard_ratio: float | None
+    mean: float
+    mcse: float
+    greatest: float
+    trials: int
+
+
+class TrueHazards(Record):
+    """A scenario's piecewise-constant control hazard, at history's average covariates. Its mean, if it varies."""
+
+    scenario: str
+    stratum: str
+    starts: list[float]
+    hazards: list[float]
+    coefficients: dict[str, float]  # the covariates' log hazard ratios
+
+
+class PowerUnderDrift(Record):
+    """The first scenario in the alternative, with its baseline hazard multiplied."""
+
+    prior: str
+    scenario: str
+    events: int | None
+    subjects: int
+    hazard_multiplier: float
+    trials: int
+    power: float
+    mcse: float
+
+
 class DesignRecord(Compared):
     change_points: dict[str, list[float]]  # those that generate the trials
     interval_search: list[IntervalChoice]
@@ -179,11 +219,14 @@ class DesignRecord(Compared):
     interval_checks: list[IntervalCheck] = Field(default_factory=list)
     timelines: list[Timeline] = Field(default_factory=list)
     history_drift: list[StudyDrift] = Field(default_factory=list)
+    borrowing_by_drift: list[BorrowingPoint] = Field(default_factory=list)  # with several arms, for the first
+    true_hazards: list[TrueHazards] = Field(default_factory=list)
 
 
 class PowerRecord(DesignRecord):
     kind: Literal["power"] = "power"
     rows: list[PowerRow]
+    power_under_drift: list[PowerUnderDrift] = Field(default_factory=list)
 
     _probabilities: dict[tuple[str, str, int | None], list[Floats]] = PrivateAttr(default_factory=dict)  # by arm
 

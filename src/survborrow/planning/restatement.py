@@ -9,7 +9,7 @@ from survborrow.base.arrays import Floats
 from survborrow.data.units import DAYS
 from survborrow.design.scenarios import BaseScenario
 from survborrow.model.layout import Layout
-from survborrow.planning.records import ArmRow
+from survborrow.planning.records import ArmRow, TrueHazards
 from survborrow.planning.simulator import Simulator
 from survborrow.simulation.blocks import CHUNK, draw_truths
 from survborrow.simulation.kernels.arrays import HazardOverTime, Pool
@@ -59,6 +59,25 @@ def _arm_rows(
         for s, stratum in enumerate(layout.strata)
         for arm in range(len(layout.arms))
     ]
+
+
+def true_hazards(simulator: Simulator, scenarios: Mapping[str, BaseScenario]) -> list[TrueHazards]:
+    """Not of a Weibull or a cure, whose scenario states all that there is to know."""
+    found, layout = [], simulator.problem.truth_tabulation.layout
+    arms = layout.treated_arms
+    for name, scenario in scenarios.items():
+        if scenario.weibull_shape != 1 or scenario.cured_share:
+            continue
+        truth = simulator.truth(scenario, name)
+        beta, hazard = draw_truths(truth, simulator.problem.seed, "power", 0, CHUNK)[0]
+        level = scenario.hazard_multiplier * np.exp(beta[:, arms:] @ (layout.mean - layout.origin)[arms:])
+        coefficients = dict(zip(layout.covariate_names, beta[:, arms:].mean(axis=0).tolist(), strict=True))
+        means = np.mean(hazard * level[:, None, None], axis=0)
+        for stratum, starts, own in zip(layout.strata, truth.over_time.starts, means, strict=True):
+            new = np.append(True, ~np.isclose(own[1:], own[:-1], 1e-9, 0)) & (starts < layout.model.longest_at_risk)
+            steps = {"starts": starts[new].tolist(), "hazards": own[new].tolist()}
+            found.append(TrueHazards(scenario=name, stratum=stratum, coefficients=coefficients, **steps))
+    return found
 
 
 def restated_arms(simulator: Simulator, scenarios: Mapping[str, BaseScenario]) -> list[ArmRow]:

@@ -2,73 +2,26 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from survborrow.analysis.borrowing import subjects_borrowed
 from survborrow.analysis.records import Histogram
 from survborrow.base.arrays import Flags, Floats, Ints
 from survborrow.base.notices import Notice, on
 from survborrow.design.rule import Verdict, at_look
-from survborrow.design.scenarios import BaseScenario
 from survborrow.inference.kernels.arrays import QUASI_RANDOM
 from survborrow.inference.kernels.propensity import PENALTY_SD
 from survborrow.model.hypothesis import Hypothesis
+from survborrow.planning.borrowing import SubjectsBorrowed
 from survborrow.planning.boundaries import Boundaries
 from survborrow.planning.design_checks import past_the_last_interval
 from survborrow.planning.records import Estimates, LookRow, PowerRow
 from survborrow.planning.run import ANY, Prepared, Run
 from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
-from survborrow.priors.none import NoBorrowing
 
-_ONE_IN, _FEWEST_TRIALS = 100, 20
-_MOSTLY = 0.9
 _OFTEN_SHORT = 0.01
-
-
-class Mean(NamedTuple):
-    value: float | None = None
-    mcse: float | None = None
-
-
-def _mean(run: Run, column: int, arm: int, initial_precision: float) -> Mean:
-    """At the look where each trial stops, against the last column. Trials that alone bound nothing are left out."""
-    outcome, look = run.outcome.arms[arm], run.decide_arms(column)[arm].look
-    compared = outcome.compared.sum(axis=2) if outcome.compared.size else outcome.enrolled
-    bounded = at_look(outcome.probability[:, :, -1, 0] == outcome.posterior[:, :, -1, 0], look)
-    if bounded.mean() < _MOSTLY:
-        return Mean()
-    alone, borrowing = (at_look(outcome.variance[:, :, own], look)[bounded] for own in (-1, column))
-    subjects = subjects_borrowed(at_look(compared, look)[bounded], alone, borrowing, initial_precision)
-    return Mean(float(subjects.mean()), float(np.std(subjects, ddof=1)) / math.sqrt(len(subjects)))
-
-
-def mean_borrowed_subjects(
-    simulator: Simulator, scenario: tuple[str, BaseScenario], priors: list[tuple[str, Prior]], like: Run
-) -> list[list[Mean]]:
-    """By prior and arm. From a few trials of their own, since a variance costs several times what a verdict does."""
-    arms = range(simulator.problem.layout.treated_arms)
-    if simulator.problem.design.treated_share == 1 or simulator.problem.layout.model.slice.bounds_on():
-        return [[Mean() for _ in arms] for _ in priors]
-    found, trials = {}, max(simulator.problem.design.trials // _ONE_IN, _FEWEST_TRIALS)
-    if borrowing := [prior for prior in priors if prior[1].informs]:
-        compared = [*borrowing, ("no borrowing", NoBorrowing())]
-        run = simulator.simulate(
-            scenario,
-            compared,
-            like.size,
-            trials=trials,
-            rule=like.rule,
-            purpose="borrowing",
-            estimates=True,
-            exact=True,
-            all_arms_open=True,  # so that the priors are compared on the same data
-        )
-        initial = 0.0 if simulator.problem.hypothesis.is_at_a_landmark else simulator.initial.precision[0, 0, 0]
-        found = {name: [_mean(run, i, arm, initial) for arm in arms] for i, (name, _) in enumerate(borrowing)}
-    return [found.get(name, [Mean(0.0, 0.0) for _ in arms]) for name, _ in priors]
 
 
 def true_estimand(run: Run) -> float | None:
@@ -205,7 +158,7 @@ def _row(
     column: int,
     verdict: Verdict,
     considered: Flags | None,
-    borrowed: Mean,
+    borrowed: SubjectsBorrowed,
 ) -> PowerRow:
     outcome, probability = run.outcome, run.outcome.probability[:, :, column]
     trials, (look, success) = len(probability), verdict
@@ -262,7 +215,9 @@ def _row(
         else None,
         correct_given_success=correct,
         correct_given_success_mcse=None if correct is None else mcse(correct, int(success.sum())),
-        borrowed_subjects=borrowed.value,
+        borrowed_subjects=borrowed.mean,
+        borrowed_subjects_max=borrowed.greatest,
+        borrowed_subjects_trials=borrowed.trials,
         borrowed_subjects_mcse=borrowed.mcse,
         looks=looks,
         true_estimand=true_estimand(run),
@@ -280,7 +235,12 @@ def _row(
 
 
 def power_row(
-    simulator: Simulator, run: Run, scenario: str, prior: tuple[str, Prior], column: int, borrowed: list[Mean]
+    simulator: Simulator,
+    run: Run,
+    scenario: str,
+    prior: tuple[str, Prior],
+    column: int,
+    borrowed: list[SubjectsBorrowed],
 ) -> PowerRow:
     run, column = run.under(column)
     verdicts, has_criteria = run.decide_arms(column), bool(run.rule.further)
@@ -301,4 +261,6 @@ def power_row(
         **dict.fromkeys(("arm", "mean_in_arm", "correct_given_success", "correct_given_success_mcse")),
         **{name: max(getattr(row, name) for row in rows) for name in ("slow_trials", "firth_trials")},
     }
-    return _row(simulator, whole, scenario, prior, column, verdict, considers, Mean()).model_copy(update=family)
+    return _row(simulator, whole, scenario, prior, column, verdict, considers, SubjectsBorrowed()).model_copy(
+        update=family
+    )

@@ -12,7 +12,7 @@ from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.planning.meaning import TYPE_ONE, meaning
 from survborrow.planning.null_boundary import boundary_log_hr
-from survborrow.planning.records import SensitivityRow
+from survborrow.planning.records import PowerUnderDrift, SensitivityRow
 from survborrow.planning.rows import mcse, note_irregular_trials, true_estimand
 from survborrow.planning.run import ANY
 from survborrow.planning.settings import Sensitivity
@@ -91,6 +91,25 @@ def sweep(
                         consider_rate=run.considers(column, verdicts).mean() if rule.further else None,
                     )
                 )
+    return rows
+
+
+def power_under_drift(
+    simulator: Simulator,
+    grid: Sensitivity,
+    alternative: tuple[str, BaseScenario],
+    priors: list[tuple[str, Prior]],
+    size: int,
+    trials: int,
+) -> list[PowerUnderDrift]:
+    (name, scenario), rows = alternative, []
+    for multiplier in sorted({1.0, *grid.hazard_multipliers}) if set(grid.hazard_multipliers) - {1.0} else ():
+        drifted = (name, scenario.but(hazard_multiplier=multiplier))
+        run = simulator.simulate(drifted, priors, size, trials=trials, purpose="sensitivity")
+        for column, (prior, _) in enumerate(priors):
+            power = float(run.decide(column).success.mean())
+            place = {"prior": prior, "scenario": name, "hazard_multiplier": multiplier, **run.plan._asdict()}
+            rows.append(PowerUnderDrift(**place, trials=trials, power=power, mcse=mcse(power, trials)))
     return rows
 
 

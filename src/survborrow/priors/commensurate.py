@@ -26,6 +26,7 @@ class CommensuratePrior(DifferingStudies):
 
     kind: Literal["commensurate"] = "commensurate"
 
+    known_as: ClassVar[str] = "commensurate"
     pooled: ClassVar[bool] = True
 
     if TYPE_CHECKING:

@@ -71,6 +71,7 @@ class DifferingStudies(RobustPrior):
 
     tau: StatedTau = Field(default_factory=HalfNormal)
 
+    known_as: ClassVar[str]
     discounts: ClassVar[bool] = False
     weights_name: ClassVar[str] = "history and the robust component"
 
@@ -167,10 +168,10 @@ class DifferingStudies(RobustPrior):
 
     def sentence(self, *, calibrated: bool = False) -> str:
         robust = f" and a robust weight of {stated(self.robust_weight)}" if self.robust_weight > 0 else ""
-        return f"a {self.kind} prior with τ {self.tau_prior.words()}{robust}{self._weights_phrase}"
+        return f"a {self.known_as} prior with τ {self.tau_prior.words()}{robust}{self._weights_phrase}"
 
     def recommendation(self, name: str) -> str:
-        return f"a {'robust ' if self.robust_weight > 0 else ''}{self.kind} prior{self._weights_phrase} (“{name}”)"
+        return f"a {'robust ' if self.robust_weight > 0 else ''}{self.known_as} prior{self._weights_phrase} (“{name}”)"
 
     def model_sentences(self, model: Model) -> list[str]:
         shared = model.shared_baseline

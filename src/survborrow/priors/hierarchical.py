@@ -29,6 +29,7 @@ class HierarchicalPrior(DifferingStudies):
 
     kind: Literal["hierarchical"] = "hierarchical"
 
+    known_as: ClassVar[str] = "hierarchical MAP"
     pooled: ClassVar[bool] = False
 
     if TYPE_CHECKING:

@@ -86,7 +86,7 @@ def decided_on(settings: Recorded) -> list[str]:
     """For a design's answer, which would otherwise be taken to be about the hazard ratio."""
     if not settings.hypothesis.is_at_a_landmark:
         return []
-    return [f"Success is the claim that {claim(settings)}, treated less control."]
+    return [f"Success is the claim that {claim(settings)}, {settings.names.difference}."]
 
 
 def short_of_the_landmark(shares: Iterable[float | None], trials: str) -> list[str]:

@@ -20,14 +20,17 @@ def _balance_kinds(record: Document) -> dict[str, FigureKind]:
     shown, kinds = comparisons(record), {}
     if any(comparison.rows for comparison in shown):
         kinds["love"] = FigureKind(
-            balance_figures.love, "balance", "How far history lies from the new subjects, by column."
+            balance_figures.love,
+            "balance" * (record.kind == "balance"),
+            "How far history lies from the new subjects, by column.",
         )
     if any(comparison.weights.overlap for comparison in shown):
         caption = "The overlap of the propensity scores. Where there are only new subjects, no weight can help."
         kinds["overlap"] = FigureKind(balance_figures.overlap, "balance", caption)
     if balance_figures.survival_panels(record):
         caption = "Kaplan-Meier curves of history, as it is and with any weights."
-        kinds["weighted_survival"] = FigureKind(balance_figures.survival, "balance", caption)
+        place = "balance" if any(comparison.weights.weighted for comparison in shown) else ""
+        kinds["weighted_survival"] = FigureKind(balance_figures.survival, place, caption)
     return kinds
 
 
@@ -40,6 +43,14 @@ def available(record: Document) -> dict[str, FigureKind]:
             lambda _, canvas: curve_figure.draw(rebuilt, canvas), "data", curve_figure.CAPTION
         )
     return kinds
+
+
+def draw_for_the_report(record: Document, kind: FigureKind, new_figure: Callable[..., Figure]) -> Figure:
+    canvas = Canvas(new_figure, squat=True)
+    with house_style():
+        (kind.brief or kind.draw)(record, canvas)
+    figure: Figure = canvas.figure
+    return figure
 
 
 def draw(record: Document, name: str | None, new_figure: Callable[..., Figure], ax: Axes | None = None) -> Figure:

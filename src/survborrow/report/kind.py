@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Generic, TypeVar
 import pandas as pd
 
 from survborrow.base.records import Document
-from survborrow.report import frames, tables
+from survborrow.report import frames
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.document import Block
+from survborrow.report.render.document import Block, Line
 
 R = TypeVar("R", bound=Document)
 GAIN, RISK = "What borrowing gains.", "What could go wrong."
@@ -19,9 +19,10 @@ GAIN, RISK = "What borrowing gains.", "What could go wrong."
 @dataclass(frozen=True)
 class FigureKind:
     draw: Callable[[Any, Any], object]  # given the record and a canvas
-    section: str  # of the report
+    section: str  # of the report; or empty, if it would add nothing there
     caption: str
     shown: bool = True  # whether this result has what it takes
+    brief: Callable[[Any, Any], object] | None = None  # draws the report's version, if that has fewer panels
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +34,7 @@ class ResultKind(Generic[R]):
     title: ClassVar[str]
     csv_files: ClassVar[tuple[str, ...]]  # every one that it may have
     has_outcomes: ClassVar[bool] = True  # if not, there is no model to describe or check
-    weighs_borrowing: ClassVar[bool] = True  # whether it has sections on the amount borrowed and on sensitivity
+    results_heading: ClassVar[str] = "Results"
 
     @cached_property
     def settings(self) -> Recorded:
@@ -44,35 +45,35 @@ class ResultKind(Generic[R]):
         return self.title
 
     def findings(self) -> list[Block]:
-        """The answer."""
+        """The answer, as the terminal gives it."""
+        raise NotImplementedError
+
+    def synopsis(self) -> list[Line]:
+        """A document's first page."""
         raise NotImplementedError
 
     def failed_checks(self) -> str:
         """To follow "The model fails the check"."""
         return "of the studies' shapes"
 
-    def results(self) -> list[list]:
+    def results(self) -> list[Block]:
         return []
 
-    def borrowing(self) -> list:
-        return tables.borrowing_tables(self.record)
-
-    def why_no_borrowing(self) -> str:
-        if not self.settings.informing:
-            return "No prior here adds history to a new trial."
-        return "The measures of borrowing do not apply under slice bounds, and are left out."
-
-    def sensitivity(self) -> tuple[list[str], list]:
-        """Its sentences and its tables."""
-        return [], []
-
-    def why_no_sensitivity(self) -> str:
-        return "None was run beyond the scenarios above."
-
-    def checks(self, pictures: Callable[[str], list[Block]]) -> list[list]:
+    def borrowing(self) -> list[Block]:
         return []
 
-    def details(self) -> list:
+    def sensitivity(self) -> list[Block]:
+        return []
+
+    def supporting(self) -> list[Block]:
+        """The tables of an appendix."""
+        return []
+
+    def checks(self, pictures: Callable[[str], list[Block]]) -> list[Block]:
+        return []
+
+    def further(self) -> list[Block]:
+        """Detail for the study's author, which a filed document leaves out."""
         return []
 
     def figures(self) -> dict[str, FigureKind]:

@@ -13,11 +13,12 @@ from survborrow.priors.base import Prior
 from survborrow.priors.power import PowerPrior
 from survborrow.priors.robust import states_its_vague_part
 from survborrow.priors.tuning import TUNING_WORDS
-from survborrow.report import arm_words, curve_words, data_words, estimand_words, words
+from survborrow.report import arm_words, curve_words, data_words, estimand_words, headings, words
 from survborrow.report.balance import words as balance_words
 from survborrow.report.fit.effect_tables import subgroup_method
 from survborrow.report.power import scenario_words
 from survborrow.report.power.assumptions import assumptions
+from survborrow.report.primary import primary_sentence
 from survborrow.report.recorded import Recorded
 from survborrow.report.rule_methods import decision_sentences
 from survborrow.report.rule_words import known_benchmark
@@ -165,7 +166,7 @@ def _effect_over_time(settings: Recorded) -> list[str]:
         if settings.strata[1:] or settings.covariates
         else ""
     )
-    return [*sentences, f"The estimand is the {estimand_words.in_full(settings)}, treated less control.{over}"]
+    return [*sentences, f"The estimand is the {estimand_words.in_full(settings)}, {settings.names.difference}.{over}"]
 
 
 def model_sentences(settings: Recorded) -> list[str]:
@@ -176,7 +177,7 @@ def model_sentences(settings: Recorded) -> list[str]:
     )
     pooled = "The data are blinded, so the model has no term for treatment, and no history is used."
     return [
-        f"Time to event is analysed by a Bayesian "
+        f"{settings.names.time_to_event} is analysed by a Bayesian "
         f"{'piecewise exponential' if settings.model.effect_change_points else 'proportional hazards'} model"
         f"{f', with {len(strata)} strata' if len(strata) > 1 else ''}"
         f"{f', adjusted for {joined(covariates)}' if covariates else ''}. "
@@ -228,35 +229,34 @@ def prior_descriptions(settings: Recorded) -> dict[str, str]:
     }
 
 
-def _chosen_sizes(settings: Recorded, search: Search) -> list[str]:
-    rows = settings.record.rows if isinstance(settings.record, SizeRecord) else []
-    sentences = []
+def _how_sizes_follow(settings: Recorded, search: Search) -> list[str]:
     if search.duration:
-        sentences.append(
+        return [
             "Each number of events has the fewest subjects that bring it within "
             f"{lasting(search.duration, settings.unit)} on average, under “{search.alternative}” and if no look stops "
             "the trial, and that reach it in 99% of trials."
-        )
-    for row in (row for row in rows if row.status == "found"):
-        size = f"{counted(row.subjects or 0, 'subject')}"
-        if row.events and search.subjects_range:
-            size += f", and plans for the {row.events:,} events that they give on average under “{search.alternative}”"
-        elif row.events:
-            size = f"a target of {counted(row.events or 0, 'event')} and {size}"
-        sentences.append(f"For prior “{row.prior}”, the chosen design has {size}.")
-    return sentences
+        ]
+    rows = settings.record.rows if isinstance(settings.record, SizeRecord) else []
+    if search.subjects_range and any(row.events for row in rows):
+        return [f"A design plans for the events that its subjects give on average under “{search.alternative}”."]
+    return []
 
 
-def _scenario_paragraphs(settings: Recorded) -> list[str]:
+def _scenario_sentences(settings: Recorded) -> list[str]:
     scenarios = settings.scenarios
     breaking = [name for name, own in scenarios.items() if scenario_words.breaks_the_model(own, settings)]
     departure = (
         f"The truth in {quoted(breaking)} departs from the analysis model. The analysis stays as it is, so those "
         "results show how the design fares under that departure."
     )
+    parts = {name: scenario_words.describe(own, settings) for name, own in scenarios.items()}
+    common = [part for part in next(iter(parts.values()), [])[1:] if all(part in own for own in parts.values())]
+    common = common if len(parts) > 1 else []
     described = [
-        f"Scenario “{name}” assumes {scenario_words.describe(own, settings)}." for name, own in scenarios.items()
+        f"Scenario “{name}” assumes {'; '.join(part for part in own if part not in common)}."
+        for name, own in parts.items()
     ]
+    described += [f"{'Both' if len(parts) == 2 else 'All'} assume {'; '.join(common)}."] if common else []
     return described + ([departure] if breaking else [])
 
 
@@ -283,13 +283,14 @@ def _simulation_sentences(settings: Recorded, design: Design) -> list[str]:
             else ""
         )
         calibration = (f" and with its baseline hazard multiplied by each of {drifts}" if drifts else "") + calibration
+        fresh = next((row.trials for row in getattr(settings.record, "confirmation", ())), trials)
         highest = min(search.size_range[1], (search.events_range and design.subjects) or search.size_range[1])
         sentences.append(
             f"Simulation is used to seek the smallest number of {search.noun} from {search.size_range[0]:,} to "
             f"{highest:,} with power of at least "
             f"{stated(search.power)} under scenario "
             f"“{search.alternative}” and a one-sided type I error of at most {stated(search.type_one_error)} under "
-            f"“{search.null}”{calibration}. A chosen design's operating characteristics come from {trials:,} fresh "
+            f"“{search.null}”{calibration}. A chosen design's operating characteristics come from {fresh:,} fresh "
             "simulated trials in each scenario, which played no part in choosing it."
         )
         if settings.arms[1:]:
@@ -297,7 +298,7 @@ def _simulation_sentences(settings: Recorded, design: Design) -> list[str]:
                 f"The power is the chance that {arm_words.success_of(settings)}, and the type I error is the family's. "
                 f"{arm_words.FAMILY_ERROR}"
             )
-        sentences += _chosen_sizes(settings, search)
+        sentences += _how_sizes_follow(settings, search)
     else:
         same = ", the same ones for every prior" if len(settings.priors) > 1 else ""
         same += " until a look closes an arm" if same and design.closes_arms else ""
@@ -330,8 +331,10 @@ def _supporting_analyses(settings: Recorded) -> list[str]:
 
 def methods(settings: Recorded) -> dict[str, list[str]]:
     """Paragraphs for a protocol, by heading."""
-    record, provenance = settings.record, settings.record.provenance
-    priors = [f"Prior “{name}” is {text}" for name, text in prior_descriptions(settings).items()]
+    record = settings.record
+    priors = primary_sentence(settings) + [
+        f"Prior “{name}” is {text}" for name, text in prior_descriptions(settings).items()
+    ]
     if isinstance(record, SizeRecord) and settings.calibrate == "a0":
         priors += [
             f"For prior “{row.prior}”, calibration sets a0 to {chosen_a0(row)}."
@@ -343,7 +346,6 @@ def methods(settings: Recorded) -> dict[str, list[str]]:
         for row in (record.rows if isinstance(record, SizeRecord) else [])
         for name, value in (row.calibrated or {}).items()
     ]
-    software = f"Computations used survborrow {provenance.versions['survborrow']} with seed {provenance.seed}."
     rebuilt = curve_words.method(settings.reconstructions)
     design = None if record.kind == "fit" else settings.design
 
@@ -351,12 +353,11 @@ def methods(settings: Recorded) -> dict[str, list[str]]:
         return [text] if (text := " ".join(sentences)) else []
 
     return {
-        "Model": together([*model_sentences(settings), *rebuilt]),
-        "Priors": priors,
-        "Decision rule": together(decision_sentences(settings)),
+        headings.CONDUCT: together(assumptions(settings).values() if design else ()),
+        headings.TRUTHS: together(_scenario_sentences(settings)),
+        headings.MODEL: together([*model_sentences(settings), *rebuilt, *curve_words.caveat(settings.reconstructions)]),
+        headings.PRIORS: together(priors) if len(settings.informing) < 2 else priors,
+        headings.RULE: together(decision_sentences(settings)),
         "Supporting analyses": together(_supporting_analyses(settings)),
-        "How each trial is run": together(assumptions(settings).values() if design else ()),
-        "What is taken to be true": _scenario_paragraphs(settings),
-        "Simulation": together(_simulation_sentences(settings, design) if design else ()),
-        "Software": [software],
+        headings.SIMULATION: together(_simulation_sentences(settings, design) if design else ()),
     }

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from types import GenericAlias
 from typing import Annotated, Any, Literal, TypeVar
@@ -23,6 +23,7 @@ from survborrow.model.settings import Model
 from survborrow.planning.records import SensitivityRow
 from survborrow.planning.settings import Interim, Search, Sensitivity
 from survborrow.priors.base import Prior, any_prior
+from survborrow.report.names import Names
 from survborrow.study.words import OwnWords
 
 T = TypeVar("T")
@@ -101,6 +102,28 @@ class Recorded:
     @cached_property
     def own_words(self) -> OwnWords:
         return self._read("report", OwnWords) or OwnWords()
+
+    @cached_property
+    def names(self) -> Names:
+        return Names.of(self.record, self.own_words)
+
+    @cached_property
+    def of_history(self) -> "Recorded":
+        """For telling of history's arms, whose treatments need not be the new trial's."""
+        other = Recorded(self.record)
+        vars(other)["names"] = replace(self.names, control="", treated="")
+        return other
+
+    @property
+    def primary(self) -> str | None:
+        """The prior that the study names so, if there are others beside it."""
+        named = self.own_words.primary
+        return named if named in self.priors and len(self.priors) > 1 else None
+
+    @property
+    def leading_priors(self) -> list[str]:
+        """Those that a synopsis is of: the primary one; or else those that borrow."""
+        return [self.primary] if self.primary else self.informing or list(self.priors)
 
     @property
     def informing(self) -> list[str]:

@@ -52,7 +52,7 @@ def skipping(look: Look) -> str:
 def benchmark(own: Benchmark, settings: Recorded) -> str:
     if own.median:
         return f"a median of {lasting(own.median, settings.unit)}"
-    return f"{stated_percent(own.share or 0)} free of the event at {lasting(own.time, settings.unit)}"
+    return f"{stated_percent(own.share or 0)} survival at {lasting(own.time, settings.unit)}"
 
 
 def benchmark_with(own: Benchmark, multiplier: float, settings: Recorded) -> str:
@@ -60,7 +60,7 @@ def benchmark_with(own: Benchmark, multiplier: float, settings: Recorded) -> str
     if own.median:
         return f"a median of {number(own.median / multiplier)} {settings.unit}"
     share = math.exp(-own.hazard * multiplier * (own.time or 0))
-    return f"{share:.0%} free of the event at {lasting(own.time, settings.unit)}"
+    return f"{share:.0%} survival at {lasting(own.time, settings.unit)}"
 
 
 def known_benchmark(settings: Recorded) -> list[str]:

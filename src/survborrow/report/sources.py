@@ -1,11 +1,12 @@
 """What it takes to repeat a result: its seed, versions, files and settings."""
 
+import hashlib
 import json
 from collections.abc import Mapping
 from typing import Any
 
 from survborrow.base.records import Document
-from survborrow.base.text import counted
+from survborrow.base.text import counted, joined
 from survborrow.data.curves.records import Reconstruction
 from survborrow.report.data_words import as_printed
 from survborrow.report.render.document import Block, Paragraph, section
@@ -21,7 +22,7 @@ def traces(name: str, rebuilt: Reconstruction) -> list[Block]:
             f"Traced in {_rows_used(curve.source)}.{f' Cleaning: {cleaned}.' if cleaned else ''} SHA-256 "
             f"{curve.source['sha256']}",
             f"{name}.",
-            "note",
+            "source",
         )
         for curve in rebuilt.curves
         for cleaned in ["; ".join(curve.cleaned)]
@@ -44,7 +45,24 @@ def _source(source: Mapping[str, Any]) -> list[Block]:
         )
     if join := source.get("join"):
         text += f". Joined on {', '.join(join['on'])} to {join['file'] or 'a data frame'}. SHA-256 {join['sha256']}"
-    return [Paragraph(text, f"{source['name']}.", "note")]
+    return [Paragraph(text, f"{source['name']}.", "source")]
+
+
+def _sources(sources: list[dict[str, Any]]) -> list[Block]:
+    """The studies that one file was split into have one paragraph."""
+    groups: dict[Any, list[dict[str, Any]]] = {}
+    for source in sources:
+        groups.setdefault(
+            (source["sha256"], str(source["reading"])) if "split_by" in source else source["name"], []
+        ).append(source)
+    blocks = []
+    for first, *others in groups.values():
+        counts = {key: sum(own.get(key, 0) for own in others) for key in ("rows_used", "rows_never_at_risk")}
+        together = {key: first.get(key, 0) + more for key, more in counts.items() if more}
+        if others:
+            together |= {"rows_filtered_out": first["rows_filtered_out"] - sum(counts.values())}
+        blocks += _source(first | together | {"name": joined(own["name"] for own in (first, *others))})
+    return blocks
 
 
 def reproduction(record: Document) -> list[Block]:
@@ -55,15 +73,23 @@ def reproduction(record: Document) -> list[Block]:
     trials = provenance.settings["design"]["trials"] if record.kind in ("power", "size", "predict") else None
     seed = f"Seed {provenance.seed}, {counted(trials, 'trial')}. " if trials else f"Seed {provenance.seed}. "
     run = "" if record.kind == "balance" else seed
-    settings = "\n".join(f"{key} = {json.dumps(own, ensure_ascii=False)}" for key, own in provenance.settings.items())
-    text = (provenance.study_text or settings).replace("\r\n", "\n").replace("\t", "    ").strip()
+    digest = hashlib.sha256((provenance.study_text or "").encode()).hexdigest()
+    study = [Paragraph(f"{provenance.study_file}. SHA-256 of its text {digest}", "The study file.", "source")]
     return section(
-        "Reproducing this",
-        [Paragraph(f"{run}Computed {provenance.created}, with {versions}.", style="note")],
-        *map(_source, provenance.data),
+        "Software and sources",
+        [Paragraph(f"{run}Computed {provenance.created}, with {versions}.", style="source")],
+        study if provenance.study_text else [],
+        _sources(provenance.data),
         [
-            Paragraph(f"Read from {file}. SHA-256 {digest}", "Published estimates.", "note")
+            Paragraph(f"Read from {file}. SHA-256 {digest}", "Published estimates.", "source")
             for file, digest in dict.fromkeys((row.file, row.sha256) for row in record.published if row.sha256)
         ],
-        section("The study file" if provenance.study_text else "Settings", [Paragraph(text, style="code")], level=2),
     )
+
+
+def study_file(record: Document) -> list[Block]:
+    """Or, from Python, the settings."""
+    provenance = record.provenance
+    settings = "\n".join(f"{key} = {json.dumps(own, ensure_ascii=False)}" for key, own in provenance.settings.items())
+    text = (provenance.study_text or settings).replace("\r\n", "\n").replace("\t", "    ").strip()
+    return section("The study file" if provenance.study_text else "Settings", [Paragraph(text, style="code")], level=2)

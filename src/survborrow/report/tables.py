@@ -1,5 +1,7 @@
 """The tables that every kind of result may have: its data, and what each prior brings."""
 
+from operator import attrgetter
+
 from survborrow.analysis.records import Borrowed, FitRecord
 from survborrow.base.records import Document
 from survborrow.base.text import joined, stated, stated_percent
@@ -9,6 +11,7 @@ from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Block, Table, table
 from survborrow.report.words import BORROWED_SUBJECTS, DASH, count, fixed, number, percent, probability, whole
 
+BRINGS = "What each prior brings"
 _NOTHING = 1e-3  # effective events
 
 
@@ -18,15 +21,16 @@ def _as_printed(ratio: float) -> str:
 
 
 def data_tables(record: Document) -> list[Table]:
-    unit = f" ({record.time_unit})" if record.time_unit else ""
+    unit, settings = f" ({record.time_unit})" if record.time_unit else "", Recorded(record)
+    stratified = bool(settings.strata[1:])
     return table(
-        "Data",
+        "Subjects and events",
         record.data,
-        3,
+        2 + stratified,
         {
-            "Data set": lambda r: r.data_set,
-            "Stratum": lambda r: r.stratum,
-            "Arm": lambda r: r.arm,
+            "Data set": lambda r: "new trial" if r.data_set == "current" else r.data_set,
+            **({"Stratum": attrgetter("stratum")} if stratified else {}),
+            "Arm": lambda r: settings.names.arm(r.arm) if r.data_set == "current" else r.arm,
             "Subjects": lambda r: count(r.subjects),
             "Events": lambda r: count(r.events),
             f"Time at risk{unit}": lambda r: number(r.time_at_risk, 4),
@@ -46,6 +50,11 @@ def data_tables(record: Document) -> list[Table]:
     )
 
 
+def _has_a_probability(borrowed: Borrowed, settings: Recorded) -> bool:
+    """Where history gives no hazard ratio, the tails of the vague priors alone would set it."""
+    return not settings.model.beta_prior_is_vague or borrowed.effective_events >= _NOTHING
+
+
 def _borrowing_note(borrowed: dict[str, Borrowed], settings: Recorded) -> str:
     priors = [settings.priors[name] for name in borrowed]
     optimal = any(prior.depends_on_size for prior in priors)
@@ -62,6 +71,7 @@ def _borrowing_note(borrowed: dict[str, Borrowed], settings: Recorded) -> str:
         "A published estimate counts as 4 / its variance.": discounts and bool(settings.record.published),
         "Prior probability: of the alternative, before any new data, the initial priors included.": (
             not settings.hypothesis.is_at_a_landmark
+            and any(_has_a_probability(own, settings) for own in borrowed.values())
         ),
         "Where the hazard ratio may change, effective events are of its mean over the periods.": bool(
             settings.model.effect_change_points and any(own.effective_events > _NOTHING for own in borrowed.values())
@@ -90,11 +100,10 @@ def _borrowing_table(record: Document) -> list[Table]:
     fits = record.fits if isinstance(record, FitRecord) else {}
     borrowed = {name: fit.borrowed for name, fit in fits.items() if fit.borrowed}
     borrowed |= record.borrowed if isinstance(record, DesignRecord) else {}
-    # Where history gives no hazard ratio, the tails of the vague priors alone set the prior probability.
-    vague, priors = Recorded(record).model.beta_prior_is_vague, Recorded(record).priors
-    at_a_landmark = Recorded(record).hypothesis.is_at_a_landmark  # the probability is of the hazard ratio
+    settings = Recorded(record)
+    priors, at_a_landmark = settings.priors, settings.hypothesis.is_at_a_landmark  # the probability is of the ratio
     return table(
-        "Amount borrowed",
+        BRINGS,
         borrowed.items(),
         1,
         {
@@ -105,13 +114,11 @@ def _borrowing_table(record: Document) -> list[Table]:
             "Effective control events": lambda i: fixed(i[1].effective_control_events, 1),
             "Discounted events": lambda i: fixed(i[1].discounted_events, 1) if priors[i[0]].discounts else DASH,
             "Prior probability": lambda i: (
-                DASH
-                if at_a_landmark
-                else "vague"
-                if vague and i[1].effective_events < _NOTHING
-                else probability(i[1].prior_probability)
+                probability(i[1].prior_probability)
+                if _has_a_probability(i[1], settings) and not at_a_landmark
+                else DASH
             ),
-            "Subjects borrowed": lambda i: whole(fits[i[0]].borrowed_subjects if fits else None),
+            "ESS": lambda i: whole(fits[i[0]].borrowed_subjects if fits else None),
             "Share of precision": lambda i: percent(fits[i[0]].precision_share if fits else None),
             "Beta prior on a0": lambda i: (
                 joined(f"({a:.4g}, {b:.4g})" for a, b in i[1].a0_beta.values()) if i[1].a0_beta else DASH

@@ -12,7 +12,7 @@ from survborrow.base.text import counted, joined, stated, threshold_text
 
 DASH = "–"
 BORROWED_SUBJECTS = (
-    "Subjects borrowed: how many more the new trial would need for its estimate to be as precise without "
+    "Effective sample size (ESS): how many more subjects the new trial would need to be as precise without "
     "borrowing. It is not a count of history's subjects, and can exceed that. Conflict can make it negative."
 )
 OUTCOMES = {
@@ -32,6 +32,10 @@ def more_than_history_has(borrowed: float, record: Document) -> list[str]:
         f"That is more than history's {counted(had, 'subject')}, because it counts new ones, in both arms and with the "
         "new trial's follow-up. One who fills a small arm, or was followed for longer, tells more."
     ]
+
+
+def capitalized(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def number(value: float | None, digits: int = 3) -> str:

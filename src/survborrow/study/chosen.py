@@ -138,6 +138,7 @@ def _document(study: OpenedStudy, record: SizeRecord, row: SizeRow) -> dict[str,
     }
     if model := _model(study, stated.get("model", {}), record):
         document["model"] = model
+    document.get("report", {}).pop("primary", None)  # this file has one prior
     if "sensitivity" in document:
         document["sensitivity"].setdefault("scenario", null)  # `power` would take the first
     boundary = boundary_of(study.settings.scenarios[null], study.settings.hypothesis.margin)

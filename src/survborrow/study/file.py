@@ -193,7 +193,7 @@ class OpenedStudy:
         self.notices.append(
             Notice(
                 "pool_is_current",
-                "There is no [pool], so simulated subjects are drawn from [current]'s baseline data. None of its "
+                "There is no pool, so simulated subjects are drawn from the new trial's baseline data. None of its "
                 "outcomes is used. For another population, give a [pool].",
             )
         )

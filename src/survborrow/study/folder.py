@@ -78,6 +78,23 @@ class Folder:
                 f"{name} is from an earlier run, and cannot be removed: {error.strerror}. Close it and delete it."
             ) from None
 
+    def inner(self, name: str) -> "Folder":
+        """A folder within this one, which its lock covers."""
+        try:
+            (self.path / name / _PRIVATE).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise SurvborrowError(f"Cannot make the folder {self.path / name}: {error.strerror}.") from None
+        return Folder(self.path / name)
+
+    def remove_inner(self, name: str) -> None:
+        """What was written there, and then the folder, unless somebody's work is left in it."""
+        inner = Folder(self.path / name)
+        for own in (written := inner._written()):
+            inner.remove(own)
+        with suppress(OSError):
+            if written and [path.name for path in inner.path.iterdir()] == [_PRIVATE]:
+                shutil.rmtree(inner.path)
+
     def unfinished_seed(self) -> int:
         """The seed of the run that was broken off here; or a new one, kept until this run is finished."""
         with suppress(OSError, ValueError):

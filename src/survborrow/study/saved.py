@@ -15,6 +15,7 @@ from survborrow.data.formats.text import decode
 from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
 
 RESULTS_FILE, REPORT_FILE, WORD_FILE = "results.json", "report.html", "report.docx"
+CHECK_FOLDER = "check"
 _KINDS: dict[str, type[Document]] = {
     "fit": FitRecord,
     "power": PowerRecord,

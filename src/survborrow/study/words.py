@@ -1,18 +1,35 @@
 """What only the user can say in a report."""
 
+from collections.abc import Collection
 from typing import Annotated
 
 from pydantic import StringConstraints
 
+from survborrow.base.errors import SurvborrowError, nearest
 from survborrow.base.settings import Settings
+from survborrow.data.labels import key
 
 _Text = Annotated[str, StringConstraints(strip_whitespace=True, max_length=20_000)]
+_Name = Annotated[str, StringConstraints(strip_whitespace=True, max_length=250)]
 
 
 class OwnWords(Settings):
     """Plain text, shown as it is. A blank line starts a paragraph."""
 
-    title: Annotated[str, StringConstraints(strip_whitespace=True, max_length=250)] = ""
+    title: _Name = ""
     estimand: _Text = ""
     why_history: _Text = ""
     why_prior: _Text = ""
+    primary: _Name = ""  # the prior of the primary analysis
+    endpoint: _Name = ""
+    control: _Name = ""
+    treated: _Name = ""
+
+    def with_one_of(self, priors: Collection[str]) -> "OwnWords":
+        """With `primary` spelled as that prior is."""
+        if not self.primary or self.primary in priors:
+            return self
+        for name in priors:
+            if key(name) == key(self.primary):
+                return self.but(primary=name)
+        raise SurvborrowError(f"report.primary: there is no prior {self.primary!r}. {nearest(self.primary, priors)}")

@@ -47,6 +47,7 @@ def test_components_abreast_match_components_one_by_one(monkeypatch, shared, cha
     design = DESIGN.but(analysis_change_points=change_points, trials=12)
     monkeypatch.delattr(analyser.Analyser, "_weigh_slowly")
     monkeypatch.setattr("survborrow.planning.power.check_intervals", lambda *_, **__: [])
+    monkeypatch.setattr("survborrow.planning.power.borrowing_by_drift", lambda *_: [])  # in conflict, it would sample
     abreast = sb.power(design, scenario=AGREEING, **given).probabilities()
     each_component_alone(monkeypatch)
     alone = sb.power(design, scenario=AGREEING, **given).probabilities()

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from survborrow.base.notices import Notice
 from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario, PointScenario
+from survborrow.planning.borrowing import borrowed_subjects
 from survborrow.planning.interval_check import BOUNDARY, check_intervals, scenarios_to_check
 from survborrow.planning.null_boundary import boundary_log_hr, drifted
 from survborrow.planning.records import DriftRow, IntervalCheck, LoneNull, PowerRow, Timeline
-from survborrow.planning.rows import mcse, mean_borrowed_subjects, power_row
+from survborrow.planning.rows import mcse, power_row
 from survborrow.planning.run import Run
 from survborrow.planning.sample_size.drift import drift_rows, worst_drift
 from survborrow.planning.sample_size.search import Finding, Searcher, precise_trials
@@ -116,7 +117,7 @@ def confirm(finding: Finding, drift_trials: int, rule_without: DecisionRule) -> 
         run = simulator.simulate(
             scenario, [named], size, trials=trials, rule=rule, estimates=design.estimates, boundaries=True
         )
-        (borrowed,) = mean_borrowed_subjects(simulator, scenario, [named], run)
+        (borrowed,) = borrowed_subjects(simulator, scenario, [named], size, rule)
         return run, power_row(simulator, run, scenario[0], named, 0, borrowed)
 
     (null, error), (alternative, power) = map(run_and_row, stated.items())

@@ -9,12 +9,13 @@ import numpy as np
 
 from survborrow.base.notices import Notice
 from survborrow.design.scenarios import BaseScenario
+from survborrow.planning.borrowing import borrowing_by_drift
 from survborrow.planning.design_checks import enrollment_notices
 from survborrow.planning.history_drift import history_drift
 from survborrow.planning.null_boundary import boundary_log_hr
 from survborrow.planning.recording import balance_fields, borrowed_by_prior, design_fields
 from survborrow.planning.records import CalibrationPoint, SearchPoint, SizeRecord, SizeRow, Timeline, WorstCase
-from survborrow.planning.restatement import restated_arms
+from survborrow.planning.restatement import restated_arms, true_hazards
 from survborrow.planning.rows import mcse
 from survborrow.planning.sample_size.calibration import Calibrator, Evaluation
 from survborrow.planning.sample_size.comparison import (
@@ -110,8 +111,8 @@ def _error_notices(finding: Finding, error: float, trials: int) -> list[Notice]:
             Notice(
                 "error_in_doubt",
                 f"{near.trials:,} trials put the type I error at {near} with {near.size:,} {noun}, which leaves it "
-                f"open whether the bound of {bound:g} is met. It was taken as met. {noun}_upper allows for that doubt, "
-                f"but only as far as the top of {noun}_range.{enforce}",
+                f"open whether the bound of {bound:g} is met. It was taken as met. The size's 95% range allows for "
+                f"that doubt, but only as far as the top of {noun}_range.{enforce}",
             )
         )
     elif flat and flat.clearly_above(bound):
@@ -136,7 +137,7 @@ def _size_fields(finding: Finding, size: int, comparator: Finding | None, search
     others = comparator.size if comparator else None
     saving = saving_at_equal_error(finding, size) if others else Saving()
     if saving.obstacle:
-        notice = f"there is no {noun}_saved_at_equal_error: {saving.obstacle}"
+        notice = f"there is no figure for the {noun} saved at equal error: {saving.obstacle}"
         simulator.prior_notices[finding.calibrator.name].append(Notice("no_comparison", notice))
     low, high = np.quantile(replicates, [0.025, 0.975])
     lower, upper = min(math.floor(low), size), max(math.ceil(high), size)
@@ -275,7 +276,7 @@ def find_sizes(
     comparator = without_borrowing(finding, plain) if any(f.size for f in findings.values()) else None
     if comparator and not comparator.size:
         simulator.notices.append(Notice("no_comparison", why_no_comparison(comparator)))
-    rows, confirmation, sensitivity, drift, checks, chosen = [], [], [], [], [], {}
+    rows, confirmation, sensitivity, drift, checks, amounts, chosen = [], [], [], [], [], [], {}
     timelines: dict[int, list[Timeline]] = {}
     rule_without = comparator.design()[1] if comparator and comparator.size else simulator.problem.rule
     trials = design.trials if grid else min(max(design.trials // 2, min(design.trials, 100)), _OVERVIEW_TRIALS)
@@ -299,6 +300,7 @@ def find_sizes(
         confirmation += confirmed.rows
         sensitivity += sweep(simulator, grid, base, [(name, prior)], finding.size, rule, trials)
         chosen[name] = (prior, finding.size)
+        amounts += borrowing_by_drift(simulator, alternative, [(name, prior)], finding.size, rule)
     if sizes != search.size_range and any(_runs_into(row, sizes[1]) for row in rows):
         simulator.notices.append(
             Notice(
@@ -322,6 +324,8 @@ def find_sizes(
         trade=[point for name, (_, size) in chosen.items() for point in trade(scale, name, size)],
         history_drift=history_drift(simulator, base),
         arms=restated_arms(simulator, used),
+        true_hazards=true_hazards(simulator, used),
+        borrowing_by_drift=amounts,
         timelines=[own for of_size in timelines.values() for own in of_size],
         worst_type_one_error=worst_errors(sensitivity),
         **design_fields(

@@ -69,10 +69,16 @@ def survival(record: Document, canvas: Canvas) -> None:
                 look: dict[str, Any] = series(index + later_arm) | {
                     "linewidth": 1.6 if curve.arm in ("control", "blinded") else 0.7
                 }
-                label = f"{'new trial' if curves is new else 'history'} {curve.arm}{suffix}"
+                arm = Recorded(record).names.arm(curve.arm)
+                label = f"new trial {arm}" if curves is new else f"history {curve.arm}{suffix}"
                 entries[label] = ax.step(curves.times[: len(curve.survival)], curve.survival, where="post", **look)[0]
         title = own.title + (f", stratum {stratum}" if stratum != "all" else "")
-        ax.set(title=text(title), xlabel=time_label(record), ylabel="Event-free", ylim=(0, 1.02))
+        ax.set(
+            title=text(title),
+            xlabel=time_label(record),
+            ylabel=text(Recorded(record).names.survival_axis, 28),
+            ylim=(0, 1.02),
+        )
     canvas.legend(entries)
 
 

@@ -22,7 +22,7 @@ from survborrow.report.words import (
     threshold,
 )
 
-_ARMS = {"control": "controls", "treated": "the treated"}
+_ARMS = ("control", "treated")
 
 
 def applied_stage(record: FitRecord) -> Stage:
@@ -136,7 +136,7 @@ def _is_close(fit: PriorFit, stage: Stage) -> bool:
     )
 
 
-def _estimate(fit: PriorFit, settings: Recorded) -> str:
+def estimate(fit: PriorFit, settings: Recorded) -> str:
     if not settings.hypothesis.is_at_a_landmark:
         own = fit.hazard_ratios[fit.effect]
         return (
@@ -146,8 +146,8 @@ def _estimate(fit: PriorFit, settings: Recorded) -> str:
     own = fit.estimands[settings.hypothesis.estimand]
     middle, lower, upper = (estimand_words.figure(value, settings) for value in (own.median, own.lower, own.upper))
     return (
-        f"the {estimand_words.in_full(settings)}, treated less control, is {middle} {estimand_words.unit(settings)} "
-        f"(95% credible interval {lower} to {upper})"
+        f"the {estimand_words.in_full(settings)}, {settings.names.difference}, is {middle} "
+        f"{estimand_words.unit(settings)} (95% credible interval {lower} to {upper})"
     )
 
 
@@ -155,7 +155,7 @@ def _too_early(record: FitRecord, settings: Recorded) -> list[str]:
     if not (arms := next(iter(record.fits.values())).short_of_the_landmark):
         return []
     own = next(iter(record.fits.values())).arm
-    whom = f"those on “{own}”" if own and arms == ["treated"] else _ARMS[arms[0]]
+    whom = f"those on “{own}”" if own and arms == ["treated"] else settings.names.subjects(arms[0])
     who, landmark = "Nobody" if arms[1:] else f"Nobody among {whom}", lasting(settings.model.landmark, settings.unit)
     gap = f"has been followed to the landmark of {landmark}"
     if settings.strata[1:] or any(map(has_entry, record.provenance.data)):
@@ -189,18 +189,19 @@ def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> st
         )
     if fit.short_of_the_landmark:
         verdict = "" if _has_more(stage) else f" The verdict is {OUTCOMES[fit.decision or '']}."
-        return f"{opening}, the model extrapolates: {_estimate(fit, settings)}.{verdict}"
+        return f"{opening}, the model extrapolates: {estimate(fit, settings)}.{verdict}"
     error, alternative = fit.probability_error or 0.0, claim(settings, brief=True)
     return (
-        f"{opening}, {_estimate(fit, settings)}. The probability that {alternative} is "
+        f"{opening}, {estimate(fit, settings)}. The probability that {alternative} is "
         f"{probability(fit.probability, *bounds)}, which {_verdict(fit.probability, stage)}."
     ) + (f" Its Monte Carlo error, up to {error:.2g}, could change that verdict." if _is_close(fit, stage) else "")
 
 
 def _cured(fit: PriorFit, settings: Recorded) -> str:
     shares = [
-        f"{percent(own.median)} of {who} (95% credible interval {percent(own.lower)} to {percent(own.upper)})"
-        for arm, who in _ARMS.items()
+        f"{percent(own.median)} of {settings.names.subjects(arm)} (95% credible interval {percent(own.lower)} to "
+        f"{percent(own.upper)})"
+        for arm in _ARMS
         if (own := fit.estimands.get(f"cured[{arm}]"))
     ]
     cure_after = f"{lasting(settings.model.cure_after, settings.unit)}"
@@ -216,8 +217,8 @@ def _cured(fit: PriorFit, settings: Recorded) -> str:
 def _plateaus(settings: Recorded) -> str:
     assert isinstance(settings.record, FitRecord)
     seen = [
-        f"{percent(own.estimate)} for {who}"
-        for arm, who in _ARMS.items()
+        f"{percent(own.estimate)} for {settings.names.subjects(arm)}"
+        for arm in _ARMS
         if (own := settings.record.kaplan_meier_estimands.get(f"cured[{arm}]"))
     ]
     return f" The new trial's Kaplan-Meier estimate there is {joined(seen)}." if seen else ""
@@ -279,6 +280,27 @@ def caveats(record: FitRecord) -> list[str]:
     return sentences
 
 
+def other_verdicts(record: FitRecord) -> list[str]:
+    """Of the sensitivity analyses, beside the primary one's."""
+    settings, fits = Recorded(record), with_an_effect(record)
+    if settings.primary not in fits or len(fits) < 2:
+        return []
+
+    def verdicts(fit: PriorFit) -> list[str | None]:
+        return [own.decision for own in fit.comparisons or [fit]]
+
+    primary = verdicts(fits[settings.primary])
+    differing = [name for name, fit in fits.items() if verdicts(fit) != primary]
+    if not differing:
+        return ["No other prior changes the verdict."]
+    if settings.arms:
+        return [f"Under {quoted(differing)} the verdict on some arm differs."]
+    return [
+        "The verdict differs: it is "
+        f"{joined(f'{OUTCOMES[fits[name].decision or str()]} under “{name}”' for name in differing)}."
+    ]
+
+
 def result_sentences(record: FitRecord) -> list[str]:
     settings, stage = Recorded(record), applied_stage(record)
     own = [_prior_sentences(name, record, stage, settings) for name in _in_the_answer(record, stage)]
@@ -308,7 +330,8 @@ def gain_sentences(record: FitRecord) -> list[str]:
             sentences.append(f"{more:,} under “{name}”".replace("-", "−", more < 0))
         elif more >= 0:
             worth_about = (
-                f"Borrowing is worth about {counted(more, 'subject')}: from {subjects:,}, the {effect} is {precise}."
+                f"Borrowing is worth about {counted(more, 'subject')}, its effective sample size: from {subjects:,}, "
+                f"the {effect} is {precise}."
             )
             return [worth_about, *more_than_history_has(more, record)]
         else:

@@ -13,11 +13,11 @@ from survborrow.base.text import joined, quoted
 from survborrow.report import arm_words
 from survborrow.report.by_arm import merged, merged_sentences
 from survborrow.report.fit import answer as fit_answer
-from survborrow.report.fit import tables as fit_tables
 from survborrow.report.fit.difference_words import with_an_effect
 from survborrow.report.fit.kind import FitKind
-from survborrow.report.kind import GAIN, RISK, FigureKind
-from survborrow.report.render.document import Block, led, paragraphs
+from survborrow.report.kind import FigureKind
+from survborrow.report.primary import primary_alone, primary_sentence
+from survborrow.report.render.document import Block, led
 
 _OF_ALL_ARMS = ("forest", "survival", "hazards", "a0", "tau")  # figures
 _BY_ARM_FILES = ("fits.csv", "periods.csv", "subgroups.csv")
@@ -79,12 +79,12 @@ class ArmsFitKind(FitKind):
     def _blocks(self, part: Callable[[FitKind], Any]) -> list[Block]:
         return merged({arm: part(kind) for arm, kind in self._kinds.items()})
 
-    def _sentences(self, part: Callable[[FitRecord], list[str]]) -> list[str]:
-        return merged_sentences({arm: part(kind.record) for arm, kind in self._kinds.items()})
+    def _sentences(self, part: Callable[[FitKind], list[str]]) -> list[str]:
+        return merged_sentences({arm: part(kind) for arm, kind in self._kinds.items()})
 
     def _verdicts(self) -> list[str]:
         by_verdict: dict[str, list[str]] = {}
-        for name, fit in with_an_effect(self.record).items():
+        for name, fit in with_an_effect(primary_alone(self.record)).items():
             by_verdict.setdefault(_decisions(fit), []).append(name)
         opening = "With" if self.settings.has_current else "From history alone, and with"
 
@@ -93,30 +93,35 @@ class ArmsFitKind(FitKind):
 
         return [f"{opening} {priors(*names)}, the verdict is {verdict}." for verdict, names in by_verdict.items()]
 
-    def findings(self) -> list[Block]:
+    def _result(self) -> list[str]:
         record, stage = self.record, fit_answer.applied_stage(self.record)
-        result = [
+        return [
+            *primary_sentence(self.settings),
             *([fit_answer.stage_sentence(stage)] if record.stage else []),
             *arm_words.comparisons(self.settings),
             *fit_answer.rule_sentences(stage, self.settings),
             *self._verdicts(),
-            *_exceptions(record),
-            *self._sentences(fit_answer.caveats),
+            *_exceptions(primary_alone(record)),
+            *fit_answer.other_verdicts(record),
+            *self._sentences(lambda kind: fit_answer.caveats(kind.record)),
         ]
-        return [
-            *led("Result.", result),
-            *self._blocks(lambda kind: fit_tables.overview(kind.record)),
-            *led(GAIN, self._sentences(fit_answer.gain_sentences)),
-            *led(RISK, self._sentences(fit_answer.risk_sentences)),
-        ]
+
+    def _overview(self) -> list[Block]:
+        return self._blocks(FitKind._overview)
+
+    def _gains(self) -> list[str]:
+        return self._sentences(FitKind._gains)
+
+    def _risks(self) -> list[str]:
+        return self._sentences(FitKind._risks)
 
     def failed_checks(self) -> str:
         return joined(dict.fromkeys(check for kind in self._kinds.values() for check in kind.checks_that_fail()))
 
-    def results(self) -> list[list]:
-        return [self._blocks(lambda kind: [block for part in kind.estimates() for block in part])]
+    def results(self) -> list[Block]:
+        return self._blocks(FitKind.results)
 
-    def borrowing(self) -> list:
+    def borrowing(self) -> list[Block]:
         return self._blocks(FitKind.borrowing)
 
     def _own_tests(self) -> list[str]:
@@ -131,27 +136,31 @@ class ArmsFitKind(FitKind):
         }
         return [sentence for sentence, applies in sentences.items() if applies]
 
-    def sensitivity(self) -> tuple[list[str], list]:
-        parts = {arm: kind.sensitivity() for arm, kind in self._kinds.items()}
-        sentences = merged_sentences({arm: own[0] for arm, own in parts.items()})
-        return self._own_tests() + sentences, merged({arm: own[1] for arm, own in parts.items()})
+    def sensitivity(self) -> list[Block]:
+        blocks = self._blocks(FitKind.sensitivity)
+        return led("", self._own_tests()) + blocks if blocks else []
 
-    def checks(self, pictures: Callable[[str], list[Block]]) -> list[list]:
-        checks = self._blocks(lambda kind: [block for part in kind.checks(pictures) for block in part])
-        return [paragraphs(self._own_tests()), checks]
+    def checks(self, pictures: Callable[[str], list[Block]]) -> list[Block]:
+        return led("", self._own_tests()) + self._blocks(lambda kind: kind.checks(pictures))
 
-    def details(self) -> list:
-        return fit_tables.parameters(self.record) + self._blocks(lambda kind: fit_tables.computation(kind.record))
+    def comparison_tables(self) -> list[Block]:
+        return self._blocks(FitKind.comparison_tables)
+
+    def further(self) -> list[Block]:
+        return [*self._blocks(FitKind.comparison_details), *self._other_parameters()]
 
     def figures(self) -> dict[str, FigureKind]:
-        def drawn(figure: FigureKind, arm: str, _: Any, canvas: Any) -> None:
-            figure.draw(self._kinds[arm].record, canvas)
+        def drawn(draw: Callable[[Any, Any], object], arm: str, _: Any, canvas: Any) -> None:
+            draw(self._kinds[arm].record, canvas)
             canvas.entitle(f"“{arm}” against control")
 
         of_all = super().figures()
         by_arm = {
             f"{name}[{arm}]": replace(
-                figure, draw=partial(drawn, figure, arm), caption=f"“{arm}” against control. {figure.caption}"
+                figure,
+                draw=partial(drawn, figure.draw, arm),
+                brief=figure.brief and partial(drawn, figure.brief, arm),
+                caption=f"“{arm}” against control. {figure.caption}",
             )
             for arm, kind in self._kinds.items()
             for name, figure in kind.figures().items()

@@ -1,17 +1,17 @@
 """The tables of the checks of a fitted model."""
 
-from survborrow.analysis.records import FitRecord, OtherIntervals, PriorFit
+from survborrow.analysis.records import CurveCheck, FitRecord, OtherIntervals, PriorFit
 from survborrow.report.fit.answer import applied_stage
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Table, table
 from survborrow.report.words import fixed, intervals_by_stratum, number, percent, probability
 
-_NO_PROOF = "Below 0.01 there is a notice. A large p-value does not show that the model holds."
+_NO_PROOF = "The check fails below 0.01. A large p-value does not show that the model holds."
 
 
 def proportional_hazards(record: FitRecord) -> list[Table]:
     return table(
-        "Does the hazard ratio change over time?",
+        "Test of proportional hazards",
         record.proportional_hazards,
         1,
         {
@@ -24,6 +24,10 @@ def proportional_hazards(record: FitRecord) -> list[Table]:
     )
 
 
+def _arm(curve: CurveCheck, settings: Recorded) -> str:
+    return settings.names.arm(curve.arm) if curve.data_set == "current" else curve.arm
+
+
 def curves(record: FitRecord) -> list[Table]:
     settings = Recorded(record)
     return table(
@@ -32,13 +36,15 @@ def curves(record: FitRecord) -> list[Table]:
         2,
         {
             "Prior": lambda i: i[0],
-            "Curve": lambda i: ", ".join([i[1].data_set, *([i[1].stratum] if settings.strata[1:] else []), i[1].arm]),
+            "Curve": lambda i: ", ".join(
+                [i[1].data_set, *([i[1].stratum] if settings.strata[1:] else []), _arm(i[1], settings)]
+            ),
             f"Time ({settings.unit})": lambda i: number(i[1].time),
             "Fitted": lambda i: percent(i[1].fitted),
             "Kaplan-Meier": lambda i: percent(i[1].kaplan_meier),
             "p-value": lambda i: ">0.5" if i[1].p_value > 0.5 else probability(i[1].p_value, 0.01),
         },
-        "The p-value allows for the choice among curves and times, and errs on the high side. There is a notice if it "
+        "The p-value allows for the choice among curves and times, and errs on the high side. The check fails if it "
         "is below 0.01 and the gap is 3 points or more. Weighted history is not checked.",
     )
 

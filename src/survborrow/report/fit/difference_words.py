@@ -85,7 +85,7 @@ def study_tables(record: FitRecord) -> list[Table]:
         surprise = found.prediction_p_value
         aside = ", less its robust part" if record.fits[name].weights and not settings.is_from_first_version else ""
         tables += table(
-            f"Each study's {quantity(found, record)} under prior {name}",
+            f"Each study's {quantity(found, record)} under prior “{name}”",
             [*rows, ("a new study, from history", None, found.prediction)],
             1,
             {"Study": lambda i: i[0], "Alone": lambda i: _interval(i[1]), "Shrunken": lambda i: _interval(i[2])},
@@ -126,7 +126,7 @@ def sensitivity_tables(record: FitRecord, stage: Stage) -> list[Table]:
 
 def shape_table(record: FitRecord) -> list[Table]:
     return table(
-        "Do the studies' curves have one shape?",
+        "Test that the studies' curves have one shape",
         [(name, own.shape) for name, own in differing(record).items() if own.shape],
         2,
         {

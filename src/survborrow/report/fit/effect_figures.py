@@ -1,5 +1,6 @@
 """Figures of the effect: its posterior, and estimates by prior, by period and by subgroup."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from survborrow.report.render.style import GUIDE, Canvas, grouped, ratio_axis, s
 from survborrow.report.words import with_interval
 
 _BESIDE: dict[str, Any] = {"xycoords": ("axes fraction", "data"), "va": "center"}
-_WIDEST_RATIO = 20.0  # that the figure over time makes room for
+_WIDEST_RATIO = 20.0  # that a figure makes room for
 
 
 def _margin(settings: Recorded) -> float:
@@ -33,10 +34,12 @@ def _effect_axis(ax: Axes, values: Any, settings: Recorded, more: str = "") -> N
         ratio_axis(ax, values, f"Hazard ratio{more}")
 
 
-def posterior(record: FitRecord, canvas: Canvas) -> None:
-    settings, entries = Recorded(record), {}
+def posterior(record: FitRecord, canvas: Canvas, priors: Collection[str] = ()) -> None:
+    """Under those of the `priors` that have one, or else under all."""
+    settings, entries, fits = Recorded(record), {}, with_an_effect(record)
+    fits = {name: fit for name, fit in fits.items() if name in priors} or fits
     is_ratio = not settings.hypothesis.is_at_a_landmark
-    for ax, (name, fit) in canvas.panel_for_each(with_an_effect(record).items(), 2.5):
+    for ax, (name, fit) in canvas.panel_for_each(fits.items(), 2.5):
         curves = fit.densities
         effect = np.exp(curves.log_hr) if is_ratio else estimand_words.as_shown(np.array(curves.log_hr), settings)
         per_unit = 1 if is_ratio else estimand_words.as_shown(1, settings)
@@ -140,7 +143,7 @@ def subgroups(record: FitRecord, canvas: Canvas) -> None:
             entries[label] = _bar(ax, place, low, middle, high, index)
             look = {"color": series(index)["color"], "fontsize": 8}
             ax.annotate(with_interval(middle, low, high), (1.02, place), **_BESIDE, **look)
-            ends += [low, high]
+            ends += [max(low, 1 / _WIDEST_RATIO), min(high, _WIDEST_RATIO)]
         if row and level.column != fit.subgroups[row - 1].column:
             ax.axhline(row - 0.5, color="#BBBBBB", linewidth=0.6)
     if (overall := fit.hazard_ratios.get(fit.effect)) and overall.median and fit.firth_probability is None:

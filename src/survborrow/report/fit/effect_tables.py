@@ -10,7 +10,7 @@ from survborrow.analysis.subgroups import TAU_SCALE
 from survborrow.report.data_words import imputations
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Table, table
-from survborrow.report.words import DASH, count, fixed, lasting, number, with_interval
+from survborrow.report.words import DASH, capitalized, count, fixed, lasting, number, with_interval
 
 SUBGROUPS_DECIDE_NOTHING = (
     "The subgroups are exploratory and decide nothing. The intervals make no allowance for looking at several."
@@ -48,7 +48,7 @@ def at_the_landmark(record: FitRecord) -> list[Table]:
     settings = Recorded(record)
     kinds: dict[str, tuple[str, Callable[[float | None], str]]] = {
         "survival": ("Survival (%)", lambda share: fixed(100 * (share or 0), 1)),
-        "rmst": (f"Restricted mean ({settings.unit})", number),
+        "rmst": ("Restricted mean", number),
     }
 
     observed = record.kaplan_meier_estimands
@@ -78,14 +78,14 @@ def at_the_landmark(record: FitRecord) -> list[Table]:
         {
             "Prior": lambda place: place[0] or "(Kaplan-Meier)",
             "Quantity": lambda place: kinds[place[1]][0],
-            "Control": column("[control]"),
-            "Treated": column("[treated]"),
-            "Treated less control": column("_difference"),
+            capitalized(settings.names.arm("control")): column("[control]"),
+            capitalized(settings.names.arm("treated")): column("[treated]"),
+            "Difference": column("_difference"),
         },
         "Posterior means with 95% intervals, as if all "
         f"{'the new trial' if settings.has_current else 'history'}'s subjects had that arm. "
         f"{'' if settings.model.effect_change_points else proportional}"
-        "The restricted mean is the mean time free of the event up to then."
+        f"The restricted mean is the area under the survival curve up to then, in {settings.unit}."
         + (" Kaplan-Meier's are of the new trial's arms alone, and assume no model." if None in fitted else ""),
     )
 

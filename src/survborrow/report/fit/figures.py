@@ -21,9 +21,15 @@ def _look(arm: str, record: FitRecord) -> dict[str, Any]:
     return series(["control", *(Recorded(record).arms or ["treated"])].index(arm))
 
 
+def _arm(curve: Curve, record: FitRecord) -> str:
+    return Recorded(record).names.arm(curve.arm) if curve.data_set == "current" else curve.arm
+
+
 def shown_prior(record: FitRecord) -> str:
-    """The first prior that borrows, for figures that have room for only one."""
-    return next((name for name, fit in record.fits.items() if fit.borrowed), next(iter(record.fits)))
+    """The primary prior or else the first that borrows, where there is room for only one."""
+    return Recorded(record).primary or next(
+        (name for name, fit in record.fits.items() if fit.borrowed), next(iter(record.fits))
+    )
 
 
 def time_label(record: Document) -> str:
@@ -35,19 +41,22 @@ def _numbers_at_risk(ax: Axes, record: FitRecord, curves: list[Curve]) -> None:
     ax.annotate("At risk", (0, 0), (-12, -28), xycoords="axes fraction", ha="right", **place)
     for row, curve in enumerate(curves):
         colour, drop = _look(curve.arm, record)["color"], -39 - 11 * row
-        label = printable(curve.arm if len(curve.arm) <= 22 else f"{curve.arm[:10]}…{curve.arm[-11:]}")
+        arm = _arm(curve, record)
+        label = printable(arm if len(arm) <= 22 else f"{arm[:10]}…{arm[-11:]}")
         ax.annotate(label, (0, 0), (-12, drop), xycoords="axes fraction", ha="right", color=colour, **place)
         for tick, count in zip(record.survival.ticks, curve.at_risk or [], strict=True):
             ax.annotate(f"{count:,}", (tick, 0), (0, drop), xycoords=("data", "axes fraction"), ha="center", **place)
 
 
-def survival(record: FitRecord, canvas: Canvas) -> None:
+def survival(record: FitRecord, canvas: Canvas, *, with_history: bool = True) -> None:
     times, entries, name = np.array(record.survival.times), dict[str, Any](), shown_prior(record)
     observed = grouped(record.survival.kaplan_meier, lambda curve: (curve.data_set, curve.stratum))
     for weighted in (own.survival for own in record.fits[name].weighting if own.survival):
         observed |= grouped(weighted.kaplan_meier, lambda curve: (curve.data_set, curve.stratum))
     fitted = grouped(record.fits[name].fitted_survival, lambda curve: (curve.data_set, curve.stratum))
     places = list(dict.fromkeys((row.data_set, row.stratum) for row in record.data))
+    places = [place for place in places if with_history or place[0] == "current"]
+    names = Recorded(record).names
     if len(places) > MOST_PANELS:  # so that history is among those shown
         strata = Recorded(record).strata
         places.sort(key=lambda place: strata.index(place[1]))
@@ -59,19 +68,19 @@ def survival(record: FitRecord, canvas: Canvas) -> None:
             band = ax.fill_between(
                 times[::FITTED_STEP], curve.lower or [], curve.upper or [], color=look["color"], alpha=alpha, lw=0
             )
-            entries[f"{curve.arm}, fitted"] = (
+            entries[f"{names.arm(curve.arm)}, fitted"] = (
                 band,
                 ax.plot(times[::FITTED_STEP], curve.survival, linewidth=0.8, **look)[0],
             )
         for curve in observed.get(place, []):
             look = _look(curve.arm, record)
             steps = ax.step(times[: len(curve.survival)], curve.survival, where="post", **look)
-            entries[f"{curve.arm}, Kaplan-Meier"] = steps[0]
+            entries[f"{names.arm(curve.arm)}, Kaplan-Meier"] = steps[0]
         if (benchmark := Recorded(record).hypothesis.benchmark) and place[0] == "current":
             at_risk = np.minimum(times, Recorded(record).model.longest_at_risk)
             entries["benchmark"] = ax.plot(times, np.exp(-benchmark.hazard * at_risk), **series(0))[0]
-        title = place[0] if place[1] == "all" else f"{place[0]}, stratum {place[1]}"
-        ax.set(title=text(title), xlabel=time_label(record), ylabel="Event-free", ylim=(0, 1.02))
+        title = ("New trial" if place[0] == "current" else place[0]) + f", stratum {place[1]}" * (place[1] != "all")
+        ax.set(title=text(title), xlabel=time_label(record), ylabel=text(names.survival_axis, 28), ylim=(0, 1.02))
         ax.set(xticks=record.survival.ticks, xlim=(-0.03 * times[-1], times[-1]))
         if place in observed:
             _numbers_at_risk(ax, record, observed[place])

@@ -1,20 +1,25 @@
 """What the report of a fit holds."""
 
 from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
 
 import pandas as pd
 
 from survborrow.analysis.curve_check import curve_misses
 from survborrow.analysis.records import FAILS_BELOW, FitRecord
 from survborrow.base.text import joined
-from survborrow.report import estimand_words, frames
+from survborrow.report import estimand_words, frames, tables
 from survborrow.report.fit import answer as fit_answer
 from survborrow.report.fit import check_tables, difference_words, effect_tables, tipping_words
 from survborrow.report.fit import tables as fit_tables
 from survborrow.report.fit.difference_words import differing, with_an_effect
+from survborrow.report.fit.synopsis import fit_synopsis
 from survborrow.report.fit.tipping_words import tipping_curves
 from survborrow.report.kind import GAIN, RISK, FigureKind, ResultKind
-from survborrow.report.render.document import Block, Paragraph, led, paragraphs, section
+from survborrow.report.primary import primary_alone, primary_and_unborrowed, primary_sentence, under_priors
+from survborrow.report.render.document import Block, Line, led, paragraphs
+from survborrow.report.words import more_than_history_has
 
 
 class FitKind(ResultKind[FitRecord]):
@@ -35,11 +40,27 @@ class FitKind(ResultKind[FitRecord]):
 
     def findings(self) -> list[Block]:
         return [
-            *led("Result.", fit_answer.result_sentences(self.record)),
-            *fit_tables.overview(self.record),
-            *led(GAIN, fit_answer.gain_sentences(self.record)),
-            *led(RISK, fit_answer.risk_sentences(self.record)),
+            *led("Result.", self._result()),
+            *self._overview(),
+            *led(GAIN, self._gains()),
+            *led(RISK, self._risks()),
         ]
+
+    def _result(self) -> list[str]:
+        own = fit_answer.result_sentences(primary_alone(self.record))
+        return [*primary_sentence(self.settings), *own, *fit_answer.other_verdicts(self.record)]
+
+    def _overview(self) -> list[Block]:
+        return [*fit_tables.overview(self.record)]
+
+    def _gains(self) -> list[str]:
+        return fit_answer.gain_sentences(primary_alone(self.record))
+
+    def _risks(self) -> list[str]:
+        return fit_answer.risk_sentences(primary_and_unborrowed(self.record))
+
+    def synopsis(self) -> list[Line]:
+        return fit_synopsis(self.record, self._risks())
 
     def failed_checks(self) -> str:
         return joined(self.checks_that_fail())
@@ -59,64 +80,109 @@ class FitKind(ResultKind[FitRecord]):
         }
         return [check for check, fails in failed.items() if fails]
 
-    def results(self) -> list[list]:
-        return [paragraphs(fit_answer.further_results(self.record)), *self.estimates()]
+    def results(self) -> list[Block]:
+        return [
+            *led("", fit_answer.caveats(self.record)),
+            *fit_tables.overview(self.record),
+            *effect_tables.at_the_landmark(self._leading),
+            *effect_tables.by_subgroup(self._leading),
+        ]
 
-    def estimates(self) -> list[list]:
-        effects = (effect_tables.at_the_landmark, effect_tables.by_period, effect_tables.by_subgroup)
-        return [fit_tables.classical(self.record), *(tables(self.record) for tables in effects)]
+    @cached_property
+    def _leading(self) -> FitRecord:
+        return under_priors(self.record, self.settings.leading_priors)
 
-    def borrowing(self) -> list:
-        return super().borrowing() + difference_words.study_tables(self.record)
+    def borrowing(self) -> list[Block]:
+        beyond = more_than_history_has(
+            max(fit.borrowed_subjects or 0 for fit in self.record.fits.values()), self.record
+        )
+        return [*tables.borrowing_tables(self.record), *led("", beyond)]
 
-    def why_no_borrowing(self) -> str:
-        if not self.settings.has_current:
-            return "History is analysed alone, so there is no new trial to borrow for."
-        return super().why_no_borrowing()
+    def sensitivity(self) -> list[Block]:
+        sentences = tipping_words.sensitivity_sentences(self.record) or self._why_no_tipping_point()
+        return led("", sentences, ("tipping", "tau_tipping", "bias", fit_tables.CONFLICT))
 
-    def sensitivity(self) -> tuple[list[str], list]:
-        of_tau = difference_words.sensitivity_tables(self.record, fit_answer.applied_stage(self.record))
-        return tipping_words.sensitivity_sentences(self.record), fit_tables.sensitivity(self.record) + of_tau
-
-    def why_no_sensitivity(self) -> str:
+    def _why_no_tipping_point(self) -> list[str]:
+        if not (self.settings.has_current and (self.settings.history or self.record.published)):
+            return []
         if self.record.stage and self.record.stage.futility_predictive:
-            return "No tipping point is sought at a look that has a bound on the predictive probability."
-        if self.settings.has_current and self.settings.hypothesis.is_at_a_landmark and self.settings.history:
-            return "No tipping point is sought while the estimand rests on so few events, or on an extrapolation."
-        if self.settings.has_current and (self.settings.history or self.record.published):
-            return "A tipping point and a check for conflict do not apply under slice bounds."
-        return "A tipping point and a check for conflict need both a new trial and history."
+            return ["No tipping point is sought at a look that has a bound on the predictive probability."]
+        if self.settings.hypothesis.is_at_a_landmark:
+            return ["No tipping point is sought while the estimand rests on so few events, or on an extrapolation."]
+        bounded = self.settings.model.slice.bounds_on()
+        return ["A tipping point and a check for conflict do not apply under slice bounds."] * bounded
 
-    def checks(self, pictures: Callable[[str], list[Block]]) -> list[list]:
+    def comparison_tables(self) -> list[Block]:
+        record = self.record
+        studies = difference_words.study_tables(primary_alone(record))
+        conflict = [] if studies else fit_tables.conflict(record)
+        return [*effect_tables.by_period(self._leading), *fit_tables.classical(record), *studies, *conflict]
+
+    def supporting(self) -> list[Block]:
+        return [*self.comparison_tables(), *fit_tables.parameters(self._leading)]
+
+    def checks(self, pictures: Callable[[str], list[Block]]) -> list[Block]:
         record = self.record
         if not self.settings.model_checks:
-            earlier = "These results are from a release that did not check the model. Fit again for the checks."
-            return [paragraphs([earlier]), pictures("curves")]
+            return paragraphs(
+                ["These results are from a release that did not check the model. Fit again for the checks."]
+            )
+        shown = record if self.checks_that_fail() else self._leading  # what another prior fails is shown too
         checks = {
-            "Proportional hazards": (
+            "Proportional hazards were": (
                 check_tables.proportional_hazards(record),
-                "proportional hazards",
                 "patient data with 20 events, in both arms together",
             ),
-            "The fitted curves": (check_tables.curves(record), "curves", "unweighted patient data with enough events"),
-            "The number of intervals": (
-                check_tables.intervals(record),
-                "intervals",
+            "The fitted curves were": (check_tables.curves(shown), "unweighted patient data with enough events"),
+            "The number of intervals was": (
+                check_tables.intervals(shown),
                 "a new trial, and a model that can be cut at other times",
             ),
         }
         if self.settings.model.effect_change_points:  # which are then not assumed
-            del checks["Proportional hazards"]
-        parts = [
-            section(
-                heading, shown or [Paragraph(f"Not checked: it needs {needs}.", style="note")], pictures(place), level=2
-            )
-            for heading, (shown, place, needs) in checks.items()
+            del checks["Proportional hazards were"]
+        return [
+            *led(
+                "", [f"{what} not checked: that needs {needs}." for what, (done, needs) in checks.items() if not done]
+            ),
+            *(own for done, _ in checks.values() for own in done),
+            *difference_words.shape_table(shown),
+            *pictures("checks"),
         ]
-        return [*parts, section("The studies' shapes", difference_words.shape_table(record), level=2)]
 
-    def details(self) -> list:
-        return fit_tables.parameters(self.record) + fit_tables.computation(self.record)
+    def comparison_details(self) -> list[Block]:
+        record = self.record
+        of_tau = difference_words.sensitivity_tables(record, fit_answer.applied_stage(record))
+        checks = (*check_tables.curves(record), *check_tables.intervals(record), *difference_words.shape_table(record))
+        found = (
+            *difference_words.study_tables(record),
+            *fit_tables.conflict(record),
+            *fit_tables.tipping_points(record),
+        )
+        effects = (effect_tables.at_the_landmark, effect_tables.by_period, effect_tables.by_subgroup)
+        filed = [*self.results(), *self.comparison_tables(), *self.checks(lambda _: [])]
+        return [
+            own
+            for own in (
+                *(own for part in effects for own in part(record)),
+                *found,
+                *of_tau,
+                *checks,
+                *fit_tables.computation(record),
+            )
+            if own not in filed
+        ]
+
+    def _other_parameters(self) -> list[Block]:
+        others = [name for name in self.record.fits if name not in self.settings.leading_priors]
+        return [*fit_tables.parameters(under_priors(self.record, others))] if others else []
+
+    def further(self) -> list[Block]:
+        return [
+            *paragraphs(fit_answer.further_results(self.record)),
+            *self.comparison_details(),
+            *self._other_parameters(),
+        ]
 
     def figures(self) -> dict[str, FigureKind]:
         from survborrow.report.balance import figures as balance_figures
@@ -135,16 +201,25 @@ class FitKind(ResultKind[FitRecord]):
         )
         end = "to the cure, after which the hazard is 0" if settings.model.cure_after else "beyond the follow-up"
         differences, effect = differing(record).values(), estimand_words.in_full(settings)
+        failed, leading = self.checks_that_fail(), settings.leading_priors
+        # History's many curves would fill a page, and a check covers them.
+        with_history = len(settings.history) < 2 or not settings.has_current or "of the fitted curves" in failed
+
+        def if_it_turns(*scans: Any) -> str:
+            """A curve that never meets its threshold shows nothing that its sentence does not."""
+            return "sensitivity" if any(scan and scan.crossings for scan in scans) else ""
+
         return {
             "posterior": FigureKind(
                 effect_figures.posterior,
-                "results",
+                "results" if len(leading) < 3 and not settings.arms else "",
                 f"The {effect}. The posterior is shaded where it lies in the alternative.",
                 shown=bool(with_an_effect(record)),
+                brief=partial(effect_figures.posterior, priors=leading),
             ),
             "forest": FigureKind(
                 effect_figures.forest,
-                "results",
+                "results" if len(leading) > 2 or settings.arms else "",
                 f"The {estimand_words.in_brief(settings)}'s posterior median under each prior. The dotted line is the "
                 "margin.",
                 shown=bool(with_an_effect(record)),
@@ -154,6 +229,7 @@ class FitKind(ResultKind[FitRecord]):
                 "results",
                 "The hazard ratio over time since entry: its posterior median in each period, with 95% intervals.",
                 shown=any(fit.periods for fit in fits),
+                brief=lambda _, canvas: effect_figures.periods(self._leading, canvas),
             ),
             "subgroups": FigureKind(
                 effect_figures.subgroups,
@@ -163,37 +239,38 @@ class FitKind(ResultKind[FitRecord]):
             ),
             "studies": FigureKind(
                 difference_figures.studies,
-                "borrowing",
+                "" if settings.has_current else "borrowing",
                 "Each study alone and shrunken towards the others, and what history predicts, with 95% intervals.",
                 shown=bool(differences),
             ),
             "tau": FigureKind(
                 difference_figures.tau,
-                "borrowing",
+                "",
                 "τ, the standard deviation of the studies' shifts.",
                 shown=any(difference.tau_densities for difference in differences),
             ),
             "tau_tipping": FigureKind(
                 difference_figures.tipping,
-                "sensitivity",
+                if_it_turns(*(scan for own in differences for scan in (own.by_tau, own.by_robust_weight))),
                 "The probability that decides, as τ or the robust weight varies and the other stays as stated.",
                 shown=any(difference.by_tau for difference in differences),
             ),
             "survival": FigureKind(
                 fit_figures.survival,
-                "curves",
-                f"{observed} fitted survival with its 95% band, for the data that have weight under prior “{prior}”. "
+                "results",
+                f"{observed} fitted survival with its 95% band, under prior “{prior}”. "
                 "Beyond a set's follow-up it is an extrapolation."
                 + (
                     " History's curves are weighted, and its numbers at risk are not."
-                    if settings.priors[prior].weighted_by
+                    if settings.priors[prior].weighted_by and with_history
                     else ""
                 ),
                 shown=bool(record.data),
+                brief=partial(fit_figures.survival, with_history=with_history),
             ),
             "hazards": FigureKind(
                 fit_figures.hazards,
-                "details",
+                "",
                 f"{fit_figures.hazard_centre(record.fits[prior]).capitalize()} baseline hazards under prior “{prior}”, "
                 f"with 95% intervals{zero}. An interval with no events is left blank. The last interval's is drawn on "
                 f"{end}.",
@@ -207,26 +284,26 @@ class FitKind(ResultKind[FitRecord]):
             ),
             "bias": FigureKind(
                 balance_figures.bias,
-                "sensitivity",
+                if_it_turns(*(fit.bias_tipping_point for fit in fits)),
                 "The probability that decides, once a hidden bias in "
                 f"{'the benchmark' if settings.hypothesis.benchmark else 'history'} is removed.",
                 shown=any(fit.bias_tipping_point for fit in fits),
             ),
             "tipping": FigureKind(
                 fit_figures.tipping,
-                "sensitivity",
+                if_it_turns(*(curve for _, curve in tipping_curves(record))),
                 "The probability that decides, under a power prior at each fixed a0.",
                 shown=bool(tipping_curves(record)),
             ),
             "proportional_hazards": FigureKind(
                 check_figures.proportional_hazards,
-                "proportional hazards",
+                "checks" if "of proportional hazards" in failed else "",
                 "Cox's hazard ratio in periods of about equal events, with 95% confidence intervals.",
                 shown=bool(record.proportional_hazards),
             ),
             "intervals": FigureKind(
                 check_figures.intervals,
-                "intervals",
+                "",
                 "The probability that decides, with fewer and with more intervals.",
                 shown=any(fit.other_intervals for fit in fits),
             ),

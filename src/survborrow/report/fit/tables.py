@@ -11,6 +11,7 @@ from survborrow.report.estimand_words import better, bound_of, claim
 from survborrow.report.fit.answer import applied_stage, predictive
 from survborrow.report.fit.difference_words import differing, with_an_effect
 from survborrow.report.fit.tipping_words import a0_ratio, diagnosed, tipping_curves
+from survborrow.report.primary import prior_label
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Table, table
 from survborrow.report.words import (
@@ -24,6 +25,7 @@ from survborrow.report.words import (
     whole,
 )
 
+CONFLICT = "Prior-data conflict"
 _NO_ESTIMATE = Parameter(mean=None, sd=None, median=None, lower=None, upper=None)
 
 
@@ -64,17 +66,17 @@ def overview(record: FitRecord) -> list[Table]:
         own, firth = fit.hazard_ratios[fit.effect] if is_ratio else fit.estimands[estimand], fit.firth_probability
         shown = estimate(own.lower, own.median, own.upper)
         return {
-            "Prior": name,
+            "Prior": prior_label(name, settings),
             **(shown if firth is None else dict.fromkeys(shown, "no estimate")),
             "Probability": probability(fit.probability, *bounds),
             "Firth": DASH if firth is None else probability(firth, *bounds),
             **{header(own): probability(own.probability, own.needed) for own in fit.criteria},
             "Predictive probability": predictive(fit.futility, stage),
             "Decision": (fit.decision or stage.decide(fit.probability)) if settings.has_current else DASH,
-            "Subjects borrowed": whole(fit.borrowed_subjects if settings.informing else None),
+            "ESS": whole(fit.borrowed_subjects if settings.informing else None),
         }
 
-    if not (rows := [row(name, fit) for name, fit in fits.items()]):
+    if not (rows := [row(name, fits[name]) for name in sorted(fits, key=lambda name: name != settings.primary)]):
         return []
     notes = [
         f"Each prior's {estimand_words.in_full(settings)} is its posterior median, and its probability is that of the "
@@ -195,12 +197,13 @@ def _shown(name: str, parameter: Parameter, fit: PriorFit) -> Parameter:
 def parameters(record: FitRecord) -> list[Table]:
     tables, settings = [], Recorded(record)
     for name, fit in record.fits.items():
-        rows = fit.parameters | _ratios(fit)
+        by_period = [f"hazard_ratio[{own}]" for own in fit.hazard_ratios if fit.periods and own.startswith("treatment")]
+        rows = {own: value for own, value in (fit.parameters | _ratios(fit)).items() if own not in by_period}
         cured = {own: value for own, value in fit.estimands.items() if own.startswith("cured[")}
         effects = [] if name in with_an_effect(record) else [own.effect for own in fit.comparisons or [fit]]
         uninformed = [*effects, *(f"hazard_ratio[{effect}]" for effect in effects)]
         tables += table(
-            f"Posterior under prior {name}",
+            f"Posterior under prior “{name}”",
             [(own, _shown(own, value, fit)) for own, value in (rows | cured).items() if own not in uninformed],
             1,
             {
@@ -209,26 +212,44 @@ def parameters(record: FitRecord) -> list[Table]:
                 "SD": lambda i: number(i[1].sd),
                 "2.5%": lambda i: number(i[1].lower),
                 "97.5%": lambda i: number(i[1].upper),
-                "ESS": lambda i: fixed(i[1].ess, 0),
+                "Effective draws": lambda i: fixed(i[1].ess, 0),
                 "R-hat": lambda i: fixed(i[1].rhat, 3),
             },
             _parameter_note(name, fit, settings),
         )
         counted = "the current trial" if settings.has_current else "history"
-        tables += interval_table(f"Choice of intervals under prior {name}", fit.interval_search, counted)
+        tables += interval_table(f"Choice of intervals under prior “{name}”", fit.interval_search, counted)
     return tables
 
 
-def sensitivity(record: FitRecord) -> list[Table]:
-    stage, curves = applied_stage(record), tipping_curves(record)
-    bounds = (stage.efficacy, stage.futility)
+def conflict(record: FitRecord) -> list[Table]:
     conflicts: dict[Conflict, list[str]] = {}
     for name, fit in diagnosed(record).items():
-        for conflict in fit.conflict:
-            weighted = any(own.weighted and own.history == conflict.historical for own in fit.weighting)
-            alike = (c for c in conflicts if (c.historical, c.quantity) == (conflict.historical, conflict.quantity))
-            known = conflict if weighted else next((c for c in alike if not conflicts[c]), conflict)
+        for found in fit.conflict:
+            weighted = any(own.weighted and own.history == found.historical for own in fit.weighting)
+            alike = (c for c in conflicts if (c.historical, c.quantity) == (found.historical, found.quantity))
+            known = found if weighted else next((c for c in alike if not conflicts[c]), found)
             conflicts.setdefault(known, []).extend([name] if weighted else [])
+    return table(
+        CONFLICT,
+        conflicts,
+        2,
+        {
+            "History": lambda c: c.historical + (f", weighted as for {joined(conflicts[c])}" if conflicts[c] else ""),
+            "Quantity": lambda c: "log hazard ratio" if c.quantity == "treatment" else "log baseline hazard",
+            "New less history": lambda c: fixed(c.difference, 3),
+            "SD": lambda c: fixed(c.sd, 3),
+            "p-value": lambda c: probability(c.p_value),
+        },
+        "A small two-sided p-value says that the new estimate is surprising, given that history at full weight. "
+        "A large one does not show that they agree."
+        + (" It makes no allowance for τ, as the table of the studies does." if differing(record) else ""),
+    )
+
+
+def tipping_points(record: FitRecord) -> list[Table]:
+    stage, curves = applied_stage(record), tipping_curves(record)
+    bounds = (stage.efficacy, stage.futility)
     too_high = "history's hazards are too high for reasons that were not measured"
     too_high = "the benchmark's hazard is too high" if Recorded(record).hypothesis.benchmark else too_high
     flattered = (
@@ -278,22 +299,5 @@ def sensitivity(record: FitRecord) -> list[Table]:
                 "Verdict changes at a factor of": lambda i: joined(f"{at:.3g}" for at in i[1].crossings),
             },
             f"The factor, from 1/4 to 4, by which {too_high}. Above 1, that makes the {flattered}.",
-        )
-        + table(
-            "Prior-data conflict",
-            conflicts,
-            2,
-            {
-                "History": lambda c: (
-                    c.historical + (f", weighted as for {joined(conflicts[c])}" if conflicts[c] else "")
-                ),
-                "Quantity": lambda c: "log hazard ratio" if c.quantity == "treatment" else "log baseline hazard",
-                "New less history": lambda c: fixed(c.difference, 3),
-                "SD": lambda c: fixed(c.sd, 3),
-                "p-value": lambda c: probability(c.p_value),
-            },
-            "A small two-sided p-value says that the new estimate is surprising, given that history at full weight. "
-            "A large one does not show that they agree."
-            + (" It makes no allowance for τ, as the table of the studies does." if differing(record) else ""),
         )
     )

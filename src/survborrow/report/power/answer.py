@@ -11,11 +11,11 @@ from survborrow.report.power import arms
 from survborrow.report.power.arms import largest_error
 from survborrow.report.power.decisions import wrong_benchmark
 from survborrow.report.power.scenario_words import baseline_is_historys, effect_varies, rate_name, under
+from survborrow.report.primary import prior_label
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Table, table
 from survborrow.report.words import count, lasting, more_than_history_has, number, percent, whole
 
-_MOST_SENTENCES = 8
 _CLEAR = 2  # standard errors
 
 
@@ -105,12 +105,6 @@ def estimand_sentences(rows: list[PowerRow], settings: Recorded) -> list[str]:
     ]
 
 
-def further_results(record: PowerRecord) -> list[str]:
-    settings = Recorded(record)
-    designs = _designs(record, settings)
-    return [_one_design(rows, settings) for rows in designs if 1 < len(designs) <= _MOST_SENTENCES]
-
-
 def overview(record: PowerRecord) -> list[Table]:
     settings = Recorded(record)
 
@@ -123,7 +117,7 @@ def overview(record: PowerRecord) -> list[Table]:
         designs,
         1,
         {
-            "Prior": lambda rows: rows[0].prior,
+            "Prior": lambda rows: prior_label(rows[0].prior, settings),
             "Events": lambda rows: count(rows[0].events),
             "Subjects": lambda rows: count(rows[0].subjects),
             **{f"{row.scenario} ({rate_name(row, settings)})": column(i) for i, row in enumerate(designs[0])},
@@ -180,9 +174,11 @@ def gain_sentences(record: PowerRecord) -> list[str]:
     rows = [own for row in rows for own in row.comparisons or [row]]
     if subjects := [row.borrowed_subjects for row in rows if row.borrowed_subjects is not None]:
         where = " to each comparison" * bool(settings.arms) + " where the treatment works" * bool(pairs)
+        most = max(row.borrowed_subjects_max or 0 for row in rows)
+        greatest = f", and {whole(most)} at most in the trials simulated" if most else ""
         sentences.append(
-            f"In precision, borrowing is worth about {_span(subjects, whole)} subjects{where}: "
-            f"a trial without it would need that many more for as precise a {estimand_words.in_brief(settings)}."
+            f"In precision, borrowing is worth {_span(subjects, whole)} more subjects{where} on average{greatest}: "
+            "its effective sample size."
         )
         sentences += more_than_history_has(max(subjects), record)
     return sentences + _why_power_is_lost(pairs, settings)
@@ -217,7 +213,14 @@ def risk_sentences(record: PowerRecord) -> list[str]:
     drifts |= {scenario.hazard_multiplier for scenario in settings.scenarios.values()}
     if settings.model.shared_baseline and settings.uses_history and drifts == {1}:
         sentences.append(
-            "Drift of the baseline hazard from history's can raise the error, and sensitivity.hazard_multipliers shows "
-            "by how much."
+            "Drift of the baseline hazard from history's can raise the error, and none was simulated. To see by how "
+            "much, state sensitivity.hazard_multipliers."
         )
-    return sentences + (wrong_benchmark(record, settings) or worst_on_the_grid(record, settings))
+    sentences += wrong_benchmark(record, settings) or worst_on_the_grid(record, settings)
+    if drifted := [row for row in record.power_under_drift if row.prior in settings.informing]:
+        worst = min(drifted, key=lambda own: own.power)
+        sentences.append(
+            f"Over that drift, the worst power under “{worst.scenario}” is {percent(worst.power)}: with prior "
+            f"“{worst.prior}” and {settings.sized(worst)}, at a multiplier of {stated(worst.hazard_multiplier)}."
+        )
+    return sentences

@@ -26,7 +26,7 @@ def _times(times: Uniform | Exponential | Piecewise | Constant, unit: str) -> st
     return f"{'uniformly over' if isinstance(times, Uniform) else 'at'} {lasting(times.duration, unit)}"
 
 
-def _dropout(dropout: Dropout | None, unit: str) -> str:
+def _dropout(dropout: Dropout | None, unit: str, others: str) -> str:
     if not dropout:
         return "No subject drops out"
     if dropout.per:
@@ -36,7 +36,7 @@ def _dropout(dropout: Dropout | None, unit: str) -> str:
         who = (
             f"{control} of the subjects"
             if dropout.share is not None
-            else f"{control} of the controls and {treated} of the treated"
+            else f"{control} of the controls and {treated} of {others}"
         )
         period = lasting(dropout.per, unit).removeprefix("1 ")
         return f"At a constant hazard, {who} still followed drop out in every {period}, unless an event comes first"
@@ -46,7 +46,7 @@ def _dropout(dropout: Dropout | None, unit: str) -> str:
     if dropout.rate is not None:
         return f"Subjects drop out at a hazard of {stated(dropout.rate)}"
     return (
-        f"Controls drop out at a hazard of {stated(dropout.control_rate)}, and the treated at "
+        f"Controls drop out at a hazard of {stated(dropout.control_rate)}, and {others} at "
         f"{stated(dropout.treated_rate)}"
     )
 
@@ -54,19 +54,20 @@ def _dropout(dropout: Dropout | None, unit: str) -> str:
 def _allocation(design: Design, settings: Recorded) -> str:
     if design.arms:
         return arm_words.allocation(design, settings)
+    treatment = settings.names.in_prose("treated") if settings.names.treated else "treatment"
     if design.treated_share == 1:
         if settings.hypothesis.benchmark:
-            return "All are treated, and compared with the benchmark"
+            return f"All receive {treatment}, and are compared with the benchmark"
         borrowed = settings.model.shared_baseline and settings.uses_history
         return (
-            "All are treated, and compared with "
+            f"All receive {treatment}, and are compared with "
             f"{'historical controls' if borrowed else 'the prior on the baseline hazard'}"
         )
     share = float(f"{design.treated_share:.3g}") if design.allocation else design.treated_share
     scheme = f"in permuted blocks of {design.block_size}{' within strata' if len(settings.strata) > 1 else ''}"
     if design.block_size:
-        return f"Subjects are randomised {scheme}, {design.block_treated} of each to treatment"
-    return f"Subjects are randomised independently, each with a {stated_percent(share)} chance of treatment"
+        return f"Subjects are randomised {scheme}, {design.block_treated} of each to {treatment}"
+    return f"Subjects are randomised independently, each with a {stated_percent(share)} chance of {treatment}"
 
 
 def _final_analysis(design: Design, unit: str, search: Search | None) -> str:
@@ -125,7 +126,7 @@ def assumptions(settings: Recorded) -> dict[str, str]:
         + (", and to drop out at the arms' mean rate" if design.dropout and len(set(design.dropout.rates)) > 1 else "")
         if settings.blinded
         else _allocation(design, settings),
-        "Dropout": _dropout(design.dropout, unit),
+        "Dropout": _dropout(design.dropout, unit, settings.names.subjects("treated")),
         "Censoring": f"Subjects are censored {_times(design.censoring, unit)} from their entry"
         if design.censoring
         else f"Follow-up {'otherwise ' if design.dropout else ''}goes on until the analysis",

@@ -24,9 +24,10 @@ from survborrow.report.power.decisions import stop_rate
 from survborrow.report.power.scenario_words import rate_name
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.style import GUIDE, Canvas, grouped, rate_curve, ratio_axis, series, text
+from survborrow.report.size.saving_words import other_threshold
 
 _MOST_NAMED = 3
-_DRIFT = "Drift: the new trial's baseline hazard over the assumed one"
+DRIFT_AXIS = "Drift: the new trial's baseline hazard over the assumed one"
 _ANALYSIS: dict[str, Any] = {
     "marker": "o",
     "linestyle": "none",
@@ -166,7 +167,9 @@ def gain(record: SizeRecord, canvas: Canvas) -> None:
             ratio_axis(ax, drifts, "Drift of the baseline hazard")
         if rows[0].power_without_borrowing is not None:
             without = [row.power_without_borrowing for row in rows]
-            entries["those trials without borrowing"] = axes[0].plot(drifts, without, lw=0.7, **series(index))[0]
+            differs = any(other_threshold(row, Recorded(record)) for row in record.rows if row.prior in lines)
+            label = "no borrowing, at its own threshold" if differs else "those trials without borrowing"
+            entries[label] = axes[0].plot(drifts, without, lw=0.7, **series(index))[0]
     for row in record.rows if len(lines) == 1 else ():
         for ax in axes if row.gain_from else ():
             entries["bound held, power gained"] = ax.axvspan(
@@ -224,7 +227,7 @@ def decisions(record: DesignRecord, canvas: Canvas) -> None:
 def drift(record: DesignRecord, canvas: Canvas) -> None:
     rows = list(filter(Recorded(record).is_on_the_margin, record.sensitivity))
     ax, entries = _sensitivity_lines(record, canvas, rows, "hazard_multiplier")
-    ratio_axis(ax, [row.hazard_multiplier for row in rows], _DRIFT)
+    ratio_axis(ax, [row.hazard_multiplier for row in rows], DRIFT_AXIS)
     error = "Family's error" if Recorded(record).arms else "Type I error"
     ax.set(ylabel=f"{error} at the null boundary" if rows[0].is_null else "Chance of success", ylim=(0, None))
     canvas.legend(entries | _mark_history(record, ax))
@@ -238,7 +241,7 @@ def middle_alternative(record: DesignRecord) -> float | None:
 def drift_power(record: DesignRecord, canvas: Canvas) -> None:
     rows = [row for row in record.sensitivity if row.hazard_ratio == middle_alternative(record)]
     ax, entries = _sensitivity_lines(record, canvas, rows, "hazard_multiplier", guide=False)
-    ratio_axis(ax, [row.hazard_multiplier for row in rows], _DRIFT)
+    ratio_axis(ax, [row.hazard_multiplier for row in rows], DRIFT_AXIS)
     ax.set(ylabel=f"Power at a hazard ratio of {rows[0].hazard_ratio:.3g}")
     canvas.legend(entries | _mark_history(record, ax))
 

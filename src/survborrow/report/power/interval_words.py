@@ -36,6 +36,17 @@ def interval_sentences(record: DesignRecord) -> list[str]:
     return sentences
 
 
+def intervals_suffice(record: DesignRecord) -> list[str]:
+    """In place of the table, if nothing in it matters."""
+    if not (checks := record.interval_checks) or any(own.matters or own.breaks_bound for own in checks):
+        return []
+    gap = max(abs(own.curve_error - own.model_error) for own in checks)
+    return [
+        "If the new controls follow history's own survival curve, in place of the model's intervals, the type I error "
+        f"moves by at most {100 * gap:.2f} points in {checks[0].trials:,} trials."
+    ]
+
+
 def interval_table(record: DesignRecord) -> list[Table]:
     if not record.interval_checks:
         return []

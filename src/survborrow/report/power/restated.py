@@ -5,14 +5,15 @@ from collections.abc import Callable
 from operator import itemgetter
 
 from survborrow.base.records import Document
-from survborrow.base.text import counted
+from survborrow.base.text import counted, joined, quoted
 from survborrow.design.design import Design
 from survborrow.design.flow import Dropout, Enrollment, Exponential
-from survborrow.design.scenarios import PointScenario
+from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.planning.records import ArmRow, DesignRecord, PredictionRecord
 from survborrow.planning.restatement import period_of
+from survborrow.report.power.scenario_words import baseline_is_historys
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.document import Table, table
+from survborrow.report.render.document import Block, Table, led, table
 from survborrow.report.words import number, percent
 from survborrow.simulation.protocol import enrollment_after
 
@@ -46,7 +47,8 @@ def _dropout(dropout: Dropout, settings: Recorded) -> list[_Line]:
     control, treated = dropout.rates
     if control == treated:
         return [_loss("Dropout", control, settings)]
-    return [_loss("Dropout, control", control, settings), _loss("Dropout, treated", treated, settings)]
+    by_arm = {"control": control, "treated": treated}
+    return [_loss(f"Dropout, {settings.names.arm(arm)}", rate, settings) for arm, rate in by_arm.items()]
 
 
 def _enrollment_under_way(entry: Enrollment, record: PredictionRecord, settings: Recorded) -> list[_Line]:
@@ -65,23 +67,27 @@ def _flow(design: Design, record: DesignRecord | PredictionRecord, settings: Rec
     else:
         subjects = dict.fromkeys(timeline.subjects for timeline in record.timelines)
         lines = [_enrollment(design.enrollment, count, settings) for count in subjects]
-    lines += _dropout(design.dropout, settings) if design.dropout else []
+    return lines + _losses(design, settings)
+
+
+def _losses(design: Design, settings: Recorded) -> list[_Line]:
+    lines = _dropout(design.dropout, settings) if design.dropout else []
     lines += [_loss("Censoring", design.censoring.rate, settings)] if isinstance(design.censoring, Exponential) else []
     return lines
 
 
-def _arms(record: DesignRecord, settings: Recorded) -> list[Table]:
+def restated_survival(record: Document) -> list[Table]:
+    if not isinstance(record, DesignRecord):
+        return []
+    settings = Recorded(record)
     labels: dict[str, Callable[[ArmRow], str]] = {
         "Scenario": lambda r: r.scenario,
         **({"Stratum": lambda r: r.stratum} if settings.strata[1:] else {}),
-        "Arm": lambda r: r.arm,
+        "Arm": lambda r: settings.names.arm(r.arm),
     }
-    varies = any(
-        scenario.baseline == "uncertain" or not isinstance(scenario, PointScenario)
-        for scenario in settings.scenarios.values()
-    )
+    varies = any(map(_varies, settings.scenarios.values()))
     return table(
-        "Time to event, restated",
+        f"{settings.names.time_to_event} in each scenario",
         record.arms,
         len(labels),
         labels
@@ -97,13 +103,46 @@ def _arms(record: DesignRecord, settings: Recorded) -> list[Table]:
     )
 
 
-def restated_tables(record: Document) -> list[Table]:
+def hazard_paragraphs(record: Document) -> list[Block]:
+    """Scenarios that have the same hazards share a sentence."""
+    settings, by_scenario = Recorded(record), dict[str, list[str]]()
+    for own in record.true_hazards if isinstance(record, DesignRecord) else ():
+        steps = [f"{number(hazard)} from {start:.4g}" for start, hazard in zip(own.starts, own.hazards, strict=True)]
+        stratum = f" in stratum “{own.stratum}”" if settings.strata[1:] else ""
+        by_scenario.setdefault(own.scenario, []).append(
+            (joined(steps) if steps[1:] else number(own.hazards[0])) + stratum
+        )
+        if own.coefficients and own.stratum == settings.strata[-1]:
+            ratios = joined(f"{number(value)} for “{name}”" for name, value in own.coefficients.items())
+            by_scenario[own.scenario][-1] += f", at average covariates, whose log hazard ratios are {ratios}"
+    scenarios: dict[str, list[str]] = {}
+    for name, parts in by_scenario.items():
+        mean = "mean " if _varies(settings.scenarios[name]) and baseline_is_historys(settings.scenarios[name]) else ""
+        scenarios.setdefault(f"{mean}true hazard {settings.per_unit} is {'; and '.join(parts)}", []).append(name)
+    return led("", [f"Under {quoted(names)}, the controls' {text}." for text, names in scenarios.items()])
+
+
+def _varies(scenario: BaseScenario) -> bool:
+    return scenario.baseline == "uncertain" or not isinstance(scenario, PointScenario)
+
+
+def restated_flow(record: Document) -> list[Table]:
     settings = Recorded(record)
     if not (isinstance(record, DesignRecord | PredictionRecord) and settings.design):
         return []
     columns = {"Assumption": itemgetter(0), "As a rate": itemgetter(1), "That is": itemgetter(2)}
-    flow = table("Enrollment and losses, restated", _flow(settings.design, record, settings), 3, columns)
-    return flow + (_arms(record, settings) if isinstance(record, DesignRecord) else [])
+    return table("Enrollment and losses", _flow(settings.design, record, settings), 3, columns)
+
+
+def flow_in_brief(record: DesignRecord, subjects: list[int]) -> list[str]:
+    """For a synopsis, of designs with so many subjects."""
+    settings = Recorded(record)
+    if not (subjects and (design := settings.design)):
+        return []
+    spans = dict.fromkeys(number(design.enrollment.span(count)) for count in (min(subjects), max(subjects)))
+    who = "95% are" if isinstance(design.enrollment, Exponential) else "all are"
+    losses = [f"{name[0].lower()}{name[1:]}: {that_is}" for name, _, that_is in _losses(design, settings)]
+    return ["; ".join([f"{who} enrolled within {' to '.join(spans)} {settings.unit}", *(losses or ["no dropout"])])]
 
 
 def in_brief(record: Document) -> list[str]:

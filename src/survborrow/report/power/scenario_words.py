@@ -103,7 +103,12 @@ def _landmarks(scenario: BaseScenario) -> str:
     return f"{shape} control times with a survival of {shares}"
 
 
-def describe(scenario: BaseScenario, settings: Recorded) -> str:
+def effect_in_brief(scenario: BaseScenario) -> str:
+    return _effect(scenario) + (" at its full size, which changes over time" if scenario.effect_over_time else "")
+
+
+def describe(scenario: BaseScenario, settings: Recorded) -> list[str]:
+    """The effect first."""
     parts = [_effect(scenario)]
     if settings.arms[1:] and not (getattr(scenario, "hazard_ratios", None) or isinstance(scenario, RecordedDraws)):
         parts[0] += ", for each arm" if isinstance(scenario, _FROM_HISTORY) else ", the same in every arm"
@@ -132,7 +137,7 @@ def describe(scenario: BaseScenario, settings: Recorded) -> str:
         parts.append(f"the controls' hazard then multiplied by {stated(scenario.hazard_multiplier)}")
     if scenario.coefficients:
         parts.append(f"covariate log hazard ratios of {stated(scenario.coefficients)}")
-    return "; ".join(parts)
+    return parts
 
 
 def _changes_unforeseen(scenario: BaseScenario, model: Model) -> bool:

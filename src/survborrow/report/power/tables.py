@@ -1,31 +1,25 @@
 """The tables of simulated designs and forecasts."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from survborrow.base.text import counted, stated
 from survborrow.model.periods import effect_name
 from survborrow.planning.meaning import NEITHER, POWER, TYPE_ONE
-from survborrow.planning.records import DesignRecord, LookRow, PowerRow, SizeRecord, SizeRow
+from survborrow.planning.records import DesignRecord, LookRow, PowerRecord, PowerRow
 from survborrow.report import estimand_words
-from survborrow.report.arm_words import success_of
 from survborrow.report.power.arms import of_each_arm
 from survborrow.report.power.decisions import BOUNDARIES
 from survborrow.report.power.scenario_words import breaks_the_model, rate_name
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Block, Table, table
-from survborrow.report.size.answer import chosen_a0, size_range
 from survborrow.report.words import BORROWED_SUBJECTS, DASH, count, fixed, number, percent, threshold, with_error
 
+GRID, POWER_UNDER_DRIFT = "Chance of success by true hazard ratio (HR) and drift", "Power under drift"
 _SHORT_NAMES = {TYPE_ONE: "type I", POWER: "power", NEITHER: "success"}
 
 
 def _size_header(settings: Recorded) -> str:
     return "Planned events" if settings.fixed_duration and settings.noun == "events" else settings.noun.capitalize()
-
-
-def _threshold_header(settings: Recorded) -> str:
-    return "1 − level spent" if settings.spends_as_it_goes else "Final threshold"
 
 
 def _rates_note(rows: list[PowerRow], settings: Recorded) -> str:
@@ -77,13 +71,13 @@ def _estimation(rows: list[PowerRow], settings: Recorded) -> list[Table]:
     )
 
 
-def operating_characteristics(title: str, rows: list[PowerRow], settings: Recorded) -> list[Block]:
+def in_detail(title: str, rows: list[PowerRow], settings: Recorded) -> list[Block]:
     if not (rows and rows[0].comparisons):
-        return (
-            [*_rates(title, rows, settings), *_stopping(rows, settings), *_estimation(rows, settings)] if rows else []
-        )
-    by_arm = of_each_arm(rows, lambda own: operating_characteristics(f"{title}, by arm", own, settings))
-    return [*_rates(title, rows, settings), *by_arm]
+        return [*_rates(title, rows, settings), *_estimation(rows, settings)] if rows else []
+    return [
+        *_rates(title, rows, settings),
+        *of_each_arm(rows, lambda own: in_detail(f"{title}, by arm", own, settings)),
+    ]
 
 
 def _rates(title: str, rows: list[PowerRow], settings: Recorded) -> list[Table]:
@@ -112,7 +106,9 @@ def _rates(title: str, rows: list[PowerRow], settings: Recorded) -> list[Table]:
     return table(title, rows, 2, rates, _rates_note(rows, settings))
 
 
-def _stopping(rows: list[PowerRow], settings: Recorded) -> list[Table]:
+def stopping(rows: list[PowerRow], settings: Recorded) -> Sequence[Block]:
+    if rows and rows[0].comparisons:
+        return of_each_arm(rows, lambda own: stopping(own, settings))
     several = len({(row.scenario, row.prior) for row in rows}) < len(rows)
     by_time = bool(settings.design and (settings.design.looks_have_chance_events or settings.design.ends_by_time))
     looks = [look for row in rows for look in row.looks]
@@ -158,7 +154,7 @@ def borrowed_subjects(rows: list[PowerRow], settings: Recorded) -> Sequence[Bloc
     if rows and rows[0].comparisons:
         return of_each_arm(rows, lambda own: borrowed_subjects(own, settings))
     return table(
-        "Subjects borrowed, on average",
+        "Effective sample size (ESS) in simulated trials",
         [row for row in rows if row.prior in settings.informing and row.borrowed_subjects is not None],
         2,
         {
@@ -166,118 +162,29 @@ def borrowed_subjects(rows: list[PowerRow], settings: Recorded) -> Sequence[Bloc
             "Prior": lambda r: r.prior,
             _size_header(settings): lambda r: count(settings.size_of(r)),
             "Mean enrolled": lambda r: fixed(r.mean_enrolled, 0),
-            "Borrowed ± error": lambda r: f"{fixed(r.borrowed_subjects, 1)} ± {fixed(r.borrowed_subjects_mcse, 1)}",
+            "Mean ± error": lambda r: f"{fixed(r.borrowed_subjects, 1)} ± {fixed(r.borrowed_subjects_mcse, 1)}",
+            "Greatest": lambda r: fixed(r.borrowed_subjects_max, 1),
+            "Trials": lambda r: count(r.borrowed_subjects_trials),
         },
-        f"{BORROWED_SUBJECTS} It is averaged over simulated trials of its own, each at its last analysis."
+        f"{BORROWED_SUBJECTS} Each trial counts at its last analysis."
         + (" It is for that arm and the control together, with no arm closed." if settings.arms[1:] else ""),
     )
 
 
-def size_overview(record: SizeRecord) -> list[Table]:
-    settings, found = Recorded(record), [row for row in record.rows if row.status == "found"]
-    if not found:
-        return []
-    null, _, alternative = record.confirmation[:3]
-    first, plain = found[0], any(row.prior not in settings.informing for row in found)
-    if not plain and (first.no_borrowing_events or first.no_borrowing_subjects):
-        sizes: dict[str, Any] = {"events": first.no_borrowing_events, "subjects": first.no_borrowing_subjects}
-        sizes["threshold"] = first.no_borrowing_threshold
-        found.append(SizeRow(prior="(no borrowing)", status="found", message="", **sizes))
-    has_own_threshold = any(row.threshold != settings.hypothesis.threshold or settings.arms for row in found)
-    drifts = [row.hazard_multiplier for row in record.drift]
+def power_under_drift(record: PowerRecord) -> list[Table]:
+    settings, rows = Recorded(record), record.power_under_drift
+    powers = {(row.prior, settings.size_of(row), row.hazard_multiplier): row.power for row in rows}
 
-    power = POWER if settings.arms and alternative.null_share < 1 else rate_name(alternative, settings)
-    error = TYPE_ONE if rate_name(null, settings) == TYPE_ONE else "success in the null"
-    error = "family's error" if settings.arms and null.null_share else error
-    drifted = drifts and (
-        f"Drift multiplies the baseline hazard by {min(drifts):g} to {max(drifts):g}, with "
-        f"{counted(record.drift[0].trials, 'trial')} at each."
-    )
+    def column(drift: float) -> Callable[[tuple[str, int]], str]:
+        return lambda design: percent(powers[*design, drift])
 
-    if drifts and settings.search and (ends := settings.search.drift_range):
-        drifted = f"{drifted} The range in which the bound is to hold is {stated(ends[0])} to {stated(ends[1])}."
-
-    def worst(row: SizeRow) -> str:
-        return percent(max((own.type_one_error for own in record.drift if own.prior == row.prior), default=None))
-
+    drifts = {f"× {stated(row.hazard_multiplier)}": column(row.hazard_multiplier) for row in rows}
     return table(
-        "The design" + ("s" if len(found) > 1 else ""),
-        found,
+        POWER_UNDER_DRIFT,
+        dict.fromkeys(place[:2] for place in powers),
         1,
-        {
-            "Prior": lambda r: r.prior,
-            "Events": lambda r: count(r.events),
-            "Subjects": lambda r: count(r.subjects),
-            _threshold_header(settings): lambda r: threshold(r.threshold if has_own_threshold else None),
-            settings.unit.capitalize(): lambda r: number(r.mean_duration),
-            _capitalized(power): lambda r: percent(r.power),
-            _capitalized(error): lambda r: percent(r.type_one_error, 2),
-            "Worst in range": lambda r: percent(r.worst_error, 2),
-            "Worst under drift": worst,
-        },
-        f"Rates are from {null.trials:,} fresh simulated trials, with standard errors of "
-        f"about {number(100 * (first.power_mcse or 0), 1)} and {number(100 * (first.type_one_error_mcse or 0), 1)} "
-        "points. The time is a mean."
-        + (f" The power is the chance that {success_of(settings)}." if settings.arms else "")
-        + (f" {drifted}" if drifts else ""),
-    )
-
-
-def _capitalized(name: str) -> str:
-    return name[0].upper() + name[1:]
-
-
-def sizes(record: SizeRecord) -> list[Block]:
-    settings, found = Recorded(record), [row for row in record.rows if row.status == "found"]
-    noun, by_events = settings.noun, settings.noun == "events"
-    equal = any(getattr(row, f"{noun}_saved_at_equal_error") is not None for row in found)
-    at_equal_error = (
-        f" At equal error: the {noun} saved against no borrowing with the design's type I error under the search's "
-        "null. Borrowing's error may be at its lowest there, so read it beside the saving at the design's worst error."
-    )
-    chosen = table(
-        "Chosen design",
-        found,
-        1,
-        {
-            "Prior": lambda r: r.prior,
-            noun.capitalize(): lambda r: count(settings.size_of(r)),
-            "95% range": lambda r: size_range(r, noun),
-            "Subjects" if by_events else "Planned events": lambda r: count(r.subjects if by_events else r.events),
-            "a0": chosen_a0,
-            "Robust weight": lambda r: number((r.calibrated or {}).get("robust_weight")),
-            "Scale of τ": lambda r: number((r.calibrated or {}).get("tau")),
-            _threshold_header(settings): lambda r: threshold(r.threshold),
-            "Without borrowing": lambda r: count(getattr(r, f"no_borrowing_{noun}")),
-            f"{noun.capitalize()} saved": lambda r: count(getattr(r, f"{noun}_saved")),
-            "At equal error": lambda r: count(getattr(r, f"{noun}_saved_at_equal_error")),
-            "At worst error": lambda r: count(r.at_worst_error.saved if r.at_worst_error else None),
-        },
-        "The range is the Monte Carlo uncertainty of the search." + (at_equal_error if equal else ""),
-    )
-    return [*chosen, *operating_characteristics("The chosen design on fresh trials", record.confirmation, settings)]
-
-
-def drift(record: SizeRecord) -> list[Table]:
-    settings = Recorded(record)
-    return table(
-        "The chosen design under drift",
-        record.drift,
-        1,
-        {
-            "Prior": lambda r: r.prior,
-            "Drift": lambda r: f"× {stated(r.hazard_multiplier)}",
-            "Type I error": lambda r: with_error(r.type_one_error, r.type_one_error_mcse),
-            "Power": lambda r: with_error(r.power, r.power_mcse),
-            "Power without borrowing": lambda r: fixed(r.power_without_borrowing),
-        },
-        "Drift multiplies the baseline hazards of the search's null and alternative, in place of their own "
-        "multipliers. Without borrowing, the same trials are analysed alone."
-        + (
-            f" The error is the family's, and the power is the chance that {success_of(settings)}."
-            if settings.arms
-            else ""
-        ),
+        {"Prior": lambda design: design[0], _size_header(settings): lambda design: count(design[1])} | drifts,
+        f"Under “{rows[0].scenario}”, from {counted(rows[0].trials, 'trial')} at each drift." if rows else "",
     )
 
 
@@ -297,7 +204,7 @@ def sensitivity(record: DesignRecord) -> list[Table]:
         return lambda line: fixed(own.reject_rate, 3) if (own := rates.get((*line, ratio))) else DASH
 
     return table(
-        "Chance of success by true hazard ratio (HR) and drift",
+        GRID,
         lines,
         1,
         {
@@ -311,15 +218,4 @@ def sensitivity(record: DesignRecord) -> list[Table]:
         f"{counted(record.sensitivity[0].trials, 'trial')}, with a standard error of at most "
         f"{max(row.mcse for row in record.sensitivity):.4f}."
         + (" Every arm has that hazard ratio, and a success is that of any." if settings.arms else ""),
-    ) + table(
-        "Worst type I error on that grid",
-        record.worst_type_one_error,
-        1,
-        {
-            "Prior": lambda r: r.prior,
-            _size_header(settings): lambda r: count(settings.size_of(r)),
-            "Rate ± error": lambda r: with_error(r.reject_rate, r.mcse),
-            "At hazard ratio": lambda r: f"{r.hazard_ratio:.{digits}g}",
-            "At drift": lambda r: f"× {stated(r.hazard_multiplier)}",
-        },
     )

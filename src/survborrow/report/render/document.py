@@ -1,7 +1,7 @@
 """One report, as headings, sentences, tables and figures. The terminal, the page and Word each show it."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, TypeVar
 
 from rich.cells import cell_len
@@ -84,34 +84,62 @@ class Heading:
 class Paragraph:
     text: str
     lead: str = ""  # in bold, before the text
-    style: Literal["body", "note", "notice", "code"] = "body"
+    # "own" is the user's words, and "source" small print with the names of files. Neither is ever edited.
+    style: Literal["body", "own", "note", "source", "notice", "code"] = "body"
+    see: tuple[str, ...] = ()  # headings, tables' titles or figures' names to refer to, if the report has them
+
+
+@dataclass(frozen=True)
+class Line:
+    label: str
+    texts: list[str]
+    see: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Listing:
+    """Sentences beside their labels, as in a synopsis or a glossary."""
+
+    lines: list[Line]
 
 
 @dataclass(frozen=True)
 class Picture:
     draw: Callable[[Callable[..., "Figure"]], "Figure"]  # given what makes a new figure
     caption: str
+    name: str = ""
 
 
-Block = Heading | Paragraph | Table | Picture
+Block = Heading | Paragraph | Table | Picture | Listing
 
 
 @dataclass(frozen=True)
 class Report:
     title: str
     byline: str
-    answer: list[Block]
-    evidence: list[Block]
-    methods: list[Block]  # and what else it takes to repeat the work
+    summary: list[Block]  # the first page
+    body: list[Block]
+    appendices: list[Block] = field(default_factory=list)
+    for_the_author: list[Block] = field(default_factory=list)  # folded away on the page, and not in Word
+
+
+def words_in(blocks: Iterable[Block]) -> Iterator[str]:
+    for block in blocks:
+        if isinstance(block, Table):
+            yield from (block.title, *block.headers, *(cell for row in block.rows for cell in row), block.note)
+        elif isinstance(block, Listing):
+            yield from (text for line in block.lines for text in (line.label, *line.texts))
+        else:
+            yield block.caption if isinstance(block, Picture) else block.text
 
 
 def paragraphs(texts: Iterable[str]) -> list[Block]:
     return [Paragraph(text) for text in texts]
 
 
-def led(lead: str, sentences: Iterable[str]) -> list[Block]:
+def led(lead: str, sentences: Iterable[str], see: tuple[str, ...] = ()) -> list[Block]:
     """One paragraph, or none if there is nothing to say."""
-    return [Paragraph(text, lead)] if (text := " ".join(filter(None, sentences))) else []
+    return [Paragraph(text, lead, see=see)] if (text := " ".join(filter(None, sentences))) else []
 
 
 def section(heading: str, *parts: Iterable[Block], level: Literal[1, 2] = 1) -> list[Block]:

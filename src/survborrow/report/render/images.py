@@ -6,7 +6,7 @@ import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 
-from matplotlib import font_manager
+from matplotlib import font_manager, rc_context
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
@@ -52,15 +52,16 @@ def _family_for(character: str) -> str | None:
 
 
 @dataclass(frozen=True)
-class Bitmap:
-    png: bytes
+class Image:
+    png: bytes  # for a program that cannot show the other
+    svg: bytes  # whose letters are shapes, and so need no font
     inches: tuple[float, float]
     axes: str  # in words, for those who cannot see it
     lacking: list[str]  # labels with characters that no font here has
 
 
-def as_png(picture: Picture) -> Bitmap:
-    buffer, lacking = io.BytesIO(), []
+def for_word(picture: Picture) -> Image:
+    buffer, vector, lacking = io.BytesIO(), io.BytesIO(), []
     with house_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", _NO_GLYPH)
         figure = picture.draw(Figure)
@@ -70,6 +71,15 @@ def as_png(picture: Picture) -> Bitmap:
             if None in families:
                 lacking.append(" ".join(label.get_text().split()))
         figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+        figure.set_layout_engine("none")  # which has done its work, and is half of the cost
+        with rc_context({"svg.fonttype": "path"}):
+            figure.savefig(vector, format="svg", metadata={"Date": None, "Creator": None})
     axes = dict.fromkeys(" against ".join(filter(None, (ax.get_ylabel(), ax.get_xlabel()))) for ax in figure.axes)
     width, height = figure.get_size_inches()
-    return Bitmap(buffer.getvalue(), (width, height), "; ".join(filter(None, axes)), list(dict.fromkeys(lacking)))
+    return Image(
+        buffer.getvalue(),
+        vector.getvalue(),
+        (width, height),
+        "; ".join(filter(None, axes)),
+        list(dict.fromkeys(lacking)),
+    )

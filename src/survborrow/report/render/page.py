@@ -2,7 +2,6 @@
 
 import base64
 import functools
-from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -10,7 +9,8 @@ import jinja2
 from markupsafe import Markup
 
 from survborrow.base.text import printable
-from survborrow.report.render.document import Block, Heading, Picture, Report, Table
+from survborrow.report.render.document import Block, Heading, Listing, Picture, Report, Table
+from survborrow.report.render.outline import Outline
 
 
 def _svg(picture: Picture) -> str:
@@ -35,20 +35,20 @@ def _templates() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.tests |= {"heading": is_a(Heading), "table": is_a(Table), "picture": is_a(Picture)}
+    templates.tests |= {
+        "heading": is_a(Heading),
+        "table": is_a(Table),
+        "picture": is_a(Picture),
+        "listing": is_a(Listing),
+    }
     templates.filters["svg"] = _svg
     return templates
 
 
 def as_page(report: Report) -> str:
-    counts = Counter[str]()
-
-    def number(kind: str) -> str:
-        counts[kind] += 1
-        return f"{kind} {counts[kind]}. "
-
-    return _templates().get_template("report.html").render(report=report, number=number)
+    return _templates().get_template("report.html").render(report=report, outline=Outline(report))
 
 
 def as_fragment(blocks: list[Block]) -> str:
-    return _templates().get_template("fragment.html").render(blocks=blocks, number=lambda _: "")
+    """Nothing in it has a number."""
+    return _templates().get_template("fragment.html").render(blocks=blocks, outline=Outline(Report("", "", [], [])))

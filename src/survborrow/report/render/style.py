@@ -69,6 +69,7 @@ class Canvas:
     new_figure: Callable[..., Figure]
     ax: Axes | None = None
     figure: Any = None
+    squat: bool = False  # in a document, the usual panel is a little lower
 
     def panel_for_each(self, items: Collection[T], height: float, **options: Any) -> list[tuple[Axes, T]]:
         """Or for as many as stay legible on one page. The figure then says so."""
@@ -86,6 +87,7 @@ class Canvas:
             return [self.ax]
         columns = min(count, 2)
         rows = -(-count // columns)
+        height = min(height, 2.2) if self.squat and 2.2 < height < 3 else height
         self.figure = self.new_figure(figsize=(WIDTH, height * rows + 0.4), layout="constrained")
         axes = list(self.figure.subplots(rows, columns, squeeze=False, **options).flat)
         for spare in axes[count:]:

@@ -62,7 +62,7 @@ def show(console: Console, blocks: list[Block]) -> None:
         elif isinstance(block, Heading):
             say(console, f"{block.text}\n", "bold underline" if block.level == 1 else "bold")
         elif isinstance(block, Paragraph) and block.style != "notice":
-            say(console, f"{block.text}\n", "dim" if block.style == "note" else "", block.lead)
+            say(console, f"{block.text}\n", "dim" if block.style in ("note", "source") else "", block.lead)
 
 
 def as_plain_text(blocks: list[Block], notices: list[str]) -> str:

@@ -2,30 +2,42 @@
 
 import datetime
 import io
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.enum.text import WD_ALIGN_PARAGRAPH, WD_TAB_ALIGNMENT, WD_TAB_LEADER
+from docx.opc.constants import RELATIONSHIP_TYPE
+from docx.opc.part import Part
+from docx.oxml import parse_xml
+from docx.oxml.ns import nsdecls
+from docx.shape import InlineShape
 from docx.shared import Emu, Inches
 from docx.table import Table as WordTable
 from docx.text.paragraph import Paragraph as WordParagraph
 
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.text import printable, quoted
-from survborrow.report.render.document import Block, Heading, Paragraph, Picture, Report, Table
-from survborrow.report.render.images import as_png
-from survborrow.report.render.word_styles import TABLE_STYLE, add_field, element, new_document
+from survborrow.report.render import word_fields as fields
+from survborrow.report.render.document import Block, Heading, Line, Listing, Paragraph, Picture, Report, Table
+from survborrow.report.render.images import for_word
+from survborrow.report.render.outline import Outline, Place
+from survborrow.report.render.word_styles import TABLE_STYLE, element, new_document
 
-_STYLES = {"body": None, "note": "Note", "notice": "Notice", "code": "Code"}
+_STYLES = {"note": "Note", "source": "Note", "notice": "Notice"}
+_VECTOR = (
+    '<a:extLst {}><a:ext uri="{{96DAC541-7B7A-43D3-8B79-37D633B846F1}}"><s:svgBlip r:embed="{}" '
+    'xmlns:s="http://schemas.microsoft.com/office/drawing/2016/SVG/main"/></a:ext></a:extLst>'
+)
+_LISTING = (0.23, 0.63, 0.14)  # the label's, the text's and the reference's shares of the page
 _CHARACTER = 0.63  # a character's width in a wide, bold font, as a share of its size
 _TALLEST = 0.72  # a figure, as a share of the page
 _KEPT_TOGETHER = 20  # rows
 
 
 class _Writer:
-    def __init__(self, template: Path | None) -> None:
-        self.document, self._counts = new_document(template), Counter[str]()
+    def __init__(self, outline: Outline, template: Path | None) -> None:
+        self.document, self._outline = new_document(template), outline
+        self._lists = fields.heading_lists(self.document)
         page = self.document.sections[-1]
         self._width = (page.page_width or Inches(8.5)) - (page.left_margin or 0) - (page.right_margin or 0)
         self._height = (page.page_height or Inches(11)) - (page.top_margin or 0) - (page.bottom_margin or 0)
@@ -37,14 +49,67 @@ class _Writer:
         paragraph.add_run(printable(text))
         return paragraph
 
-    def _caption(self, kind: str, text: str, *, continued: bool = False) -> WordParagraph:
+    def _refer(self, paragraph: WordParagraph, places: list[Place]) -> None:
+        for index, place in enumerate(places):
+            paragraph.add_run(", " * bool(index))
+            fields.refer_to(paragraph, place)
+
+    def _caption(self, place: Place | None, text: str, *, continued: bool = False) -> WordParagraph:
+        assert place
+        caption = self.document.add_paragraph(style="Caption")
         if continued:
-            return self.text(f"{kind} {self._counts[kind]}, continued", "Caption")
-        self._counts[kind] += 1
-        caption = self.text(f"{kind} ", "Caption")
-        add_field(caption, rf"SEQ {kind} \* ARABIC", str(self._counts[kind]))
-        caption.add_run(f". {printable(text)}")
+            fields.refer_to(caption, place)
+        else:
+            with fields.bookmarked(caption, place):
+                caption.add_run(f"{place.kind} ")
+                fields.add_field(caption, rf"SEQ {place.kind} \* ARABIC", place.number)
+        caption.add_run(", continued" if continued else f". {printable(text)}")
         return caption
+
+    def heading(self, heading: Heading) -> None:
+        paragraph, place = self.document.add_paragraph(style=f"Heading {heading.level}"), self._outline.of(heading)
+        assert place
+        paragraph.paragraph_format.keep_with_next = True
+        fields.number_heading(paragraph, self._lists[place.kind], heading.level)
+        with fields.bookmarked(paragraph, place):
+            paragraph.add_run(printable(heading.text))
+
+    def contents(self) -> None:
+        if not (entries := self._outline.contents):
+            return
+        self.text("Contents", "TOC Heading")
+        for index, (heading, place) in enumerate(entries):
+            paragraph = self.document.add_paragraph(style="toc 1")
+            stops = paragraph.paragraph_format.tab_stops
+            stops.add_tab_stop(Emu(self._width), WD_TAB_ALIGNMENT.RIGHT, WD_TAB_LEADER.DOTS)
+            if not index:
+                fields.begin_contents(paragraph)
+            numeral = place if place.kind == "Appendix" else place.number
+            paragraph.add_run(f"{numeral}  {heading.text}\t")
+            fields.add_field(paragraph, rf"PAGEREF {place.anchor} \h", "")
+        fields.end_contents(paragraph)
+        fields.update_on_opening(self.document)
+
+    def listing(self, lines: list[Line]) -> None:
+        refers = any(self._outline.places(line.see) for line in lines)
+        shares = [Emu(int(self._width * own)) for own in (_LISTING if refers else (_LISTING[0], 1 - _LISTING[0]))]
+        shown = self.document.add_table(len(lines), len(shares), TABLE_STYLE)
+        shown.autofit = False
+        for look in shown._tbl.tblPr.xpath("w:tblLook"):  # its first row is no header
+            shown._tbl.tblPr.replace(look, element("tblLook", 'w:val="0000" w:firstRow="0"'))
+        for column, share in zip(shown.columns, shares, strict=True):
+            column.width = share
+        for row, line in zip(shown.rows, lines, strict=True):
+            row._tr.get_or_add_trPr().append(element("cantSplit"))
+            label, text, *see = cells = row.cells
+            for cell, share in zip(cells, shares, strict=True):
+                cell.width, cell.paragraphs[0].style = share, "Table Heading" if cell is label else "Table Text"
+            label.paragraphs[0].add_run(printable(line.label))
+            for index, own in enumerate(line.texts):
+                (text.add_paragraph(style="Table Text") if index else text.paragraphs[0]).add_run(printable(own))
+            for cell in see:
+                self._refer(cell.paragraphs[0], self._outline.places(line.see))
+        self.text("", "Table Text")
 
     def _fill(self, shown: WordTable, table: Table, widths: list[int]) -> None:
         shares = [Emu(self._width * (width + 2) // (sum(widths) + 2 * len(widths))) for width in widths]
@@ -70,27 +135,44 @@ class _Writer:
         size = self.document.styles["Table Text"].font.size or Inches(11 / 72)
         parts = replace(table, headers=headers, rows=rows).fitted(int(self._width / (_CHARACTER * size)))
         for index, (part, widths) in enumerate(parts):
-            self._caption("Table", table.title, continued=index > 0).paragraph_format.keep_with_next = True
+            self._caption(
+                self._outline.of(table), table.title, continued=index > 0
+            ).paragraph_format.keep_with_next = True
             shown = self.document.add_table(len(part.rows) + 1, len(widths), TABLE_STYLE)
             shown.autofit = False
             self._fill(shown, part, widths)
-        self.text(table.note, "Note")  # even if empty, it keeps the next block off the table
+        self.text(
+            table.note, "Note" if table.note else "Table Text"
+        )  # even if empty, it keeps the next block off the table
+
+    def _add_vector(self, shape: InlineShape, svg: bytes) -> None:
+        part = self.document.part
+        own = Part(part.package.next_partname("/word/media/figure%d.svg"), "image/svg+xml", svg, part.package)
+        relation = part.relate_to(own, RELATIONSHIP_TYPE.IMAGE)
+        shape._inline.xpath(".//a:blip")[0].append(parse_xml(_VECTOR.format(nsdecls("a", "r"), relation)))
 
     def picture(self, picture: Picture) -> None:
-        bitmap = as_png(picture)
+        bitmap = for_word(picture)
         width = min(self._width, _TALLEST * self._height * bitmap.inches[0] / bitmap.inches[1])
         shape = self.text("", "Figure").add_run().add_picture(io.BytesIO(bitmap.png), width=Emu(int(width)))
         shape._inline.attrib.update(dict.fromkeys(("distT", "distB", "distL", "distR"), "0"))
         shape._inline.docPr.set("descr", printable(f"{picture.caption} Axes: {bitmap.axes}."))
-        self._caption("Figure", picture.caption).paragraph_format.keep_with_next = False
+        self._add_vector(shape, bitmap.svg)
+        self._caption(self._outline.of(picture), picture.caption).paragraph_format.keep_with_next = False
         if bitmap.lacking:
             self.text(f"The machine that drew this figure had no font for all of {quoted(bitmap.lacking)}.", "Note")
 
     def block(self, block: Block) -> None:
         if isinstance(block, Heading):
-            self.text(block.text, f"Heading {block.level}").paragraph_format.keep_with_next = True
+            self.heading(block)
         elif isinstance(block, Paragraph):
-            self.text(block.text, _STYLES[block.style], block.lead)
+            paragraph = self.text(block.text, _STYLES.get(block.style), block.lead)
+            if places := self._outline.places(block.see):
+                paragraph.add_run(" See ")
+                self._refer(paragraph, places)
+                paragraph.add_run(".")
+        elif isinstance(block, Listing):
+            self.listing(block.lines)
         elif isinstance(block, Table):
             self.table(block)
         else:
@@ -98,10 +180,14 @@ class _Writer:
 
 
 def as_word(report: Report, template: Path | None = None) -> bytes:
-    writer, buffer = _Writer(template), io.BytesIO()
+    writer, buffer = _Writer(Outline(report), template), io.BytesIO()
     writer.text(report.title, "Title")
     writer.text(report.byline, "Note")
-    for block in (Heading("The answer"), *report.answer, *report.evidence, *report.methods):
+    writer.text("Synopsis", "TOC Heading")
+    for block in report.summary:
+        writer.block(block)
+    writer.contents()
+    for block in (*report.body, *report.appendices):
         writer.block(block)
     about = writer.document.core_properties
     about.title = printable(report.title)[:255]
@@ -113,10 +199,11 @@ def as_word(report: Report, template: Path | None = None) -> bytes:
 
 def check_template(template: Path) -> None:
     """Write a small report with every kind of text and table, so that a template fails before a run and not after."""
-    blocks: list[Block] = [Heading("A", 2), Table("A", ["A"], [["A"]], 1)]
-    blocks += [Paragraph("A", "A", style) for style in ("body", "note", "notice", "code")]
+    blocks: list[Block] = [Heading(text, level) for text in "AB" for level in (1, 2)]
+    blocks += [Table("A", ["A"], [["A"]], 1), Listing([Line("A", ["A"], ("A",))])]
+    blocks += [Paragraph("A", "A", style) for style in ("body", "note", "notice")]
     try:
-        as_word(Report("A", "A", blocks, [], []), template)
+        as_word(Report("A", "A", [], blocks), template)
     except SurvborrowError:
         raise
     except Exception as error:  # a word processor may leave out any part

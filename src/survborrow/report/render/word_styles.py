@@ -16,7 +16,6 @@ from docx.oxml.ns import nsdecls, qn
 from docx.oxml.xmlchemy import BaseOxmlElement
 from docx.shared import Inches, Pt, RGBColor
 from docx.styles import BabelFish
-from docx.text.paragraph import Paragraph
 from lxml.etree import XMLSyntaxError
 
 from survborrow.base import limits
@@ -25,17 +24,19 @@ from survborrow.base.errors import SurvborrowError
 TABLE_STYLE = "Report Table"
 # name: points, bold, space before and after
 _PARAGRAPHS = {
-    "Title": (20, True, 0, 4),
-    "Heading 1": (14, True, 18, 6),
-    "Heading 2": (11, True, 12, 4),
+    "Title": (16, True, 0, 4),
+    "Heading 1": (13, True, 14, 4),
+    "Heading 2": (11, True, 10, 3),
+    "TOC Heading": (11, True, 12, 4),
+    "toc 1": (9, False, 2, 0),
     "Caption": (9, True, 8, 4),
     "Table Text": (9, False, 1, 1),
     "Table Heading": (9, True, 1, 1),
     "Note": (9, False, 3, 8),
-    "Notice": (10, False, 3, 6),
-    "Code": (8, False, 0, 0),
+    "Notice": (9, False, 3, 4),
     "Figure": (10, False, 8, 0),
 }
+_OF_WORD = ("Title", "Caption", "TOC Heading", "toc 1")
 _RULE = 'w:val="single" w:sz="6" w:space="0" w:color="333333"'
 _TABLE = f"""<w:style {nsdecls("w")} w:type="table" w:customStyle="1" w:styleId="ReportTable">
 <w:name w:val="{TABLE_STYLE}"/>
@@ -54,12 +55,6 @@ _OF_A_TEMPLATE, _OF_A_DOCUMENT = b"wordprocessingml.template.main+xml", b"wordpr
 def element(tag: str, attributes: str = "", inside: str = "") -> BaseOxmlElement:
     """For what python-docx has no class for. None of the three may hold a user's text."""
     return parse_xml(f"<w:{tag} {nsdecls('w')} {attributes}>{inside}</w:{tag}>")
-
-
-def add_field(paragraph: Paragraph, instruction: str, value: str) -> None:
-    field = element("fldSimple", f'w:instr=" {instruction} "')
-    field.append(paragraph.add_run(value)._r)
-    paragraph._p.append(field)
 
 
 def _opened(template: Path) -> Document:
@@ -132,7 +127,7 @@ def _add_style(document: Document, name: str) -> None:
     points, bold, before, after = _PARAGRAPHS[name]
     heading = name.startswith("Heading")
     taken = {style.style_id for style in document.styles}
-    style = document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH, builtin=heading or name in ("Title", "Caption"))
+    style = document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH, builtin=heading or name in _OF_WORD)
     while style.style_id in taken:  # by a style of another name, as in a template in another language
         style.style_id += "Report"
     normal = next((style for style in document.styles if style.name == "Normal"), None)
@@ -145,13 +140,11 @@ def _add_style(document: Document, name: str) -> None:
         layout.left_indent = Pt(8)
     layout.space_before, layout.space_after = Pt(before), Pt(after)
     layout.line_spacing, layout.first_line_indent, layout.alignment = 1.0, Pt(0), WD_ALIGN_PARAGRAPH.LEFT
-    layout.keep_with_next = heading or name in ("Title", "Figure") or None
+    layout.keep_with_next = heading or name in ("Title", "Figure", "TOC Heading") or None
     if heading:
         style.element.get_or_add_pPr().append(element("outlineLvl", f'w:val="{int(name[-1]) - 1}"'))
     if name == "Note":
         style.font.color.rgb = RGBColor(0x4D, 0x4D, 0x4D)
-    if name == "Code":
-        style.font.name = "Consolas"
 
 
 def _number_pages(document: Document) -> None:
@@ -166,7 +159,7 @@ def _number_pages(document: Document) -> None:
         last = page.footer.paragraphs[-1:]
         paragraph = last[0] if last and not last[0]._p.xpath("w:r | w:fldSimple") else page.footer.add_paragraph()
         paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
-        add_field(paragraph, "PAGE", "1")
+        paragraph._p.append(element("fldSimple", 'w:instr=" PAGE "', "<w:r><w:t>1</w:t></w:r>"))
 
 
 def _spell_as_word_does(document: Document) -> None:

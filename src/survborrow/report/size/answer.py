@@ -7,13 +7,14 @@ from survborrow.design.design import DEFAULT_TRIALS, Plan
 from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
 from survborrow.planning.sample_size.search import is_rough
+from survborrow.priors.base import Prior
 from survborrow.priors.tuning import TUNING_WORDS
 from survborrow.report import arm_words
 from survborrow.report.estimand_words import on_the_margin
 from survborrow.report.power.scenario_words import rate_name, under
 from survborrow.report.recorded import Recorded
 from survborrow.report.rule_words import futility_conditions
-from survborrow.report.size.saving_words import harm_sentences, saving_sentences
+from survborrow.report.size.saving_words import harm_sentences, saving_sentences, without_borrowing
 from survborrow.report.words import DASH, lasting, number, percent, threshold
 
 
@@ -62,12 +63,15 @@ def size_range(row: SizeRow, noun: str) -> str:
     return f"{getattr(row, f'{noun}_lower'):,} to {getattr(row, f'{noun}_upper'):,}"
 
 
-def _borrowing(row: SizeRow, record: SizeRecord, settings: Recorded) -> str:
-    """The prior, with every setting that the search chose."""
+def as_chosen(row: SizeRow, record: SizeRecord) -> Prior:
     borrowed = record.borrowed.get(row.prior)
-    prior = row.as_chosen(settings.priors[row.prior], borrowed.a0_beta if borrowed else None)
+    return row.as_chosen(Recorded(record).priors[row.prior], borrowed.a0_beta if borrowed else None)
+
+
+def _borrowing(row: SizeRow, record: SizeRecord) -> str:
+    """The prior, with every setting that the search chose."""
     tunings = [f"{TUNING_WORDS[tuning]} set to {stated(value)}" for tuning, value in (row.calibrated or {}).items()]
-    return " and ".join([prior.recommendation(row.prior), *tunings])
+    return " and ".join([as_chosen(row, record).recommendation(row.prior), *tunings])
 
 
 def _confirmed(record: SizeRecord, row: SizeRow) -> tuple[PowerRow, PowerRow]:
@@ -76,7 +80,7 @@ def _confirmed(record: SizeRecord, row: SizeRow) -> tuple[PowerRow, PowerRow]:
     return null, alternative
 
 
-def other_choices(record: SizeRecord) -> list[str]:
+def other_choices(record: SizeRecord, *, as_advice: bool = True) -> list[str]:
     """What the search chose, beyond the size, for the designs that only the table describes."""
     settings, told, sentences = Recorded(record), leading(record), []
     for row in record.rows:
@@ -85,7 +89,10 @@ def other_choices(record: SizeRecord) -> list[str]:
         prior, thresholds = settings.priors[row.prior], _thresholds(_confirmed(record, row)[1], settings)
         calibrates_a0 = settings.calibrate == "a0" and prior.informs and row.a0 is not None
         if thresholds or row.calibrated or calibrates_a0 or prior.depends_on_size:
-            sentences.append(f"With {_borrowing(row, record, settings)}, plan for {settings.sized(row)}{thresholds}.")
+            size = (
+                f"plan for {settings.sized(row)}{thresholds}" if as_advice else f"the design has {settings.sized(row)}"
+            )
+            sentences.append(f"With {_borrowing(row, record)}, {size}.")
     return sentences
 
 
@@ -113,7 +120,11 @@ def _plan(row: SizeRow, borrowing: str, alternative: PowerRow, settings: Recorde
         size += f" (about {arm_words.subjects_by_arm(settings.design, alternative.subjects)}{unless})"
     elif settings.design and (share := settings.design.treated_share) not in (0.5, 1):
         treated = round(share * alternative.subjects)
-        size += f" (about {treated:,} treated and {alternative.subjects - treated:,} controls)"
+        arms = (
+            settings.names.counted("treated", treated),
+            settings.names.counted("control", alternative.subjects - treated),
+        )
+        size += f" (about {joined(arms)})"
     if noun == "events":
         size = f"{counted(row.events or 0, 'event')} and {size}"
     elif row.events:
@@ -204,6 +215,7 @@ class Advice:
 
     design: list[str]
     gain: list[str] = field(default_factory=list)
+    error: list[str] = field(default_factory=list)  # under the search's null
     risk: list[str] = field(default_factory=list)
     details: list[str] = field(default_factory=list)
 
@@ -219,22 +231,23 @@ def advice(record: SizeRecord, row: SizeRow) -> Advice:
         return Advice([f"No design was found within the range for {which}. {row.message}"])
     assert settings.search
     null, alternative = _confirmed(record, row)
-    plan, noise = _plan(row, _borrowing(row, record, settings), alternative, settings)
+    plan, noise = _plan(row, _borrowing(row, record), alternative, settings)
     power, error = _chances(row, null, alternative, settings)
     others, drift = _other_errors(row, settings), [own for own in record.drift if own.prior == row.prior]
-    harm = harm_sentences(drift, settings.search.type_one_error) * settings.priors[row.prior].uses_history
+    harm = harm_sentences(drift, settings.search.type_one_error, without_borrowing(row, settings))
+    harm *= settings.priors[row.prior].uses_history
     return Advice(
         [plan, power],
         saving_sentences(row, drift, settings),
-        [error, *(text for text, first in others.items() if first), *harm],
+        [error],
+        [*(text for text, first in others.items() if first), *harm],
         [noise, *(text for text, first in others.items() if not first)],
     )
 
 
 def leading(record: SizeRecord) -> SizeRow | None:
     """The design that the answer describes in words, unless several priors compete."""
-    informing = Recorded(record).informing
-    rows = [row for row in record.rows if row.prior in informing] or record.rows
+    rows = [row for row in record.rows if row.prior in Recorded(record).leading_priors]
     return rows[0] if len(rows) == 1 else None
 
 
@@ -266,9 +279,11 @@ def comparison(record: SizeRecord) -> Advice:
             f"{percent(within.worst_error, 2)} ± {100 * (within.worst_error_mcse or 0):.2f}, under “{within.prior}”."
         )
     if drift := max(record.drift, key=lambda row: row.type_one_error, default=None):
+        tried = [row.hazard_multiplier for row in record.drift]
         risk.append(
-            f"Under drift it reaches {percent(drift.type_one_error)}, under “{drift.prior}” with "
-            f"{drift.hazard_multiplier:g} times the assumed baseline hazard."
+            f"Over a drift of {stated(min(tried))} to {stated(max(tried))} it is at worst "
+            f"{percent(drift.type_one_error)}, under “{drift.prior}” with {drift.hazard_multiplier:g} times the "
+            "assumed baseline hazard."
         )
     risk += [text for row in borrowing for text, above in _lone_null(row, settings).items() if above]
-    return Advice(design, gain, risk)
+    return Advice(design, gain, [], risk)

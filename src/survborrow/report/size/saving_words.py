@@ -25,12 +25,25 @@ def _error_without_borrowing(row: SizeRow, settings: Recorded) -> float | None:
     )
 
 
+def other_threshold(row: SizeRow, settings: Recorded) -> str:
+    """That of the trial without borrowing; empty if it is the design's own."""
+    if (own := row.no_borrowing_threshold) is None or own == row.threshold:
+        return ""
+    return f" at a level of {1 - own:.10g}" if settings.spends_as_it_goes else f" at a threshold of {threshold(own)}"
+
+
+def without_borrowing(row: SizeRow, settings: Recorded) -> str:
+    """What the design's power under drift is set against."""
+    if settings.calibrate == "threshold" and row.no_borrowing_threshold is None:
+        return "a trial of its size without borrowing, at the stated threshold"
+    if at := other_threshold(row, settings):
+        return f"a trial of its size without borrowing{at}"
+    return "the same trial without borrowing"
+
+
 def _at_the_bound(row: SizeRow, settings: Recorded) -> str:
     assert settings.search
-    noun, own = settings.noun, row.no_borrowing_threshold
-    at = ""
-    if own is not None and own != row.threshold:
-        at = f" at a level of {1 - own:.10g}" if settings.spends_as_it_goes else f" at a threshold of {threshold(own)}"
+    noun, at = settings.noun, other_threshold(row, settings)
     saved = getattr(row, f"{noun}_saved")
     without, amount = f"{getattr(row, f'no_borrowing_{noun}'):,} {noun}", counted(abs(saved), noun[:-1])
     if noun == "events" and row.no_borrowing_subjects and row.subjects_saved:
@@ -47,11 +60,11 @@ def _at_the_bound(row: SizeRow, settings: Recorded) -> str:
     )
 
 
-def _range_of_gain(row: SizeRow, drift: list[DriftRow]) -> list[str]:
+def _range_of_gain(row: SizeRow, drift: list[DriftRow], settings: Recorded) -> list[str]:
     if not drift or drift[0].power_without_borrowing is None:
         return []
     lowest, highest = drift[0].hazard_multiplier, drift[-1].hazard_multiplier
-    both = "holds the bound and has more power than a trial of its own size without borrowing"
+    both = f"holds the bound and has more power than {without_borrowing(row, settings)}"
     tried = f"{stated(lowest)} to {stated(highest)}"
     if row.gain_from is None or row.gain_to is None:
         return [f"At no drift that was tried, from {tried}, was it clear that this design both {both}."]
@@ -79,7 +92,7 @@ def _at_equal_error(row: SizeRow, drift: list[DriftRow], settings: Recorded) -> 
         where = f"with a drift of {stated(low)} to {stated(high)}"
     if row.lone_null and row.lone_null.error == worst.error:
         where = f"with “{row.lone_null.arm}” alone on the margin"
-    error = f"worst type I error {where}, {percent(worst.error)}"
+    error = f"{'worst ' if where.startswith('with a drift') else ''}type I error {where}, {percent(worst.error)}"
     if worst.saved is None or worst.saved_se is None:
         return f"No trial without borrowing was found to compare with at this design's {error}."
     sentence = (
@@ -96,7 +109,7 @@ def saving_sentences(row: SizeRow, drift: list[DriftRow], settings: Recorded) ->
     prior = settings.priors[row.prior]
     if getattr(row, f"{settings.noun}_saved") is None or not prior.informs:
         return []
-    ranged = _range_of_gain(row, drift) if prior.uses_history else []
+    ranged = _range_of_gain(row, drift, settings) if prior.uses_history else []
     return [_at_the_bound(row, settings), *ranged, _at_equal_error(row, drift, settings)]
 
 
@@ -122,7 +135,7 @@ def _from(drift: float) -> str:
     return "with next to no drift" if abs(drift - 1) < 0.02 else f"once the hazard is about {_change(drift)}"
 
 
-def _one_side(outwards: list[DriftRow], bound: float) -> str:
+def _one_side(outwards: list[DriftRow], bound: float, comparator: str) -> str:
     def lost_power(row: DriftRow) -> tuple[float, float]:
         return (row.power_without_borrowing or 0.0) - row.power, row.gain_mcse or 0.0
 
@@ -135,16 +148,16 @@ def _one_side(outwards: list[DriftRow], bound: float) -> str:
             f"{percent(worst.type_one_error)} at {_change(worst.hazard_multiplier)}"
         )
     if onset := _onset(outwards, lost_power):
-        harms.append(f"borrowing leaves less power than the same trial would have without it {_from(onset)}")
+        harms.append(f"the design has less power than {comparator} {_from(onset)}")
     if not harms and last.power_without_borrowing is None:  # a single arm
         harms.append(f"the power is {percent(last.power)} at a hazard {_change(last.hazard_multiplier)}")
     found = "; ".join(harms) or f"the simulation shows no harm up to a hazard {_change(last.hazard_multiplier)}"
     return f"If events come {'more slowly' if last.hazard_multiplier < 1 else 'faster'} than assumed, {found}."
 
 
-def harm_sentences(rows: list[DriftRow], bound: float) -> list[str]:
+def harm_sentences(rows: list[DriftRow], bound: float, comparator: str) -> list[str]:
     """`rows` run from the lowest drift to the highest."""
     if not rows:
         return []
     middle = min(range(len(rows)), key=lambda i: abs(math.log(rows[i].hazard_multiplier)))
-    return [_one_side(side, bound) for side in (rows[middle::-1], rows[middle:]) if side[1:]]
+    return [_one_side(side, bound, comparator) for side in (rows[middle::-1], rows[middle:]) if side[1:]]
