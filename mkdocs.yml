@@ -17,6 +17,7 @@ nav:
       - real-world.md
       - curves.md
       - report.md
+      - checking.md
       - r-and-sas.md
       - from-r.md
   - Reference:

@@ -31,6 +31,7 @@ from timing import best_times, few_and_many, marginal_floors, missed, report
 
 import survborrow as sb
 from survborrow.cli.commands import execute
+from survborrow.planning.simulator import at_a_glance
 
 LOOKS = "looks = [{ events_share = 0.5, efficacy = 0.998 }, { events_share = 0.75, efficacy = 0.99 }]"
 IMPORTS = "import numpy, scipy.special, scipy.linalg, numba, pandas, pydantic.main, typer, rich.console"
@@ -87,7 +88,8 @@ def trials(folder, _):
 
 def cliffs(folder, _):
     for name, (count, target, study) in neighbours().items():
-        report(name, marginal_floors(folder, {"row": (count, 1, study)}, 8)["row"], "floors", most=target)
+        with at_a_glance():  # the check of the intervals has trials of its own, which would count as this one's
+            report(name, marginal_floors(folder, {"row": (count, 1, study)}, 8)["row"], "floors", most=target)
 
 
 def target_study(name, prior=None):
