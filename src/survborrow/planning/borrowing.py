@@ -14,7 +14,7 @@ from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
 from survborrow.priors.none import NoBorrowing
 
-_ONE_IN, _FEWEST_TRIALS = 100, 20
+_ONE_IN, _ONE_IN_FOR_A_FIGURE, _FEWEST_TRIALS = 100, 400, 20
 _MOSTLY = 0.9
 _DRIFTS = (0.4, 0.55, 0.7, 0.85, 1.0, 1.2, 1.45, 1.8, 2.5)
 _RATIOS = (0.3, 0.4, 0.5, 0.63, 0.8, 1.0, 1.25, 1.6, 2.0)
@@ -41,13 +41,18 @@ def _over_trials(run: Run, column: int, arm: int, initial_precision: float) -> S
 
 
 def borrowed_subjects(
-    simulator: Simulator, scenario: Named, priors: list[tuple[str, Prior]], size: int, rule: DecisionRule
+    simulator: Simulator,
+    scenario: Named,
+    priors: list[tuple[str, Prior]],
+    size: int,
+    rule: DecisionRule,
+    one_in: int = _ONE_IN,
 ) -> list[list[SubjectsBorrowed]]:
     """By prior and arm. From a few trials of their own, since a variance costs several times what a verdict does."""
     arms = range(simulator.problem.layout.treated_arms)
     if simulator.problem.design.treated_share == 1 or simulator.problem.layout.model.slice.bounds_on():
         return [[SubjectsBorrowed() for _ in arms] for _ in priors]
-    found, trials = {}, max(simulator.problem.design.trials // _ONE_IN, _FEWEST_TRIALS)
+    found, trials = {}, max(simulator.problem.design.trials // one_in, _FEWEST_TRIALS)
     if borrowing := [prior for prior in priors if prior[1].informs]:
         compared = [*borrowing, ("no borrowing", NoBorrowing())]
         run = simulator.simulate(
@@ -78,7 +83,7 @@ def borrowing_by_drift(
     of_controls, (name, base), points = simulator.problem.layout.model.shared_baseline, scenario, []
     for value in (_DRIFTS if of_controls else _RATIOS) if adapting else ():
         truth = base.but(hazard_multiplier=value) if of_controls else base.at(math.log(value))
-        found = borrowed_subjects(simulator, (name, truth), adapting, size, rule)
+        found = borrowed_subjects(simulator, (name, truth), adapting, size, rule, _ONE_IN_FOR_A_FIGURE)
         points += [
             BorrowingPoint(
                 prior=prior,

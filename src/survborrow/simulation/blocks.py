@@ -39,6 +39,7 @@ _ANCHORED = 10  # many components pass over the subjects about as often as this 
 _ADJUSTED_TRIALS = 1000  # with covariates an own estimate is dear, and these are enough to place a boundary
 _ENDINGS = 50  # about so many analyses make a predictive probability
 CHUNK = 1000  # trials whose truths are drawn together
+_LONG_RUN = 24 * CHUNK  # has enough blocks to share out even if each is of several chunks
 
 
 class Stopped(Exception):
@@ -71,7 +72,7 @@ class Job:
 
     @property
     def block_size(self) -> int:
-        """A divisor of CHUNK that takes a moment, so that progress shows and an interruption loses little."""
+        """A divisor or multiple of CHUNK that takes a moment: progress shows, and an interruption loses little."""
         task = self.task
         rows = task.protocol.subjects + len(self.history.subjects.time)
         mixtures = task.analyser.mixtures if task.rule else ()
@@ -84,7 +85,8 @@ class Job:
             cost += task.analyser.sampler.draws * task.analyser.sampler.chains * (rows * size if by_row else 200)
         cost += 100 * components * _ENDINGS * bool(task.rule and task.rule.has_prospect)
         cost *= 1 + len(self.other_copies)
-        return next((n for n in (1000, 200, 50, 10) if n * cost * len(task.protocol.targets) <= 2e7), 2)
+        sizes = (4 * CHUNK,) * (task.trials >= _LONG_RUN and size == 1) + (CHUNK, 200, 50, 10)
+        return next((n for n in sizes if n * cost * len(task.protocol.targets) <= 2e7), 2)
 
     @property
     def blocks(self) -> int:
@@ -92,11 +94,16 @@ class Job:
 
 
 def draw_truths(truth: Truth, seed: int, purpose: str, first: int, count: int) -> tuple[Parameters, NDArray[np.uint64]]:
-    """The parameters and random keys of some trials within one chunk. The keys are the same in every scenario."""
-    chunk, wanted = first // CHUNK, slice(first % CHUNK, first % CHUNK + count)
-    keys = stream(seed, f"{purpose} keys", chunk).integers(2**64, size=CHUNK, dtype=np.uint64)
-    beta, hazard = truth.draw(chunk * CHUNK, CHUNK, stream(seed, f"{purpose} truths", chunk))
-    return Parameters(beta[wanted], hazard[wanted]), keys[wanted]
+    """The parameters and random keys of some trials. The keys are the same in every scenario."""
+    drawn = [
+        (
+            *truth.draw(chunk * CHUNK, CHUNK, stream(seed, f"{purpose} truths", chunk)),
+            stream(seed, f"{purpose} keys", chunk).integers(2**64, size=CHUNK, dtype=np.uint64),
+        )
+        for chunk in range(first // CHUNK, (first + count - 1) // CHUNK + 1)
+    ]
+    beta, hazard, keys = (np.concatenate(own)[first % CHUNK :][:count] for own in zip(*drawn, strict=True))
+    return Parameters(beta, hazard), keys
 
 
 def _true_effects(job: Job, truths: Parameters) -> Floats:

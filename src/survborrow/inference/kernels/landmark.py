@@ -14,6 +14,7 @@ from survborrow.inference.kernels.cells import as_a_gamma
 from survborrow.inference.kernels.density import log_density
 from survborrow.inference.kernels.evidence import integrate_component
 from survborrow.inference.kernels.mixture import Priors, integrate_prior
+from survborrow.inference.kernels.newton import solve_forward
 from survborrow.inference.kernels.quadrature import FINE
 from survborrow.jit.compiler import arrays, kernel, step
 from survborrow.jit.kernels.vector_math import add_scaled, copy, dot, exp, fill, normal_cdf
@@ -56,14 +57,6 @@ def _sign(landmark: Landmark, group: int) -> float:
     return 1.0 - 2.0 * arm if arm < 2 else 0.0
 
 
-@step
-def _whiten(factor: Floats, vector: Floats) -> None:
-    for i in range(len(factor)):
-        for k in range(i):
-            vector[i] -= factor[i, k] * vector[k]
-        vector[i] /= factor[i, i]
-
-
 @kernel
 def _centre_cells(tables: Tables, work: Workspace, landmark: Landmark) -> None:
     component, beta, cells = work.component, work.newton.beta, landmark.cells
@@ -77,10 +70,13 @@ def _centre_cells(tables: Tables, work: Workspace, landmark: Landmark) -> None:
         for s in range(strata if component.weight[d] else 0):
             for row in range(tables.bounds[d, s], tables.bounds[d, s + 1]):
                 x = landmark.rows[row]
+                if not tables.followed[row] > 0:
+                    x[size] = 0.0
+                    continue
                 for j in range(size):
                     x[j] = tables.x[j, row]
                 x[size] = component.weight[d] * exp(dot(beta, x))
-                _whiten(work.newton.factor, x)
+                solve_forward(work.newton.factor, 0, x)
                 for k in range(intervals):
                     cell = (tables.block[d] * strata + s) * intervals + k
                     share = x[size] * tables.exposure[k, row] * cells[_HAZARD, cell] / cells[_SHAPE, cell]
@@ -164,8 +160,10 @@ def _linearise(tables: Tables, cuts: Floats, work: Workspace, landmark: Landmark
             effect += sign * _follow_group(group, own, beta, landmark)
         for k in range(terms.shape[2]):
             moves, cell = landmark.arms[group, k], arm_cell(tables, periods, group, k)
+            if not terms[_SPENT, group, k]:  # as after the landmark
+                continue
             add_scaled(moves, 1.0, landmark.vectors[0])
-            _whiten(work.newton.factor, moves)
+            solve_forward(work.newton.factor, 0, moves)
             add_scaled(moves, -1.0, landmark.centres[cell])
             slope = -sign * terms[_FIRST, group, k] * terms[_SPENT, group, k]
             landmark.cells[_SLOPE, cell] += slope

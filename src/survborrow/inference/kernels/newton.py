@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from survborrow.base.arrays import Floats
 from survborrow.inference.kernels.anchors import add_anchor, anchor_distance, nearest_anchor
 from survborrow.inference.kernels.arrays import IN_USE, LAST_USED, Anchors, Component, Derivatives, Newton, Rows
@@ -21,38 +23,47 @@ _LONG_ROW = 24  # from here on a vector loop pays, as with many studies
 @step
 def cholesky(matrix: Floats, first: int, factor: Floats) -> float:
     """Factor the matrix from row and column `first` on. Return its log determinant, or NaN if it is singular."""
-    log_determinant, product = 0.0, 1.0
-    for i in range(first, len(matrix)):
-        for j in range(first, i + 1):
+    log_determinant, product, start, size = 0.0, 1.0, np.uint64(first), np.uint64(len(matrix))
+    for j in range(start, size):  # by column, whose entries do not wait for each other
+        for i in range(j, size):
             rest = matrix[i, j]
-            if j - first > _LONG_ROW:
-                rest -= dot(factor[i][first:j], factor[j][first:j])
+            if j - start > _LONG_ROW:
+                rest -= dot(factor[i][start:j], factor[j][start:j])
             else:
-                for k in range(first, j):
+                for k in range(start, j):
                     rest -= factor[i, k] * factor[j, k]
-            if j < i:
-                factor[i, j] = rest / factor[j, j]
-            elif rest > 0:
-                factor[i, i] = math.sqrt(rest)
-                product *= factor[i, i]
-                if not 1e-100 < product < 1e100:
-                    log_determinant, product = log_determinant + 2.0 * math.log(product), 1.0
-            else:
-                return math.nan
+            factor[i, j] = rest
+        if not factor[j, j] > 0:
+            return math.nan
+        root = math.sqrt(factor[j, j])
+        for i in range(j, size):
+            factor[i, j] /= root
+        product *= root
+        if not 1e-100 < product < 1e100:
+            log_determinant, product = log_determinant + 2.0 * math.log(product), 1.0
     return log_determinant + 2.0 * math.log(product)
+
+
+@step
+def solve_forward(factor: Floats, first: int, vector: Floats) -> None:
+    """Overwrite `vector`, from `first` on, with the solution of factor x = vector."""
+    for i in range(np.uint64(first), np.uint64(len(factor))):
+        rest, inverse = vector[i], 1.0 / factor[i, i]
+        for k in range(np.uint64(first), i):
+            rest -= factor[i, k] * vector[k]
+        vector[i] = rest * inverse
 
 
 @step
 def solve(factor: Floats, first: int, vector: Floats) -> None:
     """Overwrite `vector` with the solution of factor factor' x = vector, zero before `first`."""
-    for i in range(len(vector)):
-        for k in range(first, i):
-            vector[i] -= factor[i, k] * vector[k]
-        vector[i] = vector[i] / factor[i, i] if i >= first else 0.0
-    for i in range(len(vector) - 1, first - 1, -1):
-        for k in range(i + 1, len(vector)):
-            vector[i] -= factor[k, i] * vector[k]
-        vector[i] /= factor[i, i]
+    fill(vector[:first], 0.0)
+    solve_forward(factor, first, vector)
+    for last in range(len(vector) - 1, first - 1, -1):
+        i = np.uint64(last)
+        solved = vector[i] = vector[i] * (1.0 / factor[i, i])
+        for k in range(np.uint64(first), i):
+            vector[k] -= factor[i, k] * solved
 
 
 @kernel

@@ -6,8 +6,8 @@ from survborrow.base.arrays import Floats
 from survborrow.inference.kernels.arrays import Component, Derivatives, Rows
 from survborrow.inference.kernels.cells import cell_terms
 from survborrow.jit.compiler import inline_step, kernel, step, vector_step
-from survborrow.jit.kernels.vector_math import add_scaled, dot, dot3, exp, fill, from_bits, log_add, to_bits
-from survborrow.model.kernels.tables import Tables
+from survborrow.jit.kernels.vector_math import add_scaled, exp, fill, from_bits, log_add, to_bits
+from survborrow.model.kernels.tables import Four, Tables
 
 UNDERFLOW = 1e-250
 _OFFSET = 1e9  # makes linear predictors positive, so that their maximum can be taken on the bits
@@ -53,6 +53,30 @@ def _column_count(tables: Tables, d: int) -> int:
 @inline_step
 def _column(tables: Tables, d: int, place: int) -> int:
     return place if place < tables.own else int(tables.shift[d])
+
+
+@vector_step
+def _four_sums(tables: Tables, d: int, place: int, end: int, first: int, weight: Floats) -> Four:
+    """Of weight × x, over a set's rows, for its columns from `place` up to `end`. One pass is quicker than four."""
+    a, b = tables.x[_column(tables, d, place)][first:], tables.x[_column(tables, d, min(place + 1, end - 1))][first:]
+    c = tables.x[_column(tables, d, min(place + 2, end - 1))][first:]
+    e = tables.x[_column(tables, d, min(place + 3, end - 1))][first:]
+    of_a = of_b = of_c = of_e = 0.0
+    for i in range(len(weight)):
+        of_a += weight[i] * a[i]
+        of_b += weight[i] * b[i]
+        of_c += weight[i] * c[i]
+        of_e += weight[i] * e[i]
+    return of_a, of_b, of_c, of_e
+
+
+@step
+def _add_sums(tables: Tables, d: int, end: int, first: int, weight: Floats, factor: float, totals: Floats) -> None:
+    """Add factor × the sum of weight × x, for a set's first columns."""
+    for start in range(0, end, 4):
+        sums = _four_sums(tables, d, start, end, first, weight)
+        for place in range(start, min(start + 4, end)):
+            totals[_column(tables, d, place)] += factor * sums[place - start]
 
 
 @step
@@ -107,9 +131,7 @@ def _add_cell_derivatives(
         if first < last:
             exposure = rows.exposure[first:last]
             add_scaled(rows.load[first:last], mean / total, exposure)
-            for column in range(_column_count(tables, d)):
-                j = _column(tables, d, column)
-                rows.mean_x[j] += dot(exposure, tables.x[j][first:last]) / total
+            _add_sums(tables, d, _column_count(tables, d), first, exposure, 1.0 / total, rows.mean_x)
     for j in range(len(rows.mean_x)):
         out.gradient[j] -= mean * rows.mean_x[j]
         for other in range(j + 1):
@@ -118,11 +140,11 @@ def _add_cell_derivatives(
 
 @step
 def _add_row_information(tables: Tables, d: int, first: int, last: int, out: Derivatives, rows: Rows) -> None:
-    load = rows.load[first:last]
+    load, product = rows.load[first:last], rows.exposure[first:last]
     for place in range(_column_count(tables, d)):
-        for earlier in range(place + 1):
-            j, other = _column(tables, d, place), _column(tables, d, earlier)
-            out.information[j, other] += dot3(load, tables.x[j][first:last], tables.x[other][first:last])
+        j = _column(tables, d, place)
+        multiply_and_sum(load, tables.x[j][first:last], product)
+        _add_sums(tables, d, place + 1, first, product, 1.0, out.information[j])
 
 
 @step

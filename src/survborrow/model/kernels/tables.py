@@ -147,10 +147,11 @@ def _four_intervals(time: Floats, event_time: Floats, cuts: Floats, k: int) -> t
     in_a = in_b = in_c = in_d = 0.0
     by_a = by_b = by_c = by_d = 0
     for i in range(len(time)):
-        in_a += _overlap(start, a, time[i])
-        in_b += _overlap(a, b, time[i])
-        in_c += _overlap(b, c, time[i])
-        in_d += _overlap(c, d, time[i])
+        to_a, to_b, to_c, to_d = min(time[i], a), min(time[i], b), min(time[i], c), min(time[i], d)
+        in_a += to_a - min(time[i], start)
+        in_b += to_b - to_a
+        in_c += to_c - to_b
+        in_d += to_d - to_c
         by_a += event_time[i] <= min(a, LAST_TIME)
         by_b += event_time[i] <= min(b, LAST_TIME)
         by_c += event_time[i] <= min(c, LAST_TIME)

@@ -53,13 +53,13 @@ def count_uniforms_up_to(seed: np.uint64, draws: int, bound: float) -> int:
 
 
 @vector_step
-def fill_exponential(seed: np.uint64, mean: float, values: Floats) -> None:
-    for i in range(len(values)):
-        values[i] = -mean * log(1.0 - uniform(seed, i))
-
-
-@vector_step
 def to_exponential(values: Floats, mean: float) -> None:
     """Uniforms to exponentials, keeping their order."""
     for i in range(len(values)):
         values[i] = -mean * log(1.0 - values[i])
+
+
+@inline_step
+def fill_exponential(seed: np.uint64, mean: float, values: Floats) -> None:
+    fill_uniform(seed, values)
+    to_exponential(values, mean)
