@@ -118,6 +118,23 @@ def test_r_agrees_and_would_not_with_a_tenth_more_time_in_one_arm(name, fit):
     assert (done.returncode, "THE TWO PROGRAMS DIFFER" in done.stdout) == (1, True)
 
 
+def test_r_passes_neither_opposite_verdicts_nor_an_empty_comparison(fit):
+    folder = fit()
+    reported = pd.read_csv(folder / "reported.csv")
+    assert reported.needed[0] == 0.975
+    reported.to_csv(folder / "reported.csv", index=False)  # with no quotes, as other programs save it
+    assert in_r(folder / "check.R").returncode == 0
+    endings = set()
+    for side in (-1, 1):
+        moved = reported.assign(value=reported.value + side * 0.002, needed=reported.value + side * 0.0019)
+        moved[:1].to_csv(folder / "reported.csv", index=False)
+        done = in_r(folder / "check.R")
+        endings.add((done.returncode, "opposite sides" in done.stdout))
+    assert endings == {(2, True)}
+    reported[:0].to_csv(folder / "reported.csv", index=False)
+    assert in_r(folder / "check.R").returncode == 2
+
+
 def test_the_poisson_form_is_the_plain_one(fit, new_frame, old_frame):
     rows = pd.read_csv(fit() / "analysis.csv").query("data_set == 'current'")
     expected = plain.long_form(new_frame, plain.quantile_points([new_frame, old_frame], 3))

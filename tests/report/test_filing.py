@@ -45,12 +45,26 @@ def test_the_first_page_has_the_design_of_the_primary_prior(grid, controls):
     assert page["Control survival"].startswith(f"Median {np.log(2) / hazard:.3g}")
     assert f"the controls' true hazard per year is {hazard:.3f}" in filed_text(grid)
     assert (page["Subjects"], page["Events"]) == ("180.", "100.")
-    assert f"0.975 or more (an observed HR of about {works.critical_hazard_ratio:.3f})" in page["Decision rule"]
+    low, high = sorted((null.critical_hazard_ratio, works.critical_hazard_ratio))
+    assert f"0.975 or more (no one observed HR marks that: it is {low:.2f} to {high:.2f}, by" in page["Decision rule"]
+    most = max(null.borrowed_subjects_max, works.borrowed_subjects_max)
+    assert f"on average under “alternative”, and {most:.0f} at most" in page["The prior's worth"]
     assert page["Power"].startswith(f"{works.reject_rate:.1%}")
     assert page["Type I error, one-sided"].startswith(f"{null.reject_rate:.2%}")
     worst = next(row for row in grid.worst_type_one_error if row.prior == "robust")
     assert page["Worst type I error, over a drift of 0.7 to 1.4"] == f"{worst.reject_rate:.2%} at a drift of 0.7."
     assert page["Worst power, over a drift of 0.7 to 1.4"].endswith("at a drift of 1.4.")
+
+
+def test_without_borrowed_controls_the_first_page_has_one_boundary():
+    truths = {name: own.but(control_median=2) for name, own in TRUTHS.items()}
+    result = sb.power(DESIGN.but(events=170), scenario=truths, model={"intervals": 1}, seed=1)
+    assert f"(an observed HR of about {result.rows[1].critical_hazard_ratio:.3f})" in synopsis(result)["Decision rule"]
+
+
+def test_a_fits_first_page_states_its_benchmark(new_frame):
+    single = sb.read_trial(new_frame.query("treatment == 1"), {"time": "time", "event": "event", "arm": "treated"})
+    assert "median of 2.5" in synopsis(sb.fit(single, hypothesis={"benchmark": {"median": 2.5}}, seed=1))["Benchmark"]
 
 
 def test_the_power_under_drift_is_that_of_a_drifted_scenario(grid, controls):

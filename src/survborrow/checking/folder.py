@@ -14,6 +14,7 @@ from survborrow.checking.priors import prior_tables
 from survborrow.checking.script import obstacle, script
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.partition import stack_subjects
+from survborrow.report.fit.answer import applied_stage
 from survborrow.report.frames import as_csv
 from survborrow.report.recorded import Recorded
 from survborrow.study.file import OpenedStudy
@@ -32,7 +33,7 @@ def checked_prior(record: FitRecord) -> str:
     return Recorded(record).leading_priors[0]
 
 
-def _reported(fit: PriorFit, hypothesis: Hypothesis, draws: int) -> Iterator[dict[str, Any]]:
+def _reported(fit: PriorFit, hypothesis: Hypothesis, draws: int, threshold: float | None) -> Iterator[dict[str, Any]]:
     """`at` is the bound that a probability is of lying beyond, or a quantile's level."""
     at_a_landmark = hypothesis.is_at_a_landmark
     effect = fit.estimands[hypothesis.estimand] if at_a_landmark else fit.parameters[fit.effect]
@@ -40,12 +41,14 @@ def _reported(fit: PriorFit, hypothesis: Hypothesis, draws: int) -> Iterator[dic
     side = "below" if hypothesis.lower_is_better and not at_a_landmark else "above"
     effective = effect.ess or (draws if at_a_landmark else math.inf)
     probabilities = [fit.probability, *(own.probability for own in fit.criteria)]
-    for condition, value in zip(hypothesis.conditions, probabilities, strict=True):
+    thresholds = [threshold, *(own.needed for own in fit.criteria)]
+    for condition, value, needed in zip(hypothesis.conditions, probabilities, thresholds, strict=True):
         bound, error = sign * condition.bound + 0.0, math.sqrt(value * (1 - value) / effective)
         error = (
             (fit.probability_error or 0.0) if value is probabilities[0] else max(error, fit.probability_error or 0.0)
         )
-        yield {"quantity": f"P({what} {side} {bound:.4g})", "kind": side, "at": bound, "value": value, "error": error}
+        quantity = f"P({what} {side} {bound:.4g})"
+        yield {"quantity": quantity, "kind": side, "at": bound, "value": value, "error": error, "needed": needed}
     for name, level in _LEVELS.items():
         error = (1.3 if name == "median" else 2.7) * (effect.sd or 0.0) / math.sqrt(effective)  # as for a normal
         yield {
@@ -93,6 +96,6 @@ def check_files(study: OpenedStudy, record: FitRecord) -> dict[str, bytes]:
         tables["reported.csv"] = pd.DataFrame(
             {"prior": name, "label": fit.arm or "", "arm": arm} | row
             for arm, fit in enumerate(record.fits[name].comparisons or [record.fits[name]], start=1)
-            for row in _reported(fit, settings.hypothesis, layout.model.draws)
+            for row in _reported(fit, settings.hypothesis, layout.model.draws, applied_stage(record).efficacy)
         )
     return {file: as_csv(table) for file, table in tables.items()} | {SCRIPT: script(posterior).encode()}

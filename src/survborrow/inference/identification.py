@@ -164,7 +164,8 @@ def check_identified(
         notices.append(
             Notice(
                 "interval_without_events",
-                f"no events fall in {listing(eventless)}, so only the vague prior informs the estimate.",
+                f"no events fall in {listing(eventless)}, so only the vague prior informs "
+                f"{'those hazards' if eventless[1:] else 'that hazard'}.",
             )
         )
     return notices

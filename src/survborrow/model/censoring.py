@@ -30,8 +30,8 @@ def _censored_trial(name: str, trial: Trial, end: float, notices: list[Notice]) 
         notices.append(
             Notice(
                 "no_time_at_risk",
-                f"{name}: {counted(lost, 'subject')} of {trial.subject_count:,} entered at censor_at = {end:g} or "
-                "later, and so had to be left out.",
+                f"{name}: {counted(lost, 'subject')} of {trial.subject_count:,} entered no earlier than "
+                f"censor_at = {end:g}, and so had to be left out.",
             )
         )
     return cut

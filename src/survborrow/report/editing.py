@@ -86,8 +86,9 @@ def for_the_reader(text: str, *, is_a_notice: bool = False) -> str:
 
 
 def is_for_the_author(record: Document, notice: str) -> bool:
-    """A setting that was not used changes nothing that a reader sees."""
-    return record.notice_codes.get(notice) in ("unused_setting", "nothing_to_calibrate")
+    """A setting that was not used changes nothing that a reader sees, and the rule has the thresholds in force."""
+    is_of_thresholds = "Spending sets the efficacy thresholds" in notice  # the first release's notices have no codes
+    return is_of_thresholds or record.notice_codes.get(notice) in ("unused_setting", "nothing_to_calibrate")
 
 
 class Editor:

@@ -75,7 +75,13 @@ def new_and_earlier_data(settings: Recorded) -> tuple[str, str]:
 
 def data(settings: Recorded) -> list[Line]:
     new, earlier = new_and_earlier_data(settings)
-    return line("New trial", [new], headings.DATA) + line("Earlier data", [earlier], headings.DATA)
+    unused = "; no prior uses them" * bool(earlier and settings.priors and not settings.uses_history)
+    return line("New trial", [new], headings.DATA) + line("Earlier data", [earlier + unused], headings.DATA)
+
+
+def benchmark(settings: Recorded) -> list[Line]:
+    stated = settings.hypothesis.benchmark
+    return line("Benchmark", [f"{rule_words.benchmark(stated, settings)}, taken as known"] if stated else [])
 
 
 def priors(settings: Recorded, described: dict[str, str] | None = None) -> list[Line]:

@@ -1,6 +1,7 @@
 # The comparison -----------------------------------------------------------------------------------------------------
 
 reported <- read_table("reported.csv")
+if (!nrow(reported)) stop("reported.csv has no figure to compare.")
 copies <- max(read_table("components.csv")$copy)
 by_copy <- lapply(seq_len(copies), posterior_of)
 
@@ -27,6 +28,7 @@ compared <- do.call(rbind, lapply(seq_len(nrow(reported)), function(i) {
   tolerance <- if (row$kind == "quantile") quantile_tolerance * sd else probability_tolerance
   here <- figure_of(draws, row$kind, row$at)
   verdict <- if (abs(here - row$value) > tolerance + noise) "DIFFERS" else if (noise > most_noise * tolerance) "too noisy" else "agrees"
+  if (verdict == "agrees" && isTRUE((here >= row$needed) != (row$value >= row$needed))) verdict <- "across the threshold"
   data.frame(arm = encodeString(as.character(row$label)), quantity = row$quantity, survborrow = sprintf("%.4f", row$value),
              R = sprintf("%.4f", here), allowed = sprintf("%.4f", tolerance + noise), verdict)
 }))
@@ -35,7 +37,12 @@ cat("The analysis under the prior ", encodeString(as.character(reported$prior[1]
 options(width = 200)
 print(if (all(is.na(reported$label))) compared[-1] else compared, row.names = FALSE, right = FALSE)
 cat("\nNot checked:\n", paste0("- ", not_checked, "\n"), sep = "")
-status <- if (any(compared$verdict == "DIFFERS")) 1 else if (any(compared$verdict == "too noisy")) 2 else 0
-cat("\n", c("The two programs agree on these figures.", "THE TWO PROGRAMS DIFFER.",
-            "NOT CHECKED: the draws are too few to tell. Raise `effort` in this script.")[status + 1], "\n", sep = "")
-quit(status = status)
+endings <- c(
+  "DIFFERS" = "THE TWO PROGRAMS DIFFER.",
+  "too noisy" = "NOT CHECKED: the draws are too few to tell. Raise `effort` in this script.",
+  "across the threshold" = "TOO CLOSE TO TELL: the figures agree, but lie on opposite sides of a threshold.",
+  "agrees" = "The two programs agree on these figures."
+)
+worst <- min(match(compared$verdict, names(endings)))
+cat("\n", endings[worst], "\n", sep = "")
+if (!interactive()) quit(status = c(1, 2, 2, 0)[worst])

@@ -1,13 +1,15 @@
 # The data ---------------------------------------------------------------------------------------------------------
 
-options(error = function() quit(status = 2))  # so that 1 always means a difference
+if (!interactive()) options(error = function() quit(status = 2))  # so that 1 always means a difference
 
 called_as <- sub("^--file=", "", grep("^--file=", commandArgs(), value = TRUE))
-folder <- if (length(called_as)) dirname(gsub("~+~", " ", called_as[1], fixed = TRUE)) else "."
+path <- c(unlist(lapply(rev(sys.frames()), function(frame) frame$ofile)),  # under source()
+          gsub("~+~", " ", called_as, fixed = TRUE), "check.R")
+folder <- dirname(path[1])
 
 read_table <- function(name, copy = NULL) {
   lines <- readLines(file.path(folder, name), encoding = "UTF-8")
-  lines[1] <- sub("^[^\"]*", "", lines[1], useBytes = TRUE)  # a byte-order mark
+  lines[1] <- sub("^[^\"a-z]*", "", lines[1], useBytes = TRUE)  # a byte-order mark
   table <- read.csv(text = lines, stringsAsFactors = FALSE, na.strings = "")
   if (is.null(copy)) table else table[table$copy == copy, , drop = FALSE]
 }

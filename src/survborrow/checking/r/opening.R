@@ -12,7 +12,7 @@
 #   coefficients.csv  Each component's normal prior on beta, by its mean and precision matrix.
 #   hazards.csv       Its prior on each hazard: a gamma's shape and rate, or a log-normal's mean and sd.
 #   landmark.csv, population.csv  For an estimand at a landmark: the intervals before it, and whom it is averaged over.
-#   reported.csv      What survborrow reported, with its Monte Carlo error.
+#   reported.csv      What survborrow reported, with its Monte Carlo error and the threshold for success.
 #
 # With imputations each completed copy is analysed, and the posterior is the equal mixture of theirs.
 

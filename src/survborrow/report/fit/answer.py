@@ -1,26 +1,15 @@
 """A fit's answer in plain sentences."""
 
-import numpy as np
-
 from survborrow.analysis.records import FitRecord, Futility, PriorFit, Stage
 from survborrow.base.text import counted, joined, quoted, stated
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.report import estimand_words
 from survborrow.report.data_words import has_entry
-from survborrow.report.estimand_words import better, bound_of, claim, in_brief
+from survborrow.report.estimand_words import better, bound_of, claim
 from survborrow.report.fit.difference_words import prediction_sentences, with_an_effect
 from survborrow.report.recorded import Recorded
-from survborrow.report.rule_words import benchmark_with, criteria, futility_conditions, worse
-from survborrow.report.words import (
-    DASH,
-    OUTCOMES,
-    lasting,
-    more_than_history_has,
-    number,
-    percent,
-    probability,
-    threshold,
-)
+from survborrow.report.rule_words import criteria, futility_conditions, worse
+from survborrow.report.words import DASH, OUTCOMES, lasting, number, percent, probability, threshold
 
 _ARMS = ("control", "treated")
 
@@ -84,12 +73,12 @@ def futility_sentences(futility: Futility | None, stage: Stage, hypothesis: Hypo
     return sentences
 
 
-def _has_more(stage: Stage) -> bool:
+def has_more_figures(stage: Stage) -> bool:
     return not stage.has_one_figure or bool(stage.futility_predictive)
 
 
 def _rest_of_the_rule(fit: PriorFit, stage: Stage, settings: Recorded) -> str:
-    if not _has_more(stage):
+    if not has_more_figures(stage):
         return ""
     figure = "probability" if fit.firth_probability is None else "same figure for the claim"
     sentences = [
@@ -110,7 +99,7 @@ def _rest_of_the_rule(fit: PriorFit, stage: Stage, settings: Recorded) -> str:
 def _verdict(value: float, stage: Stage) -> str:
     """The decision is left out if more than this figure has a say in it."""
     said = _by_the_main_figure(value, stage)
-    return said.split(":")[0].replace("stops nothing", "alone stops nothing") if _has_more(stage) else said
+    return said.split(":")[0].replace("stops nothing", "alone stops nothing") if has_more_figures(stage) else said
 
 
 def _by_the_main_figure(value: float, stage: Stage) -> str:
@@ -175,7 +164,11 @@ def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> st
         verdict = _verdict(fit.firth_probability, stage)
         new_events = sum(row.events for row in settings.record.data if row.data_set == "current")
         lacking = "an arm has no events" if new_events or not settings.has_current else "the trial has no events at all"
-        if fit.decision == "continue" and not _has_more(stage) and stage.decide(fit.firth_probability) == "futility":
+        if (
+            fit.decision == "continue"
+            and not has_more_figures(stage)
+            and stage.decide(fit.firth_probability) == "futility"
+        ):
             verdict = (
                 f"is below this look's futility bound of {threshold(stage.futility)}. But that figure only guards "
                 "against a false success, and the data favour the claim, with a posterior probability of "
@@ -188,7 +181,7 @@ def _one_prior(name: str, fit: PriorFit, stage: Stage, settings: Recorded) -> st
             f"{probability(fit.firth_probability, *bounds)}, which {verdict}."
         )
     if fit.short_of_the_landmark:
-        verdict = "" if _has_more(stage) else f" The verdict is {OUTCOMES[fit.decision or '']}."
+        verdict = "" if has_more_figures(stage) else f" The verdict is {OUTCOMES[fit.decision or '']}."
         return f"{opening}, the model extrapolates: {estimate(fit, settings)}.{verdict}"
     error, alternative = fit.probability_error or 0.0, claim(settings, brief=True)
     return (
@@ -318,79 +311,3 @@ def further_results(record: FitRecord) -> list[str]:
     settings, stage = Recorded(record), applied_stage(record)
     told = _in_the_answer(record, stage)
     return [_prior_sentences(name, record, stage, settings) for name in record.fits if name not in told]
-
-
-def gain_sentences(record: FitRecord) -> list[str]:
-    subjects = sum(row.subjects or 0 for row in record.data if row.data_set == "current")
-    worth = {name: record.fits[name].borrowed_subjects for name in Recorded(record).informing}
-    effect, sentences = in_brief(Recorded(record)), []
-    for name, more in ((name, round(own)) for name, own in worth.items() if own is not None):
-        precise = f"as precise as it would be from {counted(subjects + more, 'subject')} without it"
-        if len(worth) > 1:
-            sentences.append(f"{more:,} under “{name}”".replace("-", "−", more < 0))
-        elif more >= 0:
-            worth_about = (
-                f"Borrowing is worth about {counted(more, 'subject')}, its effective sample size: from {subjects:,}, "
-                f"the {effect} is {precise}."
-            )
-            return [worth_about, *more_than_history_has(more, record)]
-        else:
-            return [
-                f"Nothing here: with borrowing, the {effect} from {counted(subjects, 'subject')} is only {precise}."
-            ]
-    if not sentences:
-        return []
-    beyond = more_than_history_has(max(own or 0 for own in worth.values()), record)
-    return [f"In precision, borrowing is worth about this many subjects: {joined(sentences)}.", *beyond]
-
-
-def _nearest_bias(record: FitRecord) -> list[str]:
-    found = [
-        (abs(np.log(factor)), factor, name)
-        for name, fit in record.fits.items()
-        for factor in (fit.bias_tipping_point.crossings if fit.bias_tipping_point else ())
-    ]
-    if not found:
-        return []
-    _, factor, name = min(found)
-    if own := (settings := Recorded(record)).hypothesis.benchmark:
-        whose = f" under “{name}”" if len(record.fits) > 1 else ""
-        return [f"The verdict{whose} changes if the controls really have {benchmark_with(own, 1 / factor, settings)}."]
-    return [
-        f"The verdict under “{name}” changes if history's hazards are {abs(factor - 1):.0%} too "
-        f"{'high' if factor > 1 else 'low'}."
-    ]
-
-
-def follows_another(fit: PriorFit, settings: Recorded) -> bool:
-    """Its verdict then rests on that arm's, which its own tipping points and checks leave aside."""
-    return settings.hypothesis.multiplicity == "sequence" and fit.arm in settings.arms[1:]
-
-
-def risk_sentences(record: FitRecord) -> list[str]:
-    settings = Recorded(record)
-    effect = in_brief(settings)
-    if settings.has_current and settings.hypothesis.benchmark:
-        return [f"If the benchmark is wrong for these subjects, so is the {effect}.", *_nearest_bias(record)]
-    if not (settings.has_current and settings.informing):
-        return []
-    stated = next((fit.own_decision for name, fit in record.fits.items() if name not in settings.informing), None)
-    alone = {name: stated or record.fits[name].decision_alone for name in settings.informing}
-    changed = [name for name, own in alone.items() if own and own != record.fits[name].own_decision]
-    stage, cox = applied_stage(record), record.classical.p_value if record.classical else None
-    same_question = not (_has_more(stage) or settings.hypothesis.is_at_a_landmark)
-    differs = cox is not None and same_question and stage.decide(1 - cox) not in alone.values()
-    same = (
-        "Without borrowing the verdict is the "
-        f"same{' under this model, though not by Cox regression' if differs else ''}."
-    )
-    sentences = [same] if all(alone.values()) else []
-    if changed:
-        verdict = OUTCOMES[alone[changed[0]] or ""]
-        sentences = [f"Under {quoted(changed)} the verdict rests on what is borrowed: without it, it is {verdict}."]
-    stands_alone = not any(fit.closed_earlier or follows_another(fit, settings) for fit in record.fits.values())
-    sentences = sentences * stands_alone
-    if settings.model.shared_baseline and settings.uses_history:
-        unlike = f"If history's subjects are unlike the new trial's, the {effect} is biased."
-        return [*sentences, unlike, *_nearest_bias(record) * stands_alone]
-    return [*sentences, f"If the effect in the new trial is not what the prior expects, the {effect} is biased."]

@@ -13,6 +13,7 @@ from survborrow.base.text import joined, quoted
 from survborrow.report import arm_words
 from survborrow.report.by_arm import merged, merged_sentences
 from survborrow.report.fit import answer as fit_answer
+from survborrow.report.fit import borrowing_words
 from survborrow.report.fit.difference_words import with_an_effect
 from survborrow.report.fit.kind import FitKind
 from survborrow.report.kind import FigureKind
@@ -126,7 +127,7 @@ class ArmsFitKind(FitKind):
 
     def _own_tests(self) -> list[str]:
         fits = [own for fit in self.record.fits.values() for own in fit.comparisons]
-        gated = dict.fromkeys(own.arm or "" for own in fits if fit_answer.follows_another(own, self.settings))
+        gated = dict.fromkeys(own.arm or "" for own in fits if borrowing_words.follows_another(own, self.settings))
         closed = dict.fromkeys(own.arm or "" for own in fits if own.closed_earlier)
         sentences = {
             f"Here a verdict on {quoted(gated)} is that of the arm's own test. It counts only where every arm before "

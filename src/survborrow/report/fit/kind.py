@@ -11,7 +11,7 @@ from survborrow.analysis.records import FAILS_BELOW, FitRecord
 from survborrow.base.text import joined
 from survborrow.report import estimand_words, frames, tables
 from survborrow.report.fit import answer as fit_answer
-from survborrow.report.fit import check_tables, difference_words, effect_tables, tipping_words
+from survborrow.report.fit import borrowing_words, check_tables, difference_words, effect_tables, tipping_words
 from survborrow.report.fit import tables as fit_tables
 from survborrow.report.fit.difference_words import differing, with_an_effect
 from survborrow.report.fit.synopsis import fit_synopsis
@@ -54,10 +54,10 @@ class FitKind(ResultKind[FitRecord]):
         return [*fit_tables.overview(self.record)]
 
     def _gains(self) -> list[str]:
-        return fit_answer.gain_sentences(primary_alone(self.record))
+        return borrowing_words.gain_sentences(primary_alone(self.record))
 
     def _risks(self) -> list[str]:
-        return fit_answer.risk_sentences(primary_and_unborrowed(self.record))
+        return borrowing_words.risk_sentences(primary_and_unborrowed(self.record))
 
     def synopsis(self) -> list[Line]:
         return fit_synopsis(self.record, self._risks())
@@ -136,7 +136,7 @@ class FitKind(ResultKind[FitRecord]):
             "The fitted curves were": (check_tables.curves(shown), "unweighted patient data with enough events"),
             "The number of intervals was": (
                 check_tables.intervals(shown),
-                "a new trial, and a model that can be cut at other times",
+                "a model that can be cut at other times" if self.settings.has_current else "a new trial",
             ),
         }
         if self.settings.model.effect_change_points:  # which are then not assumed

@@ -86,9 +86,12 @@ def fit_synopsis(record: FitRecord, risks: list[str]) -> list[Line]:
         if fit.differences and not settings.has_current and name in settings.leading_priors
     ]
     rule = [*answer.rule_sentences(stage, settings), *arm_words.comparisons(settings)] if fits else []
+    # The risks already compare a lone borrowing prior with none.
+    other_verdicts = [] if settings.informing == [settings.primary] and risks[1:] else answer.other_verdicts(record)
     return [
         *synopsis.endpoint(settings),
         *synopsis.data(settings),
+        *synopsis.benchmark(settings),
         *line("Analysis", [answer.stage_sentence(stage)] if record.stage else []),
         *line("Decision rule", rule, headings.RULE),
         *synopsis.priors(settings),
@@ -98,5 +101,5 @@ def fit_synopsis(record: FitRecord, risks: list[str]) -> list[Line]:
         *line("Probability", each(chance), headings.RESULTS),
         *line("Verdict", each(verdict) if settings.has_current else [], headings.RESULTS),
         *line("New trial alone", _new_trial_alone(record, settings), headings.RESULTS),
-        *line("Robustness", [" ".join([*answer.other_verdicts(record), *risks])], headings.SENSITIVITY),
+        *line("Robustness", [" ".join([*other_verdicts, *risks])], headings.SENSITIVITY),
     ]

@@ -44,9 +44,9 @@ def _dropout(dropout: Dropout | None, unit: str, others: str) -> str:
         within = f"{stated(dropout.duration)} {unit} of entry"
         return f"In all, {stated_percent(dropout.share)} of subjects are given a dropout time, uniform within {within}"
     if dropout.rate is not None:
-        return f"Subjects drop out at a hazard of {stated(dropout.rate)}"
+        return f"Subjects drop out at a hazard of {stated(dropout.rate)} per {unit[:-1]}"
     return (
-        f"Controls drop out at a hazard of {stated(dropout.control_rate)}, and {others} at "
+        f"Controls drop out at a hazard of {stated(dropout.control_rate)} per {unit[:-1]}, and {others} at "
         f"{stated(dropout.treated_rate)}"
     )
 

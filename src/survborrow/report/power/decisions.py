@@ -13,7 +13,8 @@ from survborrow.report.words import count, fixed, percent
 
 BOUNDARIES = (
     "A boundary on the hazard ratio (HR) is the new trial's own estimate beyond which as many simulated trials lie as "
-    "have that decision. It is a guide: the rule itself is on the posterior."
+    "have that decision. Such a boundary is only a guide, and a loose one if controls are borrowed: the rule itself is "
+    "on the posterior."
 )
 
 

@@ -18,6 +18,7 @@ from survborrow.report.synopsis import line
 from survborrow.report.words import fixed, lasting, number, percent, threshold, whole
 
 _MOST_LISTED = 4
+_ONE_BOUNDARY = 1.03  # the scenarios' boundaries are within this factor
 
 
 @dataclass(frozen=True)
@@ -156,18 +157,24 @@ class _Page:
         row, settings = design.expected, self.settings
         at: LookRow | PowerRow = row if number is None else row.looks[number]
         efficacy = at.efficacy if isinstance(at, LookRow) else row.looks[-1].efficacy if row.looks else row.threshold
+
+        def ratio(field: str) -> str:
+            stated_rows = (own for own in design.rows if own.scenario in settings.scenarios)
+            each = (getattr(own if number is None else own.looks[number], field) for own in stated_rows)
+            return _ratio(getattr(at, field), [own for own in each if own is not None])
+
         about, further = (
             "about " * settings.spends_as_it_goes,
             ", if the other conditions hold" * bool(settings.hypothesis.criteria),
         )
         parts = (
-            [f"success at {about}{threshold(efficacy)} or more{further}{_ratio(at.critical_hazard_ratio)}"]
+            [f"success at {about}{threshold(efficacy)} or more{further}{ratio('critical_hazard_ratio')}"]
             if efficacy
             else []
         )
         if settings.design and number is not None and isinstance(at, LookRow):
             conditions = rule_words.futility_conditions(settings.design.looks[number], settings.hypothesis)
-            parts += [f"futility if {' or '.join(conditions)}{_ratio(at.futility_hazard_ratio)}"] if conditions else []
+            parts += [f"futility if {' or '.join(conditions)}{ratio('futility_hazard_ratio')}"] if conditions else []
         return "; ".join(parts) or "no bound"
 
     def rule(self) -> list[Line]:
@@ -192,9 +199,10 @@ class _Page:
             row = (design.expected.comparisons or [design.expected])[0]
             if row.borrowed_subjects is None or row.prior not in self.settings.informing:
                 return ""
-            most = row.borrowed_subjects_max
-            greatest = "" if most is None else f", and {whole(most)} at most in {row.borrowed_subjects_trials:,} trials"
-            return f"ESS of {whole(row.borrowed_subjects)} subjects on average{greatest}"
+            most = max(each.borrowed_subjects_max or 0 for own in design.rows for each in own.comparisons or [own])
+            under = f" under “{row.scenario}”" * bool(design.rows[1:])
+            greatest = f", and {whole(most)} at most in a sample of the trials{' of every scenario' * bool(under)}"
+            return f"ESS of {whole(row.borrowed_subjects)} subjects on average{under}{greatest * bool(most)}"
 
         def events(design: Simulated) -> str:
             own = self.record.borrowed.get(design.rows[0].prior)
@@ -282,7 +290,11 @@ def _span(texts: Iterable[str]) -> str:
     return " to ".join(dict.fromkeys([first, *others[-1:]]))
 
 
-def _ratio(boundary: float | None) -> str:
+def _ratio(boundary: float | None, by_scenario: list[float]) -> str:
+    """Where controls are borrowed, the trial's own estimate does not settle the verdict, and no one figure holds."""
+    if by_scenario and max(by_scenario) > _ONE_BOUNDARY * min(by_scenario):
+        span = f"{fixed(min(by_scenario), 2)} to {fixed(max(by_scenario), 2)}"
+        return f" (no one observed HR marks that: it is {span}, by scenario)"
     return "" if boundary is None else f" (an observed HR of about {fixed(boundary, 3)})"
 
 

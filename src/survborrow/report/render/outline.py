@@ -50,7 +50,11 @@ class Outline:
 
     def places(self, names: tuple[str, ...]) -> list[Place]:
         """Of those headings, tables' titles and figures' names that this report has."""
-        return [self._named[name] for name in names if name in self._named]
+        found = [self._named[name] for name in names if name in self._named]
+        kinds = [place.kind for place in found]
+        return sorted(
+            found, key=lambda place: (kinds.index(place.kind), place.number.zfill(3) * place.number.isdigit())
+        )
 
     @property
     def contents(self) -> list[tuple[Heading, Place]]:

@@ -29,6 +29,7 @@ _VECTOR = (
     'xmlns:s="http://schemas.microsoft.com/office/drawing/2016/SVG/main"/></a:ext></a:extLst>'
 )
 _LISTING = (0.23, 0.63, 0.14)  # the label's, the text's and the reference's shares of the page
+_SQUEEZED = 1.12  # so much more is put on a line if that saves splitting a table
 _CHARACTER = 0.63  # a character's width in a wide, bold font, as a share of its size
 _TALLEST = 0.72  # a figure, as a share of the page
 _KEPT_TOGETHER = 20  # rows
@@ -133,7 +134,8 @@ class _Writer:
     def table(self, table: Table) -> None:
         headers, *rows = ([printable(cell) for cell in row] for row in (table.headers, *table.rows))
         size = self.document.styles["Table Text"].font.size or Inches(11 / 72)
-        parts = replace(table, headers=headers, rows=rows).fitted(int(self._width / (_CHARACTER * size)))
+        whole, room = replace(table, headers=headers, rows=rows), self._width / (_CHARACTER * size)
+        parts = min(whole.fitted(int(room)), whole.fitted(int(_SQUEEZED * room)), key=len)
         for index, (part, widths) in enumerate(parts):
             self._caption(
                 self._outline.of(table), table.title, continued=index > 0

@@ -77,7 +77,7 @@ def _range_of_gain(row: SizeRow, drift: list[DriftRow], settings: Recorded) -> l
 
 def _amount(saved: int, se: float, noun: str) -> str:
     if abs(saved) <= _DETECTABLE * se:
-        return f"saves no {noun} that the simulation can detect ({saved:,} ± {se:.0f})".replace("-", "−")
+        return f"saves {saved:,} ± {se:.0f} {noun}, which the simulation cannot tell from none".replace("-", "−")
     return f"{'saves' if saved >= 0 else 'costs'} {abs(saved):,} ± {se:.0f} {noun}"
 
 
