@@ -5,8 +5,9 @@ explained once is not explained again. Names in quotation marks, and the user's 
 """
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 from survborrow.base.records import Document
 from survborrow.report.render.document import Block, Line, Listing, Paragraph, Picture, Table
@@ -69,20 +70,33 @@ def sentences_of(text: str) -> list[str]:
     return _SENTENCE_END.split(text)
 
 
-def for_the_reader(text: str, *, is_a_notice: bool = False) -> str:
-    """A notice keeps its first sentence, whatever that is."""
+def outside_names(text: str, edit: Callable[[str], str]) -> str:
+    """Edited, but for what is in quotation marks."""
     names: list[str] = []
 
     def held(name: re.Match[str]) -> str:
         names.append(name[0])
         return f"\0{len(names) - 1}\0"
 
+    return _HELD.sub(lambda place: names[int(place[1])], edit(_QUOTED.sub(held, text.replace("\0", "\\x00"))))
+
+
+def has_a_key(text: str) -> bool:
+    return bool(_KEY.search(text) or _HOW_TO_STATE.search(text))
+
+
+def without_keys_or_advice(text: str, *, is_a_notice: bool = False) -> str:
+    """A notice keeps its first sentence, whatever that is."""
     kept = []
-    for number, sentence in enumerate(sentences_of(_POINTER.sub("", _QUOTED.sub(held, text.replace("\0", "\\x00"))))):
+    for number, sentence in enumerate(sentences_of(_POINTER.sub("", text))):
         fact = _ADVICE_AT_THE_END.sub(".", sentence)
         if (is_a_notice and not number) or not (_ADVICE.search(sentence) or _HOW_TO_STATE.search(fact)):
             kept.append(_KEY.sub(_in_words, fact))
-    return _HELD.sub(lambda place: names[int(place[1])], " ".join(kept))
+    return " ".join(kept)
+
+
+def for_the_reader(text: str, *, is_a_notice: bool = False) -> str:
+    return outside_names(text, partial(without_keys_or_advice, is_a_notice=is_a_notice))
 
 
 def is_for_the_author(record: Document, notice: str) -> bool:

@@ -24,12 +24,12 @@ def endpoint(settings: Recorded) -> list[Line]:
     return line("Endpoint", [settings.names.time_to_event + compared], headings.MODEL)
 
 
-def _ratio(shares: list[float]) -> str:
+def allocation_ratio(shares: list[float]) -> str:
     for smallest in range(1, _LARGEST_PART + 1):
         parts = [Fraction(share / min(shares) * smallest).limit_denominator(100) for share in shares]
         if all(abs(part - round(part)) < 0.005 for part in parts):
             return ":".join(str(round(part)) for part in parts)
-    return ":".join(f"{share:.3g}" for share in shares)
+    return ":".join(f"{share / min(shares):.3g}" for share in shares)
 
 
 def allocation(settings: Recorded) -> list[Line]:
@@ -43,7 +43,7 @@ def allocation(settings: Recorded) -> list[Line]:
     control, *treated = design.arm_shares.tolist()
     arms = quoted(settings.arms) if settings.arms else names.in_prose("treated") if names.treated else "treatment"
     blocks = f" in blocks of {design.block_size}" if design.block_size else ""
-    text = f"{arms} against {names.in_prose('control')}, randomised {_ratio([*treated, control])}{blocks}"
+    text = f"{arms} against {names.in_prose('control')}, randomised {allocation_ratio([*treated, control])}{blocks}"
     return line("Arms", [text], headings.CONDUCT)
 
 

@@ -175,7 +175,7 @@ def gain_sentences(record: PowerRecord) -> list[str]:
     if subjects := [row.borrowed_subjects for row in rows if row.borrowed_subjects is not None]:
         where = " to each comparison" * bool(settings.arms) + " where the treatment works" * bool(pairs)
         most = max(row.borrowed_subjects_max or 0 for row in rows)
-        greatest = f", and {whole(most)} at most in {'those' if pairs else 'the'} simulated trials" if most else ""
+        greatest = f", and {whole(most)} at most in a sample of {'those' if pairs else 'the'} trials" if most else ""
         sentences.append(
             f"In precision, borrowing is worth {_span(subjects, whole)} more subjects{where} on average{greatest}: "
             "its effective sample size."

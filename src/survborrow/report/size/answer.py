@@ -17,6 +17,8 @@ from survborrow.report.rule_words import futility_conditions
 from survborrow.report.size.saving_words import harm_sentences, saving_sentences, without_borrowing
 from survborrow.report.words import DASH, lasting, number, percent, threshold
 
+_WELL_OVER = 1.1
+
 
 def chosen_a0(row: SizeRow) -> str:
     by_history = row.a0_by_history or {}
@@ -104,6 +106,24 @@ def roughness(record: SizeRecord) -> list[str]:
         f"This is a rough answer, from {counted(design.trials, 'trial')}: a design may miss its power or its bound. "
         f"For a protocol, search again with at least {DEFAULT_TRIALS:,}."
     ]
+
+
+def above_the_bound(record: SizeRecord) -> list[str]:
+    """Where the fresh trials' error is a tenth over its bound, and by more than its standard error."""
+    settings, sentences = Recorded(record), []
+    assert settings.search
+    bound = settings.search.type_one_error
+    for row in record.rows:
+        error, noise = max(
+            (row.type_one_error or 0, row.type_one_error_mcse or 0), (row.worst_error or 0, row.worst_error_mcse or 0)
+        )
+        if row.prior in settings.leading_priors and error > max(_WELL_OVER * bound, bound + noise):
+            sentences.append(
+                f"For “{row.prior}”, the search's own check gave a type I error of {percent(error, 2)} ± "
+                f"{100 * noise:.2f}, above the bound of {stated_percent(bound)}. More trials would show whether that "
+                "is noise."
+            )
+    return sentences
 
 
 def _plan(row: SizeRow, borrowing: str, alternative: PowerRow, settings: Recorded) -> tuple[str, str]:

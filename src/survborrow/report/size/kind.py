@@ -17,7 +17,7 @@ from survborrow.report.power.drift_words import history_sentences
 from survborrow.report.power.interval_words import interval_sentences
 from survborrow.report.power.kind import BANDS, DESIGN_FILES, DesignKind
 from survborrow.report.primary import primary_and_unborrowed, primary_sentence
-from survborrow.report.render.document import Block, Line, led
+from survborrow.report.render.document import Block, Line, Paragraph, led
 from survborrow.report.rule_words import criteria
 from survborrow.report.size import answer as size_answer
 from survborrow.report.size import tables as size_tables
@@ -43,6 +43,7 @@ class SizeKind(DesignKind[SizeRecord]):
         )
         return [
             *led("What to do." if record.confirmation else "Result.", design),
+            *(Paragraph(text, "Warning.", "notice") for text in size_answer.above_the_bound(record)),
             *self._rates(),
             *led(GAIN, self._advice.gain),
             *led(RISK, self._advice.error + self._risks()),
@@ -64,6 +65,8 @@ class SizeKind(DesignKind[SizeRecord]):
 
     def _risks(self) -> list[str]:
         record, settings = primary_and_unborrowed(self.record), self.settings
+        if not any(row.status == "found" and row.prior in settings.leading_priors for row in record.rows):
+            return []  # the grid then has only the design without borrowing, whose risks are not the prior's
         grid = wrong_benchmark(record, settings) if record.drift else power_answer.worst_on_the_grid(record, settings)
         return self._advice.risk + grid + history_sentences(record)
 
