@@ -36,13 +36,24 @@ _FORMATS: list[tuple[bytes, str, Reader]] = [
     (rb'[\s\x00\xef\xbb\xbf\xfe\xff]*\{[\s\x00]*"', "Dataset-JSON", read_dataset_json),
     (rb"", "text", read_text),
 ]
+_PICTURE = rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\x00|MM\x00\*|RIFF.{4}WEBP"
 _OPTIONS = {"delimiter": ("text",), "header_row": ("text", "Excel")}  # and the formats that use them
+
+
+def _refuse_what_is_no_table(content: bytes) -> None:
+    if not content.strip():
+        raise SurvborrowError("the file is empty. Save or export the data again.")
+    if re.match(_PICTURE, content, re.DOTALL):
+        raise SurvborrowError("this is a picture, not a table. To use a published curve, trace it with a digitiser.")
+    is_of_words = content.startswith(b"PK") and re.search(rb"word/document\.xml|ppt/presentation\.xml", content)
+    if is_of_words or content.startswith((b"%PDF", b"{\\rtf")):
+        raise SurvborrowError("this is a document, not a table. Copy its table into a spreadsheet, and use that.")
 
 
 def _read_file(content: bytes, reading: FileOptions, wanted: Sequence[str]) -> Table:
     kind = "compressed"
     try:
-        content = unpack(content)
+        _refuse_what_is_no_table(content := unpack(content))
         _, kind, reader = next(entry for entry in _FORMATS if re.match(entry[0], content))
         if reading.sheet is not None and kind not in ("R", "Excel", "Dataset-JSON"):
             raise SurvborrowError(f"sheet is given, but a {kind} file has no sheets. Remove it.")

@@ -17,6 +17,7 @@ from survborrow.study.starter.draft import Draft, quoted, width_line
 from survborrow.study.starter.groups import Split, guess_arms, guess_endpoint, guess_population, guess_split
 from survborrow.study.starter.outcome import guess_entry, guess_outcome
 from survborrow.study.starter.ratios import ratio_study
+from survborrow.study.starter.summary import summary_study
 from survborrow.study.starter.trace import trace_study
 
 
@@ -82,7 +83,8 @@ def starter_text(data: Path, study: Path, sheet: str | None) -> str:
     with naming_errors(data, reading):
         draft = Draft(open_table(data, reading)[0].marking(reading.missing_values))
         file = _relative(data, study)
-        if printed := trace_study(draft.table, data, file, sheet) or ratio_study(draft.table, file, sheet):
+        printed = trace_study(draft.table, data, file, sheet) or ratio_study(draft.table, file, sheet)
+        if printed := printed or summary_study(draft, file, sheet):
             return "\n".join(printed) + "\n"
         split, events = guess_split(draft), guess_outcome(draft)
         controls, strata = guess_arms(draft), draft.candidates([r"strat(um|a)"], 20)[:1]
