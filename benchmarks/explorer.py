@@ -11,7 +11,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
 CHANGES = {
     "events": ("events", [100, 105, 115, 120, 125, 130, 110]),
     "effect": ("effect", [0.61, 0.62, 0.63, 0.64, 0.65, 0.66, 0.6]),
-    "prior": ("tau-0", [0.21, 0.22, 0.23, 0.24, 0.26, 0.27, 0.28]),
+    "prior": ("tau-hierarchical", [0.21, 0.22, 0.23, 0.24, 0.26, 0.27, 0.28]),
 }
 # Until the frame after the figures are in place.
 _TIMED = """([key, value]) => new Promise((resolve) => {

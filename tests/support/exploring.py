@@ -1,4 +1,4 @@
-"""An explorer that the caller starts on the loopback address, and its page in the system's Chromium."""
+"""An explorer that the caller starts on the loopback address, and its page in the system's browsers."""
 
 import os
 import shutil
@@ -11,6 +11,8 @@ from urllib.parse import urlsplit
 from command import COMMAND
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+FIREFOX = shutil.which("firefox-esr") or shutil.which("firefox")
+BROWSERS = {"chromium": CHROMIUM, "firefox": FIREFOX}
 PATIENCE = 240_000  # milliseconds, since the kernels may have to be compiled
 
 
@@ -51,11 +53,15 @@ def serving(scratch, *arguments, command=(COMMAND,), **environment):
 
 
 @contextmanager
-def browsing():
+def browsing(name="chromium"):
     from playwright.sync_api import sync_playwright
 
-    with sync_playwright() as playwright, playwright.chromium.launch(executable_path=CHROMIUM) as browser:
-        context = browser.new_context(viewport={"width": 1280, "height": 720})
+    channel = {"channel": "moz-firefox"} if name == "firefox" else {}
+    with (
+        sync_playwright() as playwright,
+        getattr(playwright, name).launch(executable_path=BROWSERS[name], **channel) as browser,
+    ):
+        context = browser.new_context(viewport={"width": 1366, "height": 768})
         context.set_default_timeout(PATIENCE)
         yield context
 

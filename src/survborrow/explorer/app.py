@@ -5,8 +5,10 @@ Shiny's own file input is not used. It has no limit on size, and takes the path 
 
 import asyncio
 import json
+import re
 from collections.abc import Awaitable, Callable
 from pathlib import Path
+from typing import Any
 
 from shiny import App, Inputs, Outputs, Session, reactive, ui
 from starlette.applications import Starlette
@@ -18,7 +20,10 @@ from survborrow.base.errors import SurvborrowError
 from survborrow.base.settings import coerce
 from survborrow.explorer import uploads, view
 from survborrow.explorer.columns import Choices, Upload
+from survborrow.explorer.published import Printed, sheet_from
 from survborrow.explorer.scheduler import Message, Scheduler
+from survborrow.explorer.uploaded_study import confirmed
+from survborrow.explorer.wording import of_a_file
 from survborrow.explorer.worker import message_of
 
 _STATIC = Path(__file__).parent / "static"
@@ -41,8 +46,8 @@ class _Front:
     def __init__(self, scheduler: Scheduler, folder: Path) -> None:
         self._scheduler, self._folder = scheduler, folder
         self._session: Session | None = None
-        self._upload: Upload | None = None
-        self._uploads = 0  # by which a form shows that it is of the last one
+        self._uploads: dict[str, Upload] = {}  # the one in use and the last one sent, by the number that a form gives
+        self._count, self._in_use = 0, ""
 
     def connect(self, input: Inputs, _: Outputs, session: Session) -> None:
         scheduler, loop = self._scheduler, asyncio.get_running_loop()
@@ -52,12 +57,10 @@ class _Front:
 
         def leave() -> None:
             if self._session is session:
-                scheduler.clear()
-                scheduler.send = lambda _: None
+                scheduler.send, scheduler.is_watched = lambda _: None, False
 
-        scheduler.clear()
         scheduler.send({"replaced": True})
-        scheduler.send, self._session = send, session
+        scheduler.send, scheduler.is_watched, self._session = send, True, session
         session.on_ended(leave)
         scheduler.greet()
 
@@ -71,7 +74,7 @@ class _Front:
                 except Exception as error:  # Shiny would end the session
                     send({"failed": message_of(error)})
 
-        on("change", lambda own: scheduler.change(own["round"], own["values"], own["moved"]), 1)
+        on("change", lambda own: scheduler.change(own["round"], own["edits"]), 1)
         on("action", lambda own: scheduler.act(own["round"], own["action"]), 0)
 
     async def _answered(self, work: Awaitable[Message], upload: Callable[[], Path | None]) -> Response:
@@ -82,7 +85,12 @@ class _Front:
         except Exception as error:
             path = upload()
             message = view.without_folder(message_of(error), path.parent if path else self._folder)
-            return JSONResponse({"error": message}, 413 if isinstance(error, uploads.TooLarge) else 400)
+            answer = {"error": of_a_file(message), "sheet": bool(re.search(r"\bsheet\b", message))}
+            return JSONResponse(answer, 413 if isinstance(error, uploads.TooLarge) else 400)
+
+    def _keep_only(self, *numbers: str) -> None:
+        for number in self._uploads.keys() - set(numbers):
+            uploads.discard(self._uploads.pop(number).path)
 
     async def upload(self, request: Request) -> Response:
         path = None
@@ -96,34 +104,51 @@ class _Front:
             except Exception:
                 uploads.discard(path)
                 raise
-            if self._upload:  # a study that was made from it has its data in memory
-                uploads.discard(self._upload.path)
-            self._upload, self._uploads = upload, self._uploads + 1
-            return form | {"upload": self._uploads}
+            self._keep_only(self._in_use)
+            self._count += 1
+            self._uploads[str(self._count)] = upload
+            return form | {"upload": self._count}
 
         return await self._answered(look(), lambda: path)
 
     async def columns(self, request: Request) -> Response:
-        upload = self._upload
+        upload = self._uploads.get(number := request.query_params.get("upload", ""))
 
         async def confirm() -> Message:
-            if upload is None or request.query_params.get("upload") != str(self._uploads):
+            if upload is None:
                 raise SurvborrowError("Another file has been sent since. Choose this one again.")
-            try:
-                given = await request.json()
-            except json.JSONDecodeError:
-                raise SurvborrowError("The form could not be read.") from None
-            sheet = await asyncio.to_thread(upload.confirmed, coerce(Choices, given, "The form"))
-            self._scheduler.open(sheet, same_file=sheet.source.path == self._scheduler.sheet.source.path)
+            chosen = coerce(Choices, await _form(request), "The form")
+            sheet, form = await asyncio.to_thread(lambda: (confirmed(upload, chosen), upload.form()))
+            self._keep_only(number)
+            self._in_use = number
+            self._scheduler.open(sheet, form | {"upload": number, "choices": chosen.model_dump(mode="json")})
             return {}
 
         return await self._answered(confirm(), lambda: upload.path if upload else None)
 
+    async def published(self, request: Request) -> Response:
+        async def confirm() -> Message:
+            printed = coerce(Printed, await _form(request), "The form")
+            sheet = await asyncio.to_thread(sheet_from, printed, self._folder)
+            self._keep_only()
+            self._scheduler.open(sheet, {"printed": printed.model_dump(mode="json")})
+            return {}
+
+        return await self._answered(confirm(), lambda: None)
+
     async def download(self, request: Request) -> Response:
-        if (content := self._scheduler.files.get(name := request.path_params["name"])) is None:
+        name, content = self._scheduler.state.download or (None, b"")
+        if name != request.path_params["name"]:
             return await _absent(request)
         headers = {"Content-Disposition": f'attachment; filename="{name}"'}
         return Response(content, media_type="application/octet-stream", headers=headers)
+
+
+async def _form(request: Request) -> Any:
+    try:
+        return await request.json()
+    except json.JSONDecodeError:
+        raise SurvborrowError("The form could not be read.") from None
 
 
 async def _absent(_: Request) -> Response:
@@ -136,6 +161,7 @@ def explorer_app(scheduler: Scheduler, folder: Path) -> Starlette:
     routes = [
         Route("/upload", front.upload, methods=["POST"]),
         Route("/columns", front.columns, methods=["POST"]),
+        Route("/published", front.published, methods=["POST"]),
         Route("/download/{name}", front.download),
         Route("/session/{rest:path}", _absent, methods=["GET", "POST"]),  # Shiny's uploads and downloads
         Mount("/", App(_page(), front.connect, static_assets={"/static": _STATIC})),

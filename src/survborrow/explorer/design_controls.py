@@ -3,65 +3,94 @@
 import math
 
 from survborrow.design.design import Design
-from survborrow.explorer.controls import Control, Values, Write, around, at
+from survborrow.explorer.controls import Control, Refused, Values, around, as_typed, setting
 from survborrow.explorer.start import Tables
 from survborrow.planning.settings import Search
 from survborrow.priors.tuning import TUNING_WORDS
 from survborrow.study.file import StudyFile
 
-_OWN_SUBJECTS = "It is left out, since the subjects are set here. survborrow size on your own file finds them."
+_OWN_SUBJECTS = "The search keeps to the subjects that are set here, and not to the study file's time limit."
 
 
 def _write_size(tables: Tables, values: Values) -> None:
-    design = tables["design"]
+    design, search, subjects = tables["design"], tables["search"], values["subjects"]
     if "events" in design:
         design["events"] = values["events"]
-    if design.pop("subjects_per_event", None) and 0 < values["events"] <= values["subjects"]:
+    if design.pop("subjects_per_event", None) and 0 < values["events"] <= subjects:
         # Rounded down, since the subjects are rounded up.
-        design["subjects_per_event"] = 10**7 * values["subjects"] // values["events"] / 10**7
+        design["subjects_per_event"] = 10**7 * subjects // values["events"] / 10**7
     else:
-        design["subjects"] = values["subjects"]
+        design["subjects"] = subjects
+    noun = "events" if "events_range" in search else "subjects"
+    (fewest, most), size = search[f"{noun}_range"], values[noun]
+    search[f"{noun}_range"] = [max(size // 2, 1) if size < fewest else fewest, max(most, size)]
 
 
 def _size(design: Design) -> list[Control]:
     plan = design.plans()[0]
+
+    def size(key: str, label: str, value: int, *keys: str) -> Control:
+        return Control(key, label, value, _write_size, around(value, whole=True), "whole", sets=keys)
+
     events = Control("events", "Events", note="The trial ends by time, so it has no event target.")
     if plan.events:
-        label = "Planned events" if design.duration else "Events"
-        events = Control("events", label, plan.events, _write_size, around(plan.events, whole=True), whole=True)
-    slider = around(plan.subjects, whole=True)
-    return [events, Control("subjects", "Subjects", plan.subjects, _write_size, slider, whole=True)]
+        events = size("events", "Planned events" if design.duration else "Events", plan.events, "design.events")
+    return [events, size("subjects", "Subjects", plan.subjects, "design.subjects", "design.subjects_per_event")]
 
 
-def _number(key: str, label: str, value: float, *path: str) -> Control:
-    return Control(key, label, value, at(key, *path), around(value))
+def _allocation(design: Design) -> list[Control]:
+    """The two counts only set the subjects and the share."""
+    blocks, subjects = design.block_size, design.plans()[0].subjects
+    treated = round(subjects * design.treated_share)
+    return [
+        setting(
+            "treated_share",
+            "Share treated",
+            design.treated_share,
+            "design.treated_share",
+            slider=(1 / blocks, 1, 1 / blocks) if blocks else (0.2, 1, 0.01),
+            kind="share",
+            note=f"It must split a block of {blocks}." if blocks else "",
+        ),
+        Control("treated", "Treated", treated, kind="whole"),
+        Control("controls", "Controls", subjects - treated, kind="whole"),
+    ]
 
 
-def _allocation(design: Design) -> Control:
-    blocks = design.block_size
-    return Control(
-        "treated_share",
-        "Share treated",
-        design.treated_share,
-        at("treated_share", "design", "treated_share"),
-        (1 / blocks, 1, 1 / blocks) if blocks else (0.2, 1, 0.01),
-        note=f"It must split a block of {blocks}." if blocks else "",
-    )
+def _time(key: str, label: str, value: float, path: str) -> Control:
+    return setting(key, label, value, path, slider=around(value), kind="time")
 
 
 def _enrollment(design: Design, unit: str) -> Control:
-    enrollment, path = design.enrollment, ("design", "enrollment")
+    enrollment = design.enrollment
     if duration := getattr(enrollment, "duration", None):
-        return _number("enrollment", f"Enrollment ({unit})", duration, *path, "duration")
+        return _time("enrollment", f"Enrollment ({unit})", duration, "design.enrollment.duration")
     if rate := getattr(enrollment, "rate", None):
         what = "subjects" if enrollment.kind == "uniform" else "exponential rate"
-        return _number("enrollment", f"Enrollment ({what} per {unit[:-1]})", rate, *path, "rate")
+        return setting(
+            "pace", f"Enrollment ({what} per {unit[:-1]})", rate, "design.enrollment.rate", slider=around(rate)
+        )
     rates = getattr(enrollment, "rates", ())
 
     def write(tables: Tables, values: Values) -> None:
-        tables["design"]["enrollment"]["rates"] = [float(f"{rate * values['enrollment']:.12g}") for rate in rates]
+        tables["design"]["enrollment"]["rates"] = [float(f"{rate * values['paces']:.12g}") for rate in rates]
 
-    return Control("enrollment", "Enrollment (× the stated rates)", 1.0, write, (0.25, 3, 0.05))
+    return Control("paces", "Enrollment (× the stated rates)", 1.0, write, (0.25, 3, 0.05))
+
+
+def refuse_a_level(key: str, threshold: float) -> None:
+    if 0 < threshold < 0.5:
+        meant = as_typed(round(1 - threshold, 12))
+        raise Refused({key: f"This is the probability needed for success, not the error. Did you mean {meant}?"})
+
+
+def _threshold(settings: StudyFile) -> Control:
+    def write(tables: Tables, values: Values) -> None:
+        refuse_a_level("threshold", values["threshold"])
+        tables["hypothesis"]["threshold"] = values["threshold"]
+
+    value = settings.hypothesis.threshold
+    return Control("threshold", "Threshold", value, write, (0.8, 0.999, 0.001), "share", sets=["hypothesis.threshold"])
 
 
 def trial_controls(settings: StudyFile, unit: str) -> list[Control]:
@@ -70,22 +99,22 @@ def trial_controls(settings: StudyFile, unit: str) -> list[Control]:
     ends = {"duration": "Final analysis at", "min_follow_up": "Minimum follow-up"}
     return [
         *_size(design),
-        _allocation(design),
+        *_allocation(design),
         _enrollment(design, unit),
         *(
-            _number(key, f"{label} ({unit})", value, "design", key)
+            _time(key, f"{label} ({unit})", value, f"design.{key}")
             for key, label in ends.items()
             if (value := getattr(design, key)) is not None
         ),
+        _threshold(settings),
         Control(
-            "threshold",
-            "Threshold",
-            settings.hypothesis.threshold,
-            at("threshold", "hypothesis", "threshold"),
-            (0.8, 0.999, 0.001),
-            note="The looks share 1 − this by spending."
-            if design.spending
-            else ("Of the final analysis. The looks keep their own." if design.looks else ""),
+            "calibrated",
+            "Calibrated threshold",
+            "",
+            kind="share",
+            blank="none",
+            note="The chosen prior's, for the final analysis; the looks' move with it. No borrowing keeps its own.",
+            applies=lambda values: values["calibrated"] != "",
         ),
     ]
 
@@ -97,9 +126,9 @@ def _effect(settings: StudyFile) -> Control:
 
     def write(tables: Tables, values: Values) -> None:
         tables["sensitivity"]["hazard_ratios"] = [values["effect"]]
-        if fixed:
-            tables["scenarios"][name].pop("log_hr", None)
-            tables["scenarios"][name]["hazard_ratio"] = values["effect"]
+        if fixed and "hazard_ratios" not in (scenario := tables["scenarios"][name]):
+            scenario.pop("log_hr", None)
+            scenario["hazard_ratio"] = values["effect"]
 
     ends = (0.3, 1) if settings.hypothesis.lower_is_better else (1, 3)
     return Control(
@@ -109,6 +138,7 @@ def _effect(settings: StudyFile) -> Control:
         write,
         (math.floor(100 * ends[0] * margin) / 100, ends[1] * margin, 0.01),
         note=f"Scenario “{name}” draws its own, so this sets only the figure of power." if not fixed else "",
+        sets=[f"scenarios.{name}.{key}" for key in ("kind", "hazard_ratio", "hazard_ratios", "log_hr") if fixed],
     )
 
 
@@ -121,35 +151,35 @@ def truth_controls(settings: StudyFile, unit: str) -> list[Control]:
         for scenario in tables["scenarios"].values():
             scenario["control_median"] = values["median"]
 
-    return [_effect(settings), Control("median", f"Controls' median ({unit})", medians[0], write, around(medians[0]))]
+    median = Control(
+        "median",
+        f"Controls' median ({unit})",
+        medians[0],
+        write,
+        around(medians[0]),
+        "time",
+        applies=lambda values: bool(settings.hypothesis.benchmark) or values["benchmark"] == "",
+        sets=[f"scenarios.{name}.control_median" for name in settings.scenarios],
+    )
+    return [_effect(settings), median]
 
 
 def trials_control(settings: StudyFile) -> Control:
     assert settings.design
-    return Control("trials", "Simulated trials", settings.design.trials, at("trials", "design", "trials"), whole=True)
+    return setting("trials", "Simulated trials", settings.design.trials, "design.trials", kind="whole")
 
 
-def _write_range(key: str) -> Write:
-    return lambda tables, values: tables["search"].update({key: [values["fewest"], values["most"]]})
+def title_control(settings: StudyFile) -> Control:
+    return setting("title", "Title", settings.report.title if settings.report else "", "report.title", kind="text")
 
 
 def search_controls(settings: StudyFile, stated: Search | None) -> list[Control]:
     """`stated` is the search as the user's own file has it."""
-    search = settings.search
+    search, tunings = settings.search, {"": "nothing", "threshold": "the threshold", **TUNING_WORDS}
     assert search
-
-    def calibrate(tables: Tables, values: Values) -> None:
-        tables["search"]["calibrate"] = values["calibrate"]
-        if not values["calibrate"]:
-            del tables["search"]["calibrate"]
-
-    tunings = {"": "nothing", "threshold": "the threshold", **TUNING_WORDS}
-    within = _write_range(f"{search.noun}_range")
     return [
-        Control("power", "Power", search.power, at("power", "search", "power")),
-        Control("bound", "Type I error at most", search.type_one_error, at("bound", "search", "type_one_error")),
-        Control("fewest", f"Fewest {search.noun}", search.size_range[0], within, whole=True),
-        Control("most", f"Most {search.noun}", search.size_range[1], within, whole=True),
-        Control("calibrate", "Calibrate", search.calibrate or "", calibrate, options=tunings),
-        *([Control("within", "search.duration", note=_OWN_SUBJECTS)] if stated and stated.duration else []),
+        setting("power", "Power", search.power, "search.power", kind="share"),
+        setting("bound", "Type I error at most", search.type_one_error, "search.type_one_error", kind="share"),
+        setting("calibrate", "Calibrate", search.calibrate or "", "search.calibrate", options=tunings),
+        *([Control("within", "", note=_OWN_SUBJECTS)] if stated and stated.duration else []),
     ]

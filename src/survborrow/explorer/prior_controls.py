@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from survborrow.explorer.controls import Control, Values, around
+from survborrow.explorer.controls import Control, Refused, Values, around
 from survborrow.explorer.start import Tables, free_name
 from survborrow.priors.base import Prior
 from survborrow.priors.commensurate import CommensuratePrior
@@ -11,8 +11,11 @@ from survborrow.priors.hierarchical import HierarchicalPrior
 from survborrow.priors.none import NoBorrowing
 from survborrow.priors.normalized import NormalizedPowerPrior
 from survborrow.priors.power import PowerPrior
+from survborrow.priors.tuning import TUNING_WORDS
 from survborrow.study.chosen import prior_table
 from survborrow.study.file import StudyFile
+
+_KEYS = {"shape1": "a0_beta", "shape2": "a0_beta", "tolerable": "tolerable_difference", "tau": "tau.scale"}
 
 
 def _offered(settings: StudyFile) -> dict[str, Prior]:
@@ -28,15 +31,20 @@ def _offered(settings: StudyFile) -> dict[str, Prior]:
 
 
 def _strength(option: str, name: str, prior: Prior) -> Iterator[Control]:
+    def is_chosen(values: Values) -> bool:
+        return bool(values["prior"] == option)
+
     def control(key: str, label: str, value: float, slider: Any, change: Callable[[Any, Any], Any]) -> Control:
         def write(tables: Tables, values: Values) -> None:
             table = tables["priors"][name]
             tables["priors"][name] = prior_table(change(type(prior)(**table), values[f"{key}-{option}"]))
 
-        return Control(f"{key}-{option}", label, value, write, slider, prior=option)
+        kind: Any = "share" if key in ("a0", "robust_weight") else "number"
+        sets = [f"priors.{name}.{_KEYS.get(key, key)}", *([f"priors.{name}.tau"] * isinstance(stated.get(key), float))]
+        return Control(f"{key}-{option}", label, value, write, slider, kind, applies=is_chosen, sets=sets)
 
     def fixed(note: str) -> Control:
-        return Control(f"strength-{option}", "Strength", note=note, prior=option)
+        return Control(f"strength-{option}", "Strength", note=note, applies=is_chosen)
 
     stated = dict(prior)
     if isinstance(a0 := stated.get("a0"), float):
@@ -70,15 +78,25 @@ def _strength(option: str, name: str, prior: Prior) -> Iterator[Control]:
         yield fixed("The study file states this prior's components. Change them there.")
 
 
+def _refuse_a_setting_that_it_lacks(prior: Prior, calibrate: str) -> None:
+    has_it = prior.calibrates_a0 if calibrate == "a0" else prior.setting(calibrate) is not None
+    if calibrate in TUNING_WORDS and not has_it:
+        lacking = {"a0": "fixed a0", "robust_weight": "robust weight", "tau": "τ"}[calibrate]
+        raise Refused({"calibrate": f"This prior has no {lacking} to calibrate. The threshold suits any prior."})
+
+
 def prior_controls(settings: StudyFile) -> list[Control]:
     offered = _offered(settings)
-    names = {str(index): name for index, name in enumerate(offered)}
+    names: dict[str, str] = {}  # by option. An option is named by its kind, and so means the same for other data
+    for name, prior in offered.items():
+        names[free_name(prior.kind, [own.replace("_", " ") for own in names]).replace(" ", "_")] = name
     plain = next(name for name, prior in offered.items() if not prior.informs)
 
     def write(tables: Tables, values: Values) -> None:
         """The chosen prior, beside no borrowing unless there is a single arm."""
         compared = [plain] if values["treated_share"] != 1 else []
         tables["priors"] = {name: prior_table(offered[name]) for name in (*compared, names[values["prior"]])}
+        _refuse_a_setting_that_it_lacks(offered[names[values["prior"]]], values["calibrate"])
 
     options = {
         option: name if name == offered[name].kind else f"{name} ({offered[name].kind})"
@@ -87,7 +105,8 @@ def prior_controls(settings: StudyFile) -> list[Control]:
     lone = not any(prior.informs for prior in settings.priors.values())
     stated = [key for key, name in names.items() if name in settings.priors and (lone or offered[name].informs)]
     note = "The study has no history to borrow from." if not any(own.informs for own in offered.values()) else ""
+    kinds = [f"priors.{name}.kind" for name in offered]
     return [
-        Control("prior", "Prior", "0", write, options=options, note=note, stated=stated),
+        Control("prior", "Prior", next(iter(names)), write, options=options, note=note, stated=stated, sets=kinds),
         *(control for option, name in names.items() for control in _strength(option, name, offered[name])),
     ]

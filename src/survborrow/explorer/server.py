@@ -54,7 +54,7 @@ def serve(sheet: StudyForm, *, port: int, browser: bool, workers: int | None) ->
             threading.Thread(target=webbrowser.open, args=(guard.address_for_one_use(),), daemon=True).start()
         while serving.is_alive() and not heard:
             time.sleep(0.1)
-        scheduler.clear()
+        scheduler.stop()
         server.should_exit = True
         serving.join(1)
         tempfile.tempdir = None

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from survborrow.base.errors import SurvborrowError
 from survborrow.base.records import resolve_seed
-from survborrow.data.trial import Trial
+from survborrow.data.trial import Summary, Trial
+from survborrow.data.units import DAYS
 from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.planning.meaning import POWER, TYPE_ONE, meaning
 from survborrow.planning.sensitivity import find_scenario
@@ -27,6 +27,7 @@ _TWO_YEARS = {"days": 730, "weeks": 104, "months": 24, "years": 2}
 class Start:
     tables: Tables
     unit: str
+    typical_time: float
     supplied: list[str]  # the tables that the file lacked, and that only hold somewhere to start from
 
 
@@ -37,14 +38,19 @@ def free_name(name: str, taken: Sequence[str]) -> str:
 
 def _typical_time(data: Sequence[object], unit: str | None) -> float:
     """A round length of time on the data's scale, for a control to start at."""
-    times = [own.time for own in data if isinstance(own, Trial) and own.time_unit in (None, unit)]
-    usual = float(f"{np.median(np.concatenate(times)):.2g}") if times else 0
+    in_days = [own.time * DAYS[own.time_unit or unit] if unit else own.time for own in data if isinstance(own, Trial)]
+    in_days += [
+        np.array([own.time_at_risk.sum() / own.events.sum() * (DAYS[own.time_unit or unit] if unit else 1)])
+        for own in data
+        if isinstance(own, Summary) and own.events.any()
+    ]
+    usual = float(f"{np.median(np.concatenate(in_days)) / DAYS.get(unit or '', 1):.2g}") if in_days else 0
     return usual or _TWO_YEARS.get(unit or "", 1)
 
 
 def _scenarios(tables: Tables, settings: StudyFile, baseline: Tables) -> tuple[str, str]:
     """The names of the null and the alternative, which are added if need be."""
-    stated, hypothesis = settings.scenarios, settings.hypothesis
+    stated, hypothesis = settings.scenarios, settings.hypothesis.of_the_hazard_ratio()
     if search := settings.search:
         null = find_scenario(stated, search.null, "search.null")[0]
         return null, find_scenario(stated, search.alternative, "search.alternative")[0]
@@ -91,7 +97,9 @@ def _search(design: Tables) -> Tables:
 def _grid(grid: Tables, settings: StudyFile, alternative: str) -> Tables:
     scenario = settings.scenarios.get(alternative)
     ratio = _benefit(settings)
-    if isinstance(scenario, PointScenario):
+    if isinstance(scenario, PointScenario) and scenario.hazard_ratios:
+        ratio = (min if settings.hypothesis.lower_is_better else max)(scenario.hazard_ratios.values())
+    elif isinstance(scenario, PointScenario):
         ratio = scenario.hazard_ratio or math.exp(scenario.effect)
     elif scenario and settings.sensitivity:
         ratios = [
@@ -108,23 +116,22 @@ def _grid(grid: Tables, settings: StudyFile, alternative: str) -> Tables:
 
 def start_of(study: OpenedStudy, history: Sequence[object]) -> Start:
     tables, settings = tomllib.loads(study.text), study.settings
-    if settings.columns.arms or (settings.design and settings.design.allocation):
-        raise SurvborrowError(
-            "The explorer shows one treated arm, with design.treated_share. For several, use the power and size "
-            "commands."
-        )
+
     data = history or ([] if settings.design and settings.scenarios else [study.current()])
     unit = settings.model.time_unit or next(filter(None, (getattr(own, "time_unit", None) for own in data)), None)
     supplied, time = [name for name in ("design", "scenarios") if not tables.get(name)], _typical_time(data, unit)
     tables["seed"] = resolve_seed(settings.seed)
     design = tables.setdefault("design", {"enrollment": {"kind": "uniform", "duration": time}})
-    if "design" in supplied and settings.model.shared_baseline and not settings.model.fixes_change_points:
+    if "design" in supplied and settings.columns.arms:
+        design["allocation"] = dict.fromkeys(("control", *settings.columns.arms), 1)
+    has_times = any(isinstance(own, Trial) for own in history)
+    if "design" in supplied and has_times and settings.model.shared_baseline and not settings.model.fixes_change_points:
         design["analysis_change_points"] = "fixed"  # or the curves show a bias where there is no drift
     _one_size(design, settings)
-    has_baseline = any(not hasattr(own, "hazard_ratio") for own in history)
+    has_baseline = settings.hypothesis.benchmark or any(isinstance(own, Trial | Summary) for own in history)
     null, alternative = _scenarios(tables, settings, {} if has_baseline else {"control_median": time})
     tables["search"] = tables.get("search", _search(design)) | {"null": null, "alternative": alternative}
     tables["search"].pop("duration", None)  # it cannot stand beside the subjects, which `power` needs
     tables["sensitivity"] = _grid(tables.get("sensitivity", {}), settings, alternative)
     tables.setdefault("hypothesis", {})
-    return Start(tables, unit or "time units", supplied)
+    return Start(tables, unit or "time units", time, supplied)

@@ -3,48 +3,45 @@
 import functools
 import math
 import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import jinja2
 
 from survborrow.base.text import joined, printable, stated
+from survborrow.explorer import glance
 from survborrow.explorer.chart import Chart, Curve
-from survborrow.explorer.controls import Values
+from survborrow.explorer.controls import Refused, Typed, number_in
+from survborrow.explorer.search import adopted
 from survborrow.explorer.sheet import StudyForm
-from survborrow.planning.meaning import NEITHER
-from survborrow.planning.records import PowerRow, SensitivityRow
-from survborrow.report.power.scenario_words import rate_name, under
+from survborrow.explorer.state import Found, Simulation, State
+from survborrow.explorer.wording import blocks_on_the_page
+from survborrow.planning.records import SensitivityRow
+from survborrow.report.answer import answer
+from survborrow.report.editing import is_for_the_author
 from survborrow.report.recorded import Recorded
-from survborrow.report.render.document import Block, Paragraph, table
+from survborrow.report.render.document import Block, Paragraph
 from survborrow.report.render.page import as_fragment
-from survborrow.report.words import BORROWED_SUBJECTS, DASH, count, number, percent, whole
-from survborrow.results import PowerResult, SizeResult
+from survborrow.report.words import percent
+from survborrow.results import Result
 
-_BEYOND_THE_CONTROLS = (
-    "The controls cannot state this design. To go on with it, download the study file, run survborrow size on it with "
-    "--out, and explore the design file that is written."
+_BEYOND_THE_CONTROLS = "The controls cannot state this design: it gives each data set its own a0. Its report has them."
+_HOPELESS = (
+    "Almost no trial succeeds. A single arm learns nothing of the controls, so all rests on history, and this prior "
+    "may leave their hazard too uncertain for the threshold. Borrow more, or add controls."
 )
-
-
-@dataclass(frozen=True)
-class Pinned:
-    result: PowerResult
-    values: Values
+_ALMOST_NONE = 0.01
 
 
 @functools.cache
 def _templates() -> jinja2.Environment:
-    templates = jinja2.Environment(
+    return jinja2.Environment(
         loader=jinja2.PackageLoader("survborrow.explorer"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    templates.filters["stated"] = stated
-    return templates
 
 
 def render(name: str, **context: Any) -> str:
@@ -55,134 +52,164 @@ def without_folder(message: str, folder: Path) -> str:
     return message.replace(f"{folder}{os.sep}", "") if folder.name else message
 
 
-def controls(sheet: StudyForm, values: Values) -> dict[str, str]:
-    words = sheet.source.settings.report
+def boxes(sheet: StudyForm, typed: Typed) -> dict[str, Any]:
+    """What each control holds, where its slider stands, and whether it applies."""
+    choices = {key: text.strip() for key, text in typed.items()}
+    numbers = {own.key: number_in(typed[own.key]) for own in sheet.controls if own.slider}
     return {
-        "title": printable((words and words.title) or sheet.source.path.stem),
-        "controls": render("controls.html", groups=sheet.groups, values=values, supplied=sheet.start.supplied),
-        "targets": render("controls.html", groups={"": sheet.search}, values=values, supplied=[]),
+        "typed": dict(typed),
+        "sliders": {key: number for key, number in numbers.items() if not math.isnan(number)},
+        "hidden": [control.key for control in sheet.on_the_page if not control.applies(choices)],
+        "title": printable(typed["title"].strip() or sheet.origin or sheet.source.path.stem),
     }
 
 
-def _curves(result: PowerResult, *, at_margin: bool, pinned: bool) -> list[Curve]:
-    settings = Recorded(result)
-    ratios = sorted({row.hazard_ratio for row in result.sensitivity}, key=lambda r: abs(r - settings.hypothesis.ratio))
-    rows = [row for row in result.sensitivity if row.hazard_ratio == ratios[0 if at_margin else -1]]
+def controls(sheet: StudyForm, typed: Typed) -> dict[str, Any]:
+    now = boxes(sheet, typed)
+    in_use = {own.key for own in sheet.controls if own.key not in now["hidden"]}
+    plain = {"looks": "0", "estimand": "hazard_ratio", "benchmark": "", "criteria": "0", "arms": "1"}
+    opened = [
+        name
+        for name, group in sheet.folded.items()
+        if any(typed[own.key] != plain[own.key] for own in group if own.key in plain.keys() & in_use)
+    ]
+    return {
+        "controls": render("controls.html", sheet=sheet, opened=opened, boxes=now),
+        "targets": render("targets.html", sheet=sheet, boxes=now),
+        "synthetic": sheet.is_synthetic,
+    }
+
+
+def _curves(design: Simulation, *, at_margin: bool, pinned: bool) -> list[Curve]:
     curves = []
-    for name in settings.priors:
-        look = "with" if name in settings.informing else "without"
-        label = f"with borrowing (“{name}”)" if look == "with" else "without borrowing"
-        own = [row for row in rows if row.prior == name]
-        curves.append(Curve(f"{look} pinned", f"pinned, {look}", own) if pinned else Curve(look, label, own))
+    for result in reversed(design.results):
+        settings = Recorded(result)
+        on_it = [row for row in result.sensitivity if row.on_the_margin]
+        rows = on_it if at_margin else [row for row in result.sensitivity if not row.on_the_margin] or on_it
+        for name in settings.priors:
+            look = "with" if name in settings.informing else "without"
+            label = f"with borrowing (“{name}”)" if look == "with" else "without borrowing"
+            own = [row for row in rows if row.prior == name]
+            curves.append(Curve(f"{look} pinned", f"pinned, {look}", own) if pinned else Curve(look, label, own))
     return curves
 
 
-def _chart(result: PowerResult, pinned: Pinned | None, guide: float, *, at_margin: bool) -> Chart:
-    curves = _curves(result, at_margin=at_margin, pinned=False)
-    row: SensitivityRow = curves[0].rows[0]
+def _where(rows: list[SensitivityRow]) -> str:
+    """The ratio that puts a difference on its margin moves with the drift."""
+    is_one = len({f"{row.hazard_ratio:.3g}" for row in rows}) == 1
+    return f"{rows[0].hazard_ratio:.3g}" if is_one else ""
+
+
+def _chart(now: Simulation, pinned: Simulation | None, *, at_margin: bool) -> Chart:
+    curves, several = _curves(now, at_margin=at_margin, pinned=False), int(now.values["arms"]) > 1
+    row, ratio = curves[0].rows[0], _where(list(curves[0].rows))
     rate = "Type I error" if row.is_null else "Chance of success" if at_margin else "Power"
-    earlier = _curves(pinned.result, at_margin=at_margin, pinned=True) if pinned else []
-    title = f"{rate} at a hazard ratio of {row.hazard_ratio:.3g}"
-    if earlier and (before := earlier[0].rows[0]).hazard_ratio != row.hazard_ratio:
-        title += f"; pinned, {'type I error' if before.is_null else 'power'} at {before.hazard_ratio:.3g}"
-    return Chart(title, [*earlier, *curves], guide, 0.1 if at_margin else 1)
+    earlier = _curves(pinned, at_margin=at_margin, pinned=True) if pinned else []
+    title = f"{rate}{' of any arm' * several} " + (f"at a hazard ratio of {ratio}" if ratio else "on the margin")
+    title += " in all" * several
+    if earlier and (before := _where(list(earlier[0].rows))) != ratio:
+        title += f"; pinned, {'type I error' if earlier[0].rows[0].is_null else 'power'} at {before or 'the margin'}"
+    return Chart(title, [*earlier, *curves], now.values["bound" if at_margin else "power"], 0.1 if at_margin else 1)
 
 
-def _rate(row: PowerRow) -> str:
-    if not row.mcse:  # none or all, where "± 0" would claim certainty
-        return f"{round(row.reject_rate * row.trials):,} of {row.trials:,}"
-    return f"{percent(row.reject_rate)} ± {100 * row.mcse:.1f}"
-
-
-def _borrowed(row: PowerRow) -> str:
-    error = row.borrowed_subjects_mcse
-    return f"{whole(row.borrowed_subjects)} ± {math.ceil(error)}" if error else DASH
-
-
-def _at_a_glance(sheet: StudyForm, designs: dict[str, PowerResult]) -> list[Block]:
-    search, settings = sheet.start.tables["search"], Recorded(designs["Now"])
-    lines = []
-    for label, result in designs.items():
-        rows, share = {(row.prior, row.scenario): row for row in result.rows}, Recorded(result).design.treated_share  # type: ignore[union-attr]
-        for prior in reversed(dict.fromkeys(row.prior for row in result.rows)):
-            lines.append((label, rows[prior, search["alternative"]], rows[prior, search["null"]], share))
-    # A rate that is a power now may have been a type I error when it was pinned.
-    kinds = {rate_name(line[1], Recorded(designs[line[0]])) for line in lines}
-    power, error = NEITHER if len(kinds) > 1 else kinds.pop(), rate_name(lines[0][2], settings)
-    columns = {
-        "Design": lambda line: line[0],
-        "Prior": lambda line: line[1].prior,
-        "Events": lambda line: count(line[1].events),
-        "Treated": lambda line: whole(line[1].subjects * line[3]),
-        "Controls": lambda line: count(line[1].subjects - round(line[1].subjects * line[3])),
-        power[0].upper() + power[1:]: lambda line: _rate(line[1]),
-        f"{error[0].upper()}{error[1:]} ": lambda line: _rate(line[2]),
-        f"Duration ({settings.unit})": lambda line: number(line[1].mean_duration),
-        "ESS": lambda line: _borrowed(line[1]),
-        "Trials": lambda line: count(line[1].trials),
-    }
-    title = f"Under “{search['alternative']}”; the {error} is {under(search['null'], settings)}"
-    return [*table(title, lines, 2, columns, f"± is one Monte Carlo standard error. {BORROWED_SUBJECTS}")]
-
-
-def _differences(sheet: StudyForm, values: Values, pinned: Values) -> list[str]:
-    def shown(control: Any, own: Values) -> str:
-        return control.options.get(own[control.key]) or stated(own[control.key])
-
-    return [
-        f"{control.label} {shown(control, pinned)} → {shown(control, values)}"
-        for control in sheet.in_use(pinned)
-        if values[control.key] != pinned[control.key] and control.prior in (None, values["prior"])
-    ]
-
-
-def _as_read(sheet: StudyForm, result: PowerResult) -> list[Block]:
+def _as_read(design: Simulation) -> list[Block]:
     """An upload has no study file on show, so a wrong guess or a row left out would go unseen."""
-    columns, (source,) = sheet.start.tables["columns"], sheet.start.tables["historical"]
-    sets = result.provenance.data
+    tables, sets = design.sheet.start.tables, design.results[0].provenance.data
+    source, columns = tables.get("historical", [{}])[0], tables.get("columns", {})
+    if not (design.sheet.origin and "file" in source and sets):
+        return []
     kept = joined(
         f"{name} = {' or '.join(value or 'blank' for value in values)}"
         for name, values in source.get("where", {}).items()
     )
-    time = columns.get("time") or f"from {columns['start_date']}"
-    text = (
-        f"{sum(own['rows_used'] for own in sets):,} of {sets[0]['rows_read']:,} rows are used"
-        f"{f', those with {kept}' if kept else ''}. The time is {time}, and an event is {columns['event']} = "
-        f"{' or '.join(columns['event_values'])}. “Columns…” changes that."
+    if table := source.get("summary"):
+        roles = f"Each row counts the events, {table['events']}, in a time at risk, {table['time_at_risk']}"
+    elif "ratios" in source:
+        roles = "Each row is a study's hazard ratio"
+    else:
+        time, entry = (
+            columns.get("time") or f"from {columns['start_date']}",
+            columns.get("entry") or columns.get("entry_date"),
+        )
+        roles = f"The time is {time}{f', at risk from {entry}' if entry else ''}, and an event is {columns['event']} = "
+        roles += " or ".join(columns["event_values"])
+    used = f"{sum(own['rows_used'] for own in sets):,} of {sets[0]['rows_read']:,} rows are used"
+    text = f"{used}{f', those with {kept}' if kept else ''}. {roles}. “Columns…” changes that."
+    return [Paragraph(text, f"{source['file']}.", "source")]
+
+
+def _in_words(result: Result, sheet: StudyForm) -> list[Block]:
+    """With every notice, but those of settings that the page does not use."""
+    notices = [own for own in result.notices if not is_for_the_author(result, own)]
+    return blocks_on_the_page(answer(result.model_copy(update={"notice_topics": {}, "notices": notices})), sheet.labels)
+
+
+def _cautions(now: Simulation) -> dict[str, str]:
+    result, alternative = now.results[0], now.sheet.start.tables["search"]["alternative"]
+    row = next(row for row in reversed(result.rows) if row.scenario == alternative)
+    borrows_all = now.values["treated_share"] == 1 and now.values["benchmark"] == ""
+    is_hopeless = (
+        borrows_all and not row.null_share and not row.short_of_landmark_share and row.reject_rate < _ALMOST_NONE
     )
-    return [Paragraph(text, f"{source['file']}.")]
+    return {"prior": _HOPELESS} if is_hopeless else {}
 
 
-def figures(
-    sheet: StudyForm, result: PowerResult, values: Values, pinned: Pinned | None, *, in_words: bool = True
-) -> dict[str, str]:
-    charts = [
-        _chart(result, pinned, values["power"], at_margin=False),
-        _chart(result, pinned, values["bound"], at_margin=True),
-    ]
-    settings, designs = Recorded(result), {"Now": result} | ({"Pinned": pinned.result} if pinned else {})
+def figures(now: Simulation, pinned: Simulation | None) -> dict[str, Any]:
+    settings, pinned = Recorded(now.results[0]), pinned if pinned and pinned.results else None
+    roughest = min(filter(None, (now, pinned)), key=lambda own: own.trials_done / own.trials)
+    in_words = not now.is_a_glance_at(now.trials_done)
     return {
         "charts": render(
             "charts.html",
-            charts=charts,
+            charts=[_chart(now, pinned, at_margin=False), _chart(now, pinned, at_margin=True)],
             scenario=settings.grid_scenario,
             own_baseline=settings.informing and not settings.model.shared_baseline,
-            differences=_differences(sheet, values, pinned.values) if pinned else [],
+            differences=glance.differences(pinned, now) if pinned else [],
         ),
-        "glance": as_fragment([*_at_a_glance(sheet, designs), *(_as_read(sheet, result) if sheet.uploaded else [])]),
-        "answer": result._repr_html_() if in_words else "",
+        "glance": as_fragment([*glance.side_by_side(now, pinned), *glance.looks(now), *_as_read(now)]),
+        "answer": as_fragment(_in_words(now.results[0], now.sheet)) if in_words else "",
+        "cautions": _cautions(now),
+        "done": roughest.trials_done,
+        "trials": roughest.trials,
     }
 
 
-def search(sheet: StudyForm, result: SizeResult, values: Values) -> dict[str, Any]:
-    """The answer, and the values that the controls take for the design that was found, if they can express it."""
-    row = result.rows[-1]
-    settled = {"a0": row.a0 if values["calibrate"] == "a0" else None, **(row.calibrated or {})}
-    chosen = {"events": row.events, "subjects": row.subjects}
-    chosen_prior = {f"{key}-{values['prior']}": value for key, value in settled.items()}
-    threshold = {"threshold": row.threshold} if values["calibrate"] == "threshold" else {}
-    found = {key: stated(value) for key, value in (chosen | chosen_prior | threshold).items() if value is not None}
-    with_looks = threshold and sheet.start.tables["design"].get("looks")
-    usable = row.status == "found" and found.keys() <= values.keys() and not with_looks
-    beyond = as_fragment([Paragraph(_BEYOND_THE_CONTROLS, style="note")]) * (row.status == "found" and not usable)
-    return {"answer": beyond + result._repr_html_(), "values": found if usable else None}
+def _risk_as_it_stands(found: Found) -> list[Block]:
+    """A search that finds no design has simulated none under drift."""
+    result, prior = next(iter(found.start.results), None), found.result.rows[-1].prior
+    worst = next((row for row in result.worst_type_one_error if row.prior == prior), None) if result else None
+    if worst is None:
+        return []
+    text = (
+        f"At the size in the controls, the type I error under “{prior}” reaches {percent(worst.reject_rate)}, at a "
+        f"drift of {stated(worst.hazard_multiplier)} (from {worst.trials:,} trials)."
+    )
+    return [Paragraph(text, "What you risk.")]
+
+
+def _is_of(found: Found, state: State) -> bool:
+    """Whether the controls are those that the search started from, or those of its design."""
+    if state.now is None or found.start.sheet is not state.sheet:
+        return False
+    chosen = adopted(found, state.entries)
+    try:
+        known = [found.start.values, *([state.sheet.read(chosen.typed)] if chosen else [])]
+    except Refused:
+        known = [found.start.values]
+    return any({**own, "title": ""} == {**state.now.values, "title": ""} for own in known)
+
+
+def search(state: State) -> dict[str, Any]:
+    shown = {"running": state.searching, "said": state.said_of_the_search, "answer": "", "usable": False, "stale": ""}
+    if not (found := state.found):
+        return shown
+    is_found, same_data = found.result.rows[-1].status == "found", found.start.sheet is state.sheet
+    usable = same_data and adopted(found, state.entries) is not None
+    beyond = [Paragraph(_BEYOND_THE_CONTROLS, style="note")] * (is_found and same_data and not usable)
+    blocks = _in_words(found.result, found.start.sheet)
+    blocks[1:1] = [] if is_found else _risk_as_it_stands(found)
+    changes = "; ".join(glance.differences(found.start, state.now)) if state.now else ""
+    stale = (
+        "" if _is_of(found, state) else f"This answer is for earlier settings. {changes and f'Since then: {changes}.'}"
+    )
+    return shown | {"answer": as_fragment([*beyond, *blocks]), "usable": usable, "stale": printable(stale.strip())}

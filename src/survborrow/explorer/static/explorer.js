@@ -1,6 +1,6 @@
-// Sends the controls as they move, and shows only what belongs to their present values.
+// Sends what the user does, and shows what the server says. The server holds the state, so a reload loses nothing.
 // HTML comes from the server's templates, which escape every label. Anything else is set as text.
-import { offerUploads } from "./columns.js";
+import { offerData, setDataInUse } from "./data.js";
 
 const $ = (id) => document.getElementById(id);
 const all = (selector) => [...document.querySelectorAll(selector)];
@@ -8,10 +8,10 @@ const fields = () => all("#controls [name], #targets [name]");
 const count = (number) => number.toLocaleString("en-US");
 
 let round = 0;
+let unheard = {}; // the edits that the server has not answered yet, the latest last
 let said = ["Starting…", "waiting"];
 let compiling = ""; // what to say while that goes on
 let shown = null; // the trials behind the figures, if they are current
-let foundValues = null;
 let over = false;
 
 const ask = (name, request) => Shiny.setInputValue(name, { round, ...request }, { priority: "event" });
@@ -29,33 +29,32 @@ function outdate() {
   $("results").classList.add("stale");
   $("results").setAttribute("aria-busy", "true");
   $("pin").disabled = true;
-  $("searching").hidden = $("found").hidden = true;
-  $("unfound").textContent = $("saving").textContent = "";
 }
 
 const outdated = () => ($("charts").firstChild ? "The figures are out of date. " : "");
 
 function allow(allowed) {
-  for (const button of [$("search"), ...all("[data-save]")]) button.disabled = !allowed;
+  for (const button of [$("search"), ...all("header [data-save]")]) button.disabled = !allowed;
 }
 
-function showErrors(errors) {
+function showAtControls(messages, areErrors) {
   for (const field of fields()) {
-    $(`${field.id}-error`).textContent = errors[field.name] ?? "";
-    field.setAttribute("aria-invalid", field.name in errors);
+    const place = $(`${field.id}-error`);
+    if (place.textContent !== (messages[field.name] ?? "")) place.textContent = messages[field.name] ?? "";
+    place.classList.toggle("caution", !areErrors);
+    field.setAttribute("aria-invalid", areErrors && field.name in messages);
+    if (field.name in messages) field.closest("details")?.setAttribute("open", "");
   }
 }
 
-function change(moved) {
+function change() {
   if (over) return;
   round += 1;
-  const values = Object.fromEntries(fields().map((field) => [field.name, field.value]));
-  for (const control of all("[data-prior]")) control.hidden = control.dataset.prior !== values.prior;
   outdate();
   allow(true);
-  showErrors({});
+  showAtControls({}, true);
   say(`${outdated()}Simulating…`, "waiting");
-  ask("change", { values, moved });
+  ask("change", { edits: unheard });
 }
 
 function end(why) {
@@ -73,29 +72,46 @@ function showProgress(simulating) {
 
 // Each is called if a message has its key.
 const always = {
-  sheet({ sheet, pinned }) {
-    document.title = $("title").textContent = sheet.title;
+  sheet({ sheet, data }) {
     $("controls").innerHTML = sheet.controls;
     $("targets").innerHTML = sheet.targets;
+    $("synthetic").hidden = !sheet.synthetic;
     for (const id of ["charts", "glance", "answer"]) $(id).replaceChildren();
-    $("unpin").hidden = !pinned;
-    change("");
+    setDataInUse(data);
+    unheard = {};
+    change();
   },
   compiling(message) {
     compiling = message.compiling;
     say(...said);
   },
+  download: ({ download }) =>
+    Object.assign(document.createElement("a"), { href: `download/${download}`, download }).click(),
   failed: ({ failed }) => say(failed, "wrong"),
   replaced: () => end("The explorer is now open in another tab. Reload this one to bring it back."),
 };
 const ifCurrent = {
+  boxes({ boxes }) {
+    unheard = {};
+    document.title = $("title").textContent = boxes.title;
+    for (const field of fields()) {
+      if (field.value !== boxes.typed[field.name]) field.value = boxes.typed[field.name];
+      const slider = field.parentElement.querySelector("[type=range]");
+      if (field.name in boxes.sliders && slider !== document.activeElement) slider.value = boxes.sliders[field.name];
+    }
+    for (const control of all(".control")) {
+      control.hidden = boxes.hidden.includes(control.dataset.key) && !control.contains(document.activeElement);
+    }
+  },
   errors({ errors }) {
     outdate();
     allow(false);
-    showErrors(errors);
-    const wrong = fields().filter((field) => field.name in errors);
-    const labels = wrong.map((field) => `“${field.labels[0].textContent}”`).join(" and ");
-    say(outdated() + (labels ? `See the message at ${labels}.` : Object.values(errors).join(" ")), "wrong");
+    showAtControls(errors, true);
+    const wrong = fields().filter((field) => field.name in errors && !field.parentElement.hidden);
+    const labels = wrong.map((field) => `“${field.dataset.name}”`).join(" and ");
+    const isOutOfSight = !wrong.length || wrong.some((field) => field.closest("#targets"));
+    const where = labels ? `See the message at ${labels}${isOutOfSight ? ": " : "."}` : "";
+    say(outdated() + where + (isOutOfSight ? Object.values(errors).join(" ") : ""), "wrong");
   },
   simulating: ({ simulating }) => showProgress(simulating),
   charts(message) {
@@ -106,44 +122,33 @@ const ifCurrent = {
     $("results").classList.remove("stale");
     $("results").setAttribute("aria-busy", "false");
     $("pin").disabled = false;
+    showAtControls(message.cautions, false);
     showProgress();
   },
+  pinned: ({ pinned }) => ($("unpin").hidden = !pinned),
+  saving: ({ saving }) => ($("saving").textContent = saving),
   searching({ searching }) {
     if (shown) showProgress();
     Object.assign($("searching").querySelector("progress"), { max: searching.total, value: searching.done });
     $("search-step").textContent = `${searching.label}: ${count(searching.done)} of ${count(searching.total)} trials`;
   },
-  found({ found }) {
-    $("found-answer").innerHTML = found.answer;
-    foundValues = found.values;
-    $("adopt").hidden = !foundValues;
-    const waiting = document.activeElement === $("stop");
-    $("searching").hidden = true;
-    $("found").hidden = false;
-    if (waiting) $("found").querySelector("button:not([hidden])").focus();
-    if (waiting) $("finder").scrollIntoView();
-  },
-  unfound({ unfound }) {
-    $("searching").hidden = true;
-    $("unfound").textContent = unfound;
-  },
-  unsaved: ({ unsaved }) => ($("saving").textContent = unsaved),
-  download({ download }) {
-    $("saving").textContent = "";
-    Object.assign(document.createElement("a"), { href: `download/${download}`, download }).click();
+  search({ search }) {
+    const waited = !search.running && document.activeElement === $("stop");
+    $("searching").hidden = !search.running;
+    $("found").hidden = search.running || !search.answer;
+    $("unfound").textContent = search.said;
+    $("outdated").textContent = search.stale;
+    $("found-answer").innerHTML = search.answer;
+    $("adopt").hidden = !search.usable;
+    if (waited) ($("found").hidden ? $("search") : $("found").querySelector("button:not([hidden])")).focus();
+    if (waited) $("finder").scrollIntoView();
   },
 };
 
 function hear(message) {
   if (over) return;
-  const handlers = message.round === round ? ifCurrent : always;
+  const handlers = !("round" in message) ? always : message.round === round ? ifCurrent : {};
   for (const key of Object.keys(handlers)) if (key in message) handlers[key](message);
-}
-
-function set(field, value) {
-  field.value = value;
-  const slider = field.parentElement.querySelector("[type=range]");
-  if (slider && value.trim() && Number.isFinite(Number(value))) slider.value = value;
 }
 
 for (const form of [$("controls"), $("targets")]) {
@@ -151,22 +156,14 @@ for (const form of [$("controls"), $("targets")]) {
   form.addEventListener("input", ({ target }) => {
     const field = target.parentElement.querySelector("[name]");
     if (target !== field) field.value = target.value;
-    else if (field.type === "text") set(field, field.value);
-    change(field.name);
+    delete unheard[field.name];
+    unheard[field.name] = field.value;
+    change();
   });
 }
-for (const button of all("[data-save]")) {
-  button.onclick = () => {
-    $("saving").textContent = "Preparing the download…";
-    act(button.dataset.save);
-  };
-}
-$("pin").onclick = () => {
-  $("unpin").hidden = false;
-  act("pin");
-};
+for (const button of all("[data-save]")) button.onclick = () => act(button.dataset.save);
+$("pin").onclick = () => act("pin");
 $("unpin").onclick = () => {
-  $("unpin").hidden = true;
   $("pin").focus();
   act("unpin");
 };
@@ -175,19 +172,19 @@ $("search").onclick = () => {
   $("searching").hidden = false;
   $("searching").querySelector("progress").removeAttribute("value");
   $("search-step").textContent = "Preparing";
-  $("unfound").textContent = $("saving").textContent = "";
   $("stop").focus();
   act("search");
 };
 $("stop").onclick = () => {
-  $("searching").hidden = true;
-  $("saving").textContent = "";
   $("search").focus();
   act("stop");
 };
 $("adopt").onclick = () => {
-  for (const field of fields()) if (field.name in foundValues) set(field, foundValues[field.name]);
-  change("");
+  round += 1;
+  outdate();
+  allow(true);
+  say(`${outdated()}Simulating…`, "waiting");
+  act("adopt");
   document.querySelector("main").focus();
   document.querySelector("main").scrollTo(0, 0);
 };
@@ -197,4 +194,4 @@ Shiny.addCustomMessageHandler("explorer", hear);
 jQuery(document).on("shiny:disconnected", () => {
   if (!over) end("The connection is lost. If survborrow explore is still running, reload the page.");
 });
-offerUploads();
+offerData();
