@@ -35,6 +35,8 @@ Scheduler = Annotated[
 
 
 def _commands() -> ModuleType:
+    # Our matrices are small, and the idle threads of NumPy's library would spin on cores that the simulation needs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Importing makes many objects that never die, and the collector would keep walking over them.
     gc.disable()
     from survborrow.cli import commands
