@@ -305,6 +305,22 @@ def curves(folder, _):
         report(f"  ten times the {what}", best[name] / best["base"], "times", most=12)
 
 
+def everyday(folder, _):
+    """In seconds, from the command's start to its end, with the kernels compiled."""
+    demo = Path(sb.__file__).parent / "cli" / "demo" / "demo.toml"
+    (folder / "paper.toml").write_text(study_text())
+    jobs = {
+        "fit, the demo": ("fit", demo),
+        "  with HTML and Word reports": ("fit", demo, "--out", folder / "fit", "--word"),
+        "power, the paper's design": ("power", folder / "paper.toml"),
+        "  a million trials": ("power", folder / "paper.toml", "--trials", 1_000_000),
+        "power, the demo": ("power", demo),
+        "size, the demo": ("size", demo),
+    }
+    for name, arguments in jobs.items():
+        report(name, min(measure(COMMAND, *arguments).seconds for _ in range(2)), "s")
+
+
 def explorer(folder, _):
     for control, floors in first_figures(folder).items():
         report(f"The demo's first figures after a change of {control}", floors, "floors", most=15_000)
@@ -313,6 +329,7 @@ def explorer(folder, _):
 PARTS = {
     part.__name__: part
     for part in (
+        everyday,
         memory,
         size,
         protocol,

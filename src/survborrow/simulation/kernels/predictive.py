@@ -145,6 +145,14 @@ def _lay_line(
 
 
 @step
+def _events_so_far(data: TrialData) -> int:
+    events = 0.0
+    for count in data.plain.events[0].flat:
+        events += count
+    return round(events)
+
+
+@step
 def _component_at(share: Floats, level: float) -> int:
     for component in range(len(share)):
         level -= share[component]
@@ -154,25 +162,61 @@ def _component_at(share: Floats, level: float) -> int:
 
 
 @kernel
+def _expect(
+    data: TrialData,
+    priors: Priors,
+    component: int,
+    tilt: float,
+    protocol: Protocol,
+    cohort: Cohort,
+    date: float,
+    work: Workspace,
+    rest: Completion,
+) -> float:
+    """The events to come under one component. Return the spread of the endings, or NaN if nothing bounds the effect."""
+    sd = linearise(data, priors.components, component, work, rest)
+    if math.isnan(sd):
+        return math.nan
+    events = _events_so_far(data)
+    project(protocol, cohort, date, events, data, rest.projection)
+    # An ending that just succeeds has other counts in the arms than the expected one has, and it is those that matter.
+    spread = spread_of_endings(sd, rest)
+    tilt_projection(tilt * spread, rest)
+    project(protocol, cohort, date, events, data, rest.projection)
+    tilt_projection(-tilt * spread, rest)
+    return spread
+
+
+@kernel
 def _lay_random_lines(
     data: TrialData,
     priors: Priors,
     prior: int,
     questions: Questions,
     bound: float,
-    stride: float,
+    current: int,
+    spread: float,
+    protocol: Protocol,
+    cohort: Cohort,
+    date: float,
     work: Workspace,
     sampling: Sampling,
     rest: Completion,
 ) -> None:
+    """The events to come, and their `spread`, are now those of the component `current`. Another expects others."""
+    tilt = questions.side * normal_score(bound)
     first, key = priors.bounds[prior], np.uint64(sampling.choice[0])
     share, level = data.share[0][first : priors.bounds[prior + 1]], streams.uniform(key, 0)
     total = squares = 0.0
     for line in range(1, rest.endings.shape[1] // (2 * REACH * PARTS) + 1):
         level = (level + _GOLDEN) % 1.0  # which deals the lines out evenly among the components
         seed, before = streams.stream_seed(key, streams.ENDINGS, line), rest.laid[0]
-        if draw_ending(data, priors.components, first + _component_at(share, level), seed, work, rest):
-            _lay_line(data, priors, prior, questions, True, stride, work, sampling, rest)
+        component = first + _component_at(share, level)
+        if component != current:
+            spread = _expect(data, priors, component, tilt, protocol, cohort, date, work, rest)
+        current = component
+        if not math.isnan(spread) and draw_ending(data, priors.components, component, seed, work, rest):
+            _lay_line(data, priors, prior, questions, True, _STEP * spread, work, sampling, rest)
         chance = _chance(rest, before, normal_score(questions.threshold))
         total, squares = total + chance, squares + chance * chance
         variance = max(squares / line - (total / line) ** 2, _LEAST_SD**2)
@@ -199,26 +243,18 @@ def prospect(
     The first row of `data.share` must have the components' posterior weights.
     """
     tables, first, last = data.tables, priors.bounds[prior], priors.bounds[prior + 1]
-    likeliest, rest.laid[0], events = first, 0, 0.0
+    likeliest, rest.laid[0], rest.reaches[0] = first, 0, 1.0
     for component in range(first, last):
         likeliest = component if data.share[0, component] > data.share[0, likeliest] else likeliest
-    sd = linearise(data, priors.components, likeliest, work, rest)
-    if math.isnan(sd):
+    if rest.is_short[0] and not math.isnan(linearise(data, priors.components, likeliest, work, rest)):
+        rest.reaches[0] = reaches_the_landmark(protocol, cohort, date, _events_so_far(data), data, rest.projection)
+    spread = _expect(data, priors, likeliest, questions.side * normal_score(bound), protocol, cohort, date, work, rest)
+    if math.isnan(spread):
         return math.nan
-    for count in data.plain.events[0].flat:
-        events += count
-    rest.reaches[0] = 1.0
-    if rest.is_short[0]:
-        rest.reaches[0] = reaches_the_landmark(protocol, cohort, date, round(events), data, rest.projection)
-    project(protocol, cohort, date, round(events), data, rest.projection)
-    # An ending that just succeeds has other counts in the arms than the expected one has, and it is those that matter.
-    spread = spread_of_endings(sd, rest)
-    to_the_bound = questions.side * normal_score(bound) * spread
-    tilt_projection(to_the_bound, rest)
-    project(protocol, cohort, date, round(events), data, rest.projection)
-    tilt_projection(-to_the_bound, rest)
     if data.landmark.periods.landmark or (last - first > 1 and tables.block[-1] == 0 and len(tables.block) > 1):
-        _lay_random_lines(data, priors, prior, questions, bound, _STEP * spread, work, sampling, rest)
+        _lay_random_lines(
+            data, priors, prior, questions, bound, likeliest, spread, protocol, cohort, date, work, sampling, rest
+        )
     else:
         stride = (_MIXTURE_STEP if last - first > 1 else _STEP) * spread
         _lay_line(data, priors, prior, questions, False, stride, work, sampling, rest)
