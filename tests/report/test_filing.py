@@ -91,7 +91,7 @@ def test_the_amount_borrowed_follows_drift_as_fits_of_simulated_trials_do(grid, 
     error = np.hypot(np.std(fitted, ddof=1) / 12**0.5, points[1].mcse)
     assert [plain.within_noise(np.mean(fitted), points[drift].mean, error) for drift in (1, 2.5)] == [True, False]
     assert "borrowing" in [own.name for own in report_of(grid).body if isinstance(own, Picture)]
-    assert "at most in 20 trials" in synopsis(grid)["The prior's worth"]
+    assert "at most in a sample of the trials" in synopsis(grid)["The prior's worth"]
 
 
 def test_a_trial_without_borrowing_at_another_threshold_is_not_called_the_same(controls):
@@ -171,3 +171,27 @@ def test_advice_is_kept_for_the_author(new):
 )
 def test_a_reader_gets_facts_in_words_and_the_users_names_as_they_are(written, filed):
     assert for_the_reader(written) == filed
+
+
+def search(controls, prior, **settings):
+    design = DESIGN.but(events=(), subjects=None, subjects_per_event=2, trials=400)
+    priors = {"none": sb.NoBorrowing(), "borrowing": prior}
+    settings = {"events_range": (20, 400), **settings}
+    return sb.size(design, scenario=TRUTHS, historical=controls, prior=priors, model=CONTROLS, search=settings, seed=1)
+
+
+def test_a_prior_with_no_design_is_not_given_the_risks_of_no_borrowing(controls):
+    result = search(controls, sb.PowerPrior(a0=1), drift_range=(0.5, 2))
+    assert [row.status for row in result.rows] == ["found", "error_not_held"]
+    assert "with prior “none”" not in str(result).replace("\n", " ")
+
+
+def test_a_check_well_over_the_bound_is_a_warning(controls):
+    result = search(controls, sb.PowerPrior(a0=0.2))
+
+    def with_an_error_of(error):
+        rows = [row.model_copy(update={"type_one_error": error, "type_one_error_mcse": 0.01}) for row in result.rows]
+        return " ".join(str(result.model_copy(update={"rows": rows})).split())
+
+    assert "own check gave a type I error of 4.10% ± 1.00, above the bound of 2.5%" in with_an_error_of(0.041)
+    assert "own check" not in with_an_error_of(0.03)

@@ -18,7 +18,7 @@ from survborrow.report.synopsis import line
 from survborrow.report.words import fixed, lasting, number, percent, threshold, whole
 
 _MOST_LISTED = 4
-_ONE_BOUNDARY = 1.03  # the scenarios' boundaries are within this factor
+_ONE_BOUNDARY = 1.05  # the scenarios' boundaries are within this factor
 
 
 @dataclass(frozen=True)
