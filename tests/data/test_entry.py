@@ -97,7 +97,9 @@ def test_censor_at_is_in_the_models_unit_and_equals_cutting_by_hand():
     )
     assert cut.probability == pytest.approx(expected.probability, abs=1e-9)
     assert cut.provenance.data[1]["events_censored"] == old.event.sum() - by_hand.event.sum() > 0
-    assert f"{len(old) - len(by_hand)} subjects of {len(old)} entered no earlier than censor_at" in " ".join(cut.notices)
+    assert f"{len(old) - len(by_hand)} subjects of {len(old)} entered no earlier than censor_at" in " ".join(
+        cut.notices
+    )
 
 
 def test_censor_at_beyond_all_follow_up_is_noticed_and_a_table_is_cut_only_at_its_change_points():

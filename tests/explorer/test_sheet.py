@@ -196,6 +196,7 @@ def test_a_calibrated_threshold_is_the_chosen_priors_alone_and_moves_the_looks(t
     before, after = (norm.ppf([look.efficacy for look in own.rows[-1].looks]) for own in (stated, raised))
     assert {row.prior for row in raised.rows} == {"power"} and raised.rows[0].threshold == 0.995
     assert after[0] - before[0] == pytest.approx(after[1] - before[1])
+    assert study_of(sheet, calibrated=0.995, prior="none").settings.hypothesis.threshold == 0.975
 
 
 def test_what_has_no_control_is_listed(tmp_path):

@@ -68,6 +68,8 @@ class Entries:
         typed = self.typed
         typed[key] = text
         self.edited.add(key)
+        if key == "prior":  # a calibrated threshold is one prior's
+            typed["calibrated"] = ""
         if key in ("treated", "controls") or key.startswith("in_arm"):
             if changed := _from_the_counts(typed, key):
                 typed |= changed
@@ -83,7 +85,7 @@ class Entries:
         new, units = Entries.of(sheet), (earlier.start.unit, sheet.start.unit)
         before = {control.key: control for control in earlier.controls}
         factor = DAYS[units[0]] / DAYS[units[1]] if set(units) <= set(DAYS) else 1.0
-        for control in (own for own in sheet.controls if own.key in before):
+        for control in (own for own in sheet.controls if own.key in before and own.key != "calibrated"):
             key, text = control.key, self.typed[control.key]
             is_of_the_data = control.kind == "time" or key == "title"
             if (is_of_the_data and key not in self.edited) or (control.options and text not in control.options):

@@ -54,12 +54,15 @@ def side_by_side(now: Simulation, pinned: Simulation | None) -> list[Block]:
     kinds = {rate_name(line.works, line.settings) for line in lines}
     power, error = NEITHER if len(kinds) > 1 else kinds.pop(), rate_name(first.null, first.settings)
     differs, unit = len({line.works.threshold for line in lines}) > 1, first.settings.unit
+    ends_early = any(line.works.subjects - line.works.mean_enrolled >= 0.5 for line in lines)
+    power += f" under “{first.works.scenario}”" * (power == error)
     columns = {
         "Design": lambda line: line.label,
         "Prior": lambda line: line.works.prior,
         "Events": lambda line: count(line.works.events),
         "Treated": lambda line: count(line.treated),
         "Controls": lambda line: count(line.works.subjects - line.treated),
+        "Mean enrolled": lambda line: whole(line.works.mean_enrolled) if ends_early else DASH,
         "Threshold": lambda line: threshold(line.works.threshold) if differs else DASH,
         power[0].upper() + power[1:]: lambda line: _rate(line.works),
         "Consider": lambda line: percent(line.works.consider_rate),

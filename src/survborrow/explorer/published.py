@@ -44,10 +44,12 @@ def _source(result: Result, place: int, printed: Printed) -> Tables:
 
     estimate, has_interval = number(result.estimate, f"the {what}"), (result.lower + result.upper).strip()
     source: Tables = {"name": name, printed.kind: estimate}
-    if printed.kind == "median" and bool(result.events.strip()) == bool(has_interval):
-        raise SurvborrowError(f"For “{name}”, type either the events or the median's 95% interval.")
-    if printed.kind == "median" and not has_interval:
-        return source | {"events": number(result.events, "the events")}
+    if printed.kind == "median" and has_interval and not result.events.strip() and not number_in(result.upper) > 0:
+        raise SurvborrowError(
+            f"For “{name}”, the interval has no upper limit. Type the events, which then stand for it."
+        )
+    if printed.kind == "median" and (result.events.strip() or not has_interval):
+        return source | {"events": number(result.events, "the events, or else the interval's limits,")}
     interval = [number(result.lower, "the lower limit"), number(result.upper, "the upper limit")]
     if not interval[0] < estimate < interval[1] < math.inf:
         raise SurvborrowError(f"For “{name}”, the {what} must lie between the lower and the upper limit.")

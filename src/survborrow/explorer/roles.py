@@ -11,10 +11,11 @@ from survborrow.data.table import Table
 from survborrow.study.starter.draft import words
 
 _IDENTIFIER = r"(.*_)?(id|u?subjid|patid|ptid|patno|no|number)|obs|row|patient|subject"
+_OF_THE_BASELINE = r"age(_.*)?|weight|height|bmi|dose"
 _MOST_STATUSES, _FEWEST_ROWS = 12, 10
 
 
-def _why_not(table: Table, role: str, name: str) -> str | None:
+def _why_not(table: Table, role: str, name: str, *, has_entry: bool) -> str | None:
     column = table.column(name)[~table.absent(name)]
     distinct, numbers = column.nunique(), pd.to_numeric(column.astype(object), errors="coerce")
     is_long = len(column) >= _FEWEST_ROWS
@@ -22,6 +23,8 @@ def _why_not(table: Table, role: str, name: str) -> str | None:
     is_an_identifier = counts_rows or re.fullmatch(_IDENTIFIER, words(name))
     if role in ("the follow-up time", "the entry", "a covariate") and is_an_identifier and distinct > len(column) / 2:
         return "it numbers the subjects"
+    if role == "the follow-up time" and not has_entry and re.fullmatch(_OF_THE_BASELINE, words(name)):
+        return "by its name it describes the subject. If age is the time scale, name the age at entry too"
     if role == "the follow-up time" and is_long and distinct <= 3:
         return f"it has only {distinct} different values"
     if role == "the status" and distinct > min(_MOST_STATUSES, max(len(column) / 2, 4)):
@@ -37,5 +40,5 @@ def check_roles(table: Table, roles: Sequence[tuple[str, str]], *, of_subjects: 
     for role, name in ((role, name) for role, name in roles if name):
         if (earlier := taken.setdefault(name, role)) != role:
             raise SurvborrowError(f"{name!r} cannot be both {earlier} and {role}.")
-        if of_subjects and (why := _why_not(table, role, name)):
+        if of_subjects and (why := _why_not(table, role, name, has_entry=bool(dict(roles)["the entry"]))):
             raise SurvborrowError(f"{name!r} cannot be {role}: {why}.")

@@ -32,6 +32,11 @@ def _widened(found: Found) -> OpenedStudy | None:
 
 def find(start: Simulation, run: Callable[[OpenedStudy], SizeResult]) -> Found:
     """A threshold is calibrated from the stated one, and not from an earlier calibration's."""
+    alternative = start.sheet.start.tables["search"]["alternative"]
+    if any(row.null_share == 1 for own in start.results for row in own.rows if row.scenario == alternative):
+        raise SurvborrowError(
+            "“True hazard ratio” lies in the null, so no size has any power. Set the effect hoped for."
+        )
     afresh = start.values["calibrate"] == "threshold"
     study = (start.sheet.studies({**start.values, "calibrated": ""}) if afresh else start.studies)[0]
     found = Found(start, study, run(study))

@@ -3,7 +3,7 @@ import { UNITS, box, element, labelled, note, row, select } from "./fields.js";
 
 const KINDS = { median: "medians of controls", hazard_ratio: "hazard ratios", none: "none" };
 const GUIDES = {
-  median: "Give each median's events or its interval. A median imposes a constant hazard, on the new trial too.",
+  median: "Give each median's events, or else its interval; of both, the events are used. A median imposes a constant hazard, on the new trial too.",
   hazard_ratio: "Each is treated against control. The new trial borrows that effect, and has controls of its own.",
   none: "Nothing is borrowed.",
 };

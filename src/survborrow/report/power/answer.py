@@ -205,6 +205,8 @@ def risk_sentences(record: PowerRecord) -> list[str]:
         where = f" (“{row.prior}”, {settings.sized(row)}, “{row.scenario}”)" if len(pairs) > 1 else ""
         against = f", against {percent(plain.reject_rate, 2)} without" if plain else ""
         height = ("up to " if len(pairs) > 1 else "") + percent(row.reject_rate, 2)
+        if not row.reject_rate:  # which is no proof that it is 0
+            height = f"probably below {percent(min(3 / row.trials, 1), 2)}, with none in {counted(row.trials, 'trial')}"
         sentences = [f"With borrowing, the chance of a false success{settings.of_any_arm} is {height}{where}{against}."]
         sentences += _at_the_boundary(record, row, settings)
         if along := [check.curve_error for check in record.interval_checks if check.matters]:

@@ -72,7 +72,11 @@ def as_chosen(row: SizeRow, record: SizeRecord) -> Prior:
 
 def _borrowing(row: SizeRow, record: SizeRecord) -> str:
     """The prior, with every setting that the search chose."""
-    tunings = [f"{TUNING_WORDS[tuning]} set to {stated(value)}" for tuning, value in (row.calibrated or {}).items()]
+    prior = Recorded(record).priors[row.prior]
+    tunings = [
+        f"{TUNING_WORDS[tuning]} {'left at' if prior.setting(tuning) == value else 'set to'} {stated(value)}"
+        for tuning, value in (row.calibrated or {}).items()
+    ]
     return " and ".join([as_chosen(row, record).recommendation(row.prior), *tunings])
 
 

@@ -17,7 +17,7 @@ from survborrow.report.power.drift_words import history_sentences
 from survborrow.report.power.interval_words import interval_sentences
 from survborrow.report.power.kind import BANDS, DESIGN_FILES, DesignKind
 from survborrow.report.primary import primary_and_unborrowed, primary_sentence
-from survborrow.report.render.document import Block, Line, Paragraph, led
+from survborrow.report.render.document import Block, Line, led
 from survborrow.report.rule_words import criteria
 from survborrow.report.size import answer as size_answer
 from survborrow.report.size import tables as size_tables
@@ -43,7 +43,7 @@ class SizeKind(DesignKind[SizeRecord]):
         )
         return [
             *led("What to do." if record.confirmation else "Result.", design),
-            *(Paragraph(text, "Warning.", "notice") for text in size_answer.above_the_bound(record)),
+            *led("Warning.", size_answer.above_the_bound(record)),
             *self._rates(),
             *led(GAIN, self._advice.gain),
             *led(RISK, self._advice.error + self._risks()),

@@ -47,16 +47,17 @@ def _at_the_bound(row: SizeRow, settings: Recorded) -> str:
     saved = getattr(row, f"{noun}_saved")
     without, amount = f"{getattr(row, f'no_borrowing_{noun}'):,} {noun}", counted(abs(saved), noun[:-1])
     if noun == "events" and row.no_borrowing_subjects and row.subjects_saved:
-        without += f" and {counted(row.no_borrowing_subjects, 'subject')}"
+        subject = "planned subject" if (row.subjects or 0) - (row.mean_enrolled or 0) >= 0.5 else "subject"
+        without += f" and {counted(row.no_borrowing_subjects, subject)}"
         if saved * row.subjects_saved > 0:
-            amount += f" and {counted(abs(row.subjects_saved), 'subject')}"
+            amount += f" and {counted(abs(row.subjects_saved), subject)}"
     saving = f"would take {without}{at}, so “{row.prior}” {'saves' if saved >= 0 else 'costs'} {amount}."
     bound, error = settings.search.type_one_error, _error_without_borrowing(row, settings)
     if error is None or error >= _MOST_OF_IT * bound or at:
         return f"Under the same bound of {stated_percent(bound)}, a trial without borrowing {saving}"
     return (
         f"With the same threshold, a trial without borrowing {saving} But its type I error is only about "
-        f"{percent(error)}, and it would be smaller if it used all of the bound of {stated_percent(bound)}."
+        f"{percent(error)}, and that trial would be smaller if it used all of the bound of {stated_percent(bound)}."
     )
 
 
@@ -76,9 +77,8 @@ def _range_of_gain(row: SizeRow, drift: list[DriftRow], settings: Recorded) -> l
 
 
 def _amount(saved: int, se: float, noun: str) -> str:
-    if abs(saved) <= _DETECTABLE * se:
-        return f"saves {saved:,} ± {se:.0f} {noun}, which the simulation cannot tell from none".replace("-", "−")
-    return f"{'saves' if saved >= 0 else 'costs'} {abs(saved):,} ± {se:.0f} {noun}"
+    doubt = ", which the simulation cannot tell from none" * (abs(saved) <= _DETECTABLE * se)
+    return f"{'saves' if saved >= 0 else 'costs'} {abs(saved):,} ± {se:.0f} {noun}{doubt}"
 
 
 def _at_equal_error(row: SizeRow, drift: list[DriftRow], settings: Recorded) -> str:
