@@ -117,7 +117,7 @@ def test_the_answer_is_the_primary_priors_and_the_others_are_sensitivity_analyse
     }
     for primary, verdict, other in (
         ("alone", "Failure.", "success under “sure”"),
-        ("sure", "Success.", "failure under “alone”"),
+        ("sure", "Success.", "without it, it is failure"),
     ):
         result = sb.fit(new, prior=priors, hypothesis={"threshold": 0.9999}, report={"primary": primary}, seed=1)
         assert synopsis(result)["Verdict"] == verdict

@@ -113,7 +113,8 @@ def trial_controls(settings: StudyFile, unit: str) -> list[Control]:
             "",
             kind="share",
             blank="none",
-            note="The chosen prior's, at the end; the looks' move with it. No borrowing keeps its own. After any other change, search again.",
+            note="The chosen prior's, at the end; the looks' move with it. No borrowing keeps its own. After any "
+            "other change, search again.",
             applies=lambda values: values["calibrated"] != "",
         ),
     ]

@@ -115,14 +115,20 @@ def _tilt_by_the_ratio(
 
 @kernel
 def linearise(data: TrialData, components: Components, component: int, work: Workspace, rest: Completion) -> float:
-    """Under one component: the risks at its mode, and how they tilt with the effect. Return the effect's sd, or NaN."""
-    plain, projection, first, risk = data.plain, rest.projection, data.plain.bounds[0, 0], rest.rows[_SHARE]
+    """Under one component: how the risks tilt with the effect. Return the effect's sd, or NaN."""
     if data.landmark.periods.landmark:
-        sd = _tilt_by_the_estimand(data, components, component, work, rest)
-    else:
-        sd = _tilt_by_the_ratio(data, components, component, work, rest)
-    if math.isnan(sd):
-        return math.nan
+        return _tilt_by_the_estimand(data, components, component, work, rest)
+    return _tilt_by_the_ratio(data, components, component, work, rest)
+
+
+@kernel
+def risks_at_the_mode(
+    data: TrialData, components: Components, component: int, work: Workspace, rest: Completion
+) -> bool:
+    """Of one component, after `linearise` under any. Return whether it has a mode."""
+    plain, projection, first, risk = data.plain, rest.projection, data.plain.bounds[0, 0], rest.rows[_SHARE]
+    if math.isnan(integrate_component(data.tables, components, component, 1.0, math.nan, False, FINE, work)[1]):
+        return False
     copy(work.newton.beta, rest.mode)
     _hazards(data, rest.mode, np.uint64(0), work, rest.x, projection.hazard)
     _predictors(plain, rest.direction, rest.rows[_SLOPE])
@@ -139,7 +145,7 @@ def linearise(data: TrialData, components: Components, component: int, work: Wor
         projection.risk[group], projection.slope[group] = (weighted / time, slope / weighted) if time else (0.0, 0.0)
         for row in range(start, end if time else 0):
             risk[row - first] /= weighted if arm_of(plain, row) == arm else 1.0
-    return sd
+    return True
 
 
 @step

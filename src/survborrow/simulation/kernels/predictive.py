@@ -27,6 +27,7 @@ from survborrow.simulation.kernels.endings import (
     end_with,
     linearise,
     restore,
+    risks_at_the_mode,
     spread_of_endings,
     tilt_projection,
 )
@@ -166,6 +167,7 @@ def _expect(
     data: TrialData,
     priors: Priors,
     component: int,
+    sd: float,
     tilt: float,
     protocol: Protocol,
     cohort: Cohort,
@@ -173,9 +175,8 @@ def _expect(
     work: Workspace,
     rest: Completion,
 ) -> float:
-    """The events to come under one component. Return the spread of the endings, or NaN if nothing bounds the effect."""
-    sd = linearise(data, priors.components, component, work, rest)
-    if math.isnan(sd):
+    """The events to come under one component. Return the spread of the endings, or NaN if it has no mode."""
+    if not risks_at_the_mode(data, priors.components, component, work, rest):
         return math.nan
     events = _events_so_far(data)
     project(protocol, cohort, date, events, data, rest.projection)
@@ -194,8 +195,7 @@ def _lay_random_lines(
     prior: int,
     questions: Questions,
     bound: float,
-    current: int,
-    spread: float,
+    sd: float,
     protocol: Protocol,
     cohort: Cohort,
     date: float,
@@ -203,8 +203,8 @@ def _lay_random_lines(
     sampling: Sampling,
     rest: Completion,
 ) -> None:
-    """The events to come, and their `spread`, are now those of the component `current`. Another expects others."""
-    tilt = questions.side * normal_score(bound)
+    """Each has the events that its own component expects. All run one way, or the evidence could not weigh them."""
+    current, spread, tilt = -1, math.nan, questions.side * normal_score(bound)
     first, key = priors.bounds[prior], np.uint64(sampling.choice[0])
     share, level = data.share[0][first : priors.bounds[prior + 1]], streams.uniform(key, 0)
     total = squares = 0.0
@@ -213,7 +213,7 @@ def _lay_random_lines(
         seed, before = streams.stream_seed(key, streams.ENDINGS, line), rest.laid[0]
         component = first + _component_at(share, level)
         if component != current:
-            spread = _expect(data, priors, component, tilt, protocol, cohort, date, work, rest)
+            spread = _expect(data, priors, component, sd, tilt, protocol, cohort, date, work, rest)
         current = component
         if not math.isnan(spread) and draw_ending(data, priors.components, component, seed, work, rest):
             _lay_line(data, priors, prior, questions, True, _STEP * spread, work, sampling, rest)
@@ -246,16 +246,16 @@ def prospect(
     likeliest, rest.laid[0], rest.reaches[0] = first, 0, 1.0
     for component in range(first, last):
         likeliest = component if data.share[0, component] > data.share[0, likeliest] else likeliest
-    if rest.is_short[0] and not math.isnan(linearise(data, priors.components, likeliest, work, rest)):
-        rest.reaches[0] = reaches_the_landmark(protocol, cohort, date, _events_so_far(data), data, rest.projection)
-    spread = _expect(data, priors, likeliest, questions.side * normal_score(bound), protocol, cohort, date, work, rest)
-    if math.isnan(spread):
+    sd, tilt = linearise(data, priors.components, likeliest, work, rest), questions.side * normal_score(bound)
+    if math.isnan(sd):
         return math.nan
+    if rest.is_short[0] and risks_at_the_mode(data, priors.components, likeliest, work, rest):
+        rest.reaches[0] = reaches_the_landmark(protocol, cohort, date, _events_so_far(data), data, rest.projection)
+
     if data.landmark.periods.landmark or (last - first > 1 and tables.block[-1] == 0 and len(tables.block) > 1):
-        _lay_random_lines(
-            data, priors, prior, questions, bound, likeliest, spread, protocol, cohort, date, work, sampling, rest
-        )
+        _lay_random_lines(data, priors, prior, questions, bound, sd, protocol, cohort, date, work, sampling, rest)
     else:
+        spread = _expect(data, priors, likeliest, sd, tilt, protocol, cohort, date, work, rest)
         stride = (_MIXTURE_STEP if last - first > 1 else _STEP) * spread
         _lay_line(data, priors, prior, questions, False, stride, work, sampling, rest)
     if not rest.laid[0]:
