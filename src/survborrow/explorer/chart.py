@@ -27,12 +27,13 @@ class Chart:
     curves: Sequence[Curve]
     guide: float
     least_top: float
+    planned: Sequence[float]  # drifts, some of which the first figures lack
 
     left, right, bottom = _LEFT, _RIGHT, _BOTTOM
 
     @property
     def _drifts(self) -> list[float]:
-        return sorted({row.hazard_multiplier for curve in self.curves for row in curve.rows})
+        return sorted({*self.planned, *(row.hazard_multiplier for curve in self.curves for row in curve.rows)})
 
     @property
     def _top(self) -> float:

@@ -172,8 +172,10 @@ class Scheduler:
         if trials <= design.trials_done or self.state.errors:
             return
         began, tell = time.monotonic(), lambda *_: self._tell(simulating=trials)
-        with at_a_glance() if design.is_a_glance_at(trials) else nullcontext():
-            design.results = [cast(PowerResult, self._run("power", own, trials, check, tell)) for own in design.studies]
+        is_a_glance = design.is_a_glance_at(trials)
+        studies = map(design.sheet.with_fewer_drifts, design.studies) if is_a_glance else design.studies
+        with at_a_glance() if is_a_glance else nullcontext():
+            design.results = [cast(PowerResult, self._run("power", own, trials, check, tell)) for own in studies]
         if trials == FIRST_TRIALS:
             self._slow = time.monotonic() > began + _SLOW
         check()

@@ -3,7 +3,7 @@
 import copy
 import tomllib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -175,6 +175,14 @@ class StudyForm:
         alone = [self.study_of(tables | {"priors": dict(plain)})] if plain else []
         move_thresholds(tables, stated.settings, values["calibrated"])
         return [self.study_of(tables | {"priors": dict([chosen])}), *alone]
+
+    def with_fewer_drifts(self, study: OpenedStudy) -> OpenedStudy:
+        """For the first figures, in which each point costs more than its trials do."""
+        grid = study.settings.sensitivity
+        assert grid
+        drifts = {*grid.hazard_multipliers[::2], grid.hazard_multipliers[-1]}
+        thinned = study.settings.model_copy(update={"sensitivity": grid.but(hazard_multipliers=sorted(drifts))})
+        return replace(study, settings=thinned)
 
     def _fault(self, values: Values) -> str:
         try:

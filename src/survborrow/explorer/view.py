@@ -109,7 +109,11 @@ def _chart(now: Simulation, pinned: Simulation | None, *, at_margin: bool) -> Ch
     title += " in all" * several
     if earlier and (before := _where(list(earlier[0].rows))) != ratio:
         title += f"; pinned, {'type I error' if earlier[0].rows[0].is_null else 'power'} at {before or 'the margin'}"
-    return Chart(title, [*earlier, *curves], now.values["bound" if at_margin else "power"], 0.1 if at_margin else 1)
+    guide, drifts = (
+        now.values["bound" if at_margin else "power"],
+        now.sheet.start.tables["sensitivity"]["hazard_multipliers"],
+    )
+    return Chart(title, [*earlier, *curves], guide, 0.1 if at_margin else 1, drifts)
 
 
 def _as_read(design: Simulation) -> list[Block]:

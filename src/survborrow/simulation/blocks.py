@@ -39,7 +39,7 @@ _ANCHORED = 10  # many components pass over the subjects about as often as this 
 _ADJUSTED_TRIALS = 1000  # with covariates an own estimate is dear, and these are enough to place a boundary
 _ENDINGS = 50  # about so many analyses make a predictive probability
 CHUNK = 1000  # trials whose truths are drawn together
-_LONG_RUN = 24 * CHUNK  # has enough blocks to share out even if each is of several chunks
+_FEWEST_BLOCKS = 5  # to share out, where each is of several chunks
 
 
 class Stopped(Exception):
@@ -85,7 +85,8 @@ class Job:
             cost += task.analyser.sampler.draws * task.analyser.sampler.chains * (rows * size if by_row else 200)
         cost += 100 * components * _ENDINGS * bool(task.rule and task.rule.has_prospect)
         cost *= 1 + len(self.other_copies)
-        sizes = (4 * CHUNK,) * (task.trials >= _LONG_RUN and size == 1) + (CHUNK, 200, 50, 10)
+        large = [n for n in (4 * CHUNK, 2 * CHUNK) if size == 1 and task.trials >= _FEWEST_BLOCKS * n]
+        sizes = (*large, CHUNK, 200, 50, 10)
         return next((n for n in sizes if n * cost * len(task.protocol.targets) <= 2e7), 2)
 
     @property
