@@ -88,7 +88,7 @@ def test_an_effect_that_is_borrowed_saves_nothing_at_its_worst_error():
     assert row.at_worst_error.error == row.boundary_error > 0.025
     assert plain.within_noise(row.at_worst_error.saved, 0, row.at_worst_error.saved_se)
     assert row.events_saved > 4 * row.at_worst_error.saved_se
-    assert "it would be smaller if it used all of the bound" in " ".join(str(result).split())
+    assert "that trial would be smaller if it used all of the bound" in " ".join(str(result).split())
 
 
 def test_a_sketch_over_a_range_of_drift_takes_few_trials():

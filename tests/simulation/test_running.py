@@ -185,7 +185,7 @@ def test_a_full_disk_loses_nothing_that_was_saved(old, expected, tmp_path, monke
     time.sleep(0.2)
     computed.clear()
     assert simulate(old, checkpoint=tmp_path).rows == expected.rows
-    assert len(computed) == 8
+    assert sorted(computed) == [4, 5]  # of six blocks
 
 
 def test_changed_data_settings_or_version_use_no_old_block(old, old_frame, tmp_path, monkeypatch, computed):
