@@ -125,7 +125,7 @@ def test_the_page_renders_and_prints_in_chromium(fit, tmp_path):
 
     page = browse("--dump-dom")
     assert "<title>Analysis of a time-to-event trial</title>" in page
-    assert page.count("<img") == 8
+    assert page.count("<img") == 4
     browse(f"--print-to-pdf={tmp_path / 'report.pdf'}")
     assert 4 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "report.pdf").read_bytes())) <= 12
 

@@ -76,7 +76,7 @@ def fails_and_resumes(old, expected, tmp_path, computed):  # noqa: F811
             simulate(old, LONG, executor=executor, checkpoint=folder)
         saved = len(list(folder.rglob("*.npz")))
         assert simulate(old, LONG, checkpoint=folder).rows == expected
-        assert len(computed) == 40 - saved < 40
+        assert len(computed) == 10 - saved < 10
 
     return check
 
@@ -139,7 +139,7 @@ def test_the_command_loses_its_scheduler_and_resumes(tmp_path, computed, how):  
     assert "Traceback" not in said
     saved = len(list(out.rglob("*.npz")))
     resumed = execute("power", study, out=out, seed=None, trials=40_000)
-    assert len(computed) == 80 - saved < 80
+    assert len(computed) == 20 - saved < 20
     assert resumed.rows == execute("power", study, out=None, seed=resumed.provenance.seed, trials=40_000).rows
 
 

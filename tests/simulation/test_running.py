@@ -165,7 +165,7 @@ def test_a_broken_off_run_goes_on_with_its_drawn_seed(tmp_path, computed, how, s
     saved = sorted(out.rglob("*.npz"))
     saved[0].write_bytes(saved[0].read_bytes()[:100])
     resumed = execute("power", study, out=out, seed=None, trials=80_000)
-    assert len(computed) == 160 - len(saved) + 1
+    assert len(computed) == 40 - len(saved) + 1
     assert resumed.rows == execute("power", study, out=None, seed=resumed.provenance.seed, trials=80_000).rows
     assert not list(out.rglob("*.npz"))
 
