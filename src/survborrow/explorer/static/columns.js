@@ -51,7 +51,7 @@ export function columnsForm({ columns, choices }) {
   const time = column(choices.time, "none: use two dates");
   const [start, end] = [choices.start_date, choices.end_date].map((value) => column(value, "choose"));
   const dates = [labelled("Start date", start), labelled("End date", end)];
-  const entry = column(choices.entry, "none: at risk from the start");
+  const entry = column(choices.entry, "none");
   const fileUnit = select([["", "not stated here"], ...UNITS], choices.file_unit);
   const fileUnitField = labelled("The file's times are in", fileUnit);
   const unit = select([["", "the data's own unit"], ...UNITS], choices.time_unit);
