@@ -131,7 +131,8 @@ class Scheduler:
                 state.searching, state.said_of_the_search = action == "search", ""
                 self._start()
             elif action == "study" and now:
-                state.said_of_the_report *= bool(state.wanted)
+                if not state.wanted:  # word of a cancelled report has been seen
+                    state.said_of_the_report = ""
                 self._offer(FILE_NAME, state.sheet.to_download(search.with_its_range(now, state.found)).encode())
             elif action in _REPORTS and (state.found if action.startswith("search") else now):
                 state.wanted, state.said_of_the_report = action, f"Preparing the {_REPORTS[action]}…"

@@ -12,6 +12,7 @@ from survborrow.base.text import joined, printable, stated
 from survborrow.explorer import glance
 from survborrow.explorer.chart import Chart, Curve
 from survborrow.explorer.controls import Refused, Typed, number_in
+from survborrow.explorer.entries import Entries
 from survborrow.explorer.search import adopted
 from survborrow.explorer.sheet import StudyForm
 from survborrow.explorer.state import Found, Simulation, State
@@ -191,11 +192,10 @@ def _risk_as_it_stands(found: Found) -> list[Block]:
     return [Paragraph(text, "What you risk.")]
 
 
-def _is_of(found: Found, state: State) -> bool:
+def _is_of(found: Found, chosen: Entries | None, state: State) -> bool:
     """Whether the controls are those that the search started from, or those of its design."""
     if state.now is None or found.start.sheet is not state.sheet:
         return False
-    chosen = adopted(found, state.entries)
     try:
         known = [found.start.values, *([state.sheet.read(chosen.typed)] if chosen else [])]
     except Refused:
@@ -208,12 +208,15 @@ def search(state: State) -> dict[str, Any]:
     if not (found := state.found):
         return shown
     is_found, same_data = found.result.rows[-1].status == "found", found.start.sheet is state.sheet
-    usable = same_data and adopted(found, state.entries) is not None
+    chosen = adopted(found, state.entries) if same_data else None
+    usable = chosen is not None
     beyond = [Paragraph(_BEYOND_THE_CONTROLS, style="note")] * (is_found and same_data and not usable)
     blocks = _in_words(found.result, found.start.sheet)
     blocks[1:1] = [] if is_found else _risk_as_it_stands(found)
     changes = "; ".join(glance.differences(found.start, state.now)) if state.now else ""
     stale = (
-        "" if _is_of(found, state) else f"This answer is for earlier settings. {changes and f'Since then: {changes}.'}"
+        ""
+        if _is_of(found, chosen, state)
+        else f"This answer is for earlier settings. {changes and f'Since then: {changes}.'}"
     )
     return shown | {"answer": as_fragment([*beyond, *blocks]), "usable": usable, "stale": printable(stale.strip())}
