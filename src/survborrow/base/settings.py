@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self, TypeVar
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, ValidationError, model_validator
 
+from survborrow.base.descriptions import with_inherited_keys
 from survborrow.base.errors import SurvborrowError, nearest
 
 _NOT_A_FLAG = "a number is needed, not true or false"
@@ -169,6 +170,10 @@ class Settings(BaseModel, metaclass=_OwnErrors):
     """Frozen, keyword-only and validated on creation. A nested setting may be given as a dict."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.__doc__ = with_inherited_keys(cls)
 
     @model_validator(mode="before")
     @classmethod

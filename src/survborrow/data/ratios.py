@@ -20,6 +20,17 @@ _SUMMARY = re.compile(
 
 
 class RatioColumns(Settings):
+    """The columns of a table of published hazard ratios.
+
+    Attributes:
+        name: The study's name.
+        hazard_ratio: Its hazard ratio, treated against control.
+        lower: The lower confidence limit.
+        upper: The upper one.
+        log_hr: With `se`, in place of those three: the log hazard ratio.
+        se: Its standard error.
+    """
+
     name: str
     hazard_ratio: str | None = None
     lower: str | None = None

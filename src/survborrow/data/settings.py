@@ -12,16 +12,20 @@ from survborrow.data.missing import USUAL_MARKERS
 from survborrow.data.units import TimeUnit
 
 
-def _as_label(value: Any) -> str:
+def as_label(value: Any) -> str:
     if isinstance(value, list | dict) or value is None:
         raise ValueError(f"a number or text is needed, got {value!r}")
     return label(value)
 
 
-Label = Annotated[str, BeforeValidator(_as_label)]
+def as_verbatim(value: Any) -> str:
+    """Text is kept as it is typed, since it must match a cell or a name exactly."""
+    return value if isinstance(value, str) else as_label(value)
+
+
+Label = Annotated[str, BeforeValidator(as_label)]
 Labels = Annotated[tuple[Label, ...], OneOrMore, Field(min_length=1)]
-# Text is kept as it is typed, since it must match a cell or a name exactly.
-Verbatim = Annotated[str, BeforeValidator(lambda value: value if isinstance(value, str) else _as_label(value))]
+Verbatim = Annotated[str, BeforeValidator(as_verbatim)]
 Names = Annotated[tuple[str, ...], OneOrMore]
 
 # Results and settings use these words beside the arms' labels.
@@ -54,26 +58,37 @@ class Columns(Settings):
     """The columns of a data set. Names and labels match in any letter case.
 
     Attributes:
-        time: Follow-up time. Or give `start_date` and `end_date`; `count_first_day` adds one day, as ADaM does.
-            `end_date` may be a list, of which each subject's first date that is present is used.
-        event: 0/1, TRUE/FALSE or yes/no; any other coding needs `event_values`, the values that mean an event.
-        censored: In place of `event`: 0 is an event and any positive number is censoring, as in ADaM.
-        treatment: 0/1, or labels named by `control` and `treated`. A data set of one arm may give `arm` instead.
-            For `predict`, `arm="blinded"` says that the arms are hidden.
-        arms: In place of `treated`: the labels of several arms, each of which is compared with the `control`.
-        strata: One column, or several to cross.
-        covariates: Numbers enter as they are. Text, and columns listed in `categorical`, get one coefficient for
-            each level but the `reference`, by default the first in order.
-        subgroups: Columns for whose levels a fit gives a forest plot. A historical set may lack them.
+        time: Follow-up time.
+        start_date: With `end_date`, in place of `time`. The time is their difference in days.
+        end_date: One column; or a list, such as `["DTHDT", "LSTALVDT"]`, of which each subject's first that is present
+            is used.
+        count_first_day: Adds one day to a time from dates, as ADaM does.
+        event: 0/1, TRUE/FALSE or yes/no. Any other coding, 1/2 included, needs `event_values`.
+        event_values: The values of `event` that mean an event. All others are censoring.
+        censored: In place of `event`: 0 is an event and any positive number is censoring, as in ADaM's `CNSR`.
+        treatment: Each subject's arm: 0/1, or labels named by `control` and `treated`.
+        control: The control arm's label. A list pools arms.
+        treated: The treated arm's label. A list pools arms.
+        arms: In place of `treated`: the labels of several arms, each of which is compared with `control`.
+        arm: In place of `treatment`, for a data set of one arm. For `predict`, "blinded" says that the arms are hidden.
+        strata: One column, or several to cross. Strata are matched across data sets by label.
+        covariates: Numbers enter as they are. Text gets one coefficient for each level but the reference, alike in
+            every data set.
+        categorical: The covariates or balance columns whose numbers are codes.
+        reference: The reference level, by column. By default the first in order.
         balance: Baseline characteristics in which history is compared with the new trial, and can be weighted to
             resemble it. They are read as covariates are, and need not be among them.
-        weight: In history, a column of each subject's own weight, for a prior's `weighting`.
-        entry: When the subject came under observation, on the scale of `time`, if that can be later than 0. With
-            dates it is `entry_date`. A subject may then have several rows. False says that there is no such column.
-        imputation: Numbers the completed copies in a stacked file. Copy 0, the incomplete original, is passed over.
-        subject: An identifier that must not repeat, but for periods with an `entry`. By default a column such as
-            USUBJID; False turns that off.
-        dropped_out: In interim data, 1 for a censored subject who has left the trial.
+        weight: In history: each subject's own weight, for a prior's `weighting`.
+        subgroups: Columns for whose levels a fit gives a forest plot. A historical set may lack them.
+        entry: Late entry: when the subject came under observation, on the scale of `time`. A subject may then have
+            several rows. False says that a column which looks like one is not.
+        entry_date: The same, with dates.
+        imputation: Numbers the completed copies in a stacked file, as mice's `.imp` or SAS's `_Imputation_` does. Copy
+            0 is the incomplete original.
+        subject: An identifier, which may repeat only with `entry` or `imputation`. By default `USUBJID`, `SUBJID`, `id`
+            or the like; or a name such as `Patient ID` or `PT`, if a subject's rows keep to one arm. False turns the
+            check off.
+        dropped_out: For `predict`: 1 for a censored subject who has left the trial.
 
     Examples:
         >>> sb.Columns(time="AVAL", censored="CNSR", treatment="TRTP", control="Placebo", strata="REGION").strata
@@ -178,7 +193,15 @@ class Columns(Settings):
 
 
 class FileOptions(Settings):
-    """Overrides for what is otherwise worked out from a file."""
+    """Overrides for what is otherwise worked out from a file.
+
+    Attributes:
+        sheet: An Excel sheet or an R data frame, by name or number.
+        header_row: The row of the column names, counted as a spreadsheet does. A line break in a name is read as a
+            space.
+        delimiter: The character between the columns of a text file.
+        encoding: That of the file's text, such as "utf-8" or "cp1252".
+    """
 
     delimiter: Annotated[str, Field(min_length=1, max_length=1, pattern=r'[^"\r\n]')] | None = None
     encoding: str | None = None
@@ -187,14 +210,34 @@ class FileOptions(Settings):
 
 
 class Join(FileOptions):
-    """More columns, from a file or data frame with one row for each subject."""
+    """More columns, from a file or data frame with one row for each subject.
+
+    Attributes:
+        file: The file with the further columns.
+        on: The column of both files that identifies a subject, or a list.
+    """
 
     file: Any
     on: Annotated[Names, Field(min_length=1)]
 
 
 class Reading(FileOptions):
-    """Which rows of a file to use, and how to take its values."""
+    """Which rows of a file to use, and how to take its values.
+
+    Attributes:
+        name: What results call this data set.
+        where: The rows to keep: a value or a list for each column. Each value must occur, and "" chooses blanks.
+        join: More columns, from a `file` with one row for each subject, matched `on` a column.
+        time_unit: That of this data set, if its file states none. Times are converted to the model's.
+        censor_at: Follow-up is censored at this time, in the model's unit.
+        missing: What a missing value does to its row. "drop" counts such rows in the results. "indicator" keeps those
+            that lack only covariates or balance columns.
+        missing_values: What is missing, besides a blank. They match by value in every column in use, so 999 is missing
+            as a number or as text. A list of your own replaces the default.
+        decimal: The decimal mark, where the file does not settle it.
+        date_order: The order of day, month and year, where the file does not settle it. With it, or beside a named
+            month, a two-digit year is one of 1950 to 2049.
+    """
 
     name: Label | None = None
     where: dict[str, Labels] = Field(default_factory=dict)

@@ -30,7 +30,16 @@ ChangePoints = Points | dict[str, Points]
 
 
 class SummaryColumns(Settings):
-    """The columns of a summary table, beside the arm and the strata. `interval` counts from 1."""
+    """The columns of a summary table, beside the arm and the strata.
+
+    Attributes:
+        events: The column of event counts.
+        time_at_risk: The column of total times at risk.
+        interval: The column of interval numbers, from 1. By default "interval", if there is one.
+        subjects: The column of subjects entering the interval. By default "subjects", if there is one. A stratified
+            design needs it, or a pool.
+        change_points: Where the table's intervals end: one list, or lists by stratum.
+    """
 
     events: str = "events"
     time_at_risk: str = "time_at_risk"

@@ -11,17 +11,7 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from survborrow.base import limits
 from survborrow.base.arrays import Floats, Ints
 from survborrow.base.errors import SurvborrowError
-from survborrow.base.settings import (
-    Count,
-    Given,
-    NonNegative,
-    NotAFlag,
-    Number,
-    OneOrMore,
-    Positive,
-    Settings,
-    increasing,
-)
+from survborrow.base.settings import Count, Given, NonNegative, NotAFlag, OneOrMore, Positive, Settings, increasing
 from survborrow.base.text import stated
 from survborrow.data.labels import key
 from survborrow.data.settings import Label, check_arm_labels
@@ -47,29 +37,32 @@ class Design(Settings):
     """A planned trial. Times are in the study's unit.
 
     Attributes:
-        events: The event target, or several to compare. `size` searches for it instead. With `duration` it is only
-            the planned information, for the looks.
-        subjects: How many to enroll; or give `subjects_per_event`.
-        enrollment: `Uniform`, `Exponential` or `Piecewise`.
+        events: The event target, or several to compare. `size` searches for it instead. A trial that ends by time needs
+            none; with `duration` it is only the planned information, for the looks.
+        subjects: How many to enroll. Leave out this and the next for `size` to find them.
+        subjects_per_event: In its place: the subjects are this many times the events, rounded up.
+        enrollment: When subjects enter.
         treated_share: The chance of the treated arm. 1 is a single-arm trial.
-        allocation: In its place, for several arms: `{"control": 2, "low": 1, "high": 1}`. Events and subjects count
-            them all.
+        allocation: In its place, for several arms: a number for "control" and for each arm's label, such as 2, 1 and 1.
+            Events and subjects count all arms.
         block_size: Permuted blocks of this size within strata, in place of coin flips.
-        dropout: `{"share": 0.12, "per": 12}` is 12% in each 12 units of time; `{"control_share", "treated_share",
-            "per"}` is the same by arm. Or `{"share", "duration"}` for all who ever leave; or hazards, `{"rate"}` or
-            `{"control_rate", "treated_rate"}`.
-        censoring: Each subject's own censoring time: `Uniform`, `Exponential` or `{"kind": "constant", "duration"}`.
-        duration: The calendar time of the final analysis, whatever the events.
-        min_follow_up: The final analysis is this long after the last entry, or at the event target if that is later.
+        dropout: Who leaves: a `share` of 0.12 `per` 12 is 12% in each 12 units of time. Or the hazard, as a `rate`.
+        censoring: Each subject's own time of censoring, from entry.
+        duration: The calendar time of the final analysis, whatever the events. It excludes the next three keys.
+        min_follow_up: The final analysis is this long after the last entry, or at the event target if there is one and
+            that is later.
         min_duration: The earliest calendar time of the final analysis.
         max_duration: The latest.
-        analysis_change_points: With `Model.intervals`: "pooled" anew in each trial, or "fixed" at history's.
-        resample: Whether covariates and stratum are resampled "independent"ly or "joint"ly.
-        looks: Interim looks: dicts of `events_share`, `time` or `subjects`; `efficacy`; `futility`,
-            `futility_hazard_ratio` or `futility_predictive`; and `min_events`.
-        spending: Sets every efficacy threshold, the final one too, by spending 1 − `Hypothesis.threshold`.
+        looks: Interim analyses, each with its `events_share`, `time` or `subjects`, and any bounds for `efficacy` and
+            `futility`.
+        spending: Sets every efficacy threshold, the final one too, for an overall level of 1 − `threshold`. It needs
+            `events`.
+        analysis_change_points: Under the model's `intervals`: whether each simulated trial places its own from the
+            pooled events, or has history's.
+        resample: Whether a subject's covariates and stratum are resampled apart or together.
         trials: How many trials to simulate for each row.
-        estimates: Whether to add average posterior means, bias, root mean squared error and coverage.
+        estimates: Adds average posterior means, and the bias, root mean squared error, 95% coverage and interval width
+            of the effect.
 
     Examples:
         >>> planned = sb.Design(events=120, subjects=200, enrollment=sb.Uniform(duration=18))
@@ -79,7 +72,7 @@ class Design(Settings):
 
     events: Annotated[tuple[Events, ...], OneOrMore] = ()
     subjects: Events | None = None
-    subjects_per_event: Annotated[Number, Field(gt=0)] | None = None
+    subjects_per_event: Positive | None = None
     enrollment: Annotated[Enrollment, Field(discriminator="kind")]
     treated_share: Annotated[float, Field(gt=0, le=1), NotAFlag] = 0.5
     block_size: Count | None = None

@@ -24,8 +24,8 @@ class Uniform(Settings):
     """Independent times, uniform from 0: of entry, or of censoring.
 
     Attributes:
-        duration: The latest time.
-        rate: In its place, for enrollment: subjects per unit of time.
+        duration: The latest time. All enter within it, however many they are.
+        rate: In its place, for enrollment: subjects per unit of time, so more subjects take longer.
 
     Examples:
         >>> sb.Uniform(duration=18).duration
@@ -76,7 +76,11 @@ class Exponential(Settings):
 
 
 class Constant(Settings):
-    """Every subject is followed for at most `duration`."""
+    """Every subject is followed for at most one length of time.
+
+    Attributes:
+        duration: That length.
+    """
 
     kind: Literal["constant"] = "constant"
     duration: Positive
@@ -86,9 +90,9 @@ class Piecewise(Settings):
     """Enrollment whose pace changes at each of `starts`.
 
     Attributes:
+        starts: When each pace begins. The first is 0.
         rates: Subjects per unit of time. The last rate goes on until all are in.
         intensities: In their place: relative paces, scaled so that all are in after `duration`.
-        starts: When each pace begins. The first is 0.
         duration: With `intensities`: how long enrollment takes.
 
     Examples:
@@ -169,10 +173,15 @@ class Dropout(Settings):
     """Who leaves the trial.
 
     Attributes:
-        share: With `per`: the share of those still followed who leave in each period of that length. With
-            `duration`: all who ever leave, at a uniform time within it.
-        control_share: With `treated_share` and `per`: the same for each arm.
-        rate: The hazard of leaving; or `control_rate` and `treated_rate`.
+        share: With `per`: the share of those still followed who leave in each period, a hazard of −log(1 − `share`) /
+            `per`. With `duration`: all who ever leave.
+        per: The length of that period.
+        duration: Those who ever leave do so at a uniform time within this of their entry.
+        control_share: With `treated_share` and `per`, in place of `share`: that of the controls.
+        treated_share: That of the treated.
+        rate: In place of a share: the hazard of leaving.
+        control_rate: With `treated_rate`, in place of `rate`: that of the controls.
+        treated_rate: That of the treated.
     """
 
     share: Share | None = None

@@ -14,15 +14,18 @@ TIMINGS = ("events_share", "time", "subjects")
 
 
 class Look(Settings):
-    """It comes at `events_share` of the design's events, at a calendar `time`, or when so many `subjects` have entered.
+    """An interim analysis. All looks come by events, all by time or all by subjects.
 
     Attributes:
-        efficacy: Stop for success if the posterior probability is at least this. Under spending, False keeps the look
+        events_share: It comes at this share of the design's events.
+        time: Or at this calendar time.
+        subjects: Or when so many have entered.
+        min_events: With fewer events, the look is skipped.
+        efficacy: Stop for success if the posterior probability is at least this. Under `spending`, false keeps the look
             for futility alone.
-        futility: Stop if it is below this.
+        futility: Stop if the posterior probability is below this.
         futility_hazard_ratio: Stop if the posterior median is worse than this.
         futility_predictive: Stop if the predictive probability of success at the final analysis is below this.
-        min_events: With fewer events, the look is skipped.
     """
 
     events_share: OpenShare | None = None

@@ -37,7 +37,12 @@ _BASELINES = ("control_median", "control_survival", "hazards")
 
 
 class Landmarks(Settings):
-    """At each `time` from entry, that `share` of controls are free of the event."""
+    """The controls' survival, at one time or several. The hazard is constant up to each, and the last goes on.
+
+    Attributes:
+        time: From entry.
+        share: Of the controls, those who are then free of the event.
+    """
 
     time: Annotated[tuple[Positive, ...], OneOrMore, Field(min_length=1, max_length=limits.INTERVALS)]
     share: Annotated[tuple[OpenShare, ...], OneOrMore]
@@ -58,7 +63,7 @@ class Landmarks(Settings):
         return np.asarray(np.diff(cumulative, prepend=0) / np.diff(np.array(self.time) ** weibull_shape, prepend=0))
 
 
-def _as_one_table(given: Any) -> Any:
+def as_one_table(given: Any) -> Any:
     """A list of landmarks, each a table, as one table of lists."""
     if isinstance(given, list) and all(
         isinstance(landmark, Mapping) and set(landmark) == {"time", "share"} for landmark in given
@@ -76,14 +81,19 @@ def _form(given: Any) -> str:
     return "by stratum" if tables and all(isinstance(v, Mapping | list | Landmarks) for v in given.values()) else "one"
 
 
-_Stated = Annotated[Landmarks, BeforeValidator(_as_one_table)]
+_Stated = Annotated[Landmarks, BeforeValidator(as_one_table)]
 ControlSurvival = Annotated[
     Annotated[_Stated, Tag("one")] | Annotated[dict[str, _Stated], Tag("by stratum")], Discriminator(_form)
 ]
 
 
 class EffectOverTime(Settings):
-    """From each of `starts` after a subject's entry, this share of the log hazard ratio applies."""
+    """An effect that is delayed, wanes or reverses.
+
+    Attributes:
+        starts: When each period begins, after a subject's entry. The first is 0.
+        shares: The share of the log hazard ratio that applies in each.
+    """
 
     starts: tuple[NonNegative, ...]
     shares: tuple[Number, ...]
@@ -112,7 +122,25 @@ class ScenarioOptions(TypedDict, total=False):
 class BaseScenario(Settings):
     """What any scenario may state. Whatever it leaves out comes from history.
 
-    `PointScenario`'s docstring describes them, since that is where users look.
+    Attributes:
+        control_median: The median time of a control with average covariates, for all strata or by label.
+        control_survival: In its place: the `share` of such controls who are free of the event at a `time`; or those by
+            stratum.
+        hazards: In its place: the baseline hazard in each interval, at covariates of zero. 0 is allowed.
+        weibull_shape: With `control_median`, or `control_survival` at one time: below 1 the hazard falls, above 1 it
+            rises.
+        cured_share: With a stated baseline: the controls who never have the event. `control_median` or `hazards` then
+            describes the others, but `control_survival` counts all. The hazard ratio acts on the whole population's
+            hazard.
+        hazard_multiplier: Drift: the new trial's baseline hazard over the one that is stated or found in history.
+        effect_over_time: With `starts` of 0 and 6 and `shares` of 0 and 1, the effect is delayed by 6. Falling shares
+            make it wane.
+        coefficients: The log hazard ratios of the covariates and balance columns, by name. By default history's, or 0
+            without history.
+        baseline: "uncertain" draws each trial's baseline from history's posterior, so that history's own sampling error
+            counts. "fixed" holds it at the posterior mean, unless the effect is drawn from history too.
+        baseline_shape: History's baseline on the model's own intervals, or along its controls' survival curve. Only the
+            second can show that the intervals are too coarse.
     """
 
     hazard_multiplier: Positive = 1.0
@@ -182,8 +210,6 @@ class BaseScenario(Settings):
 class DefaultNull(BaseScenario):
     """Joint draws from history's posterior, given that the null is true.
 
-    It takes the options that all scenarios share, too: see `PointScenario`.
-
     Examples:
         >>> truth = sb.DefaultNull()
         >>> sb.power(design, scenario=truth, historical=history, prior=sb.NoBorrowing(), seed=1).rows[0].null_share
@@ -199,8 +225,6 @@ class DefaultNull(BaseScenario):
 
 class DefaultAlternative(BaseScenario):
     """Joint draws from history's posterior, given that the alternative is true.
-
-    It takes the options that all scenarios share, too: see `PointScenario`.
 
     Examples:
         >>> truth = sb.DefaultAlternative()
@@ -222,8 +246,6 @@ def _check_range(ends: tuple[float, float]) -> None:
 
 class TruncatedScenario(BaseScenario):
     """Joint draws from history's posterior, given that the log hazard ratio is within `log_hr_range`.
-
-    It takes the options that all scenarios share, too: see `PointScenario`.
 
     Attributes:
         log_hr_range: Its lowest and highest value. Either may be infinite.
@@ -248,25 +270,12 @@ class TruncatedScenario(BaseScenario):
 
 
 class PointScenario(BaseScenario):
-    """One `log_hr` or `hazard_ratio`, with everything else at history's posterior means.
+    """One true effect, with whatever is not stated at history's posterior means.
 
     Attributes:
-        log_hr: The true log hazard ratio.
-        hazard_ratio: In its place. With several arms, either is that of them all.
+        hazard_ratio: The true hazard ratio. With several arms, that of them all.
+        log_hr: In its place: its logarithm.
         hazard_ratios: In its place: one for each of several arms, by label.
-        hazard_multiplier: Drift: the new trial's baseline hazard over the one stated or found in history.
-        control_median: The median time of an average control (not cured), for all strata or by label.
-        control_survival: In its place: `{"time": 60, "share": 0.8}`, the share of average controls (the cured too) who
-            are then free of the event. With lists, the hazard is constant up to each time, and the last goes on.
-        hazards: In its place: the baseline hazard in each interval, at covariates of zero.
-        weibull_shape: With `control_median` or one landmark: below 1 the hazard falls, above 1 it rises.
-        cured_share: With a stated baseline: the share of controls who never have the event.
-        effect_over_time: `{"starts": [0, 6], "shares": [0, 1]}` delays the effect by 6; falling shares make it wane.
-        coefficients: The covariates' log hazard ratios, by name.
-        baseline: "uncertain" draws each trial's baseline from history's posterior, so that history's own sampling
-            error counts. "fixed" holds it at the posterior mean, unless the effect is drawn from history too.
-        baseline_shape: History's baseline on the "model"'s own intervals, or along its controls' survival "curve".
-            Only the second can show that the intervals are too coarse.
 
     Examples:
         >>> truth = sb.PointScenario(hazard_ratio=1, control_median=12)
@@ -321,10 +330,8 @@ class PointScenario(BaseScenario):
 class NormalScenario(BaseScenario):
     """A normal log hazard ratio, truncated to `log_hr_range` if given, with the rest at history's posterior means.
 
-    It takes the options that all scenarios share, too: see `PointScenario`.
-
     Attributes:
-        mean: Of the log hazard ratio.
+        mean: That of the log hazard ratio.
         sd: Its standard deviation.
         log_hr_range: Its lowest and highest value.
 
@@ -355,7 +362,7 @@ def _is_an_effect(column: str) -> bool:
     return column.casefold().partition("[")[0] == "treatment"
 
 
-def _as_columns(table: Any) -> Any:
+def as_columns(table: Any) -> Any:
     if isinstance(table, list):
         return {"treatment": table}
     if isinstance(table, Mapping):
@@ -365,14 +372,13 @@ def _as_columns(table: Any) -> Any:
 
 
 class DrawsScenario(BaseScenario):
-    """The user's own draws, resampled by row.
-
-    It takes the options that all scenarios share, too: see `PointScenario`.
+    """Your own draws of the truth, resampled by row.
 
     Attributes:
-        draws: A data frame or dict of columns named as a fit's draws are: `treatment`, and optionally the covariates
-            and every `hazard[stratum,interval]`. A list alone is the log hazard ratio. Several arms have a
-            `treatment[label]` each, or share `treatment`.
+        draws: Columns, or a data frame, named as a fit's draws are: `treatment`, and optionally the covariates and
+            every `hazard[stratum,interval]`. A list alone is the log hazard ratio. Several arms have a
+            `treatment[label]` each, or share `treatment`. The intervals are the design's, so state `change_points` if
+            the draws came from other data.
 
     Examples:
         >>> truth = sb.DrawsScenario(draws=[-0.5, -0.3, -0.2])
@@ -381,7 +387,7 @@ class DrawsScenario(BaseScenario):
     """
 
     kind: Literal["draws"] = "draws"
-    draws: Annotated[dict[str, Annotated[tuple[Number, ...], OneOrMore]], BeforeValidator(_as_columns)] = Field(
+    draws: Annotated[dict[str, Annotated[tuple[Number, ...], OneOrMore]], BeforeValidator(as_columns)] = Field(
         repr=False
     )
 

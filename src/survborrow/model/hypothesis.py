@@ -39,7 +39,14 @@ class Condition:
 
 
 class Criterion(Settings):
-    """A further condition, as it is stated. A `probability` of 0.5 makes it one on the posterior median."""
+    """A further condition for success.
+
+    Attributes:
+        hazard_ratio: The hazard ratio that the effect must be better than.
+        difference: In its place, under another estimand: the difference that it must exceed.
+        probability: The posterior probability of that which is needed. 0.5 makes it a condition on the posterior
+            median.
+    """
 
     hazard_ratio: HazardRatio | None = None
     difference: Number | None = None
@@ -51,7 +58,13 @@ class Criterion(Settings):
 
 
 class Benchmark(Settings):
-    """The controls' constant hazard, taken as known: by its `median`, or the `share` free of the event at a `time`."""
+    """The controls' constant hazard, taken as known.
+
+    Attributes:
+        median: Their median time.
+        time: In its place: the time at which `share` are free of the event.
+        share: That share.
+    """
 
     median: Positive | None = None
     time: Positive | None = None
@@ -69,21 +82,21 @@ class Benchmark(Settings):
 
 
 class Hypothesis(Settings):
-    """Success is a posterior probability of at least `threshold` that the log hazard ratio beats `margin`.
+    """Success is a posterior probability of at least `threshold` that the effect beats the margin.
 
     Attributes:
+        threshold: The posterior probability needed. The rule is one-sided: 0.975 matches a one-sided test at 2.5%.
         margin: A log hazard ratio.
-        margin_hazard_ratio: In its place: the margin as a hazard ratio, such as 1.3.
-        better: Whether a "lower" or a "higher" hazard ratio is the alternative.
-        threshold: The posterior probability needed.
-        criteria: More conditions for success, each a dict of a `hazard_ratio` and the `probability` needed that the
-            effect is better than that. Where only some conditions hold, the decision is "consider".
-        benchmark: For a single arm: the controls' `{"median": 12}` or `{"time": 12, "share": 0.5}`, taken as known.
-        estimand: In place of the "hazard_ratio": "rmst_difference" or "survival_difference", treated less control at
-            `Model.landmark`. Higher is then better, and a criterion has a `difference`.
-        margin_difference: The margin on that scale.
-        multiplicity: With several arms, how the family's level, 1 − `threshold`, is held: "dunnett" (the default),
-            "bonferroni", "sequence" or "none".
+        margin_hazard_ratio: In its place: the hazard ratio itself, such as 1.3 for non-inferiority.
+        better: The side of the margin on which a hazard ratio lies in the alternative.
+        criteria: Up to eight more conditions, each a `hazard_ratio` and a `probability`. Where only some conditions
+            hold, the decision is "consider".
+        benchmark: For a single arm: the controls' `median`, or their `share` free of the event at a `time`, taken as
+            known.
+        estimand: What the decision is on. The two differences are treated less control at the model's `landmark`, and
+            higher is better.
+        margin_difference: The margin under those two.
+        multiplicity: With several arms: how the family's level, 1 − `threshold`, is held. By default "dunnett".
 
     Examples:
         >>> round(sb.Hypothesis(margin_hazard_ratio=1.3).margin, 3)

@@ -37,7 +37,12 @@ Draws = Annotated[int, Field(ge=20, le=limits.DRAWS)]
 
 
 class NormalPrior(Settings):
-    """An infinite sd makes one coefficient's prior flat."""
+    """Independent normal priors on the log hazard ratios.
+
+    Attributes:
+        mean: Their mean.
+        sd: Their standard deviation. An infinite one makes that coefficient's prior flat.
+    """
 
     kind: Literal["normal"] = "normal"
     mean: PerCoefficient[Number] = 0.0
@@ -45,17 +50,31 @@ class NormalPrior(Settings):
 
 
 class FlatPrior(Settings):
+    """A flat, improper prior."""
+
     kind: Literal["flat"] = "flat"
 
 
 class GammaPrior(Settings):
+    """Independent gamma priors on the hazards.
+
+    Attributes:
+        shape: As if so many events had been seen.
+        rate: As if in so much time at risk.
+    """
+
     kind: Literal["gamma"] = "gamma"
     shape: PerCell[Positive] = VAGUE_GAMMA
     rate: PerCell[Positive] = VAGUE_GAMMA
 
 
 class LogNormalPrior(Settings):
-    """The mean and sd of the log hazard."""
+    """Independent normal priors on the log hazards.
+
+    Attributes:
+        mean: Their mean.
+        sd: Their standard deviation.
+    """
 
     kind: Literal["lognormal"] = "lognormal"
     mean: PerCell[Number]
@@ -63,6 +82,8 @@ class LogNormalPrior(Settings):
 
 
 class ImproperPrior(Settings):
+    """A flat prior on each log hazard."""
+
     kind: Literal["improper"] = "improper"
 
 
@@ -70,7 +91,21 @@ HazardPrior = Annotated[GammaPrior | LogNormalPrior | ImproperPrior, Field(discr
 
 
 class SliceOptions(Settings):
-    """The slice sampler. Widths of hazards are on the log scale; bounds are on each parameter's own scale."""
+    """The slice sampler. Its widths affect only the speed. Its bounds apply to the analysis, not to a scenario.
+
+    Attributes:
+        burn_in: The draws that each chain discards.
+        chains: They share the model's `draws` between them.
+        beta_width: The first width of a slice, for a log hazard ratio.
+        hazard_width: The same for a hazard, on the log scale.
+        historical_hazard_width: The same for a hazard of history's own baseline.
+        beta_lower: The lowest log hazard ratio.
+        beta_upper: The highest.
+        hazard_lower: The lowest hazard.
+        hazard_upper: The highest.
+        historical_hazard_lower: The lowest hazard of history's own baseline.
+        historical_hazard_upper: The highest.
+    """
 
     burn_in: Annotated[int, Field(ge=0, le=limits.DRAWS)] = 250
     chains: Annotated[int, Field(ge=1, le=64)] = 4
@@ -97,24 +132,31 @@ class Model(Settings):
     """Stratified proportional hazards with a piecewise-constant baseline.
 
     Attributes:
-        intervals: How many intervals, for all strata or by stratum label, cut at quantiles of the event times.
-            "dic" chooses within `interval_range`. The default is 5.
-        change_points: In place of `intervals`: a list for all strata, or lists by stratum label.
-        interval_width: In place of `intervals`: a change point at every multiple of this time.
-        shared_baseline: Whether history shares the new trial's baseline hazard, and so lends it controls.
-        historical_baselines: Otherwise, whether the historical sets have one "common" baseline, or "separate" ones.
-        zero_time_events: Whether events at time 0 "count", or "drop" out of the likelihood.
-        time_unit: The unit of every time in the study. Data sets that state another unit are converted.
-        beta_prior: `{"kind": "normal", "mean": 0, "sd": 1000}` or `{"kind": "flat"}`.
-        hazard_prior: Kind "gamma" (shape, rate), "lognormal" (mean, sd) or "improper".
+        time_unit: The unit of every time in the study. By default the data's.
+        shared_baseline: Whether history shares the new trial's baseline hazard, and so lends it controls. Otherwise it
+            lends its effect.
+        historical_baselines: If it is not shared: one baseline for all historical sets, as in the paper, or one for
+            each. Choose "separate" for different trials.
+        intervals: How many intervals the baseline has, for all strata or by label, cut at quantiles of the event times.
+            By default 5. "dic" chooses by the deviance information criterion.
+        interval_range: The fewest and the most that "dic" tries, for all strata or by label.
+        change_points: In place of `intervals`: a list for all strata, or lists by label.
+        interval_width: In place of `intervals`: a change point at every multiple of this time, as far as follow-up
+            goes. It does not depend on the events, so a protocol can state it. Use it where controls are borrowed.
+        landmark: The time at which a fit reports survival and restricted mean survival, and that of an `estimand` that
+            is one of them.
+        effect_change_points: Under such an estimand: the times after entry at which the hazard ratio may change. By
+            default "all", a hazard for each arm in each interval. An empty list is proportional hazards.
+        cure_after: The hazard is 0 from this time after entry, so that those who reach it are cured.
+        zero_time_events: Whether events at time 0 enter the likelihood.
+        beta_prior: The initial prior on the log hazard ratios: "normal" (`mean`, `sd`), by default with 0 and 1000, or
+            "flat".
+        hazard_prior: That on the baseline hazards: "gamma" (`shape`, `rate`), by default with 1e-5 for both;
+            "lognormal" (`mean`, `sd`); or "improper".
         historical_hazard_prior: The same, for history's own baseline.
-        engine: "exact" integrates the hazards out; "slice" is the slice sampler, set up by `slice`.
-        draws: How many joint posterior draws to make.
-        cure_after: The hazard is 0 after this time from entry, so that those who reach it are cured.
-        landmark: The time at which a fit reports each arm's survival and restricted mean survival, and that of
-            a hypothesis's `estimand`.
-        effect_change_points: The times after entry at which the hazard ratio may change; or "all", for a hazard of its
-            own in each arm and interval. That is the default under an `estimand`, and `[]` is proportional hazards.
+        draws: How many joint posterior draws a fit makes; and under the slice engine, each simulated trial.
+        engine: "exact" integrates the hazards out, and "slice" samples them.
+        slice: The options of that sampler.
 
     Examples:
         >>> sb.Model(change_points=[6, 12], shared_baseline=True).change_points

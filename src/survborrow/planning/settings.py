@@ -20,19 +20,20 @@ class Search(Settings):
     """What `size` looks for.
 
     Attributes:
+        type_one_error: The bound on the one-sided type I error.
+        power: The power to reach.
         null: The name of the scenario in which the type I error is measured.
         alternative: The name of the scenario in which the power is measured.
-        type_one_error: The bound on it.
-        power: The target.
-        events_range: The fewest and the most events to consider. It is cut at `Design.subjects`.
-        duration: With it: find the subjects too, the fewest that bring the target event within this mean time under
-            the alternative.
+        events_range: The fewest and the most events to consider. It is cut at the design's `subjects`.
+        duration: With it: find the subjects too, the fewest that bring the target event within this mean time under the
+            alternative.
         subjects_range: In place of `events_range`, for a trial that ends by time and has no event target.
-        calibrate: At each size, use the lowest "threshold" that holds the bound; or the boldest "a0",
-            "robust_weight" or scale of "tau" that does, but none bolder than the prior's own.
-        drift_range: The lowest and highest multiplier of the null's baseline hazard at which the bound must hold.
-        power_of: With several arms: the chance that "any" succeeds, that "all" do, or one arm's label. The type I
-            error is always the family's.
+        calibrate: At each size, use the lowest "threshold" that holds the bound; or the boldest "a0", "robust_weight"
+            or scale of "tau" that does, but none bolder than the prior's own.
+        drift_range: The lowest and highest multiplier of the null's baseline hazard at which the bound must hold, such
+            as 0.8 and 1.25.
+        power_of: With several arms: the chance that "any" succeeds, that "all" do, or one arm's label. The type I error
+            is always the family's.
 
     Examples:
         >>> sb.Search(events_range=(50, 400), calibrate="a0").type_one_error
@@ -97,22 +98,32 @@ class Search(Settings):
 
 
 class Sensitivity(Settings):
-    """A grid of true hazard ratios and baseline drift. The null boundary and no drift are always added."""
+    """A grid of true hazard ratios and baseline drift.
+
+    Attributes:
+        hazard_ratios: The true hazard ratios. The null boundary is always added.
+        hazard_multipliers: The drifts, in place of the scenario's own. 1 is always added.
+        scenario: Whose baseline and time course to use. By default the first, or the search's null; a notice asks for
+            it if the baselines differ.
+    """
 
     hazard_ratios: _Ratios = ()
     hazard_multipliers: _Ratios = ()
-    scenario: Verbatim | None = None  # whose baseline to use; by default the first, or the search's null
+    scenario: Verbatim | None = None
 
 
 class Interim(Settings):
     """Where a trial stands.
 
     Attributes:
-        elapsed: For `predict`: the calendar time from the trial's start to the data cut.
         look: Which of the design's analyses this is: a look's number, from 1, or "final".
-        earlier_events: The events at which the earlier looks really came. By default, those planned.
-        last_entry: For `predict` under `min_follow_up`, once all are enrolled: the calendar time of the last entry.
-        closed: With several arms, those that earlier looks stopped, and why: `{"low": "futility"}`, or "success".
+        earlier_events: Under `spending`: the events at which the earlier looks really came. By default those planned;
+            looks by time or subjects plan none, and need it. At the final analysis, leave out last looks that were
+            never held.
+        closed: With several arms: those that earlier looks stopped, by label, and why.
+        elapsed: The calendar time from the trial's start to the data cut. `predict` needs it.
+        last_entry: For `predict` under `min_follow_up`, once all are enrolled: the calendar time of the last entry. By
+            default it is inferred from the shortest follow-up, with a notice.
     """
 
     elapsed: Positive | None = None

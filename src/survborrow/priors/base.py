@@ -199,7 +199,11 @@ class Prior(Settings):
 
 
 class WeightablePrior(Prior):
-    """One that takes history's likelihood, in which each subject can have a weight."""
+    """One that takes history's likelihood, in which each subject can have a weight.
+
+    Attributes:
+        weighting: A weight for each of history's subjects, of `kind` "propensity" or "column".
+    """
 
     weighting: Weighting | None = None
 

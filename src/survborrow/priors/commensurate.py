@@ -11,13 +11,6 @@ from survborrow.priors.differing import DifferingStudies
 class CommensuratePrior(DifferingStudies):
     """The new trial is history's, shifted by N(0, τ²): its baseline if that is shared, and otherwise its effect.
 
-    Attributes:
-        tau: A number, or a dict of `kind` "half-normal" or "half-cauchy" with a `scale`, or "gamma-precision" with a
-            `shape` and `rate`. The default is half-normal with scale 0.5.
-        robust_weight: The prior probability that the new trial is unrelated to history.
-        robust_mean, robust_sd: Of its log hazard ratio then, or of its shift. By default 0, and 2 or 1.
-        weighting: `{"kind": "propensity"}` or `{"kind": "column"}`: a weight for each of history's subjects.
-
     Examples:
         >>> prior = sb.CommensuratePrior(tau=0.2)
         >>> sb.fit(trial, historical=history, prior=prior, seed=1).probability > 0.975

@@ -67,7 +67,12 @@ def _one_shift_for_several_arms(tabulation: Tabulation, lent: tuple[int, ...]) -
 
 
 class DifferingStudies(RobustPrior):
-    """A subclass says whether history is `pooled`, and how the studies differ."""
+    """A subclass says whether history is `pooled`, and how the studies differ.
+
+    Attributes:
+        tau: The standard deviation τ of the shifts: a number, or a prior of `kind` "half-normal" or "half-cauchy" with
+            a `scale`, or "gamma-precision". By default half-normal with scale 0.5.
+    """
 
     tau: StatedTau = Field(default_factory=HalfNormal)
 

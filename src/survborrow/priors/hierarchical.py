@@ -15,12 +15,6 @@ class HierarchicalPrior(DifferingStudies):
 
     Each study, the new one too, is shifted by N(0, τ²): its baseline if that is shared, and otherwise its effect.
 
-    Attributes:
-        tau: As for `CommensuratePrior`.
-        robust_weight: The prior probability that the new trial is unrelated to history.
-        robust_mean, robust_sd: Of its log hazard ratio then, or of its shift. By default 0, and 2 or 1.
-        weighting: `{"kind": "propensity"}` or `{"kind": "column"}`: a weight for each of history's subjects.
-
     Examples:
         >>> prior = sb.HierarchicalPrior(tau={"kind": "half-normal", "scale": 0.25}, robust_weight=0.2)
         >>> sb.fit(trial, historical=history, prior=prior, seed=1).probability > 0.975

@@ -21,6 +21,14 @@ HISTORY_UNUSED = "a mixture prior takes the place of history, whose likelihood i
 
 
 class Component(Settings):
+    """One normal of a mixture.
+
+    Attributes:
+        weight: Its prior probability. The weights sum to 1.
+        mean: The log hazard ratios: the treated arms first, and then the covariates.
+        covariance: Their covariance matrix. For one coefficient it is the variance, not the standard deviation.
+    """
+
     weight: Annotated[float, Field(gt=0, le=1), NotAFlag]
     mean: Annotated[tuple[Number, ...], OneOrMore]
     covariance: Annotated[tuple[Annotated[tuple[Number, ...], OneOrMore], ...], OneOrMore]
@@ -37,10 +45,10 @@ class Component(Settings):
 
 
 class MixturePrior(Prior):
-    """Weighted multivariate normals on β, in place of history and of the model's `beta_prior`.
+    """Weighted multivariate normals on the log hazard ratios, in place of history and of the model's `beta_prior`.
 
     Attributes:
-        components: Dicts of `weight`, `mean` and `covariance`, the treated arms first. The weights sum to 1.
+        components: Each normal's `weight`, `mean` and `covariance`.
 
     Examples:
         >>> sceptical = sb.MixturePrior(components=[{"weight": 1, "mean": [0], "covariance": [[0.01]]}])

@@ -40,13 +40,13 @@ class NormalizedPowerPrior(WeightablePrior):
     """A power prior whose a0 is uncertain.
 
     Attributes:
-        a0_beta: The two shapes of the beta prior on a0: one pair for all historical sets, a list of pairs or a
-            table by name. "optimal" chooses them from `tolerable_difference`.
+        a0_beta: The two shapes of the beta prior on a0: one pair for all historical sets, a list of pairs or a table by
+            name. "optimal" chooses them from `tolerable_difference`.
         tolerable_difference: The largest difference in log hazard ratio at which history should still be used.
-        method: "exact" integrates over a0. "normal" and "mixture" stand in for the prior on β with one normal, or
-            a mixture, fitted to `draws` draws from it.
-        components: How many normals "mixture" uses. By default BIC chooses.
-        weighting: `{"kind": "propensity"}` or `{"kind": "column"}`: a weight for each of history's subjects.
+        method: "exact" integrates over a0. "normal" and "mixture" stand in for the prior on the log hazard ratios with
+            one normal, or a mixture.
+        draws: How many draws from the prior those two are fitted to.
+        components: How many normals "mixture" uses. By default BIC chooses, up to 8.
 
     Examples:
         >>> prior = sb.NormalizedPowerPrior(a0_beta=(1, 1))

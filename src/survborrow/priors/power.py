@@ -85,13 +85,7 @@ class PowerPrior(RobustPrior):
     """History's likelihood raised to a fixed power.
 
     Attributes:
-        a0: From 0 to 1. One for all historical sets, a list in their order, or a table by name.
-        robust_weight: The prior weight of a vague, unit-information component, to which the posterior turns
-            when the new trial conflicts with history.
-        robust_mean: That of the vague part: of the log hazard ratio, or with a shared baseline of the log hazard less
-            history's. By default 0.
-        robust_sd: Its standard deviation. If neither is stated, the vague part is worth one event a parameter.
-        weighting: `{"kind": "propensity"}` or `{"kind": "column"}`: a weight for each of history's subjects.
+        a0: That power, from 0 to 1: one for all historical sets, a list in their order, or a table by name.
 
     Examples:
         >>> prior = sb.PowerPrior(a0=0.5)

@@ -15,7 +15,16 @@ _FAR_FROM_HISTORY = 1.0  # a factor of e
 
 
 class RobustPrior(WeightablePrior):
-    """Its vague part is on the log hazard ratio; or, under a shared baseline, on the log hazard less history's."""
+    """Its vague part is on the log hazard ratio; or, under a shared baseline, on the log hazard less history's.
+
+    Attributes:
+        robust_weight: The prior probability of a vague part, to which the posterior turns if the new trial conflicts
+            with history.
+        robust_mean: The mean of that part: of the log hazard ratio, or under a shared baseline of the log hazard less
+            history's. By default 0.
+        robust_sd: Its standard deviation. By default 2, or 1 under a shared baseline. With neither this nor the mean, a
+            power prior's vague part is worth one event for each parameter.
+    """
 
     robust_weight: Annotated[float, Field(ge=0, lt=1), NotAFlag] = 0.0
     robust_mean: Annotated[float, Field(ge=-10, le=10), NotAFlag] | None = None

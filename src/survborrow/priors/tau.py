@@ -30,6 +30,12 @@ class Fixed(Settings):
 
 
 class _Half(Settings):
+    """A distribution that is folded at 0.
+
+    Attributes:
+        scale: That of the unfolded distribution.
+    """
+
     kind: str
     scale: _Scale
 
@@ -41,6 +47,8 @@ class _Half(Settings):
 
 
 class HalfNormal(_Half):
+    """A half-normal prior on τ."""
+
     kind: Literal["half-normal"] = "half-normal"
     scale: _Scale = 0.5
 
@@ -56,6 +64,8 @@ class HalfNormal(_Half):
 
 
 class HalfCauchy(_Half):
+    """A half-Cauchy prior on τ."""
+
     kind: Literal["half-cauchy"] = "half-cauchy"
 
     def log_density(self, tau: Floats) -> Floats:
@@ -69,7 +79,12 @@ class HalfCauchy(_Half):
 
 
 class GammaPrecision(Settings):
-    """A gamma prior on 1 / τ²."""
+    """A gamma prior on 1 / τ².
+
+    Attributes:
+        shape: The gamma's shape.
+        rate: Its rate, which is not its scale.
+    """
 
     kind: Literal["gamma-precision"] = "gamma-precision"
     shape: Annotated[float, Field(ge=1e-6, le=1e4), NotAFlag]

@@ -9,6 +9,14 @@ from survborrow.base.text import stated
 
 
 class _Weighting(Settings):
+    """What is done to weights of either kind.
+
+    Attributes:
+        cap: The largest weight, before scaling.
+        scale: "effective" multiplies the weights by Σw / Σw², so that they sum to Kish's effective number and claim no
+            more information than there is. "none" leaves them, as the R package beastt does.
+    """
+
     scale: Literal["effective", "none"] = "effective"
     cap: Positive | None = None
 
@@ -23,6 +31,14 @@ class _Weighting(Settings):
 
 
 class PropensityWeights(_Weighting):
+    """The odds of being in the new trial, by unpenalised logistic regression on the balance columns, for each set.
+
+    Attributes:
+        target: Whom history is to resemble.
+        trim: Subjects whose score lies outside the target's range get no weight. The model is not fitted again, and no
+            new subject is ever removed.
+    """
+
     kind: Literal["propensity"] = "propensity"
     target: Literal["trial", "controls"] = "trial"
     trim: bool = False
@@ -41,6 +57,8 @@ class PropensityWeights(_Weighting):
 
 
 class ColumnWeights(_Weighting):
+    """Your own weights, from `columns.weight`. Missing, negative and infinite ones are refused."""
+
     kind: Literal["column"] = "column"
 
     def phrase(self) -> str:

@@ -35,6 +35,7 @@ from survborrow.planning.settings import Interim, Search, Sensitivity
 from survborrow.priors import ShippedPrior
 from survborrow.study.words import OwnWords
 
+DRAWS_FILE_KEY = "In a study file, in place of `draws`: a file with those columns, such as a fit's posterior_draws.csv."
 _PRINTED = {"hazard_ratio", "log_hr", "se", "median", "events", "interval", "level", "arm"}
 _WINDOWS_PATH = 'This looks like a Windows path: write it with forward slashes, as in "data/trial.csv".'
 
@@ -44,6 +45,14 @@ class JoinedFile(Join):
 
 
 class Source(Reading):
+    """A data set with one row for each subject.
+
+    Attributes:
+        file: Its path, relative to the study file and with forward slashes.
+        columns: Overrides of the study's `columns`, for this data set. Covariates with other names are matched in
+            order, with a notice.
+    """
+
     file: str
     join: JoinedFile | None = None
     columns: Columns | None = None
@@ -54,6 +63,24 @@ class CurveFile(PublishedCurve):
 
 
 class HistoricalSource(Source):
+    """Earlier data: a file, traced curves, or a few numbers from a paper.
+
+    Attributes:
+        split_by: A column of studies. Each of its values is a data set, and names it (after `name`, if that is given).
+        summary: Says that the file is a table of events and time at risk, and names its columns.
+        ratios: Says that the file is a table of hazard ratios, one study a row, and names its columns.
+        curves: In place of `file`: a traced Kaplan-Meier curve for each arm and stratum.
+        hazard_ratio: In place of `file`: a published hazard ratio, treated against control, with its `interval`.
+        log_hr: In place of `hazard_ratio`: its logarithm, with `se`.
+        se: The standard error of `log_hr`.
+        median: In place of `file`: the published median of controls, with its `events` or `interval`. It imposes a
+            constant hazard.
+        events: The events behind a `median`.
+        interval: The confidence limits of a `hazard_ratio` or a `median`.
+        level: The confidence level of `interval`, or of the limits in `ratios`.
+        arm: With several treated arms: the one that a published hazard ratio is of.
+    """
+
     file: str | None = None  # type: ignore[assignment]
     summary: SummaryColumns | None = None
     split_by: str | None = None
@@ -100,6 +127,28 @@ class HistoricalSource(Source):
 
 
 class StudyFile(Settings):
+    """A survborrow study file. Each command uses the tables that it needs.
+
+    Attributes:
+        format: The version of the file's format.
+        seed: One seed gives the same numbers wherever they are computed. If absent, one is drawn and recorded in the
+            results.
+        columns: Which columns hold what, in every data set.
+        current: The new trial's data, for `fit`, `balance` and `predict`.
+        historical: The earlier data, one table for each source.
+        pool: The subjects whose covariates, balance columns and strata a design resamples, in place of history's. It
+            needs no outcome.
+        model: The baseline hazard, what history lends, and the initial priors.
+        hypothesis: What counts as success.
+        priors: The ways of borrowing to compare, by name.
+        scenarios: What is taken to be true in `power` and `size`, by name.
+        design: How the trial is run.
+        search: What `size` looks for.
+        sensitivity: A further grid of true effects and drifts, for `power` and `size`.
+        interim: Where a trial under way stands, for `fit` and `predict`.
+        report: Your own words for the report.
+    """
+
     format: int = STUDY_FORMAT
     seed: Annotated[int, Field(ge=0), NotAFlag] | None = None
     columns: Columns = Field(default_factory=Columns)

@@ -16,6 +16,25 @@ _PRINTED = re.compile(r"(\d+)(?:\s*[(\[]\s*(\d+)\s*[)\]])?")
 
 
 class PublishedCurve(Settings):
+    """One arm's traced Kaplan-Meier curve, and the numbers printed with it.
+
+    Attributes:
+        arm: The arm that it is of.
+        file: The trace: times and survival, with or without a header.
+        risk_times: The times of the paper's numbers at risk, from 0 and in the trace's unit.
+        at_risk: Those numbers; or with no table, the arm's size. A row may be typed as journals print it: "100 (0) 81
+            (3) 60 (9)".
+        censored: How many have been censored by each time: what those brackets hold. They fix the events between the
+            times.
+        events: The arm's total, if the paper gives it.
+        stratum: For a figure of one stratum. Give it to every curve or to none.
+        columns: Time and survival, by name or number. By default the two columns of numbers, in that order unless their
+            names say otherwise. Or the curve's name: its pair of columns under two rows of headings, as
+            WebPlotDigitizer saves several curves, or else that column with the nearest times before it.
+        where: The curve's rows, in a file that holds several.
+        sheet: Its sheet, by name or number.
+    """
+
     arm: Literal["control", "treated"]
     file: Any
     risk_times: Annotated[tuple[NonNegative, ...], OneOrMore] = (0.0,)
@@ -25,7 +44,7 @@ class PublishedCurve(Settings):
     columns: tuple[Count | str, Count | str] | str | None = None
     where: dict[str, Labels] = Field(default_factory=dict)
     sheet: str | Count | None = None
-    censored: tuple[Headcount, ...] | None = None  # by each of the times, in all
+    censored: tuple[Headcount, ...] | None = None
 
     @model_validator(mode="before")
     @classmethod
