@@ -15,6 +15,7 @@ from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError, cause_of, listing
 from survborrow.base.limits import whole_number
 from survborrow.base.records import Document
+from survborrow.base.text import as_typed
 from survborrow.model.arms import place_of
 from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
 from survborrow.report import frames
@@ -267,10 +268,16 @@ def write_results(
     saved, faults = {RESULTS_FILE}, []
     for part, make in parts.items():
         try:
-            folder.write(files := make())
-            saved |= set(files)
+            files = make()
         except Exception as error:
             faults.append(f"{part} could not be saved. {cause_of(error)}")
+            continue
+        for name, content in files.items():  # one that is open in Excel does not keep the others back
+            try:
+                folder.write({name: content})
+                saved.add(name)
+            except SurvborrowError as error:
+                faults.append(str(error))
     earlier = [] if keep_designs else [path.name for path in design_files_in(folder.path)]
     for name in sorted({*earlier, *(name for kind in _CLASSES for name in output_files(kind, Forms(True)))} - saved):
         try:
@@ -285,7 +292,7 @@ def write_results(
         flags = " --word" if forms.word or forms.template else ""
         raise SurvborrowError(
             f"The computation is finished, and is saved in {folder.path / RESULTS_FILE}. {' '.join(faults)} To write "
-            f"the report again without computing, run: survborrow report {folder.path}{flags}"
+            f"the report again without computing, run: survborrow report {as_typed(folder.path)}{flags}"
         )
 
 

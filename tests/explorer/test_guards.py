@@ -6,11 +6,12 @@ import sys
 import time
 from contextlib import closing
 from http.client import HTTPConnection
+from pathlib import Path
 from urllib.parse import quote, urlsplit
 
 import psutil
 import pytest
-from command import EXAMPLE, run
+from command import EXAMPLE, run, with_signals
 from exploring import serving
 
 pytestmark = pytest.mark.slow
@@ -35,13 +36,19 @@ REQUESTS = [
 ]
 
 
+BROWSER = """import pathlib, sys
+part = pathlib.Path(__file__).with_name("part")
+part.write_text(sys.argv[1])
+part.rename(part.with_name("opened"))
+"""
+
+
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("guards")
-    browser = folder / "browser"
-    browser.write_text(f'#!/bin/sh\necho "$1" > "{folder}/part" && mv "{folder}/part" "{folder}/opened"\n')
-    browser.chmod(0o700)
-    with serving(folder / "scratch", command=(sys.executable, "-c", WITH_A_LOW_LIMIT), BROWSER=str(browser)) as server:
+    (script := folder / "browser.py").write_text(BROWSER)
+    browser = f'"{Path(sys.executable).as_posix()}" "{script.as_posix()}" %s'
+    with serving(folder / "scratch", command=(sys.executable, "-c", WITH_A_LOW_LIMIT), BROWSER=browser) as server:
         yield server
 
 
@@ -123,6 +130,7 @@ def test_an_upload_that_is_refused_is_not_kept(server):
     assert not {"declared.csv", "undeclared.csv", "empty.csv"} & set(server.kept())
 
 
+@with_signals
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM], ids=["Ctrl-C", "SIGTERM"])
 def test_uploads_are_deleted_on_exit(server, tmp_path, ending):
     with serving(tmp_path / "scratch", EXAMPLE) as own:

@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
 
 import pytest
-from command import example_study
+from command import KILL, example_study, with_signals
 from test_running import DESIGN, ONE_ROW, computed, simulate  # noqa: F401
 
 import survborrow as sb
@@ -109,7 +109,8 @@ def test_a_slow_block_is_not_a_lost_cluster(client, old, monkeypatch):
     assert simulate(old, design, executor=client).rows == simulate(old, design).rows
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "silent"])
+@with_signals
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGSTOP"], ids=["killed", "silent"])
 @pytest.mark.long
 def test_the_command_loses_its_scheduler_and_resumes(tmp_path, computed, how):  # noqa: F811
     study, out = example_study(tmp_path, *ONE_ROW), tmp_path / "out"
@@ -129,7 +130,7 @@ def test_the_command_loses_its_scheduler_and_resumes(tmp_path, computed, how):  
             try:
                 while not any(out.rglob("*.npz")) and command.poll() is None:
                     time.sleep(0.01)
-                cluster.send_signal(how)
+                cluster.send_signal(signal.Signals[how])
                 said = command.communicate(timeout=120)[1]
             finally:
                 command.kill()
@@ -146,7 +147,7 @@ def test_the_command_loses_its_scheduler_and_resumes(tmp_path, computed, how):  
 def test_a_process_pool_breaks(fails_and_resumes, old):
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
         worker = pool.submit(os.getpid).result()
-        fails_and_resumes(pool, lambda: os.kill(worker, signal.SIGKILL), "executor has stopped: BrokenProcessPool")
+        fails_and_resumes(pool, lambda: os.kill(worker, KILL), "executor has stopped: BrokenProcessPool")
         with pytest.raises(sb.SurvborrowError, match="executor has stopped"):
             simulate(old, executor=pool)
 

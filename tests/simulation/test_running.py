@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import plain
 import pytest
-from command import COMMAND, example_study, run
+from command import COMMAND, KILL, example_study, run, with_signals
 
 import survborrow as sb
 from survborrow.cli.commands import execute
@@ -108,7 +108,7 @@ def test_a_cluster_survives_a_killed_worker_and_refuses_another_version(old, tmp
         def killing(self, job, wanted):
             for count, finished in enumerate(blocks(self, job, wanted)):
                 if count == 5:
-                    os.kill(victim, signal.SIGKILL)
+                    os.kill(victim, KILL)
                     killed.append(victim)
                 yield finished
 
@@ -147,9 +147,8 @@ def computed(monkeypatch):
     return blocks
 
 
-@pytest.mark.parametrize(
-    ("how", "status"), [(signal.SIGINT, 130), pytest.param(signal.SIGKILL, -9, marks=pytest.mark.long)]
-)
+@with_signals
+@pytest.mark.parametrize(("how", "status"), [(signal.SIGINT, 130), pytest.param(KILL, -9, marks=pytest.mark.long)])
 @pytest.mark.slow
 def test_a_broken_off_run_goes_on_with_its_drawn_seed(tmp_path, computed, how, status):
     study, out = example_study(tmp_path, *ONE_ROW), tmp_path / "out"

@@ -1,6 +1,7 @@
 """The study files that `size --out` writes."""
 
 import itertools
+import os
 import shutil
 import tomllib
 
@@ -95,6 +96,7 @@ def test_fit_applies_the_chosen_a0_and_change_points(tmp_path):
     assert applied.fits["borrow"].change_points == result.change_points != stated.fits["borrow"].change_points
 
 
+@pytest.mark.skipif(os.name == "nt", reason="on Windows a link needs an administrator")
 def test_every_kind_of_file_is_found_from_a_linked_folder(tmp_path):
     home, far = tmp_path / "study", tmp_path / "far" / "down"
     home.mkdir()

@@ -34,6 +34,11 @@ def printable(text: str, encoding: str = "utf-8") -> str:
     return harmless.encode(encoding, SPELL_OUT).decode(encoding)
 
 
+def as_typed(path: object) -> str:
+    """A path in a command that the user is to type. Every shell takes double quotes, Windows' too."""
+    return f'"{path}"' if re.search(r"[\s&();]", str(path)) else str(path)
+
+
 def threshold_places(value: float) -> int:
     """Five decimals, or as many as keep three significant digits of the distance from 1 (or from 0)."""
     return max(5, 2 - math.floor(math.log10(min(value, 1 - value))))

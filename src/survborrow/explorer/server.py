@@ -1,6 +1,6 @@
 """Listening on the loopback address until a signal comes, and leaving nothing behind."""
 
-import os
+import asyncio
 import signal
 import socket
 import sys
@@ -25,10 +25,16 @@ def _listen(port: int) -> socket.socket:
     try:
         listener = socket.create_server((LOOPBACK, port))
     except OSError as error:
-        cause = os.strerror(error.errno or 0)
+        cause = (error.strerror or "").partition(" (while")[0].rstrip(".")  # Windows' own number has no other words
         raise SurvborrowError(f"Cannot listen on port {port}: {cause}. Choose another, or leave --port out.") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or a message could wait 40 ms for the last
     return listener
+
+
+def _run(server: uvicorn.Server, listener: socket.socket) -> None:
+    """Windows' usual loop prints a traceback whenever a tab is closed."""
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(server.serve([listener]))
 
 
 def serve(sheet: StudyForm, *, port: int, browser: bool, workers: int | None) -> None:
@@ -46,7 +52,7 @@ def serve(sheet: StudyForm, *, port: int, browser: bool, workers: int | None) ->
         # A log of requests would hold the token.
         config = uvicorn.Config(guard, lifespan="off", access_log=False, log_level="error", proxy_headers=False)
         server = uvicorn.Server(config)
-        serving = threading.Thread(target=server.run, args=([listener],), daemon=True)
+        serving = threading.Thread(target=_run, args=(server, listener), daemon=True)
         serving.start()
         print(guard.address, flush=True)
         print("The explorer is at that address, on this machine only. Ctrl-C stops it.", file=sys.stderr, flush=True)

@@ -19,6 +19,7 @@ import numpy as np
 import platformdirs
 
 from survborrow.base.errors import SurvborrowError
+from survborrow.base.files import is_writable
 from survborrow.jit import interpreted
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -55,15 +56,6 @@ def _users_cache() -> str | None:
     return None
 
 
-def _is_writable(folder: Path) -> bool:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True
-
-
 def _folder_under(root: str | Path) -> Path:
     return Path(root) / f"kernels-{kernel_digest()}"
 
@@ -72,10 +64,10 @@ def _folder_under(root: str | Path) -> Path:
 def cache_folders() -> tuple[list[Path], Path | None]:
     """Those that may hold compiled kernels, and the one that new ones go to, if any can be written."""
     stated = numba.config.CACHE_DIR
-    if stated and _is_writable(_folder_under(stated)):
+    if stated and is_writable(_folder_under(stated)):
         return [_folder_under(stated)], _folder_under(stated)
     folders = [_folder_under(root) for root in (stated, _users_cache(), _PACKAGE / "__pycache__") if root]
-    return folders, next(filter(_is_writable, folders), None)
+    return folders, next(filter(is_writable, folders), None)
 
 
 @contextmanager
@@ -191,7 +183,7 @@ def compiling_afresh() -> Iterator[tuple[Path, bool]]:
     stated = numba.config.CACHE_DIR
     roots: list[Any] = [stated] if stated else [_PACKAGE / "__pycache__", _users_cache()]
     folders = [_folder_under(root) for root in roots if root]
-    if (folder := next(filter(_is_writable, folders), None)) is None:
+    if (folder := next(filter(is_writable, folders), None)) is None:
         raise SurvborrowError(
             f"Cannot write to {folders[0].parent}. Set NUMBA_CACHE_DIR to a folder that can be written."
         )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from survborrow.base.errors import SurvborrowError
-from survborrow.base.files import write_atomically
+from survborrow.base.files import why_not, write_atomically
 from survborrow.base.records import versions
 from survborrow.jit.compiler import kernel_digest
 from survborrow.simulation.blocks import Job
@@ -32,11 +32,11 @@ def fingerprint(value: Any) -> str:
 
 class Checkpoint:
     def __init__(self, root: Path, job: Job) -> None:
-        self.folder = root / fingerprint((versions(), kernel_digest(), job))[:32]
+        self.folder = root / fingerprint((versions(), kernel_digest(), job))[:16]
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise SurvborrowError(f"Cannot write to {root}: {error.strerror}. Put that right and run again.") from None
+            raise SurvborrowError(f"Cannot write to {root}: {why_not(error)} Put that right and run again.") from None
 
     def load(self, block: int) -> Block | None:
         """None if the block is absent, or fails the archive's checksums."""

@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from survborrow.base.errors import SurvborrowError, listing
-from survborrow.base.files import write_atomically
+from survborrow.base.files import check_not_held, why_not, write_atomically
 from survborrow.base.records import resolve_seed
 
 _PRIVATE = ".survborrow"
@@ -46,9 +46,7 @@ class Folder:
         try:
             return self.owns(name, *([contents[name]] if contents else []))
         except OSError as error:
-            raise SurvborrowError(
-                f"Cannot read {self.path / name}: {error.strerror}. Close it if it is open."
-            ) from None
+            raise SurvborrowError(f"Cannot read {self.path / name}: {why_not(error)}") from None
 
     def check_free(self, names: Iterable[str], contents: Mapping[str, bytes] | None = None) -> None:
         present = [name for name in names if (self.path / name).exists() or (self.path / name).is_symlink()]
@@ -57,6 +55,11 @@ class Folder:
                 f"{self.path} holds {listing(foreign)}, which survborrow did not write, or which has been edited "
                 "since. Move it, or choose another folder."
             )
+        for name in present:
+            try:
+                check_not_held(self.path / name)
+            except OSError as error:
+                raise SurvborrowError(f"Cannot replace {self.path / name}: {why_not(error)}") from None
 
     def write(self, files: Mapping[str, bytes]) -> None:
         self.check_free(files, files)
@@ -83,7 +86,7 @@ class Folder:
         try:
             (self.path / name / _PRIVATE).mkdir(parents=True, exist_ok=True)
         except OSError as error:
-            raise SurvborrowError(f"Cannot make the folder {self.path / name}: {error.strerror}.") from None
+            raise SurvborrowError(f"Cannot make the folder {self.path / name}: {why_not(error)}") from None
         return Folder(self.path / name)
 
     def remove_inner(self, name: str) -> None:
@@ -119,7 +122,7 @@ def open_folder(path: Path) -> Iterator[Folder]:
     except Timeout:
         raise SurvborrowError(f"Another run is writing to {path}. Wait for it, or choose another folder.") from None
     except OSError as error:
-        raise SurvborrowError(f"Cannot write to the folder {path}: {error.strerror}. Choose another.") from None
+        raise SurvborrowError(f"Cannot write to the folder {path}: {why_not(error)}") from None
     try:
         yield Folder(path)
     finally:

@@ -4,7 +4,6 @@ import bz2
 import gzip
 import io
 import lzma
-import os
 import re
 import zipfile
 from pathlib import Path, PurePosixPath
@@ -12,6 +11,7 @@ from typing import Any
 
 from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError, listing, nearest
+from survborrow.base.files import ON_WINDOWS, why_not
 
 _SMALLER = "Save only the rows and columns that the analysis needs."
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
@@ -29,14 +29,14 @@ def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
         limits.check_limit(path.stat().st_size, limit, "the file's size in bytes", _SMALLER)
         return path.read_bytes()
     except FileNotFoundError:
-        if os.name != "nt" and re.search(r"\\|(^|/)[A-Za-z]:", str(path)):
+        if not ON_WINDOWS and re.search(r"\\|(^|/)[A-Za-z]:", str(path)):
             hint = "This looks like a Windows path: use forward slashes, relative to the study file."
         else:
             others = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
             hint = nearest(path.name, others) if others else "Check the path."
         raise SurvborrowError(f"there is no such file. {hint}") from None
     except OSError as error:
-        raise SurvborrowError(f"the file cannot be opened: {error.strerror}.") from None
+        raise SurvborrowError(f"the file cannot be opened: {why_not(error)}") from None
 
 
 def check_unpacked(size: int) -> None:
