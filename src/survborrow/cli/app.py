@@ -273,6 +273,14 @@ def validate(
         raise typer.Exit(1)
 
 
+@app.command()
+def schema(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path("study.schema.json"),
+) -> None:
+    """Write the study file's JSON Schema, from which editors complete its keys."""
+    _commands().schema(out)
+
+
 @app.command("compile")
 def compile_kernels() -> None:
     """Compile everything now, for a shared or read-only installation."""

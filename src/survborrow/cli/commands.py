@@ -14,7 +14,7 @@ from rich.console import Console
 from survborrow.analysis.resolution import about
 from survborrow.base.errors import SurvborrowError, cause_of
 from survborrow.base.notices import Notice
-from survborrow.base.text import printable
+from survborrow.base.text import as_typed, printable
 from survborrow.jit.compiler import always_announce_compiling
 from survborrow.report.answer import answer
 from survborrow.report.forms import Forms
@@ -179,7 +179,7 @@ def run(
 
         _tell(
             f"To repeat the analysis under prior {checked_prior(result)!r} in R, run: Rscript "
-            f"{out / CHECK_FOLDER / SCRIPT}"
+            f"{as_typed(out / CHECK_FOLDER / SCRIPT)}"
         )
         _tell(f"Notice: {out / CHECK_FOLDER} may hold patients' rows. Keep it as you keep the trial's data.")
 
@@ -239,7 +239,7 @@ def init(data: Path, out: Path, sheet: str | None) -> None:
 
     choices = write_starter(data, out, sheet)
     command = "reconstruct" if any(choice.startswith("at_risk") for choice in choices) else "fit"
-    print(printable(f"Wrote {out}. Check each GUESS in it, then run: survborrow {command} {out}"))
+    print(printable(f"Wrote {out}. Check each GUESS in it, then run: survborrow {command} {as_typed(out)}"))
     if choices:
         _tell("\n  ".join(["Notice: it needs your choice before it can run. Complete these lines:", *choices]))
         return
@@ -295,6 +295,14 @@ def report(path: Path, out: Path | None, *, word: bool = False, template: Path |
     with open_folder(out) as folder:
         folder.write(files)
     print(printable(f"Wrote {' and '.join(str(out / name) for name in files)}"))
+
+
+def schema(out: Path) -> None:
+    from survborrow.study.schema import write_schema
+
+    write_schema(out)
+    place = out.name if out.parent == Path() else out.absolute().as_posix()
+    print(printable(f"Wrote {out}. For your editor to use it, begin a study file with the line: #:schema {place}"))
 
 
 def compile_kernels() -> None:
