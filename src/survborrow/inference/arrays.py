@@ -108,7 +108,7 @@ def new_workspace(tables: Tables, simulated_components: int = 0) -> Workspace:
         Newton(*zeros(size, square, size, size, size, size)),
         Line(*zeros(cells, cells, cells), *np.empty((5, MOST_NODES))),
         _new_abreast(tables, simulating),
-        _new_shifts_abreast(size, cells) if simulating and tables.own == 1 < size else _NO_SHIFTS,
+        _new_shifts_abreast(size, cells) if simulating and by_arm and tables.arms < size else _NO_SHIFTS,
         Integrals(known[0], np.zeros(simulated_components, np.int64), known[1], known[2]),
     )
 

@@ -122,6 +122,24 @@ def test_values_of_tau_abreast_match_those_one_by_one(monkeypatch, shared, kind,
     assert not np.array_equal(abreast, alone)
 
 
+@pytest.mark.parametrize("design", [DESIGN.but(trials=12), SPARSE.but(events=30, trials=6)])
+@pytest.mark.parametrize("kind", [sb.HierarchicalPrior, sb.CommensuratePrior])
+def test_so_they_do_where_several_arms_share_borrowed_controls(monkeypatch, kind, design):
+    design = design.but(allocation={"control": 1, "low": 2, "middle": 1, "high": 2})
+    truth = sb.PointScenario(hazard_ratios={"low": 1.2, "middle": 0.8, "high": 0.6}, hazard_multiplier=1.3)
+    given = {"historical": differing_studies(True), "model": {"intervals": 3, "shared_baseline": True}, "seed": 1}
+
+    def probabilities():
+        result = sb.power(design, prior=kind(robust_weight=0.2), scenario=truth, **given)
+        return np.array([result.probabilities(arm=arm) for arm in ("low", "middle", "high")])
+
+    abreast = probabilities()
+    monkeypatch.setattr(analyser, "_has_one_likelihood", lambda _: False)
+    alone = probabilities()
+    assert abreast == pytest.approx(alone, abs=2e-5)
+    assert not np.array_equal(abreast, alone)
+
+
 @pytest.mark.parametrize("covariates", [(), ["age"]])
 def test_robust_weights_share_their_components_and_match_each_prior_run_alone(monkeypatch, covariates):
     given = {"historical": differing_studies(True, covariates), "model": {"shared_baseline": True}, "seed": 1}

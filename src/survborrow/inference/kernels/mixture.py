@@ -162,7 +162,7 @@ def _integrate_components(
 ) -> tuple[int, bool]:
     """Return the worst status of the components that are done, and whether any awaits sampling."""
     first, components, integrals = priors.bounds[prior], priors.components, work.integrals
-    abreast = priors.company[first, 0] >= 0 and len(work.derivatives.arms) > 0 and tables.arms == 1
+    abreast = priors.company[first, 0] >= 0 and len(work.derivatives.arms) > 0 and len(tables.x) > tables.arms
     worst, awaiting, highest, previous = FAST, False, -math.inf, -math.inf
     resume = first
     for i in range(len(log_share)):

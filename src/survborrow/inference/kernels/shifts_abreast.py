@@ -13,17 +13,18 @@ from survborrow.base.arrays import Floats, Ints
 from survborrow.inference.kernels.arrays import FAST, NEEDS_SAMPLING, Component, Components, ShiftsAbreast, Workspace
 from survborrow.inference.kernels.density import add_gamma_constants, load_likelihood
 from survborrow.inference.kernels.newton import CONVERGED, laplace
-from survborrow.inference.kernels.tail import NEAR_MODE, held_at, third_order, widest_trusted_effect
+from survborrow.inference.kernels.tail import NEAR_MODE, arm_is_tight, held_at, third_order, widest_trusted_effect
 from survborrow.jit.compiler import kernel, step, vector_step
 from survborrow.jit.kernels.lanes import LANES, as_lanes
 from survborrow.jit.kernels.vector_math import exp, log, normal_cdf
-from survborrow.model.kernels.tables import Tables
+from survborrow.model.kernels.tables import Tables, arm_of
 
 Lanes = Any  # an array from `as_lanes`
 
 _MOST_STEPS = 12
 # The rows of `ShiftsAbreast.each`: one number for each component.
 _ZERO, _CONSTANT, _DISTANCE, _PEAK, _LOG_DETERMINANT, _FREE_PEAK, _FREE_LOG_DETERMINANT, _SDS_AWAY, _HELD = range(9)
+_OTHERS_TIGHT = 9  # 1 where the other arms' effects are bounded well enough for the tail formula
 
 
 @step
@@ -89,16 +90,23 @@ def _sum_exposures(tables: Tables, likelihood: Component, room: ShiftsAbreast) -
     for d in range(sets):
         j, weight = np.uint64(tables.shift[d]), likelihood.weight[d]
         shifted = weight * ratio[j] if j else zero + weight
-        control_risk, treated_risk = shifted if tables.shift[0] else zero + weight, shifted * ratio[0]
+        control_risk = shifted if tables.shift[0] else zero + weight
         for s in range(strata):
-            row, first = np.uint64(tables.bounds[d, s]), np.uint64((tables.block[d] * strata + s) * intervals)
-            for k in range(np.uint64(intervals)):
-                treated = treated_risk * tables.exposure[k, row + np.uint64(1)]
-                both = treated + control_risk * tables.exposure[k, row]
-                total[first + k] += both
-                share[0, first + k] += treated
-                if j:
-                    share[j, first + k] += both if tables.shift[0] else treated
+            controls, first = np.uint64(tables.bounds[d, s]), np.uint64((tables.block[d] * strata + s) * intervals)
+            for place in range(1, tables.arms + 1):
+                row = controls + np.uint64(place)
+                if place > 1 and not tables.followed[row] > 0:
+                    continue
+                arm = np.uint64(max(arm_of(tables, int(row)) - 1, 0) if tables.arms > 1 else 0)
+                # The controls go along with the first treated row, which saves a pass.
+                treated_risk, beside = shifted * ratio[arm], control_risk if place == 1 else zero
+                for k in range(np.uint64(intervals)):
+                    treated = treated_risk * tables.exposure[k, row]
+                    both = treated + beside * tables.exposure[k, controls]
+                    total[first + k] += both
+                    share[arm, first + k] += treated
+                    if j:
+                        share[j, first + k] += both if tables.shift[0] else treated
     for cell in range(cells):
         inverse = 1.0 / total[cell]
         for column in range(size):
@@ -109,8 +117,8 @@ def _sum_exposures(tables: Tables, likelihood: Component, room: ShiftsAbreast) -
 def _differentiate(tables: Tables, room: ShiftsAbreast) -> None:
     beta, share, precision = as_lanes(room.beta), as_lanes(room.share), as_lanes(room.precision)
     gradient, information, zero = as_lanes(room.gradient), as_lanes(room.information), as_lanes(room.each)[_ZERO]
-    in_cell = as_lanes(room.expected)
-    size, cells, treated_events = np.uint64(len(beta)), np.uint64(room.in_use[1]), zero
+    in_cell, arm_events = as_lanes(room.expected), as_lanes(room.direction)  # which is free until the next step
+    size, cells, arms = np.uint64(len(beta)), np.uint64(room.in_use[1]), np.uint64(tables.arms)
     for j in range(size):
         slope, expected = as_lanes(room.linear)[j], zero
         for other in range(size):
@@ -125,12 +133,13 @@ def _differentiate(tables: Tables, room: ShiftsAbreast) -> None:
             information[j, other] = entry
         gradient[j] = slope - expected
         information[j, j] += expected
-        if j == 0:
-            treated_events = expected
+        if j < arms:
+            arm_events[j] = expected
         elif not tables.shift[0]:  # a shift of the effect is 1 only where the treatment is
             information[j, 0] += expected
         elif j == tables.shift[0]:  # with shifts of the baseline, only the new trial has treated subjects
-            information[j, 0] += treated_events
+            for arm in range(arms):
+                information[j, arm] += arm_events[arm]
 
 
 @step
@@ -239,6 +248,10 @@ def integrate_shifts_abreast(
         return False
     for j in range(size):
         work.newton.beta[j] = room.beta[j, LANES - 1]  # where the next components start
+    for lane in range(LANES):
+        each[_OTHERS_TIGHT, lane] = 1.0
+        for arm in range(1, tables.arms):
+            each[_OTHERS_TIGHT, lane] *= arm_is_tight(room.information[arm, arm, lane])
     _hold_the_effect(margin, room)
     if not _climb(tables, likelihood, 1, room):
         return False
@@ -249,7 +262,8 @@ def integrate_shifts_abreast(
             slope -= room.information[j, 0, lane] * room.direction[j, lane]
         drop, away = each[_FREE_PEAK, lane] - each[_PEAK, lane], each[_SDS_AWAY, lane]
         log_ratio = each[_LOG_DETERMINANT, lane] - each[_FREE_LOG_DETERMINANT, lane]
-        z = third_order(away, each[_HELD, lane], drop, slope, log_ratio) if room.sd[lane] < widest else math.nan
+        trusted = room.sd[lane] < widest and each[_OTHERS_TIGHT, lane] > 0
+        z = third_order(away, each[_HELD, lane], drop, slope, log_ratio) if trusted else math.nan
         index = members[lane]
         integrals.margin[index], integrals.status[index] = margin, NEEDS_SAMPLING if math.isnan(z) else FAST
         integrals.log_evidence[index] = laplace(each[_FREE_PEAK, lane], each[_FREE_LOG_DETERMINANT, lane], size)

@@ -44,11 +44,16 @@ def widest_trusted_effect(tables: Tables, component: Component) -> float:
 
 
 @step
-def _others_are_tight(tables: Tables, at: Derivatives, newton: Newton) -> bool:
+def arm_is_tight(information: float) -> bool:
     """Another arm is judged given the rest, since what it shares with the first is judged there."""
+    return information * _WIDEST_COVARIATE**2 > 1.0
+
+
+@step
+def _others_are_tight(tables: Tables, at: Derivatives, newton: Newton) -> bool:
     tight = True
     for j in range(1, tables.arms):
-        tight &= at.information[j, j] * _WIDEST_COVARIATE**2 > 1.0
+        tight &= arm_is_tight(at.information[j, j])
     for j in range(tables.arms, tables.own):
         tight &= covariance_column(newton, j) * tables.scale[j] < _WIDEST_COVARIATE
     return tight
