@@ -21,6 +21,7 @@ from survborrow.planning.run import ANY, Prepared, Run
 from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior
 
+_OFTEN_SLOW = 0.1  # fewer cost no wait, and are no doubt about the answer
 _OFTEN_SHORT = 0.01
 
 
@@ -86,13 +87,13 @@ def _estimates(prepared: Prepared, run: Run, column: int, hypothesis: Hypothesis
 
 
 def note_irregular_trials(
-    simulator: Simulator, prior: str, slow: int, improper: int, firth: int = 0, separated: int = 0
+    simulator: Simulator, prior: str, slow_share: float, improper: int, firth: int = 0, separated: int = 0
 ) -> None:
     notices = simulator.prior_notices.setdefault(prior, [])
-    if slow:
+    if slow_share > _OFTEN_SLOW:
         notice = (
-            "the fast method could not be trusted in some trials (with few or no events in an arm or level, say). "
-            "They were analysed by a slower exact method and are counted in slow_trials."
+            "over a tenth of the trials had too few events, in an arm or a level, for the fast method. They were "
+            "analysed by sampling, which takes longer, and are counted in slow_trials."
         )
         notices += on("results", [Notice("slow_trials", notice)])
     if firth:

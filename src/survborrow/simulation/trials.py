@@ -93,8 +93,9 @@ class SimulatedTrials:
         """The two probabilities that a decision rule takes, by trial, look and figure."""
         return self.probability[:, :, prior], self.posterior[:, :, prior]
 
-    def irregular(self, prior: int) -> tuple[int, int, int, int]:
-        return self.slow[prior], self.improper[prior], self.firth[prior], self.separated[prior]
+    def irregular(self, prior: int) -> tuple[float, int, int, int]:
+        """The share of trials that were slow; and how many were improper, took Firth's rule or separated."""
+        return self.slow[prior] / len(self.date), self.improper[prior], self.firth[prior], self.separated[prior]
 
 
 def side_by_side(groups: list[SimulatedTrials], order: Ints) -> SimulatedTrials:

@@ -16,6 +16,7 @@ from survborrow.report.power.arms import rates_table
 from survborrow.report.power.decisions import decision_table
 from survborrow.report.power.drift_words import history_sentences, history_table
 from survborrow.report.power.interval_words import interval_sentences, interval_table, intervals_suffice
+from survborrow.report.power.look_words import early_stops, looks_in_brief
 from survborrow.report.power.synopsis import design_synopsis, of_a_grid
 from survborrow.report.primary import primary_alone, primary_and_unborrowed, primary_sentence
 from survborrow.report.render.document import Block, Line, led
@@ -111,8 +112,10 @@ class PowerKind(DesignKind[PowerRecord]):
         result = primary_sentence(self.settings) + power_answer.result_sentences(primary_alone(self.record))
         result += power_answer.estimand_sentences(self.record.rows, self.settings)
         result = arm_words.comparisons(self.settings) + result
+        result += criteria(self.settings) + looks_in_brief(self.record.rows, self.settings)
+        result += early_stops(primary_alone(self.record).rows, self.settings)
         return [
-            *led("Result.", result + criteria(self.settings) + interval_sentences(self.record)),
+            *led("Result.", result + interval_sentences(self.record)),
             *(rates_table(self.record.rows, self.settings) or power_answer.overview(self.record)),
             *decision_table(self.record.rows, self.settings),
             *led(GAIN, power_answer.gain_sentences(primary_and_unborrowed(self.record))),

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from survborrow.base.text import counted, joined, stated, stated_percent
-from survborrow.design.design import DEFAULT_TRIALS, Plan
+from survborrow.design.design import DEFAULT_TRIALS
 from survborrow.planning.meaning import POWER, TYPE_ONE
 from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
 from survborrow.planning.sample_size.search import is_rough
@@ -13,7 +13,6 @@ from survborrow.report import arm_words
 from survborrow.report.estimand_words import on_the_margin
 from survborrow.report.power.scenario_words import rate_name, under
 from survborrow.report.recorded import Recorded
-from survborrow.report.rule_words import futility_conditions
 from survborrow.report.size.saving_words import harm_sentences, saving_sentences, without_borrowing
 from survborrow.report.words import DASH, lasting, number, percent, threshold
 
@@ -37,28 +36,6 @@ def _thresholds(row: PowerRow, settings: Recorded) -> str:
     levels = f"{', '.join(early)} or {threshold(row.threshold)} at the end" if early else threshold(row.threshold)
     whose = "an arm a success if its" if settings.arms else "success if the"
     return f", and declare {whose} posterior probability reaches {levels}"
-
-
-def looks_in_brief(record: SizeRecord) -> list[str]:
-    """When the looks come, and their futility bounds, which the error rates rest on."""
-    settings = Recorded(record)
-    if not (settings.design and (looks := settings.design.looks) and record.confirmation):
-        return []
-    when = [stated_percent(own.events_share) if own.events_share else stated(own.time or own.subjects) for own in looks]
-    of_what = {"time": settings.unit, "subjects": "subjects", "events_share": "of the events"}[looks[0].timing]
-    sentences = [f"{'The looks come' if when[1:] else 'The look comes'} at {joined(when)} {of_what}."]
-    plans = [Plan(row.events, row.subjects) for row in record.confirmation]
-    if never := sorted({look + 1 for plan in plans for look in settings.design.never_held(plan)}):
-        sentences.append(f"But a design of this size never holds look {joined(map(str, never))}.")
-    futility = [
-        f"at look {i} if {' or '.join(futility_conditions(own, settings.hypothesis))}"
-        for i, own in enumerate(looks, 1)
-        if own.stops_for_futility and i not in never
-    ]
-    if futility:
-        who = "An arm" if settings.arms else "The trial"
-        sentences.append(f"{who} stops for futility {'; and '.join(futility)}. The error counts on that.")
-    return sentences
 
 
 def size_range(row: SizeRow, noun: str) -> str:

@@ -16,6 +16,7 @@ from survborrow.report.power.decisions import decision_table, wrong_benchmark
 from survborrow.report.power.drift_words import history_sentences
 from survborrow.report.power.interval_words import interval_sentences
 from survborrow.report.power.kind import BANDS, DESIGN_FILES, DesignKind
+from survborrow.report.power.look_words import looks_in_brief
 from survborrow.report.primary import primary_and_unborrowed, primary_sentence
 from survborrow.report.render.document import Block, Line, led
 from survborrow.report.rule_words import criteria
@@ -37,7 +38,7 @@ class SizeKind(DesignKind[SizeRecord]):
             + size_answer.other_choices(record)
             + power_answer.estimand_sentences(record.confirmation, settings)
             + criteria(settings) * bool(record.confirmation)
-            + size_answer.looks_in_brief(record)
+            + looks_in_brief(record.confirmation, settings)
             + interval_sentences(record)
             + size_answer.roughness(record)
         )
