@@ -25,4 +25,4 @@ for arm, name, line, row in (("observation", "control", "-", -0.28), ("interfero
     trace = pd.DataFrame({"months": x + rng.normal(0, 0.15, len(x)), "percent": y + rng.normal(0, 0.2, len(y))})
     trace.round(2).to_csv(f"examples/synthetic_trace_{name}.csv", index=False, lineterminator="\n")
 ax.set(xlabel="Months", ylabel="Free of relapse", ylim=(0, 1.02), xlim=(0, ticks[-1]), xticks=ticks)
-figure.savefig("docs/published.png", dpi=90, bbox_inches="tight")
+figure.savefig("docs/figures/published.png", dpi=90, bbox_inches="tight")

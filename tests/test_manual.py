@@ -1,61 +1,53 @@
-"""The manual's examples run, and it names everything that is public."""
+"""The manual is what its examples print, and it names everything that is public."""
 
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
-import tomllib
-from pathlib import Path
+import sysconfig
 
 import pytest
+import typer
 from command import ROOT
-from matplotlib import pyplot
-from test_surface import study_keys
 
+import manual
 import survborrow as sb
+from manual.page import remade, stray_numbers
+from survborrow import compat
 from survborrow.cli.app import app
-from survborrow.study.file import StudyFile
+from survborrow.study.schema import schema_json, study_schema
 
-PAGES = {
-    path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-}
-BLOCKS = {
-    name: re.findall(r"^```(python|toml|console)\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
-    for name, text in PAGES.items()
-}
+PAGES = {path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8") for path in manual.PAGES}
+RUN_AGAIN = "run: python tasks.py docs"
 
 
-@pytest.mark.parametrize("page", [name for name, blocks in BLOCKS.items() if blocks])
-@pytest.mark.slow
-def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch, capsys, no_figures):
-    """Its TOML blocks add up to study.toml. Few trials show that it runs, not its figures."""
-    for name in ("synthetic_trials.csv", "synthetic_studies.csv"):
-        shutil.copy(ROOT / "examples" / name, tmp_path)
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("survborrow.planning.sample_size.near_bound._MOST_TRIALS", 4000)
-    monkeypatch.setattr("survborrow.planning.scale._MOST_TRIALS", 200)
-    study, names = "", {}
-    for language, code in BLOCKS[page]:
-        if language == "toml":
-            study += code
-            assert StudyFile(**tomllib.loads(study)).model_fields_set
-            (tmp_path / "study.toml").write_text(study)
-        elif language == "python":
-            exec(code, names)
-            assert capsys.readouterr().out
-        else:
-            for line in code.splitlines():
-                arguments = shlex.split(line)[2:]
-                app(arguments + ["--trials", "1000"] * (arguments[0] in ("power", "size")), standalone_mode=False)
-                assert "No design was found" not in capsys.readouterr().out
-    pyplot.close("all")
+def with_examples():
+    for name, text in PAGES.items():
+        if re.search(r"^(```(python|toml|console)|<!-- )", text, re.MULTILINE):
+            yield pytest.param(name, marks=[pytest.mark.slow] if re.search("```(python|console)", text) else [])
+
+
+@pytest.mark.parametrize("name", list(with_examples()))
+def test_a_page_is_what_its_examples_give(name, no_figures):
+    text, figures = remade(ROOT / name)
+    assert text == PAGES[name], RUN_AGAIN
+    assert all(figure.exists() for figure in figures), RUN_AGAIN
+
+
+def test_a_stale_page_is_made_anew(tmp_path):
+    page = "```python\nprint('A', 6 * 7, end='\\n\\nB')\n```\n\n<!-- printed: A -->\n```text\n%s\n```\n\nSo it is %s.\n"
+    (path := tmp_path / "tutorial.md").write_text(page % ("A 41", "41"))
+    assert remade(path)[0] == page % ("A 42", "41")
+    assert [stray_numbers(path, page % ("A 42", quoted)) for quoted in ("41", "42")] == [["41"], []]
+
+
+def test_the_tutorial_and_the_gallery_quote_only_what_they_show():
+    assert {name: stray for name, text in PAGES.items() if (stray := stray_numbers(ROOT / name, text))} == {}
 
 
 R_EXAMPLES = dict(
-    zip(("jsonlite", "reticulate"), re.findall(r"^```r\n(.*?)^```", PAGES["r-and-sas.md"], re.M | re.S), strict=True)
+    zip(("jsonlite", "reticulate"), re.findall(r"^```r\n(.*?)^```", PAGES["docs/how-to/r-and-sas.md"], re.M | re.S), strict=True)
 )
 
 
@@ -63,7 +55,7 @@ R_EXAMPLES = dict(
 @pytest.mark.slow
 def test_the_examples_in_r_run(package, oldest, tmp_path):
     def r(code):
-        path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+        path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ["PATH"]])
         environment = os.environ | {"PATH": path, "RETICULATE_PYTHON": sys.executable}
         return subprocess.run(
             ["Rscript", "-"], input=code, cwd=tmp_path, env=environment, capture_output=True, text=True
@@ -71,19 +63,37 @@ def test_the_examples_in_r_run(package, oldest, tmp_path):
 
     if not shutil.which("Rscript") or r(f'stopifnot(packageVersion("{package}") >= "{oldest}")').returncode:
         pytest.skip(f"R with {package} {oldest} or later is not on the PATH")
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
     done = r(R_EXAMPLES[package])
     assert done.returncode == 0, done.stderr
     assert {"jsonlite": "reject_rate", "reticulate": "hazard ratio"}[package] in done.stdout
 
 
-def test_every_public_name_and_key_is_in_the_manual():
-    words = set(re.findall(r"\w+", " ".join(re.findall(r"`[^`\n]+`", " ".join(PAGES.values())))))
-    keys = {key.split(" = ")[0].rsplit(".", 1)[-1] for key in study_keys()}
-    assert (keys | set(sb.__all__)) - words == set()
+def test_the_reference_has_every_public_name_table_command_and_flag():
+    entries = re.findall(r"^::: survborrow\.(\S+)", PAGES["docs/reference/python.md"], re.MULTILINE)
+    assert sorted(entries) == sorted([*sb.__all__, *(f"compat.{name}" for name in compat.__all__)])
+
+    tables = " ".join(re.findall(r"<!-- keys: (.*) -->", PAGES["docs/reference/study-file.md"])).split()
+    assert sorted(tables) == sorted(["StudyFile", *study_schema()["$defs"]])
+    assert manual.SCHEMA.read_text(encoding="utf-8") == schema_json(), RUN_AGAIN
+
+    commands = typer.main.get_command(app).commands
+    flags = {own.opts[0] for command in commands.values() for own in command.params if own.opts[0].startswith("--")}
+    assert {*commands, *flags} <= set(re.findall(r"`([\w-]+)", PAGES["docs/reference/commands.md"]))
+
+
+def test_the_links_outside_the_site_lead_somewhere():
+    """mkdocs checks those within it."""
+    for name in ("README.md", "CONTRIBUTING.md", "benchmarks/README.md"):
+        links = re.findall(r"\]\(([^)#]+)", (ROOT / name).read_text(encoding="utf-8"))
+        assert links and [link for link in links if not ((ROOT / name).parent / link).exists()] == []
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {sb.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 def test_the_manual_lists_the_code_of_every_notice_and_no_other():
     source = " ".join(path.read_text(encoding="utf-8") for path in (ROOT / "src").rglob("*.py"))
-    listed = PAGES["python.md"].split("## Codes of notices")[1].split("##")[0]
+    listed = PAGES["docs/reference/notices.md"].split("## Codes of notices")[1].split("##")[0]
     assert set(re.findall(r'Notice\(\s*"(\w+)"', source)) == set(re.findall(r"`(\w+)`", listed))

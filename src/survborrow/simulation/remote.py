@@ -21,7 +21,7 @@ from survborrow.simulation.trials import Block
 _MOST_REFUSALS = 4
 _KEPT_PARTS = 64
 _CONNECT_SECONDS = 5
-_PATIENCE_SECONDS = 60  # for a scheduler that is silent or has no workers; docs/commands.md states it
+_PATIENCE_SECONDS = 60  # for a scheduler that is silent or has no workers; docs/how-to/long-runs.md states it
 _POLL_SECONDS = 0.5
 _RESUME = "A run with --out or a checkpoint goes on from its finished blocks."
 _parts: OrderedDict[str, Any] = OrderedDict()
