@@ -30,26 +30,26 @@ class KeyTables:
     """Those of one page. A key that several tables share is described in the first, and named in the others."""
 
     def __init__(self) -> None:
-        self._described: set[tuple[str, str]] = set()
+        self._described: set[tuple[str, str, str]] = set()
 
     def table(self, names: list[str]) -> str:
         schema = study_schema()
         tables = [schema if name == "StudyFile" else schema["$defs"][name] for name in names]
         rows = [("Key", "Takes", "Default", "Meaning"), ("---",) * 4]
         rows += [row for table in tables for row in self._rows(table)]
-        return "\n".join(f"| {' | '.join(row)} |".replace("|  |", "| |") for row in rows)
+        return "\n".join("|".join(["", *(f" {cell} " if cell else " " for cell in row), ""]) for row in rows)
 
     def _rows(self, table: dict[str, Any]) -> list[tuple[str, ...]]:
         rows, above = list[tuple[str, ...]](), []
         for name, key in table["properties"].items():
+            default = "required" if name in table.get("required", ()) else ""
+            default = _code(key["default"]) if "default" in key else default
             if name == "kind":
                 rows.append(("**`kind`**", f"**{_forms(key)[0]}**", "", key["description"]))
-            elif (name, key["description"]) in self._described:
+            elif (name, default, key["description"]) in self._described:
                 above.append(f"`{name}`")
             else:
-                self._described.add((name, key["description"]))
-                default = "required" if name in table.get("required", ()) else ""
-                default = _code(key["default"]) if "default" in key else default
+                self._described.add((name, default, key["description"]))
                 rows.append((f"`{name}`", ", ".join(_forms(key)), default, key["description"]))
         if above:
             listed = joined(above) if len(above) < 6 else f"the {len(above)} keys from {above[0]} to {above[-1]}"

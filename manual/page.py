@@ -71,9 +71,10 @@ class _Reader:
         paragraphs += [textwrap.fill(notice, WIDTH) for notice in self.notices]
         return "```text\n" + "\n\n".join(paragraphs) + "\n```"
 
-    def _file(self, name: str, _: str) -> str:
-        """An example's opening comment says what its page says."""
-        text = Path(name).read_text(encoding="utf-8")
+    def _file(self, which: str, _: str) -> str:
+        """All of it, or so many paragraphs. An example's opening comment says what its page says."""
+        name, _, paragraphs = which.partition(" ")
+        text = "\n\n".join(Path(name).read_text(encoding="utf-8").split("\n\n")[: int(paragraphs or 0) or None])
         if name.startswith("examples/"):
             text = re.sub(r"\A(#.*\n)+", "", text)
         return f"```{Path(name).suffix[1:]}\n{text.strip()}\n```"
@@ -103,7 +104,7 @@ def remade(page: Path) -> tuple[str, dict[Path, bytes]]:
 
 
 def stray_numbers(page: Path, text: str) -> list[str]:
-    """The tutorial and the gallery may quote only numbers that their examples show, so that none outlives its result."""
+    """The tutorial and the gallery may quote only numbers that their examples show, so that none goes stale."""
     if page.name != "tutorial.md" and page.parent.name != "gallery":
         return []
     shown = {number.rstrip("%") for part in _PARTS.finditer(text) for number in _NUMBER.findall(part[0])}

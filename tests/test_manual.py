@@ -47,7 +47,11 @@ def test_the_tutorial_and_the_gallery_quote_only_what_they_show():
 
 
 R_EXAMPLES = dict(
-    zip(("jsonlite", "reticulate"), re.findall(r"^```r\n(.*?)^```", PAGES["docs/how-to/r-and-sas.md"], re.M | re.S), strict=True)
+    zip(
+        ("jsonlite", "reticulate"),
+        re.findall(r"^```r\n(.*?)^```", PAGES["docs/how-to/r-and-sas.md"], re.M | re.S),
+        strict=True,
+    )
 )
 
 

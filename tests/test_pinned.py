@@ -1,7 +1,7 @@
 """Small studies that cover the features, with their results and reports pinned.
 
 They are a net for changes that should alter nothing, and prove no number right. A study's name begins with its command.
-After a change that is meant to alter them, `python tasks.py pin` writes them anew; read the difference before you commit it.
+After a change that is meant to alter them, `python tasks.py pin` writes them anew. Read the difference.
 """
 
 import json

@@ -20,6 +20,7 @@ from survborrow.data.trial import Trial
 from survborrow.inference.arrays import by_cell
 from survborrow.model.even_intervals import suggested_width
 from survborrow.model.layout import Layout
+from survborrow.model.summary_tables import points_set_by_tables
 from survborrow.model.tables import control_events
 
 _A_PLATEAU = 3.0  # events that fail to come, which has a chance of 5%
@@ -170,6 +171,10 @@ def _remedy(posterior: Posterior, trial: Trial) -> str:
     others = "chance" if posterior.tabulation.periods.own_curves else "hazards that are not proportional"
     if posterior.prior.informs:
         others += ", or history that is unlike the new trial"
+    if points_set_by_tables(posterior.tabulation.layout) is not None:
+        return (
+            f"A published median or a summary table sets the intervals, and they may be too long. Or suspect {others}."
+        )
     width = suggested_width(end := min(trial.time.max(), model.longest_at_risk), end)
     if model.interval_width and model.interval_width <= 2 * width:
         return f"The intervals are short, so suspect {others}. Report Kaplan-Meier's value beside the model's."

@@ -75,6 +75,8 @@ def interval_across_the_landmark(layout: Layout, *, is_a_fit: bool) -> list[Noti
         return []
     by_stratum: list[Any] = points_set_by_tables(layout) or [[]]
     remedy = "A summary table sets the intervals; a landmark at one of its change points avoids that."
+    if not any(len(points) for points in by_stratum):
+        remedy = "A published median or a table of totals imposes that one interval."
     if model.interval_width:
         by_stratum = [[round(landmark / model.interval_width) * model.interval_width]]
     elif model.change_points is not None:

@@ -158,7 +158,12 @@ def read_subgroups(table: Table, name: str) -> Factor:
     """A missing value is a level of its own, so that no subject is lost for a figure's sake."""
     absent = table.absent(name)
     known = table.rows(~absent).factor(name) if not absent.all() else Factor(np.zeros(0, np.int64), ())
-    limits.check_limit(len(known.levels), limits.SUBGROUPS, f"subgroups in {name!r}", "Group its values first.")
+    limits.check_limit(
+        len(known.levels),
+        limits.SUBGROUPS,
+        f"the number of levels of the subgroup column {name!r}",
+        "Group its values first.",
+    )
     codes = np.full(len(table), len(known.levels))
     codes[~absent] = known.codes
     return Factor.of(codes, [*known.levels, *([MISSING] if absent.any() else [])])

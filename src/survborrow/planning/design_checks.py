@@ -48,19 +48,22 @@ def _implausible_units(layout: Layout, design: Design) -> list[Notice]:
     planned = [design.censoring.duration or 0.0] if isinstance(design.censoring, Constant | Uniform) else []
     limits = (design.min_duration, design.max_duration, design.duration, span + (design.min_follow_up or 0))
     longest = max([*filter(None, limits), *planned])
+    span_is_known = bool(design.subjects or design.events or getattr(design.enrollment, "duration", None))
     for name, data in zip(layout.names, layout.sets, strict=True):
         if unit is None or data is None or data.time_unit:
             continue
         years = (follow_up := _follow_up(data)) * DAYS[unit] / DAYS["years"]
         too_long = years > _LIFELONG_YEARS or (years > _LONG_YEARS and follow_up > _MISMATCH * longest)
         # A trial under way has had no time to follow anyone for long.
-        too_short = data is not layout.sets[0] and _MISMATCH * follow_up < min([span, *planned])
+        # Nor is the length of enrollment known while a search is still to find the subjects.
+        too_short = data is not layout.sets[0] and span_is_known and _MISMATCH * follow_up < min([span, *planned])
         if too_long or too_short:
             columns = data.source.get("summary", {}).get("time_at_risk") or data.source.get("columns", {}).get("time")
+            read = f"all its rows of column {columns!r} were" if columns else "it was"
             notices.append(
                 Notice(
                     "time_unit",
-                    f"{name} states no unit, so all its rows of column {columns!r} were read as {unit}. Its follow-up "
+                    f"{name} states no unit, so {read} read as {unit}. Its follow-up "
                     f"is then about {follow_up:,.6g} {unit}, while the design enrolls over {span:,.4g}. State that "
                     "data set's own time_unit.",
                 )

@@ -66,7 +66,7 @@ def method(settings: Recorded) -> list[str]:
         "Borrowing changes that correlation and each comparison's error, so only simulation gives the family's.": (
             adjusted and bool(settings.informing)
         ),
-        "The looks' stated thresholds, and any further conditions, are each comparison's as they stand.": adjusted
+        "Further conditions, and any threshold that a look states, are each comparison's as they stand.": adjusted
         and bool(settings.hypothesis.criteria or (design and any(look.efficacy for look in design.looks))),
     }
     return [sentence for sentence, applies in sentences.items() if applies] + closing(settings)

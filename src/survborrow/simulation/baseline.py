@@ -22,6 +22,7 @@ from survborrow.model.tables import control_events
 
 # A curve has a step for each event, but no more than these in a stratum; and fewer if the strata are many.
 _MOST_STEPS, _FEWEST_STEPS, _STEPS_IN_ALL = 60, 12, 600
+_TAIL_SHARE = 0.2  # of the follow-up: the least that a hazard which is carried on is taken from
 
 
 def carry_forward(known: Flags) -> Ints:
@@ -155,11 +156,16 @@ def _cut_at(layout: Layout, subjects: Subjects, points: list[Floats]) -> Cells:
     return Cells(tabulate_layout(replace(layout, model=layout.model.cut_by(change_points=stated)), subjects))
 
 
+def _start_of_the_tail(events: Floats, last_follow_up: float) -> Floats:
+    """The latest event that enough others come after. Where follow-up was cut short, ten would span only days."""
+    latest = min(events[-TAIL_EVENTS:].min(initial=np.inf), (1 - _TAIL_SHARE) * last_follow_up)
+    return events[events < latest][-1:]
+
+
 def _with_a_tail(layout: Layout, subjects: Subjects, points: list[Floats]) -> Baseline:
     times = _times_by_stratum(layout, subjects)
     body = [np.append(own[own < last], last) for own, (_, last) in zip(points, times, strict=True)]
-    # The tail starts at the latest event that enough others come after.
-    starts = [events[events < events[-TAIL_EVENTS:].min(initial=np.inf)][-1:] for events, _ in times]
+    starts = [_start_of_the_tail(events, last) for events, last in times]
     return Baseline(_cut_at(layout, subjects, body), _cut_at(layout, subjects, starts))
 
 

@@ -53,7 +53,7 @@ class _AsWritten(GenerateJsonSchema):
 
     def default_schema(self, schema: Any) -> JsonSchemaValue:
         default = schema.get("default")
-        if default in (None, "", ()) or (isinstance(default, float) and math.isinf(default)):
+        if default in (None, "", (), -math.inf, math.inf, (-math.inf, math.inf)):  # JSON has no infinity
             return self.generate_inner(schema["schema"])
         return super().default_schema(schema)
 

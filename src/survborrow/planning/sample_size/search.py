@@ -279,9 +279,9 @@ class Searcher:
         judgement = judge(calibrator, by_power.size)
         if not judgement.met and (crossing := self._cross_with_error(judgement.near)):
             crossing = self._sharpened(crossing)
-            # Some replicates may have taken the error as flat, and stopped at the size that the power asks for.
-            if (flat := judgement.flat_and_near[1:]).mean() > _DOUBT:
-                crossing = replace(crossing, replicates=np.where(flat, by_power.replicates, crossing.replicates))
+            # In some replicates the error may hold, or be flat, already at the size that the power asks for.
+            if (held := judgement.holds[1:]).mean() > _DOUBT:
+                crossing = replace(crossing, replicates=np.where(held, by_power.replicates, crossing.replicates))
             return self._found(crossing, judgement)
         if not (judgement.met or judgement.holds[0]):
             return Finding(self, "error_not_held", by_power, judgement)

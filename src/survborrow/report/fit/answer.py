@@ -298,6 +298,10 @@ def result_sentences(record: FitRecord) -> list[str]:
     settings, stage = Recorded(record), applied_stage(record)
     own = [_prior_sentences(name, record, stage, settings) for name in _in_the_answer(record, stage)]
     which = [stage_sentence(stage)] if record.stage else []
+    if any(notice.code == "look_not_applied" for notice in record.coded_notices):
+        which.append(
+            "The data are judged as a final analysis. If the trial is under way, this is no ground to stop it."
+        )
     return [*which, *_too_early(record, settings), *_verdicts(record, stage, settings), *own]
 
 

@@ -92,6 +92,8 @@ def _forecast(row: PredictionRow, settings: Recorded) -> str:
         )
     if row.final_success_probability is None:
         return f"{opening}, the chance that the final analysis succeeds is {chance}, and {when}."
+    if not row.looks[1:]:  # the final analysis is the only one to come
+        return f"{opening}, the trial continues, the chance that the final analysis succeeds is {chance}, and {when}."
     return (
         f"{opening}, the trial continues, and its chance of success at a later look or at the end is {chance}. If no "
         f"look stops it, {when}."

@@ -16,6 +16,7 @@ from survborrow.report.recorded import Recorded
 from survborrow.report.size.saving_words import harm_sentences, saving_sentences, without_borrowing
 from survborrow.report.words import DASH, lasting, number, percent, threshold
 
+_POWER_TO_SPARE = 0.02
 _WELL_OVER = 1.1
 
 
@@ -76,6 +77,25 @@ def other_choices(record: SizeRecord, *, as_advice: bool = True) -> list[str]:
                 f"plan for {settings.sized(row)}{thresholds}" if as_advice else f"the design has {settings.sized(row)}"
             )
             sentences.append(f"With {_borrowing(row, record)}, {size}.")
+    return sentences
+
+
+def set_by_the_bound(record: SizeRecord) -> list[str]:
+    """A design with power to spare is not to be read as the smallest that has the power."""
+    settings, sentences = Recorded(record), []
+    assert settings.search
+    target = settings.search.power
+    for row in record.rows:
+        if row.status != "found" or (row.power or 0) - 3 * (row.power_mcse or 0) < target + _POWER_TO_SPARE:
+            continue
+        smaller = [
+            own for own in record.points if own.prior == row.prior and settings.size_of(own) < settings.size_of(row)
+        ]
+        if any(own.power - 2 * own.power_mcse > target for own in smaller):
+            sentences.append(
+                f"For “{row.prior}”, it is the bound on the type I error that sets the size: fewer {settings.noun} "
+                "would have the power."
+            )
     return sentences
 
 

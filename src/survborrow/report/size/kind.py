@@ -36,6 +36,7 @@ class SizeKind(DesignKind[SizeRecord]):
             + self._advice.design
             + arm_words.comparisons(settings)
             + size_answer.other_choices(record)
+            + size_answer.set_by_the_bound(record)
             + power_answer.estimand_sentences(record.confirmation, settings)
             + criteria(settings) * bool(record.confirmation)
             + looks_in_brief(record.confirmation, settings)

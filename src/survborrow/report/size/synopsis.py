@@ -6,7 +6,7 @@ from survborrow.report import headings
 from survborrow.report.power.synopsis import Simulated, design_synopsis
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Line
-from survborrow.report.size.answer import above_the_bound, advice, as_chosen, roughness
+from survborrow.report.size.answer import above_the_bound, advice, as_chosen, roughness, set_by_the_bound
 from survborrow.report.size.saving_words import other_threshold
 from survborrow.report.synopsis import line
 
@@ -27,7 +27,7 @@ def _without_borrowing(row: SizeRow, settings: Recorded) -> str:
     if row.prior not in settings.informing or not any(sizes.values()):
         return ""
     size = joined(counted(count, noun) for noun, count in sizes.items() if count)
-    return f"{size} for the same power{other_threshold(row, settings) or ' at the same threshold'}"
+    return f"{size} for the same aim{other_threshold(row, settings) or ' at the same threshold'}"
 
 
 def size_synopsis(record: SizeRecord) -> list[Line]:
@@ -42,7 +42,11 @@ def size_synopsis(record: SizeRecord) -> list[Line]:
     absent = [advice(record, row).design[0].removesuffix(f" {row.message}") for row in rows if row not in found]
     designs = [_simulated(record, row.prior, settings) for row in found]
     return [
-        *line("Aim", [aim, *absent, *above_the_bound(record), *roughness(record)], headings.SIMULATION),
+        *line(
+            "Aim",
+            [aim, *absent, *set_by_the_bound(record), *above_the_bound(record), *roughness(record)],
+            headings.SIMULATION,
+        ),
         *design_synopsis(record, designs, {row.prior: as_chosen(row, record).mention(row.prior) for row in found}),
         *line(
             "Without borrowing",

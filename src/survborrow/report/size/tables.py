@@ -39,7 +39,7 @@ def overview(record: SizeRecord) -> list[Table]:
     error = "family's error" if settings.arms and null.null_share else error
     ends = settings.search and settings.search.drift_range
     in_range, in_all = (
-        f"Worst error, drift {stated(min(own))} to {stated(max(own))}" for own in (ends or [0], drifts or [1])
+        f"Worst error, drift {stated(min(own))}–{stated(max(own))}" for own in (ends or [0], drifts or [1])
     )
 
     def worst(row: SizeRow) -> str:
