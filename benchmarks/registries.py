@@ -70,7 +70,7 @@ def registries(folder, _):
     report("  with five imputations", best["imputed"] / best["plain"], "times", most=5)
     trial.to_csv(folder / "trial.csv", index=False)
     _imputed(_subjects(100_000, rng), 20, rng).to_csv(folder / "registry.csv", index=False)
-    (folder / "registry.toml").write_text(STUDY)
+    (folder / "registry.toml").write_text(STUDY, encoding="utf-8")
     usage = measure(COMMAND, "fit", folder / "registry.toml")
     report(f"100,000 subjects and 20 imputations, {usage.seconds:.0f} s, peak memory", usage.gigabytes, "GB", most=2)
     _many_sets(sb.read_trial(trial, COLUMNS | {"balance": []}), rng)

@@ -94,7 +94,7 @@ def cliffs(folder, _):
 
 def target_study(name, prior=None):
     """A reference study file that works from any folder, with its first scenario and one of its priors."""
-    study = tomllib.loads(reference_case(name).read_text().replace('"../', f'"{SHARED.as_posix()}/'))
+    study = tomllib.loads(reference_case(name).read_text(encoding="utf-8").replace('"../', f'"{SHARED.as_posix()}/'))
     if "priors" in study:
         prior = prior or list(study["priors"])[-1]
         study["priors"] = {prior: study["priors"][prior]}
@@ -109,7 +109,7 @@ def studies(folder, _):
     for prior in ("map", "robust"):
         study = target_study("studies-fit-hierarchical", prior)
         runs[prior] = (4000, 1, tomli_w.dumps({k: v for k, v in study.items() if k != "current"} | large))
-        (path := folder / f"fit-{prior}.toml").write_text(tomli_w.dumps(study))
+        (path := folder / f"fit-{prior}.toml").write_text(tomli_w.dumps(study), encoding="utf-8")
         fit_actions[prior] = partial(execute, "fit", path, out=None, seed=None, trials=None)
     cost, best = marginal_floors(folder, runs, 6), best_times(fit_actions, 6)
     report("One trial, robust commensurate prior", cost["commensurate"], "floors", most=5)
@@ -198,7 +198,7 @@ def _first_seconds(environment, arguments):
 
 
 def first_run(folder, _):
-    (folder / "covariates.toml").write_text(study_text(history=E1684_WITH_COVARIATES + CURRENT))
+    (folder / "covariates.toml").write_text(study_text(history=E1684_WITH_COVARIATES + CURRENT), encoding="utf-8")
     for name, most, arguments in (
         ("fit", 1, ("fit", reference_case("core-fit-paper"))),
         ("fit with covariates", np.inf, ("fit", folder / "covariates.toml")),
@@ -213,9 +213,9 @@ def robust_search(folder, _):
     seconds = {}
     for name, environment in versions().items():
         demo = shutil.copytree(Path(environment["PYTHONPATH"]) / "survborrow" / "cli" / "demo", folder / name)
-        study = tomllib.loads((demo / "demo.toml").read_text())
+        study = tomllib.loads((demo / "demo.toml").read_text(encoding="utf-8"))
         study["search"] |= {"drift_range": [0.8, 1.25], "calibrate": "robust_weight", "type_one_error": 0.05}
-        (demo / "demo.toml").write_text(tomli_w.dumps(study))
+        (demo / "demo.toml").write_text(tomli_w.dumps(study), encoding="utf-8")
         _measure_in(environment, "power", demo / "demo.toml", "--trials", 20)  # compiles
         seconds[name] = _measure_in(environment, "size", demo / "demo.toml").processor_seconds
     row = f"The demo's search for a robust weight, {seconds['now']:.0f} s of processor"
@@ -253,7 +253,7 @@ def protocol(folder, floor):
 
 
 def memory(folder, floor):
-    (folder / "study.toml").write_text(study_text())
+    (folder / "study.toml").write_text(study_text(), encoding="utf-8")
     usage = measure(COMMAND, "power", folder / "study.toml", "--trials", 10_000_000)
     report("Ten million trials, peak memory", usage.gigabytes, "GB", most=1)
 
@@ -268,7 +268,8 @@ def rows(folder, floor):
             frame.to_csv(folder / "big.csv", index_label="id")
             (folder / "big.toml").write_text(
                 '[columns]\ntime = "time"\nevent = "event"\ntreatment = "trt"\nstrata = "site"\n'
-                f'covariates = {covariates}\n[current]\nfile = "big.csv"\n'
+                f'covariates = {covariates}\n[current]\nfile = "big.csv"\n',
+                encoding="utf-8",
             )
             if not usages:
                 measure(COMMAND, "fit", folder / "big.toml")  # compiles
@@ -279,7 +280,7 @@ def rows(folder, floor):
 
 
 def curves(folder, _):
-    study = tomllib.loads(reference_case("curve-dense").read_text())
+    study = tomllib.loads(reference_case("curve-dense").read_text(encoding="utf-8"))
     dense = study["historical"][0]["curves"][0] | {"file": SHARED / "data" / "curves" / "checkmate067.csv"}
 
     def smooth(points, subjects):
@@ -308,7 +309,7 @@ def curves(folder, _):
 def everyday(folder, _):
     """In seconds, from the command's start to its end, with the kernels compiled."""
     demo = Path(sb.__file__).parent / "cli" / "demo" / "demo.toml"
-    (folder / "paper.toml").write_text(study_text())
+    (folder / "paper.toml").write_text(study_text(), encoding="utf-8")
     jobs = {
         "fit, the demo": ("fit", demo),
         "  with HTML and Word reports": ("fit", demo, "--out", folder / "fit", "--word"),

@@ -32,7 +32,9 @@ def best_times(actions, rounds):
 
 def few_and_many(folder, name, count, workers, study, run=run_quietly, few=2):
     """The `power` command with `few` trials, and with `count` more. Each has been run once, and so compiled."""
-    (path := folder / f"{name}.toml").write_text(study if isinstance(study, str) else study_text(**study))
+    (path := folder / f"{name}.toml").write_text(
+        study if isinstance(study, str) else study_text(**study), encoding="utf-8"
+    )
     commands = [
         partial(run, ["power", path, "--json", f"--trials={n}", f"--workers={workers}"]) for n in (few, few + count)
     ]

@@ -38,7 +38,7 @@ def subjects(ratio, count):
 @pytest.mark.parametrize("name", [*sb.__all__, *compat.__all__])
 def test_each_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("study.toml").write_text(STUDY)
+    Path("study.toml").write_text(STUDY, encoding="utf-8")
     columns = sb.Columns(time="months", event="died", treatment="arm", control="placebo")
     names = {"sb": sb, "compat": compat, "np": np, "pd": pd, "frame": subjects(0.58, 100)}
     names |= {"trial": sb.read_trial(names["frame"], columns), "history": sb.read_trial(subjects(0.7, 77), columns)}
@@ -78,7 +78,7 @@ def test_mypy_passes_a_sound_program_and_finds_each_slip(tmp_path):
         "sb.PowerPrior()  # slip",
         "sb.read_study('study.toml').power().fits  # slip",
     ]
-    (tmp_path / "user.py").write_text("\n".join(lines))
+    (tmp_path / "user.py").write_text("\n".join(lines), encoding="utf-8")
     checked = subprocess.run([sys.executable, "-m", "mypy", tmp_path / "user.py"], capture_output=True, text=True)
     faulted = {int(line.split(":")[1]) for line in checked.stdout.splitlines() if "user.py" in line and "error" in line}
     assert faulted == {number for number, line in enumerate(lines, 1) if "slip" in line}
@@ -92,7 +92,7 @@ def test_a_study_gives_what_its_command_gives(command):
 
 
 def test_a_changed_study_keeps_its_other_keys_and_does_not_quote_the_file(tmp_path):
-    (tmp_path / "study.toml").write_text(STUDY)
+    (tmp_path / "study.toml").write_text(STUDY, encoding="utf-8")
     study = sb.read_study(tmp_path / "study.toml")
     result = study.but(design={"events": 80}, hypothesis={"threshold": 0.05}).power()
     assert (result.rows[0].events, result.rows[0].subjects, study.settings.design.events) == (80, 200, (120,))
@@ -107,7 +107,7 @@ def test_a_changed_study_keeps_its_other_keys_and_does_not_quote_the_file(tmp_pa
 
 
 def test_a_change_reaches_into_nested_tables_and_none_removes_a_key(tmp_path):
-    (tmp_path / "study.toml").write_text(STUDY + "hypothesis = { margin = 0.1, threshold = 0.9 }")
+    (tmp_path / "study.toml").write_text(STUDY + "hypothesis = { margin = 0.1, threshold = 0.9 }", encoding="utf-8")
     study = sb.read_study(tmp_path / "study.toml").but(model={"beta_prior": {"mean": 1}})
     study.settings.scenarios.clear()
     changed = study.but(

@@ -37,7 +37,7 @@ def test_a_page_is_what_its_examples_give(name, no_figures):
 
 def test_a_stale_page_is_made_anew(tmp_path):
     page = "```python\nprint('A', 6 * 7, end='\\n\\nB')\n```\n\n<!-- printed: A -->\n```text\n%s\n```\n\nSo it is %s.\n"
-    (path := tmp_path / "tutorial.md").write_text(page % ("A 41", "41"))
+    (path := tmp_path / "tutorial.md").write_text(page % ("A 41", "41"), encoding="utf-8")
     assert remade(path)[0] == page % ("A 42", "41")
     assert [stray_numbers(path, page % ("A 42", quoted)) for quoted in ("41", "42")] == [["41"], []]
 

@@ -59,6 +59,6 @@ def surface():
 
 
 def test_the_public_surface_is_as_pinned():
-    pinned = set((Path(__file__).parent / "surface.txt").read_text().splitlines())
+    pinned = set((Path(__file__).parent / "surface.txt").read_text(encoding="utf-8").splitlines())
     assert pinned - set(surface()) == set(), "this would break users' programs"
     assert set(surface()) - pinned == set(), "add these to surface.txt, if they are to be supported for good"

@@ -147,7 +147,7 @@ def test_the_primary_prior_is_checked_and_labels_stay_out_of_the_script(fit, new
     priors = {"other": POWER, HOSTILE: {"kind": "none"}}
     folder = fit(priors=priors, report={"primary": HOSTILE}, historical=[{"file": "old.csv", "name": HOSTILE}])
     assert "may hold patients' rows" in capsys.readouterr().err
-    assert "owned" not in (folder / "check.R").read_text()
+    assert "owned" not in (folder / "check.R").read_text(encoding="utf-8")
     assert pd.read_csv(folder / "reported.csv").prior[0] == f"'{HOSTILE}"
     assert pd.read_csv(folder / "components.csv").a0_2.tolist() == [0]
     assert in_r("check.R", cwd=folder).returncode == 0
@@ -168,7 +168,7 @@ def test_the_folder_is_written_only_when_asked_and_goes_with_its_result(fit):
     with pytest.raises(sb.SurvborrowError, match=r"'check\.R', which survborrow did not write"):
         fit()
     assert not (fit(check=False) / "analysis.csv").exists()
-    assert script.read_text() == "# mine"
+    assert script.read_text(encoding="utf-8") == "# mine"
 
 
 def test_it_needs_a_folder(tmp_path):

@@ -68,7 +68,7 @@ def test_a_bad_study_file_is_refused_by_name(tmp_path, old, new, words):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_a_study_file_saved_on_windows(tmp_path, encoding):
     path = example_study(tmp_path)
-    path.write_bytes(path.read_text().replace("\n", "\r\n").encode(encoding))
+    path.write_bytes(path.read_text(encoding="utf-8").replace("\n", "\r\n").encode(encoding))
     assert fit(path).fits == fit(EXAMPLE).fits
 
 
@@ -90,17 +90,17 @@ def test_saved_draws_serve_as_a_scenario_and_a_pool_gives_the_strata(tmp_path, n
 
 def test_init_writes_a_study_that_runs_and_never_overwrites(tmp_path):
     run("init", EXAMPLE.with_name("synthetic_trials.csv"), cwd=tmp_path)
-    written = (tmp_path / "study.toml").read_text()
+    written = (tmp_path / "study.toml").read_text(encoding="utf-8")
     assert 'control = "observation"  # GUESS' in written
     assert sum(row.subjects for row in fit(tmp_path / "study.toml").data) == 381
     assert "never overwritten" in run("init", EXAMPLE.with_name("synthetic_trials.csv"), cwd=tmp_path, status=2).stderr
-    assert (tmp_path / "study.toml").read_text() == written
+    assert (tmp_path / "study.toml").read_text(encoding="utf-8") == written
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.stem)
 @pytest.mark.slow
 def test_each_example_runs_and_writes_its_report(tmp_path, path):
-    kind = path.read_text().split("survborrow ")[1].split()[0]
+    kind = path.read_text(encoding="utf-8").split("survborrow ")[1].split()[0]
     result = execute(kind, path, out=tmp_path, seed=None, trials=None if kind == "fit" else 2000)
     assert sb.load_results(tmp_path) == result
     assert "No design was found" not in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -59,7 +59,7 @@ def study(tmp_path):
         shutil.copy(ROOT / "examples" / f"synthetic_trace_{arm}.csv", tmp_path)
         months = 12 * truth["years"][truth["arm"] == label]
         text = text.replace(f"@{arm.upper()}", str([int((months >= t).sum()) for t in (0, 12, 24, 48, 72)]))
-    (tmp_path / "study.toml").write_text(text)
+    (tmp_path / "study.toml").write_text(text, encoding="utf-8")
     return tmp_path / "study.toml"
 
 
@@ -95,7 +95,7 @@ def test_a_fit_and_a_forecast_show_the_curves_from_saved_results(study, tmp_path
     shared["prior"] = settings.priors
     for result in (sb.fit(new, **shared), sb.predict(new, design, elapsed=frame.attrs["elapsed"], **shared)):
         assert "reconstructed" in str(result)
-        (tmp_path / "results.json").write_text(result.model_dump_json())
+        (tmp_path / "results.json").write_text(result.model_dump_json(), encoding="utf-8")
         commands.report(tmp_path / "results.json", None)
         assert shows_the_curves(tmp_path / "report.html")
     assert "reconstructed" not in str(sb.fit(new, seed=1))
@@ -118,7 +118,7 @@ def test_a_chosen_design_finds_the_traces_from_its_own_folder(study, tmp_path):
     ],
 )
 def test_a_faulty_entry_is_refused(study, old, new, words):
-    study.write_text(study.read_text().replace(old, new, 1))
+    study.write_text(study.read_text(encoding="utf-8").replace(old, new, 1), encoding="utf-8")
     with pytest.raises(sb.SurvborrowError, match=words):
         open_study(study).historical()
 
@@ -128,16 +128,16 @@ def test_init_writes_an_entry_that_runs_once_the_counts_are_in(study, tmp_path, 
     assert "survborrow reconstruct" in capsys.readouterr().out
     with pytest.raises(sb.SurvborrowError, match="at_risk: this key is required"):
         open_study(draft)
-    draft.write_text(draft.read_text().replace("# at_risk = []", "at_risk = [83]"))
+    draft.write_text(draft.read_text(encoding="utf-8").replace("# at_risk = []", "at_risk = [83]"), encoding="utf-8")
     (trial,) = open_study(draft).historical()
     assert (trial.treated.sum(), trial.time_unit) == (83, "months")
 
 
 @pytest.mark.parametrize("text", ["time,event\n1,1\n2,1\n3,1\n4,0\n5,0\n", "events,years\n1,9\n3,20\n6,50\n9,70\n"])
 def test_init_does_not_take_subjects_or_totals_for_a_trace(tmp_path, text):
-    (tmp_path / "data.csv").write_text(text)
+    (tmp_path / "data.csv").write_text(text, encoding="utf-8")
     commands.init(tmp_path / "data.csv", tmp_path / "draft.toml", None)
-    assert "curves" not in (tmp_path / "draft.toml").read_text()
+    assert "curves" not in (tmp_path / "draft.toml").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(
@@ -146,9 +146,11 @@ def test_init_does_not_take_subjects_or_totals_for_a_trace(tmp_path, text):
 )
 def test_init_writes_an_entry_for_each_curve_of_a_file_and_leaves_the_arms_to_choose(tmp_path, header, row):
     rows = [row.format(t=1.5 * i, a=100 - 10 * i, b=100 - 5 * i) for i in range(6)]
-    (tmp_path / "both.csv").write_text("\n".join([header, *rows]))
+    (tmp_path / "both.csv").write_text("\n".join([header, *rows]), encoding="utf-8")
     commands.init(tmp_path / "both.csv", draft := tmp_path / "draft.toml", None)
-    text = draft.read_text().replace("# at_risk = []", "at_risk = [20]")
-    draft.write_text(text.replace('# arm = ""', 'arm = "control"', 1).replace('# arm = ""', 'arm = "treated"'))
+    text = draft.read_text(encoding="utf-8").replace("# at_risk = []", "at_risk = [20]")
+    draft.write_text(
+        text.replace('# arm = ""', 'arm = "control"', 1).replace('# arm = ""', 'arm = "treated"'), encoding="utf-8"
+    )
     (trial,) = open_study(draft).historical()
     assert (trial.event[~trial.treated].sum(), trial.event[trial.treated].sum()) == (10, 5)

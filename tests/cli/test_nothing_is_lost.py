@@ -114,4 +114,4 @@ def test_a_scenarios_name_is_kept_as_it_is_typed(tmp_path):
         'search = { null = "no benefit", alternative = "01", events_range = [10, 100], type_one_error = 0.1 }\n'
     )
     run(tmp_path, "size", study, seed=1, trials=100)
-    assert '"no  benefit"' in (tmp_path / "out" / "design-none.toml").read_text()
+    assert '"no  benefit"' in (tmp_path / "out" / "design-none.toml").read_text(encoding="utf-8")

@@ -280,7 +280,7 @@ def test_a_study_files_join_lies_beside_it_and_is_in_the_report(no_figures, tmp_
     ADSL.to_csv(tmp_path / "adsl.csv", index=False)
     source = 'file = "adtte.csv"\nwhere = { site = "a" }\njoin = { file = "adsl.csv", on = "id" }\n'
     columns = '[columns]\ntime = "time"\nevent = "event"\ntreatment = "treatment"\ncovariates = "age"\n'
-    (tmp_path / "study.toml").write_text(f"{columns}[model]\nintervals = 1\n[current]\n{source}")
+    (tmp_path / "study.toml").write_text(f"{columns}[model]\nintervals = 1\n[current]\n{source}", encoding="utf-8")
     run("fit", tmp_path / "study.toml", "--out", tmp_path / "out")
     assert "age" in sb.load_results(tmp_path / "out").fits["none"].parameters
     assert "Joined on id to adsl.csv" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
@@ -310,7 +310,7 @@ def test_dataset_json_dates_and_decimals(tmp_path):
     ],
 )
 def test_dataset_json_that_is_not_whole_is_refused(tmp_path, lines, words):
-    (tmp_path / "a").write_text("\n".join(map(json.dumps, lines)))
+    (tmp_path / "a").write_text("\n".join(map(json.dumps, lines)), encoding="utf-8")
     with pytest.raises(sb.SurvborrowError, match=words):
         sb.read_trial(tmp_path / "a", TIMED)
 

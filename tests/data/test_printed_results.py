@@ -61,7 +61,7 @@ def test_a_ratio_given_as_its_own_logarithm_is_noticed():
 def study_of(folder, table, ratios):
     table.to_csv(folder / "ratios.csv", index=False)
     text = f'[[historical]]\nfile = "ratios.csv"\nratios = {{ name = "trial", {ratios} }}\n'
-    (folder / "study.toml").write_text(text + '[priors.p]\nkind = "power"\na0 = 1')
+    (folder / "study.toml").write_text(text + '[priors.p]\nkind = "power"\na0 = 1', encoding="utf-8")
     return sb.read_study(folder / "study.toml")
 
 
@@ -100,7 +100,7 @@ def test_among_many_sets_the_two_that_share_subjects_are_still_found():
 
 def test_init_finds_a_table_of_ratios_and_its_pooled_row_gets_a_notice(tmp_path):
     rows = ["Study,HR,Lower CI,Upper CI", "A,0.7,0.5,0.98", "B,0.8,0.6,1.07", "C,0.6,0.4,0.9", "Overall,0.72,0.59,0.88"]
-    (tmp_path / "ratios.csv").write_text("\n".join(rows))
+    (tmp_path / "ratios.csv").write_text("\n".join(rows), encoding="utf-8")
     write_starter(tmp_path / "ratios.csv", tmp_path / "study.toml")
     result = sb.read_study(tmp_path / "study.toml").fit()
     assert [row.hazard_ratio for row in result.published] == [0.7, 0.8, 0.6, 0.72]

@@ -52,7 +52,7 @@ def dataset_json(version):
             "1.1": [head | {"rows": rows}],
             "ndjson": [head, *rows],
         }
-        path.write_text("\n".join(map(json.dumps, lines[version])))
+        path.write_text("\n".join(map(json.dumps, lines[version])), encoding="utf-8")
 
     return write
 

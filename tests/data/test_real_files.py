@@ -23,7 +23,7 @@ def test_a_line_break_in_a_heading_or_cell_changes_nothing(tmp_path, new_frame, 
 
 def test_header_row_counts_rows_as_a_spreadsheet_does(tmp_path, new_frame):
     path = tmp_path / "trial.csv"
-    path.write_text('"Two\nlines",,\n' + new_frame.to_csv(index=False))
+    path.write_text('"Two\nlines",,\n' + new_frame.to_csv(index=False), encoding="utf-8")
     assert sb.read_trial(path, COLUMNS, header_row=2).row_numbers[0] == 3
 
 

@@ -46,7 +46,7 @@ part.rename(part.with_name("opened"))
 @pytest.fixture(scope="module")
 def server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("guards")
-    (script := folder / "browser.py").write_text(BROWSER)
+    (script := folder / "browser.py").write_text(BROWSER, encoding="utf-8")
     browser = f'"{Path(sys.executable).as_posix()}" "{script.as_posix()}" %s'
     with serving(folder / "scratch", command=(sys.executable, "-c", WITH_A_LOW_LIMIT), BROWSER=browser) as server:
         yield server
@@ -85,7 +85,7 @@ def test_the_browser_is_opened_at_an_address_that_works_once(server):
     opened, deadline = server.scratch.with_name("opened"), time.monotonic() + 30
     while not opened.exists() and time.monotonic() < deadline:
         time.sleep(0.05)
-    path = urlsplit(opened.read_text().strip()).path
+    path = urlsplit(opened.read_text(encoding="utf-8").strip()).path
     assert path != server.prefix
     assert ask(server, "GET", path).getheader("Location") == server.prefix
     assert ask(server, "GET", path).status == 403

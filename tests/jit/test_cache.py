@@ -45,7 +45,7 @@ def cache(tmp_path, monkeypatch):
 @pytest.fixture
 def start(cache, tmp_path, monkeypatch):
     """Gives the kernel as a new process would find it."""
-    (tmp_path / "tiny.py").write_text(SOURCE)
+    (tmp_path / "tiny.py").write_text(SOURCE, encoding="utf-8")
     monkeypatch.setitem(sys.modules, "tiny", ModuleType("tiny"))
 
     def fresh(*, choosing_folder=True):
@@ -109,7 +109,7 @@ def test_code_for_other_argument_types_is_not_run(start, cache):
 
 def test_an_edited_kernel_is_compiled_again(start, tmp_path):
     assert compiles(start())
-    (tmp_path / "tiny.py").write_text(SOURCE.replace("+ 1", "+ 10"))
+    (tmp_path / "tiny.py").write_text(SOURCE.replace("+ 1", "+ 10"), encoding="utf-8")
     assert start()(0.0) == 10
 
 

@@ -55,7 +55,9 @@ def run(command, path, out=None):
 )
 def test_a_dial_is_turned_until_the_worst_drift_spends_the_bound(tuning, tmp_path):
     pd.DataFrame({"events": [150], "time_at_risk": [300]}).to_csv(tmp_path / "controls.csv", index=False)
-    (tmp_path / "study.toml").write_text(f'{STUDY}calibrate = "{tuning}"\n[priors.p]\n{DIALS[tuning]}')
+    (tmp_path / "study.toml").write_text(
+        f'{STUDY}calibrate = "{tuning}"\n[priors.p]\n{DIALS[tuning]}', encoding="utf-8"
+    )
     result = run("size", tmp_path / "study.toml", tmp_path / "out")
     (row,), noise = result.rows, 2**0.5 * plain.proportion_error(BOUND, TRIALS)
     assert plain.within_noise(row.worst_error, BOUND, noise)
@@ -64,7 +66,7 @@ def test_a_dial_is_turned_until_the_worst_drift_spends_the_bound(tuning, tmp_pat
     assert row.gain_from < 1 < row.gain_to
     assert "as the baseline hazard drifts by a factor of 0.75 to 0.82" in " ".join(str(result).lower().split())
     chosen = tmp_path / "out" / "design-p.toml"
-    setting = tomllib.loads(chosen.read_text())["priors"]["p"][tuning]
+    setting = tomllib.loads(chosen.read_text(encoding="utf-8"))["priors"]["p"][tuning]
     value = (row.calibrated or {"a0": row.a0})[tuning]
     assert setting == ({"kind": "half-cauchy", "scale": value} if tuning == "tau" else value)
     assert run("power", chosen).rows[1].reject_rate == row.power

@@ -129,7 +129,7 @@ calibrate = "threshold"
     [("duration = 20", "subjects_range = [110, 220]"), ("", "events_range = [50, 110]\nduration = 22")],
 )
 def test_a_chosen_design_spends_its_calibrated_level_and_its_file_reproduces_it(tmp_path, design, search):
-    (tmp_path / "study.toml").write_text(STUDY.format(design=design, search=search))
+    (tmp_path / "study.toml").write_text(STUDY.format(design=design, search=search), encoding="utf-8")
     found = execute("size", tmp_path / "study.toml", out=tmp_path / "out", seed=None, trials=None)
     (row,), error = found.rows, proportion_error(0.1, 4000)
     assert within_noise(1 - row.threshold, 0.1, error)

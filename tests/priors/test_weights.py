@@ -238,7 +238,8 @@ def test_the_command_needs_no_outcome_and_its_result_is_saved(tmp_path):
     old.to_csv(tmp_path / "old.csv", index=False)
     (tmp_path / "study.toml").write_text(
         f'[columns]\ntime = "time"\nevent = "event"\ntreatment = "treatment"\nbalance = {BALANCE}\n'
-        '[current]\nfile = "new.csv"\n[[historical]]\nname = "<b>old"\nfile = "old.csv"\n'
+        '[current]\nfile = "new.csv"\n[[historical]]\nname = "<b>old"\nfile = "old.csv"\n',
+        encoding="utf-8",
     )
     result = execute("balance", tmp_path / "study.toml", out=tmp_path / "out", seed=None, trials=None)
     score = pd.read_csv(tmp_path / "out" / "weights.csv").score.to_numpy()
@@ -257,7 +258,8 @@ def study_of(folder, text, balance=BALANCE):
         f'[columns]\ntime = "time"\nevent = "event"\ntreatment = "treatment"\nbalance = {balance}\n'
         '[[historical]]\nfile = "old.csv"\n[priors.all]\nkind = "power"\na0 = 1\n'
         '[scenarios.null]\nkind = "point"\nhazard_ratio = 1\n'
-        f'[design]\nevents = 60\nsubjects = 120\nenrollment = {{ kind = "uniform", duration = 4 }}\n{text}'
+        f'[design]\nevents = 60\nsubjects = 120\nenrollment = {{ kind = "uniform", duration = 4 }}\n{text}',
+        encoding="utf-8",
     )
     return folder / "study.toml"
 

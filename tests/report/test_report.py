@@ -150,7 +150,10 @@ def test_saving_never_destroys_what_it_did_not_write(grid, tmp_path, no_figures)
     (tmp_path / "report.html").write_text("edited")
     with pytest.raises(sb.SurvborrowError, match=r"report\.html"):
         grid.save(tmp_path)
-    assert [(tmp_path / name).read_text() for name in ("parameters.csv", "report.html")] == ["mine", "edited"]
+    assert [(tmp_path / name).read_text(encoding="utf-8") for name in ("parameters.csv", "report.html")] == [
+        "mine",
+        "edited",
+    ]
 
 
 def test_one_saved_file_of_each_kind_is_kept():
@@ -173,7 +176,10 @@ def test_results_saved_by_a_release_open_whole(path, tmp_path, no_figures):
 
     result = sb.load_results(path)
     result.save(tmp_path)
-    assert contains(json.loads((tmp_path / "results.json").read_text()), json.loads(path.read_text()))
+    assert contains(
+        json.loads((tmp_path / "results.json").read_text(encoding="utf-8")),
+        json.loads(path.read_text(encoding="utf-8")),
+    )
     assert len(result.summary()) > 0
 
 
@@ -187,6 +193,6 @@ def test_results_saved_by_a_release_open_whole(path, tmp_path, no_figures):
     ],
 )
 def test_other_files_are_refused(tmp_path, content, words):
-    (tmp_path / "results.json").write_text(content)
+    (tmp_path / "results.json").write_text(content, encoding="utf-8")
     with pytest.raises(sb.SurvborrowError, match=words):
         sb.load_results(tmp_path)

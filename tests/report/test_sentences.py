@@ -308,7 +308,7 @@ def test_an_old_result_does_not_claim_a_rule_it_was_made_without():
         if "blinded" in path.name:  # it gives no verdict, by any rule
             continue
         assert ("Firth" in text_of(sb.load_results(path))) == (
-            "firth" in json.loads(path.read_text())["provenance"]["settings"]
+            "firth" in json.loads(path.read_text(encoding="utf-8"))["provenance"]["settings"]
         )
 
 

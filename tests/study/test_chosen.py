@@ -76,7 +76,7 @@ def test_power_reproduces_the_confirmation_with_nothing_left_to_choose(tmp_path,
     result = size(example_study(tmp_path, ONE_PRIOR, ("[150, 600]", "[150, 500]"), *changes), tmp_path / "out")
     path = tmp_path / "out" / "design-borrow.toml"
     assert_reproduced(result, path)
-    text = path.read_text()
+    text = path.read_text(encoding="utf-8")
     assert not [word for word in ("spending", "[search]", "optimal", '"dic"', "interval_range") if word in text]
     written = tomllib.loads(text)
     assert ("change_points" in written["model"]) == ('"fixed"' in text)
@@ -113,7 +113,7 @@ def test_every_kind_of_file_is_found_from_a_linked_folder(tmp_path):
     result = size(study, tmp_path / "link")
     assert_reproduced(result, tmp_path / "link" / "design-borrow.toml")
     assert again("fit", far / "design-borrow.toml").data[0].data_set == "current"
-    assert "interim" not in tomllib.loads((far / "design-borrow.toml").read_text())
+    assert "interim" not in tomllib.loads((far / "design-borrow.toml").read_text(encoding="utf-8"))
 
 
 def test_a_study_without_history_or_priors(tmp_path):
@@ -123,7 +123,8 @@ def test_a_study_without_history_or_priors(tmp_path):
             f'scenarios.{k} = {{ kind = "point", hazard_ratio = {v}, control_median = 1 }}\n'
             for k, v in scenarios.items()
         )
-        + 'search.events_range = [30, 120]\n[design]\nsubjects = 150\nenrollment = { kind = "uniform", duration = 2 }'
+        + 'search.events_range = [30, 120]\n[design]\nsubjects = 150\nenrollment = { kind = "uniform", duration = 2 }',
+        encoding="utf-8",
     )
     result = size(tmp_path / "study.toml", tmp_path)
     assert again("power", tmp_path / "design-none.toml").rows[1] == result.confirmation[2]
@@ -134,7 +135,10 @@ def test_the_demos_designs_use_the_copies_beside_them(tmp_path, capsys):
     commands.demo(json=True, out=tmp_path / "out", seed=None, trials=200)
     assert str(tmp_path / "out" / "design-robust.toml") in capsys.readouterr().err
     moved = (tmp_path / "out").rename(tmp_path / "moved")
-    assert tomllib.loads((moved / "design-none.toml").read_text())["current"]["file"] == "synthetic_studies.csv"
+    assert (
+        tomllib.loads((moved / "design-none.toml").read_text(encoding="utf-8"))["current"]["file"]
+        == "synthetic_studies.csv"
+    )
     assert_reproduced(sb.load_results(moved), moved / "design-robust.toml", "robust")
 
 
@@ -162,7 +166,7 @@ def test_an_edited_design_stops_the_search_before_it_starts(tmp_path):
     (tmp_path / "design-borrow.toml").write_text("# mine")
     with pytest.raises(sb.SurvborrowError, match=r"design-borrow\.toml.*did not write"):
         size(example_study(tmp_path), tmp_path)
-    assert (tmp_path / "design-borrow.toml").read_text() == "# mine"
+    assert (tmp_path / "design-borrow.toml").read_text(encoding="utf-8") == "# mine"
     assert not (tmp_path / ".survborrow" / "blocks").exists()
 
 
@@ -179,7 +183,7 @@ def test_a_fit_by_the_written_design_reaches_each_simulated_trials_verdict(tmp_p
     size(example_study(tmp_path, ONE_PRIOR, looks, *changes), tmp_path / "out")
     path = tmp_path / "out" / "design-borrow.toml"
     study, simulated = open_study(path), again("power", path)
-    settings, document = study.settings, tomllib.loads(path.read_text())
+    settings, document = study.settings, tomllib.loads(path.read_text(encoding="utf-8"))
     probability = simulated.probabilities(scenario="benefit")
     (bounds,) = [row.looks for row in simulated.rows if row.scenario == "benefit"]
     expected = np.where(
@@ -207,7 +211,7 @@ def test_a_fit_by_the_written_design_reaches_each_simulated_trials_verdict(tmp_p
         trial.to_csv(path.with_name("trial.csv"), index=False)
         current = {"file": "trial.csv", "columns": columns, "time_unit": "years"}
         path.with_name("analysis.toml").write_text(
-            tomli_w.dumps(document | {"current": current, "interim": {"look": look}})
+            tomli_w.dumps(document | {"current": current, "interim": {"look": look}}), encoding="utf-8"
         )
         fit = again("fit", path.with_name("analysis.toml")).fits["borrow"]
         assert fit.decision == expected[index, number - 1]

@@ -18,7 +18,7 @@ OUTSIDE = (FRAME.treatment == 0) & (FRAME.index >= 40)
 
 
 def start(folder, frame, head=""):
-    (folder / "data.csv").write_text(head + frame.to_csv(index=False))
+    (folder / "data.csv").write_text(head + frame.to_csv(index=False), encoding="utf-8")
     return write_starter(folder / "data.csv", folder / "study.toml")
 
 
@@ -40,7 +40,7 @@ def test_a_time_is_paired_with_the_status_of_its_own_endpoint(tmp_path, time, ot
     columns = {time: FRAME.time, other_time: OTHER.time, other_status: OTHER.event, status: FRAME.event}
     assert start(tmp_path, FRAME[["treatment"]].assign(**columns)) == []
     assert totals(tmp_path) == expected(FRAME)
-    assert f"{other_time!r} with {other_status!r}" in (tmp_path / "study.toml").read_text()
+    assert f"{other_time!r} with {other_status!r}" in (tmp_path / "study.toml").read_text(encoding="utf-8")
 
 
 def test_comment_lines_and_words_for_events(tmp_path):
@@ -70,7 +70,7 @@ def test_value_labels_outrank_codes(tmp_path):
 def test_external_subjects_become_history(tmp_path, marks):
     assert start(tmp_path, FRAME.assign(**marks)) == []
     assert totals(tmp_path) == expected(FRAME[~OUTSIDE]) | expected(FRAME[OUTSIDE], "external")
-    assert tomllib.loads((tmp_path / "study.toml").read_text())["model"]["shared_baseline"]
+    assert tomllib.loads((tmp_path / "study.toml").read_text(encoding="utf-8"))["model"]["shared_baseline"]
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,7 @@ def test_what_cannot_be_told_is_listed_and_does_not_run(tmp_path, frame, listed)
 def test_a_population_flag_is_applied_and_marked(tmp_path):
     assert start(tmp_path, FRAME.assign(ITTFL=np.where(FRAME.index < 70, "Y", "N"))) == []
     assert totals(tmp_path) == expected(FRAME[:70])
-    assert "GUESS: the population flagged in 'ITTFL'" in (tmp_path / "study.toml").read_text()
+    assert "GUESS: the population flagged in 'ITTFL'" in (tmp_path / "study.toml").read_text(encoding="utf-8")
 
 
 def test_the_command_shows_the_lines_to_complete(tmp_path):

@@ -104,4 +104,4 @@ def test_the_command_replaces_a_schema_and_nothing_else(tmp_path, capsys):
     (study := tmp_path / "study.toml").write_text("seed = 1")
     with pytest.raises(sb.SurvborrowError, match="not replaced"):
         commands.schema(study)
-    assert study.read_text() == "seed = 1"
+    assert study.read_text(encoding="utf-8") == "seed = 1"

@@ -10,7 +10,7 @@ from survborrow.validation import checks
 
 def validate(folder):
     status = CliRunner().invoke(app, ["validate", "--out", str(folder)]).exit_code
-    return status, json.loads((folder / "validation.json").read_text())
+    return status, json.loads((folder / "validation.json").read_text(encoding="utf-8"))
 
 
 @pytest.mark.long

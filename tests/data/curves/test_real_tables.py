@@ -87,7 +87,8 @@ def test_a_short_row_names_its_arm_and_both_remedies_work():
 def test_a_curve_under_two_headings_is_chosen_by_name(tmp_path, names):
     path, own = tmp_path / "both.csv", trace_of(TIME, EVENT)
     path.write_text(
-        f"{names}\nX,Y,X,Y\n" + trace_of(*OTHER).join(own, how="outer", rsuffix="2").to_csv(index=False, header=False)
+        f"{names}\nX,Y,X,Y\n" + trace_of(*OTHER).join(own, how="outer", rsuffix="2").to_csv(index=False, header=False),
+        encoding="utf-8",
     )
     with pytest.raises(sb.SurvborrowError, match="holds the curves 'Drug', 'Placebo'"):
         read(path)
@@ -100,7 +101,7 @@ def test_a_curve_under_two_headings_is_chosen_by_name(tmp_path, names):
 @pytest.mark.parametrize("header", ["Month,Placebo,Drug\n", "Visit,Placebo,Drug\n", ""])
 def test_times_of_0_1_2_are_not_taken_for_row_numbers(tmp_path, header):
     path = tmp_path / "read.csv"
-    path.write_text(header + "".join(f"{month},{2 * month},{month * 1.5}\n" for month in range(13)))
+    path.write_text(header + "".join(f"{month},{2 * month},{month * 1.5}\n" for month in range(13)), encoding="utf-8")
     table = {"risk_times": [0, 6, 12], "at_risk": [100, 88, 76]}
     with pytest.raises(sb.SurvborrowError, match=f"this has '{header.split(',')[0] or 'column 1'}'"):
         read(path, **table)
@@ -113,7 +114,8 @@ def test_commas_twice_over_are_named_and_the_remedy_works(tmp_path, between):
 
     def save(between):
         path.write_text(
-            "".join(between.join(f"{own:g}".replace(".", ",") for own in row) + "\n" for row in trace.values)
+            "".join(between.join(f"{own:g}".replace(".", ",") for own in row) + "\n" for row in trace.values),
+            encoding="utf-8",
         )
 
     save(between)

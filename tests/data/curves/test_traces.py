@@ -18,7 +18,7 @@ def lines(pattern, points=POINTS):
 @pytest.fixture
 def read(tmp_path):
     def from_text(text, **keys):
-        (tmp_path / "trace.csv").write_text(text)
+        (tmp_path / "trace.csv").write_text(text, encoding="utf-8")
         return sb.read_curves({"arm": "control", "file": tmp_path / "trace.csv", **TABLE, **keys})
 
     return from_text
