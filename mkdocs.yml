@@ -73,10 +73,13 @@ plugins:
             show_bases: false
             show_overloads: false
             separate_signature: true
+            line_length: 110
+            merge_init_into_class: true
             docstring_section_style: list
             docstring_options:
               warnings: false  # the annotations say what is returned
 markdown_extensions:
+  - md_in_html
   - tables
   - pymdownx.superfences
   - pymdownx.highlight:
