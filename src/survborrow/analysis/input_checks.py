@@ -22,6 +22,7 @@ from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout
 from survborrow.model.partition import Tabulation
 from survborrow.model.settings import Model
+from survborrow.model.time_scale import SUSPICIOUS_RATE_RATIO
 from survborrow.priors.base import Prior
 from survborrow.priors.robust import RobustPrior, states_its_vague_part
 
@@ -34,6 +35,9 @@ _CHI_SQUARE_1_PERCENT = 11.345  # on _PERIODS − 1 degrees of freedom
 NO_WEIGHTS_IN_A_TRIAL = "Each row of the new trial counts as one subject. If a row stands for several, repeat it."
 _ROUNDING = 0.005  # journals print two decimals
 _CONTRADICT, _DOUBTFUL, _AGREE = 0.001, 0.01, 0.1  # p-values of Cochran's Q
+
+
+_EVENTS_FOR_A_RATE = 10
 
 
 def confounded_by_baselines(tabulation: Tabulation, a0: Floats) -> list[Notice]:
@@ -162,7 +166,24 @@ def doubtful_rule(hypothesis: Hypothesis, layout: Layout) -> list[Notice]:
         notices.append(
             Notice("unused_setting", "A benchmark's hazard is constant, so the model's intervals change nothing.")
         )
-    return notices
+    return notices + _benchmark_in_another_unit(hypothesis, layout)
+
+
+def _benchmark_in_another_unit(hypothesis: Hypothesis, layout: Layout) -> list[Notice]:
+    """With no controls, nothing else would show it: it passes for an effect."""
+    trial = layout.sets[0]
+    if not (hypothesis.benchmark and isinstance(trial, Trial) and trial.event.sum() >= _EVENTS_FOR_A_RATE):
+        return []
+    expected = hypothesis.benchmark.hazard * trial.time_at_risk().sum()
+    if 1 / SUSPICIOUS_RATE_RATIO < (ratio := trial.event.sum() / expected) < SUSPICIOUS_RATE_RATIO:
+        return []
+    return [
+        Notice(
+            "mixed_time_units",
+            f"The new trial's event rate is {ratio:.3g} times the benchmark's, which suggests that they are in "
+            "different units of time. If so, state the data's time_unit, and the benchmark in the model's.",
+        )
+    ]
 
 
 def margin_like_a_ratio(hypothesis: Hypothesis) -> list[Notice]:

@@ -10,7 +10,7 @@ from survborrow.base.notices import Notice
 from survborrow.data.labels import Factor, key
 from survborrow.data.numbers import looks_numeric, read_amounts, read_numbers
 from survborrow.data.placeholders import note_marker_levels, note_placeholder_numbers
-from survborrow.data.settings import Columns
+from survborrow.data.settings import Columns, OneArmColumns
 from survborrow.data.table import Table
 from survborrow.data.trial import MISSING, ONE_STRATUM
 from survborrow.data.vocabulary import means_control, means_event
@@ -125,8 +125,23 @@ def read_which_arm(table: Table, columns: Columns) -> Factor | None:
     return Factor(codes, columns.arms)
 
 
+def _note_several_treatments(table: Table, name: str, arm: str | None) -> None:
+    if not table.has(name) or (absent := table.absent(name)).all():
+        return
+    if len((known := table.rows(~absent)).factor(name).levels) > 1:
+        table.notices.append(
+            Notice(
+                "treatment_coding",
+                f'every row was read as {arm}, by arm = "{arm}", but column {name!r} has '
+                f"{known.describe_values(name)}. If those are different arms, keep one with where.",
+            )
+        )
+
+
 def read_arms(table: Table, columns: Columns) -> Flags:
     treated, name = _coded_arms(table, columns), columns.treatment
+    if isinstance(columns, OneArmColumns):
+        _note_several_treatments(table, columns.unread_treatment, columns.arm)
     if name and not (columns.treated or columns.arms) and treated.any():  # nobody has said which arm is the treated one
         note_marker_levels(table.rows(treated), name)
         looks = [any(map(means_control, table.rows(arm).meanings(name).values())) for arm in (~treated, treated)]

@@ -181,7 +181,10 @@ class Columns(Settings):
         for first, second in _ALTERNATIVES:
             cancelled |= (second if stated & first else set()) | (first if stated & second else set())
         kept = {name: getattr(self, name) for name in self.model_fields_set - cancelled}
-        return Columns(**kept | {name: getattr(other, name) for name in stated})
+        keys = kept | {name: getattr(other, name) for name in stated}
+        if self.treatment and other.arm in ("control", "treated"):
+            return OneArmColumns(**keys, unread_treatment=self.treatment)
+        return Columns(**keys)
 
     def end_dates(self) -> tuple[str, ...]:
         return (self.end_date,) if isinstance(self.end_date, str) else self.end_date or ()
@@ -190,6 +193,12 @@ class Columns(Settings):
         single = [self.time, self.start_date, *self.end_dates(), self.event, self.censored, self.treatment]
         listed = (*self.strata, *self.covariates, *(name for name in self.balance if name not in self.covariates))
         return [name for name in (*single, *listed, self.dropped_out, self.weight, self.entry, self.entry_date) if name]
+
+
+class OneArmColumns(Columns):
+    """A data set that is declared to be of one arm, though the study has a column of treatments."""
+
+    unread_treatment: str = Field(exclude=True)
 
 
 class FileOptions(Settings):

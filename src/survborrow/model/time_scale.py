@@ -16,7 +16,7 @@ from survborrow.model.censoring import censored
 from survborrow.model.even_intervals import multiples
 from survborrow.model.settings import Model
 
-_SUSPICIOUS_RATE_RATIO = 4.0  # months against weeks, the closest pair of units, is 4.35
+SUSPICIOUS_RATE_RATIO = 4.0  # months against weeks, the closest pair of units, is 4.35
 _ROUNDING = 1e-7  # relative; a number that was once in single precision is off by up to 6e-8
 
 
@@ -62,10 +62,10 @@ def _rate_notices(sets: Mapping[str, Any]) -> list[Notice]:
             rates[name] = events.sum() / time.sum()
             tables.setdefault(data.source["sha256"] if "split_by" in data.source else name, []).append(name)
     # Studies in one table are expected to differ, so its middle one speaks for it, unless one lies very far out.
-    if max(rates.values(), default=0) < _SUSPICIOUS_RATE_RATIO**1.5 * min(rates.values(), default=0):
+    if max(rates.values(), default=0) < SUSPICIOUS_RATE_RATIO**1.5 * min(rates.values(), default=0):
         middles = (sorted(names, key=rates.__getitem__)[len(names) // 2] for names in tables.values())
         rates = {name: rates[name] for name in middles}
-    if not rates or max(rates.values()) < _SUSPICIOUS_RATE_RATIO * min(rates.values()):
+    if not rates or max(rates.values()) < SUSPICIOUS_RATE_RATIO * min(rates.values()):
         return []
     low, *_, high = sorted(rates, key=rates.__getitem__)
     return [

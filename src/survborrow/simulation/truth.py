@@ -181,6 +181,16 @@ class TruthMaker:
         layout = self.tabulation.layout
         if not layout.history:
             raise SurvborrowError("with no history, use a point, normal or draws scenario that states the baseline.")
+        emptied = [
+            name
+            for name, data in zip(layout.names, layout.sets, strict=True)
+            if data and data.source.get("events_censored")
+        ]
+        if columns and emptied and not self.tabulation.tables.events[1:].any():
+            raise SurvborrowError(
+                f"censor_at leaves {listing(emptied)} no events. It is in the model's unit of time, so state each data "
+                "set's own time_unit."
+            )
         if columns and (unknown := self._history.uninformed & np.isin(range(len(layout.coefficients)), columns)).any():
             names = unbounded_names(layout, unknown, np.ones(len(layout.sets)))
             raise SurvborrowError(

@@ -57,7 +57,7 @@ def simulated_rows(record: DesignRecord) -> list[PowerRow]:
 def _by_scenario(
     record: PowerRecord, canvas: Canvas, rows: list[PowerRow], x: str, line: Callable[[PowerRow], str]
 ) -> None:
-    scenarios, entries = grouped(rows, lambda row: row.scenario), {}
+    scenarios, entries, of_power = grouped(rows, lambda row: row.scenario), {}, []
     for ax, (name, own) in canvas.panel_for_each(scenarios.items(), 2.6):
         for index, (label, points) in enumerate(grouped(own, line).items()):
             entries[label] = rate_curve(ax, [(getattr(row, x), row.reject_rate, row.mcse) for row in points], index)
@@ -66,6 +66,8 @@ def _by_scenario(
             guide = ax.axhline(_level(record)[1], **GUIDE)
             entries[_level(record)[0]] = guide
             ax.set_ylim(bottom=0)
+        else:
+            of_power.append(ax)
         if len(values := sorted({getattr(row, x) for row in own})) <= 6:
             ax.set_xticks(values, [f"{value:g}" for value in values])
         ax.set(
@@ -73,6 +75,9 @@ def _by_scenario(
             xlabel=x if x == "a0" else x.capitalize(),
             ylabel=ylabel[0].upper() + ylabel[1:],
         )
+    limits = [limit for ax in of_power for limit in ax.get_ylim()]
+    for ax in of_power:  # on scales of their own, a high power and a low one would look alike
+        ax.set_ylim(min(limits), max(limits))
     canvas.legend(entries)
 
 

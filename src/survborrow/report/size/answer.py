@@ -205,6 +205,18 @@ def _other_errors(row: SizeRow, settings: Recorded) -> dict[str, bool]:
             f"worst {percent(row.worst_error, 2)}, at a factor of {stated(row.worst_drift)}. The bound was sought for "
             "that range, and not beyond it."
         ] = True
+        assert isinstance(settings.record, SizeRecord)
+        within = [
+            own
+            for own in settings.record.drift
+            if own.prior == row.prior and ends[0] <= own.hazard_multiplier <= ends[1]
+        ]
+        if within and settings.priors[row.prior].uses_history:
+            weakest = min(within, key=lambda own: own.power)
+            sentences[
+                f"The power was sought only as assumed. Over that range it is at worst {percent(weakest.power)}, at a "
+                f"factor of {stated(weakest.hazard_multiplier)}."
+            ] = True
     if row.flat_error is not None:
         sentences[
             f"The search put the type I error at {percent(row.flat_error, 3)} and saw little change in it with size, "
