@@ -61,7 +61,7 @@ def test_a_constructor_shows_its_keys_and_help_is_short(name):
             assert {*(argument.arg for argument in stub.args.kwonlyargs), *shared} == keys - {"kind"}
     text = pydoc.render_doc(kind)
     assert "model_dump" not in text
-    assert len(text.splitlines()) < 140
+    assert len(text.splitlines()) < 100
 
 
 @pytest.mark.slow
@@ -80,7 +80,11 @@ def test_mypy_passes_a_sound_program_and_finds_each_slip(tmp_path):
     ]
     (tmp_path / "user.py").write_text("\n".join(lines), encoding="utf-8")
     checked = subprocess.run([sys.executable, "-m", "mypy", tmp_path / "user.py"], capture_output=True, text=True)
-    faulted = {int(line.split(":")[1]) for line in checked.stdout.splitlines() if "user.py" in line and "error" in line}
+    faulted = {
+        int(line.partition("user.py:")[2].split(":")[0])
+        for line in checked.stdout.splitlines()
+        if "user.py" in line and "error" in line
+    }
     assert faulted == {number for number, line in enumerate(lines, 1) if "slip" in line}
 
 

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -56,7 +57,7 @@ def test_bad_input_exits_2_and_text_stays_text(tmp_path):
         ("seed = 1", "seed = ", "not valid TOML.*line 4"),
         ('"synthetic_trials.csv"', r'"C:\Users\me\trial.csv"', "Windows path"),
         ('"synthetic_trials.csv"', r'"data\trial.csv"', "Windows path"),
-        ('"synthetic_trials.csv"', r"'data\my.csv'", "Windows path"),
+        ('"synthetic_trials.csv"', r"'data\my.csv'", "no such file" if os.name == "nt" else "Windows path"),
         ("synthetic_trials.csv", "synthetic_trial.csv", "no such file. Did you mean 'synthetic_trials.csv'"),
     ],
 )

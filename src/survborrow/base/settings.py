@@ -151,6 +151,10 @@ else:
             """pydantic's own spells out every validator."""
 
     class _OwnErrors(ShortHelp):
+        def __dir__(cls) -> list[str]:
+            """Its other methods are for the layers above, and not for users."""
+            return ["but"]
+
         def __call__(cls, *args: Any, **given: Any) -> Any:
             try:
                 return super().__call__(*args, **given)

@@ -87,7 +87,8 @@ def test_a_short_row_names_its_arm_and_both_remedies_work():
 def test_a_curve_under_two_headings_is_chosen_by_name(tmp_path, names):
     path, own = tmp_path / "both.csv", trace_of(TIME, EVENT)
     path.write_text(
-        f"{names}\nX,Y,X,Y\n" + trace_of(*OTHER).join(own, how="outer", rsuffix="2").to_csv(index=False, header=False),
+        f"{names}\nX,Y,X,Y\n"
+        + trace_of(*OTHER).join(own.add_suffix("2"), how="outer").to_csv(index=False, header=False),
         encoding="utf-8",
     )
     with pytest.raises(sb.SurvborrowError, match="holds the curves 'Drug', 'Placebo'"):
