@@ -4,8 +4,9 @@ import subprocess
 import sys
 
 import pytest
-from command import EXAMPLE, ROOT, example_study, run
+from command import EXAMPLE, example_study, run
 
+import manual
 import survborrow as sb
 from survborrow.cli.commands import execute
 
@@ -98,7 +99,11 @@ def test_init_writes_a_study_that_runs_and_never_overwrites(tmp_path):
     assert (tmp_path / "study.toml").read_text(encoding="utf-8") == written
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.toml")), ids=lambda path: path.stem)
+MANUAL = " ".join(page.read_text(encoding="utf-8") for page in manual.PAGES)
+NOT_RUN_BY_THE_MANUAL = [path for path in sorted(EXAMPLE.parent.glob("*.toml")) if f"{path.name} --out" not in MANUAL]
+
+
+@pytest.mark.parametrize("path", NOT_RUN_BY_THE_MANUAL, ids=lambda path: path.stem)
 @pytest.mark.slow
 def test_each_example_runs_and_writes_its_report(tmp_path, path):
     kind = path.read_text(encoding="utf-8").split("survborrow ")[1].split()[0]

@@ -141,7 +141,7 @@ def test_a_read_only_folder_is_read_and_what_it_lacks_is_kept_elsewhere(start, c
     """Permissions would not stop root."""
     assert compiles(start())
     before, writable = files(cache), compiler.is_writable
-    monkeypatch.setattr(compiler, "_is_writable", lambda folder: cache not in folder.parents and writable(folder))
+    monkeypatch.setattr(compiler, "is_writable", lambda folder: cache not in folder.parents and writable(folder))
     monkeypatch.setattr("platformdirs.user_cache_dir", lambda name: str(tmp_path / "home"))
     assert [compiles(start()), compiles(start(), 2), compiles(start(), 2)] == [False, True, False]
     assert (files(cache), len(files(tmp_path / "home"))) == (before, 2)

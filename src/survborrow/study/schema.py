@@ -89,7 +89,9 @@ class _AsWritten(GenerateJsonSchema):
 def study_schema() -> JsonSchemaValue:
     """It passes whatever has the right keys and types. Only reading the file shows whether they fit together."""
     schema = StudyFile.model_json_schema(schema_generator=_AsWritten)
-    return {"$schema": _AsWritten.schema_dialect, "title": None} | schema | {"title": _TITLE}
+    tables = dict(sorted(schema.pop("$defs").items()))  # they come in the order in which they were first used
+    del schema["title"]
+    return {"$schema": _AsWritten.schema_dialect, "title": _TITLE, **schema, "$defs": tables}
 
 
 def schema_json() -> str:

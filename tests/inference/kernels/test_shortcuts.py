@@ -122,7 +122,9 @@ def test_values_of_tau_abreast_match_those_one_by_one(monkeypatch, shared, kind,
     assert not np.array_equal(abreast, alone)
 
 
-@pytest.mark.parametrize("design", [DESIGN.but(trials=12), SPARSE.but(events=30, trials=6)])
+@pytest.mark.parametrize(
+    "design", [DESIGN.but(trials=12), pytest.param(SPARSE.but(events=30, trials=6), marks=pytest.mark.long)]
+)
 @pytest.mark.parametrize("kind", [sb.HierarchicalPrior, sb.CommensuratePrior])
 def test_so_they_do_where_several_arms_share_borrowed_controls(monkeypatch, kind, design):
     design = design.but(allocation={"control": 1, "low": 2, "middle": 1, "high": 2})
