@@ -1,9 +1,11 @@
 """Several comparisons with one control: the threshold that each needs, for a level that is the family's."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
 
+from survborrow.base.arrays import Floats
 from survborrow.base.errors import SurvborrowError
 from survborrow.model.hypothesis import Hypothesis
 
@@ -13,6 +15,11 @@ _NODES = 160
 def _tidied(threshold: float) -> float:
     """One that is short but for rounding error, so that the two conversions undo each other."""
     return round(threshold, 9) if abs(round(threshold, 9) - threshold) < 1e-13 else threshold
+
+
+@functools.cache
+def _normal_nodes() -> tuple[Floats, Floats]:
+    return np.polynomial.hermite_e.hermegauss(_NODES)
 
 
 def _none_beyond(score: float, shares: Sequence[float]) -> float:
@@ -25,7 +32,7 @@ def _none_beyond(score: float, shares: Sequence[float]) -> float:
             "Dunnett's threshold takes its correlation from the control arm, and the new trial has none. State "
             'hypothesis.multiplicity = "bonferroni".'
         )
-    error, weight = np.polynomial.hermite_e.hermegauss(_NODES)
+    error, weight = _normal_nodes()
     each = ndtr((score * np.sqrt(control + treated) - np.sqrt(treated) * error) / np.sqrt(control))
     return float(weight @ each.prod(axis=0) / weight.sum())
 

@@ -73,6 +73,8 @@ class HistoricalPosterior:
         """Of a control with average covariates."""
         layout, cells = self.tabulation.layout, self.baseline.posteriors
         sample, exposure = self.within(EVERYWHERE)
-        log_mean = expected_hazards(cells, exposure, draw_log_hazards(cells, exposure, stream(self.seed, "means")))[0]
+        lognormal = cells[:, 0].any()  # only such cells have no closed form
+        draws = draw_log_hazards(cells, exposure, stream(self.seed, "means")) if lognormal else exposure
+        log_mean = expected_hazards(cells, exposure, draws)[0]
         with np.errstate(over="ignore", invalid="ignore"):  # in cells without data, which are replaced later
             return np.asarray(sample.mass @ np.exp(log_mean + (sample.points @ (layout.mean - layout.origin))[:, None]))

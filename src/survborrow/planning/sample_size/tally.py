@@ -24,7 +24,13 @@ def normal_score(probability: Any) -> Any:
 @lru_cache(maxsize=8)
 def _resampling(seed: int, groups: int) -> Floats:
     resampled = stream(seed, "bootstrap").multinomial(groups, np.full(groups, 1 / groups), REPLICATES)
-    return np.pad(np.vstack([np.ones(groups), resampled]), ((0, 0), (0, GROUPS - groups)))
+    return np.vstack([np.ones(groups), resampled])
+
+
+@lru_cache(maxsize=64)
+def _resampled_trials(seed: int, trials: int) -> Floats:
+    groups = min(trials, GROUPS)
+    return np.asarray(_resampling(seed, groups) @ (trials // GROUPS + (np.arange(groups) < trials % GROUPS)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,9 +51,9 @@ class Tally:
 
         All tallies resample the same groups, which keeps the correlation that common random numbers create.
         """
-        weights = _resampling(seed, min(self.trials, GROUPS))
-        sizes = self.trials // GROUPS + (np.arange(GROUPS) < self.trials % GROUPS)
-        return np.asarray(weights @ self.successes[:, ways].astype(float) / (weights @ sizes)[:, None])
+        groups = min(self.trials, GROUPS)
+        successes = _resampling(seed, groups) @ self.successes[:groups, ways].astype(float)
+        return np.asarray(successes / _resampled_trials(seed, self.trials)[:, None])
 
 
 def count_between_priors(run: Run, group: Ints, steps: int) -> Ints:
