@@ -9,7 +9,7 @@ from common import SHARED
 from lifelines import datasets
 
 import survborrow as sb
-from survborrow.analysis.input_checks import contradictions, repeated_results
+from survborrow.analysis.published_checks import contradictions, repeated_results
 from survborrow.analysis.shape import check_shape, shape_notices
 from survborrow.data.published import Published
 from survborrow.model.layout import lay_out

@@ -8,17 +8,16 @@ import numpy as np
 from survborrow.analysis.entry_checks import entry_notices
 from survborrow.analysis.follow_up import interval_across_the_landmark
 from survborrow.analysis.input_checks import (
-    contradictions,
     doubtful_rule,
     imposed_constant_hazards,
     level_as_a_threshold,
     margin_like_a_ratio,
     margin_on_another_scale,
     missing_only_in_history,
-    repeated_results,
     unused_robust_parts,
     unused_settings,
 )
+from survborrow.analysis.published_checks import contradictions, repeated_results
 from survborrow.base.arrays import Flags
 from survborrow.base.notices import Notice, notice_fields, on
 from survborrow.base.records import DataRow, PublishedRow, provenance

@@ -15,7 +15,8 @@ from survborrow.base.settings import OneOrMore
 from survborrow.data.curves.settings import PublishedCurve
 from survborrow.data.formats.packing import read_bytes
 from survborrow.data.settings import as_label, as_verbatim
-from survborrow.design.scenarios import DrawsScenario, as_columns, as_one_table
+from survborrow.design.over_time import as_one_table
+from survborrow.design.scenarios import DrawsScenario, as_columns
 from survborrow.study.file import DRAWS_FILE_KEY, StudyFile
 
 _TITLE = "survborrow study file"
