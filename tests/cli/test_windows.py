@@ -6,13 +6,15 @@ import subprocess
 import sys
 import tempfile
 import threading
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
 from pathlib import Path
 
 import pandas as pd
 import pyreadstat
 import pytest
-from command import example_study
+from command import EXAMPLE, example_study
+from exploring import serving
 
 import survborrow as sb
 from survborrow.base import files
@@ -132,6 +134,46 @@ def test_results_that_powershell_redirected_are_read(tmp_path, new):
     result = sb.fit(new, seed=1)
     (tmp_path / "results.json").write_text(result.model_dump_json() + "\n", encoding="utf-16", newline="\r\n")
     assert sb.load_results(tmp_path).probability == result.probability
+
+
+# Windows sends Ctrl-C to a whole console, so the command raises it in itself once a file appears.
+INTERRUPTED = """
+import pathlib, signal, threading, time
+from survborrow.cli.app import main
+
+def press():
+    while not any(pathlib.Path(%r).rglob(%r)):
+        time.sleep(0.01)
+    signal.raise_signal(signal.SIGINT)
+
+threading.Thread(target=press, daemon=True).start()
+main()
+"""
+only_on_windows = pytest.mark.skipif(os.name != "nt", reason="elsewhere other tests send the signal itself")
+
+
+@only_on_windows
+def test_ctrl_c_keeps_the_finished_blocks_and_frees_the_folder(tmp_path):
+    arguments = ["power", example_study(tmp_path), "--trials", "400000", "--out", out := tmp_path / "out"]
+    done = subprocess.run([sys.executable, "-c", INTERRUPTED % (str(out), "*.npz"), *arguments], capture_output=True)
+    assert (done.returncode, b"Traceback" in done.stderr) == (130, False)
+    assert any(out.rglob("*.npz"))
+    power(tmp_path, out, seed=1)
+    assert sb.load_results(out).rows[0].trials == 20
+
+
+@only_on_windows
+def test_ctrl_c_stops_the_explorer_and_deletes_its_uploads(tmp_path):
+    command = (sys.executable, "-c", INTERRUPTED % (str(tmp_path), "pressed"))
+    with serving(tmp_path / "scratch", command=command) as server:
+        data = (EXAMPLE.with_name("synthetic_trials.csv")).read_bytes()
+        with closing(HTTPConnection("127.0.0.1", server.port, timeout=60)) as connection:
+            connection.request("POST", f"{server.prefix}upload?name=trial.csv", data)
+            assert connection.getresponse().status == 200
+        assert server.kept() == ["trial.csv"]
+        (tmp_path / "pressed").touch()
+        assert server.process.wait(60) == 0
+        assert server.kept() == []
 
 
 def test_the_command_runs_without_being_on_the_path():
