@@ -93,3 +93,16 @@ def test_a_forecast_is_analysed_on_intervals_that_reach_its_end():
     )
     assert by_width.interim_probability == pytest.approx(stated.interim_probability, abs=1e-6)
     assert abs(by_width.success_probability - stated.success_probability) < 4 * np.hypot(by_width.mcse, stated.mcse)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_hazard_after_a_history_that_was_cut_short_does_not_rest_on_ten_events(seed):
+    """Of 4,000 subjects with a median of 48, about 200 die between months 19 and 24: an error of 7%, and not 32%."""
+    times = np.random.default_rng(seed).exponential(48 / np.log(2), 4000)
+    history = sb.read_trial(
+        pd.DataFrame({"t": times, "e": 1}), {"time": "t", "event": "e", "arm": "control"}, censor_at=24
+    )
+    model = {"shared_baseline": True, "interval_width": 12}
+    given = {"historical": history, "prior": sb.NoBorrowing(), "model": model, "seed": 1}
+    median = sb.power(DESIGN | {"trials": 2}, scenario=sb.PointScenario(log_hr=0), **given).arms[0].median
+    assert median == pytest.approx(48, abs=3 * 2.0)  # its standard error, by the delta method
