@@ -303,7 +303,8 @@ def simulate_trial(
     Returns:
         The columns entry, time, event, dropped_out, treatment, stratum and the covariates. `attrs` holds the calendar
         time `elapsed`, the true `log_hr`, the `change_points` that generated it and the `seed`. With several arms,
-        treatment has their labels and `log_hr` is by arm. No look closes an arm here.
+        treatment has their labels and `log_hr` is by arm. No look closes an arm here. A text covariate comes as its
+        0/1 columns.
 
     Examples:
         >>> works = sb.PointScenario(hazard_ratio=0.6, control_median=12)

@@ -109,7 +109,7 @@ class FitResult(FitRecord, _Shown):
 
     @property
     def probability(self) -> float:
-        """The posterior probability of the alternative."""
+        """The posterior probability of the alternative. With several priors, choose first: `result["name"]`."""
         if (fit := self._only()[1]).comparisons[1:]:
             raise SurvborrowError(
                 f"Each arm has its own probability. They are in fits[{self._only()[0]!r}].comparisons."
@@ -118,14 +118,14 @@ class FitResult(FitRecord, _Shown):
 
     @property
     def draws(self) -> pd.DataFrame:
-        """Joint posterior draws, one column for each parameter."""
+        """Joint posterior draws, one column for each parameter. A loaded result has them if its folder is whole."""
         if (draws := self._draws.get(self._only()[0])) is None:
             raise SurvborrowError(f"These results were loaded without their {frames.DRAWS_FILE}. Fit again for draws.")
         return draws.copy()
 
     @property
     def prior_draws(self) -> pd.DataFrame:
-        """The draws of β and a0 that a normalized prior's "normal" or "mixture" method was fitted to."""
+        """The draws of β and a0 that a normalized prior's "normal" or "mixture" method was fitted to. Not saved."""
         if (draws := self._prior_draws.get(self._only()[0])) is None:
             raise SurvborrowError('Only a fresh fit under method = "normal" or "mixture" has draws from its prior.')
         return draws.copy()
@@ -176,7 +176,8 @@ class PowerResult(PowerRecord, _Shown):
         """Each simulated trial's posterior probability of the alternative, for the one row that is meant.
 
         With looks there is a column for each, as if none stopped the trial, with NaN where the trial ended first.
-        With several arms it is that of one `arm`, in trials whose looks did close arms.
+        With several arms it is that of one `arm`, in trials whose looks did close arms. In `firth_trials` it is not
+        what decided. Saved results do not hold these.
         """
         if not self._probabilities:
             raise SurvborrowError("Saved results do not hold each trial's probability. Run again with the same seed.")
