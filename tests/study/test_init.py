@@ -115,3 +115,9 @@ def test_init_then_fit_on_files_that_others_made(shared, tmp_path, name, subject
     write_starter(shared / "data" / name, tmp_path / "study.toml")
     result = execute("fit", tmp_path / "study.toml", out=None, seed=None, trials=None)
     assert sum(row.subjects for row in result.data) == subjects
+
+
+def test_a_coding_that_is_yet_to_be_chosen_does_not_impose_a_constant_hazard(tmp_path):
+    frame = plain.frame_of(240, -0.3, np.random.default_rng(1)).drop(columns="stratum")
+    assert any("event_values" in line for line in start(tmp_path, frame.assign(event=frame.event + 1)))
+    assert tomllib.loads((tmp_path / "study.toml").read_text(encoding="utf-8"))["model"]["intervals"] == 5

@@ -64,8 +64,10 @@ def _model(draft: Draft, split: Split | None, events: Flags | None, controls: Fl
     if split and controls is not None and controls[_kept(draft) & ~_meeting(draft, split.column, split.current)].all():
         shared = "shared_baseline = true  # GUESS: history has only controls, and this is how they are borrowed"
         return ["[model]", shared, width_line(draft.times)]
-    intervals = 1 if events is None else int(np.clip((events & _kept(draft)).sum() // (20 * strata), 1, 5))
-    lines = ["[model]", f"intervals = {intervals}  # GUESS from the number of events"]
+    # While the coding is still to be chosen, half of the subjects are taken to have had the event.
+    count = _kept(draft).sum() // 2 if events is None else (events & _kept(draft)).sum()
+    intervals, basis = int(np.clip(count // (20 * strata), 1, 5)), "subjects" if events is None else "events"
+    lines = ["[model]", f"intervals = {intervals}  # GUESS from the number of {basis}"]
     if width := starting_width(draft.times):
         lines.append(f"# To borrow controls, replace that by shared_baseline = true and interval_width = {width:g}.")
     return lines
