@@ -17,7 +17,8 @@ from survborrow.base.limits import whole_number
 from survborrow.base.records import Document
 from survborrow.base.text import as_typed
 from survborrow.model.arms import place_of
-from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
+from survborrow.planning.records import PowerRecord, PredictionRecord
+from survborrow.planning.sample_size.records import SizeRecord
 from survborrow.report import frames
 from survborrow.report.forms import Forms
 from survborrow.report.primary import under_priors

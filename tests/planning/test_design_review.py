@@ -7,7 +7,7 @@ from plain import counted, trial_of
 from scipy import stats
 
 import survborrow as sb
-from survborrow.planning.records import DriftRow
+from survborrow.planning.sample_size.records import DriftRow
 from survborrow.report.size.saving_words import harm_sentences
 
 DESIGN = sb.Design(events=200, subjects=400, enrollment=sb.Uniform(duration=1), trials=200)

@@ -10,8 +10,8 @@ from scipy import special
 
 import survborrow as sb
 from survborrow.cli.commands import execute
-from survborrow.planning.records import DriftRow
 from survborrow.planning.sample_size.drift import drifts_within, gain_range
+from survborrow.planning.sample_size.records import DriftRow
 
 BOUND, TRIALS = 0.06, 2000
 STUDY = f"""

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 
 import numpy as np
 import pandas as pd
@@ -322,43 +321,6 @@ def test_separate_baselines_are_drawn_by_name(new, old, old_frame):
     ]
 
 
-def size(prior, design=DESIGN, alternative=0.55, **search):
-    scenarios = {"null": sb.DefaultNull(), "alternative": sb.PointScenario(hazard_ratio=alternative)}
-    design = design.but(subjects=None, subjects_per_event=2, trials=1000)
-    search = {"events_range": (20, 300)} | search
-    return sb.size(
-        design, search=search, scenario=scenarios, historical=history(50, 35), prior=prior, model=ONE, seed=1
-    )
-
-
-def test_a_saving_stands_beside_the_one_at_equal_error_and_the_design_is_printed_whole():
-    result = size(
-        sb.PowerPrior(a0=0.125), DESIGN.but(looks=[{"events_share": 0.5}], spending="pocock"), calibrate="threshold"
-    )
-    said, row, (early, _) = text_of(result), result.rows[0], result.confirmation[0].looks
-    assert said.index("Under the same bound of 2.5%, a trial without borrowing would take") < said.index("is allowed")
-    (sentence,) = {own for own in re.split(r"\. ", said) if "at its error as assumed" in own}
-    assert f"design's type I error at the null boundary, {row.boundary_error:.1%}" in sentence
-    assert "counted at 12.5% of its full weight" in said
-    assert f"{early.efficacy} at look 1 or {row.threshold} at the end" in said
-    assert "the type I error, averaged over the effects of “null”; the one-sided bound is 2.5%" in said
-    assert f"Events {row.events} planned" in said
-
-
-def test_a_search_that_finds_nothing_does_not_deny_the_priors():
-    said = text_of(size(HALF, alternative=0.95, calibrate="a0"))
-    assert "No design was found within the range for a power prior with a0 of at most 0.5" in said
-    assert "No prior here adds history" not in said
-    assert "open marks had more trials" in said
-    assert "Sensitivity analyses" not in said
-
-
-def test_a_size_that_min_duration_sets_says_how_many_events_come():
-    result = size(sb.NoBorrowing(), DESIGN.but(min_duration=12))
-    assert f"has {result.rows[0].mean_events:,.0f} events at its last analysis" in text_of(result)
-    assert result.rows[0].mean_events > 1.2 * result.rows[0].events
-
-
 def test_history_without_a_hazard_ratio_is_not_credited_with_one():
     treated = plain.trial_of(counted(0, 40).query("treatment == 1"))
     said = text_of(fit(50, 40, historical=treated, prior=HALF))
@@ -412,12 +374,3 @@ def test_an_averaged_false_success_says_so_and_gives_the_boundarys():
     assert "At the null boundary it can be much higher" in said(sb.DefaultNull())[1]
     result, text = said(sb.DefaultNull(), sensitivity={"hazard_ratios": [1]})
     assert f"At the null boundary, with no drift, it is {result.sensitivity[0].reject_rate:.2%}" in text
-
-
-@pytest.mark.parametrize(("confirmed", "short"), [(0.77, True), (0.795, False), (0.83, False)])
-def test_a_confirmed_power_below_its_target_is_not_passed_over(confirmed, short):
-    result = sb.load_results(ROOT / "tests" / "saved" / "size-by-time-format-1.json")
-    rows = [row.model_copy(update={"reject_rate": confirmed, "mcse": 0.01}) for row in result.confirmation]
-    assert (
-        "short of the 80% sought" in " ".join(str(result.model_copy(update={"confirmation": rows})).split())
-    ) == short

@@ -11,10 +11,11 @@ from survborrow.analysis import levels
 from survborrow.analysis.borrowing import Beforehand
 from survborrow.analysis.conflict import SURPRISING
 from survborrow.analysis.curves import rounded
+from survborrow.analysis.decision import Stage
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.pooling import average, by_rubins_rules
 from survborrow.analysis.posterior import Posterior
-from survborrow.analysis.records import Differences, Parameter, Range, Stage, StudyEstimate, TauDensities
+from survborrow.analysis.records import Differences, Parameter, Range, StudyEstimate, TauDensities
 from survborrow.analysis.shape import check_shape, exposures, free_coefficients, one_shape, shape_notices
 from survborrow.analysis.tipping import ROBUST_WEIGHTS, can_be_scanned, of_alternative, robustly_mixed, scan
 from survborrow.analysis.verdict import asked

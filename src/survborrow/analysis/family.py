@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from survborrow.analysis.records import Decision, Parameter, PriorFit, Stage
+from survborrow.analysis.decision import Decision, Stage
+from survborrow.analysis.records import Parameter, PriorFit
 from survborrow.base.errors import listing
 from survborrow.base.notices import Notice
 from survborrow.model.hypothesis import Hypothesis

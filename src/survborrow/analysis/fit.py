@@ -12,6 +12,7 @@ from survborrow.analysis import curves, summaries
 from survborrow.analysis.classical import classical, cox_fits, proportional_hazards, proportional_hazards_notices
 from survborrow.analysis.comparability import compare_in
 from survborrow.analysis.curve_check import check_curves, curve_notices
+from survborrow.analysis.decision import Decision, Stage
 from survborrow.analysis.describe import ARMS, document
 from survborrow.analysis.differences import without_infinite_moments
 from survborrow.analysis.draws import Draws
@@ -21,16 +22,7 @@ from survborrow.analysis.other_intervals import interval_notices, other_interval
 from survborrow.analysis.periods import over_time, period_draws, period_summaries
 from survborrow.analysis.pooling import average, mixed_draws, mixed_marginal
 from survborrow.analysis.posterior import Posterior, choose_intervals, mean_deviance
-from survborrow.analysis.records import (
-    ArmAlone,
-    Decision,
-    FitRecord,
-    IntervalChoice,
-    Parameter,
-    PriorFit,
-    Stage,
-    Survival,
-)
+from survborrow.analysis.records import ArmAlone, FitRecord, IntervalChoice, Parameter, PriorFit, Survival
 from survborrow.analysis.resolution import about
 from survborrow.analysis.review import review_of
 from survborrow.analysis.subgroups import subgroups

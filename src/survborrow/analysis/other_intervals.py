@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from survborrow.analysis.decision import Decision, Stage
 from survborrow.analysis.posterior import Posterior
-from survborrow.analysis.records import Decision, OtherIntervals, Stage
+from survborrow.analysis.records import OtherIntervals
 from survborrow.analysis.verdict import judge
 from survborrow.base import limits
 from survborrow.base.arrays import Ints

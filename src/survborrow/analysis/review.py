@@ -7,11 +7,11 @@ import numpy as np
 
 from survborrow.analysis import borrowing, curves
 from survborrow.analysis.conflict import SURPRISING, conflict_with_a_mixture, conflicts
+from survborrow.analysis.decision import Decision, Stage
 from survborrow.analysis.differences import differences
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.pooling import mixed_points
 from survborrow.analysis.posterior import Posterior
-from survborrow.analysis.records import Decision, Stage
 from survborrow.analysis.tipping import bias_tipping_point, can_be_scanned, robust_tipping_point, tipping_point
 from survborrow.analysis.verdict import asked, judge
 from survborrow.base.notices import Notice

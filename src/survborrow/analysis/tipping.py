@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from survborrow.analysis.arm_curves import landmark_of
+from survborrow.analysis.decision import Stage
 from survborrow.analysis.pooling import average
 from survborrow.analysis.posterior import Posterior
-from survborrow.analysis.records import Scan, Stage, TippingPoint
+from survborrow.analysis.records import Scan, TippingPoint
 from survborrow.analysis.verdict import asked
 from survborrow.base.arrays import Floats
 from survborrow.base.records import stream

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from survborrow.analysis.decision import CriterionResult, Decision, Futility, Stage
 from survborrow.analysis.draws import Draws
 from survborrow.analysis.posterior import Posterior
-from survborrow.analysis.records import CriterionResult, Decision, Futility, Stage
 
 
 def asked(posterior: Posterior, stage: Stage) -> list[Posterior]:

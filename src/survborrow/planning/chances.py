@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from survborrow.analysis.decision import Stage
 from survborrow.analysis.family import ArmDecision, arm_decisions, trial_decision
 from survborrow.analysis.posterior import Posterior
-from survborrow.analysis.records import Stage
 from survborrow.analysis.resolution import about
 from survborrow.analysis.verdict import Judgement, judge
 from survborrow.data.trial import Trial

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from survborrow.analysis.records import Decision
+from survborrow.analysis.decision import Decision
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.settings import Count, NotAFlag, Numbers, OneOrMore, OpenShare, Positive, Settings, increasing
 from survborrow.data.settings import Label, Verbatim

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from survborrow.analysis.decision import Decision, Stage
 from survborrow.analysis.fit import Standing
-from survborrow.analysis.records import Decision, Stage
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
 from survborrow.base.text import counted

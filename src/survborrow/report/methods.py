@@ -6,8 +6,8 @@ from survborrow.analysis.records import ArmAlone, FitRecord
 from survborrow.base.text import counted, joined, quoted, stated
 from survborrow.design.design import DEFAULT_TRIALS, Design
 from survborrow.model.settings import DEFAULT_INTERVALS, SliceOptions
-from survborrow.planning.records import SizeRecord
 from survborrow.planning.sample_size.drift import drifts_within
+from survborrow.planning.sample_size.records import SizeRecord
 from survborrow.planning.settings import Search
 from survborrow.priors.base import Prior
 from survborrow.priors.power import PowerPrior

@@ -4,7 +4,8 @@ from survborrow.analysis.records import FitRecord
 from survborrow.base.text import counted, joined, stated, stated_percent
 from survborrow.design.design import Design
 from survborrow.design.looks import Look
-from survborrow.planning.records import PowerRecord, PowerRow, SizeRecord
+from survborrow.planning.records import PowerRecord, PowerRow
+from survborrow.planning.sample_size.records import SizeRecord
 from survborrow.report import arm_words, rule_words
 from survborrow.report.estimand_words import claim
 from survborrow.report.fit.answer import stage_sentence

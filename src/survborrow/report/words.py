@@ -5,7 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from survborrow.analysis.records import Parameter, Scan, Stage
+from survborrow.analysis.decision import Stage
+from survborrow.analysis.records import Parameter, Scan
 from survborrow.base.records import Document
 from survborrow.base.settings import Settings
 from survborrow.base.text import counted, joined, stated, threshold_text

@@ -13,8 +13,9 @@ from survborrow.design.design import Plan
 from survborrow.design.multiplicity import family_threshold
 from survborrow.design.scenarios import DrawsScenario
 from survborrow.planning.interval_check import BOUNDARY
-from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
+from survborrow.planning.records import PowerRow
 from survborrow.planning.sample_size.confirmation import boundary_of
+from survborrow.planning.sample_size.records import SizeRecord, SizeRow
 from survborrow.priors.base import Prior, one_or_each
 from survborrow.priors.none import NoBorrowing
 from survborrow.study.file import OpenedStudy, StudyFile

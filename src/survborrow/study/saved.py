@@ -12,7 +12,8 @@ from survborrow.base.settings import explain
 from survborrow.base.version import RESULTS_FORMAT
 from survborrow.data.formats.packing import read_bytes
 from survborrow.data.formats.text import decode
-from survborrow.planning.records import PowerRecord, PredictionRecord, SizeRecord
+from survborrow.planning.records import PowerRecord, PredictionRecord
+from survborrow.planning.sample_size.records import SizeRecord
 
 RESULTS_FILE, REPORT_FILE, WORD_FILE = "results.json", "report.html", "report.docx"
 CHECK_FOLDER = "check"

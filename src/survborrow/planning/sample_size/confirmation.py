@@ -9,10 +9,11 @@ from survborrow.design.scenarios import BaseScenario, PointScenario
 from survborrow.planning.borrowing import borrowed_subjects
 from survborrow.planning.interval_check import BOUNDARY, check_intervals, scenarios_to_check
 from survborrow.planning.null_boundary import boundary_log_hr, drifted
-from survborrow.planning.records import DriftRow, IntervalCheck, LoneNull, PowerRow, Timeline
+from survborrow.planning.records import IntervalCheck, PowerRow, Timeline
 from survborrow.planning.rows import mcse, power_row
 from survborrow.planning.run import Run
 from survborrow.planning.sample_size.drift import drift_rows, worst_drift
+from survborrow.planning.sample_size.records import DriftRow, LoneNull
 from survborrow.planning.sample_size.search import Finding, Searcher, precise_trials
 from survborrow.planning.target import target_notices
 from survborrow.planning.timeline import design_timelines, mean_dates

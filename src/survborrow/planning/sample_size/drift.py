@@ -8,8 +8,8 @@ from survborrow.base.arrays import Flags, Floats
 from survborrow.design.rule import DecisionRule
 from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.null_boundary import drifted
-from survborrow.planning.records import DriftRow
 from survborrow.planning.rows import mcse
+from survborrow.planning.sample_size.records import DriftRow
 from survborrow.planning.sample_size.search import Finding, is_a_sketch
 from survborrow.planning.simulator import Simulator
 from survborrow.priors.base import Prior

@@ -6,7 +6,7 @@ import numpy as np
 
 from survborrow.base.errors import SurvborrowError
 from survborrow.design.design import Design, Plan
-from survborrow.planning.records import TradePoint
+from survborrow.planning.sample_size.records import TradePoint
 from survborrow.planning.scale import BySubjects, Counter, InTime, Scale
 from survborrow.planning.settings import Search
 

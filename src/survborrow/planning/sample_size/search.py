@@ -13,9 +13,9 @@ import numpy as np
 from survborrow.base.arrays import Floats
 from survborrow.design.design import DEFAULT_TRIALS
 from survborrow.design.rule import DecisionRule
-from survborrow.planning.records import Status
 from survborrow.planning.sample_size.calibration import Calibrator, Evaluation, scan_trials
 from survborrow.planning.sample_size.near_bound import Estimate, Judgement, judge, rising_trials, settle
+from survborrow.planning.sample_size.records import Status
 from survborrow.planning.sample_size.tally import normal_score
 from survborrow.priors.base import Prior
 

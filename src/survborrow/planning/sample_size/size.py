@@ -14,7 +14,7 @@ from survborrow.planning.design_checks import enrollment_notices
 from survborrow.planning.history_drift import history_drift
 from survborrow.planning.null_boundary import boundary_log_hr
 from survborrow.planning.recording import balance_fields, borrowed_by_prior, design_fields
-from survborrow.planning.records import CalibrationPoint, SearchPoint, SizeRecord, SizeRow, Timeline, WorstCase
+from survborrow.planning.records import Timeline
 from survborrow.planning.restatement import restated_arms, true_hazards
 from survborrow.planning.rows import mcse
 from survborrow.planning.sample_size.calibration import Calibrator, Evaluation
@@ -28,6 +28,7 @@ from survborrow.planning.sample_size.confirmation import Confirmation, boundary_
 from survborrow.planning.sample_size.drift import drifts_within, gain_range
 from survborrow.planning.sample_size.near_bound import allowance
 from survborrow.planning.sample_size.ranges import scale_of, trade
+from survborrow.planning.sample_size.records import CalibrationPoint, SearchPoint, SizeRecord, SizeRow, WorstCase
 from survborrow.planning.sample_size.roles import count_as_asked
 from survborrow.planning.sample_size.search import Finding, Searcher, is_a_sketch
 from survborrow.planning.sample_size.tuning import tuning_of

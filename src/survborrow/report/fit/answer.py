@@ -1,6 +1,7 @@
 """A fit's answer in plain sentences."""
 
-from survborrow.analysis.records import FitRecord, Futility, PriorFit, Stage
+from survborrow.analysis.decision import Futility, Stage
+from survborrow.analysis.records import FitRecord, PriorFit
 from survborrow.base.text import counted, joined, quoted, stated
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.report import estimand_words

@@ -1,6 +1,7 @@
 """Sentences and tables for the priors that let studies differ."""
 
-from survborrow.analysis.records import Differences, FitRecord, PriorFit, Range, Scan, Stage
+from survborrow.analysis.decision import Stage
+from survborrow.analysis.records import Differences, FitRecord, PriorFit, Range, Scan
 from survborrow.base.text import joined
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Table, table

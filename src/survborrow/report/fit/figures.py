@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from survborrow.analysis.curves import FITTED_STEP
-from survborrow.analysis.records import Curve, FitRecord, PriorFit, Scan, Stage
+from survborrow.analysis.decision import Stage
+from survborrow.analysis.records import Curve, FitRecord, PriorFit, Scan
 from survborrow.base.records import Document
 from survborrow.base.text import printable
 from survborrow.report.fit.answer import applied_stage

@@ -3,7 +3,8 @@
 import math
 from operator import itemgetter
 
-from survborrow.analysis.records import Conflict, CriterionResult, FitRecord, IntervalChoice, Parameter, PriorFit, Range
+from survborrow.analysis.decision import CriterionResult
+from survborrow.analysis.records import Conflict, FitRecord, IntervalChoice, Parameter, PriorFit, Range
 from survborrow.base.text import joined, stated
 from survborrow.inference.identification import VAGUE_COEFFICIENT_SD
 from survborrow.report import estimand_words

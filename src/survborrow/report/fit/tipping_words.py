@@ -4,7 +4,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from survborrow.analysis.records import FitRecord, PriorFit, Stage, TippingPoint
+from survborrow.analysis.decision import Stage
+from survborrow.analysis.records import FitRecord, PriorFit, TippingPoint
 from survborrow.base.text import joined, quoted
 from survborrow.report import words
 from survborrow.report.fit.answer import applied_stage

@@ -1,7 +1,8 @@
 """Where history's own studies lie on the scale of drift."""
 
 from survborrow.base.text import quoted, stated
-from survborrow.planning.records import DesignRecord, DriftRow, SensitivityRow, SizeRecord
+from survborrow.planning.records import DesignRecord, SensitivityRow
+from survborrow.planning.sample_size.records import DriftRow, SizeRecord
 from survborrow.report.power.scenario_words import baseline_is_historys
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Table, table

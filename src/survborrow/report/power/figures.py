@@ -10,16 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from survborrow.base.text import counted
 from survborrow.planning.meaning import TYPE_ONE
-from survborrow.planning.records import (
-    DesignRecord,
-    PowerRecord,
-    PowerRow,
-    PredictionRecord,
-    SizeRecord,
-    SizeRow,
-    Timeline,
-)
+from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow, PredictionRecord, Timeline
 from survborrow.planning.rows import mcse
+from survborrow.planning.sample_size.records import SizeRecord, SizeRow
 from survborrow.report.power.decisions import stop_rate
 from survborrow.report.power.scenario_words import rate_name
 from survborrow.report.recorded import Recorded

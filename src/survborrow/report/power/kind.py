@@ -5,7 +5,8 @@ from typing import ClassVar, TypeVar
 
 import pandas as pd
 
-from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow, PredictionRecord, SizeRecord
+from survborrow.planning.records import DesignRecord, PowerRecord, PowerRow, PredictionRecord
+from survborrow.planning.sample_size.records import SizeRecord
 from survborrow.report import arm_words, frames, tables
 from survborrow.report.estimand_words import short_of_the_landmark
 from survborrow.report.fit import tables as fit_tables

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from survborrow.base.text import counted, joined, stated, stated_percent
 from survborrow.design.design import DEFAULT_TRIALS
 from survborrow.planning.meaning import POWER, TYPE_ONE
-from survborrow.planning.records import PowerRow, SizeRecord, SizeRow
+from survborrow.planning.records import PowerRow
+from survborrow.planning.sample_size.records import SizeRecord, SizeRow
 from survborrow.planning.sample_size.search import is_rough
 from survborrow.priors.base import Prior
 from survborrow.priors.tuning import TUNING_WORDS

@@ -4,7 +4,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from survborrow.planning.records import PowerRow, SizeRecord
+from survborrow.planning.records import PowerRow
+from survborrow.planning.sample_size.records import SizeRecord
 from survborrow.priors.tuning import TUNING_WORDS
 from survborrow.report import arm_words, frames
 from survborrow.report.estimand_words import short_of_the_landmark

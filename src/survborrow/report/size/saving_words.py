@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Callable
 
 from survborrow.base.text import counted, stated, stated_percent
-from survborrow.planning.records import DriftRow, SizeRecord, SizeRow
+from survborrow.planning.sample_size.records import DriftRow, SizeRecord, SizeRow
 from survborrow.report.recorded import Recorded
 from survborrow.report.words import percent, threshold
 

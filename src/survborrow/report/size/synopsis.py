@@ -1,7 +1,7 @@
 """A chosen design on one page."""
 
 from survborrow.base.text import counted, joined, stated_percent
-from survborrow.planning.records import SizeRecord, SizeRow
+from survborrow.planning.sample_size.records import SizeRecord, SizeRow
 from survborrow.report import headings
 from survborrow.report.power.synopsis import Simulated, design_synopsis
 from survborrow.report.recorded import Recorded

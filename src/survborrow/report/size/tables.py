@@ -4,7 +4,7 @@ from typing import Any
 
 from survborrow.base.text import counted, stated
 from survborrow.planning.meaning import POWER, TYPE_ONE
-from survborrow.planning.records import SizeRecord, SizeRow
+from survborrow.planning.sample_size.records import SizeRecord, SizeRow
 from survborrow.report.arm_words import success_of
 from survborrow.report.power.scenario_words import rate_name
 from survborrow.report.primary import prior_label
