@@ -15,8 +15,8 @@ def main(wanted: list[str]) -> int:
         if wanted and not any(part in name for part in wanted):
             continue
         text, figures = remade(path)
-        for figure, content in figures.items():
-            figure.write_bytes(content)
+        for file, picture in figures.items():
+            file.write_bytes(picture.png)
         if text != path.read_text(encoding="utf-8"):
             path.write_text(text, encoding="utf-8", newline="\n")
             print(f"{name} has changed. Read it again.")

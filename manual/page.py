@@ -14,6 +14,7 @@ from matplotlib import pyplot
 
 import survborrow as sb
 from manual import ROOT
+from manual.figures import Picture
 from manual.keys import KeyTables
 from survborrow.cli.app import app
 from survborrow.report.render.terminal import WIDTH
@@ -26,7 +27,6 @@ _PARTS = re.compile(
     re.MULTILINE,
 )
 _NUMBER = re.compile(r"(?<![\w.])\d+(?:[.,]\d+)*%?")
-_DOTS_PER_INCH = 110
 
 
 class _Reader:
@@ -35,7 +35,7 @@ class _Reader:
     def __init__(self, page: Path) -> None:
         self.page, self.study, self.printed, self.notices = page, "", "", list[str]()
         self.names: dict[str, Any] = {}
-        self.figures: dict[Path, bytes] = {}
+        self.figures: dict[Path, Picture] = {}
         self.keys = KeyTables()
 
     def follow(self, part: re.Match[str]) -> str:
@@ -82,16 +82,15 @@ class _Reader:
     def _figure(self, which: str, image: str) -> str:
         """That of a folder of results, by its kind; or the last that Python drew."""
         folder, _, kind = which.partition(" ")
-        figure, buffer = sb.load_results(folder).plot(kind) if which else pyplot.gcf(), io.BytesIO()
-        figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
-        self.figures[self.page.parent / image.rpartition("(")[2].rstrip(")")] = buffer.getvalue()
+        figure = sb.load_results(folder).plot(kind) if which else pyplot.gcf()
+        self.figures[self.page.parent / image.rpartition("(")[2].rstrip(")")] = Picture.of(figure)
         return image
 
     def _keys(self, tables: str, _: str) -> str:
         return self.keys.table(tables.split())
 
 
-def remade(page: Path) -> tuple[str, dict[Path, bytes]]:
+def remade(page: Path) -> tuple[str, dict[Path, Picture]]:
     """Its text and its figures."""
     reader, text = _Reader(page), page.read_text(encoding="utf-8")
     pyplot.switch_backend("agg")

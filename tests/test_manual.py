@@ -10,9 +10,11 @@ import sysconfig
 import pytest
 import typer
 from command import ROOT
+from matplotlib.figure import Figure
 
 import manual
 import survborrow as sb
+from manual.figures import Picture
 from manual.page import remade, stray_numbers
 from survborrow import compat
 from survborrow.cli.app import app
@@ -32,7 +34,22 @@ def with_examples():
 def test_a_page_is_what_its_examples_give(name, no_figures):
     text, figures = remade(ROOT / name)
     assert text == PAGES[name], RUN_AGAIN
-    assert all(figure.exists() for figure in figures), RUN_AGAIN
+    assert [file.name for file, picture in figures.items() if not picture.is_in(file)] == [], RUN_AGAIN
+
+
+def test_a_figure_is_stale_if_its_words_or_numbers_change_but_not_its_style(tmp_path):
+    def picture(power=0.8, label="Power", bar=1.0, colour="blue"):
+        axes = (figure := Figure()).subplots(2)
+        axes[0].plot([1, 2, 3], [0.5, power, 0.9], color=colour, label=label)
+        axes[0].legend()
+        axes[1].bar([0], [bar])
+        return Picture.of(figure)
+
+    file = tmp_path / "power.png"
+    assert not picture().is_in(file)
+    file.write_bytes(picture().png)
+    changes = ({"colour": "red"}, {"power": 0.800001}, {"power": 0.81}, {"label": "Error"}, {"bar": 1.1})
+    assert [picture(**change).is_in(file) for change in changes] == [True, True, False, False, False]
 
 
 def test_a_stale_page_is_made_anew(tmp_path):
