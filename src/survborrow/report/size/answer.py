@@ -105,8 +105,8 @@ def roughness(record: SizeRecord) -> list[str]:
     if not (design and is_rough(design.trials)):
         return []
     return [
-        f"This is a rough answer, from {counted(design.trials, 'trial')}: a design may miss its power or its bound. "
-        f"For a protocol, search again with at least {DEFAULT_TRIALS:,}."
+        f"This is a rough answer, from {counted(design.trials, 'trial')}: a design may miss its power or its bound, "
+        f"and every simulated figure is rough too. For a protocol, search again with at least {DEFAULT_TRIALS:,}."
     ]
 
 
