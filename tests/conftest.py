@@ -1,3 +1,4 @@
+import gc
 import io
 import os
 from pathlib import Path
@@ -13,6 +14,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 SHARED = Path(os.environ.get("SURVBORROW_SHARED", Path(__file__).resolve().parents[2] / "shared"))
+
+
+@pytest.fixture(autouse=True)
+def unfrozen():
+    """A command hides all that exists from the garbage collector. Hypothesis then takes its generator for garbage."""
+    yield
+    gc.unfreeze()
 
 
 @pytest.fixture(scope="session")
