@@ -53,6 +53,21 @@ def test_spending_follows_the_events_at_which_the_looks_came(events, interim, ex
 
 
 @pytest.mark.parametrize(
+    ("design", "interim", "said"),
+    [
+        (SPENDING, {"look": "final"}, "takes the earlier look to have come as planned, at 100 events. If not, state"),
+        (SPENDING, {"look": "final", "earlier_events": [120]}, "allows for the earlier look, at 120 events."),
+        (SPENDING, {"look": "final", "earlier_events": []}, None),
+        (SPENDING, {"look": 1}, None),
+        (SPENDING.but(spending=None), {"look": "final"}, None),
+    ],
+)
+def test_the_answer_says_which_earlier_looks_its_threshold_rests_on(design, interim, said):
+    answer = " ".join(str(fit(150, 40, design=design, interim=interim)).split())
+    assert f"Its threshold {said}" in answer if said else "Its threshold" not in answer
+
+
+@pytest.mark.parametrize(
     ("control", "treated", "decision"),
     [(65, 35, "success"), (60, 40, "continue"), (45, 55, "futility"), (120, 80, "success"), (115, 85, "failure")],
 )

@@ -47,6 +47,7 @@ class Stage(Record):
     final_threshold: Maybe = None  # that the predictive probability is of reaching
     skipped_below: int | None = None  # its `min_events`, if the data have fewer. It then has no bounds
     further: list[float] = Field(default_factory=list)  # the probability that each further condition needs
+    earlier_events: list[int] = Field(default_factory=list)  # of the looks whose spending `efficacy` allows for
 
     @classmethod
     def single(cls, hypothesis: Hypothesis, threshold: float | None = None) -> "Stage":

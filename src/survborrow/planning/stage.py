@@ -193,6 +193,8 @@ class Timetable:
             bounds |= look.model_dump(include={"futility_hazard_ratio", "futility_predictive"})
             if look.futility_predictive:
                 bounds["final_threshold"] = np.broadcast_to(rule.final_threshold, rule.spends.shape)[now]
+        if self.design.spending and self._spends(now, self.observed):
+            bounds["earlier_events"] = [events for analysis, events in self._held.items() if analysis != now]
         return Stage(
             look=self.now + 1 if self.later else None,
             events=self.observed,

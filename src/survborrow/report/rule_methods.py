@@ -136,4 +136,6 @@ def decision_sentences(settings: Recorded) -> list[str]:
         )
         if not settings.is_from_first_version and any(look.futility or look.futility_hazard_ratio for look in looks):
             sentences.append("A stop for futility then needs the posterior probability below its bound too.")
-    return sentences + ([stage_sentence(record.stage)] if isinstance(record, FitRecord) and record.stage else [])
+    return sentences + (
+        [stage_sentence(record.stage, settings)] if isinstance(record, FitRecord) and record.stage else []
+    )

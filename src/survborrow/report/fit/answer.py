@@ -20,7 +20,21 @@ def applied_stage(record: FitRecord) -> Stage:
     return record.stage or Stage.single(settings.hypothesis, settings.comparison_threshold)
 
 
-def stage_sentence(stage: Stage) -> str:
+def stage_sentence(stage: Stage, settings: Recorded) -> str:
+    """Which analysis this is; and under spending, the earlier looks that its threshold rests on."""
+    if not stage.earlier_events:
+        return _which_analysis(stage)
+    looks = f"the earlier look{'s' if stage.earlier_events[1:] else ''}"
+    events = f"{joined(f'{count:,}' for count in stage.earlier_events)} events"
+    if settings.interim.earlier_events:
+        return f"{_which_analysis(stage)} Its threshold allows for {looks}, at {events}."
+    return (
+        f"{_which_analysis(stage)} Its threshold takes {looks} to have come as planned, at {events}. If not, state "
+        "interim.earlier_events."
+    )
+
+
+def _which_analysis(stage: Stage) -> str:
     which = "final analysis" if stage.look is None else f"look {stage.look}"
     if stage.skipped_below:
         return (
@@ -298,7 +312,7 @@ def other_verdicts(record: FitRecord) -> list[str]:
 def result_sentences(record: FitRecord) -> list[str]:
     settings, stage = Recorded(record), applied_stage(record)
     own = [_prior_sentences(name, record, stage, settings) for name in _in_the_answer(record, stage)]
-    which = [stage_sentence(stage)] if record.stage else []
+    which = [stage_sentence(stage, settings)] if record.stage else []
     if any(notice.code == "look_not_applied" for notice in record.coded_notices):
         which.append(
             "The data are judged as a final analysis. If the trial is under way, this is no ground to stop it."

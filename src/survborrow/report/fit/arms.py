@@ -98,7 +98,7 @@ class ArmsFitKind(FitKind):
         record, stage = self.record, fit_answer.applied_stage(self.record)
         return [
             *primary_sentence(self.settings),
-            *([fit_answer.stage_sentence(stage)] if record.stage else []),
+            *([fit_answer.stage_sentence(stage, self.settings)] if record.stage else []),
             *arm_words.comparisons(self.settings),
             *fit_answer.rule_sentences(stage, self.settings),
             *self._verdicts(),

@@ -92,7 +92,7 @@ def fit_synopsis(record: FitRecord, risks: list[str]) -> list[Line]:
         *synopsis.endpoint(settings),
         *synopsis.data(settings),
         *synopsis.benchmark(settings),
-        *line("Analysis", [answer.stage_sentence(stage)] if record.stage else []),
+        *line("Analysis", [answer.stage_sentence(stage, settings)] if record.stage else []),
         *line("Decision rule", rule, headings.RULE),
         *synopsis.priors(settings),
         *line("The prior's worth", each(worth) if settings.has_current else [], headings.BORROWING),

@@ -103,7 +103,7 @@ def _forecast(row: PredictionRow, settings: Recorded) -> str:
 def forecast_answer(record: PredictionRecord) -> list[str]:
     settings, sentences = Recorded(record), []
     for row in record.rows:
-        sentences += ([stage_sentence(row.stage)] if row.stage else []) + [_forecast(row, settings)]
+        sentences += ([stage_sentence(row.stage, settings)] if row.stage else []) + [_forecast(row, settings)]
         if row.stage and len(record.rows) == 1 and not row.comparisons:
             sentences += futility_sentences(row.futility, row.stage, settings.hypothesis)
         if row.consider_probability and len(record.rows) == 1:
