@@ -216,3 +216,13 @@ def test_a_fit_by_the_written_design_reaches_each_simulated_trials_verdict(tmp_p
         fit = again("fit", path.with_name("analysis.toml")).fits["borrow"]
         assert fit.decision == expected[index, number - 1]
         assert fit.probability == pytest.approx(probability[index, number - 1], abs=1e-6)
+
+
+def test_a_fit_says_that_the_searching_file_is_not_calibrated_and_the_chosen_one_is(tmp_path):
+    def told(path):
+        return [own.text for own in again("fit", path).coded_notices if own.code == "not_calibrated"]
+
+    path = example_study(tmp_path, THRESHOLD, ONE_PRIOR)
+    size(path, tmp_path / "out")
+    assert told(path)[0].startswith("The study's search calibrates the threshold, but this analysis takes it as stated")
+    assert told(tmp_path / "out" / "design-borrow.toml") == []

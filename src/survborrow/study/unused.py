@@ -1,7 +1,8 @@
-"""Notices of keys in a study file that no command would use. Those of the model are in `analysis/input_checks.py`."""
+"""Notices of keys in a study file that a command does not use. Those of the model are in `analysis/input_checks.py`."""
 
 from survborrow.analysis.input_checks import NO_WEIGHTS_IN_A_TRIAL
 from survborrow.base.notices import Notice
+from survborrow.priors.tuning import TUNING_WORDS
 from survborrow.study.file import StudyFile
 
 
@@ -30,8 +31,23 @@ def _unused_columns(settings: StudyFile, command: str) -> list[Notice]:
     return notices
 
 
+def _not_calibrated(settings: StudyFile, command: str) -> list[Notice]:
+    """A verdict by the file's own rule would lack the error that its search found."""
+    calibrate = settings.search and settings.search.calibrate
+    if not (calibrate and settings.current and command in ("fit", "predict")):
+        return []
+    what = "the threshold" if calibrate == "threshold" else TUNING_WORDS[calibrate]
+    return [
+        Notice(
+            "not_calibrated",
+            f"The study's search calibrates {what}, but this analysis takes it as stated. To apply what a search "
+            "chose, use the design file that size saved.",
+        )
+    ]
+
+
 def unused_keys(settings: StudyFile, command: str) -> list[Notice]:
-    notices, interim = _unused_columns(settings, command), settings.interim
+    notices, interim = _unused_columns(settings, command) + _not_calibrated(settings, command), settings.interim
     if command in ("power", "size") and not settings.current:
         if settings.model.landmark and not settings.hypothesis.is_at_a_landmark:
             notices.append(
