@@ -87,9 +87,17 @@ def test_what_contradicts_a_benchmark_is_refused(trial, settings, words):
 
 
 def test_a_scenario_with_other_controls_gets_a_notice():
-    def codes(**baseline):
-        truth = sb.PointScenario(hazard_ratio=1, **baseline)
-        return [own.code for own in sb.power(DESIGN.but(trials=20), scenario=truth, hypothesis=AGAINST).coded_notices]
+    def is_told(**baseline):
+        result = sb.power(
+            DESIGN.but(trials=20), scenario=sb.PointScenario(hazard_ratio=1, **baseline), hypothesis=AGAINST
+        )
+        in_the_answer = ", where the benchmark is wrong" in " ".join(str(result).split())
+        assert [own.code for own in result.coded_notices] == ["scenario_off_benchmark"] * in_the_answer
+        return in_the_answer
 
-    assert codes(control_median=9) == ["scenario_off_benchmark"]
-    assert codes(control_survival={"time": 24, "share": 0.25}) == []
+    assert is_told(control_median=9)
+    assert is_told(control_median=12, cured_share=0.2)
+    assert is_told(control_survival={"time": 24, "share": 0.25}, weibull_shape=0.7)
+    assert not is_told(control_survival={"time": 24, "share": 0.25})
+    assert not is_told(control_median=12, weibull_shape=0.7)
+    assert not is_told(control_survival={"time": 12, "share": 0.5}, cured_share=0.2)

@@ -115,6 +115,15 @@ class BaseScenario(Settings):
             return math.isclose(math.log(2) / self.control_median, benchmark.hazard, rel_tol=0.005)
         return all(np.allclose(own.hazards(1, 0), benchmark.hazard, rtol=0.005, atol=0) for own in self.landmarks)
 
+    def contradicts(self, benchmark: Benchmark) -> bool:
+        """Whether its controls miss the figure that the benchmark states. Another shape through that point does not."""
+        stated = (benchmark.median, 0.5) if benchmark.median else (benchmark.time, benchmark.share)
+        points = [point for own in self.landmarks for point in zip(own.time, own.share, strict=True)]
+        if isinstance(self.control_median, float) and not self.cured_share:
+            points.append((self.control_median, 0.5))
+        passes_through = any(np.allclose(point, np.array(stated), rtol=0.005, atol=0) for point in points)
+        return not (passes_through or self.has_the_baseline_of(benchmark))
+
     def of_arm(self, arm: str | None) -> "BaseScenario":
         """With one arm's effect for them all."""
         return self

@@ -204,13 +204,13 @@ def _median_after_the_cure(scenario: BaseScenario, cure_after: float | None) -> 
 
 def scenario_notices(scenario: BaseScenario, hypothesis: Hypothesis, cure_after: float | None) -> list[Notice]:
     notices = _near_the_margin(scenario, hypothesis) + _median_after_the_cure(scenario, cure_after)
-    if hypothesis.benchmark and not scenario.has_the_baseline_of(hypothesis.benchmark):
+    if hypothesis.benchmark and scenario.contradicts(hypothesis.benchmark):
         notices.append(
             Notice(
                 "scenario_off_benchmark",
-                "its controls are not the benchmark's, so its rate is that of a trial whose benchmark is wrong. It is "
-                "not the error or the power at the benchmark. For those, leave its baseline out"
-                + (", or check that its true difference is the one you mean." if hypothesis.is_at_a_landmark else "."),
+                "the controls are not the benchmark's, so the rate is that of a trial whose benchmark is wrong. It is "
+                "not the error or the power at the benchmark. For those, state the benchmark's figure or no baseline"
+                + (", or check that the true difference is the one you mean." if hypothesis.is_at_a_landmark else "."),
             )
         )
     return notices

@@ -166,7 +166,13 @@ def effect_varies(name: str, settings: Recorded) -> bool:
 
 
 def under(name: str, settings: Recorded) -> str:
-    return f"averaged over the effects of “{name}”" if effect_varies(name, settings) else f"under “{name}”"
+    words = f"averaged over the effects of “{name}”" if effect_varies(name, settings) else f"under “{name}”"
+    benchmark, scenario = settings.hypothesis.benchmark, settings.scenarios.get(name)
+    return (
+        f"{words}, where the benchmark is wrong"
+        if benchmark and scenario and scenario.contradicts(benchmark)
+        else words
+    )
 
 
 def kinds_of_rate(settings: Recorded) -> list[str]:
