@@ -99,5 +99,7 @@ def test_a_scenario_with_other_controls_gets_a_notice():
     assert is_told(control_median=12, cured_share=0.2)
     assert is_told(control_survival={"time": 24, "share": 0.25}, weibull_shape=0.7)
     assert not is_told(control_survival={"time": 24, "share": 0.25})
+    assert is_told(hazards=2 * HAZARD)
+    assert not is_told(hazards=HAZARD)
     assert not is_told(control_median=12, weibull_shape=0.7)
     assert not is_told(control_survival={"time": 12, "share": 0.5}, cured_share=0.2)

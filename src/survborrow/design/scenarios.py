@@ -109,8 +109,10 @@ class BaseScenario(Settings):
 
     def has_the_baseline_of(self, benchmark: Benchmark) -> bool:
         """Drift aside."""
-        if self.weibull_shape != 1 or self.cured_share or self.hazards is not None:
+        if self.weibull_shape != 1 or self.cured_share:
             return False
+        if self.hazards is not None:
+            return isinstance(self.hazards, float) and math.isclose(self.hazards, benchmark.hazard, rel_tol=0.005)
         if isinstance(self.control_median, float):
             return math.isclose(math.log(2) / self.control_median, benchmark.hazard, rel_tol=0.005)
         return all(np.allclose(own.hazards(1, 0), benchmark.hazard, rtol=0.005, atol=0) for own in self.landmarks)
