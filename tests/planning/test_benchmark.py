@@ -33,6 +33,17 @@ def test_a_fit_and_the_benchmark_at_which_it_tips(benchmark, events):
     assert fit.bias_tipping_point.crossings == pytest.approx([1.1], abs=0.002)
 
 
+@pytest.mark.parametrize("shape", [0.5, 1])
+def test_the_risks_of_a_fit_have_a_hazard_that_is_not_constant(shape):
+    times = stats.weibull_min.ppf((np.arange(300) + 0.5) / 300, shape, scale=11 / math.log(2) ** (1 / shape))
+    frame = pd.DataFrame({"time": np.minimum(times, 60), "event": 1 * (times < 60)})
+    result = sb.fit(
+        sb.read_trial(frame, {"time": "time", "event": "event", "arm": "treated"}), hypothesis=AGAINST, seed=1
+    )
+    told = "What could go wrong. The comparison takes the hazard to be constant" in " ".join(str(result).split())
+    assert result.fits["none"].success == told == (shape < 1)  # though the median is 11 against 12
+
+
 def test_no_events_in_a_short_follow_up_prove_nothing():
     early, late = (sb.fit(single_arm(0, expected / HAZARD), hypothesis=AGAINST).fits["none"] for expected in (0.5, 6))
     assert (early.decision, late.decision) == ("failure", "success")

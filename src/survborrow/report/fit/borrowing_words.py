@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from survborrow.analysis.curve_check import curve_misses
 from survborrow.analysis.records import FitRecord, PriorFit
 from survborrow.base.text import counted, joined, quoted
 from survborrow.report.estimand_words import in_brief
 from survborrow.report.fit.answer import applied_stage, has_more_figures
 from survborrow.report.recorded import Recorded
 from survborrow.report.rule_words import benchmark_with
-from survborrow.report.words import OUTCOMES, more_than_history_has
+from survborrow.report.words import OUTCOMES, more_than_history_has, number
 
 _MOST_LISTED = 4
 
@@ -59,6 +60,19 @@ def _nearest_bias(record: FitRecord) -> list[str]:
     return [f"The verdict under “{name}” changes if history's hazards are {amount}{rest}."]
 
 
+def _hazard_not_constant(record: FitRecord, settings: Recorded) -> list[str]:
+    """A median can then fall short of the benchmark's in a trial that succeeds."""
+    checks = (fit.curve_check for fit in record.fits.values())
+    check = next((own for own in checks if own and own.data_set == "current" and curve_misses(own)), None)
+    if check is None or settings.model.effect_change_points:
+        return []
+    return [
+        "The comparison takes the hazard to be constant, and the data contradict that: at "
+        f"{number(check.time)} {settings.unit} survival is {check.kaplan_meier:.0%} by Kaplan-Meier, and "
+        f"{check.fitted:.0%} in the model. A comparison at the benchmark's own time may give another verdict."
+    ]
+
+
 def follows_another(fit: PriorFit, settings: Recorded) -> bool:
     """Its verdict then rests on that arm's, which its own tipping points and checks leave aside."""
     return settings.hypothesis.multiplicity == "sequence" and fit.arm in settings.arms[1:]
@@ -68,7 +82,8 @@ def risk_sentences(record: FitRecord) -> list[str]:
     settings = Recorded(record)
     effect = in_brief(settings)
     if settings.has_current and settings.hypothesis.benchmark:
-        return [f"If the benchmark is wrong for these subjects, so is the {effect}.", *_nearest_bias(record)]
+        wrong = f"If the benchmark is wrong for these subjects, so is the {effect}."
+        return [*_hazard_not_constant(record, settings), wrong, *_nearest_bias(record)]
     if not (settings.has_current and settings.informing):
         return []
     stated = next((fit.own_decision for name, fit in record.fits.items() if name not in settings.informing), None)
