@@ -105,3 +105,25 @@ def test_init_finds_a_table_of_ratios_and_its_pooled_row_gets_a_notice(tmp_path)
     result = sb.read_study(tmp_path / "study.toml").fit()
     assert [row.hazard_ratio for row in result.published] == [0.7, 0.8, 0.6, 0.72]
     assert sum("'Overall'" in notice and "count twice" in notice for notice in result.notices) == 1
+
+
+@pytest.mark.parametrize(
+    ("interval", "hypothesis", "told"),
+    [
+        ([1.1, 1.8], {}, True),
+        ([0.9, 1.8], {}, False),
+        ([1.1, 1.8], {"margin_hazard_ratio": 1.3}, False),
+        ([1.1, 1.8], {"better": "higher"}, False),
+        ([0.5, 0.8], {"better": "higher"}, True),
+    ],
+)
+def test_a_design_doubts_a_published_ratio_that_rules_out_the_alternative(interval, hypothesis, told):
+    result = sb.power(
+        sb.Design(events=40, subjects=80, enrollment=sb.Uniform(duration=12), trials=20),
+        scenario=sb.PointScenario(hazard_ratio=1, control_median=12),
+        historical={"hazard_ratio": math.sqrt(math.prod(interval)), "interval": interval},
+        prior=POOLED,
+        hypothesis=hypothesis,
+        seed=1,
+    )
+    assert ("published_ratio_in_the_null" in [own.code for own in result.coded_notices]) == told

@@ -183,9 +183,24 @@ def look_notices(design: Design, hypothesis: Hypothesis) -> list[Notice]:
     return notices
 
 
+def _published_against_the_treatment(layout: Layout, hypothesis: Hypothesis) -> list[Notice]:
+    """A design has no new data to conflict with a ratio that was copied the wrong way up."""
+    asked = hypothesis.of_the_hazard_ratio()
+    return [
+        Notice(
+            "published_ratio_in_the_null",
+            f"The published hazard ratio of {layout.names[place]!r}, {own.hazard_ratio:.3g}, has its whole interval in "
+            "the null hypothesis. If it is of control against treated, state its inverse.",
+        )
+        for place, own in layout.published.items()
+        if asked.is_null(np.log(own.interval)).all()
+    ]
+
+
 def design_notices(layout: Layout, design: Design, hypothesis: Hypothesis) -> list[Notice]:
     checks = (_implausible_units, _rate_like_a_headcount, _share_like_a_yearly_one)
-    return [notice for check in checks for notice in check(layout, design)] + look_notices(design, hypothesis)
+    notices = [notice for check in checks for notice in check(layout, design)]
+    return notices + _published_against_the_treatment(layout, hypothesis) + look_notices(design, hypothesis)
 
 
 def _median_after_the_cure(scenario: BaseScenario, cure_after: float | None) -> list[Notice]:
