@@ -1,5 +1,7 @@
 """An answer names what its figures rest on."""
 
+import math
+
 import plain
 import pytest
 from matplotlib import pyplot
@@ -22,7 +24,7 @@ def test_power_names_a_futility_look_and_how_often_it_stops():
     )
     stopped = result.rows[0].looks[0].futility_share
     assert within_noise(stopped, 0.5, plain.proportion_error(0.5, DESIGN.trials))
-    assert "stops for futility at look 1 if the probability is below 0.5. The error counts on that." in said(result)
+    assert "futility at look 1 if the probability is below 0.5. The rates take that as obeyed." in said(result)
     assert f"early stop for futility is {stopped:.1%} under “null”" in said(result)
     assert "early stop for success" not in said(result)
     assert "look" not in said(sb.power(DESIGN, scenario=NULL, model=ONE, seed=1))
@@ -72,3 +74,18 @@ def test_the_panels_of_power_share_a_scale():
     null, weak, strong = (ax.get_ylim() for ax in figure.axes[:3])
     pyplot.close(figure)
     assert null[1] < 0.2 and weak == strong
+
+
+@pytest.mark.parametrize(("adults", "loses"), [(0.22, True), (0.7, False)])
+def test_borrowing_that_costs_precision_is_not_said_to_be_worth_more_subjects(adults, loses):
+    result = sb.power(
+        DESIGN.but(trials=400),
+        scenario=NULL.but(hazard_ratio=0.7),
+        historical={"log_hr": math.log(adults), "se": 0.05},
+        prior=sb.CommensuratePrior(tau=0.05, robust_weight=0.3),
+        model=ONE,
+        seed=1,
+    )
+    assert (result.rows[0].borrowed_subjects < 0) == loses
+    assert ("less precise than without borrowing" in said(result)) == loses
+    assert ("more subjects" in said(result)) != loses

@@ -176,10 +176,12 @@ def gain_sentences(record: PowerRecord) -> list[str]:
         where = " to each comparison" * bool(settings.arms) + " where the treatment works" * bool(pairs)
         most = max(row.borrowed_subjects_max or 0 for row in rows)
         greatest = f", and {whole(most)} at most in a sample of {'those' if pairs else 'the'} trials" if most else ""
+        loses = round(min(subjects)) < 0
+        worth = f"{_span(subjects, whole).replace('-', '−')}{'' if loses else ' more'} subjects"
         sentences.append(
-            f"In precision, borrowing is worth {_span(subjects, whole)} more subjects{where} on average{greatest}: "
-            "its effective sample size."
+            f"In precision, borrowing is worth {worth}{where} on average{greatest}: its effective sample size."
         )
+        sentences += ["Below 0, the estimate is less precise than without borrowing."] * loses
         sentences += more_than_history_has(max(subjects), record)
     return sentences + _why_power_is_lost(pairs, settings)
 

@@ -29,7 +29,7 @@ def looks_in_brief(rows: list[PowerRow], settings: Recorded) -> list[str]:
     ]
     if futility:
         who = "An arm" if settings.arms else "The trial"
-        sentences.append(f"{who} stops for futility {'; and '.join(futility)}. The error counts on that.")
+        sentences.append(f"{who} stops for futility {'; and '.join(futility)}. The rates take that as obeyed.")
     return sentences
 
 
