@@ -80,6 +80,16 @@ def test_a_design_that_the_data_contradict_is_refused(interim, design, elapsed, 
         sb.predict(sb.read_trial(interim, COLUMNS), DESIGN.but(**design), elapsed=elapsed or interim.attrs["elapsed"])
 
 
+def test_a_cut_that_was_rounded_down_is_the_longest_follow_up(interim):
+    trial = sb.read_trial(interim, COLUMNS)
+    exact, rounded = (
+        sb.predict(trial, DESIGN.but(trials=50), elapsed=share * trial.time.max(), seed=1).rows for share in (1, 0.997)
+    )
+    assert rounded == exact
+    with pytest.raises(sb.SurvborrowError, match="has been followed for"):
+        sb.predict(trial, DESIGN, elapsed=0.99 * trial.time.max())
+
+
 def test_a_forecast_does_not_depend_on_the_number_of_threads(interim):
     given = {"elapsed": interim.attrs["elapsed"], "model": {"intervals": 1}, "seed": 1}
     one, three = (sb.predict(sb.read_trial(interim, COLUMNS), DESIGN, workers=n, **given).rows for n in (1, 3))

@@ -34,6 +34,7 @@ from survborrow.simulation.kernels.arrays import Enrolled, Protocol
 from survborrow.simulation.protocol import NO_MINIMUM, at_looks, enrolled_so_far, remaining_protocol, without_arms
 
 _OFTEN = 0.1  # of the forecasts
+_ROUNDED_DOWN = 0.005  # relative: a time of the data cut that was typed to three digits
 _OFF_PACE = 1.5  # times
 _HIDDEN: dict[str, Any] = {"interim_probability": None, "success_probability": None, "mcse": None, "slow_trials": 0}
 
@@ -148,7 +149,7 @@ def _check_under_way(simulator: Simulator, trial: Trial, interim: Interim, elaps
             'A forecast needs one copy of the trial under way. Set missing = "indicator", or choose a copy with where. '
             "History may be imputed."
         )
-    if trial.time.max() > elapsed * (1 + 1e-9):
+    if trial.time.max() > elapsed * (1 + _ROUNDED_DOWN):
         raise SurvborrowError(
             f"elapsed is {elapsed:g}, but a subject has been followed for {trial.time.max():g}. Give the time "
             "from the trial's start to the data cut, in the study's unit."
@@ -236,7 +237,7 @@ def predict_trial(simulator: Simulator, priors: Mapping[str, Prior], interim: In
     for subjects in dict.fromkeys(plan.subjects for plan in plans):
         simulator.notices += _enrollment_off_plan(design.enrollment, subjects, len(trial.time), interim.elapsed)
     timetables = [(_timetable(simulator, trial, interim, plan), plan) for plan in plans]
-    enrolled = enrolled_so_far(simulator.problem.layout, trial, interim.elapsed)
+    enrolled = enrolled_so_far(simulator.problem.layout, trial, max(interim.elapsed, float(trial.time.max())))
     rows, timelines = zip(
         *(_predict_one(simulator, enrolled, *own, prior) for prior in priors.items() for own in timetables), strict=True
     )
