@@ -97,6 +97,13 @@ def test_calibration_allows_for_the_stops_that_another_threshold_brings():
     assert row.type_one_error == pytest.approx(0.1, abs=4 * 2**0.5 * row.type_one_error_mcse)
 
 
+def test_data_that_were_taken_for_a_predictive_look_are_refused_as_such():
+    design = DESIGN.but(looks=[PREDICTIVE])
+    trial, _ = at_the_look(design, 0)
+    with pytest.raises(sb.SurvborrowError, match=r'taken as a look with futility_predictive.*to go.*look = "final"'):
+        sb.fit(trial, design=design.but(subjects=500, enrollment=sb.Uniform(duration=2)), **SHARED)
+
+
 def test_a_look_for_futility_alone_spends_nothing():
     idle, spending = {"events_share": 0.3, "efficacy": False, "futility": 0.1}, {"events_share": 0.6}
     for ends in ({}, {"duration": 30}):

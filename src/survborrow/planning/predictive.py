@@ -9,6 +9,7 @@ import numpy as np
 from survborrow.analysis.arm_curves import landmark_of
 from survborrow.analysis.posterior import Posterior
 from survborrow.base.arrays import Floats
+from survborrow.base.errors import SurvborrowError
 from survborrow.base.records import stream
 from survborrow.data.trial import Trial
 from survborrow.design.design import Design, Plan
@@ -85,7 +86,14 @@ class Predictor:
         return chance, highest
 
     def _protocol(self, enrolled: Enrolled, layout: Layout) -> Protocol:
-        protocol = remaining_protocol(self.design, self.plan, layout.model.cure_after, enrolled)
+        try:
+            protocol = remaining_protocol(self.design, self.plan, layout.model.cure_after, enrolled)
+        except SurvborrowError as error:
+            since = "" if self.interim.elapsed else " (inferred, since interim.elapsed is not stated)"
+            raise SurvborrowError(
+                "these data are taken as a look with futility_predictive, which looks ahead from time "
+                f'{self.elapsed:g}{since}. {error} If this is the last analysis, state interim.look = "final".'
+            ) from None
         protocol, last_entry = (
             without_arms(protocol, self.interim.closed_arms(layout.stated_arms)),
             self.interim.last_entry,
