@@ -154,7 +154,7 @@ def _check_under_way(simulator: Simulator, trial: Trial, interim: Interim, elaps
             f"elapsed is {elapsed:g}, but a subject has been followed for {trial.time.max():g}. Give the time "
             "from the trial's start to the data cut, in the study's unit."
         )
-    if elapsed >= design.latest:
+    if max(elapsed, trial.time.max()) >= design.latest:
         limit = "duration" if design.duration else "max_duration"
         raise SurvborrowError(f"elapsed has reached design.{limit}, so the trial is over. Use fit.")
     if (
