@@ -89,3 +89,9 @@ def test_borrowing_that_costs_precision_is_not_said_to_be_worth_more_subjects(ad
     assert (result.rows[0].borrowed_subjects < 0) == loses
     assert ("less precise than without borrowing" in said(result)) == loses
     assert ("more subjects" in said(result)) != loses
+
+
+@pytest.mark.parametrize(("ratios", "is_drawn"), [([0.5, 0.7], True), ([0.5], False)])
+def test_a_curve_of_true_effects_that_was_asked_for_is_in_the_report(ratios, is_drawn, tmp_path, no_figures):
+    sb.power(DESIGN.but(trials=50), scenario=NULL, model=ONE, sensitivity={"hazard_ratios": ratios}).save(tmp_path)
+    assert ("Success at fixed true effects" in (tmp_path / "report.html").read_text(encoding="utf-8")) == is_drawn

@@ -68,8 +68,12 @@ class DesignKind(ResultKind[D]):
         kinds: dict[str, FigureKind] = {}
         whose, success = f"the baseline of scenario “{settings.grid_scenario}”", f"Success{settings.of_any_arm}"
         effects = f"at fixed true effects{' that all arms have' if settings.arms else ''}, with {whose} and no drift"
-        if len({row.hazard_ratio for row in record.sensitivity if row.hazard_multiplier == 1}) > 1:
-            kinds["hazard_ratio"] = FigureKind(design_figures.hazard_ratio, "", f"{success} {effects}. {BANDS}")
+        ratios = {row.hazard_ratio for row in record.sensitivity if row.hazard_multiplier == 1}
+        if len(ratios) > 1:
+            # A search makes a grid unasked, and criteria have a figure of their own.
+            is_filed = len(ratios) > 2 and not (settings.search or settings.hypothesis.criteria)
+            section = "sensitivity" if is_filed else ""
+            kinds["hazard_ratio"] = FigureKind(design_figures.hazard_ratio, section, f"{success} {effects}. {BANDS}")
             if settings.hypothesis.criteria:
                 caption = f"Go, consider and stop{' for the best arm' if settings.arms else ''} {effects}. {BANDS}"
                 kinds["decisions"] = FigureKind(design_figures.decisions, "results", caption)
@@ -145,7 +149,7 @@ class PowerKind(DesignKind[PowerRecord]):
         return self._borrowing(power_answer.gain_sentences(primary_and_unborrowed(self.record)), self.record.rows)
 
     def sensitivity(self) -> list[Block]:
-        return led("", self._risks(), ("drift", design_tables.GRID, design_tables.POWER_UNDER_DRIFT))
+        return led("", self._risks(), ("hazard_ratio", "drift", design_tables.GRID, design_tables.POWER_UNDER_DRIFT))
 
     def supporting(self) -> list[Block]:
         return [
