@@ -277,7 +277,7 @@ def test_an_error_too_small_to_match_is_explained(hopeful):
     result = find(hopeful, sb.PowerPrior(a0=0.05), DESIGN.but(trials=1000), scenarios, events_range=(15, 80))
     assert result.rows[0].events_saved > 0
     assert result.rows[0].events_saved_at_equal_error is None
-    assert [notice for notice in result.notices if "no events_saved_at_equal_error" in notice and "too small" in notice]
+    assert any("saved at equal error: its type I error is too small" in notice for notice in result.notices)
 
 
 @pytest.mark.parametrize(
