@@ -29,7 +29,8 @@ Maybe = Annotated[float | None, BeforeValidator(_finite_or_none)]
 
 
 class Record(BaseModel, metaclass=ShortHelp):
-    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+    # Before 2.10, pydantic warns of every field whose name starts with "model_".
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, protected_namespaces=())
 
 
 class Provenance(Record):
