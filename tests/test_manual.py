@@ -1,5 +1,6 @@
 """The manual is what its examples print, and it names everything that is public."""
 
+import json
 import os
 import re
 import shutil
@@ -90,13 +91,18 @@ def test_the_examples_in_r_run(package, oldest, tmp_path):
     assert {"jsonlite": "reject_rate", "reticulate": "hazard ratio"}[package] in done.stdout
 
 
+def rules_of(schema):
+    """Releases of pydantic differ in the order of keys, and some repeat a constant as a list of one."""
+    return json.loads(schema, object_hook=lambda own: own | {"enum": [own["const"]]} if "const" in own else own)
+
+
 def test_the_reference_has_every_public_name_table_command_and_flag():
     entries = re.findall(r"^::: survborrow\.(\S+)", PAGES["docs/reference/python.md"], re.MULTILINE)
     assert sorted(entries) == sorted([*sb.__all__, *(f"compat.{name}" for name in compat.__all__)])
 
     tables = " ".join(re.findall(r"<!-- keys: (.*) -->", PAGES["docs/reference/study-file.md"])).split()
     assert sorted(tables) == sorted(["StudyFile", *study_schema()["$defs"]])
-    assert manual.SCHEMA.read_text(encoding="utf-8") == schema_json(), RUN_AGAIN
+    assert rules_of(manual.SCHEMA.read_text(encoding="utf-8")) == rules_of(schema_json()), RUN_AGAIN
 
     commands = typer.main.get_command(app).commands
     flags = {own.opts[0] for command in commands.values() for own in command.params if own.opts[0].startswith("--")}
