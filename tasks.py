@@ -106,8 +106,9 @@ def test_long(*more: str) -> None:
 
 
 def test_lowest(*more: str) -> None:
-    """Old libraries call what their own, new, dependencies deprecate. `test` still fails on any warning."""
-    lowest().run("-m", "pytest", "-W", "ignore::DeprecationWarning", *more)
+    """Old libraries call what their own, new, dependencies deprecate, and lay out the manual's output otherwise."""
+    pages = "--deselect=tests/test_manual.py::test_a_page_is_what_its_examples_give"
+    lowest().run(*PYTEST, "-m", "not long", pages, "-W", "ignore::DeprecationWarning", *more, **ONE_THREAD)
 
 
 def lint() -> None:
