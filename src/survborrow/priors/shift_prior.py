@@ -38,35 +38,35 @@ class ShiftPrior:
     def made_proper(self) -> "ShiftPrior":
         return replace(self, initial=made_proper(self.initial))
 
-    def _contrasts(self, tau: Floats, robust: bool) -> list[tuple[Floats, Floats | float]]:
-        """Independent normal combinations of the coefficients and, last, the centre; each with its precision."""
+    def _contrasts(self, robust: bool) -> tuple[Floats, Floats, Floats]:
+        """Independent normal combinations of the coefficients and, last, the centre.
+
+        First those whose sd is τ; then the others, and their precisions.
+        """
         own, number = self.initial.mean.shape[1], self.shifts.number
         axes = np.eye(own + len(self.shifts) + 1)
         place = [axes[own - 1 + n] * (n > 0) for n in number]
         # Where every study has a shift of the baseline, the stated hazard priors make the baseline the centre.
         centre = place[1] if self.pooled else axes[-1] * (not all(number))
-        contrasts: list[tuple[Floats, Floats | float]]
-        contrasts = [(study - centre, tau**-2) for study in ([] if self.pooled else place[1:])]
-        if not robust:
-            contrasts.append((place[0] - centre, tau**-2))
-        elif self.shifts.of_baseline:
-            contrasts.append((place[0] - centre, self.robust_sd**-2))
-        else:
-            contrasts.append((axes[list(self.lent)].mean(axis=0), self.robust_sd**-2))
+        exchangeable = ([] if self.pooled else place[1:]) + ([] if robust else place[:1])
+        by_tau = np.reshape(exchangeable, (-1, len(axes))) - centre
         coefficients = axes[:own].copy()
         if not self.shifts.of_baseline:
             coefficients[list(self.lent)] += centre
         combinations, precision = _independent(self.initial.precision[0])
-        return [*contrasts, *zip(combinations @ coefficients, precision, strict=True)]
+        if not robust:
+            return by_tau, combinations @ coefficients, precision
+        new_trial = place[0] - centre if self.shifts.of_baseline else axes[list(self.lent)].mean(axis=0)
+        return by_tau, np.vstack([new_trial, combinations @ coefficients]), np.append(self.robust_sd**-2, precision)
 
     def _normals(self, tau: Floats, robust: bool) -> tuple[Floats, Floats, Floats]:
         """For each τ: the mean, the precision and the log of the density's constant."""
         tau = np.clip(tau, _LEAST_ROBUST_TAU if robust else _LEAST_TAU, LARGEST_TAU)
-        contrasts = self._contrasts(tau, robust)
-        rows = np.array([row for row, _ in contrasts])
-        weight = np.column_stack([np.broadcast_to(precision, tau.shape) for _, precision in contrasts])
-        joint = (rows.T * weight[:, None, :]) @ rows
-        log_scale = 0.5 * np.log(np.where(weight > 0, weight / (2 * math.pi), 1.0)).sum(axis=1)
+        by_tau, others, weight = self._contrasts(robust)
+        joint = np.multiply.outer(tau**-2, by_tau.T @ by_tau)
+        joint += (others.T * weight) @ others
+        log_scale = 0.5 * np.log(weight[weight > 0] / (2 * math.pi)).sum()
+        log_scale -= 0.5 * len(by_tau) * np.log(2 * math.pi * tau**2)
         precision, with_centre, of_centre = joint[:, :-1, :-1], joint[:, -1, :-1], joint[:, -1, -1]
         if of_centre.any():
             precision = precision - with_centre[:, :, None] * with_centre[:, None, :] / of_centre[:, None, None]
