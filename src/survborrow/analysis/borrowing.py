@@ -39,7 +39,7 @@ def _information(share: Floats, mean: Floats, variance: Floats) -> float:
 
 
 def _effect_information(prior: MixturePoints) -> float:
-    mean, variance = np.array([[mean[0], cov[0, 0]] for mean, cov in (part.moments() for _, part in prior.parts)]).T
+    mean, variance = np.array([[part.effect_mean, part.effect_variance] for _, part in prior.parts]).T
     return _information(np.array([weight for weight, _ in prior.parts]), mean, variance)
 
 

@@ -71,10 +71,10 @@ def conflict_with_a_mixture(parts: list[tuple[float, WeightedPoints]], alone: We
     """
     from scipy.special import ndtr
 
-    (mean, *_), covariance = alone.moments()
-    parts = [(weight, part) for weight, part in parts if part.moments()[1][0, 0] < _VAGUE_SD**2] or parts
+    mean, sd = alone.effect_mean, alone.effect_variance**0.5
+    parts = [(weight, part) for weight, part in parts if part.effect_variance < _VAGUE_SD**2] or parts
     below = np.average(
-        [part.mass @ ndtr((mean - part.points[:, 0]) / covariance[0, 0] ** 0.5) for _, part in parts],
+        [part.mass @ ndtr((mean - part.points[:, 0]) / sd) for _, part in parts],
         weights=[weight for weight, _ in parts],
     )
     if (p_value := 2 * min(below, 1 - below)) >= SURPRISING:

@@ -92,7 +92,7 @@ def review_of(
         alone = _current_alone(
             posterior, vague_priors(tabulation.tables) if replaced else made_proper(posterior.priors)
         )
-        variances = alone.moments()[1][0, 0], draws.sample.moments()[1][0, 0]
+        variances = alone.effect_variance, draws.sample.effect_variance
         review["precision_share"] = 1 - variances[1] / variances[0]
         if subjects:
             initial = 0.0 if replaced else posterior.priors.precision[0, 0, 0]

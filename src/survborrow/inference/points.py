@@ -64,9 +64,13 @@ class WeightedPoints:
         values, cumulative = self.stepped_cdf(j) if j else self._treatment_cdf
         return np.interp(levels, cumulative, values)
 
-    def moments(self) -> tuple[Floats, Floats]:
-        mean = self.mass @ self.points
-        return mean, (self.mass * (self.points - mean).T) @ (self.points - mean)
+    @property
+    def effect_mean(self) -> float:
+        return float(self.mass @ self.points[:, 0])
+
+    @property
+    def effect_variance(self) -> float:
+        return float(self.mass @ (self.points[:, 0] - self.effect_mean) ** 2)
 
     def resample(self, count: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """Which points were drawn, in their order here, and the draws."""

@@ -208,8 +208,8 @@ class Analyser:
         with np.errstate(over="ignore"):
             hazards[draws.cells] = hazard_draws(self.origin, draws.beta, draws.log_mean_hazard).mean(axis=0)
         sample = draws.sample
-        (means, covariance), width = sample.moments(), np.ptp(sample.quantiles(0, LEVELS))
-        return np.concatenate([means, hazards, [covariance[0, 0], width, sample.below(truth)]])
+        means, width = sample.mass @ sample.points, np.ptp(sample.quantiles(0, LEVELS))
+        return np.concatenate([means, hazards, [sample.effect_variance, width, sample.below(truth)]])
 
     def finish(
         self,
