@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+import pandas as pd
 import plain
 import pytest
 from matplotlib import pyplot
@@ -95,3 +97,30 @@ def test_borrowing_that_costs_precision_is_not_said_to_be_worth_more_subjects(ad
 def test_a_curve_of_true_effects_that_was_asked_for_is_in_the_report(ratios, is_drawn, tmp_path, no_figures):
     sb.power(DESIGN.but(trials=50), scenario=NULL, model=ONE, sensitivity={"hazard_ratios": ratios}).save(tmp_path)
     assert ("Success at fixed true effects" in (tmp_path / "report.html").read_text(encoding="utf-8")) == is_drawn
+
+
+@pytest.fixture(scope="module")
+def beside_a_long_history():
+    """The new trial is followed for 24 months, and history's controls for 120."""
+    rng = np.random.default_rng(1)
+
+    def followed(end, treatment):
+        time = rng.exponential(40, len(treatment))
+        frame = pd.DataFrame({"time": np.minimum(time, end), "event": 1 * (time < end), "treatment": treatment})
+        return plain.trial_of(frame.assign(stratum=1))
+
+    return sb.fit(
+        followed(24, np.arange(400) % 2),
+        historical=followed(120, np.zeros(600, int)),
+        prior=sb.PowerPrior(a0=1),
+        model={"shared_baseline": True, "interval_width": 6, "landmark": 18, "draws": 1000},
+        hypothesis={"estimand": "rmst_difference"},
+        seed=1,
+    )
+
+
+def test_a_fitted_curve_ends_with_its_arms_follow_up(beside_a_long_history):
+    new, history = beside_a_long_history.plot("survival").axes
+    pyplot.close("all")
+    assert [line.get_xdata()[-1] for line in new.lines] == pytest.approx([24] * 4, abs=3)
+    assert [line.get_xdata()[-1] for line in history.lines] == pytest.approx([120] * 2, abs=3)

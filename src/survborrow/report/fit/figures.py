@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from survborrow.analysis.curves import FITTED_STEP
 from survborrow.analysis.decision import Stage
 from survborrow.analysis.records import Curve, FitRecord, PriorFit, Scan
+from survborrow.base.arrays import Floats
 from survborrow.base.records import Document
 from survborrow.base.text import printable
 from survborrow.report.fit.answer import applied_stage
@@ -49,6 +50,13 @@ def _numbers_at_risk(ax: Axes, record: FitRecord, curves: list[Curve]) -> None:
             ax.annotate(f"{count:,}", (tick, 0), (0, drop), xycoords=("data", "axes fraction"), ha="center", **place)
 
 
+def _within_follow_up(fitted: Curve, observed: list[Curve], times: Floats) -> Floats:
+    """Past an arm's follow-up only the vague prior may inform its hazard, and the curve would lie flat like a cure."""
+    followed = next((len(own.survival) for own in observed if own.arm == fitted.arm), len(times))
+    columns = np.array([times[::FITTED_STEP], fitted.survival, fitted.lower, fitted.upper])
+    return columns[:, columns[0] <= times[followed - 1]]
+
+
 def survival(record: FitRecord, canvas: Canvas, *, with_history: bool = True) -> None:
     times, entries, name = np.array(record.survival.times), dict[str, Any](), shown_prior(record)
     observed = grouped(record.survival.kaplan_meier, lambda curve: (curve.data_set, curve.stratum))
@@ -66,13 +74,9 @@ def survival(record: FitRecord, canvas: Canvas, *, with_history: bool = True) ->
         for curve in fitted.get(place, []):
             look = _look(curve.arm, record)
             alpha = 0.3 / max(len(Recorded(record).arms) + 1, 2)  # so that many bands do not hide the curves
-            band = ax.fill_between(
-                times[::FITTED_STEP], curve.lower or [], curve.upper or [], color=look["color"], alpha=alpha, lw=0
-            )
-            entries[f"{names.arm(curve.arm)}, fitted"] = (
-                band,
-                ax.plot(times[::FITTED_STEP], curve.survival, linewidth=0.8, **look)[0],
-            )
+            when, middle, lower, upper = _within_follow_up(curve, observed.get(place, []), times)
+            band = ax.fill_between(when, lower, upper, color=look["color"], alpha=alpha, lw=0)
+            entries[f"{names.arm(curve.arm)}, fitted"] = (band, ax.plot(when, middle, linewidth=0.8, **look)[0])
         for curve in observed.get(place, []):
             look = _look(curve.arm, record)
             steps = ax.step(times[: len(curve.survival)], curve.survival, where="post", **look)

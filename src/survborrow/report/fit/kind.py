@@ -193,6 +193,8 @@ class FitKind(ResultKind[FitRecord]):
         record = self.record
         prior, fits, settings = fit_figures.shown_prior(record), record.fits.values(), self.settings
         observed = "Kaplan-Meier curves, and the" if record.survival.kaplan_meier else "The"
+        with_subjects = {curve.data_set for curve in record.survival.kaplan_meier}
+        has_a_table = any(curve.data_set not in with_subjects for curve in record.fits[prior].fitted_survival)
         zero = ", for a control whose covariates are zero" if settings.covariates else ""
         when = (
             "before and after the new data"
@@ -258,8 +260,9 @@ class FitKind(ResultKind[FitRecord]):
             "survival": FigureKind(
                 fit_figures.survival,
                 "results",
-                f"{observed} fitted survival with its 95% band, under prior “{prior}”. "
-                "Beyond a set's follow-up it is an extrapolation."
+                f"{observed} fitted survival with its 95% band, under prior “{prior}”."
+                + " It ends with each arm's follow-up." * bool(record.survival.kaplan_meier)
+                + " That of a table goes on past its follow-up, as an extrapolation." * (has_a_table and with_history)
                 + (
                     " History's curves are weighted, and its numbers at risk are not."
                     if settings.priors[prior].weighted_by and with_history
