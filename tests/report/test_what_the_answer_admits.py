@@ -7,6 +7,7 @@ import pandas as pd
 import plain
 import pytest
 from matplotlib import pyplot
+from pages import text_of
 from plain import counted, within_noise
 
 import survborrow as sb
@@ -124,3 +125,13 @@ def test_a_fitted_curve_ends_with_its_arms_follow_up(beside_a_long_history):
     pyplot.close("all")
     assert [line.get_xdata()[-1] for line in new.lines] == pytest.approx([24] * 4, abs=3)
     assert [line.get_xdata()[-1] for line in history.lines] == pytest.approx([120] * 2, abs=3)
+
+
+def test_periods_that_only_history_reaches_are_one_row(beside_a_long_history):
+    page = " ".join(text_of(beside_a_long_history).split())
+    assert len(beside_a_long_history.fits["power"].periods) == 20
+    assert "after 24.0 too few events" in page
+    assert "24.0 to 30.0" not in page
+    (panel,) = beside_a_long_history.plot("periods").axes
+    pyplot.close("all")
+    assert 24 < panel.get_xlim()[1] < 30

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from survborrow.analysis.records import ArmAlone, FitRecord, Observed, PriorFit
 from survborrow.report import estimand_words
 from survborrow.report.fit.difference_words import with_an_effect
-from survborrow.report.fit.effect_tables import as_a_ratio
+from survborrow.report.fit.effect_tables import as_a_ratio, shown_periods
 from survborrow.report.fit.figures import shown_prior, time_label
 from survborrow.report.recorded import Recorded
 from survborrow.report.render.style import GUIDE, Canvas, grouped, ratio_axis, series, text
@@ -112,8 +112,10 @@ def forest(record: FitRecord, canvas: Canvas) -> None:
 
 def periods(record: FitRecord, canvas: Canvas) -> None:
     settings, entries = Recorded(record), dict[str, Any]()
-    rows = [(name, period) for name, fit in record.fits.items() for period in fit.periods]
-    latest = max(record.survival.times[-1], 1.15 * max(period.start for _, period in rows))
+    rows = shown_periods(record)
+    is_known_to_the_end = any(period.hazard_ratio and period.end is None for _, period in rows)
+    latest = 1.15 * max(period.start for _, period in rows)
+    latest = max(latest, record.survival.times[-1] if is_known_to_the_end or not latest else 0)
     end, landmark = settings.model.cure_after or latest, settings.model.landmark or 0.0
     for ax, ((name, stratum), own) in canvas.panel_for_each(grouped(rows, lambda i: (i[0], i[1].stratum)).items(), 2.6):
         edges = [*(period.start for _, period in own), end]

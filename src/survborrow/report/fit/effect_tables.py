@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from itertools import groupby
 
 import pandas as pd
 
@@ -21,8 +22,19 @@ def _span(period: PeriodEffect) -> str:
     return f"after {number(period.start)}" if period.end is None else f"{number(period.start)} to {number(period.end)}"
 
 
+def shown_periods(record: FitRecord) -> list[tuple[str, PeriodEffect]]:
+    """Each prior's. Neighbours with too few events are joined, since a long history can add dozens."""
+    rows: list[tuple[str, PeriodEffect]] = []
+    for name, fit in record.fits.items():
+        for (_, is_known), run in groupby(fit.periods, lambda period: (period.stratum, bool(period.hazard_ratio))):
+            periods = list(run)
+            joined = periods if is_known else [periods[0].model_copy(update={"end": periods[-1].end})]
+            rows += [(name, period) for period in joined]
+    return rows
+
+
 def by_period(record: FitRecord) -> list[Table]:
-    rows = [(name, period) for name, fit in record.fits.items() for period in fit.periods]
+    rows = shown_periods(record)
     stratified = any(period.stratum for _, period in rows)
     labels: dict[str, Callable[[tuple[str, PeriodEffect]], str]] = {
         "Prior": lambda i: i[0],
