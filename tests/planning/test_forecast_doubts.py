@@ -63,6 +63,17 @@ def test_a_forecast_far_past_all_follow_up_says_so():
     assert not says(forecast(cut_at(PLAIN, 15), PLAIN), "is an extrapolation")
 
 
+@pytest.mark.parametrize(
+    ("landmark", "estimand", "is_said"),
+    [(20, "rmst_difference", True), (14, "rmst_difference", False), (20, "hazard_ratio", False)],
+)
+def test_a_chance_of_success_at_a_landmark_that_nobody_has_reached_says_so(landmark, estimand, is_said):
+    trial = sb.read_trial(cut_at(PLAIN, 15), plain.COLUMNS | {"dropped_out": "dropped_out"})
+    settings = {"model": {"intervals": 2, "landmark": landmark}, "hypothesis": {"estimand": estimand}}
+    result = sb.predict(trial, PLAIN.but(trials=20), elapsed=15, seed=1, **settings)
+    assert says(result, "The chance of success is an extrapolation") == is_said
+
+
 def test_the_future_does_not_rest_on_a_nearly_empty_last_interval():
     frame = cut_at(PLAIN, 12)
     even, stated = (

@@ -10,7 +10,9 @@ from survborrow.base.notices import Notice
 from survborrow.data.trial import Trial
 from survborrow.design.design import Design
 from survborrow.design.flow import Constant, Dropout, Exponential, Uniform
+from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout
+from survborrow.model.settings import Model
 from survborrow.priors.base import Prior
 from survborrow.simulation.kernels.arrays import Protocol
 from survborrow.simulation.protocol import at_times
@@ -21,6 +23,7 @@ _BEYOND_CHANCE = 0.005  # on each side
 _TRIALS = 200
 _FAR = 1.5  # times the longest follow-up
 _MUCH = 1 / 3  # of the events to come
+_MOST = 0.9  # of the time to a landmark
 
 
 def _lost(trial: Trial, design: Design) -> Flags:
@@ -81,6 +84,20 @@ def losses_off_plan(trial: Trial, design: Design) -> list[Notice]:
             "time at risk. The forecast still takes the design's losses, so its events may come too "
             f"{'soon' if seen > expected else 'late'}. Remove design.{'dropout' if design.dropout else 'censoring'} "
             "to use the observed rate.",
+        )
+    ]
+
+
+def landmark_not_reached(trial: Trial, model: Model, hypothesis: Hypothesis) -> list[Notice]:
+    landmark, longest = model.landmark or 0.0, trial.time.max()
+    if trial.blinded or not hypothesis.is_at_a_landmark or longest >= _MOST * min(landmark, model.longest_at_risk):
+        return []
+    return [
+        Notice(
+            "extrapolation",
+            f"The chance of success is an extrapolation: the landmark is {landmark:g}, and the longest follow-up so "
+            f"far is {longest:.3g}. The arms' hazards in between rest on the model's intervals, and the forecast does "
+            "not allow for those being wrong. Compare other intervals.",
         )
     ]
 

@@ -18,7 +18,13 @@ from survborrow.design.design import Plan
 from survborrow.design.flow import Enrollment, has_headcount
 from survborrow.planning.blinded import is_blinded, with_pooled_losses
 from survborrow.planning.chances import ArmsNow, look_forecasts, median_and_ends
-from survborrow.planning.forecast_checks import extrapolation_notices, losses_off_plan, observed_dropout, states_losses
+from survborrow.planning.forecast_checks import (
+    extrapolation_notices,
+    landmark_not_reached,
+    losses_off_plan,
+    observed_dropout,
+    states_losses,
+)
 from survborrow.planning.posterior_truths import posterior_truths
 from survborrow.planning.recording import balance_fields, common_fields
 from survborrow.planning.records import PredictionRecord, PredictionRow, Timeline
@@ -229,6 +235,7 @@ def predict_trial(simulator: Simulator, priors: Mapping[str, Prior], interim: In
                 "Every censored subject is taken to be still followed. If not, name a dropped_out column.",
             )
         )
+    simulator.notices += landmark_not_reached(trial, simulator.problem.layout.model, simulator.problem.hypothesis)
     simulator.notices += losses_off_plan(trial, design)
     dropout = None if states_losses(design) else observed_dropout(trial, design)
     if dropout:
