@@ -74,6 +74,14 @@ def test_a_chance_of_success_at_a_landmark_that_nobody_has_reached_says_so(landm
     assert says(result, "The chance of success is an extrapolation") == is_said
 
 
+def test_an_allocation_gets_a_notice_only_if_it_is_off_plan_and_subjects_are_to_come():
+    two_to_one = PLAIN.but(treated_share=2 / 3, trials=20)
+    reversed_share = two_to_one.but(treated_share=1 / 3)
+    assert not any(says(forecast(cut_at(two_to_one, 8, seed), two_to_one), "allocated") for seed in range(6))
+    assert says(forecast(cut_at(two_to_one, 8), reversed_share), "Check design.treated_share")
+    assert not says(forecast(cut_at(two_to_one, 12), reversed_share), "allocated")
+
+
 def test_the_future_does_not_rest_on_a_nearly_empty_last_interval():
     frame = cut_at(PLAIN, 12)
     even, stated = (

@@ -1,4 +1,4 @@
-"""What a forecast takes on trust: the losses to follow-up, and the hazard beyond the follow-up so far."""
+"""What a forecast takes on trust: the allocation, the losses, and the hazard beyond the follow-up so far."""
 
 import math
 from collections.abc import Callable
@@ -20,6 +20,7 @@ from survborrow.simulation.trials import SimulatedTrials
 
 _OFF_PLAN = 1.5  # times
 _BEYOND_CHANCE = 0.005  # on each side
+_OFF_SHARE, _FAR_BEYOND_CHANCE = 0.05, 0.001  # of an arm
 _TRIALS = 200
 _FAR = 1.5  # times the longest follow-up
 _MUCH = 1 / 3  # of the events to come
@@ -84,6 +85,30 @@ def losses_off_plan(trial: Trial, design: Design) -> list[Notice]:
             "time at risk. The forecast still takes the design's losses, so its events may come too "
             f"{'soon' if seen > expected else 'late'}. Remove design.{'dropout' if design.dropout else 'censoring'} "
             "to use the observed rate.",
+        )
+    ]
+
+
+def allocation_off_plan(layout: Layout, design: Design, subjects: int) -> list[Notice]:
+    """The stated shares bring the rest, up to so many `subjects`. One that was typed the wrong way round shows here."""
+    from scipy.special import chdtrc
+
+    trial = layout.sets[0]
+    assert isinstance(trial, Trial)
+    so_far, planned = len(trial.time), design.arm_shares
+    if trial.blinded or so_far >= subjects or not planned.all():
+        return []
+    seen = np.bincount(layout.arm_codes(trial), minlength=len(planned)) / so_far
+    chance = chdtrc(len(planned) - 1, so_far * np.sum((seen - planned) ** 2 / planned))
+    if chance > _FAR_BEYOND_CHANCE or np.abs(seen - planned).max() < _OFF_SHARE:
+        return []
+    arm = 1 + int(np.abs(seen - planned)[1:].argmax())
+    return [
+        Notice(
+            "allocation_off_plan",
+            f"The arm {layout.arms[arm]!r} has {seen[arm]:.0%} of the subjects so far, where the design gives it "
+            f"{planned[arm]:.0%}. Those still to come are taken to be allocated as the design says. Check "
+            f"design.{'allocation' if design.allocation else 'treated_share'}.",
         )
     ]
 

@@ -19,6 +19,7 @@ from survborrow.design.flow import Enrollment, has_headcount
 from survborrow.planning.blinded import is_blinded, with_pooled_losses
 from survborrow.planning.chances import ArmsNow, look_forecasts, median_and_ends
 from survborrow.planning.forecast_checks import (
+    allocation_off_plan,
     extrapolation_notices,
     landmark_not_reached,
     losses_off_plan,
@@ -243,6 +244,8 @@ def predict_trial(simulator: Simulator, priors: Mapping[str, Prior], interim: In
         simulator.problem = replace(simulator.problem, design=design)
     for subjects in dict.fromkeys(plan.subjects for plan in plans):
         simulator.notices += _enrollment_off_plan(design.enrollment, subjects, len(trial.time), interim.elapsed)
+    if not interim.closed:  # a closed arm has fallen behind by design
+        simulator.notices += allocation_off_plan(simulator.problem.layout, design, max(plan.subjects for plan in plans))
     timetables = [(_timetable(simulator, trial, interim, plan), plan) for plan in plans]
     enrolled = enrolled_so_far(simulator.problem.layout, trial, max(interim.elapsed, float(trial.time.max())))
     rows, timelines = zip(
