@@ -135,3 +135,19 @@ def test_periods_that_only_history_reaches_are_one_row(beside_a_long_history):
     (panel,) = beside_a_long_history.plot("periods").axes
     pyplot.close("all")
     assert 24 < panel.get_xlim()[1] < 30
+
+
+@pytest.mark.parametrize(("null_ratio", "is_inside"), [(2.0, True), (1.3, False)])
+def test_size_gives_the_error_on_the_margin_when_the_null_lies_inside_it(null_ratio, is_inside):
+    result = sb.size(
+        DESIGN.but(events=(), subjects=None, subjects_per_event=2),
+        search={"events_range": (50, 300)},
+        scenario={"null": NULL.but(hazard_ratio=null_ratio), "alternative": NULL.but(hazard_ratio=0.8)},
+        hypothesis={"margin_hazard_ratio": 1.3},
+        model=ONE,
+        seed=1,
+    )
+    row = result.rows[0]
+    assert within_noise(row.boundary_error, 0.025, row.boundary_error_mcse)
+    assert (f"the null boundary, the type I error is {row.boundary_error:.2%}." in said(result)) == is_inside
+    assert "and 0 points" not in said(result)

@@ -223,12 +223,15 @@ def _other_errors(row: SizeRow, settings: Recorded) -> dict[str, bool]:
             f"The search put the type I error at {percent(row.flat_error, 3)} and saw little change in it with size, "
             "and took the bound as met because the excess is so small."
         ] = False
-    above = (row.boundary_error or 0) - 3 * (row.boundary_error_mcse or 0) > settings.search.type_one_error
+    at_least = (row.boundary_error or 0) - 3 * (row.boundary_error_mcse or 0)
+    above = at_least > settings.search.type_one_error
+    # A null that lies well inside the margin makes the risk look smaller than it is.
+    understated = at_least > _WELL_OVER * (row.type_one_error or 0)
     if above or row.boundary_error != row.type_one_error:
         sentences[
             f"With {on_the_margin(settings)}{' in every arm' * bool(settings.arms)}, the null boundary, "
             f"the type I error is {percent(row.boundary_error, 2)}{', which is above the bound' if above else ''}."
-        ] = above
+        ] = above or understated
     return sentences | _lone_null(row, settings)
 
 

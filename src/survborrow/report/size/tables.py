@@ -42,6 +42,10 @@ def overview(record: SizeRecord) -> list[Table]:
         f"Worst error, drift {stated(min(own))}–{stated(max(own))}" for own in (ends or [0], drifts or [1])
     )
 
+    def points(mcse: float | None) -> str:
+        """A rate of 0 is not known exactly, so it has the error of one trial in all."""
+        return number(100 * (mcse or 1 / null.trials), 1)
+
     def worst(row: SizeRow) -> str:
         return percent(max((own.type_one_error for own in record.drift if own.prior == row.prior), default=None))
 
@@ -61,8 +65,7 @@ def overview(record: SizeRecord) -> list[Table]:
             in_all: worst,
         },
         f"Rates are from {null.trials:,} fresh simulated trials, with standard errors of "
-        f"about {number(100 * (first.power_mcse or 0), 1)} and {number(100 * (first.type_one_error_mcse or 0), 1)} "
-        "points. The time is a mean."
+        f"about {points(first.power_mcse)} and {points(first.type_one_error_mcse)} points. The time is a mean."
         + (f" The power is the chance that {success_of(settings)}." if settings.arms else "")
         + (f" Each drift has {counted(record.drift[0].trials, 'trial')}." if drifts else ""),
     )
