@@ -151,3 +151,19 @@ def test_size_gives_the_error_on_the_margin_when_the_null_lies_inside_it(null_ra
     assert within_noise(row.boundary_error, 0.025, row.boundary_error_mcse)
     assert (f"the null boundary, the type I error is {row.boundary_error:.2%}." in said(result)) == is_inside
     assert "and 0 points" not in said(result)
+
+
+@pytest.mark.parametrize("null_works", [True, False])
+def test_a_failed_search_does_not_blame_borrowing_for_a_null_that_works(null_works):
+    result = sb.size(
+        DESIGN.but(events=(), subjects=None, subjects_per_event=2, trials=1000),
+        search={"events_range": (20, 300)},
+        scenario={"null": NULL.but(hazard_ratio=0.85 if null_works else 1), "alternative": NULL.but(hazard_ratio=0.6)},
+        historical={"log_hr": -0.5, "se": 0.25},
+        prior=[sb.NoBorrowing(), sb.PowerPrior(a0=1)],
+        model=ONE,
+        seed=1,
+    )
+    assert result.rows[1].status == "error_not_held"
+    assert ("Check that scenario first" in said(result)) == null_works
+    assert ("No design was found within the range for no borrowing" in said(result)) == null_works

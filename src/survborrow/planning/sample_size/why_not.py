@@ -140,6 +140,16 @@ def _limit_is_above_bound(finding: Finding) -> bool:
     return bool(at_margin) and 1 - hypothesis.threshold >= finding.calibrator.bound - 1e-12
 
 
+def _null_that_works(finding: Finding) -> list[str]:
+    simulator, null = finding.calibrator.simulator, finding.calibrator.null
+    if simulator.problem.hypothesis.is_null(simulator.true_effects(null)).any():
+        return []
+    return [
+        f"Scenario {null[0]!r} serves as the null but does not lie within it, so what is called the error here is a "
+        "chance of true success. Check that scenario first."
+    ]
+
+
 def _error_not_held(finding: Finding, first: Estimate) -> str:
     calibrator, highest = finding.calibrator, finding.searcher.highest
     least = "Even at the highest threshold that is tried, the" if calibrator.calibrate else "The"
@@ -148,10 +158,11 @@ def _error_not_held(finding: Finding, first: Estimate) -> str:
         least += " worst"
     last = settle(calibrator, highest) if highest > first.size else first
     sentences = [
+        *_null_that_works(finding),
         f"No size from {_span(finding)} with enough power was found to hold the type I error bound of "
         f"{calibrator.bound:g}{' over drift_range' if calibrator.drifts else ''}. "
         f"{least} error is {first} at {_sized(finding, first.size)}, "
-        f"the fewest in the range with enough power{f', and {last} at {highest:,}' if last is not first else ''}."
+        f"the fewest in the range with enough power{f', and {last} at {highest:,}' if last is not first else ''}.",
     ]
     if calibrator.calibrate != "threshold":
         sentences.append(_by_threshold(finding))

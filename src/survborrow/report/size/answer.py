@@ -282,6 +282,18 @@ def advice(record: SizeRecord, row: SizeRow) -> Advice:
     )
 
 
+def not_found(record: SizeRecord, row: SizeRow) -> str:
+    """Without the reason."""
+    return advice(record, row).design[0].removesuffix(f" {row.message}")
+
+
+def others_not_found(record: SizeRecord) -> list[str]:
+    """Where the leading prior has no design. Left unsaid, the fault would seem to be that prior's."""
+    if (told := leading(record)) is None or told.status == "found":
+        return []
+    return [not_found(record, row) for row in record.rows if row is not told and row.status != "found"]
+
+
 def leading(record: SizeRecord) -> SizeRow | None:
     """The design that the answer describes in words, unless several priors compete."""
     rows = [row for row in record.rows if row.prior in Recorded(record).leading_priors]

@@ -35,6 +35,7 @@ class SizeKind(DesignKind[SizeRecord]):
         design = (
             primary_sentence(settings)
             + self._advice.design
+            + size_answer.others_not_found(record)
             + arm_words.comparisons(settings)
             + size_answer.other_choices(record)
             + size_answer.set_by_the_bound(record)
