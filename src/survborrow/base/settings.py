@@ -200,8 +200,12 @@ class Settings(BaseModel, metaclass=_OwnErrors):
         return settings
 
     def but(self, **changes: Any) -> Self:
-        """A validated copy with some settings changed."""
-        return type(self)(**{name: getattr(self, name) for name in self.model_fields_set} | changes)
+        """A validated copy with some settings changed. None returns one to its default."""
+        given = {name: getattr(self, name) for name in self.model_fields_set} | changes
+        for name, field in type(self).model_fields.items():
+            if name in changes and changes[name] is None and field.default is not None:
+                del given[name]
+        return type(self)(**given)
 
 
 T = TypeVar("T", bound=Settings)
