@@ -167,3 +167,11 @@ def test_a_failed_search_does_not_blame_borrowing_for_a_null_that_works(null_wor
     assert result.rows[1].status == "error_not_held"
     assert ("Check that scenario first" in said(result)) == null_works
     assert ("No design was found within the range for no borrowing" in said(result)) == null_works
+
+
+@pytest.mark.parametrize(("delay", "is_too_late"), [(180, True), (6, False)])
+def test_a_delay_that_outlasts_every_trial_gets_a_notice(delay, is_too_late):
+    delayed = NULL.but(hazard_ratio=0.5, effect_over_time={"starts": [0, delay], "shares": [0, 1]})
+    result = sb.power(DESIGN, scenario=delayed, model=ONE, seed=1)
+    assert (result.rows[0].reject_rate < 0.05) == is_too_late
+    assert any("Check effect_over_time" in notice for notice in result.notices) == is_too_late

@@ -267,6 +267,20 @@ def past_the_last_interval(model: Model, durations: Floats) -> list[Notice]:
     ]
 
 
+def change_after_the_end(scenario: BaseScenario, longest_trial: float) -> list[Notice]:
+    """A delay in another unit of time shows here."""
+    starts = scenario.effect_over_time.starts if scenario.effect_over_time else ()
+    if not (late := [start for start in starts if start > longest_trial]):
+        return []
+    return [
+        Notice(
+            "unused_setting",
+            f"its effect changes at time {late[0]:g} after entry, but trials end before anybody is followed that "
+            "long. Check effect_over_time and its unit of time.",
+        )
+    ]
+
+
 def _near_the_margin(scenario: BaseScenario, hypothesis: Hypothesis) -> list[Notice]:
     effects = scenario.effects if isinstance(scenario, PointScenario) else []
     return [

@@ -2,12 +2,19 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from survborrow.base import limits
 from survborrow.base.arrays import Flags
 from survborrow.base.notices import Notice
 from survborrow.design.scenarios import BaseScenario
 from survborrow.planning.borrowing import SubjectsBorrowed, borrowed_subjects, borrowing_by_drift
-from survborrow.planning.design_checks import enrollment_notices, idle_events, unnamed_grid_scenario
+from survborrow.planning.design_checks import (
+    change_after_the_end,
+    enrollment_notices,
+    idle_events,
+    unnamed_grid_scenario,
+)
 from survborrow.planning.history_drift import history_drift
 from survborrow.planning.interval_check import check_intervals, scenarios_to_check
 from survborrow.planning.recording import balance_fields, borrowed_by_prior, design_fields
@@ -97,6 +104,7 @@ def power_grid(
     successes: dict[int, dict[tuple[str, str], Flags]] = {size: {} for size in sizes}
     dates: dict[int, dict[str, list[float]]] = {size: {} for size in sizes}
     for name, scenario in scenarios.items():
+        longest_trial = 0.0
         for size in sizes:
             run = simulator.simulate((name, scenario), listed, size, estimates=design.estimates, boundaries=reviews)
             subjects = [[SubjectsBorrowed()] * layout.treated_arms] * len(listed)
@@ -110,6 +118,8 @@ def power_grid(
                     successes[size][name, prior[0]] = run.decide(column).success
             simulator.scenario_notices[name] += reach_notices(run, design)
             dates[size][name] = mean_dates(run)
+            longest_trial = max(longest_trial, np.nanmax(run.outcome.date))
+        simulator.scenario_notices[name] += change_after_the_end(scenario, longest_trial)
     for size, known in successes.items() if reviews else ():
         trials = min(design.trials, _MOST_CHECKED)
         checks += check_intervals(
