@@ -166,7 +166,7 @@ def test_a_failed_search_does_not_blame_borrowing_for_a_null_that_works(null_wor
     )
     assert result.rows[1].status == "error_not_held"
     assert ("Check that scenario first" in said(result)) == null_works
-    assert ("No design was found within the range for no borrowing" in said(result)) == null_works
+    assert ("for no borrowing (“none”): it does not hold the bound" in said(result)) == null_works
 
 
 @pytest.mark.parametrize(("delay", "is_too_late"), [(180, True), (6, False)])

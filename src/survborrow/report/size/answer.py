@@ -19,6 +19,11 @@ from survborrow.report.words import DASH, lasting, number, percent, threshold
 
 _POWER_TO_SPARE = 0.02
 _WELL_OVER = 1.1
+_BECAUSE = {
+    "below_range": "the range starts too high for it",
+    "power_not_reached": "it does not reach the power within the range",
+    "error_not_held": "it does not hold the bound on the type I error",
+}
 
 
 def chosen_a0(row: SizeRow) -> str:
@@ -282,16 +287,16 @@ def advice(record: SizeRecord, row: SizeRow) -> Advice:
     )
 
 
-def not_found(record: SizeRecord, row: SizeRow) -> str:
-    """Without the reason."""
-    return advice(record, row).design[0].removesuffix(f" {row.message}")
-
-
 def others_not_found(record: SizeRecord) -> list[str]:
     """Where the leading prior has no design. Left unsaid, the fault would seem to be that prior's."""
     if (told := leading(record)) is None or told.status == "found":
         return []
-    return [not_found(record, row) for row in record.rows if row is not told and row.status != "found"]
+    priors = Recorded(record).priors
+    return [
+        f"Nor was one found for {priors[row.prior].mention(row.prior)}: {_BECAUSE[row.status]}."
+        for row in record.rows
+        if row is not told and row.status != "found"
+    ]
 
 
 def leading(record: SizeRecord) -> SizeRow | None:

@@ -8,8 +8,8 @@ from survborrow.report.recorded import Recorded
 from survborrow.report.render.document import Line
 from survborrow.report.size.answer import (
     above_the_bound,
+    advice,
     as_chosen,
-    not_found,
     others_not_found,
     roughness,
     set_by_the_bound,
@@ -46,7 +46,8 @@ def size_synopsis(record: SizeRecord) -> list[Line]:
         f"the fewest {settings.noun} for a power of {stated_percent(settings.search.power)} and a one-sided type I "
         f"error of at most {stated_percent(settings.search.type_one_error)}"
     )
-    absent = [not_found(record, row) for row in rows if row not in found] + others_not_found(record)
+    absent = [advice(record, row).design[0].removesuffix(f" {row.message}") for row in rows if row not in found]
+    absent += others_not_found(record)
     designs = [_simulated(record, row.prior, settings) for row in found]
     return [
         *line(
