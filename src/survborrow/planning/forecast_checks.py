@@ -1,15 +1,16 @@
-"""What a forecast takes on trust: the allocation, the losses, and the hazard beyond the follow-up so far."""
+"""What a forecast takes on trust: enrollment, allocation, losses, and the hazard beyond the follow-up so far."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 
+from survborrow.base import limits
 from survborrow.base.arrays import Flags, Floats
 from survborrow.base.notices import Notice
 from survborrow.data.trial import Trial
 from survborrow.design.design import Design
-from survborrow.design.flow import Constant, Dropout, Exponential, Uniform
+from survborrow.design.flow import Constant, Dropout, Enrollment, Exponential, Uniform, has_headcount
 from survborrow.model.hypothesis import Hypothesis
 from survborrow.model.layout import Layout
 from survborrow.model.settings import Model
@@ -85,6 +86,23 @@ def losses_off_plan(trial: Trial, design: Design) -> list[Notice]:
             "time at risk. The forecast still takes the design's losses, so its events may come too "
             f"{'soon' if seen > expected else 'late'}. Remove design.{'dropout' if design.dropout else 'censoring'} "
             "to use the observed rate.",
+        )
+    ]
+
+
+def enrollment_off_plan(entry: Enrollment, subjects: int, so_far: int, elapsed: float) -> list[Notice]:
+    """The stated pace brings the rest, whatever it has been. A slip of the unit shows here too."""
+    whole = limits.SUBJECTS if has_headcount(entry) else subjects  # a rate would have gone on
+    expected = whole * entry.share_by(elapsed, whole)
+    fewer, more = sorted((so_far, expected))
+    if so_far >= subjects or more < max(_OFF_PLAN * fewer, fewer + 4 * math.sqrt(more)):
+        return []
+    return [
+        Notice(
+            "enrollment_off_plan",
+            f"At the design's pace, about {expected:,.0f} subjects would have entered by {elapsed:g}, but the data "
+            f"have {so_far:,}. The other {subjects - so_far:,} are still taken to come as design.enrollment says. "
+            "Check it and interim.elapsed, and their unit of time.",
         )
     ]
 

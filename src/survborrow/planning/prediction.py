@@ -1,6 +1,5 @@
 """The predictive probability of success, and the time of the target event, for a trial under way."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -9,17 +8,16 @@ from typing import Any
 import numpy as np
 
 from survborrow.analysis.resolution import about
-from survborrow.base import limits
 from survborrow.base.errors import SurvborrowError
 from survborrow.base.notices import Notice
 from survborrow.base.text import counted
 from survborrow.data.trial import Trial
 from survborrow.design.design import Plan
-from survborrow.design.flow import Enrollment, has_headcount
 from survborrow.planning.blinded import is_blinded, with_pooled_losses
 from survborrow.planning.chances import ArmsNow, look_forecasts, median_and_ends
 from survborrow.planning.forecast_checks import (
     allocation_off_plan,
+    enrollment_off_plan,
     extrapolation_notices,
     landmark_not_reached,
     losses_off_plan,
@@ -42,7 +40,6 @@ from survborrow.simulation.protocol import NO_MINIMUM, at_looks, enrolled_so_far
 
 _OFTEN = 0.1  # of the forecasts
 _ROUNDED_DOWN = 0.005  # relative: a time of the data cut that was typed to three digits
-_OFF_PACE = 1.5  # times
 _HIDDEN: dict[str, Any] = {"interim_probability": None, "success_probability": None, "mcse": None, "slow_trials": 0}
 
 
@@ -172,23 +169,6 @@ def _check_under_way(simulator: Simulator, trial: Trial, interim: Interim, elaps
         raise SurvborrowError('In a prediction, analysis_change_points = "fixed" needs model.change_points.')
 
 
-def _enrollment_off_plan(entry: Enrollment, subjects: int, so_far: int, elapsed: float) -> list[Notice]:
-    """The stated pace brings the rest, whatever it has been. A slip of the unit shows here too."""
-    whole = limits.SUBJECTS if has_headcount(entry) else subjects  # a rate would have gone on
-    expected = whole * entry.share_by(elapsed, whole)
-    fewer, more = sorted((so_far, expected))
-    if so_far >= subjects or more < max(_OFF_PACE * fewer, fewer + 4 * math.sqrt(more)):
-        return []
-    return [
-        Notice(
-            "enrollment_off_plan",
-            f"At the design's pace, about {expected:,.0f} subjects would have entered by {elapsed:g}, but the data "
-            f"have {so_far:,}. The other {subjects - so_far:,} are still taken to come as design.enrollment says. "
-            "Check it and interim.elapsed, and their unit of time.",
-        )
-    ]
-
-
 def _timetable(simulator: Simulator, trial: Trial, interim: Interim, plan: Plan) -> Timetable:
     design = simulator.problem.design
     if trial.blinded:  # no threshold is applied
@@ -243,7 +223,7 @@ def predict_trial(simulator: Simulator, priors: Mapping[str, Prior], interim: In
         design = design.but(dropout=dropout)
         simulator.problem = replace(simulator.problem, design=design)
     for subjects in dict.fromkeys(plan.subjects for plan in plans):
-        simulator.notices += _enrollment_off_plan(design.enrollment, subjects, len(trial.time), interim.elapsed)
+        simulator.notices += enrollment_off_plan(design.enrollment, subjects, len(trial.time), interim.elapsed)
     if not interim.closed:  # a closed arm has fallen behind by design
         simulator.notices += allocation_off_plan(simulator.problem.layout, design, max(plan.subjects for plan in plans))
     timetables = [(_timetable(simulator, trial, interim, plan), plan) for plan in plans]
