@@ -115,7 +115,8 @@ def periods(record: FitRecord, canvas: Canvas) -> None:
     rows = shown_periods(record)
     is_known_to_the_end = any(period.hazard_ratio and period.end is None for _, period in rows)
     latest = 1.15 * max(period.start for _, period in rows)
-    latest = max(latest, record.survival.times[-1] if is_known_to_the_end or not latest else 0)
+    if is_known_to_the_end or latest == 0:  # otherwise the rest of the follow-up would all be grey
+        latest = max(latest, record.survival.times[-1])
     end, landmark = settings.model.cure_after or latest, settings.model.landmark or 0.0
     for ax, ((name, stratum), own) in canvas.panel_for_each(grouped(rows, lambda i: (i[0], i[1].stratum)).items(), 2.6):
         edges = [*(period.start for _, period in own), end]
