@@ -14,11 +14,18 @@ import survborrow as sb
 
 ONE = {"intervals": 1, "draws": 20, "time_unit": "months"}
 DESIGN = sb.Design(events=60, subjects=120, enrollment=sb.Uniform(duration=12), trials=2000)
+UNSIZED = DESIGN.but(events=(), subjects=None, subjects_per_event=2)
 NULL = sb.PointScenario(hazard_ratio=1, control_median=12)
 
 
 def said(result):
     return " ".join(str(result).split())
+
+
+def searched(design, events_range, *, null, alternative, **settings):
+    """`null` and `alternative` are true hazard ratios."""
+    scenarios = {"null": NULL.but(hazard_ratio=null), "alternative": NULL.but(hazard_ratio=alternative)}
+    return sb.size(design, search={"events_range": events_range}, scenario=scenarios, model=ONE, seed=1, **settings)
 
 
 def test_power_names_a_futility_look_and_how_often_it_stops():
@@ -34,16 +41,13 @@ def test_power_names_a_futility_look_and_how_often_it_stops():
 
 
 def test_a_look_that_only_the_larger_designs_hold_is_not_called_never_held():
-    result = sb.size(
-        DESIGN.but(
-            events=(), subjects=None, subjects_per_event=2, looks=[{"subjects": 180, "futility": 0.1}], trials=500
-        ),
-        search={"events_range": (20, 300)},
-        scenario={"null": NULL.but(hazard_ratio=1.5), "alternative": NULL.but(hazard_ratio=0.6)},
+    result = searched(
+        UNSIZED.but(looks=[{"subjects": 180, "futility": 0.1}], trials=500),
+        (20, 300),
+        null=1.5,
+        alternative=0.6,
         historical={"log_hr": -0.5, "se": 0.25},
         prior=[sb.NoBorrowing(), sb.PowerPrior(a0=1)],
-        model=ONE,
-        seed=1,
     )
     assert result.rows[0].subjects > 180 > result.rows[1].subjects
     assert "The smaller designs never hold look 1. The trial stops for futility at look 1" in said(result)
@@ -52,14 +56,13 @@ def test_a_look_that_only_the_larger_designs_hold_is_not_called_never_held():
 @pytest.mark.parametrize(("null_ratio", "binds"), [(1.15, True), (1.6, False)])
 def test_size_says_when_the_bound_sets_it(null_ratio, binds):
     """A favourable history raises the error, which falls only as the trial grows."""
-    result = sb.size(
-        DESIGN.but(events=(), subjects=None, subjects_per_event=2),
-        search={"events_range": (10, 500)},
-        scenario={"null": NULL.but(hazard_ratio=null_ratio), "alternative": NULL.but(hazard_ratio=0.6)},
+    result = searched(
+        UNSIZED,
+        (10, 500),
+        null=null_ratio,
+        alternative=0.6,
         historical={"log_hr": -0.5, "se": 0.27},
         prior=sb.PowerPrior(a0=1),
-        model=ONE,
-        seed=1,
     )
     assert (result.rows[0].power > 0.9) == binds
     assert ("it is the bound on the type I error that sets the size" in said(result)) == binds
@@ -139,14 +142,7 @@ def test_periods_that_only_history_reaches_are_one_row(beside_a_long_history):
 
 @pytest.mark.parametrize(("null_ratio", "is_inside"), [(2.0, True), (1.3, False)])
 def test_size_gives_the_error_on_the_margin_when_the_null_lies_inside_it(null_ratio, is_inside):
-    result = sb.size(
-        DESIGN.but(events=(), subjects=None, subjects_per_event=2),
-        search={"events_range": (50, 300)},
-        scenario={"null": NULL.but(hazard_ratio=null_ratio), "alternative": NULL.but(hazard_ratio=0.8)},
-        hypothesis={"margin_hazard_ratio": 1.3},
-        model=ONE,
-        seed=1,
-    )
+    result = searched(UNSIZED, (50, 300), null=null_ratio, alternative=0.8, hypothesis={"margin_hazard_ratio": 1.3})
     row = result.rows[0]
     assert within_noise(row.boundary_error, 0.025, row.boundary_error_mcse)
     assert (f"the null boundary, the type I error is {row.boundary_error:.2%}." in said(result)) == is_inside
@@ -155,14 +151,13 @@ def test_size_gives_the_error_on_the_margin_when_the_null_lies_inside_it(null_ra
 
 @pytest.mark.parametrize("null_works", [True, False])
 def test_a_failed_search_does_not_blame_borrowing_for_a_null_that_works(null_works):
-    result = sb.size(
-        DESIGN.but(events=(), subjects=None, subjects_per_event=2, trials=1000),
-        search={"events_range": (20, 300)},
-        scenario={"null": NULL.but(hazard_ratio=0.85 if null_works else 1), "alternative": NULL.but(hazard_ratio=0.6)},
+    result = searched(
+        UNSIZED.but(trials=1000),
+        (20, 300),
+        null=0.85 if null_works else 1,
+        alternative=0.6,
         historical={"log_hr": -0.5, "se": 0.25},
         prior=[sb.NoBorrowing(), sb.PowerPrior(a0=1)],
-        model=ONE,
-        seed=1,
     )
     assert result.rows[1].status == "error_not_held"
     assert ("Check that scenario first" in said(result)) == null_works
